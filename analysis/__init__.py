@@ -1,0 +1,1 @@
+"""What an orbit settles on, the geometry of a model, and figures."""

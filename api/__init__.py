@@ -1,0 +1,1 @@
+"""Parameter scans of ODE models that switch."""

@@ -1,0 +1,1 @@
+"""Models, their compilation, and integration through switches in SIMD lanes."""

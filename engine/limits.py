@@ -1,0 +1,10 @@
+"""The largest model that the engine takes. Compiled structures reserve room for these counts."""
+
+MAX_STATES = 64
+MAX_SURFACES = 64  # comparisons that depend on the state or on time, those of resets included
+MAX_SWITCHES = 128  # named switches, and those that sign, abs, min, max, heaviside and if make
+MAX_OUTPUTS = 64
+MAX_PARAMETERS = 1024
+MAX_CONSTANTS = 4096  # parameters, and the expressions in them that are computed once a cell
+MAX_SLIDING = 10  # surfaces that hold the orbit at one time
+MAX_EXTREMA = 256  # local maxima kept for one state of one cell

@@ -1,0 +1,77 @@
+"""A model in SymPy terms: what the symbolic step hands to code generation and to geometry.
+
+Every symbol is generated (``t``, ``y0``, ``p0``, ``u0``, ...), so no user text is in an expression.
+The side ``u_j`` of surface ``j`` is only ever 0 or 1. Sliding blends whole fields, never sides.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+
+class Choose(sp.Function):
+    """``Choose(flag, a, b)`` is ``a`` where the 0-or-1 ``flag`` is 1, else ``b``. The other may be NaN."""
+
+    @classmethod
+    def eval(cls, flag: sp.Expr, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
+        if flag.is_Number:
+            return b if flag.is_zero else a
+        return a if a == b else None
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        flag, a, b = self.args
+        return Choose(flag, a.diff(symbol), b.diff(symbol))
+
+
+class Step(sp.Function):
+    """1 where the argument is above 0, else 0: a comparison that makes no event, as of parameters."""
+
+    @classmethod
+    def eval(cls, level: sp.Expr) -> sp.Expr | None:
+        return sp.Integer(1 if level.is_positive else 0) if level.is_Number else None
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return sp.Integer(0)
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The set ``level = 0``. Its side is 1 where ``level > 0``."""
+
+    level: sp.Expr  # in time, states, parameters and the sides of earlier surfaces
+    hysteresis: sp.Expr = sp.Integer(0)  # in parameters
+    initially: bool = False  # the side of a relay that starts inside its band
+    closed: bool = False  # the side of an orbit that never leaves the surface (>= against >)
+    continuous: bool = False  # only abs, min or max use it, so nothing can slide on it
+    jump: tuple[sp.Expr, ...] | None = None  # a reset's: every state's new value as the side turns 1
+    name: str = ""  # of the reset or the relay that owns it
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """How the equations depend on time."""
+
+    kind: str = "none"  # "none", "periodic", "sinusoids" or "aperiodic"
+    period: sp.Expr = sp.Integer(0)  # in parameters; of "periodic"
+    frequencies: tuple[sp.Expr, ...] = ()  # angular, in parameters; of "sinusoids", whose ratios vary
+    # Times, in parameters, of one-off switches such as t > 5. `kind` describes what follows the last.
+    onsets: tuple[sp.Expr, ...] = ()
+
+
+@dataclass(frozen=True)
+class System:
+    time: sp.Symbol
+    states: tuple[sp.Symbol, ...]
+    parameters: tuple[sp.Symbol, ...]
+    sides: tuple[sp.Symbol, ...]  # one for each surface
+    positive: tuple[bool, ...]
+    field: tuple[sp.Expr, ...]
+    initial: tuple[sp.Expr, ...]  # in parameters
+    surfaces: tuple[Surface, ...]
+    # Name and 0-or-1 value in the sides: the model's named switches in its order, then the
+    # unnamed ones under their text, such as "sign(v)". Events are reported for these.
+    switches: tuple[tuple[str, sp.Expr], ...]
+    outputs: tuple[sp.Expr, ...]
+    forcing: Forcing

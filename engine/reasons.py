@@ -1,0 +1,47 @@
+"""Why a cell is undecided or failed. Results store these numbers, so members are only ever added."""
+
+from enum import IntEnum
+
+
+class Reason(IntEnum):
+    none = 0
+    horizon = 1
+    step_budget = 2
+    stiff = 3
+    not_finite = 4
+    step_too_small = 5
+    negative_state = 6
+    repelling_surface = 7
+    no_unique_motion = 8
+    events_pile_up = 9
+    bad_start = 10
+    unstable = 11
+    still_growing = 12
+    exponent_in_doubt = 13
+    aperiodic_forcing = 14
+    escaped = 15
+
+
+ADVICE = {
+    Reason.none: "",
+    Reason.horizon: "the orbit had not settled by t_max; raise t_max",
+    Reason.step_budget: "the step budget ran out; raise max_steps",
+    Reason.stiff: "the equations are stiff here and used up the step budget; raise max_steps or remove "
+    "the fastest time scale",
+    Reason.not_finite: "the equations gave NaN or infinity; look for a division by zero, or the root or "
+    "logarithm of a negative number",
+    Reason.step_too_small: "the step size fell to nothing, as at a singularity of the equations",
+    Reason.negative_state: "the equations drive a positive state below zero; mend them, take the state "
+    "out of `positive`, or with rk4 lower dt",
+    Reason.repelling_surface: "the orbit is on a repelling surface, so there is no unique solution; "
+    "start to one side of it",
+    Reason.no_unique_motion: "there is no unique solution where these switching surfaces meet",
+    Reason.events_pile_up: "events pile up in finite time, and the model does not say what follows",
+    Reason.bad_start: "an initial value, hysteresis or forcing period is not finite, or is negative "
+    "where it may not be",
+    Reason.unstable: "the orbit sits on an unstable equilibrium or cycle; start a little away from it",
+    Reason.still_growing: "the orbit was still growing at t_max, too slowly to call unbounded; raise t_max",
+    Reason.exponent_in_doubt: "the largest exponent was not clear of its error bar by t_max; raise t_max",
+    Reason.aperiodic_forcing: "the equations depend on time with no known period; give forcing_period",
+    Reason.escaped: "the orbit grows without bound",
+}

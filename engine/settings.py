@@ -1,0 +1,23 @@
+"""The ``[solver]`` table."""
+
+from __future__ import annotations
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+
+class Solver(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    method: Literal["dop853", "rk4"] = "dop853"
+    rtol: float = Field(1e-9, ge=1e-15, le=0.1)
+    atol: float = Field(1e-12, ge=0)  # positive states ignore it
+    dt: float | None = Field(None, gt=0)  # the step of rk4; the longest step of dop853
+    max_steps: int = Field(5_000_000, ge=1, le=10**15)
+
+    @model_validator(mode="after")
+    def _fixed_steps_need_a_size(self) -> Self:
+        if self.method == "rk4" and self.dt is None:
+            raise ValueError('method "rk4" takes fixed steps: give their size as dt')
+        return self

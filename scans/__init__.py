@@ -1,0 +1,1 @@
+"""Grids of cells: scan files, threads and clusters, the journal, HDF5."""

@@ -75,3 +75,32 @@ class System:
     switches: tuple[tuple[str, sp.Expr], ...]
     outputs: tuple[sp.Expr, ...]
     forcing: Forcing
+
+
+def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """As ``expression.diff(symbol)``, but shared parts are visited once and x^n gives n*x^(n - 1).
+
+    SymPy's own n*x^n/x is NaN at x = 0.
+    """
+    known: dict[sp.Expr, sp.Expr] = {symbol: sp.S.One}
+
+    def of(e: sp.Expr) -> sp.Expr:
+        if e not in known:
+            known[e] = sp.S.Zero if e.is_Atom or isinstance(e, Step) else rule(e, [of(a) for a in e.args])
+        return known[e]
+
+    def rule(e: sp.Expr, inner: list[sp.Expr]) -> sp.Expr:
+        if all(d == 0 for d in inner):
+            return sp.S.Zero
+        if e.is_Add:
+            return sp.Add(*inner)
+        if e.is_Mul:
+            return sp.Add(*(sp.Mul(*e.args[:i], d, *e.args[i + 1 :]) for i, d in enumerate(inner) if d != 0))
+        if e.is_Pow:
+            through_base = e.exp * e.base ** (e.exp - 1) * inner[0] if inner[0] != 0 else 0
+            return through_base + (e * sp.log(e.base) * inner[1] if inner[1] != 0 else 0)
+        if isinstance(e, Choose):
+            return Choose(e.args[0], inner[1], inner[2])
+        return e.fdiff() * inner[0]
+
+    return of(expression)

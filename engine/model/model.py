@@ -1,0 +1,176 @@
+"""A checked model, and where to get one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from filippov.engine.errors import InputError
+from filippov.engine.model.formulas import Formulas
+from filippov.engine.model.reading import read_toml, validated
+from filippov.engine.model.schema import ModelFile
+from filippov.engine.model.spelling import nearest, normal, shortened, suggestion
+from filippov.engine.model.toml_text import parse_toml, write_toml
+
+if TYPE_CHECKING:
+    from filippov.engine.model.system import System
+
+_BUILTIN = Path(__file__).parent / "builtin"
+
+
+class Model:
+    """An ODE model that may switch. It cannot be changed once built.
+
+    The keywords are the keys of a model file: ``equations`` and ``initial``, and optionally ``name``,
+    ``description``, ``positive``, ``parameters``, ``switches``, ``definitions``, ``outputs``, ``resets``,
+    ``forcing_period`` and ``labels``.
+
+    Examples
+    --------
+    >>> Model(name="decay", parameters={"k": 2}, initial={"x": 1}, equations={"x": "-k*x"}).states
+    ('x',)
+    """
+
+    name: str
+    description: str
+    text: str  # TOML that rebuilds the model
+    _formulas: Formulas
+
+    def __init__(self, /, **keys: Any) -> None:
+        file = validated(ModelFile, keys, "Model")
+        file = file.model_copy(update={"name": file.name or "model"})
+        self._fill(file, write_toml(file.model_dump(exclude_defaults=True)), "Model")
+
+    @classmethod
+    def from_text(cls, text: str, origin: str = "model text") -> Model:
+        """The model in the text of a model file. Messages call it ``origin``."""
+        return cls._from_toml(*parse_toml(text, origin), origin, "model")
+
+    @classmethod
+    def _from_toml(cls, text: str, content: dict[str, Any], origin: str, default_name: str) -> Model:
+        if "name" not in content:
+            text = write_toml({"name": default_name}) + text
+        model = cls.__new__(cls)
+        model._fill(validated(ModelFile, {"name": default_name} | content, origin), text, origin)
+        return model
+
+    def _fill(self, file: ModelFile, text: str, origin: str) -> None:
+        name = file.name.strip() or "model"
+        vars(self).update(
+            name=name, description=file.description, text=text, _formulas=Formulas(file, origin)
+        )
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._formulas.states
+
+    @property
+    def positive(self) -> tuple[str, ...]:
+        return self._formulas.positive
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(self._formulas.outputs)
+
+    @property
+    def switches(self) -> tuple[str, ...]:
+        return tuple(self._formulas.switches)
+
+    @property
+    def relays(self) -> tuple[str, ...]:
+        """The switches that have a hysteresis."""
+        return tuple(self._formulas.relays)
+
+    @property
+    def resets(self) -> tuple[str, ...]:
+        return tuple(self._formulas.resets)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """A copy of the default values, in the file's order."""
+        return dict(self._formulas.parameters)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return dict(self._formulas.labels)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all but the name, the description, the labels and the parameters' values."""
+        return self._formulas.fingerprint()
+
+    @cached_property
+    def system(self) -> System:
+        """The model in SymPy terms. Nothing else here imports SymPy."""
+        from filippov.engine.model.symbolic import build_system
+
+        return build_system(self._formulas)
+
+    def resolve(self, name: str, among: Iterable[str], place: str) -> str:
+        """The model's own spelling of ``name``, which must be one of ``among``."""
+        among = list(among)
+        for candidate in among:
+            if normal(candidate) == normal(str(name)):
+                return candidate
+        kinds = {"parameter": self.parameters, "state": self.states, "switch": self.switches}
+        for kind, names in (kinds | {"definition": self._formulas.definitions}).items():
+            if name in names:
+                choices = suggestion("", among)
+                raise InputError(f"{place}: '{name}' is a {kind} of {self.name}, not allowed here; {choices}")
+        shown = shortened(str(name))
+        raise InputError(f"{place}: unknown name '{shown}' in {self.name}; {suggestion(name, among)}")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Model cannot be changed; pass parameters={...} where you use it")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def _identity(self) -> tuple[object, ...]:
+        return self.fingerprint, self.name, self.description, self.parameters, self.labels
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model.from_text, (self.text,)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: states {', '.join(self.states)}>"
+
+
+def builtin_models() -> tuple[str, ...]:
+    """The names of the models that ship with the package."""
+    return tuple(sorted(path.stem for path in _BUILTIN.glob("*.toml")))
+
+
+def load_model(source: str | os.PathLike[str] | Model) -> Model:
+    """The model with a built-in's name, or in the file at a path."""
+    if isinstance(source, Model):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a model is a built-in's name, a path or a Model, not {type(source).__name__}")
+    name = os.fspath(source)
+    if isinstance(source, str) and name in builtin_models():
+        return Model._from_toml(*read_toml(_BUILTIN / f"{name}.toml"), name, name)
+    if not os.path.exists(os.path.expanduser(name)):
+        raise InputError(f"'{shortened(name, 200)}' is no built-in model and no file; {_other_models(name)}")
+    return Model._from_toml(*read_toml(name), name, shortened(Path(name).stem, 200))
+
+
+def _other_models(name: str) -> str:
+    if "\n" in name:
+        return "for the text of a model file use Model.from_text"
+    folder, file = os.path.split(name)
+    try:
+        files = [entry for entry in os.listdir(folder or ".") if ".toml" in entry]
+    except (OSError, ValueError):
+        files = []
+    stems = {entry.split(".toml")[0]: os.path.join(folder, entry) for entry in files}
+    choices = {builtin: builtin for builtin in builtin_models()} | stems
+    if match := nearest(file.removesuffix(".toml"), choices):
+        return f"did you mean '{choices[match]}'?"
+    return f"the built-in models are {', '.join(builtin_models())}"

@@ -1,0 +1,164 @@
+"""Reads model and scan files as people save them, and says where and why one is at fault."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import numbers
+import os
+import typing
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ValidationError
+
+from filippov.engine.errors import InputError
+from filippov.engine.model.limits import MAX_FILE_BYTES
+from filippov.engine.model.parser import constant
+from filippov.engine.model.spelling import nearest, shortened, suggestion
+from filippov.engine.model.toml_text import parse_toml
+
+__all__ = ["Number", "nearest", "parse_toml", "read_toml", "to_number", "validated"]
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+    ((codecs.BOM_UTF8,), "utf-8-sig"),
+)
+_NUMBER_EXPECTED = ("float_parsing", "int_parsing")
+_EXPECTED = {
+    "dict_type": "a table of name = value",
+    "model_type": "a table of name = value",
+    "list_type": "a list in [ ]",
+    "tuple_type": "a list in [ ]",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "bool_parsing": "true or false",
+}
+
+
+def read_toml(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
+    """A file's text, mended to valid TOML, and its content."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot read the file: {cause}") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: the file is too large: the limit is {MAX_FILE_BYTES} bytes")
+    return parse_toml(_decoded(raw, str(path)), str(path))
+
+
+def _decoded(raw: bytes, origin: str) -> str:
+    encodings = [encoding for marks, encoding in _MARKS if raw.startswith(marks)][:1]
+    if not encodings and raw.count(0) > len(raw) // 4:
+        encodings = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text.rstrip("\0") and not text.startswith("{\\rtf"):
+            return text
+    raise InputError(f"{origin}: this is not a plain text file; save it as plain text in UTF-8")
+
+
+def to_number(value: object) -> float:
+    """A finite float, from a number or from text such as "0.5", "−1e-3" or "8/3"."""
+    if isinstance(value, str):
+        return constant(value)
+    if getattr(value, "ndim", None) == 0 and hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, bool | complex) or not isinstance(value, numbers.Number):
+        raise InputError(f"a number is needed, not {_shown(value)}")
+    try:
+        result = float(value)  # type: ignore[arg-type]
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"a finite number is needed, not {result}")
+    return result
+
+
+Number = Annotated[float, BeforeValidator(to_number)]
+
+
+def validated(schema: type[Schema], data: object, origin: str) -> Schema:
+    """``data`` as an instance of ``schema``, or one InputError with the file, the key and the likely fix."""
+    try:
+        return schema.model_validate(data)
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False)
+    # A misspelt key also makes a missing one; of a union's errors, the deepest is about what was meant.
+    error = max(errors, key=lambda e: (e["type"] == "extra_forbidden", len(_keys(e, data))))
+    place = ".".join(_keys(error, data))
+    raise InputError(": ".join(part for part in (origin, place, _cause(error, schema, data)) if part))
+
+
+def _keys(error: Mapping[str, Any], data: Any) -> list[str]:
+    """The error's place in the data, without the names of union members that pydantic mixes in."""
+    keys = []
+    for part in error["loc"]:
+        if isinstance(data, Mapping) and part in data:
+            keys.append(shortened(str(part)))
+            data = data[part]
+        elif isinstance(data, list | tuple) and isinstance(part, int) and part < len(data):
+            keys.append(f"item {part + 1}")
+            data = data[part]
+    return keys
+
+
+def _cause(error: Mapping[str, Any], schema: type[BaseModel], data: object) -> str:
+    kind, given = error["type"], error["input"]
+    if kind == "extra_forbidden":
+        return _unknown_key(error["loc"], schema)
+    if kind == "missing":
+        last = error["loc"][-1]
+        return f"'{last}' is missing" if isinstance(last, str) else "the list is too short"
+    if kind == "value_error":
+        return str(error["ctx"]["error"])
+    if kind in _EXPECTED:
+        return f"{_EXPECTED[kind]} is needed, not {_shown(given)}"
+    if kind in _NUMBER_EXPECTED and isinstance(given, str):
+        try:
+            constant(given)
+        except InputError as cause:
+            return str(cause)
+    return f"{error['msg'].replace('Input should', 'it should')}, not {_shown(given)}"
+
+
+def _unknown_key(location: tuple[str | int, ...], schema: type[BaseModel]) -> str:
+    tables = [schema]
+    for part in location[:-1]:
+        fields = [table.model_fields[str(part)] for table in tables if part in table.model_fields]
+        tables = [inner for field in fields for inner in _tables(field.annotation)] or tables
+    key = str(location[-1])
+    for name, field in schema.model_fields.items():
+        if any(key in table.model_fields for table in _tables(field.annotation)):
+            return f"unknown key here; it belongs under [{name}]"
+    if key in schema.model_fields:
+        return "unknown key here; it belongs at the top of the file, before the first [table]"
+    known = [field.alias or name for table in tables for name, field in table.model_fields.items()]
+    return f"unknown key; {suggestion(key, dict.fromkeys(known))}"
+
+
+def _tables(annotation: Any) -> Iterator[type[BaseModel]]:
+    if typing.get_origin(annotation) is None and isinstance(annotation, type):
+        if issubclass(annotation, BaseModel):
+            yield annotation
+    else:
+        for inner in typing.get_args(annotation):
+            yield from _tables(inner)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, Mapping | list | tuple):
+        return "a table" if isinstance(value, Mapping) else "a list"
+    if isinstance(value, int) and abs(value) > 10**30:
+        return "so large a number"
+    return shortened(str(value).lower() if isinstance(value, bool) else repr(value))

@@ -1,0 +1,101 @@
+"""The keys of a model file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
+
+from filippov.engine.model.reading import Number, to_number
+
+# Keys typed below a [table] line land in that table, where they would be taken for names.
+_TOP_LEVEL_KEYS = ("name", "description", "positive", "forcing_period")
+
+
+def _formula(value: object) -> str:
+    return value if isinstance(value, str) else repr(to_number(value))
+
+
+Formula = Annotated[str, BeforeValidator(_formula)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class SwitchTable(_Table):
+    on: Formula
+    hysteresis: Formula | None = None
+    initially: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _condition_alone(cls, value: object) -> object:
+        if isinstance(value, Mapping):
+            return value
+        if isinstance(value, str):
+            return {"on": value}
+        raise ValueError('a condition in quotes is needed, such as "x > 1"')
+
+    @model_validator(mode="after")
+    def _only_relays_remember(self) -> Self:
+        if self.initially and self.hysteresis is None:
+            raise ValueError("'initially' goes with a hysteresis; without one the condition alone decides")
+        return self
+
+
+class ResetTable(_Table):
+    when: Formula | None = None
+    every: Formula | None = None
+    set: dict[str, Formula]
+
+    @model_validator(mode="after")
+    def _one_trigger(self) -> Self:
+        if (self.when is None) == (self.every is None):
+            raise ValueError("give either 'when' (a comparison) or 'every' (a period)")
+        if not self.set:
+            raise ValueError("'set' is empty; give the new value of a state, as in set = { v = \"-v\" }")
+        return self
+
+
+class ModelFile(_Table):
+    name: str = ""
+    description: str = ""
+    positive: list[str] = []
+    forcing_period: Formula | None = None
+    parameters: dict[str, Number] = {}
+    initial: dict[str, Formula] = {}
+    switches: dict[str, SwitchTable] = {}
+    definitions: dict[str, Formula] = {}
+    equations: dict[str, Formula]
+    outputs: dict[str, Formula] = {}
+    resets: dict[str, ResetTable] = {}
+    labels: dict[str, str] = {}
+
+    @field_validator("positive", mode="before")
+    @classmethod
+    def _one_name_is_a_list(cls, value: object) -> object:
+        return value.replace(",", " ").split() if isinstance(value, str) else value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_are_in_their_place(cls, data: Any) -> object:
+        if not isinstance(data, Mapping):
+            return data
+        if "axes" in data and "equations" not in data:
+            raise ValueError("this is a scan file, where a model file is needed")
+        for table, content in data.items():
+            for key in _TOP_LEVEL_KEYS if isinstance(content, Mapping) else ():
+                if key in content and (key == "forcing_period" or _is_prose(content[key], key, data)):
+                    raise ValueError(f"{table}.{key}: move it to the top, before the first [table]")
+        return data
+
+
+def _is_prose(value: object, key: str, data: Mapping[str, Any]) -> bool:
+    """Whether this is the top-level key, and not a quantity that has the same name."""
+    if key == "positive":
+        return isinstance(value, list)
+    parameters = data.get("parameters")
+    in_parameters = isinstance(parameters, Mapping) and parameters.get(key) is value
+    return in_parameters and isinstance(value, str) and value[:1].isalpha()

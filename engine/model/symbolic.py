@@ -1,0 +1,191 @@
+"""The symbolic step: from a model's nodes to a ``System``."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import sympy as sp
+
+from filippov.engine.model.algebra import (
+    can_be_undefined,
+    exact,
+    function,
+    orientation,
+    power,
+    product,
+    terms_of,
+)
+from filippov.engine.model.forcing import find_forcing
+from filippov.engine.model.formulas import Formulas
+from filippov.engine.model.nodes import SMOOTH, Node
+from filippov.engine.model.system import Choose, Forcing, Step, Surface, System
+
+
+def build_system(formulas: Formulas) -> System:
+    builder = _Builder(formulas)
+    named = tuple((name, builder.value(node)) for name, node in formulas.switches.items())
+    field = tuple(map(builder.value, formulas.equations.values()))
+    outputs = tuple(map(builder.value, formulas.outputs.values()))
+    for name in formulas.resets:
+        builder.add_reset(name)
+    system = System(
+        time=builder.time,
+        states=tuple(builder.states.values()),
+        parameters=tuple(builder.parameters.values()),
+        sides=tuple(builder.sides),
+        positive=tuple(name in formulas.positive for name in formulas.states),
+        field=field,
+        initial=tuple(map(builder.value, formulas.initial.values())),
+        surfaces=tuple(builder.surfaces),
+        switches=(*named, *((text, flag) for text, flag in builder.unnamed.items())),
+        outputs=outputs,
+        forcing=Forcing(),
+    )
+    period = builder.value(formulas.forcing_period) if formulas.forcing_period else None
+    return replace(system, forcing=find_forcing(system, period))
+
+
+class _Builder:
+    """Translates nodes, and collects the surfaces that their comparisons make."""
+
+    def __init__(self, formulas: Formulas) -> None:
+        self.formulas = formulas
+        self.time = sp.Symbol("t")
+        self.states = {name: sp.Symbol(f"y{i}") for i, name in enumerate(formulas.states)}
+        self.parameters = {name: sp.Symbol(f"p{i}") for i, name in enumerate(formulas.parameters)}
+        self.sides: list[sp.Symbol] = []
+        self.surfaces: list[Surface] = []
+        self.unnamed: dict[str, sp.Expr] = {}
+        self._shared: dict[int, dict[sp.Expr, float]] = {}  # surfaces that other comparisons may use too
+        self._flags: set[sp.Expr] = set()  # expressions known to be 0 or 1
+        self._values: dict[tuple[Node, bool], sp.Expr] = {}
+
+    def value(self, node: Node, events: bool = True) -> sp.Expr:
+        """Without ``events``, as in a reset's new values, comparisons are made on the spot."""
+        events = events or node.op == "switch"
+        if (node, events) not in self._values:
+            value = self._values[node, events] = self._translate(node, events)
+            if node.is_condition:
+                self._flags |= {value, 1 - value}
+        return self._values[node, events]
+
+    def add_reset(self, name: str) -> None:
+        reset = self.formulas.resets[name]
+        level = _level(*map(self.value, reset.when.args))
+        new = {state: self.value(node, events=False) for state, node in reset.values.items()}
+        jump = tuple(new.get(state, symbol) for state, symbol in self.states.items())
+        self._add(Surface(level, closed=reset.when.op == ">=", jump=jump, name=name))
+
+    def _translate(self, node: Node, events: bool) -> sp.Expr:
+        if node.op == "switch" and node.text in self.formulas.relays:
+            return self._relay(node)
+        args = [self.value(arg, events) for arg in node.args]
+        match node.op:
+            case "number":
+                return exact(node.value)
+            case "time":
+                return self.time
+            case "state":
+                return self.states[node.text]
+            case "parameter":
+                return self.parameters[node.text]
+            case "sum":
+                return sp.Add(*args)
+            case "negative":
+                return product(sp.S.NegativeOne, args[0])
+            case "product":
+                return self._product(*args)
+            case "/":
+                return self._product(args[0], power(args[1], sp.S.NegativeOne))
+            case "^":
+                return power(*args)
+            case "if":
+                return Choose(*args)
+            case "switch":
+                return args[0]
+            case op if op in SMOOTH:
+                return function(op, args[0])
+        return self._condition(node, args, events)
+
+    def _condition(self, node: Node, args: list[sp.Expr], events: bool) -> sp.Expr:
+        match node.op:
+            case ">" | ">=":
+                return self._side(_level(*args), events, closed=node.op == ">=")
+            case "==":
+                return 1 - Step(args[0] - args[1]) - Step(args[1] - args[0])
+            case "not":
+                return 1 - args[0]
+            case "and":
+                return sp.Mul(*dict.fromkeys(args))
+            case "or":
+                return 1 - sp.Mul(*(1 - arg for arg in dict.fromkeys(args)))
+        return self._unnamed_switch(node, args, events)
+
+    def _unnamed_switch(self, node: Node, args: list[sp.Expr], events: bool) -> sp.Expr:
+        a, b = args[0], args[-1]
+        match node.op:
+            case "indicator":
+                value = flag = a
+            case "heaviside":
+                value = flag = self._side(a, events)
+            case "sign":
+                flag = self._side(a, events)
+                value = 2 * flag - 1 if events and self._flows(a) else Step(a) - Step(-a)
+            case "abs":
+                flag = self._side(a, events, continuous=True)
+                value = Choose(flag, a, -a)
+            case _:
+                flag = self._side(a - b, events, continuous=True)
+                value = Choose(flag, a, b) if node.op == "max" else Choose(flag, b, a)
+        if events and not flag.free_symbols.isdisjoint(self.sides):
+            self.unnamed.setdefault(node.text, flag)
+        return value
+
+    def _product(self, *factors: sp.Expr) -> sp.Expr:
+        """A switch that is off silences its cofactors, even where they are undefined."""
+        whole = product(*factors)
+        parts = [part for factor in factors for part in sp.Mul.make_args(factor)]
+        flags = [part for part in parts if part in self._flags and not part.is_Number]
+        if not flags or not can_be_undefined(whole):
+            return whole
+        return Choose(sp.Mul(*flags), product(*(part for part in parts if part not in flags)), 0)
+
+    def _flows(self, level: sp.Expr) -> bool:
+        return not level.free_symbols.isdisjoint((self.time, *self.states.values()))
+
+    def _side(self, level: sp.Expr, events: bool, closed: bool = False, continuous: bool = False) -> sp.Expr:
+        """1 where ``level`` is above 0."""
+        if not events or not self._flows(level):
+            return 1 - Step(-level) if closed else Step(level)
+        terms = terms_of(level)
+        for index, known in self._shared.items():
+            if sign := orientation(terms, known):
+                if self.surfaces[index].continuous and not continuous:
+                    on_surface = closed == (sign > 0)
+                    self.surfaces[index] = replace(self.surfaces[index], continuous=False, closed=on_surface)
+                return self.sides[index] if sign > 0 else 1 - self.sides[index]
+        self._shared[len(self.surfaces)] = terms
+        return self._add(Surface(level, closed=closed, continuous=continuous))
+
+    def _relay(self, node: Node) -> sp.Expr:
+        relay, comparison = self.formulas.relays[node.text], node.args[0]
+        greater, lesser = map(self.value, comparison.args)
+        width, closed = self.value(relay.hysteresis), comparison.op == ">="
+        return self._add(Surface(greater - lesser, width, relay.initially, closed, name=node.text))
+
+    def _add(self, surface: Surface) -> sp.Symbol:
+        side = sp.Symbol(f"u{len(self.sides)}")
+        self.surfaces.append(surface)
+        self.sides.append(side)
+        self._flags |= {side, 1 - side}
+        return side
+
+
+def _level(greater: sp.Expr, lesser: sp.Expr) -> sp.Expr:
+    """A level with the sign of the difference. That of exp(u) > c is u - log c, which has no flat tails."""
+    for pulse, bound, sign in ((greater, lesser, 1), (lesser, greater, -1)):
+        height, shape = pulse.as_coeff_Mul()
+        if isinstance(shape, sp.exp) and bound.is_Rational and bound > 0 and height > 0:
+            return sign * (shape.args[0] - exact(math.log(bound) - math.log(height)))
+    return greater - lesser

@@ -1,0 +1,52 @@
+# `make demo` and `make test` each set up the virtual environment first.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(abspath $(VENV))/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PLANES = xc-h delta-L L-sigma m1-m2
+TREE = build/tree/filippov
+
+.PHONY: demo test lint tree constraints clean
+
+demo: $(VENV)/installed
+	mkdir -p demo
+	for plane in $(PLANES); do \
+		$(BIN)/filippov run $$plane -o demo/$$plane.h5 --overwrite && \
+		$(BIN)/filippov plot demo/$$plane.h5 -o demo/$$plane.png --overwrite || exit; \
+	done
+
+test: $(VENV)/installed-dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/installed-dev tree
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cd build/tree && $(BIN)/mypy --config-file ../../pyproject.toml -p filippov
+	cd build/tree && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+# mypy, import-linter and editors do not follow pyproject.toml's mapping of folders to packages.
+tree:
+	rm -rf $(TREE) && mkdir -p $(TREE)
+	for part in $(filter-out %__pycache__,$(wildcard api/*)) engine analysis scans; do \
+		ln -s ../../../$$part $(TREE)/; \
+	done
+
+# The versions that .ci/run tests with.
+constraints: $(VENV)/installed-dev
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+clean:
+	rm -rf $(VENV) build demo *.egg-info
+
+$(VENV)/created:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("filippov needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	touch $@
+
+$(VENV)/installed: pyproject.toml $(VENV)/created
+	$(INSTALL) --no-compile -e .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml $(VENV)/created
+	$(INSTALL) --no-compile -e '.[dev,cluster]'
+	touch $@ $(VENV)/installed

@@ -1,0 +1,207 @@
+"""The commands that run scans and handle their files."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from filippov.arguments import assignments, grid_sizes
+from filippov.engine.errors import InputError
+
+if TYPE_CHECKING:
+    from filippov.scans.plan import Plan
+
+TEMPLATES = Path(__file__).parent / "templates"
+
+Result = Annotated[str, Argument(help="A result file, finished or not.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output once the new one is whole.")]
+
+
+def run(
+    scan: Annotated[
+        str, Argument(help="A scan file, a study's name, or a result to repeat.")
+    ],
+    out: Annotated[
+        str | None, Option("--out", "-o", metavar="FILE", help="The result; SCAN's name with .h5 by default.")
+    ] = None,
+    grid: Annotated[
+        str | None, Option("--grid", metavar="NxM", help="Other lengths for the axes, such as 256x256.")
+    ] = None,
+    values: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="A parameter, initial value or setting. Repeatable."),
+    ] = None,
+    threads: Annotated[int | None, Option(metavar="N", help="One for each usable core by default.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Compute on the Dask cluster at this address.")
+    ] = None,
+    overwrite: Overwrite = False,
+    retry_undecided: Annotated[
+        bool, Option("--retry-undecided", help="Compute the undecided cells again, with a larger --t-max.")
+    ] = False,
+    t_max: Annotated[
+        float | None, Option(metavar="T", help="The time at which a cell without a verdict is undecided.")
+    ] = None,
+) -> None:
+    """Run a scan, or go on with one that was stopped."""
+    from filippov.scans import cluster, files, summary
+    from filippov.scans.progress import Progress
+    from filippov.scans.running import run_to_file
+    from filippov.scans.store.disk import as_path, check_writable
+    from filippov.scans.store.reader import Stored, is_result
+    from filippov.scans.threads import Threads
+
+    started = time.monotonic()
+    if scheduler is not None and threads is not None:
+        raise InputError(
+            "give --threads or --scheduler, not both; a cluster's workers have their own threads"
+        )
+    plan = _with_options(files.load_scan(scan), grid, assignments(values), t_max)
+    if is_result(as_path(scan)):
+        path = as_path(scan.removesuffix(".journal") if out is None else out)
+    else:
+        path = as_path(f"{Path(scan).stem}.h5" if out is None else out)
+        _refuse_same_file(path, scan)
+    check_writable(path)
+    progress = Progress(True)
+    try:
+        with ExitStack() as stack:
+            client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
+            workers = Threads(threads) if client is None else cluster.Cluster(client)
+            computed = run_to_file(plan, path, workers, progress, overwrite, retry_undecided)
+    except KeyboardInterrupt:
+        progress.say("Interrupted. Finished cells are kept; run the same command to go on.")
+        raise
+    print(*summary.verdicts(Stored.open(path)), sep="\n")
+    if computed is None:
+        print(f"{path} already holds this scan; nothing was computed.")
+    else:
+        print(f"Wrote {path}: {computed:,} cells computed in {time.monotonic() - started:.1f} s.")
+
+
+def _with_options(plan: Plan, grid: str | None, values: dict[str, float], t_max: float | None) -> Plan:
+    """A name of the model's comes before a setting of the same name."""
+    from filippov.scans.files import adjusted
+
+    model = plan.model
+    parameters, initial, settings = {}, {}, {} if t_max is None else {"t_max": t_max}
+    starts = (*model.states, *model.relays)
+    for given, value in values.items():
+        name = model.resolve(
+            given, (*model.parameters, *starts, *dict(plan.solver), *dict(plan.analysis)), "--set"
+        )
+        (parameters if name in model.parameters else initial if name in starts else settings)[name] = value
+    return adjusted(plan, None if grid is None else grid_sizes(grid), parameters, initial, settings)
+
+
+def _refuse_same_file(out: Path, source: str) -> None:
+    if os.path.realpath(out) == os.path.realpath(source):
+        raise InputError(f"the output {out} is the input itself; choose another with -o")
+
+
+def show(result: Result) -> None:
+    """Summarise a result, even while its scan runs."""
+    from filippov.scans.store.reader import Stored
+    from filippov.scans.summary import describe
+
+    stored = Stored.open(result)
+    print(*describe(stored), sep="\n")
+    if stored.journal:
+        print("\nThis scan is still running or was stopped. The command that began it goes on with it.")
+    if stored.replaced:
+        print(f"\nAnother scan will replace this one when it is whole. See: filippov show {result}.journal")
+
+
+def export(
+    result: Result,
+    out: Annotated[
+        str | None,
+        Option("--out", "-o", metavar="FILE", help="The table; RESULT's name with .csv by default."),
+    ] = None,
+    boundaries: Annotated[
+        bool, Option("--boundaries", help="Write the refined boundaries instead of the cells.")
+    ] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a result as a CSV table, one row a cell."""
+    from filippov.scans.export import export_boundaries, export_cells
+    from filippov.scans.store.disk import as_path
+    from filippov.scans.store.reader import Stored
+
+    stored = Stored.open(result)
+    path = as_path(f"{Path(result).stem}{'-boundaries' * boundaries}.csv" if out is None else out)
+    _refuse_same_file(path, result)
+    if path.is_file() and not overwrite:
+        raise InputError(f"{path} exists; choose another output, or replace it with --overwrite")
+    (export_boundaries if boundaries else export_cells)(stored, path)
+    print(f"Wrote {path}.")
+
+
+def list_builtins() -> None:
+    """List the built-in models and studies."""
+    from filippov.engine.model import builtin_models, load_model
+    from filippov.engine.model.reading import read_toml
+    from filippov.scans.files import STUDIES, builtin_studies
+
+    print("Models")
+    for name in builtin_models():
+        print(f"  {name:<20}{' '.join(load_model(name).description.split())}")
+    print("\nStudies")
+    for name in builtin_studies():
+        _, study = read_toml(STUDIES / f"{name}.toml")
+        print(f"  {name:<10}{study['model']:<20}{study['description']}")
+
+
+def new(
+    name: Annotated[
+        str, Argument(help="Writes NAME.toml and NAME-scan.toml.")
+    ] = "my_model",
+) -> None:
+    """Write a commented model and scan to start from."""
+    from filippov.scans.store.disk import as_path, check_writable
+
+    base = as_path(name.removesuffix(".toml"))
+    if os.path.isdir(base) and (name.endswith(("/", os.sep)) or base.name in ("", "..")):
+        base /= "my_model"
+    if not re.fullmatch(r"\w[\w .-]*", base.name):
+        raise InputError(f"{base.name!r} will not do as a name; use letters, digits, - and _")
+    model, scan = (base.with_name(f"{base.name}{ending}.toml") for ending in ("", "-scan"))
+    for path in (model, scan):
+        check_writable(path)
+        if os.path.lexists(path):
+            raise InputError(f"{path} exists; choose another name")
+    for path, template in ((model, "model.toml"), (scan, "scan.toml")):
+        path.write_text((TEMPLATES / template).read_text("utf-8").replace("NAME", base.name), "utf-8")
+    print(f"Wrote {model} and {scan}. Next:\n  filippov check {model}\n  filippov run {scan}")
+
+
+def check(
+    source: Annotated[
+        str, Argument(metavar="model", help="A model or a scan: a file, or a built-in's name.")
+    ],
+) -> None:
+    """Print what was understood of a model or scan file."""
+    from filippov.engine.model import load_model
+    from filippov.engine.model.describe import describe, warnings
+    from filippov.scans.boundaries import check_refinable
+    from filippov.scans.files import is_scan, load_scan
+    from filippov.scans.store.disk import size_text
+
+    plan = load_scan(source) if is_scan(source) else None
+    model = plan.model if plan else load_model(source)
+    print(describe(model))
+    if plan:
+        check_refinable(plan)
+        print(f"\nScan of {plan.size:,} cells, {size_text(plan.size * plan.layout.cell_bytes)}")
+        print(*(f"  {axis.name}: {axis}" for axis in plan.axes), sep="\n")
+        for name, value in {**plan.parameters, **plan.initial}.items():
+            print(f"  {name} = {value}")
+    for warning in warnings(model):
+        print(f"warning: {warning}", file=sys.stderr)

@@ -1,0 +1,188 @@
+"""The functions that compute: one orbit, one verdict, or a grid of verdicts."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from filippov.engine.errors import InputError
+from filippov.engine.model import Model, load_model
+from filippov.scans import datasets
+from filippov.scans.cluster import Cluster
+from filippov.scans.files import adjusted, load_scan
+from filippov.scans.plan import Plan, read_settings
+from filippov.scans.progress import Progress
+from filippov.scans.running import run_in_memory, run_to_file
+from filippov.scans.store.disk import as_path
+from filippov.scans.threads import Threads
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from numpy.typing import ArrayLike
+
+    from filippov.engine.simulate import Orbit
+
+PathLike = str | os.PathLike[str]
+Values = Mapping[str, float] | None
+
+
+def simulate(
+    model: Model | PathLike,
+    t_end: float,
+    *,
+    parameters: Values = None,
+    initial: Values = None,
+    t_start: float = 0.0,
+    t_eval: ArrayLike | None = None,
+    **solver: Any,
+) -> Orbit:
+    """Integrate one orbit, and keep its points and events.
+
+    Parameters
+    ----------
+    model
+        A built-in model's name, the path of a model file, or a `Model`.
+    t_end, t_start
+        The span of time.
+    parameters, initial
+        Values in place of the model's own.
+    t_eval
+        Times at which to report the orbit. Without it: the ends of the steps, and the events.
+    **solver
+        ``method``, ``rtol``, ``atol``, ``dt`` and ``max_steps``.
+
+    Returns
+    -------
+    Orbit
+        With ``orbit.t``, ``orbit["x"]``, ``orbit.events`` and ``orbit.status``.
+    """
+    from filippov.engine.model.reading import validated
+    from filippov.engine.settings import Solver
+    from filippov.engine.simulate import simulate as integrate
+
+    settings = validated(Solver, solver, "simulate").model_dump(exclude_unset=True)
+    return integrate(
+        load_model(model),
+        t_end,
+        parameters=parameters,
+        initial=initial,
+        t_start=t_start,
+        t_eval=t_eval,
+        **settings,
+    )
+
+
+def classify(
+    model: Model | PathLike, parameters: Values = None, initial: Values = None, **settings: Any
+) -> xr.Dataset:
+    """The verdict on one cell: a Dataset without axes, with the variables and attributes of a `scan`.
+
+    ``settings`` are the keys of a scan file's ``[solver]`` and ``[analysis]`` tables.
+    """
+    plan = Plan.checked(load_model(model), {}, parameters, initial, *read_settings(settings))
+    return datasets.in_memory(plan.layout, *run_in_memory(plan, Threads(1), Progress(False)))
+
+
+def scan(
+    model: Model | PathLike,
+    axes: Mapping[str, ArrayLike | Mapping[str, Any]],
+    parameters: Values = None,
+    initial: Values = None,
+    *,
+    threads: int | None = None,
+    out: PathLike | None = None,
+    progress: bool = False,
+    client: Any = None,
+    overwrite: bool = False,
+    retry_undecided: bool = False,
+    **settings: Any,
+) -> xr.Dataset:
+    """Find what the orbit settles on in every cell of a grid.
+
+    Parameters
+    ----------
+    model
+        A built-in model's name, the path of a model file, or a `Model`.
+    axes
+        For each parameter or initial value to vary: its values, or a dict of ``start``, ``stop``,
+        ``num`` and optionally ``scale="log"``.
+    parameters, initial
+        Values in place of the model's own.
+    threads
+        By default, one for each core that this process may use.
+    out
+        An HDF5 file to write. The same call then resumes a scan that was stopped, and computes
+        nothing once it is finished. The Dataset reads from the file lazily.
+    progress
+        Report progress on standard error.
+    client
+        A ``dask.distributed.Client`` that computes in place of local threads.
+    overwrite
+        Replace whatever ``out`` holds, once the new result is whole.
+    retry_undecided
+        Compute again the undecided cells of ``out``, with a larger ``t_max`` or ``max_steps``.
+    **settings
+        The keys of a scan file's ``[solver]`` and ``[analysis]`` tables, such as ``rtol``, ``t_max``,
+        ``starts``, ``refine``, or ``measure="final"`` with ``t_end``.
+
+    Examples
+    --------
+    >>> ds = scan("predator_threshold", {"L": [0.42, 0.45, 0.48], "sigma": [0.01, 0.03]})
+    >>> ds.refuge_time.shape
+    (3, 2)
+    """
+    plan = Plan.checked(load_model(model), axes, parameters, initial, *read_settings(settings))
+    if not plan.axes:
+        raise InputError("axes is empty; give at least one, or use classify for one cell")
+    return _execute(plan, threads, out, progress, client, overwrite, retry_undecided)
+
+
+def run(
+    scan: PathLike,
+    *,
+    grid: int | Sequence[int] | None = None,
+    parameters: Values = None,
+    initial: Values = None,
+    threads: int | None = None,
+    out: PathLike | None = None,
+    progress: bool = False,
+    client: Any = None,
+    overwrite: bool = False,
+    retry_undecided: bool = False,
+    **settings: Any,
+) -> xr.Dataset:
+    """Run a scan file, a built-in study, or the scan that a result file describes.
+
+    ``grid`` gives the axes other lengths over the same ranges: one number for all, or one for each.
+    The other arguments are those of `scan`, and take the place of what the file says.
+    """
+    plan = adjusted(load_scan(scan), grid, parameters, initial, settings)
+    return _execute(plan, threads, out, progress, client, overwrite, retry_undecided)
+
+
+def open_scan(path: PathLike) -> xr.Dataset:
+    """Open a result lazily. In a running or interrupted scan, the cells still to come are ``not_run``."""
+    from filippov.scans.store.reader import Stored
+
+    return datasets.lazy(Stored.open(path))
+
+
+def _execute(
+    plan: Plan,
+    threads: int | None,
+    out: PathLike | None,
+    progress: bool,
+    client: Any,
+    overwrite: bool,
+    retry: bool,
+) -> xr.Dataset:
+    if client is not None and threads is not None:
+        raise InputError("give threads or client, not both; a cluster's workers have their own threads")
+    workers = Threads(threads) if client is None else Cluster(client)
+    if out is not None:
+        run_to_file(plan, as_path(out), workers, Progress(progress), overwrite, retry)
+        return open_scan(out)
+    if retry:
+        raise InputError("retry_undecided amends a result file; name it with out")
+    return datasets.in_memory(plan.layout, *run_in_memory(plan, workers, Progress(progress)))

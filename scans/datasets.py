@@ -1,0 +1,79 @@
+"""Results as xarray Datasets, and the way back from a Dataset to its scan."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray, BackendEntrypoint
+from xarray.core import indexing
+
+from filippov.engine.errors import InputError
+from filippov.scans.layout import Columns, Extras, Field, Layout
+from filippov.scans.plan import Plan
+
+if TYPE_CHECKING:
+    from filippov.scans.store.reader import Stored
+
+
+def in_memory(layout: Layout, grid: Columns, extras: Extras) -> xr.Dataset:
+    return _dataset(
+        layout, {f.name: grid[f.name].reshape(layout.shape + f.shape) for f in layout.fields}, extras
+    )
+
+
+def lazy(stored: Stored) -> xr.Dataset:
+    return xr.open_dataset(stored, engine=_Backend)  # type: ignore[arg-type]
+
+
+def cell_plan(ds: xr.Dataset, at: Mapping[str, float]) -> Plan:
+    """The model and settings of a result's cell, given a value for each axis, on the grid or not."""
+    plan = Plan.stored(ds.attrs)
+    names = json.loads(ds.attrs["axes"])
+    values = {name: float(ds[name].item()) for name in names if name in ds.coords and ds[name].size == 1}
+    values |= {plan.model.resolve(name, names, "the axes"): float(value) for name, value in at.items()}
+    if missing := [name for name in names if name not in values]:
+        raise InputError(f"a cell needs a value on every axis; give one for {', '.join(missing)}")
+    states = {name: values.pop(name) for name in names if name in plan.model.states}
+    return replace(plan, parameters={**plan.parameters, **values}, initial={**plan.initial, **states})
+
+
+def _dataset(layout: Layout, arrays: Mapping[str, Any], extras: Extras) -> xr.Dataset:
+    variables = {f.name: xr.Variable(layout.dims(f), arrays[f.name], f.attrs) for f in layout.fields}
+    variables |= {f.name: xr.Variable(tuple(dict(f.dims)), values, f.attrs) for f, values in extras}
+    coords = {name: xr.Variable((name,), *given) for name, given in layout.coordinates(extras).items()}
+    return xr.Dataset(variables, coords, layout.attrs)
+
+
+class _StoredArray(BackendArray):
+    def __init__(self, stored: Stored, field: Field) -> None:
+        self.stored, self.field = stored, field
+        self.shape, self.dtype = stored.layout.shape + field.shape, np.dtype(field.dtype)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.BASIC, lambda key: self.stored.select(self.field, key)
+        )
+
+    def __deepcopy__(self, memo: Any) -> _StoredArray:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An open file cannot be pickled, so its numbers go in its place."""
+        whole = self.stored.select(self.field, (slice(None),) * len(self.shape))
+        return indexing.NumpyIndexingAdapter, (whole,)
+
+
+class _Backend(BackendEntrypoint):
+    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
+        stored: Stored = filename_or_obj
+        arrays = {f.name: indexing.LazilyIndexedArray(_StoredArray(stored, f)) for f in stored.layout.fields}
+        ds = _dataset(stored.layout, arrays, stored.extras())
+        if os.name == "nt":  # elsewhere an open file is in nobody's way, and closes with its last reader
+            ds.set_close(stored.close)
+        return ds

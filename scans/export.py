@@ -1,0 +1,74 @@
+"""A result as a CSV table: one row a cell, one column a number."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from filippov.engine.errors import InputError
+from filippov.scans.layout import Field
+from filippov.scans.store.disk import cause, check_writable, replacing
+from filippov.scans.store.reader import Stored
+
+NUMBERS_AT_ONCE = 2**18
+SPELLINGS = {"nan": "", "inf": "Inf", "-inf": "-Inf"}  # as R and pandas read them
+
+
+def export_cells(stored: Stored, path: Path) -> None:
+    layout = stored.layout
+    fields = [*(Field(axis.name, "", "float64") for axis in layout.axes), *layout.fields]
+
+    def parts() -> Iterator[list[np.ndarray]]:
+        for block, columns in stored.parts(most=max(1, NUMBERS_AT_ONCE * 8 // layout.cell_bytes)):
+            values = [axis.values[part] for axis, part in zip(layout.axes, block.box, strict=True)]
+            yield [*(grid.ravel() for grid in np.meshgrid(*values, indexing="ij")), *columns.values()]
+
+    _write(path, fields, parts())
+
+
+def export_boundaries(stored: Stored, path: Path) -> None:
+    extras = [(field, values) for field, values in stored.extras() if field.name.startswith("boundary_")]
+    if not extras:
+        raise InputError("the result holds no boundaries; they come at the end of a scan with refine = true")
+    fields = [
+        Field(field.name.removeprefix("boundary_"), "", field.dtype, (), field.flags) for field, _ in extras
+    ]
+    _write(path, fields, [[values for _, values in extras]])
+
+
+def _write(path: Path, fields: Sequence[Field], parts: Iterable[Sequence[np.ndarray]]) -> None:
+    check_writable(path)
+    header = [
+        _as_text("_".join([field.name, *(str(i + 1) for i in index)]))
+        for field in fields
+        for index in np.ndindex(*field.shape)
+    ]
+    # Spreadsheets take a file for UTF-8 only after a byte-order mark, and R prefers none.
+    encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
+    try:
+        with replacing(path) as draft, open(draft, "w", encoding=encoding, newline="") as file:
+            table = csv.writer(file, lineterminator="\n")
+            table.writerow(header)
+            for part in parts:
+                columns = (_columns(field, values) for field, values in zip(fields, part, strict=True))
+                table.writerows(zip(*(column for group in columns for column in group), strict=True))
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {cause(error)}") from None
+
+
+def _columns(field: Field, values: np.ndarray) -> Iterator[list[str]]:
+    names = {code: _as_text(name) for code, name in field.flags}
+    for index in np.ndindex(*field.shape):
+        column = values[:, *index].tolist()
+        if names:
+            yield [names.get(code, str(code)) for code in column]
+        else:
+            yield [SPELLINGS.get(text, text) for text in map(repr, column)]
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,153 @@
+"""Scan files, the built-in studies, and changes to a scan from the command line."""
+
+from __future__ import annotations
+
+import operator
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from filippov.analysis.settings import Analysis
+from filippov.engine.errors import InputError
+from filippov.engine.model import Model, builtin_models, load_model
+from filippov.engine.model.reading import Number, read_toml, validated
+from filippov.engine.model.spelling import suggestion
+from filippov.engine.settings import Solver
+from filippov.scans.axes import check_shape
+from filippov.scans.plan import Plan
+from filippov.scans.store.disk import as_path
+
+STUDIES = Path(__file__).parent / "studies"
+
+
+class ScanFile(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    model: str
+    description: str = ""
+    axes: dict[str, Any]
+    parameters: dict[str, Number] = {}
+    initial: dict[str, Any] = {}
+    solver: Solver = Solver()
+    analysis: Analysis = Analysis()
+
+
+class Values(BaseModel):
+    initial: dict[str, Number]
+
+
+def builtin_studies() -> list[str]:
+    return sorted((path.stem for path in STUDIES.glob("*.toml")), key=str.lower)
+
+
+def load_scan(scan: str | os.PathLike[str]) -> Plan:
+    """The plan of a scan file, a study, or a stored result."""
+    from filippov.scans.store.reader import Stored, is_result
+
+    if not is_result(as_path(scan)):
+        return read_scan(find_scan(scan))
+    with closing(Stored.open(scan)) as stored:
+        return Plan.stored(stored.layout.attrs, stored.layout.axes, str(scan))
+
+
+def find_scan(scan: str | os.PathLike[str]) -> Path:
+    """The file of that name, or else the study."""
+    path = as_path(scan)
+    if os.path.isfile(path):
+        return path
+    if str(scan) in builtin_studies():
+        return STUDIES / f"{scan}.toml"
+    if str(scan) in builtin_models():
+        raise InputError(f"{scan} is a model, not a scan; the studies are {', '.join(builtin_studies())}")
+    if os.path.isdir(path):
+        raise InputError(f"{scan} is a folder, not a scan file")
+    beside = [str(other) for other in path.parent.glob("*.toml")]
+    advice = suggestion(str(scan), [*builtin_studies(), *beside])
+    raise InputError(f"there is no scan file or study called '{scan}'; {advice}")
+
+
+def is_scan(source: str) -> bool:
+    """Whether this names a scan rather than a model."""
+    from filippov.scans.store.reader import is_result
+
+    path = as_path(source)
+    if is_result(path):
+        return True
+    return _is_scan_table(read_toml(path)[1]) if os.path.isfile(path) else source in builtin_studies()
+
+
+def _is_scan_table(table: Mapping[str, Any]) -> bool:
+    return "equations" not in table and ("model" in table or "axes" in table)
+
+
+def read_scan(path: Path) -> Plan:
+    origin = path.stem if path.parent == STUDIES else str(path)
+    _, table = read_toml(path)
+    if "equations" in table and "model" not in table:
+        raise InputError(
+            f'{origin} is a model file; a scan file names it with model = "{path.name}" and gives [axes]'
+        )
+    file = validated(ScanFile, table, origin)
+    if not file.axes:
+        raise InputError(f"{origin}: [axes] is empty; give at least one axis")
+    model = _model_beside(file.model, path, origin)
+    relays = {name: value for name, value in file.initial.items() if isinstance(value, bool)}
+    states = {name: value for name, value in file.initial.items() if name not in relays}
+    initial = validated(Values, {"initial": states}, origin).initial | relays
+    plan = Plan.checked(model, file.axes, file.parameters, initial, file.solver, file.analysis, origin)
+    return replace(plan, description=file.description)
+
+
+def _model_beside(name: str, scan: Path, origin: str) -> Model:
+    if name in builtin_models():
+        return load_model(name)
+    path = scan.parent / os.path.expanduser(name.replace("\\", "/"))
+    for candidate in (path, path.parent / f"{path.name}.toml"):
+        if os.path.isfile(candidate):
+            return load_model(candidate)
+    beside = [other.name for other in scan.parent.glob("*.toml") if other != scan]
+    advice = suggestion(name, [*builtin_models(), *beside])
+    raise InputError(f"{origin}: model: '{name}' is not built in, and there is no file {path}; {advice}")
+
+
+def adjusted(
+    plan: Plan,
+    grid: int | Sequence[int] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Plan:
+    """The plan with another grid size, or other values or settings."""
+    axes = plan.axes
+    if grid is not None:
+        axes = tuple(axis.resized(num) for axis, num in zip(axes, _sizes(grid, plan), strict=True))
+    plan = plan.with_settings(settings or {})
+    new = Plan.checked(plan.model, {a.name: a for a in axes}, parameters, initial, plan.solver, plan.analysis)
+    changed = replace(
+        plan,
+        axes=axes,
+        parameters={**plan.parameters, **new.parameters},
+        initial={**plan.initial, **new.initial},
+    )
+    return changed if changed.analysis.measure == "attractor" else replace(changed, earlier=())
+
+
+def _sizes(grid: Any, plan: Plan) -> list[int]:
+    try:
+        sizes = [operator.index(num) for num in (grid if hasattr(grid, "__len__") else [grid])]
+    except TypeError:
+        raise InputError(f"grid must be whole numbers, such as (256, 256), not {grid!r}") from None
+    if len(sizes) == 1:
+        sizes *= len(plan.axes)
+    if len(sizes) != len(plan.axes):
+        names = ", ".join(axis.name for axis in plan.axes)
+        raise InputError(f"the grid gives {len(sizes)} sizes, but the scan's axes are {names}")
+    if min(sizes) < 1:
+        raise InputError("the grid is empty; every axis needs at least one value")
+    check_shape(sizes)
+    return sizes

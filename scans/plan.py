@@ -1,0 +1,238 @@
+"""A scan before it runs: everything that decides its cells, checked."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cache, cached_property
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from filippov.analysis.cells import Brake, CellSolver
+from filippov.analysis.settings import Analysis
+from filippov.analysis.variables import Attractor, Variable
+from filippov.engine.errors import InputError
+from filippov.engine.model import Model
+from filippov.engine.model.reading import validated
+from filippov.engine.model.spelling import suggestion
+from filippov.engine.settings import Solver
+from filippov.scans.axes import Axis, check_shape, read_axis
+from filippov.scans.layout import FORMAT, FORMAT_VERSION, Columns, Field, Layout
+
+LIBRARIES = ("filippov", "numba", "llvmlite", "numpy", "sympy", "h5py")
+OTHER_KEYWORDS = (
+    "parameters",
+    "initial",
+    "threads",
+    "out",
+    "progress",
+    "client",
+    "overwrite",
+    "retry_undecided",
+)
+
+
+class Retried(IntEnum):
+    no = 0
+    yes = 1
+
+
+RETRIED = Variable("retried", "whether the cell was computed again with a longer horizon", flags=Retried)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    model: Model
+    axes: tuple[Axis, ...] = ()
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    initial: Mapping[str, Any] = field(default_factory=dict)
+    solver: Solver = Solver()
+    analysis: Analysis = Analysis()
+    description: str = ""
+    # The t_max and max_steps of earlier attempts, oldest first. A cell takes the first that decides it.
+    earlier: tuple[dict[str, Any], ...] = ()
+
+    @classmethod
+    def checked(
+        cls,
+        model: Model,
+        axes: Mapping[str, Any],
+        parameters: Mapping[str, Any] | None,
+        initial: Mapping[str, Any] | None,
+        solver: Solver,
+        analysis: Analysis,
+        origin: str = "",
+    ) -> Plan:
+        """A plan from what a user gave, with each name in the model's own spelling."""
+
+        def named(table: str, given: Any, among: tuple[str, ...]) -> dict[str, Any]:
+            place = f"{origin}: {table}" if origin else table
+            if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+                raise InputError(f"{place} must be a table of names and values")
+            resolved = {model.resolve(name, among, place): value for name, value in given.items()}
+            if len(resolved) < len(given):
+                raise InputError(f"{place} has one name in two spellings")
+            return resolved
+
+        scanned = named("axes", axes, (*model.parameters, *model.states))
+        plan = cls(
+            model,
+            tuple(read_axis(name, given, origin) for name, given in scanned.items()),
+            named("parameters", {} if parameters is None else parameters, tuple(model.parameters)),
+            named("initial", {} if initial is None else initial, (*model.states, *model.relays)),
+            solver,
+            analysis,
+        )
+        try:
+            plan.check()
+        except InputError as error:
+            raise InputError(f"{origin}: {error}" if origin else str(error)) from None
+        return plan
+
+    def check(self) -> None:
+        check_shape(self.shape)
+        taken = {RETRIED.name, *(variable.name for variable in self.variables)}
+        for axis in self.axes:
+            if axis.name in self.parameters or axis.name in self.initial:
+                raise InputError(f"{axis.name} is an axis, so it cannot also be set to one value")
+            if axis.name in taken:
+                raise InputError(f"the axis {axis.name} has the name of a result; rename it in the model")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def horizon(self) -> dict[str, Any]:
+        return {"t_max": self.analysis.t_max, "max_steps": self.solver.max_steps}
+
+    @property
+    def fixed_parameters(self) -> dict[str, float]:
+        """The value of every parameter that is not an axis."""
+        scanned = {axis.name for axis in self.axes}
+        values = {**self.model.parameters, **self.parameters}
+        return {name: float(value) for name, value in values.items() if name not in scanned}
+
+    @cached_property
+    def cells(self) -> CellSolver:
+        return CellSolver(
+            self.model, self.solver, self.analysis, parameters=self.parameters, initial=self.initial
+        )
+
+    @cached_property
+    def previous(self) -> Plan:
+        """This plan as it was before its last retry."""
+        return replace(self.with_settings(self.earlier[-1]), earlier=self.earlier[:-1])
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return (*self.cells.variables, RETRIED) if self.earlier else self.cells.variables
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Plan:
+        solver, analysis = read_settings(settings, self.solver, self.analysis)
+        return replace(self, solver=solver, analysis=analysis)
+
+    def columns(self, cells: np.ndarray) -> Columns:
+        """The axes' values at these flat indices."""
+        indices = np.unravel_index(cells, self.shape) if self.axes else ()
+        return {axis.name: axis.values[index] for axis, index in zip(self.axes, indices, strict=True)}
+
+    def solve(self, columns: Columns, brake: Brake | None = None, *, doubtful: bool = False) -> Columns:
+        """Compute cells. ``doubtful`` says that all earlier attempts are known to leave them undecided."""
+        if not self.earlier:
+            return self.cells.solve(columns, brake=brake)
+        if doubtful:
+            found = self.cells.solve(columns, brake=brake)
+            return {**found, RETRIED.name: np.ones(len(found["attractor"]), np.int8)}
+        found = self.previous.solve(columns, brake)
+        found.setdefault(RETRIED.name, np.zeros(len(found["attractor"]), np.int8))
+        again = np.flatnonzero(found["attractor"] == Attractor.undecided)
+        if again.size:
+            left = {name: values[again] for name, values in columns.items()}
+            for name, values in self.solve(left, brake, doubtful=True).items():
+                found[name][again] = values
+        return found
+
+    @cached_property
+    def layout(self) -> Layout:
+        attrs = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "description": self.description.replace("\0", ""),
+            "model_name": self.model.name.replace("\0", ""),
+            "model_text": self.model.text,
+            "axes": _json([axis.name for axis in self.axes]),
+            "parameters": _json(self.fixed_parameters),
+            "initial": _json(dict(self.initial)),
+            "solver": self.solver.model_dump_json(),
+            "analysis": self.analysis.model_dump_json(),
+            "retried_from": _json(self.earlier),
+            "versions": _versions(),
+        }
+        labels = {axis.name: self.model.labels.get(axis.name, axis.name) for axis in self.axes}
+        return Layout(attrs, self.axes, labels, tuple(map(Field.of, self.variables)))
+
+    @classmethod
+    def stored(cls, attrs: Mapping[str, Any], axes: tuple[Axis, ...] = (), origin: str = "result") -> Plan:
+        """The plan that wrote these attributes."""
+        try:
+            text = str(attrs["model_text"])
+            tables = [json.loads(attrs[key]) for key in ("parameters", "initial", "solver", "analysis")]
+            parameters, initial, solver, analysis = map(dict, tables)
+            earlier = tuple(map(dict, json.loads(attrs["retried_from"])))
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{origin}: the attributes that describe its scan are damaged ({error})"
+            ) from None
+        return cls(
+            Model.from_text(text, origin=str(attrs.get("model_name", origin))),
+            axes,
+            parameters,
+            initial,
+            validated(Solver, solver, origin),
+            validated(Analysis, analysis, origin),
+            str(attrs.get("description", "")),
+            earlier,
+        )
+
+
+def read_settings(
+    given: Mapping[str, Any], solver: Solver | None = None, analysis: Analysis | None = None
+) -> tuple[Solver, Analysis]:
+    """Sort keywords into the two tables of settings, over what these already hold."""
+    known = (*Solver.model_fields, *Analysis.model_fields, *OTHER_KEYWORDS)
+    for key in given:
+        if key in OTHER_KEYWORDS:
+            raise InputError(f"{key} has no meaning here")
+        if key not in known:
+            raise InputError(f"unknown keyword '{key}'; {suggestion(key, known)}")
+
+    def updated(table: Any) -> Any:
+        new = {key: value for key, value in given.items() if key in type(table).model_fields}
+        return validated(type(table), table.model_dump() | new, "settings") if new else table
+
+    return updated(solver or Solver()), updated(analysis or Analysis())
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, default=lambda number: number.item())
+
+
+@cache
+def _versions() -> str:
+    def version(name: str) -> str:
+        try:
+            return metadata.version(name)
+        except metadata.PackageNotFoundError:
+            return "unknown"
+
+    return json.dumps({name: version(name) for name in LIBRARIES})

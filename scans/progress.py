@@ -1,0 +1,73 @@
+"""Progress on standard error: a bar on a terminal, one plain line now and then in a log."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+
+FIRST_LINE_SECONDS = 2.0
+LINE_SECONDS = 60.0  # lines come ever more rarely, down to one in this time
+
+
+class Progress:
+    def __init__(self, shown: bool) -> None:
+        self.shown = shown
+        self._next_line = time.monotonic() + FIRST_LINE_SECONDS
+        self._gap = FIRST_LINE_SECONDS
+
+    def say(self, line: str) -> None:
+        if self.shown:
+            with suppress(OSError):  # a closed pipe or a full log must not end the scan
+                print(line, file=sys.stderr, flush=True)
+
+    @contextmanager
+    def stage(self, title: str, total: int, before: int = 0) -> Iterator[Callable[[int], None]]:
+        """Yields a function that takes how many cells this run has done so far."""
+        if not self.shown:
+            yield lambda done: None
+            return
+        clock = _Clock(total - before)
+        if not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+
+            def write_line(done: int) -> None:
+                left = clock.left(done)
+                if time.monotonic() >= self._next_line:
+                    self._gap = min(2 * self._gap, LINE_SECONDS)
+                    self._next_line = time.monotonic() + self._gap
+                    share = (before + done) / max(total, 1)
+                    self.say(f"{title}: {before + done:,} of {total:,} cells ({share:.0%}), {left}")
+
+            yield write_line
+            return
+
+        from rich import progress
+        from rich.console import Console
+
+        columns = (
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TextColumn("{task.completed:,} of {task.total:,} cells, {task.fields[left]}"),
+        )
+        with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(title, total=total, completed=before, left="preparing")
+            yield lambda done: bar.update(task, completed=before + done, left=clock.left(done))
+
+
+class _Clock:
+    """The time left at the mean rate, which is sound as cells come coarse to fine."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.started: float | None = None  # at the first tick, which follows compiling
+        self.done, self.end = 0, 0.0
+
+    def left(self, done: int) -> str:
+        now = time.monotonic()
+        self.started = self.started or now
+        if done > self.done:
+            self.done, self.end = done, now + (now - self.started) * (self.count - done) / done
+        return f"{timedelta(seconds=round(max(self.end - now, 0)))} left" if done else "starting"

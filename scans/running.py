@@ -1,0 +1,173 @@
+"""Run a plan, into memory or into a file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from filippov.analysis.variables import Attractor
+from filippov.engine.errors import InputError
+from filippov.scans.axes import shape_text
+from filippov.scans.boundaries import check_refinable, find_boundaries
+from filippov.scans.layout import Columns, Extras, Field
+from filippov.scans.order import Block, coarse_to_fine
+from filippov.scans.plan import Plan
+from filippov.scans.progress import Progress
+from filippov.scans.store.disk import beside, cause, check_writable, size_text, sole_writer
+from filippov.scans.store.journal import GRID, SUFFIX, Journal
+from filippov.scans.tiles import Job, Workers
+
+if TYPE_CHECKING:
+    from filippov.scans.store.output import Work
+
+SURELY_FITS = 2**26  # bytes
+
+
+@dataclass(frozen=True)
+class Run:
+    plan: Plan
+    workers: Workers
+    progress: Progress
+    journal: Journal | None = None
+
+    def compute(self, job: Job, title: str, total: int) -> None:
+        with self.progress.stage(title, total, total - job.count) as report:
+
+            def tick(done: int) -> None:
+                report(done)
+                if self.journal:
+                    self.journal.sync_if_due()
+
+            self.workers.run(job, tick)
+
+    def boundaries(self, read: Callable[[Block, Sequence[Field]], Columns]) -> Extras:
+        return find_boundaries(self.plan, read, self._probe) if self.plan.analysis.refine else []
+
+    def _probe(self, round_: int, points: Columns, fields: Sequence[Field]) -> Columns:
+        """Compute points off the grid. A round's points follow from the rounds before, so they resume."""
+        count, stage = len(next(iter(points.values()))), GRID + 1 + round_
+        known = {field.name: field.blank(count) for field in fields}
+        if self.journal:
+            self.journal.fill(stage, fields, 0, known)
+
+        def store(cells: np.ndarray, found: Columns) -> None:
+            for name, values in known.items():
+                values[cells] = found[name]
+            if self.journal:
+                self.journal.append(stage, cells, [found[name] for name in known])
+
+        def columns(cells: np.ndarray) -> Columns:
+            return {name: values[cells] for name, values in points.items()}
+
+        left = np.flatnonzero(known["attractor"] == Attractor.not_run)
+        self.compute(Job(self.plan, [left], len(left), columns, store), f"boundaries, round {stage}", count)
+        return known
+
+
+def run_in_memory(plan: Plan, workers: Workers, progress: Progress) -> tuple[Columns, Extras]:
+    check_refinable(plan)
+    _check_memory(plan)
+    grid = {field.name: np.empty((plan.size, *field.shape), field.dtype) for field in plan.layout.fields}
+
+    def store(cells: np.ndarray, found: Columns) -> None:
+        for name, values in grid.items():
+            values[cells] = found[name]
+
+    def read(block: Block, fields: Sequence[Field]) -> Columns:
+        return {field.name: grid[field.name][block.start : block.start + block.size] for field in fields}
+
+    run = Run(plan, workers, progress)
+    run.compute(Job(plan, coarse_to_fine(plan.shape), plan.size, plan.columns, store), "scan", plan.size)
+    return grid, run.boundaries(read)
+
+
+def run_to_file(
+    plan: Plan, path: Path, workers: Workers, progress: Progress, overwrite: bool = False, retry: bool = False
+) -> int | None:
+    """Returns the number of grid cells computed, or None if the file already held the scan."""
+    from filippov.scans.store.output import find_work
+
+    check_refinable(plan)
+    check_writable(path)
+    with sole_writer(path):
+        try:
+            work = find_work(plan, path, overwrite, retry)
+            if work is None:
+                return None
+            with closing(work.journal):
+                computed = _finish(work, path, workers, progress)
+            beside(path, SUFFIX).unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"cannot write {path}: {cause(error)}. Finished cells are kept; mend that and run the "
+                "same command to go on."
+            ) from None
+    return computed
+
+
+def _finish(work: Work, path: Path, workers: Workers, progress: Progress) -> int:
+    from filippov.scans.store.hdf5 import publish
+    from filippov.scans.store.reader import Stored
+
+    plan, journal = work.plan, work.journal
+    stored = Stored(work.base, journal)
+    cells: Iterable[np.ndarray] = coarse_to_fine(plan.shape)
+    total = count = plan.size
+    if work.base or journal.count(GRID):
+        wanted = np.ones(plan.size, bool)
+        if work.base:
+            for block, columns in Stored(work.base, None).parts(plan.layout.fields[:1]):
+                wanted[block.start : block.start + block.size] = columns["attractor"] == Attractor.undecided
+        total = int(np.count_nonzero(wanted))
+        for finished in journal.cells(GRID):
+            wanted[finished] = False
+        cells, count = (chunk[wanted[chunk]] for chunk in cells), int(np.count_nonzero(wanted))
+    what = f"{total:,} undecided cells" if work.base else f"{shape_text(plan.shape)} cells"
+    resumed = f"; resuming with {total - count:,} done" if count < total else ""
+    progress.say(f"{plan.model.name}: {what}{resumed}")
+
+    def store(cells: np.ndarray, found: Columns) -> None:
+        journal.append(GRID, cells, [found[field.name] for field in journal.layout.fields])
+
+    run = Run(plan, workers, progress, journal)
+    run.compute(Job(plan, cells, count, plan.columns, store, doubtful=bool(work.base)), "scan", total)
+    extras = run.boundaries(stored.read)
+    with progress.stage("writing", plan.size) as report:
+
+        def parts() -> Iterator[tuple[Block, Columns]]:
+            for block, columns in stored.parts():
+                report(block.start)
+                yield block, columns
+            if work.base:
+                work.base.close()  # Windows cannot replace an open file
+
+        publish(path, journal.layout, parts(), extras)
+    return count
+
+
+def _check_memory(plan: Plan) -> None:
+    needed = plan.size * plan.layout.cell_bytes
+    if needed > SURELY_FITS and needed > (free := _free_memory()):
+        raise InputError(
+            f"a grid of {shape_text(plan.shape)} ({plan.size:,} cells) needs {size_text(needed)} of memory, "
+            f'and {size_text(free)} is free; pass out="FILE.h5" to keep it on disk'
+        )
+
+
+def _free_memory() -> float:
+    """The least of the limits that this system makes known."""
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, IndexError):
+        limits.append(1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]))
+    for container in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(container).read_text()))
+    return min(limits)

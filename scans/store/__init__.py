@@ -1,0 +1,1 @@
+"""Results on disk: the journal of a scan under way, and the HDF5 file that it becomes."""

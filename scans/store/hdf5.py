@@ -1,0 +1,126 @@
+"""The result file, which is HDF5 and also netCDF-4."""
+
+from __future__ import annotations
+
+import json
+import weakref
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+
+from filippov.engine.errors import InputError
+from filippov.scans.axes import Axis
+from filippov.scans.layout import Columns, Extras, Field, Layout, check_format
+from filippov.scans.order import Block
+from filippov.scans.store.disk import replacing, sync
+
+SYNC_BYTES = 2**27  # one sync of a whole large file would hold up Ctrl-C
+
+
+def publish(path: Path, layout: Layout, parts: Iterable[tuple[Block, Columns]], extras: Extras) -> None:
+    with replacing(path) as draft, h5py.File(draft, "w", track_order=True, locking=False) as file:
+        file.attrs.update(layout.attrs)
+        scales = {}
+        for name, (values, attrs) in layout.coordinates(extras).items():
+            scales[name] = file.create_dataset(name, data=values)
+            scales[name].make_scale(name)
+            scales[name].attrs.update(attrs)
+
+        def create(field: Field, dims: Iterable[str]) -> h5py.Dataset:
+            along = [scales[name] for name in dims]
+            dataset = file.create_dataset(field.name, [len(scale) for scale in along], field.dtype)
+            dataset.attrs.update(field.attrs)
+            for number, scale in enumerate(along):
+                h5py.h5ds.attach_scale(dataset.id, scale.id, number)
+            return dataset
+
+        datasets = [(field, create(field, layout.dims(field))) for field in layout.fields]
+        for field, values in extras:
+            create(field, dict(field.dims))[...] = values
+        unsynced = 0
+        for block, columns in parts:
+            for field, dataset in datasets:
+                dataset[block.box] = columns[field.name].reshape(block.shape + field.shape)
+            if (unsynced := unsynced + block.size * layout.cell_bytes) > SYNC_BYTES:
+                sync(draft)
+                unsynced = 0
+
+
+class Published:
+    """A result file, open for reading. It stays the same even if the path is given a new file."""
+
+    def __init__(self, path: Path) -> None:
+        # Through a Python file, HDF5 takes no lock and does not mind how else the file is opened.
+        raw = open(path, "rb")  # noqa: SIM115
+        try:
+            self._file = h5py.File(raw, "r")
+        except (OSError, ValueError, OverflowError):
+            with raw:
+                raw.seek(0)
+                state = "is damaged or cut short" if raw.read(4) == b"\x89HDF" else "is not a filippov result"
+            raise InputError(f"{path} {state}") from None
+        self.close = weakref.finalize(self, _close, self._file, raw)
+        try:
+            self._read_layout(str(path))
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError) as error:
+            raise InputError(f"{path} is damaged: {error}") from None
+
+    def _read_layout(self, origin: str) -> None:
+        attrs = {key: _plain(value) for key, value in self._file.attrs.items() if not key.startswith("_")}
+        check_format(attrs, origin)
+        names = json.loads(attrs["axes"])
+        self._datasets = dict(self._file.items())
+        scales = {name: self._datasets[name] for name in names}
+        axes = tuple(Axis(name, scale[:], _plain(scale.attrs["scale"])) for name, scale in scales.items())
+        labels = {name: _plain(scale.attrs["long_name"]) for name, scale in scales.items()}
+        scale_names = {d.id: name for name, d in self._datasets.items() if getattr(d, "is_scale", False)}
+        fields, self.extra_fields = [], []
+        for name, dataset in self._datasets.items():
+            if "DIMENSION_LIST" not in dataset.attrs:
+                continue
+            dims = [
+                scale_names[h5py.h5r.dereference(refs[0], self._file.id)]
+                for refs in dataset.attrs["DIMENSION_LIST"]
+            ]
+            own = tuple(zip(dims, dataset.shape, strict=True))
+            if dims[: len(names)] == names:
+                fields.append(_field(name, dataset, own[len(names) :]))
+            else:
+                self.extra_fields.append(_field(name, dataset, own))
+        fields.sort(key=lambda field: field.name not in ("attractor", "status"))
+        if not fields[0].flags:
+            raise KeyError("it has no variable attractor or status")
+        self.layout = Layout(attrs, axes, labels, tuple(fields))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._datasets
+
+    def read(self, name: str, key: Any = ()) -> np.ndarray:
+        return np.asarray(self._datasets[name][key])
+
+
+def _field(name: str, dataset: h5py.Dataset, dims: tuple[tuple[str, int], ...]) -> Field:
+    attrs = dataset.attrs
+    flags: Iterable[tuple[int, str]] = ()
+    if "flag_values" in attrs:
+        flags = zip(attrs["flag_values"].tolist(), _plain(attrs["flag_meanings"]).split(), strict=True)
+    return Field(name, _plain(attrs.get("long_name", name)), dataset.dtype.name, dims, tuple(flags))
+
+
+def _plain(value: Any) -> Any:
+    """An attribute as Python's own type. The netCDF library stores bytes, and arrays of one element."""
+    if isinstance(value, h5py.Empty):
+        return ""
+    if isinstance(value, (np.ndarray, np.generic)):
+        value = value.item() if value.size == 1 else value.tolist()
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def _close(file: h5py.File, raw: BinaryIO) -> None:
+    file.close()
+    raw.close()

@@ -1,0 +1,154 @@
+"""Finished cells, appended with checksums to a file beside the output.
+
+HDF5 promises nothing about a file whose writer is killed. Here a kill can only tear the last record,
+which is then ignored. A record is a head, a checksum of the head, and a body. The first record's body
+describes the scan. Every other holds ascending cell numbers, then one column after another.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import struct
+import sys
+import threading
+import time
+import weakref
+import zlib
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from filippov.engine.errors import InputError
+from filippov.scans.layout import Columns, Field, Layout
+from filippov.scans.store.disk import replacing
+
+SUFFIX = ".journal"
+MAGIC = b"filippov journal\n"
+HEAD = struct.Struct("<5qI")  # stage, cells, first cell, last cell, bytes of the body, checksum of the body
+CHECKSUM = struct.Struct("<I")
+GRID = 0  # the stage of the grid's cells; the rounds that refine boundaries follow
+SYNC_SECONDS = 2.0  # bounds what a power cut loses; a killed process loses nothing that was written
+
+
+class Journal:
+    """One process appends while any number read what was there when they opened it."""
+
+    layout: Layout
+    base: str | None  # the digest of the result that a retry amends
+    overwrites: bool  # begun by a request to overwrite
+
+    def __init__(self, path: Path, writing: bool) -> None:
+        self._file = open(path, "r+b" if writing else "rb", buffering=0)  # noqa: SIM115
+        self._close = weakref.finalize(self, self._file.close)
+        self._lock = threading.Lock()
+        self._records: dict[int, array[int]] = defaultdict(lambda: array("q"))
+        self._synced = time.monotonic()
+        self.end = len(MAGIC)
+
+    @classmethod
+    def create(cls, path: Path, layout: Layout, base: str | None, overwrites: bool) -> Journal:
+        body = json.dumps({"base": base, "overwrites": overwrites}).encode() + b"\n" + layout.to_bytes()
+        with replacing(path) as draft:
+            draft.write_bytes(MAGIC + _record(GRID, 0, 0, 0, [body]))
+        journal = cls.open(path, writing=True)
+        assert journal
+        return journal
+
+    @classmethod
+    def open(cls, path: Path, writing: bool = False) -> Journal | None:
+        """None if there is no journal, or too little of one to tell its scan."""
+        try:
+            journal = cls(path, writing)
+        except FileNotFoundError:
+            return None
+        if not MAGIC.startswith(journal._read(0, len(MAGIC))):
+            raise InputError(f"{path} is not a filippov journal")
+        records = journal._checked_records()
+        head, body = next(records, (None, b""))
+        if head is None or head[1]:
+            return None
+        notes, _, layout = body.partition(b"\n")
+        journal.layout = Layout.from_bytes(layout, str(path))
+        journal.base, journal.overwrites = (json.loads(notes)[key] for key in ("base", "overwrites"))
+        for (stage, *extent), body in records:
+            journal._records[stage].extend((*extent, journal.end - len(body)))
+        return journal
+
+    def _checked_records(self) -> Iterator[tuple[list[int], bytes]]:
+        size = os.fstat(self._file.fileno()).st_size
+        while len(raw := self._read(self.end, HEAD.size + CHECKSUM.size)) == HEAD.size + CHECKSUM.size:
+            *head, length, checksum = HEAD.unpack_from(raw)
+            start = self.end + len(raw)
+            if CHECKSUM.pack(zlib.crc32(raw[: HEAD.size])) != raw[HEAD.size :] or start + length > size:
+                return
+            body = self._read(start, length)
+            self.end = start + length
+            if zlib.crc32(body) == checksum:
+                yield head, body
+
+    def _read(self, offset: int, length: int) -> bytes:
+        with self._lock:
+            self._file.seek(offset)
+            return self._file.read(length)
+
+    def append(self, stage: int, cells: np.ndarray, columns: Sequence[np.ndarray]) -> None:
+        breaks = np.flatnonzero(cells[1:] < cells[:-1]) + 1
+        for low, high in pairwise((0, *breaks.tolist(), len(cells))):
+            extent = (high - low, int(cells[low]), int(cells[high - 1]))
+            body = [np.ascontiguousarray(values[low:high]).data for values in (cells, *columns)]
+            record = _record(stage, *extent, body)
+            with self._lock:
+                self._file.seek(self.end)
+                left = memoryview(record)
+                while left:
+                    left = left[self._file.write(left) :]
+                self._records[stage].extend((*extent, self.end + HEAD.size + CHECKSUM.size))
+                self.end += len(record)
+
+    def drop_torn_end(self) -> None:
+        self._file.truncate(self.end)
+
+    def sync_if_due(self) -> None:
+        if time.monotonic() - self._synced > SYNC_SECONDS:
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+    def _overlapping(self, stage: int, start: int, stop: int) -> Iterator[tuple[np.ndarray, int]]:
+        """The cell numbers, and where the columns start, of each record that may hold these cells."""
+        records = np.array(self._records[stage], np.int64).reshape(-1, 4)
+        for count, _, _, offset in records[(records[:, 1] < stop) & (records[:, 2] >= start)].tolist():
+            yield np.frombuffer(self._read(offset, 8 * count), np.int64), offset + 8 * count
+
+    def cells(self, stage: int) -> Iterator[np.ndarray]:
+        return (cells for cells, _ in self._overlapping(stage, 0, sys.maxsize))
+
+    def count(self, stage: int) -> int:
+        return sum(self._records[stage][::4])
+
+    def fill(self, stage: int, fields: Sequence[Field], start: int, into: Columns) -> None:
+        """Write what is here into columns that begin at cell ``start``. Records hold ``fields``."""
+        stop = start + len(next(iter(into.values())))
+        sizes = [field.bytes for field in fields]
+        for cells, offset in self._overlapping(stage, start, stop):
+            low, high = np.searchsorted(cells, (start, stop)).tolist()
+            rows = cells[low:high] - start
+            for field, size in zip(fields, sizes, strict=True):
+                if field.name in into and high > low:
+                    data = self._read(offset + low * size, (high - low) * size)
+                    into[field.name][rows] = np.frombuffer(data, field.dtype).reshape(-1, *field.shape)
+                offset += len(cells) * size
+
+    def close(self) -> None:
+        with self._lock:
+            self._close()
+
+
+def _record(stage: int, count: int, first: int, last: int, parts: Sequence[bytes | memoryview]) -> bytes:
+    body = b"".join(parts)
+    head = HEAD.pack(stage, count, first, last, len(body), zlib.crc32(body))
+    return head + CHECKSUM.pack(zlib.crc32(head)) + body

@@ -1,0 +1,116 @@
+"""Compute tiles on this machine's threads."""
+
+from __future__ import annotations
+
+import operator
+import os
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from filippov.analysis.cells import Brake
+from filippov.engine.errors import InputError
+from filippov.scans.tiles import FEWEST_CELLS, Job, Tile, Tiles
+
+MAX_THREADS = 1024
+TICK_SECONDS = 0.05
+STOP_SECONDS = 0.5  # compiling cannot be cut short, so threads are waited for no longer than this
+
+
+def available_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    def __init__(self, count: int | None = None) -> None:
+        try:
+            self.count = min(available_cores(), MAX_THREADS) if count is None else operator.index(count)
+        except TypeError:
+            self.count = 0
+        if not 1 <= self.count <= MAX_THREADS:
+            raise InputError(f"threads must be a whole number from 1 to {MAX_THREADS}, not {count!r}")
+
+    def run(self, job: Job, tick: Callable[[int], None]) -> None:
+        if job.count:
+            _Crew(job, min(self.count, job.count)).supervise(tick)
+
+
+@dataclass(frozen=True, eq=False)
+class _Shift:
+    tile: Tile
+    brake: Brake
+    started: float
+
+
+class _Crew:
+    """Threads that help themselves to tiles. The caller's thread only watches, so Ctrl-C reaches it."""
+
+    def __init__(self, job: Job, count: int) -> None:
+        self.job, self.count = job, count
+        self.tiles: Tiles | None = None
+        self.shifts: set[_Shift] = set()
+        self.idle = 0
+        self.failure: BaseException | None = None
+        self.changed = threading.Condition()
+        self.over = threading.Event()
+
+    def supervise(self, tick: Callable[[int], None]) -> None:
+        threads = [threading.Thread(target=self._work, daemon=True) for _ in range(self.count)]
+        try:
+            for thread in threads:
+                thread.start()
+            while not self.over.wait(TICK_SECONDS):
+                self._drain_slow_tiles()
+                if self.tiles:
+                    tick(self.tiles.done)
+        finally:
+            with self.changed:
+                self.over.set()
+                for shift in self.shifts:
+                    shift.brake.abort()
+                self.changed.notify_all()
+            deadline = time.monotonic() + STOP_SECONDS
+            for thread in filter(threading.Thread.is_alive, threads):
+                thread.join(max(0.0, deadline - time.monotonic()))
+        if self.failure:
+            raise self.failure
+        tick(self.job.count)
+
+    def _drain_slow_tiles(self) -> None:
+        """Take back the cells not yet begun from a tile that overruns, or when a thread has none."""
+        with self.changed:
+            for shift in self.shifts:
+                to_share = self.idle and len(shift.tile.cells) > FEWEST_CELLS
+                if time.monotonic() - shift.started > (TICK_SECONDS if to_share else shift.tile.patience):
+                    shift.brake.drain()
+
+    def _work(self) -> None:
+        try:
+            self.job.plan.cells.compile()
+            with self.changed:
+                tiles = self.tiles = self.tiles or Tiles(self.job)
+            while shift := self._next_shift(tiles):
+                columns = self.job.columns(shift.tile.cells)
+                found = self.job.plan.solve(columns, shift.brake, doubtful=self.job.doubtful)
+                tiles.finish(shift.tile, found, time.monotonic() - shift.started)
+                with self.changed:
+                    self.shifts.remove(shift)
+                    self.changed.notify_all()
+        except BaseException as error:
+            self.failure = self.failure or error
+        self.over.set()
+
+    def _next_shift(self, tiles: Tiles) -> _Shift | None:
+        with self.changed:
+            while not self.over.is_set():
+                if tile := tiles.take(self.count):
+                    self.shifts.add(shift := _Shift(tile, Brake(), time.monotonic()))
+                    return shift
+                if not self.shifts:
+                    break
+                self.idle += 1
+                self.changed.wait()
+                self.idle -= 1
+        return None

@@ -1,0 +1,46 @@
+"""The curves that a scan with ``refine = true`` stores."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from filippov.analysis.figures.labels import words
+from filippov.analysis.figures.section import Section
+
+_LABELS = {
+    "attractor": "change of type",
+    "extinction": "extinction",
+    "switch": "always or never on",
+    "equilibrium_type": "node or focus",
+}
+_DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)))
+
+
+def draw_boundaries(ax: Axes, section: Section) -> dict[str, Artist]:
+    """Draw each kind of boundary in its own dashes, and return their legend."""
+    scan = section.scan
+    if "boundary_kind" not in scan:
+        return {}
+    here = np.ones(scan.sizes["boundary_point"], bool)
+    for axis, value in section.fixed.items():
+        here &= scan[f"boundary_{axis}"].values == value
+    legend: dict[str, Artist] = {}
+    for index, (code, name) in enumerate(section.flags("boundary_kind").items()):
+        chosen = np.flatnonzero(here & (scan["boundary_kind"].values == code))
+        if not chosen.size:
+            continue
+        style: dict = {"color": "black", "linewidth": 0.8, "linestyle": _DASHES[index % len(_DASHES)]}
+        points = [scan[f"boundary_{axis}"].values[chosen] for axis in section.axes]
+        if len(points) == 1:
+            ax.vlines(points[0], 0, 1, transform=ax.get_xaxis_transform(), **style)
+        else:
+            breaks = (np.diff(scan["boundary_curve"].values[chosen]) != 0) | (np.diff(chosen) != 1)
+            line = (np.insert(column, np.flatnonzero(breaks) + 1, np.nan) for column in points)
+            ax.plot(*line, **style, rasterized=chosen.size > 20_000)
+            if (alone := np.r_[True, breaks] & np.r_[breaks, True]).any():
+                ax.plot(points[0][alone], points[1][alone], "k.", markersize=1.5, markeredgewidth=0)
+        legend[_LABELS.get(name, words(name))] = Line2D([], [], **style)
+    return legend

@@ -1,0 +1,126 @@
+"""Fields that hold numbers: a colour map over a plane, or a curve along one axis."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.colors import BoundaryNorm, Colormap, LogNorm, Normalize, SymLogNorm, TwoSlopeNorm
+from matplotlib.ticker import MaxNLocator
+
+from filippov.analysis.figures.categories import Kind, blank_kinds, paint_kinds
+from filippov.analysis.figures.labels import field_label
+from filippov.analysis.figures.mesh import Mesh
+from filippov.analysis.figures.section import Section
+from filippov.analysis.figures.style import DIVERGING, LINE_COLOURS, NO_NUMBER_COLOURS, SEQUENTIAL
+from filippov.analysis.variables import Attractor
+
+_NOISE = 1e-6  # results are good to about this, so a smaller spread must not fill a colour bar
+_MOST_STEPS = 16  # of a colour bar that has one colour for each count
+
+
+def paint_numbers(mesh: Mesh, section: Section, field: str, log: bool) -> dict[str, Artist]:
+    values, others = _numbers_and_others(section, field, log)
+    drawn = np.ma.masked_invalid(mesh.drawn(values))
+    if not np.isnan(values).all():
+        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        if high - low <= _NOISE * abs(high):
+            drawn, low = drawn * 0 + high, high
+        colours, ticks, extend = SEQUENTIAL, None, "neither"
+        if _is_exponent(field):
+            chaos = bool((section.codes == Attractor.chaos).any())
+            colours, (norm, ticks) = DIVERGING, _centred(low, high, chaos, log)
+        elif log:
+            norm = LogNorm(low, high) if high > low else LogNorm(low / 2, high * 2)
+        elif field.endswith(("_peaks", "_count", "_extinct")) and high - low < _MOST_STEPS:
+            colours, norm, ticks = _stepped(low, high)
+        else:
+            norm = _linear(drawn.compressed(), low, high)
+            extend = "max" if norm(high) > 1 else "neither"
+        bar = mesh.ax.figure.colorbar(
+            mesh.paint(drawn, colours, norm), ax=mesh.ax, ticks=ticks, extend=extend, pad=0.03, aspect=25
+        )
+        bar.set_label(_label(section, field))
+    else:
+        mesh.ax.set_title(_label(section, field), loc="right")
+    return paint_kinds(mesh, others)
+
+
+def trace_numbers(mesh: Mesh, section: Section, field: str, log: bool) -> dict[str, Artist]:
+    values, others = _numbers_and_others(section, field, log)
+    ax, along = mesh.ax, section.scan[section.axes[0]].values
+    order = np.argsort(along)
+    # Points, since a line would bridge the jumps at bifurcations.
+    ax.plot(along[order], values[order], ".", color=LINE_COLOURS[0], **dots(len(along)))
+    ax.set_ylabel(_label(section, field, short=True))
+    if _is_exponent(field):
+        ax.axhline(0, color="0.5", linewidth=0.5, zorder=1)
+        if log:
+            ax.set_yscale("symlog", linthresh=_linear_within(np.nanmax(np.abs(values), initial=_NOISE)))
+    elif log and not np.isnan(values).all():
+        ax.set_yscale("log")
+    return paint_kinds(mesh, others)
+
+
+def dots(count: int) -> dict:
+    """The style of a series of points: finer where they are many, and as pixels where they are very many."""
+    size = float(np.clip(60 / np.sqrt(max(count, 1)), 1.0, 6.0))
+    return {"markersize": size, "markeredgewidth": 0, "rasterized": count > 2000}
+
+
+def _numbers_and_others(section: Section, field: str, log: bool) -> tuple[np.ndarray, list[Kind]]:
+    """The values that have a place on a scale, NaN elsewhere; and the kinds of the other cells."""
+    values = np.array(section.read(field), dtype=float)
+    cells = {"∞": values == np.inf, "−∞": values == -np.inf, "does not apply": np.isnan(values)}
+    if log and not _is_exponent(field):
+        cells["≤ 0"] = np.isfinite(values) & (values <= 0)
+    others = [(label, NO_NUMBER_COLOURS[label], where) for label, where in cells.items()] + blank_kinds(
+        section
+    )
+    for _, _, where in others:
+        values[where] = np.nan
+    return values, others
+
+
+def _is_exponent(field: str) -> bool:
+    return field in ("lyapunov", "coexisting_lyapunov")
+
+
+def _label(section: Section, field: str, short: bool = False) -> str:
+    if field != "lyapunov":
+        return field_label(field, section.model)
+    if place := section.entries.get("exponent", 0):
+        return f"Lyapunov exponent {place + 1} of {section.scan.sizes['exponent']}"
+    return "largest exponent" if short else "largest Lyapunov exponent"
+
+
+def _centred(low: float, high: float, chaos: bool, log: bool) -> tuple[Normalize, list[float] | None]:
+    """Zero in the middle. Chaotic exponents are often far the smaller, so their half has its own slope."""
+    reach = max(-low, high, 100 * _NOISE)
+    if log:
+        return SymLogNorm(_linear_within(reach), vmin=-reach, vmax=reach), None
+    if not (chaos and low < -_NOISE and high > _NOISE):
+        return Normalize(-reach, reach), None
+    halves = (MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(*ends) for ends in ((low, 0), (0, high)))
+    return TwoSlopeNorm(0, low, high), sorted(
+        {tick for half in halves for tick in half if low <= tick <= high}
+    )
+
+
+def _linear_within(reach: float) -> float:
+    """Where a logarithmic scale that passes through zero turns linear."""
+    return 10.0 ** (np.floor(np.log10(reach)) - 2)
+
+
+def _stepped(low: float, high: float) -> tuple[Colormap, Normalize, list[float]]:
+    counts = np.arange(low, high + 1)
+    colours = SEQUENTIAL.resampled(max(len(counts), 2))
+    return colours, BoundaryNorm(np.arange(low - 0.5, high + 1), colours.N), counts.tolist()
+
+
+def _linear(sample: np.ndarray, low: float, high: float) -> Normalize:
+    if high == low:
+        margin = 0.1 * abs(high) or 1.0
+        return Normalize(low - margin, high + margin)
+    # Periods and stays diverge at some bifurcations; a few such cells must not flatten all the rest.
+    usual = float(np.percentile(sample, 99)) if sample.size else high
+    return Normalize(low, usual if low + _NOISE * abs(high) < usual < low + (high - low) / 3 else high)

@@ -1,0 +1,88 @@
+"""Colours, and the place of legends."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
+
+PAGE_WIDTH = 7.0  # inches, across both columns of a journal
+
+# These stay apart under each kind of colour blindness. Cells without a verdict have no hue.
+ATTRACTOR_COLOURS = {
+    "not_run": "#ffffff",
+    "equilibrium": "#8fcdf0",
+    "pseudo_equilibrium": "#0072b2",
+    "cycle": "#f5e663",
+    "sliding_cycle": "#4fae6b",
+    "quasiperiodic": "#b48cff",
+    "chaos": "#a8281e",
+    "unbounded": "#3b1f70",
+    "undecided": "#707070",
+    "failed": "#000000",
+}
+# A cycle's colour deepens with its peaks in one period: two, and more than two.
+DOUBLED_COLOURS = {"cycle": ("#e8b422", "#b58412"), "sliding_cycle": ("#2c8048", "#14502a")}
+OTHER_COLOURS = ("#8fcdf0", "#f5e663", "#4fae6b", "#0072b2", "#e69f00", "#a8281e", "#e9b9c9", "#3b1f70")
+LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+
+# Neither map holds white, grey, pink or brown, which mark the cells that have no place on a colour bar.
+SEQUENTIAL = mpl.colormaps["viridis"]
+DIVERGING = LinearSegmentedColormap.from_list(
+    "exponent", ["#253494", "#2c7fb8", "#7fcdbb", "#ffffb2", "#feb24c", "#f03b20", "#a50026"], N=255
+)
+NO_NUMBER_COLOURS = {
+    "∞": "#d98cb8",
+    "−∞": "#5c3a1e",
+    "≤ 0": "#c9a98b",
+    "does not apply": "#d4d4d4",
+    "undecided": ATTRACTOR_COLOURS["undecided"],
+    "failed": ATTRACTOR_COLOURS["failed"],
+    "not run": ATTRACTOR_COLOURS["not_run"],
+}
+
+
+def new_figure(size: tuple[float, float]) -> Figure:
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=size, layout="constrained")
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float], **keys: Any) -> Axes:
+    return new_figure(size).add_subplot(**keys) if ax is None else ax
+
+
+def legend_below(ax: Axes, entries: Mapping[str, Artist], columns: int = 2) -> None:
+    """Put a legend under the label of the x axis, where it hides no data."""
+    if not entries:
+        return
+    drop = 3.1 * mpl.rcParams["font.size"] / 72
+    below = ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
+    _legend(ax, entries, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns)
+
+
+def legend_beside(ax: Axes, entries: Mapping[str, Artist]) -> None:
+    if entries:
+        _legend(ax, entries, loc="upper left", bbox_to_anchor=(1.02, 1))
+
+
+def _legend(ax: Axes, entries: Mapping[str, Artist], **place: Any) -> None:
+    ax.legend(
+        list(entries.values()),
+        list(entries),
+        fontsize="small",
+        frameon=False,
+        borderaxespad=0,
+        borderpad=0.1,
+        columnspacing=1.2,
+        handlelength=1.8,
+        handletextpad=0.5,
+        labelspacing=0.35,
+        **place,
+    )

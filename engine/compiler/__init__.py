@@ -1,0 +1,1 @@
+"""From a model to machine code, through a cache on disk."""

@@ -1,0 +1,43 @@
+"""How many lanes suit this CPU."""
+
+from __future__ import annotations
+
+import os
+
+from llvmlite import binding
+
+from filippov.engine.errors import InputError
+
+
+def _features() -> set[str]:
+    try:
+        return {name for name, present in binding.get_host_cpu_features().items() if present}
+    except RuntimeError:  # LLVM cannot read the features of some hosts
+        return set()
+
+
+def register_width(features: set[str]) -> int:
+    """Doubles in one vector register. SSE2 and NEON hold two."""
+    return 8 if "avx512f" in features else 4 if "avx" in features else 2
+
+
+def _requested_width() -> int | None:
+    text = os.environ.get("FILIPPOV_LANES", "")
+    if text and text not in ("1", "2", "4", "8", "16"):
+        raise InputError(f"FILIPPOV_LANES is {text!r}: it must be 1, 2, 4, 8 or 16")
+    return int(text) if text else None
+
+
+FEATURES = _features()
+NAME = binding.get_host_cpu_name()
+REQUESTED_WIDTH = _requested_width()
+
+# Two registers a value: a Runge-Kutta stage is one long dependency chain, and the second fills its gaps.
+MAX_WIDTH = REQUESTED_WIDTH or 2 * register_width(FEATURES)
+
+_MANY_STATES = 8
+
+
+def width_for(states: int) -> int:
+    """Lanes for a model. Many states fill the gaps by themselves, and wide lanes only crowd the cache."""
+    return REQUESTED_WIDTH or (MAX_WIDTH if states < _MANY_STATES else MAX_WIDTH // 2)

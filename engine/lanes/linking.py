@@ -1,0 +1,84 @@
+"""The two kinds of compiled function.
+
+An ``inline`` function is specialised to its arguments' types and pasted into its callers.
+A ``routine`` is compiled once, from its annotations, and is called by name as a C function. Numba
+would otherwise optimise a copy of it inside every caller, and again inside the caller's callers.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable
+from typing import Any, TypeVar, cast, get_type_hints
+
+from llvmlite import binding, ir
+from numba import cfunc, types
+from numba.core.typing.templates import signature
+from numba.extending import intrinsic, register_jitable
+
+from filippov.engine.lanes.structs import numba_type
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_MOST_UNROLLED = 16
+
+
+def inline(function: F) -> F:
+    return cast(F, register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def compile_c_function(function: Callable[..., Any], call: Any) -> Any:
+    """Compile ``function``, or load it from Numba's cache. Keep the result for as long as it is used."""
+    return cfunc(call, cache=True, **_OPTIONS)(function)
+
+
+def annotated_signature(function: Callable[..., Any]) -> Any:
+    hints = get_type_hints(function)
+    return signature(numba_type(hints.pop("return")), *map(numba_type, hints.values()))
+
+
+class Routine:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.symbol = f"{function.__module__}.{function.__name__}"
+        self._compiled: Any = None
+
+    @property
+    def _numba_type_(self) -> types.Type:
+        if self._compiled is None:
+            raise RuntimeError(f"{self.symbol} must be defined and linked before its callers")
+        return types.ExternalFunction(self.symbol, annotated_signature(self.function))
+
+    def link(self) -> None:
+        if self._compiled is None:
+            self._compiled = compile_c_function(self.function, annotated_signature(self.function))
+            binding.add_symbol(self.symbol, self._compiled.address)
+            self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(self._compiled.address)
+
+    def __call__(self, memory: Any) -> int:
+        """Call a routine of one structure from Python, without the interpreter's lock."""
+        return int(self._call(memory.address))
+
+
+ROUTINES: list[Routine] = []  # in order of definition, which puts each after those that it calls
+
+
+def routine(function: F) -> F:
+    ROUTINES.append(Routine(function))
+    return cast(F, ROUTINES[-1])
+
+
+@intrinsic
+def unrolled(typing: Any, body: Any, block: Any, first: Any, stop: Any) -> Any:
+    """``for s in range(first, stop): body(block, s)``, written out so that each ``s`` is a constant."""
+    call = typing.resolve_function_type(body, (block, types.int64), {})
+
+    def lower(context: Any, builder: ir.IRBuilder, sig: Any, values: list[ir.Value]) -> ir.Value:
+        for s in map(ir.IntType(64), range(_MOST_UNROLLED)):
+            within = builder.and_(builder.icmp_signed(">=", s, values[2]), builder.icmp_signed("<", s, values[3]))
+            with builder.if_then(within):
+                context.get_function(body, call)(builder, (values[1], s))
+        return context.get_dummy_value()
+
+    return types.void(body, block, types.int64, types.int64), lower

@@ -1,0 +1,1 @@
+"""Runge-Kutta steps in lanes: stages, error control, guards, tangents and tallies."""

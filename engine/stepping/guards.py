@@ -1,0 +1,126 @@
+"""Finding events, in lanes: a cheap test at every step, and polynomials for the steps that fail it."""
+
+from __future__ import annotations
+
+from filippov.engine.lanes import Lanes, Mask, Rows, bits, fma, greater, inline, lane_of, lesser, lowest_bit, where
+from filippov.engine.polynomials import AT_NODES, NODES, TO_CHEBYSHEV, fit, shorten, weighted_sum
+from filippov.engine.stepping.stages import evaluate, guard_values, stages
+from filippov.engine.structures import DEGREE, POINTS, SAMPLE, ModelBlock
+from filippov.engine.switching.locate import locate
+
+
+@inline
+def suspect_guards(block: ModelBlock, accepted: Mask) -> Mask:
+    """Mark each guard that, at some stage, came nearer to 0 than a share of its range in the step."""
+    model = block.traits
+    margin = 3.0 / model.end  # fewer stages see less of the step
+    any_guard = accepted & False
+    for j in range(model.guards):
+        low = high = block.guards[j]
+        for s in range(1, model.end + 1):
+            value = block.guards[s * model.guards + j]
+            low, high = lesser(low, value), greater(high, value)
+        suspect = accepted & (low < margin * (high - low))
+        block.suspect[j] = where(suspect, 1.0, 0.0)
+        any_guard |= suspect
+    return any_guard
+
+
+@inline
+def section_height(block: ModelBlock, y: Rows) -> Lanes:
+    height = block.section_normal[0] * (y[0] - block.anchor[0])
+    for i in range(1, block.traits.states):
+        height = fma(block.section_normal[i], y[i] - block.anchor[i], height)
+    return height
+
+
+@inline
+def passes_near_anchor(block: ModelBlock) -> Mask:
+    """Whether any point of the step could be within the section's radius."""
+    n = block.traits.states
+    reach, distance = block.radius * block.radius, 0.0 * block.radius
+    for i in range(n):
+        end = block.z[block.traits.end * n + i]
+        stride, offset = (end - block.z[i]) * block.metric[i], (end - block.anchor[i]) * block.metric[i]
+        reach, distance = fma(stride, stride, reach), fma(offset, offset, distance)
+    return distance <= 2.0 * reach
+
+
+@inline
+def move_to_node(block: ModelBlock, q: int, length: Lanes) -> None:
+    """Put node ``q`` of the interpolant, which spans the time ``length``, into the sample slot."""
+    n = block.traits.states
+    block.times[SAMPLE] = fma(NODES[q], length, block.times[0])
+    for i in range(n):
+        block.z[SAMPLE * n + i] = block.z[i] + weighted_sum(AT_NODES[q], POINTS, block.curve + i * POINTS, 1)
+
+
+@inline
+def _guards_of_planes(block: ModelBlock) -> None:
+    """A plane's guard has the guards of the interpolant's control points as its own coefficients."""
+    model = block.traits
+    n, y, guards = model.states, block.z + SAMPLE * model.states, block.guards + SAMPLE * model.guards
+    for q in range(POINTS):
+        for i in range(n):
+            y[i] = block.z[i] + block.curve[i * POINTS + q]
+        guard_values(block, fma(q / DEGREE, block.step, block.times[0]), y, guards)
+        for j in range(model.guards):
+            block.guard_curve[j * POINTS + q] = guards[j]
+    for j in range(model.guards):
+        block.roughness[j] = 0.0
+
+
+@inline
+def _guards_by_sampling(block: ModelBlock, wanted: Mask) -> None:
+    """Fit each guard at the nodes. Its last Chebyshev terms tell whether that is enough."""
+    model = block.traits
+    for q in range(POINTS):
+        s = 0 if q == 0 else model.end if q == DEGREE else SAMPLE
+        if s == SAMPLE:
+            move_to_node(block, q, block.step)
+            evaluate(block, SAMPLE)
+        for j in range(model.guards):
+            block.samples[j * POINTS + q] = block.guards[s * model.guards + j]
+    for j in range(model.guards):
+        samples, curve = block.samples + j * POINTS, block.guard_curve + j * POINTS
+        fit(samples, block.piece)
+        for q in range(POINTS):
+            curve[q] = where(wanted, block.piece[q], curve[q])
+        last = abs(weighted_sum(TO_CHEBYSHEV[DEGREE], POINTS, samples, 1))
+        before = abs(weighted_sum(TO_CHEBYSHEV[DEGREE - 1], POINTS, samples, 1))  # in case of symmetry
+        block.roughness[j] = where(wanted, fma(0.01, before, last), block.roughness[j])
+
+
+def interpolate(block: ModelBlock) -> None:
+    """Build the interpolant, find each lane's first event, and shorten the interpolant to end there."""
+    model = block.traits
+    n = model.states
+    stages(block, model.end + 1, model.stages)
+    for i in range(n):
+        block.curve[i * POINTS] = 0.0
+        for q in range(1, POINTS):
+            block.curve[i * POINTS + q] = block.step * weighted_sum(model.dense[q], model.stages, block.k + i, n)
+
+    suspect = block.live < 0.0
+    for j in range(model.guards):
+        suspect |= block.suspect[j] > 0.0
+    if model.planes:
+        _guards_of_planes(block)
+    sampled = suspect & (block.sliding > 0.0) if model.planes else suspect
+    if (model.can_slide or not model.planes) and bits(sampled):
+        _guards_by_sampling(block, sampled)
+
+    doubtful = block.meets_section > 0.0
+    for j in range(model.guards):
+        clear = block.guard_curve[j * POINTS + 1] > 10.0 * block.roughness[j]
+        for q in range(2, POINTS):
+            clear &= block.guard_curve[j * POINTS + q] > 10.0 * block.roughness[j]
+        block.suspect[j] = where(clear, 0.0, block.suspect[j])
+        doubtful |= block.suspect[j] > 0.0
+    lanes = bits(doubtful)
+    if lanes:
+        while lanes:
+            locate(lane_of(block, lowest_bit(lanes)))
+            lanes &= lanes - 1
+        for i in range(n):
+            shorten(block.curve + i * POINTS, block.theta)

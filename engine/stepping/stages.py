@@ -1,0 +1,121 @@
+"""The stages of a Runge-Kutta step, in lanes, and the field that they sample.
+
+``block.traits`` holds the model's generated functions, its sizes and the method's tableau, all as
+compile-time constants. So the loops over states and stages unroll into straight vector code.
+"""
+
+from __future__ import annotations
+
+from filippov.engine.lanes import (
+    Lanes,
+    Rows,
+    address_of,
+    bits,
+    fma,
+    inline,
+    lane_of,
+    lowest_bit,
+    routine,
+    unrolled,
+    where,
+)
+from filippov.engine.polynomials import weighted_sum
+from filippov.engine.structures import UNDERFLOW, Block, ModelBlock
+from filippov.engine.switching.sliding import motion
+
+
+@inline
+def lane_dot(a: Rows, b: Rows, count: int) -> Lanes:
+    total = a[0] * b[0]
+    for i in range(1, count):
+        total = fma(a[i], b[i], total)
+    return total
+
+
+@inline
+def guard_values(block: ModelBlock, t: Lanes, y: Rows, out: Rows) -> None:
+    """The guards of lanes that do not slide."""
+    model = block.traits
+    model.levels(t, y, block.p, block.side, out)
+    for j in range(model.surfaces):
+        out[j] = fma(block.sign[j], out[j], block.offset[j])
+    if model.can_slide:
+        out[model.surfaces] = 1.0
+
+
+@inline
+def evaluate(block: ModelBlock, s: int) -> None:
+    """The slope and the guards at stage ``s``."""
+    model = block.traits
+    t, y = block.times[s], block.z + s * model.states
+    model.field(t, y, block.p, block.side, block.k + s * model.states)
+    guard_values(block, t, y, block.guards + s * model.guards)
+    if model.can_slide and block.any_sliding:
+        block.program.slide(address_of(block), s)
+
+
+@inline
+def stage(block: ModelBlock, s: int) -> None:
+    """z_s = y + h * sum_j a_sj k_j, and k_s = f(t + c_s h, z_s)."""
+    model = block.traits
+    n, h = model.states, block.step
+    for i in range(n):
+        z = fma(h, weighted_sum(model.a[s], s, block.k + i, n), block.z[i])
+        block.z[s * n + i] = where(abs(z) < UNDERFLOW, 0.0, z) if s == model.end else z
+    if s != model.end:  # whose time is exact
+        block.times[s] = fma(model.c[s], h, block.times[0])
+    evaluate(block, s)
+
+
+@inline
+def stages(block: ModelBlock, first: int, stop: int) -> None:
+    if block.traits.small:
+        unrolled(stage, block, first, stop)
+    else:
+        for s in range(first, stop):
+            stage(block, s)
+
+
+@routine
+def _slide_on_several(lane: Block, s: int) -> None:
+    cell = lane.cell
+    work, n, m = cell.work, cell.program.states, cell.program.surfaces
+    for i in range(n):
+        work.y[i] = lane.z[s * n + i]
+    motion(cell, lane.times[s], work.y, work.f)
+    for i in range(n):
+        lane.k[s * n + i] = work.f[i]
+    for a in range(cell.mode.sliding):
+        lane.guards[s * (m + 1) + cell.mode.lead[a]] = work.weight[a] * (1.0 - work.weight[a])
+        lane.weights[s] += work.weight[a] / (a + 1)
+
+
+def slide(block: ModelBlock, s: int) -> None:
+    """Replace the slope and guards at stage ``s`` in the lanes that slide.
+
+    With a and b the speeds of sides 0 and 1 across the surface, Filippov's field is
+    (a f1 - b f0) / (a - b). It holds while a > 0 > b.
+    """
+    model = block.traits
+    n, m = model.states, model.surfaces
+    t, y, f0, f1, normal = block.times[s], block.z + s * n, block.k + s * n, block.spare, block.normal
+    model.field(t, y, block.p, block.other_side, f1)
+    model.normal(t, y, block.p, block.side, block.lead, normal)
+    a, b = lane_dot(normal, f0, n) + normal[n], lane_dot(normal, f1, n) + normal[n]
+    reciprocal, square = 1.0 / (a - b), lane_dot(normal, normal, n)
+    w0, w1, drift = -b * reciprocal, a * reciprocal, -normal[n] / square
+    single = block.sliding == 1.0
+    for i in range(n):
+        block.gaps[s * n + i] = f1[i] - f0[i]
+        blend = fma(w0, f0[i], w1 * f1[i])
+        fixed = normal[i] * normal[i] == square  # a surface that fixes one state fixes it exactly
+        f0[i] = where(single, where(fixed, drift * normal[i], blend), f0[i])
+    guards = block.guards + s * (m + 1)
+    for j in range(m):
+        guards[j] = where(single & (block.lead == j), a, guards[j])
+    guards[m] = where(single, -b, 1.0)
+    block.weights[s] = where(single, w1, 0.0)
+    several = bits(block.sliding > 1.0)
+    while several:
+        _slide_on_several(lane_of(block, lowest_bit(several)), s)
+        several &= several - 1

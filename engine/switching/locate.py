@@ -1,0 +1,63 @@
+"""The first event within a lane's step, from the polynomials of its guards."""
+
+from __future__ import annotations
+
+from filippov.engine.lanes import inline, routine
+from filippov.engine.polynomials import NO_ROOT, first_descent
+from filippov.engine.structures import BOTH_TANGENCIES, NOTHING, POINTS, SECTION, Block, Cell
+from filippov.engine.switching.modes import GRAIN, is_filippov, level_terms
+
+UNRESOLVED = 0.0  # in `accepted`: a guard varies too fast for its polynomial, so the step is halved
+_RESOLUTION = 100.0  # times rtol: the share of a guard's range that its last Chebyshev term may have
+_SLIDING_GRAIN = 1e-13
+_SIMULTANEOUS = 1e-9  # share of a step
+
+
+@inline
+def _guard_terms(lane: Block, cell: Cell, j: int) -> float:
+    """The size of the terms that sum to a guard."""
+    program, work = cell.program, cell.work
+    m = program.surfaces
+    if j == m or cell.mode.slot[j] >= 0:
+        speeds = abs(lane.guards[cell.mode.lead[0]]) + abs(lane.guards[m])
+        return speeds * _SLIDING_GRAIN / GRAIN
+    for i in range(program.states):
+        work.y[i] = lane.z[i]
+    program.normal(lane.times[0], work.y, cell.p, cell.mode.side, j, work.gradient)
+    return level_terms(work.gradient, lane.times[0], work.y, program.states) + cell.hysteresis[j]
+
+
+@routine
+def locate(lane: Block) -> None:
+    """Set the lane's ``theta`` and ``fired``, or reject its step."""
+    cell = lane.cell
+    program, mode, b = cell.program, cell.mode, cell.work.coefficients
+    m, first, fired = program.surfaces, NO_ROOT, NOTHING
+    for j in range(m + 1 if mode.sliding else m):
+        if lane.suspect[j] == 0.0:
+            continue
+        low = high = lane.guard_curve[j * POINTS]
+        for q in range(POINTS):
+            b[q] = lane.guard_curve[j * POINTS + q]
+            low, high = min(low, b[q]), max(high, b[q])
+        terms = _guard_terms(lane, cell, j)
+        if not lane.roughness[j] <= _RESOLUTION * lane.rtol * (high - low) + 4.0 * GRAIN * terms:
+            lane.accepted = UNRESOLVED
+            return
+        forgiving = j < m and mode.slot[j] < 0 and is_filippov(cell, j)
+        depth = terms * (GRAIN + cell.graze if forgiving else GRAIN)
+        overtaken = b[0] < -1e3 * depth - 1e-6 * (high - low)
+        theta = 0.0 if overtaken else first_descent(cell.work, depth)
+        if j == m and fired == mode.lead[0] and 0.0 < theta <= 1.0 and abs(theta - first) < _SIMULTANEOUS:
+            fired = BOTH_TANGENCIES
+        elif theta < first:
+            first, fired, cell.overtaken = theta, j, overtaken
+    if lane.meets_section:
+        for q in range(POINTS):
+            b[q] = -lane.height
+            for i in range(program.states):
+                b[q] -= lane.section_normal[i] * lane.curve[i * POINTS + q]
+        theta = min(first_descent(cell.work, 0.0), 1.0)
+        if theta < first:
+            first, fired = theta, SECTION
+    lane.theta, lane.fired = min(first, 1.0), fired

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import inline, routine
+from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.linear import add_scaled, copy, eigenvalues, fill, largest
 from filippov.engine.reasons import Reason
 from filippov.engine.stepping.stepper import MOST_GROWTH
 from filippov.engine.structures import (
+    AUTONOMOUS,
     ESCAPE,
     JUMPS,
     NOTHING,
     PERIODIC,
     SECTION,
+    SINUSOIDS,
     TIMED,
     Block,
     Cell,
@@ -25,7 +27,22 @@ from filippov.engine.switching.sliding import hold_on_surfaces, linearise, motio
 _LONGEST_RUN = 20_000  # steps between two looks at a cell, so that a scan can be stopped promptly
 _CURVED_RUN = 8  # steps between two projections onto a curved surface
 _MOST_STALLS = 400
+_MOST_LAPS = 1000  # of the fastest sinusoid, in a common period
 _STABILITY_LIMIT = 2.5  # of h * |eigenvalue|; accurate steps stay well below it
+
+
+@routine
+def _common_period(frequencies: Floats, count: int) -> float:
+    """Of sinusoids; 0 if their ratios are not simple fractions, and infinite if all stand still."""
+    fastest = largest(frequencies, count)
+    for laps in range(1, _MOST_LAPS + 1):
+        whole = True
+        for i in range(count):
+            turns = laps * abs(frequencies[i]) / fastest
+            whole &= not abs(turns - math.floor(turns + 0.5)) > 1e-13 * turns
+        if whole:
+            return 2.0 * math.pi * laps / fastest
+    return 0.0
 
 
 @routine
@@ -39,9 +56,12 @@ def begin(cell: Cell, t: float) -> None:
     cell.with_frame = cell.with_tally = cell.on_section = cell.overtaken = mode.sliding = 0
     cell.alarm = program.max_steps
 
-    program.prepare(cell.p, setup)  # initial values, hystereses, relays' sides, period, last onset
+    program.prepare(cell.p, setup)  # initial values, hystereses, relays' sides, period, onset, frequencies
     cell.period, cell.t_onset = setup[n + 2 * m], setup[n + 2 * m + 1]
-    sound = program.forcing != PERIODIC or 0.0 < cell.period < math.inf
+    if program.forcing == SINUSOIDS:
+        cell.period = _common_period(setup + n + 2 * m + 2, program.frequencies)
+    sound = program.forcing != PERIODIC or cell.period > 0.0
+    cell.autonomous = program.forcing == AUTONOMOUS or cell.period == math.inf  # a frequency of 0
     for i in range(n):
         cell.y[i] = cell.low[i] = cell.high[i] = setup[i] if math.isnan(cell.start[i]) else cell.start[i]
         sound &= abs(cell.y[i]) < math.inf and not (program.positive[i] and cell.y[i] < 0.0)

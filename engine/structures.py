@@ -59,6 +59,7 @@ class Program(Struct):
     nested: int  # some surface depends on the side of another
     curved: int  # some surface is not a plane, so a sliding orbit can drift from it
     forcing: int
+    frequencies: int
     fixed_step: int
     rtol: float
     floor: float  # atol / rtol: the size below which a state's error is absolute
@@ -178,7 +179,8 @@ class Cell(Struct):
     radius: float  # of the Poincare section; negative if there is none
     on_section: int
     news: int  # events of the last firing
-    period: float
+    autonomous: int  # after t_onset
+    period: float  # of the forcing; 0 if it has none
     t_onset: float
     y: Vector
     f: Vector

@@ -45,13 +45,17 @@ class Routine:
         self._compiled: Any = None
 
     @property
+    def linked(self) -> bool:
+        return self._compiled is not None
+
+    @property
     def _numba_type_(self) -> types.Type:
-        if self._compiled is None:
+        if not self.linked:
             raise RuntimeError(f"{self.symbol} must be defined and linked before its callers")
         return types.ExternalFunction(self.symbol, annotated_signature(self.function))
 
     def link(self) -> None:
-        if self._compiled is None:
+        if not self.linked:
             self._compiled = compile_c_function(self.function, annotated_signature(self.function))
             binding.add_symbol(self.symbol, self._compiled.address)
             self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(self._compiled.address)

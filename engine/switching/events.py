@@ -13,7 +13,6 @@ from filippov.engine.lanes import inline, routine
 from filippov.engine.linear import add_scaled, copy, dot, largest
 from filippov.engine.reasons import Reason
 from filippov.engine.structures import (
-    AUTONOMOUS,
     BOTH_TANGENCIES,
     EPSILON,
     JUMPS,
@@ -68,7 +67,7 @@ def _come_to_rest(cell: Cell, j: int) -> None:
     """
     program, work = cell.program, cell.work
     n, jump = program.states, work.matrix
-    if program.forcing != AUTONOMOUS or cell.t < cell.t_onset:
+    if not cell.autonomous or cell.t < cell.t_onset:
         return
     program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, jump)
     for i in range(n):

@@ -1,0 +1,26 @@
+"""What the engine knows of a model without SymPy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Facts:
+    states: int
+    parameters: int
+    constants: int
+    surfaces: int
+    switches: int
+    named_switches: int
+    outputs: int
+    forcing: int
+    frequencies: int
+    positive: list[int]
+    flags: list[int]  # of each surface
+    can_slide: bool
+    planes: bool  # every level is affine in time and the states
+    nested: bool
+    has_roots: bool  # the Jacobian can be infinite where the field is not
+    field_cost: int  # operations
+    event_names: list[str]  # of the switches, then of the surfaces

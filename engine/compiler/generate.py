@@ -1,0 +1,170 @@
+"""Python source for a model's expressions and their derivatives.
+
+Only expressions are generated, from generated symbols: no engine logic, and none of the user's text.
+Each function serves one orbit or a vector of them, as its caller's types decide.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from filippov.engine import structures
+from filippov.engine.compiler.arithmetic import Graph, Operation
+from filippov.engine.compiler.facts import Facts
+from filippov.engine.limits import MAX_CONSTANTS
+from filippov.engine.model import Model
+from filippov.engine.model.algebra import can_be_undefined
+from filippov.engine.model.system import Surface, System, derivative
+
+_HEADER = """from math import inf, nan
+
+from filippov.engine.lanes import Floats, fma, inline, sqrt, where
+from filippov.engine.lanes.elementary import acos, asin, atan, cos, cosh, exp, log, power, sin, sinh, tan, tanh
+"""
+_POINT = "t: float, y: Floats, p: Floats, u: Floats"
+_FORCING = {
+    "none": structures.AUTONOMOUS,
+    "periodic": structures.PERIODIC,
+    "sinusoids": structures.SINUSOIDS,
+    "aperiodic": structures.APERIODIC,
+}
+
+
+class _Writer:
+    """Writes functions, and collects the constants that they read from ``p``."""
+
+    def __init__(self, parameters: int) -> None:
+        self.parameters = parameters
+        self.constants: dict[Operation, int] = {}
+        self.functions: list[str] = []
+
+    def _is_hoisted(self, operation: Operation) -> bool:
+        if operation.constant and operation.operands and self.parameters + len(self.constants) < MAX_CONSTANTS:
+            self.constants.setdefault(operation, self.parameters + len(self.constants))
+        return operation in self.constants
+
+    def _statements(self, results: dict[str, Operation], hoist: bool) -> list[str]:
+        names: dict[Operation, str] = {}
+        lines: list[str] = []
+        pending = list(reversed(results.values()))
+        while pending:  # depth first, without recursion: a long sum is a deep chain
+            operation = pending.pop()
+            if operation in names:
+                continue
+            if hoist and self._is_hoisted(operation):
+                text = f"p[{self.constants[operation]}]"
+            elif missing := [operand for operand in operation.operands if operand not in names]:
+                pending += [operation, *missing]
+                continue
+            else:
+                text = operation.template.format(*(names[operand] for operand in operation.operands))
+            if text.startswith("("):  # a number
+                names[operation] = text
+            else:
+                names[operation] = f"v{len(lines)}"
+                lines.append(f"{names[operation]} = {text}")
+        return lines + [f"{target} = {names[result]}" for target, result in results.items()]
+
+    def function(self, name: str, arguments: str, results: Sequence[Operation]) -> int:
+        """Write a function that fills ``out``. Returns its length."""
+        targets = {f"out[{i}]": result for i, result in enumerate(results)}
+        if name == "prepare":
+            targets |= {f"p[{slot}]": constant for constant, slot in self.constants.items()}
+        lines = self._statements(targets, hoist=name != "prepare")
+        body = "".join(f"    {line}\n" for line in lines or ["pass"])
+        self.functions.append(f"@inline\ndef {name}({arguments}, out: Floats) -> None:\n{body}")
+        return len(lines)
+
+
+def _by_surface(graph: Graph, selector: sp.Symbol, rows: dict[int, list[sp.Expr]]) -> list[Operation]:
+    """Entry by entry, the row of the surface that ``selector`` names."""
+    selected = []
+    for entries in zip(*rows.values(), strict=True):
+        commonest = max(entries, key=entries.count)
+        value = graph.of(commonest)
+        for j, entry in zip(rows, entries, strict=True):
+            if entry != commonest:
+                operands = graph.of(selector), graph.number(float(j)), graph.of(entry), value
+                value = graph.apply("where({} == {}, {}, {})", *operands)
+        selected.append(value)
+    return selected
+
+
+def _flags(surface: Surface, system: System) -> int:
+    timed = not surface.level.has(*system.states, *system.sides)
+    return (
+        structures.CLOSED * surface.closed
+        | structures.CONTINUOUS * (surface.continuous or timed)
+        | structures.JUMPS * (surface.jump is not None)
+        | structures.TIMED * timed
+    )
+
+
+def generate(model: Model) -> tuple[str, Facts]:
+    system = model.system
+    states, surfaces, forcing = system.states, system.surfaces, system.forcing
+    selector, velocity = sp.Symbol("surface"), sp.symbols(f"f:{len(states)}")
+    arrays = {"y": states, "u": system.sides, "f": velocity}
+    variables = {symbol: f"{name}[{i}]" for name, symbols in arrays.items() for i, symbol in enumerate(symbols)}
+    graph = Graph(variables | {system.time: "t", selector: "surface"}, system.parameters)
+    writer = _Writer(len(system.parameters))
+
+    def gradient(expression: sp.Expr) -> list[sp.Expr]:
+        return [derivative(expression, symbol) for symbol in (*states, system.time)]
+
+    def along_flow(expression: sp.Expr) -> sp.Expr:
+        return sp.Add(*(slope * speed for slope, speed in zip(gradient(expression), (*velocity, 1), strict=True)))
+
+    def write(name: str, expressions: Sequence[sp.Expr]) -> int:
+        return writer.function(name, _POINT, [graph.of(expression) for expression in expressions])
+
+    cost = write("field", system.field) + write("levels", [surface.level for surface in surfaces])
+    write("jacobian", [derivative(component, state) for component in system.field for state in states])
+    write("output_values", system.outputs)
+    write("switch_values", [value for _, value in system.switches])
+    normals = {j: gradient(surface.level) for j, surface in enumerate(surfaces)}
+    bends = {j: [along_flow(entry) for entry in normal[:-1]] for j, normal in normals.items()}
+    jumps = {
+        j: [*surface.jump, *(slope for value in surface.jump for slope in gradient(value))]
+        for j, surface in enumerate(surfaces)
+        if surface.jump
+    }
+    writer.function("normal", f"{_POINT}, surface: float", _by_surface(graph, selector, normals))
+    writer.function("bend", f"{_POINT}, surface: float, f: Floats", _by_surface(graph, selector, bends))
+    writer.function("jump", f"{_POINT}, surface: float", _by_surface(graph, selector, jumps))
+
+    last_onset = graph.number(float("-inf"))
+    for onset in map(graph.of, forcing.onsets):
+        last_onset = graph.apply("where(({0} > {1}) & ({0} < inf), {0}, {1})", onset, last_onset)
+    setup = [
+        *map(graph.of, (*system.initial, *(surface.hysteresis for surface in surfaces))),
+        *(graph.number(float(surface.initially)) for surface in surfaces),
+        graph.apply("abs({})", graph.of(forcing.period)),
+        last_onset,
+        *map(graph.of, forcing.frequencies),
+    ]
+    writer.function("prepare", "p: Floats", setup)
+
+    flags = [_flags(surface, system) for surface in surfaces]
+    facts = Facts(
+        states=len(states),
+        parameters=len(system.parameters),
+        constants=len(system.parameters) + len(writer.constants),
+        surfaces=len(surfaces),
+        switches=len(system.switches),
+        named_switches=len(model.switches),
+        outputs=len(system.outputs),
+        forcing=_FORCING[forcing.kind],
+        frequencies=len(forcing.frequencies),
+        positive=[int(flag) for flag in system.positive],
+        flags=flags,
+        can_slide=any(not flag & (structures.CONTINUOUS | structures.JUMPS) for flag in flags),
+        planes=not any(entry.has(*states, system.time) for normal in normals.values() for entry in normal),
+        nested=any(surface.level.has(*system.sides) for surface in surfaces),
+        has_roots=any(map(can_be_undefined, system.field)),
+        field_cost=cost,
+        event_names=[*(name for name, _ in system.switches), *(surface.name for surface in surfaces)],
+    )
+    return "\n\n".join([_HEADER, *writer.functions]), facts

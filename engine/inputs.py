@@ -23,7 +23,9 @@ def finite_number(value: Any, place: str) -> float:
     return number
 
 
-def _checked(model: Model, given: Mapping[str, Any] | None, names: tuple[str, ...], place: str) -> dict[str, float]:
+def _checked(
+    model: Model, given: Mapping[str, Any] | None, names: tuple[str, ...], place: str
+) -> dict[str, float]:
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"{place}: give a dict of values by name, not a {type(given).__name__}")
     return {
@@ -35,9 +37,13 @@ def _checked(model: Model, given: Mapping[str, Any] | None, names: tuple[str, ..
 class Inputs:
     """All parameters, and the initial values that replace the model's own."""
 
-    def __init__(self, model: Model, parameters: Mapping[str, Any] | None, initial: Mapping[str, Any] | None) -> None:
+    def __init__(
+        self, model: Model, parameters: Mapping[str, Any] | None, initial: Mapping[str, Any] | None
+    ) -> None:
         self.model = model
-        self.parameters = model.parameters | _checked(model, parameters, tuple(model.parameters), "parameters")
+        self.parameters = model.parameters | _checked(
+            model, parameters, tuple(model.parameters), "parameters"
+        )
         self.initial = _checked(model, initial, (*model.states, *model.relays), "initial")
         for name, value in self.initial.items():
             if name in model.positive and value < 0:

@@ -101,7 +101,12 @@ def record(recording: Recording) -> int:
     recording.points_count = recording.events_count = 0
     if not recording.started:
         recording.started = True
-        cell.program, cell.work, lane.program, lane.with_curve = program, recording.work, program, recording.sampled
+        cell.program, cell.work, lane.program, lane.with_curve = (
+            program,
+            recording.work,
+            program,
+            recording.sampled,
+        )
         copy(recording.inputs, cell.p, program.parameters)
         copy(recording.inputs + program.parameters, cell.start, n + program.surfaces)
         begin(cell, recording.t_start)

@@ -104,9 +104,13 @@ def simulate(
     inputs = Inputs(model, parameters, initial)
     t_start, t_end = finite_number(t_start, "t_start"), finite_number(t_end, "t_end")
     if t_end < t_start:
-        raise InputError(f"t_end: {t_end:g} is before t_start = {t_start:g}; switching orbits run forward only")
+        raise InputError(
+            f"t_end: {t_end:g} is before t_start = {t_start:g}; switching orbits run forward only"
+        )
     times = np.empty(0) if t_eval is None else _sample_times(t_eval, t_start, t_end)
-    settings = validated(Solver, {key: value for key, value in solver.items() if value is not None}, "simulate")
+    settings = validated(
+        Solver, {key: value for key, value in solver.items() if value is not None}, "simulate"
+    )
     program, facts = compile_program(model, settings)
 
     names = (*model.states, *model.outputs, *model.switches)
@@ -123,7 +127,9 @@ def simulate(
         record(recording)  # type: ignore[arg-type]
         pieces.append(points[: recording.points_count].copy())
         found += [
-            Event(t, facts.event_names[int(index)], _KINDS[int(kind)], dict(zip(model.states, y, strict=True)))
+            Event(
+                t, facts.event_names[int(index)], _KINDS[int(kind)], dict(zip(model.states, y, strict=True))
+            )
             for t, kind, index, *y in events[: recording.events_count].tolist()
         ]
 

@@ -34,7 +34,9 @@ class Graph:
         self._known |= {symbol: self._leaf(f"p[{i}]", True) for i, symbol in enumerate(parameters)}
 
     def _leaf(self, text: str, constant: bool) -> Operation:
-        return self._operations.setdefault((text, ()), Operation(text, (), constant, 0, len(self._operations)))
+        return self._operations.setdefault(
+            (text, ()), Operation(text, (), constant, 0, len(self._operations))
+        )
 
     def number(self, value: float) -> Operation:
         return self._leaf(f"({value!r})", True)

@@ -41,7 +41,11 @@ class _Writer:
         self.functions: list[str] = []
 
     def _is_hoisted(self, operation: Operation) -> bool:
-        if operation.constant and operation.operands and self.parameters + len(self.constants) < MAX_CONSTANTS:
+        if (
+            operation.constant
+            and operation.operands
+            and self.parameters + len(self.constants) < MAX_CONSTANTS
+        ):
             self.constants.setdefault(operation, self.parameters + len(self.constants))
         return operation in self.constants
 
@@ -107,7 +111,9 @@ def generate(model: Model) -> tuple[str, Facts]:
     states, surfaces, forcing = system.states, system.surfaces, system.forcing
     selector, velocity = sp.Symbol("surface"), sp.symbols(f"f:{len(states)}")
     arrays = {"y": states, "u": system.sides, "f": velocity}
-    variables = {symbol: f"{name}[{i}]" for name, symbols in arrays.items() for i, symbol in enumerate(symbols)}
+    variables = {
+        symbol: f"{name}[{i}]" for name, symbols in arrays.items() for i, symbol in enumerate(symbols)
+    }
     graph = Graph(variables | {system.time: "t", selector: "surface"}, system.parameters)
     writer = _Writer(len(system.parameters))
 
@@ -115,7 +121,9 @@ def generate(model: Model) -> tuple[str, Facts]:
         return [derivative(expression, symbol) for symbol in (*states, system.time)]
 
     def along_flow(expression: sp.Expr) -> sp.Expr:
-        return sp.Add(*(slope * speed for slope, speed in zip(gradient(expression), (*velocity, 1), strict=True)))
+        return sp.Add(
+            *(slope * speed for slope, speed in zip(gradient(expression), (*velocity, 1), strict=True))
+        )
 
     def write(name: str, expressions: Sequence[sp.Expr]) -> int:
         return writer.function(name, _POINT, [graph.of(expression) for expression in expressions])

@@ -28,7 +28,17 @@ from filippov.engine.stepping.rk4 import RK4
 from filippov.engine.structures import Block, Program
 
 METHODS = {"dop853": DOP853, "rk4": RK4}
-_EQUATIONS = ("prepare", "field", "jacobian", "levels", "switch_values", "output_values", "normal", "jump", "bend")
+_EQUATIONS = (
+    "prepare",
+    "field",
+    "jacobian",
+    "levels",
+    "switch_values",
+    "output_values",
+    "normal",
+    "jump",
+    "bend",
+)
 # Past these sizes, writing the stages out gains little and compiles slowly.
 _MOST_UNROLLED_STATES = 4
 _MOST_UNROLLED_OPERATIONS = 120

@@ -80,7 +80,9 @@ def unrolled(typing: Any, body: Any, block: Any, first: Any, stop: Any) -> Any:
 
     def lower(context: Any, builder: ir.IRBuilder, sig: Any, values: list[ir.Value]) -> ir.Value:
         for s in map(ir.IntType(64), range(_MOST_UNROLLED)):
-            within = builder.and_(builder.icmp_signed(">=", s, values[2]), builder.icmp_signed("<", s, values[3]))
+            within = builder.and_(
+                builder.icmp_signed(">=", s, values[2]), builder.icmp_signed("<", s, values[3])
+            )
             with builder.if_then(within):
                 context.get_function(body, call)(builder, (values[1], s))
         return context.get_dummy_value()

@@ -2,7 +2,19 @@
 
 from __future__ import annotations
 
-from filippov.engine.lanes import Lanes, Mask, Rows, bits, fma, greater, inline, lane_of, lesser, lowest_bit, where
+from filippov.engine.lanes import (
+    Lanes,
+    Mask,
+    Rows,
+    bits,
+    fma,
+    greater,
+    inline,
+    lane_of,
+    lesser,
+    lowest_bit,
+    where,
+)
 from filippov.engine.polynomials import AT_NODES, NODES, TO_CHEBYSHEV, fit, shorten, weighted_sum
 from filippov.engine.stepping.stages import evaluate, guard_values, stages
 from filippov.engine.structures import DEGREE, POINTS, SAMPLE, ModelBlock
@@ -99,7 +111,9 @@ def interpolate(block: ModelBlock) -> None:
     for i in range(n):
         block.curve[i * POINTS] = 0.0
         for q in range(1, POINTS):
-            block.curve[i * POINTS + q] = block.step * weighted_sum(model.dense[q], model.stages, block.k + i, n)
+            block.curve[i * POINTS + q] = block.step * weighted_sum(
+                model.dense[q], model.stages, block.k + i, n
+            )
 
     suspect = block.live < 0.0
     for j in range(model.guards):

@@ -7,7 +7,18 @@ from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import Lanes, bits, fma, greater, inline, lane_of, lesser, lowest_bit, routine, where
+from filippov.engine.lanes import (
+    Lanes,
+    bits,
+    fma,
+    greater,
+    inline,
+    lane_of,
+    lesser,
+    lowest_bit,
+    routine,
+    where,
+)
 from filippov.engine.polynomials import (
     bracketed_root,
     differentiate,
@@ -140,13 +151,18 @@ def tally(block: ModelBlock) -> None:
 
         trend, extreme, first, last = block.trend[row], block.extreme[row], piece[0], piece[DEGREE]
         ripple = _ripple(block, extreme, row < n and model.positive[row] != 0)
-        carries_on, still = (trend != 0.0) & (trend * (first - extreme) >= -ripple), abs(first - extreme) <= ripple
+        carries_on, still = (
+            (trend != 0.0) & (trend * (first - extreme) >= -ripple),
+            abs(first - extreme) <= ripple,
+        )
         for q in range(1, POINTS):
             carries_on &= trend * (piece[q] - piece[q - 1]) >= 0.0
             still &= abs(piece[q] - extreme) <= ripple
         quiet = accepted & (carries_on | still)
         block.least[row] = where(quiet, lesser(block.least[row], lesser(first, last)), block.least[row])
-        block.greatest[row] = where(quiet, greater(block.greatest[row], greater(first, last)), block.greatest[row])
+        block.greatest[row] = where(
+            quiet, greater(block.greatest[row], greater(first, last)), block.greatest[row]
+        )
         block.extreme[row] = where(quiet & (trend * (last - extreme) > 0.0), last, extreme)
         turning = bits(accepted & ~quiet)
         while turning:

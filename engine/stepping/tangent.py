@@ -7,7 +7,18 @@ contracting direction is watched as closely as a growing one.
 
 from __future__ import annotations
 
-from filippov.engine.lanes import Rows, bits, fma, greater, inline, lane_of, lowest_bit, routine, unrolled, where
+from filippov.engine.lanes import (
+    Rows,
+    bits,
+    fma,
+    greater,
+    inline,
+    lane_of,
+    lowest_bit,
+    routine,
+    unrolled,
+    where,
+)
 from filippov.engine.polynomials import BINOMIALS, weighted_sum
 from filippov.engine.stepping.stages import lane_dot
 from filippov.engine.stepping.stepper import combined_error

@@ -26,7 +26,8 @@ _HATCHES = ("/////", "\\\\\\\\\\", "|||||", "-----")
 
 def paint_kinds(mesh: Mesh, kinds: Iterable[Kind]) -> dict[str, Artist]:
     """Paint each kind over those before it, and return the legend of the kinds that remain."""
-    labels, colours = [], []
+    labels: list[str] = []
+    colours = []
     for label, colour, cells in kinds:
         if not labels:
             shown = np.full(cells.shape, -1, np.int8)

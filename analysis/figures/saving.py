@@ -6,7 +6,7 @@ import io
 import os
 from pathlib import Path
 
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from filippov.engine.errors import InputError
 
@@ -27,10 +27,10 @@ def check_figure_path(path: Path, overwrite: bool) -> None:
         raise InputError(f"cannot write {path}: the folder {path.parent} is read-only")
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure | SubFigure, path: Path) -> None:
     """Write the file whole or not at all, so that a failure leaves an older figure as it was."""
     drawn = io.BytesIO()
-    figure.savefig(drawn, format=path.suffix[1:].lower())
+    figure.figure.savefig(drawn, format=path.suffix[1:].lower())
     draft = path.with_name(f".figure-{os.getpid()}")
     try:
         draft.write_bytes(drawn.getvalue())

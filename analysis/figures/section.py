@@ -12,7 +12,7 @@ import numpy as np
 
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model
-from filippov.engine.model.reading import nearest
+from filippov.engine.model.spelling import nearest
 
 if TYPE_CHECKING:
     import xarray as xr

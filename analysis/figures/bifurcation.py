@@ -1,0 +1,105 @@
+"""The bifurcation diagram of a scan along one axis."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from filippov.analysis.figures.boundaries import draw_boundaries
+from filippov.analysis.figures.categories import blank_kinds, paint_kinds
+from filippov.analysis.figures.labels import symbol, values_label
+from filippov.analysis.figures.mesh import Mesh
+from filippov.analysis.figures.numbers import dots
+from filippov.analysis.figures.section import Section, require_axes, section_of
+from filippov.analysis.figures.style import (
+    LINE_COLOURS,
+    NO_NUMBER_COLOURS,
+    axes_or_new,
+    legend_beside,
+)
+from filippov.analysis.variables import Attractor
+from filippov.engine.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def plot_bifurcation(
+    scan: xr.Dataset,
+    state: str | None = None,
+    *,
+    ax: Axes | None = None,
+    at: Mapping[str, float] | None = None,
+    log: bool = False,
+) -> Axes:
+    """Draw a state's extremes on the attractor along a scan's one axis.
+
+    Parameters
+    ----------
+    scan
+        A result of `scan` or `open_scan`. With ``extrema=K`` it holds local maxima and minima, and these
+        are drawn; otherwise the greatest and the least value are.
+    state
+        A state or an output; by default the first state.
+    ax
+        Where to draw; by default in a new figure.
+    at
+        Values for the other axes of the scan.
+    log
+        Put the state on a logarithmic scale.
+    """
+    section = section_of(scan, at)
+    require_axes(section, 1)
+    if section.verdict != "attractor":
+        raise InputError(
+            'a scan with measure = "final" holds no attractors; draw a field such as a final state'
+        )
+    model = section.model
+    state = model.resolve(
+        state or model.states[0], (*model.states, *model.outputs), "the bifurcation diagram"
+    )
+    section.field(f"{state}_max")
+    ax = axes_or_new(ax, (7.0, 3.2))
+    draw_bifurcation(ax, section, state, log)
+    if section.fixed:
+        ax.set_title(values_label(section.fixed, model))
+    return ax
+
+
+def draw_bifurcation(ax: Axes, section: Section, state: str, log: bool, with_legend: bool = True) -> None:
+    mesh = Mesh(section, ax)
+    ax.set_ylabel(symbol(state, section.model))
+    if log:
+        ax.set_yscale("log", nonpositive="mask")
+    legend = _draw_extremes(ax, section, state)
+    escaped = ("unbounded", NO_NUMBER_COLOURS["does not apply"], section.codes == Attractor.unbounded)
+    legend |= paint_kinds(mesh, [escaped, *blank_kinds(section)])
+    draw_boundaries(ax, section)
+    if with_legend:
+        legend_beside(ax, legend)
+
+
+def _draw_extremes(ax: Axes, section: Section, state: str) -> dict[str, Artist]:
+    along = section.scan[section.axes[0]].values
+    moving = (section.codes >= Attractor.cycle) & (section.codes <= Attractor.chaos)
+    resting = np.isin(section.codes, [Attractor.equilibrium, Attractor.pseudo_equilibrium])
+    series = {"at rest": ("0.55", np.where(resting, section.read(f"{state}_max"), np.nan)[:, None])}
+    for colour, many, one in ((LINE_COLOURS[1], "maxima", "max"), (LINE_COLOURS[0], "minima", "min")):
+        label, values = {"max": "greatest", "min": "least"}[one], section.read(f"{state}_{one}")[:, None]
+        if f"{state}_{many}" in section.scan:
+            label = f"local {many}"
+            values = np.hstack([values, section.scan[f"{state}_{many}"].transpose(*section.axes, ...).values])
+        series[label] = (colour, np.where(moving[:, None], values, np.nan))
+    style = dots(sum(int(np.isfinite(values).sum()) for _, values in series.values()) // 2)
+    legend: dict[str, Artist] = {}
+    for label, (colour, values) in series.items():
+        cells, _ = found = np.nonzero(np.isfinite(values))
+        if cells.size:
+            ax.plot(along[cells], values[found], ".", color=colour, label=label, **style)
+            legend[label] = Line2D([], [], marker=".", linestyle="", color=colour)
+    return legend

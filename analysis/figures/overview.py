@@ -1,0 +1,110 @@
+"""The fields of a scan that matter for its model, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from string import ascii_lowercase
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from filippov.analysis.figures.bifurcation import draw_bifurcation
+from filippov.analysis.figures.field import draw_field
+from filippov.analysis.figures.labels import plain, values_label
+from filippov.analysis.figures.section import Section, require_axes, section_of
+from filippov.analysis.figures.style import PAGE_WIDTH, new_figure
+from filippov.analysis.variables import Attractor
+from filippov.engine.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_PANELS = 6
+MAX_DIAGRAMS = 3
+
+
+def plot_overview(
+    scan: xr.Dataset,
+    *,
+    axes: Sequence[Axes] | np.ndarray | None = None,
+    at: Mapping[str, float] | None = None,
+    log: bool = False,
+) -> list[Axes]:
+    """Draw what matters in a scan: heatmaps over two axes, or bifurcation diagrams along one.
+
+    Parameters
+    ----------
+    scan
+        A result of `scan` or `open_scan`.
+    axes
+        Where to draw, one panel each, as many as there are room for; by default in a new figure.
+    at
+        Values for the other axes of the scan.
+    log
+        Put the numbers on logarithmic scales.
+    """
+    section = section_of(scan, at)
+    require_axes(section, 2)
+    plane = len(section.axes) == 2
+    names = _heatmaps(section) if plane else _diagrams(section)
+    if axes is None:
+        panels = _new_grid(len(names)) if plane else _new_stack(names, section)
+        title = plain(section.model.name)
+        if section.fixed:
+            title += f", {values_label(section.fixed, section.model)}"
+        panels[0].figure.suptitle(title)
+    elif not (panels := list(np.ravel(np.asarray(axes)))[: len(names)]):
+        raise InputError("`axes` is empty; give one for each panel, or leave it out")
+
+    for index, (ax, name) in enumerate(zip(panels, names, strict=False)):
+        if name in section.model.states:
+            draw_bifurcation(ax, section, name, log, with_legend=index == 0)
+        else:
+            draw_field(ax, section, name, log and not section.flags(name), name == section.verdict)
+        ax.set_title(f"({ascii_lowercase[index]})", loc="left", fontweight="bold")
+        if not plane and axes is None:
+            ax.label_outer()
+    return panels
+
+
+def _heatmaps(section: Section) -> list[str]:
+    model, present = section.model, section.fields()
+    if section.verdict == "status":
+        return ["status", *(f"{name}_final" for name in model.states)][:MAX_PANELS]
+    fields = ["attractor", "attractor_count", "lyapunov"]
+    for switch in model.switches[:2]:
+        fields += [f"{switch}_time", f"{switch}_fraction"]
+    if _has(section, Attractor.cycle, Attractor.sliding_cycle):
+        fields.append("period")
+    fields += [f"{name}_mean" for name in reversed(model.states)]
+    fields += [f"{name}_max" for name in model.states]
+    fields = [field for field in fields if field in present][:MAX_PANELS]
+    return fields[: max(len(fields) // 2 * 2, 1)]
+
+
+def _diagrams(section: Section) -> list[str]:
+    """States, which stand for their bifurcation diagrams, and then fields."""
+    states, present = section.model.states[:MAX_DIAGRAMS], section.fields()
+    if section.verdict == "status":
+        return [*(f"{name}_final" for name in states), "status"]
+    fields = ["lyapunov", *(f"{switch}_time" for switch in section.model.switches[:1]), "attractor"]
+    return [*(name for name in states if f"{name}_max" in present), *(f for f in fields if f in present)]
+
+
+def _has(section: Section, *kinds: Attractor) -> bool:
+    return any((section.codes == kind).any() for kind in kinds)
+
+
+def _new_grid(count: int) -> list[Axes]:
+    rows, columns = (count + 1) // 2, min(count, 2)
+    figure = new_figure((PAGE_WIDTH, 0.3 + 2.9 * rows))
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def _new_stack(names: list[str], section: Section) -> list[Axes]:
+    heights = [
+        0.15 if name == section.verdict else 1.5 if name in section.model.states else 1 for name in names
+    ]
+    figure = new_figure((PAGE_WIDTH, 1 + sum(heights) + 0.25 * len(names)))
+    return list(figure.subplots(len(names), squeeze=False, sharex=True, height_ratios=heights).flat)

@@ -44,9 +44,9 @@ $(VENV)/created:
 	touch $@
 
 $(VENV)/installed: pyproject.toml $(VENV)/created
-	$(INSTALL) --no-compile -e .
+	$(INSTALL) -e .
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml $(VENV)/created
-	$(INSTALL) --no-compile -e '.[dev,cluster]'
+	$(INSTALL) -e '.[dev,cluster]'
 	touch $@ $(VENV)/installed

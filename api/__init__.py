@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from filippov.engine.errors import InputError as InputError
     from filippov.engine.model import Model as Model
     from filippov.engine.model import load_model as load_model
+    from filippov.engine.simulate import simulate as simulate
     from filippov.functions import classify as classify
     from filippov.functions import open_scan as open_scan
     from filippov.functions import run as run
     from filippov.functions import scan as scan
-    from filippov.functions import simulate as simulate
 
 _HOMES = {
     "InputError": "engine.errors",
@@ -27,7 +27,7 @@ _HOMES = {
     "open_scan": "functions",
     "run": "functions",
     "scan": "functions",
-    "simulate": "functions",
+    "simulate": "engine.simulate",
     "sliding_geometry": "analysis.geometry",
 }
 __all__ = list(_HOMES)

@@ -2,37 +2,37 @@
 
 from __future__ import annotations
 
-import math
 import re
+from collections.abc import Container
+from typing import Any
 
 from filippov.engine.errors import InputError
 
 
-def assignments(given: list[str] | None) -> dict[str, float]:
-    """``["h=0.5", "refuge=true"]`` as ``{"h": 0.5, "refuge": True}``."""
-    values: dict[str, float] = {}
+def assignments(given: list[str] | None, words: Container[str] = ()) -> dict[str, Any]:
+    """``["h=0.5", "refuge=true"]`` as ``{"h": 0.5, "refuge": True}``. The names in ``words`` take text."""
+    values: dict[str, Any] = {}
     for item in given or ():
         name, equals, text = (part.strip() for part in item.partition("="))
         if not (name and equals and text):
             raise InputError(f"{item!r} should be NAME=VALUE, such as h=0.5")
         if name in values:
             raise InputError(f"{name} is given twice")
-        values[name] = _value(text, item)
+        values[name] = text if name in words else _value(text, item)
     return values
 
 
 def _value(text: str, item: str) -> float:
+    from filippov.engine.model.reading import to_number
+
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
+    if "=" in text:
+        raise InputError(f"{item}: give each NAME=VALUE its own option")
     try:
-        value = float(re.sub("[−–]", "-", text))
-    except ValueError:
-        advice = "; give each NAME=VALUE its own option" if "=" in text else ""
-        advice = advice or ("; write decimals with a point" if "," in text else "")
-        raise InputError(f"{item}: {text} is not a number{advice}") from None
-    if not math.isfinite(value):
-        raise InputError(f"{item}: the value must be finite")
-    return value
+        return to_number(text)
+    except InputError as error:
+        raise InputError(f"{item}: {error}") from None
 
 
 def grid_sizes(text: str) -> list[int]:

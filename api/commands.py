@@ -8,7 +8,7 @@ import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -25,9 +25,7 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output once 
 
 
 def run(
-    scan: Annotated[
-        str, Argument(help="A scan file, a study's name, or a result to repeat.")
-    ],
+    scan: Annotated[str, Argument(help="A scan file, a study's name, or a result to repeat.")],
     out: Annotated[
         str | None, Option("--out", "-o", metavar="FILE", help="The result; SCAN's name with .h5 by default.")
     ] = None,
@@ -63,7 +61,7 @@ def run(
         raise InputError(
             "give --threads or --scheduler, not both; a cluster's workers have their own threads"
         )
-    plan = _with_options(files.load_scan(scan), grid, assignments(values), t_max)
+    plan = _with_options(files.load_scan(scan), grid, values, t_max)
     if is_result(as_path(scan)):
         path = as_path(scan.removesuffix(".journal") if out is None else out)
     else:
@@ -74,7 +72,7 @@ def run(
     try:
         with ExitStack() as stack:
             client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
-            workers = Threads(threads) if client is None else cluster.Cluster(client)
+            workers = Threads(threads) if client is None else cluster.Cluster(client, progress.say)
             computed = run_to_file(plan, path, workers, progress, overwrite, retry_undecided)
     except KeyboardInterrupt:
         progress.say("Interrupted. Finished cells are kept; run the same command to go on.")
@@ -86,14 +84,17 @@ def run(
         print(f"Wrote {path}: {computed:,} cells computed in {time.monotonic() - started:.1f} s.")
 
 
-def _with_options(plan: Plan, grid: str | None, values: dict[str, float], t_max: float | None) -> Plan:
+def _with_options(plan: Plan, grid: str | None, values: list[str] | None, t_max: float | None) -> Plan:
     """A name of the model's comes before a setting of the same name."""
     from filippov.scans.files import adjusted
 
     model = plan.model
-    parameters, initial, settings = {}, {}, {} if t_max is None else {"t_max": t_max}
+    parameters: dict[str, float] = {}
+    initial: dict[str, float] = {}
+    settings: dict[str, Any] = {} if t_max is None else {"t_max": t_max}
     starts = (*model.states, *model.relays)
-    for given, value in values.items():
+    words = {"method", "measure"} - {*model.parameters, *starts}
+    for given, value in assignments(values, words).items():
         name = model.resolve(
             given, (*model.parameters, *starts, *dict(plan.solver), *dict(plan.analysis)), "--set"
         )
@@ -160,9 +161,7 @@ def list_builtins() -> None:
 
 
 def new(
-    name: Annotated[
-        str, Argument(help="Writes NAME.toml and NAME-scan.toml.")
-    ] = "my_model",
+    name: Annotated[str, Argument(help="Writes NAME.toml and NAME-scan.toml.")] = "my_model",
 ) -> None:
     """Write a commented model and scan to start from."""
     from filippov.scans.store.disk import as_path, check_writable

@@ -1,13 +1,16 @@
-"""The functions that compute: one orbit, one verdict, or a grid of verdicts."""
+"""The functions that compute: one verdict, or a grid of verdicts."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model, load_model
+from filippov.engine.model.limits import MAX_FILE_BYTES
 from filippov.scans import datasets
 from filippov.scans.cluster import Cluster
 from filippov.scans.files import adjusted, load_scan
@@ -21,56 +24,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
 
-    from filippov.engine.simulate import Orbit
-
 PathLike = str | os.PathLike[str]
 Values = Mapping[str, float] | None
-
-
-def simulate(
-    model: Model | PathLike,
-    t_end: float,
-    *,
-    parameters: Values = None,
-    initial: Values = None,
-    t_start: float = 0.0,
-    t_eval: ArrayLike | None = None,
-    **solver: Any,
-) -> Orbit:
-    """Integrate one orbit, and keep its points and events.
-
-    Parameters
-    ----------
-    model
-        A built-in model's name, the path of a model file, or a `Model`.
-    t_end, t_start
-        The span of time.
-    parameters, initial
-        Values in place of the model's own.
-    t_eval
-        Times at which to report the orbit. Without it: the ends of the steps, and the events.
-    **solver
-        ``method``, ``rtol``, ``atol``, ``dt`` and ``max_steps``.
-
-    Returns
-    -------
-    Orbit
-        With ``orbit.t``, ``orbit["x"]``, ``orbit.events`` and ``orbit.status``.
-    """
-    from filippov.engine.model.reading import validated
-    from filippov.engine.settings import Solver
-    from filippov.engine.simulate import simulate as integrate
-
-    settings = validated(Solver, solver, "simulate").model_dump(exclude_unset=True)
-    return integrate(
-        load_model(model),
-        t_end,
-        parameters=parameters,
-        initial=initial,
-        t_start=t_start,
-        t_eval=t_eval,
-        **settings,
-    )
 
 
 def classify(
@@ -80,7 +35,7 @@ def classify(
 
     ``settings`` are the keys of a scan file's ``[solver]`` and ``[analysis]`` tables.
     """
-    plan = Plan.checked(load_model(model), {}, parameters, initial, *read_settings(settings))
+    plan = Plan.checked(_loaded(model), {}, parameters, initial, *read_settings(settings))
     return datasets.in_memory(plan.layout, *run_in_memory(plan, Threads(1), Progress(False)))
 
 
@@ -132,7 +87,7 @@ def scan(
     >>> ds.refuge_time.shape
     (3, 2)
     """
-    plan = Plan.checked(load_model(model), axes, parameters, initial, *read_settings(settings))
+    plan = Plan.checked(_loaded(model), axes, parameters, initial, *read_settings(settings))
     if not plan.axes:
         raise InputError("axes is empty; give at least one, or use classify for one cell")
     return _execute(plan, threads, out, progress, client, overwrite, retry_undecided)
@@ -168,6 +123,22 @@ def open_scan(path: PathLike) -> xr.Dataset:
     return datasets.lazy(Stored.open(path))
 
 
+def _loaded(model: Model | PathLike) -> Model:
+    """Parsing would cost more than a small scan, so a file is parsed again only when it changes."""
+    if not isinstance(model, str | os.PathLike):
+        return load_model(model)
+    content, path = None, os.path.expanduser(model)
+    if os.path.isfile(path):
+        with suppress(OSError), open(path, "rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    return load_model(model) if content is None and os.path.exists(path) else _parsed(model, content)
+
+
+@lru_cache(maxsize=32)
+def _parsed(model: PathLike, content: bytes | None) -> Model:
+    return load_model(model)
+
+
 def _execute(
     plan: Plan,
     threads: int | None,
@@ -179,10 +150,11 @@ def _execute(
 ) -> xr.Dataset:
     if client is not None and threads is not None:
         raise InputError("give threads or client, not both; a cluster's workers have their own threads")
-    workers = Threads(threads) if client is None else Cluster(client)
+    shown = Progress(progress)
+    workers = Threads(threads) if client is None else Cluster(client, shown.say)
     if out is not None:
-        run_to_file(plan, as_path(out), workers, Progress(progress), overwrite, retry)
+        run_to_file(plan, as_path(out), workers, shown, overwrite, retry)
         return open_scan(out)
     if retry:
         raise InputError("retry_undecided amends a result file; name it with out")
-    return datasets.in_memory(plan.layout, *run_in_memory(plan, workers, Progress(progress)))
+    return datasets.in_memory(plan.layout, *run_in_memory(plan, workers, shown))

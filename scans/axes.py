@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.reading import Number, validated
@@ -16,6 +17,7 @@ from filippov.engine.model.reading import Number, validated
 MAX_CELLS = 10**9
 MAX_AXIS_LENGTH = 10**7
 MAX_AXES = 24  # HDF5 allows 32 dimensions, and some variables add their own
+SPAN = "{ start = 0, stop = 1, num = 50 }"
 
 
 class Span(BaseModel):
@@ -23,8 +25,15 @@ class Span(BaseModel):
 
     start: Number
     stop: Number
-    num: int = Field(ge=1)
+    num: int = Field(ge=0)
     scale: Literal["linear", "log"] = "linear"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _counted_not_stepped(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if {"step", "by"} & given.keys() or isinstance(given.get("num"), bool):
+            raise ValueError(f"give the number of values as num, as in {SPAN}")
+        return given
 
 
 class Listed(BaseModel):
@@ -97,6 +106,8 @@ def _check_length(length: int, place: str) -> None:
 
 def _spaced(span: Span, place: str) -> np.ndarray:
     _check_length(span.num, place)
+    if span.start == span.stop and span.num > 1:
+        raise InputError(f"{place} starts and stops at {span.start:g}; give a range, or num = 1")
     if span.scale == "log" and min(span.start, span.stop) <= 0:
         raise InputError(f"{place} has a log scale, so its start and stop must be above 0")
     with np.errstate(all="ignore"):  # an overflow is reported as a value that is not finite
@@ -104,10 +115,12 @@ def _spaced(span: Span, place: str) -> np.ndarray:
 
 
 def _listed(given: Any, place: str) -> np.ndarray:
+    if isinstance(given, Iterator):
+        given = list(islice(given, MAX_AXIS_LENGTH + 1))
     if isinstance(given, (str, bytes)) or not hasattr(given, "__len__") or getattr(given, "ndim", 1) == 0:
         raise InputError(
-            f"{place} must be a list of numbers or a table such as {{ start = 0, stop = 1, num = 50 }}, "
-            f"not {given!r}; a single value goes among the parameters"
+            f"{place} must be a list of numbers or a table such as {SPAN}, "
+            f"not {given!r:.60}; a single value goes among the parameters"
         )
     _check_length(len(given), place)
     if isinstance(given, (list, tuple)) and any(isinstance(value, (str, bool)) for value in given):

@@ -43,7 +43,7 @@ class Kind(IntEnum):
 
 
 def check_refinable(plan: Plan) -> None:
-    if not plan.analysis.refine:
+    if not plan.refines:
         return
     if plan.analysis.measure != "attractor":
         raise InputError('refine follows changes of verdict, and measure = "final" gives none')
@@ -51,8 +51,10 @@ def check_refinable(plan: Plan) -> None:
         steps = np.diff(axis.values)
         if not ((steps > 0).all() or (steps < 0).all()):
             raise InputError(f"refine needs the values of the axis {axis.name} in order")
-        if axis.name in ("kind", "curve", "error", "point"):
-            raise InputError(f"with refine, boundary_{axis.name} is taken; rename {axis.name} in the model")
+        if axis.name in ("kind", "curve", "error", "point") or axis.name.startswith("boundary_"):
+            raise InputError(
+                f"the axis {axis.name} clashes with the boundary_ results; rename it in the model"
+            )
 
 
 class Regimes:

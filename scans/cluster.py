@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import queue
 import threading
 import time
@@ -46,10 +47,10 @@ def connect(address: str) -> Iterator[Any]:
 
 
 class Cluster:
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Any, say: Callable[[str], None]) -> None:
         if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
             raise InputError(f"client must be a dask.distributed.Client, not {client!r}")
-        self.client = client
+        self.client, self.say = client, say
 
     def run(self, job: Job, tick: Callable[[int], None]) -> None:
         from distributed import KilledWorker
@@ -58,11 +59,13 @@ class Cluster:
         tiles = Tiles(job)
         in_flight: dict[Any, Tile] = {}
         arrived: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        slots, counted, losses = 0, -RECOUNT_SECONDS, 0
+        slots, counted, losses = -1, -math.inf, 0
         try:
             while tiles.done < job.count:
                 if time.monotonic() - counted >= RECOUNT_SECONDS:
-                    slots, counted = self._slots(), time.monotonic()
+                    before, slots, counted = slots, self._slots(), time.monotonic()
+                    if before and not slots:
+                        self.say("The cluster has no workers; waiting for one.")
                 while len(in_flight) < slots and (tile := tiles.take(slots)):
                     task = (recipe, job.columns(tile.cells), tile.patience, job.doubtful)
                     future = self.client.submit(_solve_tile, *task, pure=False)
@@ -77,6 +80,8 @@ class Cluster:
                         if (losses := losses + 1) > MAX_LOSSES:
                             raise InputError(f"the cluster keeps losing tiles: {error}") from None
                         tiles.give_back(tile.cells)
+                    except ImportError as error:
+                        raise InputError(f"a worker lacks part of filippov's environment: {error}") from None
                     else:
                         tiles.finish(tile, *result)
                     future.release()

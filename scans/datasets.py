@@ -44,10 +44,17 @@ def cell_plan(ds: xr.Dataset, at: Mapping[str, float]) -> Plan:
 
 
 def _dataset(layout: Layout, arrays: Mapping[str, Any], extras: Extras) -> xr.Dataset:
-    variables = {f.name: xr.Variable(layout.dims(f), arrays[f.name], f.attrs) for f in layout.fields}
+    variables: dict[Any, xr.Variable] = {
+        f.name: xr.Variable(layout.dims(f), arrays[f.name], f.attrs, fastpath=True) for f in layout.fields
+    }
     variables |= {f.name: xr.Variable(tuple(dict(f.dims)), values, f.attrs) for f, values in extras}
-    coords = {name: xr.Variable((name,), *given) for name, given in layout.coordinates(extras).items()}
-    return xr.Dataset(variables, coords, layout.attrs)
+    indexes: dict[Any, xr.Index] = {}
+    for name, (values, attrs) in layout.coordinates(extras).items():
+        indexes[name] = xr.indexes.PandasIndex(values, name)
+        variables |= indexes[name].create_variables()
+        variables[name].attrs = attrs
+    # The public constructor aligns and copies every variable, which costs more than a small scan.
+    return xr.Dataset._construct_direct(variables, set(indexes), attrs=dict(layout.attrs), indexes=indexes)
 
 
 class _StoredArray(BackendArray):

@@ -15,11 +15,12 @@ from pydantic import BaseModel, ConfigDict
 from filippov.analysis.settings import Analysis
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model, builtin_models, load_model
-from filippov.engine.model.reading import Number, read_toml, validated
+from filippov.engine.model.reading import Number, read_toml, to_number, validated
 from filippov.engine.model.spelling import suggestion
+from filippov.engine.model.toml_text import parse_toml, write_toml
 from filippov.engine.settings import Solver
 from filippov.scans.axes import check_shape
-from filippov.scans.plan import Plan
+from filippov.scans.plan import Plan, read_settings
 from filippov.scans.store.disk import as_path
 
 STUDIES = Path(__file__).parent / "studies"
@@ -35,10 +36,6 @@ class ScanFile(BaseModel):
     initial: dict[str, Any] = {}
     solver: Solver = Solver()
     analysis: Analysis = Analysis()
-
-
-class Values(BaseModel):
-    initial: dict[str, Number]
 
 
 def builtin_studies() -> list[str]:
@@ -96,11 +93,30 @@ def read_scan(path: Path) -> Plan:
     if not file.axes:
         raise InputError(f"{origin}: [axes] is empty; give at least one axis")
     model = _model_beside(file.model, path, origin)
-    relays = {name: value for name, value in file.initial.items() if isinstance(value, bool)}
-    states = {name: value for name, value in file.initial.items() if name not in relays}
-    initial = validated(Values, {"initial": states}, origin).initial | relays
+    model, initial = _with_initial(model, file.initial, origin)
     plan = Plan.checked(model, file.axes, file.parameters, initial, file.solver, file.analysis, origin)
     return replace(plan, description=file.description)
+
+
+def _with_initial(model: Model, given: Mapping[str, Any], origin: str) -> tuple[Model, dict[str, float]]:
+    """The numbers and relays among the initial values, and the model with the formulas among them."""
+    numbers, formulas = {}, {}
+    for name, value in given.items():
+        name = model.resolve(name, (*model.states, *model.relays), f"{origin}: initial")
+        try:
+            numbers[name] = value if name in model.relays and isinstance(value, bool) else to_number(value)
+        except InputError as error:
+            if name in model.relays or not isinstance(value, str):
+                cause = "a relay starts true or false" if name in model.relays else error
+                raise InputError(f"{origin}: initial.{name}: {cause}") from None
+            formulas[name] = value
+    if formulas:
+        _, table = parse_toml(model.text, origin)
+        kept = {
+            k: v for k, v in table["initial"].items() if model.resolve(k, model.states, "") not in formulas
+        }
+        model = Model.from_text(write_toml(table | {"initial": kept | formulas}), origin)
+    return model, numbers
 
 
 def _model_beside(name: str, scan: Path, origin: str) -> Model:
@@ -126,15 +142,15 @@ def adjusted(
     axes = plan.axes
     if grid is not None:
         axes = tuple(axis.resized(num) for axis, num in zip(axes, _sizes(grid, plan), strict=True))
-    plan = plan.with_settings(settings or {})
-    new = Plan.checked(plan.model, {a.name: a for a in axes}, parameters, initial, plan.solver, plan.analysis)
-    changed = replace(
-        plan,
-        axes=axes,
+    tables = read_settings(settings or {}, plan.solver, plan.analysis)
+    new = Plan.checked(plan.model, {axis.name: axis for axis in axes}, parameters, initial, *tables)
+    return replace(
+        new,
         parameters={**plan.parameters, **new.parameters},
         initial={**plan.initial, **new.initial},
+        description=plan.description,
+        earlier=plan.earlier if tables == (plan.solver, plan.analysis) else (),
     )
-    return changed if changed.analysis.measure == "attractor" else replace(changed, earlier=())
 
 
 def _sizes(grid: Any, plan: Plan) -> list[int]:

@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -32,15 +32,16 @@ class Field:
     flags: tuple[tuple[int, str], ...] = ()
 
     @classmethod
+    @cache
     def of(cls, variable: Variable) -> Field:
         flags = tuple((member.value, member.name) for member in variable.flags or ())
         return cls(variable.name, variable.description, variable.dtype, variable.dims, flags)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(length for _, length in self.dims)
 
-    @property
+    @cached_property
     def bytes(self) -> int:
         return np.dtype(self.dtype).itemsize * math.prod(self.shape)
 
@@ -70,7 +71,7 @@ class Layout:
     labels: dict[str, str]  # of the axes
     fields: tuple[Field, ...]  # the first is 0 exactly where a cell has not run
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis) for axis in self.axes)
 
@@ -78,7 +79,7 @@ class Layout:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @property
+    @cached_property
     def cell_bytes(self) -> int:
         return sum(field.bytes for field in self.fields)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 COARSEST = 256  # cells of the first pass, at most
 CHUNK = 2**16  # indices made at one time
-BLOCK_BYTES = 2**25
+BLOCK_BYTES = 2**23
 
 
 def coarse_to_fine(shape: Sequence[int]) -> Iterator[np.ndarray]:

@@ -9,14 +9,14 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cache, cached_property
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from filippov.analysis.cells import Brake, CellSolver
 from filippov.analysis.settings import Analysis
 from filippov.analysis.variables import Attractor, Variable
 from filippov.engine.errors import InputError
+from filippov.engine.inputs import finite_number
 from filippov.engine.model import Model
 from filippov.engine.model.reading import validated
 from filippov.engine.model.spelling import suggestion
@@ -24,7 +24,11 @@ from filippov.engine.settings import Solver
 from filippov.scans.axes import Axis, check_shape, read_axis
 from filippov.scans.layout import FORMAT, FORMAT_VERSION, Columns, Field, Layout
 
+if TYPE_CHECKING:
+    from filippov.analysis.cells import Brake, CellSolver
+
 LIBRARIES = ("filippov", "numba", "llvmlite", "numpy", "sympy", "h5py")
+SETTINGS = (*Solver.model_fields, *Analysis.model_fields)
 OTHER_KEYWORDS = (
     "parameters",
     "initial",
@@ -49,8 +53,8 @@ RETRIED = Variable("retried", "whether the cell was computed again with a longer
 class Plan:
     model: Model
     axes: tuple[Axis, ...] = ()
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    initial: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    initial: Mapping[str, float] = field(default_factory=dict)
     solver: Solver = Solver()
     analysis: Analysis = Analysis()
     description: str = ""
@@ -80,15 +84,13 @@ class Plan:
             return resolved
 
         scanned = named("axes", axes, (*model.parameters, *model.states))
-        plan = cls(
-            model,
-            tuple(read_axis(name, given, origin) for name, given in scanned.items()),
-            named("parameters", {} if parameters is None else parameters, tuple(model.parameters)),
-            named("initial", {} if initial is None else initial, (*model.states, *model.relays)),
-            solver,
-            analysis,
-        )
+        grid = tuple(read_axis(name, given, origin) for name, given in scanned.items())
+        parameters = named("parameters", {} if parameters is None else parameters, tuple(model.parameters))
+        initial = named("initial", {} if initial is None else initial, (*model.states, *model.relays))
         try:
+            numbers = {name: finite_number(value, f"parameters.{name}") for name, value in parameters.items()}
+            start = {name: finite_number(value, f"initial.{name}") for name, value in initial.items()}
+            plan = cls(model, grid, numbers, start, solver, analysis)
             plan.check()
         except InputError as error:
             raise InputError(f"{origin}: {error}" if origin else str(error)) from None
@@ -96,18 +98,18 @@ class Plan:
 
     def check(self) -> None:
         check_shape(self.shape)
-        taken = {RETRIED.name, *(variable.name for variable in self.variables)}
+        taken = {RETRIED.name, *(name for v in self.variables for name in (v.name, *dict(v.dims)))}
         for axis in self.axes:
             if axis.name in self.parameters or axis.name in self.initial:
                 raise InputError(f"{axis.name} is an axis, so it cannot also be set to one value")
             if axis.name in taken:
                 raise InputError(f"the axis {axis.name} has the name of a result; rename it in the model")
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis) for axis in self.axes)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 
@@ -124,6 +126,8 @@ class Plan:
 
     @cached_property
     def cells(self) -> CellSolver:
+        from filippov.analysis.cells import CellSolver
+
         return CellSolver(
             self.model, self.solver, self.analysis, parameters=self.parameters, initial=self.initial
         )
@@ -140,6 +144,10 @@ class Plan:
     def with_settings(self, settings: Mapping[str, Any]) -> Plan:
         solver, analysis = read_settings(settings, self.solver, self.analysis)
         return replace(self, solver=solver, analysis=analysis)
+
+    @property
+    def refines(self) -> bool:
+        return self.analysis.refine and bool(self.axes)
 
     def columns(self, cells: np.ndarray) -> Columns:
         """The axes' values at these flat indices."""
@@ -209,22 +217,21 @@ def read_settings(
     given: Mapping[str, Any], solver: Solver | None = None, analysis: Analysis | None = None
 ) -> tuple[Solver, Analysis]:
     """Sort keywords into the two tables of settings, over what these already hold."""
-    known = (*Solver.model_fields, *Analysis.model_fields, *OTHER_KEYWORDS)
     for key in given:
         if key in OTHER_KEYWORDS:
             raise InputError(f"{key} has no meaning here")
-        if key not in known:
-            raise InputError(f"unknown keyword '{key}'; {suggestion(key, known)}")
+        if key not in SETTINGS:
+            raise InputError(f"unknown keyword '{key}'; {suggestion(key, (*SETTINGS, *OTHER_KEYWORDS))}")
 
     def updated(table: Any) -> Any:
         new = {key: value for key, value in given.items() if key in type(table).model_fields}
         return validated(type(table), table.model_dump() | new, "settings") if new else table
 
-    return updated(solver or Solver()), updated(analysis or Analysis())
+    return updated(solver or Plan.solver), updated(analysis or Plan.analysis)
 
 
 def _json(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, default=lambda number: number.item())
+    return json.dumps(value, ensure_ascii=False)
 
 
 @cache

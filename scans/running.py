@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from filippov.scans.store.output import Work
 
 SURELY_FITS = 2**26  # bytes
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Run:
             self.workers.run(job, tick)
 
     def boundaries(self, read: Callable[[Block, Sequence[Field]], Columns]) -> Extras:
-        return find_boundaries(self.plan, read, self._probe) if self.plan.analysis.refine else []
+        return find_boundaries(self.plan, read, self._probe) if self.plan.refines else []
 
     def _probe(self, round_: int, points: Columns, fields: Sequence[Field]) -> Columns:
         """Compute points off the grid. A round's points follow from the rounds before, so they resume."""
@@ -141,7 +143,7 @@ def _finish(work: Work, path: Path, workers: Workers, progress: Progress) -> int
     with progress.stage("writing", plan.size) as report:
 
         def parts() -> Iterator[tuple[Block, Columns]]:
-            for block, columns in stored.parts():
+            for block, columns in _one_ahead(stored.parts()):
                 report(block.start)
                 yield block, columns
             if work.base:
@@ -149,6 +151,15 @@ def _finish(work: Work, path: Path, workers: Workers, progress: Progress) -> int
 
         publish(path, journal.layout, parts(), extras)
     return count
+
+
+def _one_ahead(items: Iterator[T]) -> Iterator[T]:
+    """Make the next item on another thread while the caller uses this one."""
+    with ThreadPoolExecutor(1) as helper:
+        coming = helper.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = helper.submit(next, items, None)
+            yield item
 
 
 def _check_memory(plan: Plan) -> None:

@@ -61,7 +61,7 @@ def find_work(plan: Plan, path: Path, overwrite: bool, retry: bool) -> Work | No
     if retry:
         return _retrying(plan, held, path, file)
     if changes := differences(held, plan):
-        longer = not differences(held.with_settings(plan.horizon), plan)
+        longer = _goes_further(plan, held) and not differences(held.with_settings(plan.horizon), plan)
         advice = (
             f"add --retry-undecided to go again on its undecided cells, {OVERWRITE}" if longer else OVERWRITE
         )
@@ -128,6 +128,10 @@ def _overwriting(plan: Plan, path: Path) -> Work:
     return _beginning(plan, path, overwrites=True)
 
 
+def _goes_further(plan: Plan, held: Plan) -> bool:
+    return plan.horizon != held.horizon and all(plan.horizon[key] >= was for key, was in held.horizon.items())
+
+
 def _retrying(plan: Plan, held: Plan, path: Path, file: Published) -> Work | None:
     if plan.analysis.measure != "attractor":
         raise InputError('a scan with measure = "final" has no undecided cells to retry')
@@ -138,7 +142,7 @@ def _retrying(plan: Plan, held: Plan, path: Path, file: Published) -> Work | Non
         )
     if plan.horizon == held.horizon and held.earlier:
         return None
-    if plan.horizon == held.horizon or any(plan.horizon[key] < was for key, was in held.horizon.items()):
+    if not _goes_further(plan, held):
         raise InputError(
             f"a retry needs a larger t_max or max_steps, and neither smaller, than {path} had "
             f"({held.analysis.t_max:g} and {held.solver.max_steps}); try --t-max {10 * held.analysis.t_max:g}"

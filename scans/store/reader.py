@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from filippov.engine.errors import InputError
+from filippov.engine.model.spelling import nearest
 from filippov.scans.layout import Columns, Extras, Field
 from filippov.scans.order import Block, block_cells, blocks
 from filippov.scans.store.disk import as_path, beside, cause
@@ -43,7 +44,8 @@ class Stored:
             return cls(file, None, replaced=bool(journal and journal.layout.digest != file.layout.digest))
         if journal and not journal.base:
             return cls(None, journal)
-        raise InputError(f"there is no file {path}")
+        near = nearest(path.name, (other.name for other in path.parent.glob("*.h5")))
+        raise InputError(f"there is no file {path}" + (f"; did you mean '{near}'?" if near else ""))
 
     def read(self, block: Block, fields: Sequence[Field]) -> Columns:
         columns = {

@@ -1,0 +1,104 @@
+"""What a scan with ``geometry = true`` records in each cell."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+import numpy as np
+
+from filippov.analysis.geometry.arcs import ArcKind, curves_of
+from filippov.analysis.geometry.fields import fields_of
+from filippov.analysis.geometry.rest_points import Kind, RestPoints, rest_finder
+from filippov.analysis.variables import Variable
+from filippov.engine.model import Model
+
+_EFFORT = 8  # guesses for each unknown
+_GUESSES_AT_ONCE = 100_000
+
+
+class Standing(IntEnum):
+    not_run = 0
+    none = 1
+    regular = 2
+    virtual = 3
+    both = 4
+
+
+def _has_segments(model: Model) -> bool:
+    return len(model.states) == 2 and bool(fields_of(model).slidable)
+
+
+def geometry_variables(model: Model) -> tuple[Variable, ...]:
+    """Raises InputError if the model has no geometry that can be listed."""
+    rest_finder(model)
+    variables = [
+        Variable("regular_equilibria", "number of regular and boundary equilibria"),
+        Variable("virtual_equilibria", "number of virtual equilibria"),
+        Variable("pseudo_equilibria", "number of pseudo-equilibria"),
+        Variable("stable_pseudo_equilibria", "number of stable pseudo-equilibria"),
+    ]
+    if _has_segments(model):
+        curves_of(model)
+        variables += [
+            Variable("sliding_length", "length of the sliding segments"),
+            Variable("escaping_length", "length of the escaping segments"),
+        ]
+    variables += [
+        Variable(f"{name}_{side}_equilibrium", f"interior equilibria with {name} {side}", flags=Standing)
+        for name in model.switches
+        for side in ("off", "on")
+    ]
+    return tuple(variables)
+
+
+def geometry_cells(model: Model, parameters: np.ndarray) -> dict[str, np.ndarray]:
+    """The variables of `geometry_variables`, for cells given as rows of all the model's parameters."""
+    result = {v.name: np.full(len(parameters), v.fill, v.dtype) for v in geometry_variables(model)}
+    curves = curves_of(model).values() if _has_segments(model) else ()
+    guesses = max(part.guesses_a_cell(_EFFORT) for part in (rest_finder(model), *curves))
+    width = max(_GUESSES_AT_ONCE // guesses, 1)
+    for start in range(0, len(parameters), width):
+        columns = np.array(parameters[start : start + width].T, float, order="C")
+        found = _equilibria(model, columns) | (_lengths(model, columns) if curves else {})
+        fields = fields_of(model)
+        valid = (fields.hysteresis(fields.settled(columns)) >= 0).all(axis=0)
+        for name, values in found.items():
+            np.copyto(result[name][start : start + width], values, casting="unsafe", where=valid)
+    return result
+
+
+def _equilibria(model: Model, parameters: np.ndarray) -> dict[str, np.ndarray]:
+    finder = rest_finder(model)
+    found = finder.find(parameters, _EFFORT)
+
+    def count(points: RestPoints) -> np.ndarray:
+        return np.bincount(points.cell, np.where(points.isolated, 1.0, np.inf), parameters.shape[1])
+
+    regular, virtual = found.kind <= Kind.boundary, found.kind == Kind.virtual
+    pseudo = found[found.kind == Kind.pseudo]
+    result = {
+        "regular_equilibria": count(found[regular]),
+        "virtual_equilibria": count(found[virtual]),
+        "pseudo_equilibria": count(pseudo),
+        "stable_pseudo_equilibria": count(pseudo[finder.eigenvalues(pseudo)[:, 0].real < 0]),
+    }
+    interior = (found.states[list(model.system.positive)] > 0).all(axis=0)
+    switches = finder.switches(found.states, found.sides, found.knowns)
+    for name, values in zip(model.switches, switches, strict=False):
+        for value, side in enumerate(("off", "on")):
+            real, unreal = (
+                count(found[interior & (values == value) & kind]) > 0 for kind in (regular, virtual)
+            )
+            result[f"{name}_{side}_equilibrium"] = Standing.none + real + 2 * unreal
+    return result
+
+
+def _lengths(model: Model, parameters: np.ndarray) -> dict[str, np.ndarray]:
+    cells = parameters.shape[1]
+    totals = {kind: np.zeros(cells) for kind in (ArcKind.sliding, ArcKind.escaping)}
+    for curve in curves_of(model).values():
+        arcs, _, _ = curve.cut(parameters, _EFFORT)
+        for kind, total in totals.items():
+            chosen = arcs[arcs.kind == kind]
+            total += np.bincount(chosen.cell, curve.lengths(chosen), cells)
+    return {f"{kind.name}_length": total for kind, total in totals.items()}

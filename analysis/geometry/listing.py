@@ -1,0 +1,222 @@
+"""The geometry at one choice of parameters, as users read it."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from filippov.analysis.geometry.arcs import ArcKind, Arcs, Curve, curves_of
+from filippov.analysis.geometry.fields import parameter_column
+from filippov.analysis.geometry.rest_points import Kind, rest_finder
+from filippov.engine.model import Model, load_model
+
+_EFFORT = 128  # guesses for each unknown
+_EFFORT_ALONG_BRANCHES = 16
+_NEUTRAL = 1e-9  # of the largest eigenvalue
+_TOUCHING = 1e-6
+
+Source = Model | str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """``kind`` is regular, virtual, boundary or pseudo.
+
+    ``type`` is node, focus, saddle, saddle_focus, centre, degenerate or non_isolated.
+    ``eigenvalues`` have the largest real part first; across a sliding surface it is -inf.
+    ``switches`` holds each named switch in the field that rests here: 0, 1, or Filippov's weight.
+    """
+
+    kind: str
+    state: dict[str, float]
+    type: str
+    stable: bool
+    eigenvalues: np.ndarray
+    switches: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """``kind`` is crossing, sliding or escaping. An end at infinity has infinite coordinates.
+
+    ``points`` has one row a point along it, for drawing, and follows an endless segment far out.
+    """
+
+    kind: str
+    switch: str
+    start: dict[str, float]
+    end: dict[str, float]
+    length: float
+    points: np.ndarray = field(repr=False)
+
+
+@dataclass(frozen=True)
+class TangentPoint:
+    """Where the field with ``switch`` on, or off, touches the switching curve."""
+
+    state: dict[str, float]
+    switch: str
+    on: bool
+    visible: bool
+
+
+@dataclass(frozen=True)
+class SlidingGeometry:
+    segments: list[Segment]
+    tangent_points: list[TangentPoint]
+
+
+def equilibria(model: Source, parameters: Mapping[str, float] | None = None) -> list[Equilibrium]:
+    """The regular, boundary, pseudo- and virtual equilibria of a model, in that order.
+
+    Parameters
+    ----------
+    model
+        A built-in model's name, the path of a model file, or a `Model`. It may not depend on time.
+    parameters
+        Values in place of the model's own.
+
+    Examples
+    --------
+    >>> [point.kind for point in equilibria("gause", {"R_c": 0.6}) if point.stable]
+    ['pseudo']
+    """
+    model = load_model(model)
+    return _listed(model, parameter_column(model, parameters), _EFFORT)[0]
+
+
+def equilibria_of_cells(model: Model, parameters: np.ndarray) -> list[list[Equilibrium]]:
+    """As `equilibria`, for each row of all the model's parameters, and far quicker than one by one."""
+    width = max(100_000 // rest_finder(model).guesses_a_cell(_EFFORT_ALONG_BRANCHES), 1)
+    blocks = (
+        np.array(parameters[i : i + width].T, float, order="C") for i in range(0, len(parameters), width)
+    )
+    return [points for block in blocks for points in _listed(model, block, _EFFORT_ALONG_BRANCHES)]
+
+
+def _listed(model: Model, parameters: np.ndarray, effort: int) -> list[list[Equilibrium]]:
+    finder = rest_finder(model)
+    found = finder.find(parameters, effort)
+    found = found[np.lexsort((*found.states[::-1], found.kind))]
+    switches = finder.switches(found.states, found.sides, found.knowns)[: len(model.switches)]
+    cells: list[list[Equilibrium]] = [[] for _ in range(parameters.shape[1])]
+    for i, spectrum in enumerate(finder.eigenvalues(found)):
+        shape, stable = _type(spectrum) if found.isolated[i] else ("non_isolated", False)
+        values = dict(zip(model.switches, switches[:, i].tolist(), strict=True))
+        spectrum = spectrum if spectrum.imag.any() else spectrum.real
+        cells[found.cell[i]].append(
+            Equilibrium(
+                Kind(found.kind[i]).name, _named(model, found.states[:, i]), shape, stable, spectrum, values
+            )
+        )
+    return cells
+
+
+def _type(spectrum: np.ndarray) -> tuple[str, bool]:
+    """The type, and whether the point attracts. The slowest eigenvalue tells node from focus."""
+    if np.isnan(spectrum).any():
+        return "degenerate", False
+    noise = _NEUTRAL * np.abs(spectrum[np.isfinite(spectrum)]).max(initial=0)
+    turns = np.abs(spectrum.imag) > 100 * noise  # rounding splits a double eigenvalue by its square root
+    growing, shrinking = spectrum.real > noise, spectrum.real < -noise
+    if growing.any() and shrinking.any():
+        return "saddle_focus" if turns.any() else "saddle", False
+    if not (growing | shrinking).all():
+        return "centre" if turns[~(growing | shrinking)].all() else "degenerate", False
+    return "focus" if turns[np.abs(spectrum.real).argmin()] else "node", bool(shrinking.all())
+
+
+def _named(model: Model, point: np.ndarray) -> dict[str, float]:
+    return dict(zip(model.states, (point + 0.0).tolist(), strict=True))
+
+
+def sliding_geometry(model: Source, parameters: Mapping[str, float] | None = None) -> SlidingGeometry:
+    """The crossing, sliding and escaping segments of a planar model, and its tangent points.
+
+    The arguments are those of `equilibria`. A relay has segments only where its hysteresis is 0.
+
+    Examples
+    --------
+    >>> [segment.kind for segment in sliding_geometry("predator_threshold").segments]
+    ['crossing', 'sliding', 'crossing']
+    """
+    model = load_model(model)
+    column = parameter_column(model, parameters)
+    names = [name for name, _ in model.system.switches]
+    segments, tangent_points = [], []
+    for curve in curves_of(model).values():
+        arcs, touches, corners = curve.cut(column, _EFFORT)
+        segments += [
+            _segment(model, names[piece.switch], piece) for piece in _joined(_pieces(curve, arcs, corners))
+        ]
+        tangent_points += [
+            TangentPoint(
+                _named(model, touches.states[:, i]),
+                names[touches.switch[i]],
+                bool(touches.on[i]),
+                bool(touches.visible[i]),
+            )
+            for i in np.lexsort(touches.states[::-1])
+        ]
+    segments.sort(key=lambda segment: (names.index(segment.switch), *segment.start.values()))
+    return SlidingGeometry(segments, tangent_points)
+
+
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    kind: int
+    switch: int
+    length: float
+    points: np.ndarray
+    endless: tuple[bool, bool]
+
+    def reversed(self) -> _Piece:
+        return _Piece(self.kind, self.switch, self.length, self.points[::-1], self.endless[::-1])
+
+
+def _pieces(curve: Curve, arcs: Arcs, corners: np.ndarray) -> list[_Piece]:
+    paths, lengths = curve.trace(arcs).T, curve.lengths(arcs)
+    pieces = []
+    for i, path in enumerate(paths):
+        for end, corner in itertools.product((0, -1), corners.T):
+            if _touch(path[end], corner, path):
+                path[end] = corner
+        endless = bool(np.isinf(arcs.low[i])), bool(np.isinf(arcs.high[i]))
+        pieces.append(_Piece(arcs.kind[i], arcs.switch[i], lengths[i], path, endless))
+    return pieces
+
+
+def _touch(a: np.ndarray, b: np.ndarray, path: np.ndarray) -> bool:
+    """Whether two points are one, on the scale of the middle of a path."""
+    return bool(np.abs(a - b).max() <= _TOUCHING * max(np.abs(a).max(), np.abs(path[len(path) // 2]).max()))
+
+
+def _joined(pieces: list[_Piece]) -> list[_Piece]:
+    """Neighbours of one kind as one piece."""
+    whole = []
+    while pieces:
+        piece = pieces.pop()
+        for other, flips in itertools.product(pieces, itertools.product((False, True), repeat=2)):
+            a, b = (
+                part.reversed() if flip else part for part, flip in zip((piece, other), flips, strict=True)
+            )
+            alike = (a.kind, a.switch) == (b.kind, b.switch) and not (a.endless[1] or b.endless[0])
+            if alike and _touch(a.points[-1], b.points[0], a.points):
+                points, endless = np.vstack([a.points, b.points[1:]]), (a.endless[0], b.endless[1])
+                pieces[pieces.index(other)] = _Piece(a.kind, a.switch, a.length + b.length, points, endless)
+                break
+        else:
+            whole.append(piece.reversed() if tuple(piece.points[0]) > tuple(piece.points[-1]) else piece)
+    return whole
+
+
+def _segment(model: Model, switch: str, piece: _Piece) -> Segment:
+    ends = []
+    for (last, before), endless in zip((piece.points[:2], piece.points[:-3:-1]), piece.endless, strict=True):
+        grows = endless & (np.abs(last) > 1.01 * np.abs(before))
+        ends.append(_named(model, np.where(grows, np.copysign(np.inf, last), last)))
+    return Segment(ArcKind(piece.kind).name, switch, ends[0], ends[1], float(piece.length), piece.points)

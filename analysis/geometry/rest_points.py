@@ -1,0 +1,242 @@
+"""Finds the equilibria of every field and of every sliding motion, for many cells at once."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property, lru_cache, reduce
+
+import numpy as np
+
+from filippov.analysis.geometry.fields import fields_of
+from filippov.analysis.geometry.rewriting import blended, divided
+from filippov.analysis.geometry.roots import Equations, distinct, guesses, spread
+from filippov.engine.errors import InputError
+from filippov.engine.model import Model
+from filippov.engine.model.algebra import orientation, terms_of
+from filippov.engine.model.system import derivative
+
+MAX_MODES = 20_000  # choices of off, on or sliding for every surface
+SLIDES = 0.5  # stands for a sliding surface in a mode
+_MOST_FACES = 256  # choices of the states that are zero
+_GUESSES_A_CELL = 20_000  # over all modes and faces, unless that leaves one of them none
+_ON_SURFACE = 1e-9
+
+
+class Kind(IntEnum):
+    regular = 0
+    boundary = 1
+    pseudo = 2
+    virtual = 3
+
+
+@dataclass(frozen=True)
+class RestPoints:
+    """One column an equilibrium, in the order of the cells."""
+
+    cell: np.ndarray
+    kind: np.ndarray
+    states: np.ndarray
+    sides: np.ndarray  # Filippov's weight where a surface slides
+    slides: np.ndarray  # for each surface
+    knowns: np.ndarray
+    isolated: np.ndarray  # if not, the column stands for a continuum
+
+    def __getitem__(self, columns: np.ndarray) -> RestPoints:
+        return RestPoints(*(array[..., columns] for array in vars(self).values()))
+
+
+class RestFinder:
+    def __init__(self, model: Model) -> None:
+        self.fields = fields = fields_of(model)
+        fields.require_autonomous()
+        system = model.system
+        states, sides = system.states, system.sides
+        choices = [
+            (0.0, 1.0, SLIDES) if j in fields.slidable else (0.0, 1.0) if j in fields.switching else (0.0,)
+            for j in range(len(sides))
+        ]
+        if math.prod(map(len, choices)) > MAX_MODES:
+            raise InputError(
+                f"{model.name} has too many switching surfaces to list its equilibria: they combine "
+                f"into {math.prod(map(len, choices)):,} fields, and the limit is {MAX_MODES:,}"
+            )
+        modes = [mode for mode in itertools.product(*choices) if mode.count(SLIDES) <= len(states)]
+        self._modes = np.array(modes).T
+
+        # Where x' = x*g, the roots x = 0 and g = 0 are sought apart.
+        per_head = [
+            divided(rate, y) if rate != 0 else None for rate, y in zip(system.field, states, strict=True)
+        ]
+        rates = [f if g is None else g for f, g in zip(system.field, per_head, strict=True)]
+        self._faces = _faces([rate is not None for rate in per_head])
+        levels = [surface.level for surface in system.surfaces]
+        weights = [sides[j] for j in fields.slidable]
+        self._plain = Equations(rates, states, (*sides, *fields.knowns), system.positive)
+        mixed = [reduce(blended, weights, rate) for rate in rates]
+        self._sliding = Equations([*mixed, *levels], (*states, *sides), fields.knowns, system.positive)
+
+        field = [reduce(blended, weights, rate) for rate in system.field]
+        self._blend = fields.evaluator(field)
+        self._slopes = fields.evaluator(derivative(rate, z) for rate in field for z in (*states, *sides))
+        self._jacobian = fields.evaluator(derivative(rate, y) for rate in system.field for y in states)
+        self.switches = fields.evaluator(reduce(blended, weights, value) for _, value in system.switches)
+
+    def find(self, parameters: np.ndarray, effort: int) -> RestPoints:
+        """``effort`` is the number of guesses for one unknown state; more states get more."""
+        sizes, knowns = self.fields.sizes(parameters), self.fields.settled(parameters)
+        slides = (self._modes == SLIDES).any(axis=0)
+        parts = [self._roots(np.flatnonzero(slides == flag), knowns, sizes, effort) for flag in (False, True)]
+        cell, mode, points, singular = (
+            np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)
+        )
+        states, sides = points[: len(sizes)], points[len(sizes) :]
+        kind = np.zeros(len(cell), np.int8)
+        found = RestPoints(
+            cell, kind, states, sides, self._modes[:, mode] == SLIDES, knowns[:, cell], ~singular
+        )
+        exists, kind[:] = self._classify(found, sizes[:, cell])
+        order = np.flatnonzero(exists)
+        return self._without_repeats(found[order[np.argsort(kind[order], kind="stable")]], sizes)
+
+    def guesses_a_cell(self, effort: int) -> int:
+        return self._modes.shape[1] * int(self._guess_counts(effort).sum())
+
+    def _guess_counts(self, effort: int) -> np.ndarray:
+        unknown = self._faces.sum(axis=0)
+        counts = effort * np.minimum(unknown, 4) + 1
+        share = min(1.0, _GUESSES_A_CELL / (counts.sum() * self._modes.shape[1]))
+        return np.ceil(counts * share).astype(int)
+
+    def _roots(
+        self, modes: np.ndarray, knowns: np.ndarray, sizes: np.ndarray, effort: int
+    ) -> tuple[np.ndarray, ...]:
+        """The cell, the mode, the states and sides, and the singularity of each distinct root."""
+        counts = self._guess_counts(effort)
+        faces = np.repeat(np.arange(len(counts)), counts)
+        ranks = np.concatenate([np.arange(count) for count in counts])
+        cell, mode, trial = np.indices((sizes.shape[1], len(modes), len(faces))).reshape(3, -1)
+        mode, rank, alive = modes[mode], ranks[trial], self._faces[:, faces[trial]]
+        knowns, sizes, sides = (
+            knowns.take(cell, axis=1),
+            sizes.take(cell, axis=1),
+            self._modes.take(mode, axis=1),
+        )
+        states = guesses(sizes, knowns[1:], self.fields.system.positive, rank) * alive
+        slides = sides == SLIDES
+        scales = np.vstack([sizes, np.ones(sides.shape)])
+        if slides.any():
+            start = np.vstack([states, np.where(slides, spread(len(sides), counts.max())[:, rank], sides)])
+            points, singular = self._sliding.solve(start, knowns, scales, np.vstack([alive, slides]))
+        else:
+            states, singular = self._plain.solve(states, np.vstack([sides, knowns]), sizes, alive)
+            points = np.vstack([states, sides])
+        kept = distinct(points, cell * self._modes.shape[1] + mode, scales)
+        return cell[kept], mode[kept], points[:, kept], singular[kept]
+
+    def _classify(self, found: RestPoints, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each root is an equilibrium of a field that the model has, and its kind."""
+        fields, point = self.fields, (found.states, found.sides, found.knowns)
+        n, m, count = len(found.states), len(found.sides), len(found.cell)
+        widths, signs = fields.hysteresis(found.knowns), 2 * found.sides - 1
+        margins = signs * fields.levels(*point) + widths  # above 0 where the side holds
+        normals = np.abs(fields.normals(*point)).reshape(m, n, count)
+        slack = _ON_SURFACE * sum(
+            normals[:, i] * (np.abs(found.states[i]) + 1e-3 * sizes[i]) for i in range(n)
+        )
+        held = np.isin(np.arange(m), fields.spatial)[:, None] & ~found.slides
+        outside = (held & ~(margins >= -slack)).any(axis=0)
+        touching = (held & (margins <= slack)).any(axis=0)
+        pseudo = found.slides.any(axis=0)
+
+        rates = np.where(pseudo, self._blend(*point), fields.field(*point))
+        exists = np.isfinite(rates).all(axis=0) & (widths >= 0).all(axis=0) & ~(pseudo & outside)
+        jumps = (self._slopes(*point).reshape(n, n + m, count)[:, n:] != 0).any(axis=0)
+        between = (np.abs(signs) < 1 - _ON_SURFACE) & (widths == 0) & jumps
+        exists &= (between | ~found.slides).all(axis=0)
+        for j in set(fields.switching) - set(fields.spatial):
+            exists &= (margins[j] > 0) | ((margins[j] == 0) & (found.sides[j] == 0))
+        for i, j, ratio in self._parallel:  # no region lies below the lower of two and above the upper
+            opposed = ratio * signs[i] * signs[j] < 0
+            exists &= ~(outside & opposed & (margins[i] + abs(ratio) * margins[j] <= 0))
+        return exists, np.select([pseudo, outside, touching], [Kind.pseudo, Kind.virtual, Kind.boundary])
+
+    @cached_property
+    def _parallel(self) -> list[tuple[int, int, float]]:
+        """Pairs of surfaces where the first level is a constant plus a multiple of the second."""
+        system = self.fields.system
+        shapes = {
+            j: {term: c for term, c in terms_of(system.surfaces[j].level).items() if term.has(*system.states)}
+            for j in self.fields.spatial
+        }
+        return [
+            (i, j, next(a[term] / b[term] for term in a))
+            for (i, a), (j, b) in itertools.combinations(shapes.items(), 2)
+            if orientation(a, b)
+        ]
+
+    def _without_repeats(self, found: RestPoints, sizes: np.ndarray) -> RestPoints:
+        """Modes that agree on every switch share one field, as three of the four of `a and b` do."""
+        values = self.switches(found.states, np.where(found.slides, SLIDES, found.sides), found.knowns)
+        groups = np.unique(np.vstack([found.cell, values]), axis=1, return_inverse=True)[1].ravel()
+        kept = distinct(found.states, groups, sizes[:, found.cell])
+        found, groups = found[kept], groups[kept]
+        # A singular root alone is a degenerate equilibrium. Several lie on a continuum, and one is kept.
+        singular = np.flatnonzero(~found.isolated)
+        _, first, counts = np.unique(4 * groups[singular] + found.kind[singular], True, False, True)
+        kept = found.isolated.copy()
+        kept[singular[first]] = True
+        found.isolated[singular[first]] = counts == 1
+        return found[kept]
+
+    def _linearised(self, found: RestPoints) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each equilibrium: the field's slopes in the states and in the sides, and the normals."""
+        point = found.states, found.sides, found.knowns
+        n, m, count = len(found.states), len(found.sides), len(found.cell)
+        slopes = self._slopes(*point).T.reshape(count, n, n + m)
+        plain = self._jacobian(*point).T.reshape(count, n, n)
+        jacobians = np.where(found.slides.any(axis=0)[:, None, None], slopes[..., :n], plain)
+        return jacobians, slopes[..., n:], self.fields.normals(*point).T.reshape(count, m, n)
+
+    def eigenvalues(self, found: RestPoints) -> np.ndarray:
+        """One row an equilibrium, largest real part first; -inf across sliding, inf across escaping."""
+        jacobians, pushes, normals = self._linearised(found)
+        spectra = np.full(jacobians.shape[:2], np.nan, complex)
+        for pattern in np.unique(found.slides.T, axis=0) if len(found.slides) else [np.zeros(0, bool)]:
+            rows = np.flatnonzero((pattern == found.slides.T).all(axis=1))
+            jacobian, push, normal = jacobians[rows], pushes[rows][..., pattern], normals[rows][:, pattern]
+            coupling = normal @ push
+            defined = np.isfinite(jacobian).all(axis=(1, 2)) & np.isfinite(coupling).all(axis=(1, 2))
+            defined[defined] = np.linalg.det(coupling[defined]) != 0
+            jacobian, push, normal, coupling = (a[defined] for a in (jacobian, push, normal, coupling))
+            across = np.where(np.linalg.eigvals(coupling).real < 0, -np.inf, np.inf)
+            if pattern.any():  # the weights follow the state so as to keep the motion on the surfaces
+                along = np.linalg.svd(normal)[2][:, pattern.sum() :]
+                jacobian = (
+                    along
+                    @ (jacobian - push @ np.linalg.solve(coupling, normal @ jacobian))
+                    @ along.swapaxes(1, 2)
+                )
+            spectra[rows[defined]] = np.hstack([np.linalg.eigvals(jacobian), across])
+        return np.sort(spectra, axis=1)[:, ::-1]
+
+
+def _faces(can_vanish: list[bool]) -> np.ndarray:
+    """One column a face, true for the states that are not held at zero."""
+    optional = np.flatnonzero(can_vanish)
+    k = len(optional)
+    if 2**k <= _MOST_FACES:
+        choices = np.array(list(itertools.product((False, True), repeat=k)), bool)
+    else:  # all, none, and each alone absent or present
+        some = np.vstack([np.zeros(k, bool), np.eye(k, dtype=bool)])
+        choices = np.vstack([some, ~some])
+    faces = np.ones((len(can_vanish), len(choices)), bool)
+    faces[optional] = choices.T
+    return faces
+
+
+@lru_cache(maxsize=16)
+def rest_finder(model: Model) -> RestFinder:
+    return RestFinder(model)

@@ -1,0 +1,173 @@
+"""Roots of small systems of equations, by Newton's method from many guesses at once.
+
+Arrays have one column a guess, and a column's result depends on that column alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import sympy as sp
+from scipy.special import ndtri
+
+from filippov.analysis.geometry.evaluator import Evaluator
+from filippov.analysis.geometry.rewriting import numerator
+from filippov.engine.model.algebra import can_be_undefined
+from filippov.engine.model.system import derivative
+
+_ITERATIONS = 60
+_CONVERGED = 1e-9  # a relative step; the next would be lost in rounding
+_ZERO = 1e-12  # of an unknown's typical size
+_RESIDUAL = 1e-9  # of the change that a step as large as the unknowns would make
+_ASIDE = 1e-4  # how far from a root its slopes are taken, to tell it from a pole
+_CANCELLED = 1e-13
+_SAME = 1e-6  # a double root is known to about the square root of the rounding error
+_BLOCK = 100_000  # Jacobian entries in the work arrays
+
+
+class Equations:
+    """As many equations as unknowns. ``positive`` unknowns are sought at or above 0."""
+
+    def __init__(
+        self,
+        residuals: Sequence[sp.Expr],
+        unknowns: Sequence[sp.Symbol],
+        knowns: Sequence[sp.Symbol],
+        positive: Sequence[bool] = (),
+    ) -> None:
+        def linearised(rows: Sequence[sp.Expr]) -> Evaluator:
+            entries = [entry for row in rows for entry in (*(derivative(row, z) for z in unknowns), row)]
+            return Evaluator((*unknowns, *knowns), entries)
+
+        self._size = len(unknowns)
+        self._residuals = Evaluator((*unknowns, *knowns), residuals)
+        self._exact = linearised(residuals)
+        self._cleared = linearised([numerator(residual, unknowns) for residual in residuals])
+        self._positive = np.flatnonzero(positive)
+        self._undefined_below_zero = any(map(can_be_undefined, residuals))
+
+    def solve(
+        self, guesses: np.ndarray, knowns: np.ndarray, sizes: np.ndarray, free: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The root from each guess, NaN if there is none, and whether the Jacobian is singular there.
+
+        ``sizes`` are the unknowns' typical sizes. An unknown that is not ``free`` keeps its guess,
+        and its equation is left out.
+        """
+        free = np.ones(guesses.shape, bool) if free is None else free
+        roots, singular = np.empty(guesses.shape), np.empty(guesses.shape[1], bool)
+        width = max(_BLOCK // self._size**2, 512)
+        with np.errstate(all="ignore"):
+            for start in range(0, len(singular), width):
+                block = slice(start, start + width)
+                given = knowns[:, block], sizes[:, block], free[:, block]
+                found, singular[block] = self._newton(guesses[:, block], *given)
+                roots[:, block] = self._verified(found, *given)
+        return roots, singular
+
+    def _rows(self, form: Evaluator, z: np.ndarray, knowns: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """The Jacobian, with the residual as its last column."""
+        rows = form(z, knowns).reshape(self._size, self._size + 1, z.shape[1])
+        for i in np.flatnonzero(~free.all(axis=1)):
+            rows[i], rows[:, i] = np.where(free[i], rows[i], 0.0), np.where(free[i], rows[:, i], 0.0)
+            rows[i, i] += ~free[i]
+        return rows
+
+    def _newton(
+        self, z: np.ndarray, knowns: np.ndarray, sizes: np.ndarray, free: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        roots, singular = z.copy(), np.zeros(z.shape[1], bool)
+        columns, running = np.arange(z.shape[1]), np.ones(z.shape[1], bool)
+        for iteration in range(_ITERATIONS, 0, -1):
+            step, flat = _eliminate(self._rows(self._cleared, z, knowns, free))
+            if self._undefined_below_zero:
+                step[self._positive] = np.minimum(step[self._positive], 0.9 * z[self._positive])
+            z = z - step
+            moving = (np.abs(step) > _CONVERGED * np.abs(z) + 0.01 * _ZERO * sizes).any(axis=0)
+            moving &= iteration > 1
+            ended = np.flatnonzero(running & ~moving)
+            roots[:, columns[ended]], singular[columns[ended]] = z[:, ended], flat[ended]
+            running &= moving
+            left = np.flatnonzero(running)
+            if not left.size:
+                break
+            if left.size < 0.7 * running.size:
+                z, knowns, sizes, free = (array.take(left, axis=1) for array in (z, knowns, sizes, free))
+                columns, running = columns[left], running[left]
+        return roots, singular
+
+    def _verified(self, z: np.ndarray, knowns: np.ndarray, sizes: np.ndarray, free: np.ndarray) -> np.ndarray:
+        z = np.where(np.abs(z) < _ZERO * sizes, 0.0, z)
+        reach = np.abs(z) + 1e-4 * sizes
+        aside = z + _ASIDE * reach * free / np.sqrt(np.arange(1, self._size + 1))[:, None]
+        slopes = np.abs(self._rows(self._exact, aside, knowns, free))
+        allowed = _RESIDUAL * sum(slopes[:, j] * reach[j] for j in range(self._size))
+        residuals = np.abs(self._residuals(z, knowns))
+        solved = ((residuals <= allowed) | (residuals == 0) | ~free).all(axis=0)
+        return np.where(solved & np.isfinite(z).all(axis=0) & (z[self._positive] >= 0).all(axis=0), z, np.nan)
+
+
+def _eliminate(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gaussian elimination in each column. An unknown without a pivot gets 0, and marks it singular."""
+    n = len(rows)
+    inverse = np.empty((n, rows.shape[2]))
+    for k in range(n):
+        for i in range(k + 1, n):
+            if (swap := np.abs(rows[i, k]) > np.abs(rows[k, k])).any():
+                upper, lower = rows[k, k:], rows[i, k:]
+                rows[k, k:], rows[i, k:] = np.where(swap, lower, upper), np.where(swap, upper, lower)
+        inverse[k] = np.where(rows[k, k] == 0, 0.0, 1 / rows[k, k])
+        rest = rows[k + 1 :, k + 1 :]
+        change = (rows[k + 1 :, k] * inverse[k])[:, None] * rows[k, k + 1 :]
+        rest -= change
+        rest *= np.abs(rest) >= _CANCELLED * np.abs(change)
+    solution = rows[:, n]
+    for k in reversed(range(n)):
+        solution[k] *= inverse[k]
+        solution[:k] -= rows[:k, k] * solution[k]
+    return solution, (inverse == 0).any(axis=0)
+
+
+@cache
+def spread(dimensions: int, count: int) -> np.ndarray:
+    """Evenly spread columns in the unit cube, by Roberts's additive recurrence. The first is its centre."""
+    ratio = 2.0
+    for _ in range(60):
+        ratio = (1 + ratio) ** (1 / (dimensions + 1))
+    return (0.5 + np.outer(ratio ** -np.arange(1.0, dimensions + 1), np.arange(count))) % 1
+
+
+def guesses(
+    sizes: np.ndarray, parameters: np.ndarray, positive: Sequence[bool], ranks: np.ndarray
+) -> np.ndarray:
+    """For each column, the guess of that rank in a fixed sequence that spans several decades.
+
+    Every third takes its scale from a parameter, since thresholds and capacities are parameters.
+    """
+    n, count = len(sizes), int(ranks.max(initial=0)) + 1
+    unit = spread(n, count)
+    signed = ~np.array(positive)[:, None]
+    quantile = np.where(signed, (2 * unit + 0.5) % 1, unit)
+    factors = np.where(signed & (unit < 0.5), -1.0, 1.0) * np.float_power(10.0, ndtri(quantile))
+    if len(parameters):
+        chosen = (ranks // 3 * (1 + 2 * np.arange(n)[:, None]) + np.arange(n)[:, None]) % len(parameters)
+        other = np.abs(np.take_along_axis(parameters, chosen, axis=0))
+        sizes = np.where((ranks % 3 == 2) & (other > 0), other, sizes)
+    return sizes * factors[:, ranks]
+
+
+def distinct(points: np.ndarray, groups: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The columns, in the order of their groups, that are the first at their place in their group."""
+    left = np.argsort(groups, kind="stable")
+    left = left[~np.isnan(points[0, left])]
+    kept = np.zeros(len(groups), bool)
+    order = left
+    while left.size:
+        first = np.r_[True, groups[left[1:]] != groups[left[:-1]]]
+        kept[left[first]] = True
+        own, leader = points[:, left], points[:, left[first][np.cumsum(first) - 1]]
+        apart = np.abs(own - leader) > _SAME * np.abs(leader) + 1e3 * _ZERO * sizes[:, left]
+        left = left[apart.any(axis=0)]
+    return order[kept[order]]

@@ -44,6 +44,7 @@ class Relay:
 class Reset:
     when: Node  # one comparison
     values: dict[str, Node]
+    periodic: bool  # it was given by `every`
 
 
 def _own(name: str) -> str:
@@ -89,6 +90,10 @@ class Formulas:
     def text_at(self, place: str) -> str:
         """The formula under a key such as "equations.x", tidily spaced."""
         return written(self._tokens[normal(place)])
+
+    def names_used(self) -> set[str]:
+        """The names that any formula mentions, in normal form."""
+        return {token.text for tokens in self._tokens.values() for token in tokens if token.kind == "name"}
 
     def roots(self) -> list[Node]:
         """Every formula that the engine evaluates."""
@@ -265,7 +270,8 @@ class Formulas:
                     "put further conditions in the new values, as 'a if condition else b'"
                 )
         texts = self._by_state(table.set, f"{place}.set")
-        return Reset(when, {k: self._parse(text, f"{place}.set.{k}") for k, text in texts.items()})
+        values = {state: self._parse(text, f"{place}.set.{state}") for state, text in texts.items()}
+        return Reset(when, values, table.every is not None)
 
     def _labels(self, file: ModelFile) -> dict[str, str]:
         names = [*self.parameters, *self.states, *self.switches, *self.outputs, *self.resets]

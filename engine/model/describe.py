@@ -1,0 +1,264 @@
+"""What was understood of a model, in words and in the user's own names."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import sympy as sp
+from sympy.printing.str import StrPrinter
+
+from filippov.engine.model.algebra import magnitude
+from filippov.engine.model.model import Model
+from filippov.engine.model.nodes import reachable
+from filippov.engine.model.spelling import normal
+from filippov.engine.model.system import Choose, Step, System, derivative
+
+_LARGEST_SIMPLIFIED = 120  # operations; factoring more can take minutes
+_LONGEST_SHOWN = 400
+
+
+def describe(model: Model) -> str:
+    formulas, writer = model._formulas, _Writer(model)
+    text = formulas.text_at
+    lines = [f"Model {model.name}" + f": {' '.join(model.description.split())}" * bool(model.description)]
+
+    def section(title: str, entries: Iterable[str]) -> None:
+        if indented := [f"  {entry}" for entry in entries]:
+            lines.extend(["", title, *indented])
+
+    section("Parameters", (f"{name} = {value:.12g}" for name, value in model.parameters.items()))
+    section("States and initial values", (_state(model, i) for i in range(len(model.states))))
+    section("Switches", _switches(model))
+    section("Definitions", (f"{name} = {text(f'definitions.{name}')}" for name in formulas.definitions))
+    section("Equations", (f"{name}' = {text(f'equations.{name}')}" for name in model.states))
+    section("Outputs", (f"{name} = {text(f'outputs.{name}')}" for name in model.outputs))
+    section("Resets", (_reset(model, name) for name in model.resets))
+    section("Time", _forcing(model.system, writer))
+    for index, surface in enumerate(model.system.surfaces):
+        if surface.jump is None and surface.level.has(*model.system.states):
+            section(f"On the surface {writer.equation(surface.level)}", _sliding(model, index, writer))
+    return "\n".join(lines)
+
+
+def warnings(model: Model) -> list[str]:
+    """What is allowed, but is more likely a slip."""
+    formulas, system = model._formulas, model.system
+    used = {node.text for node in reachable(formulas.roots()) if node.op == "parameter"}
+    found = [f"the parameter '{name}' is not used" for name in model.parameters if name not in used]
+    named = formulas.names_used()
+    found += [
+        f"the definition '{name}' is not used" for name in formulas.definitions if normal(name) not in named
+    ]
+    for name, value in zip(model.states, system.initial, strict=True):
+        start = _number(value, model)
+        if not math.isfinite(start) or (start < 0 and name in model.positive):
+            found.append(f"with these parameters '{name}' starts at {start:g}, so the orbit fails at once")
+    for surface in system.surfaces:
+        if not (width := _number(surface.hysteresis, model)) >= 0:
+            found.append(
+                f"with these parameters the hysteresis of '{surface.name}' is {width:g}, not 0 or more"
+            )
+    if system.forcing.kind == "aperiodic":
+        found.append(
+            "the equations depend on t with no evident period; if they have one, give forcing_period"
+        )
+    if formulas.forcing_period and system.forcing.kind == "none":
+        found.append("forcing_period is not used, since the equations do not depend on t")
+    elif formulas.forcing_period and not _repeats(model):
+        found.append(
+            "the equations do not repeat after forcing_period; mend it, or leave it out to have it found"
+        )
+    return found
+
+
+def _number(expression: sp.Expr, model: Model, more: dict[sp.Symbol, sp.Expr] | None = None) -> float:
+    values = dict(zip(model.system.parameters, map(sp.Float, model.parameters.values()), strict=True))
+    try:
+        return float(expression.xreplace(values | (more or {})))
+    except (TypeError, ArithmeticError):
+        return math.nan
+
+
+def _repeats(model: Model) -> bool:
+    """Whether the field and the sides, tried at a few points, are the same one period later."""
+    system = model.system
+    period = _number(system.forcing.period, model)
+    settled = max([0.0, *(_number(onset, model) for onset in system.forcing.onsets)])
+
+    def values(t: float) -> list[float]:
+        point = {y: sp.Float(0.7 + 0.1 * i) for i, y in enumerate(system.states)} | {system.time: sp.Float(t)}
+        for side, surface in zip(system.sides, system.surfaces, strict=True):
+            point[side] = sp.Integer(int(_number(surface.level, model, point) > 0))
+        return [_number(e, model, point) for e in (*system.field, *system.sides)]
+
+    times = [settled + period * (k * math.sqrt(2) % 1) for k in range(1, 8)]
+    pairs = [pair for t in times for pair in zip(values(t), values(t + period), strict=True)]
+    return not any(abs(a - b) > 1e-6 * (1 + abs(a)) for a, b in pairs)
+
+
+def _state(model: Model, index: int) -> str:
+    name = model.states[index]
+    line = f"{name} = {model._formulas.text_at(f'initial.{name}')}"
+    if not model.system.initial[index].is_Number:
+        line += f" = {_number(model.system.initial[index], model):.12g}"
+    return line + " (positive)" * (name in model.positive)
+
+
+def _switches(model: Model) -> Iterable[str]:
+    formulas = model._formulas
+    for name in model.switches:
+        line = f"{name}: on while {formulas.text_at(f'switches.{name}')}"
+        if relay := formulas.relays.get(name):
+            line += f", with hysteresis {formulas.text_at(f'switches.{name}.hysteresis')}"
+            line += f"; starts {'on' if relay.initially else 'off'} inside the band"
+        yield line
+    for name, _ in model.system.switches[len(model.switches) :]:
+        yield f"{name}: a switch without a name"
+
+
+def _reset(model: Model, name: str) -> str:
+    formulas = model._formulas
+    reset, place = formulas.resets[name], f"resets.{name}"
+    trigger = "every" if reset.periodic else "when"
+    jumps = ", ".join(f"{state} becomes {formulas.text_at(f'{place}.set.{state}')}" for state in reset.values)
+    return f"{name}: {trigger} {formulas.text_at(f'{place}.{trigger}')}, {jumps}"
+
+
+def _forcing(system: System, writer: _Writer) -> Iterable[str]:
+    forcing = system.forcing
+    if forcing.onsets:
+        yield "some switches turn only once or twice; verdicts are about what follows"
+    if forcing.kind == "periodic":
+        yield f"forced with period {writer.text(_unsigned(forcing.period))}"
+    elif forcing.kind == "sinusoids":
+        frequencies = (writer.text(_unsigned(frequency)) for frequency in forcing.frequencies)
+        yield f"forced at the angular frequencies {', '.join(frequencies)}"
+    elif forcing.kind == "aperiodic":
+        yield "forced, with no known period"
+
+
+def _unsigned(size: sp.Expr) -> sp.Expr:
+    return size.replace(lambda e: isinstance(e, Choose) and e == magnitude(e.args[1]), lambda e: e.args[1])
+
+
+def _sliding(model: Model, index: int, writer: _Writer) -> Iterable[str]:
+    system = model.system
+    surface, side = system.surfaces[index], system.sides[index]
+    held = _solved(surface.level, system)
+    below, above = ([rate.xreplace({side: u}) for rate in system.field] for u in (sp.S.Zero, sp.S.One))
+
+    def on_surface(expression: sp.Expr) -> sp.Expr:
+        return _simplified(expression.xreplace(held))
+
+    def speed(field: list[sp.Expr]) -> sp.Expr:
+        slopes = (derivative(surface.level, symbol) for symbol in (*system.states, system.time))
+        return on_surface(sp.Add(*(slope * rate for slope, rate in zip(slopes, (*field, 1), strict=True))))
+
+    jumps = [on_surface(a - b) for a, b in zip(above, below, strict=True)]
+    rising, falling = speed(below), speed(above)
+    gap = _simplified(rising - falling)
+    if surface.continuous or gap == 0:
+        yield "orbits cross it and never slide, since their speed across it does not jump"
+        return
+    if surface.hysteresis.is_Number and surface.hysteresis > 0:
+        yield "orbits never slide, since the relay has a hysteresis"
+        return
+    relay = f"{writer.text(surface.hysteresis)} = 0 and " if surface.hysteresis != 0 else ""
+    yield f"orbits slide where {relay}{writer.text(rising)} > 0 and {writer.text(falling)} < 0"
+    yield "Filippov's sliding field:"
+    for name, state, rate, jump in zip(model.states, system.states, below, jumps, strict=True):
+        fixed = list(held) == [state] and not held[state].has(*system.states, system.time)
+        sliding = sp.S.Zero if fixed else _simplified(on_surface(rate) + _simplified(jump / gap) * rising)
+        yield f"  {name}' = {writer.text(sliding)}"
+    for name, value in system.switches[: len(model.switches)]:
+        if value in (side, 1 - side):
+            yield f"  {name} = {writer.text(_simplified((rising if value == side else -falling) / gap))}"
+
+
+def _solved(level: sp.Expr, system: System) -> dict[sp.Symbol, sp.Expr]:
+    """One state in terms of the rest on the surface, if the level is linear in one."""
+    for state in reversed(system.states):
+        slope = derivative(level, state)
+        if slope != 0 and not slope.has(*system.states):
+            return {state: -level.xreplace({state: sp.S.Zero}) / slope}
+    return {}
+
+
+def _simplified(expression: sp.Expr) -> sp.Expr:
+    """The shortest of a few forms."""
+    if expression.is_Atom or expression.count_ops() > _LARGEST_SIMPLIFIED:
+        return expression
+    # Whatever is not rational stays whole.
+    opaque = expression.atoms(sp.Function) | {
+        p for p in expression.atoms(sp.Pow) if not p.exp.is_Integer or abs(p.exp) > 4
+    }
+    hidden = {part: sp.Dummy() for part in sorted(opaque, key=sp.default_sort_key)}
+    plain = expression.xreplace(hidden)
+    if _terms(plain) > 2000 or plain.has(sp.nan, sp.zoo):
+        return expression
+    factored = sp.factor(plain)
+    shortest = min((plain, factored, sp.factor_terms(sp.expand(factored))), key=sp.count_ops)
+    return shortest.xreplace({symbol: part for part, symbol in hidden.items()})
+
+
+def _terms(expression: sp.Expr) -> int:
+    """A bound on the terms of the expression, multiplied out over a common denominator."""
+
+    def count(e: sp.Expr) -> int:
+        if e.is_Pow:
+            return count(e.base) ** abs(int(e.exp))
+        return sum(map(count, e.args)) if e.is_Add else math.prod(map(count, e.args))
+
+    return count(expression) * math.prod(count(p) for p in expression.atoms(sp.Pow) if p.exp < 0)
+
+
+class _Writer(StrPrinter):
+    """Expressions as a model file would hold them."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self._system = system = model.system
+        names = (*model.states, *model.parameters)
+        self._names = dict(zip((*system.states, *system.parameters), names, strict=True))
+        for side, surface in zip(system.sides, system.surfaces, strict=True):
+            self._names[side] = f"({self.text(surface.level)} > 0)"
+            for name, value in system.switches[: len(model.switches)]:
+                if value in (side, 1 - side):
+                    self._names[side] = name if value == side else f"(1 - {name})"
+
+    def text(self, expression: sp.Expr) -> str:
+        if expression.count_ops() > _LONGEST_SHOWN:
+            return "(a formula too long to show)"
+        if expression.has(sp.nan, sp.zoo):
+            return "(undefined)"
+        return self.doprint(expression).replace("**", "^")
+
+    def equation(self, level: sp.Expr) -> str:
+        left, right = next(iter(_solved(level, self._system).items()), (level, sp.S.Zero))
+        return f"{self.text(left)} = {self.text(right)}"
+
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        return self._names.get(symbol, symbol.name)
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return self._print_Float(number)
+
+    def _print_Mul(self, product: sp.Mul) -> str:
+        coefficient, rest = product.as_coeff_Mul()
+        if coefficient.is_Rational and not coefficient.is_Integer:
+            product = sp.Mul(sp.Float(coefficient), *sp.Mul.make_args(rest), evaluate=False)
+        return super()._print_Mul(product)
+
+    def _print_Float(self, number: sp.Number) -> str:
+        halves = round(float(number) / math.pi, 12)
+        if halves % 1 == 0 and 0 < halves < 100:
+            return "pi" if halves == 1 else f"{halves:g}*pi"
+        return f"{float(number):.12g}"
+
+    def _print_Choose(self, choice: Choose) -> str:
+        flag, a, b = choice.args
+        return f"({self._print(a)} if {self._print(flag)} else {self._print(b)})"
+
+    def _print_Step(self, step: Step) -> str:
+        return f"({self._print(step.args[0])} > 0)"

@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from filippov import commands
+from filippov import commands, figure_commands
 from filippov.engine.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -25,6 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(commands.run)
+app.command()(figure_commands.plot)
 app.command()(commands.show)
 app.command()(commands.export)
 app.command("list")(commands.list_builtins)

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict
 
@@ -89,13 +89,29 @@ def read_scan(path: Path) -> Plan:
         raise InputError(
             f'{origin} is a model file; a scan file names it with model = "{path.name}" and gives [axes]'
         )
+    for name, schema in (("solver", Solver), ("analysis", Analysis)):
+        if isinstance(table.get(name), dict):
+            table[name] |= _typed_numbers(table[name], schema, f"{origin}: {name}")
     file = validated(ScanFile, table, origin)
     if not file.axes:
         raise InputError(f"{origin}: [axes] is empty; give at least one axis")
-    model = _model_beside(file.model, path, origin)
+    model = _model_beside(file.model.strip(), path, origin)
     model, initial = _with_initial(model, file.initial, origin)
     plan = Plan.checked(model, file.axes, file.parameters, initial, file.solver, file.analysis, origin)
     return replace(plan, description=file.description)
+
+
+def _typed_numbers(given: Mapping[str, Any], schema: type[BaseModel], place: str) -> dict[str, float]:
+    """The settings that are numbers in quotes, read as parameters are."""
+    numbers = {}
+    for key, field in schema.model_fields.items():
+        numeric = {int, float} & {field.annotation, *get_args(field.annotation)}
+        if numeric and isinstance(given.get(key), str | bool):
+            try:
+                numbers[key] = to_number(given[key])
+            except InputError as error:
+                raise InputError(f"{place}.{key}: {error}") from None
+    return numbers
 
 
 def _with_initial(model: Model, given: Mapping[str, Any], origin: str) -> tuple[Model, dict[str, float]]:

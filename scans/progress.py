@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
+from time import monotonic
 
 FIRST_LINE_SECONDS = 2.0
 LINE_SECONDS = 60.0  # lines come ever more rarely, down to one in this time
@@ -15,7 +15,7 @@ LINE_SECONDS = 60.0  # lines come ever more rarely, down to one in this time
 class Progress:
     def __init__(self, shown: bool) -> None:
         self.shown = shown
-        self._next_line = time.monotonic() + FIRST_LINE_SECONDS
+        self._next_line = monotonic() + FIRST_LINE_SECONDS
         self._gap = FIRST_LINE_SECONDS
 
     def say(self, line: str) -> None:
@@ -34,9 +34,9 @@ class Progress:
 
             def write_line(done: int) -> None:
                 left = clock.left(done)
-                if time.monotonic() >= self._next_line:
+                if monotonic() >= self._next_line:
                     self._gap = min(2 * self._gap, LINE_SECONDS)
-                    self._next_line = time.monotonic() + self._gap
+                    self._next_line = monotonic() + self._gap
                     share = (before + done) / max(total, 1)
                     self.say(f"{title}: {before + done:,} of {total:,} cells ({share:.0%}), {left}")
 
@@ -66,7 +66,7 @@ class _Clock:
         self.done, self.end = 0, 0.0
 
     def left(self, done: int) -> str:
-        now = time.monotonic()
+        now = monotonic()
         self.started = self.started or now
         if done > self.done:
             self.done, self.end = done, now + (now - self.started) * (self.count - done) / done

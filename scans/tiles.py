@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from time import monotonic
 from typing import Protocol
 
 import numpy as np
@@ -59,7 +59,7 @@ class Tiles:
         self._fresh = iter(job.cells)
         self._ahead: deque[np.ndarray] = deque()
         self._cell_bytes = job.plan.layout.cell_bytes + 8 * (1 + len(job.plan.axes))
-        self._started = time.monotonic()
+        self._started = monotonic()
         self._recent_cells = self._recent_seconds = 0.0
         self._stalls = 0
         self._lock = threading.Lock()
@@ -68,7 +68,7 @@ class Tiles:
         with self._lock:
             if not self.waiting:
                 return None
-            seconds = min(max((time.monotonic() - self._started) / 2, SHORTEST_SECONDS), LONGEST_SECONDS)
+            seconds = min(max((monotonic() - self._started) / 2, SHORTEST_SECONDS), LONGEST_SECONDS)
             wanted = self._size(workers, seconds)
             self.waiting -= wanted
             parts = []

@@ -14,7 +14,10 @@ from filippov.engine.errors import InputError
 def as_path(given: Any) -> Path:
     if not isinstance(given, (str, os.PathLike)) or not str(given) or "\0" in str(given):
         raise InputError(f"{given!r} is not the name of a file")
-    return Path(os.path.expanduser(given))
+    path = Path(os.path.expanduser(given))
+    if str(given).endswith(("/", os.sep)) and not os.path.isdir(path):
+        raise InputError(f"there is no folder {given}")
+    return path
 
 
 def beside(path: Path, suffix: str) -> Path:

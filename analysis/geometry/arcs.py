@@ -149,21 +149,18 @@ class Curve:
         self, equations: Equations, knowns: np.ndarray, sizes: np.ndarray, effort: int
     ) -> tuple[np.ndarray, np.ndarray]:
         owner, rank = np.indices((sizes.shape[1], effort * (1 if self._straight else 3))).reshape(2, -1)
-        knowns, sizes = knowns.take(owner, axis=1), sizes.take(owner, axis=1)
-        start = guesses(sizes, self._point(sizes, knowns)[2][1:], self._fields.system.positive, rank)
-        points, singular = equations.solve(start, knowns, sizes)
-        points[:, singular] = np.nan
-        kept = distinct(points, owner, sizes)
-        return owner[kept], points[:, kept]
+        parameters = self._point(sizes, knowns)[2][1:]
+        start = guesses(sizes, parameters, self._fields.system.positive, owner, rank)
+        owner, points, singular = equations.search(start, owner, knowns, sizes)
+        return owner[~singular], points[:, ~singular]
 
     def _branches(self, s: np.ndarray, knowns: np.ndarray, effort: int) -> tuple[np.ndarray, np.ndarray]:
         """Where the curve meets the line at each ``s``: the index of that line, and the place on it."""
         line, rank = np.indices((len(s), 2 * effort)).reshape(2, -1)
-        sizes = 1 + np.abs(s[None, line])
-        start = guesses(sizes, np.empty((0, len(line))), [False], rank)
-        r, _ = self._branch.solve(start, np.vstack([s, knowns]).take(line, axis=1), sizes)
-        kept = distinct(r, line, sizes)
-        return line[kept], r[0, kept]
+        sizes = 1 + np.abs(s[None])
+        start = guesses(sizes, np.empty((0, len(s))), [False], line, rank)
+        line, r, _ = self._branch.search(start, line, np.vstack([s, knowns]), sizes)
+        return line, r[0]
 
     def _crossed(self, states: np.ndarray, sides: np.ndarray, knowns: np.ndarray) -> tuple[np.ndarray, ...]:
         """Whether the model switches at each point under these sides; which switch does; its upper value."""
@@ -201,7 +198,7 @@ class Curve:
             places, last = [], r[None]
             for place in across:
                 if not self._straight:
-                    found, _ = self._branch.solve(last, np.vstack([place, arcs.knowns]), 1 + np.abs(last))
+                    found = self._branch.follow(last, np.vstack([place, arcs.knowns]), 1 + np.abs(last))
                     last = np.where(np.isnan(found), last, found)
                 places.append([place, last[0]])
             halves.append(places)

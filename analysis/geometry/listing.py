@@ -217,6 +217,7 @@ def _joined(pieces: list[_Piece]) -> list[_Piece]:
 def _segment(model: Model, switch: str, piece: _Piece) -> Segment:
     ends = []
     for (last, before), endless in zip((piece.points[:2], piece.points[:-3:-1]), piece.endless, strict=True):
-        grows = endless & (np.abs(last) > 1.01 * np.abs(before))
-        ends.append(_named(model, np.where(grows, np.copysign(np.inf, last), last)))
+        grows = (np.abs(last) > 1.01 * np.abs(before)) & endless
+        last = np.where((1.01 * np.abs(last) < np.abs(before)) & endless, 0.0, last)
+        ends.append(_named(model, np.copysign(np.where(grows, np.inf, last), last)))
     return Segment(ArcKind(piece.kind).name, switch, ends[0], ends[1], float(piece.length), piece.points)

@@ -97,7 +97,8 @@ class RestFinder:
         found = RestPoints(
             cell, kind, states, sides, self._modes[:, mode] == SLIDES, knowns[:, cell], ~singular
         )
-        exists, kind[:] = self._classify(found, sizes[:, cell])
+        with np.errstate(all="ignore"):
+            exists, kind[:] = self._classify(found, sizes[:, cell])
         order = np.flatnonzero(exists)
         return self._without_repeats(found[order[np.argsort(kind[order], kind="stable")]], sizes)
 
@@ -115,26 +116,23 @@ class RestFinder:
     ) -> tuple[np.ndarray, ...]:
         """The cell, the mode, the states and sides, and the singularity of each distinct root."""
         counts = self._guess_counts(effort)
-        faces = np.repeat(np.arange(len(counts)), counts)
-        ranks = np.concatenate([np.arange(count) for count in counts])
-        cell, mode, trial = np.indices((sizes.shape[1], len(modes), len(faces))).reshape(3, -1)
-        mode, rank, alive = modes[mode], ranks[trial], self._faces[:, faces[trial]]
-        knowns, sizes, sides = (
-            knowns.take(cell, axis=1),
-            sizes.take(cell, axis=1),
-            self._modes.take(mode, axis=1),
-        )
-        states = guesses(sizes, knowns[1:], self.fields.system.positive, rank) * alive
-        slides = sides == SLIDES
-        scales = np.vstack([sizes, np.ones(sides.shape)])
+        cell, mode, face = np.indices((sizes.shape[1], len(modes), len(counts))).reshape(3, -1)
+        mode, alive = modes[mode], self._faces[:, face]
+        knowns, sizes, sides = knowns[:, cell], sizes[:, cell], self._modes[:, mode]
+        group = np.repeat(np.arange(len(face)), counts[face])
+        rank = np.arange(len(group)) - (np.cumsum(counts[face]) - counts[face])[group]
+        start = guesses(sizes, knowns[1:], self.fields.system.positive, group, rank) * alive[:, group]
+        slides, scales = sides == SLIDES, np.vstack([sizes, np.ones(sides.shape)])
         if slides.any():
-            start = np.vstack([states, np.where(slides, spread(len(sides), counts.max())[:, rank], sides)])
-            points, singular = self._sliding.solve(start, knowns, scales, np.vstack([alive, slides]))
+            weights = np.where(slides[:, group], spread(len(sides), counts.max())[:, rank], sides[:, group])
+            start, free = np.vstack([start, weights]), np.vstack([alive, slides])
+            group, points, singular = self._sliding.search(start, group, knowns, scales, free)
         else:
-            states, singular = self._plain.solve(states, np.vstack([sides, knowns]), sizes, alive)
-            points = np.vstack([states, sides])
-        kept = distinct(points, cell * self._modes.shape[1] + mode, scales)
-        return cell[kept], mode[kept], points[:, kept], singular[kept]
+            group, states, singular = self._plain.search(
+                start, group, np.vstack([sides, knowns]), sizes, alive
+            )
+            points = np.vstack([states, sides[:, group]])
+        return cell[group], mode[group], points, singular
 
     def _classify(self, found: RestPoints, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Whether each root is an equilibrium of a field that the model has, and its kind."""
@@ -146,9 +144,10 @@ class RestFinder:
         slack = _ON_SURFACE * sum(
             normals[:, i] * (np.abs(found.states[i]) + 1e-3 * sizes[i]) for i in range(n)
         )
+        slack = np.where(np.isfinite(slack), slack, 0.0)
         held = np.isin(np.arange(m), fields.spatial)[:, None] & ~found.slides
-        outside = (held & ~(margins >= -slack)).any(axis=0)
-        touching = (held & (margins <= slack)).any(axis=0)
+        outside = (held & (margins < -slack)).any(axis=0)
+        touching = (held & ~(margins > slack)).any(axis=0)  # as is a point where a level is 0/0
         pseudo = found.slides.any(axis=0)
 
         rates = np.where(pseudo, self._blend(*point), fields.field(*point))
@@ -197,7 +196,7 @@ class RestFinder:
         n, m, count = len(found.states), len(found.sides), len(found.cell)
         slopes = self._slopes(*point).T.reshape(count, n, n + m)
         plain = self._jacobian(*point).T.reshape(count, n, n)
-        jacobians = np.where(found.slides.any(axis=0)[:, None, None], slopes[..., :n], plain)
+        jacobians = np.where(found.slides.any(axis=0), slopes[..., :n].T, plain.T).T
         return jacobians, slopes[..., n:], self.fields.normals(*point).T.reshape(count, m, n)
 
     def eigenvalues(self, found: RestPoints) -> np.ndarray:
@@ -207,7 +206,8 @@ class RestFinder:
         for pattern in np.unique(found.slides.T, axis=0) if len(found.slides) else [np.zeros(0, bool)]:
             rows = np.flatnonzero((pattern == found.slides.T).all(axis=1))
             jacobian, push, normal = jacobians[rows], pushes[rows][..., pattern], normals[rows][:, pattern]
-            coupling = normal @ push
+            with np.errstate(all="ignore"):
+                coupling = normal @ push
             defined = np.isfinite(jacobian).all(axis=(1, 2)) & np.isfinite(coupling).all(axis=(1, 2))
             defined[defined] = np.linalg.det(coupling[defined]) != 0
             jacobian, push, normal, coupling = (a[defined] for a in (jacobian, push, normal, coupling))

@@ -48,23 +48,54 @@ class Equations:
         self._positive = np.flatnonzero(positive)
         self._undefined_below_zero = any(map(can_be_undefined, residuals))
 
-    def solve(
-        self, guesses: np.ndarray, knowns: np.ndarray, sizes: np.ndarray, free: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The root from each guess, NaN if there is none, and whether the Jacobian is singular there.
+    def search(
+        self,
+        guesses: np.ndarray,
+        groups: np.ndarray,
+        knowns: np.ndarray,
+        sizes: np.ndarray,
+        free: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The group, the place and the Jacobian's singularity of each distinct root of each group of guesses.
 
-        ``sizes`` are the unknowns' typical sizes. An unknown that is not ``free`` keeps its guess,
-        and its equation is left out.
+        The other arrays have one column a group. ``sizes`` are the unknowns' typical sizes.
+        An unknown that is not ``free`` keeps its guess, and its equation is left out.
         """
-        free = np.ones(guesses.shape, bool) if free is None else free
+        free = np.ones(sizes.shape, bool) if free is None else free
+
+        def given(columns: np.ndarray) -> list[np.ndarray]:
+            return [array.take(columns, axis=1) for array in (knowns, sizes, free)]
+
+        def without_repeats(owners: np.ndarray, z: np.ndarray, flat: np.ndarray) -> tuple[np.ndarray, ...]:
+            kept = distinct(z, owners, sizes[:, owners])
+            return owners[kept], z.take(kept, axis=1), flat[kept]
+
+        with np.errstate(all="ignore"):
+            found = without_repeats(groups, *self._in_blocks(guesses, *given(groups)))
+            # A root between two others has a narrow basin, which their midpoint is likely to be in.
+            owners, z, _ = (array[..., ~found[2]] for array in found)
+            order = np.lexsort((*z[::-1], owners))
+            owners, z = owners[order], z[:, order]
+            pairs = np.flatnonzero(owners[1:] == owners[:-1])
+            more = owners[pairs], *self._in_blocks((z[:, pairs] + z[:, pairs + 1]) / 2, *given(owners[pairs]))
+            owners, z, singular = without_repeats(*map(np.hstack, zip(found, more, strict=True)))
+            z = self._verified(z, *given(owners))
+        solved = ~np.isnan(z[0])
+        return owners[solved], z[:, solved], singular[solved]
+
+    def follow(self, guesses: np.ndarray, knowns: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """The root that each guess leads to, or NaN."""
+        given = knowns, sizes, np.ones(guesses.shape, bool)
+        with np.errstate(all="ignore"):
+            return self._verified(self._in_blocks(guesses, *given)[0], *given)
+
+    def _in_blocks(self, guesses: np.ndarray, *given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         roots, singular = np.empty(guesses.shape), np.empty(guesses.shape[1], bool)
         width = max(_BLOCK // self._size**2, 512)
-        with np.errstate(all="ignore"):
-            for start in range(0, len(singular), width):
-                block = slice(start, start + width)
-                given = knowns[:, block], sizes[:, block], free[:, block]
-                found, singular[block] = self._newton(guesses[:, block], *given)
-                roots[:, block] = self._verified(found, *given)
+        for start in range(0, len(singular), width):
+            block = slice(start, start + width)
+            arrays = (np.ascontiguousarray(array[:, block]) for array in (guesses, *given))
+            roots[:, block], singular[block] = self._newton(*arrays)
         return roots, singular
 
     def _rows(self, form: Evaluator, z: np.ndarray, knowns: np.ndarray, free: np.ndarray) -> np.ndarray:
@@ -104,6 +135,7 @@ class Equations:
         aside = z + _ASIDE * reach * free / np.sqrt(np.arange(1, self._size + 1))[:, None]
         slopes = np.abs(self._rows(self._exact, aside, knowns, free))
         allowed = _RESIDUAL * sum(slopes[:, j] * reach[j] for j in range(self._size))
+        allowed = np.minimum(allowed, 1e-3 * slopes[:, -1])  # which holds the residual aside
         residuals = np.abs(self._residuals(z, knowns))
         solved = ((residuals <= allowed) | (residuals == 0) | ~free).all(axis=0)
         return np.where(solved & np.isfinite(z).all(axis=0) & (z[self._positive] >= 0).all(axis=0), z, np.nan)
@@ -132,36 +164,37 @@ def _eliminate(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def spread(dimensions: int, count: int) -> np.ndarray:
-    """Evenly spread columns in the unit cube, by Roberts's additive recurrence. The first is its centre."""
-    ratio = 2.0
-    for _ in range(60):
-        ratio = (1 + ratio) ** (1 / (dimensions + 1))
-    return (0.5 + np.outer(ratio ** -np.arange(1.0, dimensions + 1), np.arange(count))) % 1
+    """Sobol points inside the unit cube, as columns. The first is its centre."""
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dimensions, scramble=False).random_base2(int(count).bit_length())[1 : count + 1].T
 
 
 def guesses(
-    sizes: np.ndarray, parameters: np.ndarray, positive: Sequence[bool], ranks: np.ndarray
+    sizes: np.ndarray, parameters: np.ndarray, positive: Sequence[bool], groups: np.ndarray, ranks: np.ndarray
 ) -> np.ndarray:
-    """For each column, the guess of that rank in a fixed sequence that spans several decades.
+    """The guesses of these ranks, in a fixed sequence that spans several decades, for these groups.
 
-    Every third takes its scale from a parameter, since thresholds and capacities are parameters.
+    Every fourth takes its scale from a parameter, since thresholds and capacities are parameters.
     """
     n, count = len(sizes), int(ranks.max(initial=0)) + 1
     unit = spread(n, count)
     signed = ~np.array(positive)[:, None]
-    quantile = np.where(signed, (2 * unit + 0.5) % 1, unit)
+    quantile = np.where(signed, 0.98 * ((2 * unit + 0.5) % 1) + 0.01, unit)
     factors = np.where(signed & (unit < 0.5), -1.0, 1.0) * np.float_power(10.0, ndtri(quantile))
+    factors[:, 1:3] *= np.array([100.0, 1e-3])[: count - 1]  # these find the outermost roots
+    sizes = sizes[:, groups]
     if len(parameters):
-        chosen = (ranks // 3 * (1 + 2 * np.arange(n)[:, None]) + np.arange(n)[:, None]) % len(parameters)
-        other = np.abs(np.take_along_axis(parameters, chosen, axis=0))
-        sizes = np.where((ranks % 3 == 2) & (other > 0), other, sizes)
+        chosen = (ranks // 4 * (1 + 2 * np.arange(n)[:, None]) + np.arange(n)[:, None]) % len(parameters)
+        other = np.abs(parameters[chosen, groups])
+        sizes = np.where((ranks % 4 == 3) & (other > 0), other, sizes)
     return sizes * factors[:, ranks]
 
 
 def distinct(points: np.ndarray, groups: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The columns, in the order of their groups, that are the first at their place in their group."""
     left = np.argsort(groups, kind="stable")
-    left = left[~np.isnan(points[0, left])]
+    left = left[np.isfinite(points[:, left]).all(axis=0)]
     kept = np.zeros(len(groups), bool)
     order = left
     while left.size:

@@ -64,7 +64,7 @@ class _Writer:
                 continue
             else:
                 text = operation.template.format(*(names[operand] for operand in operation.operands))
-            if text.startswith("("):  # a number
+            if text.startswith("(") and not operation.operands:  # a number
                 names[operation] = text
             else:
                 names[operation] = f"v{len(lines)}"

@@ -53,7 +53,7 @@ def record_turn(cell: Cell, row: int, trend: float, value: float) -> None:
 
 
 @routine
-def _follow(lane: Block, row: int, value: float) -> None:
+def follow(lane: Block, row: int, value: float) -> None:
     """Take the next value of a quantity that is monotone between its values."""
     cell = lane.cell
     lane.least[row], lane.greatest[row] = min(lane.least[row], value), max(lane.greatest[row], value)
@@ -77,7 +77,7 @@ def _follow_turns(lane: Block, row: int) -> None:
     for q in range(DEGREE):
         slope[q] = lane.piece[q + 1] - lane.piece[q]
         rises, falls = rises or slope[q] > 0.0, falls or slope[q] < 0.0
-    _follow(lane, row, lane.piece[0])
+    follow(lane, row, lane.piece[0])
     if rises and falls:
         guess, sign = single_crossing(slope, DEGREE), -1.0 if slope[0] < 0.0 else 1.0
         for q in range(POINTS):
@@ -90,8 +90,8 @@ def _follow_turns(lane: Block, row: int) -> None:
         else:
             count = turning_points(work)
         for turn in range(count):
-            _follow(lane, row, value_at(c, work.turns[turn]))
-    _follow(lane, row, lane.piece[DEGREE])
+            follow(lane, row, value_at(c, work.turns[turn]))
+    follow(lane, row, lane.piece[DEGREE])
 
 
 @routine

@@ -6,6 +6,7 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.colors import to_hex
+from matplotlib.patches import Patch
 
 from filippov.analysis.variables import Attractor
 from filippov.engine.model import load_model
@@ -54,7 +55,8 @@ def legend_of(ax):
 
 
 def legend_colours(ax):
-    return {label: to_hex(handle.get_facecolor()) for label, handle in legend_of(ax).items()}
+    patches = {label: handle for label, handle in legend_of(ax).items() if isinstance(handle, Patch)}
+    return {label: to_hex(patch.get_facecolor()) for label, patch in patches.items()}
 
 
 def colour_bar(ax):

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from filippov.analysis.figures.boundaries import draw_boundaries
+from filippov.analysis.figures.branches import BRANCH_STYLES, Branch, equilibrium_branches
 from filippov.analysis.figures.categories import blank_kinds, paint_kinds
 from filippov.analysis.figures.labels import symbol, values_label
 from filippov.analysis.figures.mesh import Mesh
@@ -37,7 +38,7 @@ def plot_bifurcation(
     at: Mapping[str, float] | None = None,
     log: bool = False,
 ) -> Axes:
-    """Draw a state's extremes on the attractor along a scan's one axis.
+    """Draw a state's extremes on the attractor, and the branches of equilibria, along a scan's one axis.
 
     Parameters
     ----------
@@ -65,18 +66,21 @@ def plot_bifurcation(
     )
     section.field(f"{state}_max")
     ax = axes_or_new(ax, (7.0, 3.2))
-    draw_bifurcation(ax, section, state, log)
+    draw_bifurcation(ax, section, state, equilibrium_branches(section), log)
     if section.fixed:
         ax.set_title(values_label(section.fixed, model))
     return ax
 
 
-def draw_bifurcation(ax: Axes, section: Section, state: str, log: bool, with_legend: bool = True) -> None:
+def draw_bifurcation(
+    ax: Axes, section: Section, state: str, branches: list[Branch], log: bool, with_legend: bool = True
+) -> None:
     mesh = Mesh(section, ax)
     ax.set_ylabel(symbol(state, section.model))
     if log:
         ax.set_yscale("log", nonpositive="mask")
     legend = _draw_extremes(ax, section, state)
+    legend |= _draw_branches(ax, [branch for branch in branches if state in branch.states], state)
     escaped = ("unbounded", NO_NUMBER_COLOURS["does not apply"], section.codes == Attractor.unbounded)
     legend |= paint_kinds(mesh, [escaped, *blank_kinds(section)])
     draw_boundaries(ax, section)
@@ -103,3 +107,22 @@ def _draw_extremes(ax: Axes, section: Section, state: str) -> dict[str, Artist]:
             ax.plot(along[cells], values[found], ".", color=colour, label=label, **style)
             legend[label] = Line2D([], [], marker=".", linestyle="", color=colour)
     return legend
+
+
+def _draw_branches(ax: Axes, branches: list[Branch], state: str) -> dict[str, Artist]:
+    # A branch may run off to infinity, so only its real parts near the attractors set the scale.
+    low, high = ax.dataLim.intervaly if ax.lines else (-np.inf, np.inf)
+    reach = max(high - low, 0.1 * abs(high))
+    lines: dict[str, Artist] = {}
+    for branch in branches:
+        values, label = branch.states[state], branch.label
+        lines[label] = ax.add_artist(Line2D(branch.along, values, label=label, **BRANCH_STYLES[label]))
+        near = (values >= low - reach) & (values <= high + reach) & (values > 0 if _is_log(ax) else True)
+        if not label.startswith("virtual"):
+            ax.update_datalim(np.c_[branch.along, values][near])
+    ax.autoscale_view(scalex=False)
+    return {label: Line2D([], [], **style) for label, style in BRANCH_STYLES.items() if label in lines}
+
+
+def _is_log(ax: Axes) -> bool:
+    return ax.get_yscale() == "log"

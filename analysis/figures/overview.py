@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from filippov.analysis.figures.bifurcation import draw_bifurcation
+from filippov.analysis.figures.branches import equilibrium_branches
 from filippov.analysis.figures.field import draw_field
 from filippov.analysis.figures.labels import plain, values_label
 from filippov.analysis.figures.section import Section, require_axes, section_of
@@ -57,9 +58,10 @@ def plot_overview(
     elif not (panels := list(np.ravel(np.asarray(axes)))[: len(names)]):
         raise InputError("`axes` is empty; give one for each panel, or leave it out")
 
+    branches = equilibrium_branches(section) if names[0] in section.model.states else []
     for index, (ax, name) in enumerate(zip(panels, names, strict=False)):
         if name in section.model.states:
-            draw_bifurcation(ax, section, name, log, with_legend=index == 0)
+            draw_bifurcation(ax, section, name, branches, log, with_legend=index == 0)
         else:
             draw_field(ax, section, name, log and not section.flags(name), name == section.verdict)
         ax.set_title(f"({ascii_lowercase[index]})", loc="left", fontweight="bold")

@@ -31,6 +31,8 @@ ATTRACTOR_COLOURS = {
 DOUBLED_COLOURS = {"cycle": ("#e8b422", "#b58412"), "sliding_cycle": ("#2c8048", "#14502a")}
 OTHER_COLOURS = ("#8fcdf0", "#f5e663", "#4fae6b", "#0072b2", "#e69f00", "#a8281e", "#e9b9c9", "#3b1f70")
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+SLIDING_COLOUR = "#009e73"
+SHADES = {"on": "#e6e6e6", "sliding": "#bfe5d8", "band": "#fbf3d5"}
 
 # Neither map holds white, grey, pink or brown, which mark the cells that have no place on a colour bar.
 SEQUENTIAL = mpl.colormaps["viridis"]
@@ -72,7 +74,17 @@ def legend_beside(ax: Axes, entries: Mapping[str, Artist]) -> None:
         _legend(ax, entries, loc="upper left", bbox_to_anchor=(1.02, 1))
 
 
-def _legend(ax: Axes, entries: Mapping[str, Artist], **place: Any) -> None:
+def gather_legends(figure: Figure) -> None:
+    """Move the legends of all the panels into one at the foot of the figure."""
+    entries: dict[str, Any] = {}
+    for legend in filter(None, (ax.get_legend() for ax in figure.axes)):
+        entries |= dict(zip((text.get_text() for text in legend.texts), legend.legend_handles, strict=True))
+        legend.remove()
+    if entries:
+        _legend(figure, entries, loc="outside lower center", ncols=4)
+
+
+def _legend(ax: Axes | Figure, entries: Mapping[str, Artist], **place: Any) -> None:
     ax.legend(
         list(entries.values()),
         list(entries),

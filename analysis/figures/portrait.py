@@ -1,0 +1,226 @@
+"""Orbits in the space of states, with the model's geometry."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from filippov.analysis.figures.branches import is_worth_drawing
+from filippov.analysis.figures.labels import symbol
+from filippov.analysis.figures.phase_plane import PhasePlane
+from filippov.analysis.figures.series import smooth_curve
+from filippov.analysis.figures.style import LINE_COLOURS, SLIDING_COLOUR, axes_or_new, legend_below
+from filippov.analysis.geometry import Equilibrium, equilibria
+from filippov.engine.errors import InputError
+from filippov.engine.inputs import finite_number
+from filippov.engine.model import Model
+from filippov.engine.simulate import Orbit
+
+_MARKERS: dict[str, dict[str, Any]] = {
+    "stable equilibrium": {"marker": "o", "markerfacecolor": "black"},
+    "unstable equilibrium": {"marker": "o", "markerfacecolor": "white"},
+    "neutral equilibrium": {"marker": "o", "markerfacecolor": "0.65"},
+    "stable pseudo-equilibrium": {"marker": "s", "markerfacecolor": "black"},
+    "unstable pseudo-equilibrium": {"marker": "s", "markerfacecolor": "white"},
+    "neutral pseudo-equilibrium": {"marker": "s", "markerfacecolor": "0.65"},
+    "boundary equilibrium": {"marker": "D", "markerfacecolor": SLIDING_COLOUR},
+    "virtual equilibrium": {"marker": "x", "markerfacecolor": "none"},
+}
+_MARGIN = 0.07
+_NEUTRAL = 1e-6  # a real part this small beside the largest eigenvalue decides nothing
+
+
+def plot_phase_portrait(
+    orbits: Orbit | Sequence[Orbit],
+    names: Sequence[str] | None = None,
+    *,
+    ax: Axes | None = None,
+    limits: Mapping[str, tuple[float, float]] | None = None,
+    transient: float | None = None,
+) -> Axes:
+    """Draw orbits among the equilibria, and in a plane the nullclines, switching lines and sliding segments.
+
+    Parameters
+    ----------
+    orbits
+        One or more results of `simulate`, of one model with the same parameters. An orbit with
+        ``t_end=0`` gives the geometry alone.
+    names
+        Two or three states, one for each axis; by default the model's first.
+    ax
+        Where to draw; by default in a new figure. Three states need ``projection="3d"``.
+    limits
+        The range to show of any of the states; by default that of the orbits and the equilibria near them.
+    transient
+        Draw the orbits faintly until this time, so that the attractor stands out.
+    """
+    orbits = _checked(orbits)
+    model, parameters = orbits[0].model, orbits[0].parameters
+    names = _chosen_names(model, names, ax)
+    curves = [smooth_curve(orbit, names) for orbit in orbits if len(orbit.t) > 1]
+    points = _equilibria(model, parameters)
+    window = _window(model, names, [values for _, values in curves], points, limits or {})
+    points = [point for point in points if _inside(_place(point, names), window).all()]
+
+    ax = axes_or_new(ax, (4.5, 4.8), projection="3d" if len(names) == 3 else None)
+    for letter, name, ends in zip("xyz", names, window, strict=False):
+        ax.set(**{f"{letter}lim": ends, f"{letter}label": symbol(name, model)})
+    legend: dict[str, Artist] = {}
+    for t, values in curves:
+        legend |= _draw_orbit(ax, t, values, window, transient)
+    if len(names) == 3:
+        _tidy_box(ax)
+    elif len(model.states) == 2:
+        legend |= PhasePlane(ax, model, parameters, names).draw(points)
+    for label, style in _MARKERS.items():
+        if places := [_place(point, names) for point in points if _label(point) == label]:
+            style = style | {"linestyle": "", "markersize": 4.5, "markeredgecolor": "black"}
+            ax.plot(*np.hstack(places), label=label, zorder=5, clip_on=False, markeredgewidth=0.8, **style)
+            legend[label] = Line2D([], [], markeredgewidth=0.8, **style)
+    legend_below(ax, legend)
+    return ax
+
+
+def _checked(orbits: Orbit | Sequence[Orbit]) -> list[Orbit]:
+    given = list(orbits) if isinstance(orbits, Sequence) else [orbits]
+    if not given or not all(isinstance(orbit, Orbit) for orbit in given):
+        raise InputError("a phase portrait needs a result of filippov.simulate, or a list of them")
+    if any((orbit.model, orbit.parameters) != (given[0].model, given[0].parameters) for orbit in given):
+        raise InputError("the orbits of one phase portrait must share their model and parameters")
+    return given
+
+
+def _chosen_names(model: Model, names: Sequence[str] | None, ax: Axes | None) -> list[str]:
+    room = None if ax is None else 3 if ax.name == "3d" else 2
+    chosen = [model.resolve(name, model.states, "the phase portrait") for name in names or ()]
+    chosen = chosen or list(model.states[: room or 3])
+    if len(set(chosen)) != len(chosen) or len(chosen) not in (2, 3):
+        raise InputError(f"a phase portrait shows two or three different states, not {', '.join(chosen)}")
+    if room not in (None, len(chosen)):
+        raise InputError(f"these axes show {room} states; three states need axes with projection='3d'")
+    return chosen
+
+
+def _equilibria(model: Model, parameters: Mapping[str, float]) -> list[Equilibrium]:
+    try:
+        return [point for point in equilibria(model, parameters) if is_worth_drawing(point, model)]
+    except InputError:  # forced, or too many surfaces
+        return []
+
+
+def _label(point: Equilibrium) -> str:
+    if point.kind in ("virtual", "boundary"):
+        return f"{point.kind} equilibrium"
+    rates = point.eigenvalues[np.isfinite(point.eigenvalues)]
+    decided = abs(point.eigenvalues[0].real) > _NEUTRAL * np.abs(rates).max(initial=0)
+    stability = "neutral" if not decided else "stable" if point.stable else "unstable"
+    return f"{stability} {'pseudo-' * (point.kind == 'pseudo')}equilibrium"
+
+
+def _place(point: Equilibrium, names: Sequence[str]) -> np.ndarray:
+    return np.array([[point.state[name]] for name in names])
+
+
+def _inside(points: np.ndarray, window: np.ndarray) -> np.ndarray:
+    return np.logical_and.reduce((points >= window[:, :1]) & (points <= window[:, 1:]))
+
+
+def _window(
+    model: Model,
+    names: Sequence[str],
+    curves: list[np.ndarray],
+    points: list[Equilibrium],
+    limits: Mapping[str, tuple[float, float]],
+) -> np.ndarray:
+    """The two limits of each axis."""
+    places = np.hstack([np.empty((len(names), 0)), *(_place(point, names) for point in points)])
+    shown = np.hstack(curves) if curves else places
+    shown = shown[:, np.isfinite(shown).all(axis=0)]
+    shown = shown if shown.size else np.zeros((len(names), 1))
+    window = _around(shown, 1.0 if len(names) == 2 else 0.1)
+    window = _around(np.hstack([shown, places[:, _inside(places, window)]]), _MARGIN)
+    for row, name in enumerate(names):
+        if name in model.positive:
+            window[row, 0] = max(window[row, 0], 0)
+    for given, ends in limits.items():
+        place = f"limits.{given}"
+        ends = [finite_number(end, place) for end in np.ravel(ends)]  # type: ignore[assignment]
+        if len(ends) != 2 or ends[0] >= ends[1]:
+            raise InputError(f"{place}: give the lower and then the upper end, such as (0, 5)")
+        window[names.index(model.resolve(given, names, "limits"))] = ends
+    return window
+
+
+def _around(points: np.ndarray, margin: float) -> np.ndarray:
+    low, high = points.min(axis=1), points.max(axis=1)
+    size = np.maximum(np.abs(low), np.abs(high))
+    span = np.where(high - low > 1e-6 * size, high - low, np.where(size > 0, size, 1.0))
+    return np.stack([low - margin * span, high + margin * span], axis=1)
+
+
+def _draw_orbit(
+    ax: Axes, t: np.ndarray, values: np.ndarray, window: np.ndarray, transient: float | None
+) -> dict[str, Artist]:
+    flat, legend = len(values) == 2, {}
+    colour = "black" if flat else LINE_COLOURS[0]
+    jumps = np.flatnonzero((np.diff(t) == 0) & (np.diff(values) != 0).any(axis=0))
+    if jumps.size:
+        ends = np.stack([values[:, jumps], values[:, jumps + 1], np.nan * values[:, jumps]], axis=-1)
+        dotted: dict[str, Any] = {"color": "0.4", "linewidth": 0.5, "linestyle": (0, (1, 1.5))}
+        ax.plot(*ends.reshape(len(values), -1), label="reset", **dotted)
+        legend["reset"] = Line2D([], [], **dotted)
+    t, values = np.insert(t, jumps + 1, t[jumps]), np.insert(values, jumps + 1, np.nan, axis=1)
+    # The length travelled within the window, in units of its sides.
+    steps = np.linalg.norm(
+        np.diff(np.clip(values, *window.T[:, :, None])) / np.ptp(window, axis=1)[:, None], axis=0
+    )
+    travelled = np.r_[0, np.nancumsum(steps)]
+    if transient is None:
+        parts = [("orbit", slice(None), "0.25" if flat else colour, 0.7)]
+    else:
+        cut = int(np.searchsorted(t, finite_number(transient, "transient")))
+        parts = [("orbit", slice(cut + 1), "0.45" if flat else "0.65", 0.5)]
+        parts.append(("orbit after the transient", slice(cut, None), colour, 1.3))
+    for label, part, shade, width in parts:
+        if len(t[part]) > 1:
+            crowded = np.ptp(travelled[part]) > 60 and not _retraces(values[:, part], window)
+            style: dict[str, Any] = {"color": shade, "linewidth": min(width, 0.5) if crowded else width}
+            ax.plot(*values[:, part], label=label, zorder=2 + width, rasterized=len(t) > 50_000, **style)
+            legend[label] = Line2D([], [], **style)
+    if flat:
+        _arrow(ax, values, travelled, window)
+    return dict(legend)
+
+
+def _retraces(values: np.ndarray, window: np.ndarray) -> bool:
+    """Whether a long orbit covers little of the window, as a cycle does and chaos does not."""
+    boxes = np.round(50 * (values - window[:, :1]) / np.ptp(window, axis=1)[:, None])
+    return np.unique(boxes, axis=1).shape[1] < 600
+
+
+def _arrow(ax: Axes, values: np.ndarray, travelled: np.ndarray, window: np.ndarray) -> None:
+    """An arrowhead a little way along the orbit."""
+    mark = min(0.2, travelled[-1] / 2)
+    tail, head = (
+        tuple(float(np.interp(distance, travelled, row)) for row in values)
+        for distance in (mark, 1.02 * mark)
+    )
+    if mark > 0.02 and _inside(np.array([tail, head]).T, window).all():
+        look = {"arrowstyle": "-|>", "color": "0.25", "linewidth": 0, "mutation_scale": 8, "shrinkB": 0}
+        ax.annotate("", head, tail, arrowprops=look | {"shrinkA": 0}, zorder=3)  # type: ignore[arg-type]
+
+
+def _tidy_box(ax: Any) -> None:
+    ax.view_init(elev=20, azim=-55)
+    ax.set_box_aspect(None, zoom=0.88)  # else the label of the vertical axis falls off the figure
+    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+        axis.set_major_locator(MaxNLocator(4))
+        axis.set_pane_color("white")
+        axis.labelpad = -2
+    ax.tick_params(pad=0, grid_color="0.88", grid_linewidth=0.4)

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count, product
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from filippov.arguments import assignments
 from filippov.commands import Overwrite, Result
+from filippov.engine.errors import InputError
 
 Log = Annotated[bool, Option("--log", help="Use logarithmic scales.")]
 
@@ -53,6 +57,101 @@ def plot(
             ax = (plot_bifurcation if diagram else plot_field)(scan, field, at=fixed, log=log)
         save_figure(ax.figure, path)
     print(f"Wrote {path}.")
+
+
+def orbit(
+    source: Annotated[
+        str, Argument(metavar="model", help="A model file, a built-in model's name, or a result.")
+    ],
+    values: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="A parameter, initial value or setting. Repeatable."),
+    ] = None,
+    at: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="The value on an axis of the result. Repeatable.")
+    ] = None,
+    t_end: Annotated[
+        float | None, Option(metavar="T", help="How long to draw; by default until the attractor shows.")
+    ] = None,
+    out: Annotated[
+        str | None,
+        Option("--out", "-o", metavar="FILE", help="A .png, .pdf or .svg; a new NAME-orbit.png by default."),
+    ] = None,
+    as_json: Annotated[
+        bool, Option("--json", help="Print the verdict as JSON, and draw only if -o is given.")
+    ] = False,
+    log: Annotated[bool, Option("--log", help="Put the time series on logarithmic scales.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Print one cell's verdict, and draw its time series and phase portrait."""
+    from filippov import one_cell
+    from filippov.analysis.figures.saving import check_figure_path, save_figure
+    from filippov.scans.store.disk import as_path
+
+    if t_end is not None and not 0 < t_end < float("inf"):
+        raise InputError(f"--t-end {t_end:g}: give a finite time above 0")
+    plan = one_cell.plan_of(source, assignments(at), assignments(values))
+    path = as_path(out) if out is not None else None if as_json else _new_name(Path(source).stem, overwrite)
+    if path:
+        check_figure_path(path, overwrite)
+    verdict = one_cell.verdict_of(plan)
+    print(one_cell.as_json(verdict) if as_json else one_cell.as_text(verdict), flush=True)
+    if path:
+        with _journal_style():
+            save_figure(one_cell.draw(plan, verdict, t_end, log), path)
+        print(f"Wrote {path}.", file=sys.stderr if as_json else sys.stdout)
+
+
+def _new_name(stem: str, overwrite: bool) -> Path:
+    """People look at one cell after another, so a taken name is no reason to stop."""
+    names = (Path(f"{stem}-orbit{f'-{number}' if number > 1 else ''}.png") for number in count(1))
+    return next(name for name in names if overwrite or not os.path.lexists(name))
+
+
+def atlas(
+    out: Annotated[str, Option("--out", "-o", metavar="DIR", help="The folder to write.")] = "atlas",
+    only: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="One paper, such as roy, or one figure, such as roy-03. Repeatable."),
+    ] = None,
+    grid: Annotated[int, Option(metavar="N", help="Cells along each side of a plane.")] = 128,
+    pdf: Annotated[bool, Option("--pdf", help="Write each figure as a PDF too.")] = False,
+    threads: Annotated[int | None, Option(metavar="N", help="One for each usable core by default.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the figures that are there.")] = False,
+) -> None:
+    """Compute a counterpart of every figure in the four source papers, and a page that shows them."""
+    from filippov.analysis.figures.saving import check_figure_path, save_figure
+    from filippov.analysis.figures.style import new_figure
+    from filippov.atlas import select
+    from filippov.atlas.index import index_page
+    from filippov.atlas.plate import Scans
+    from filippov.scans.store.disk import as_path, cause
+    from filippov.scans.threads import Threads
+
+    chapters, folder = select(only or ()), as_path(out)
+    if grid < 2:
+        raise InputError(f"--grid {grid}: a plane needs at least 2 cells along each side")
+    Threads(threads)  # refuses a bad number before anything is written
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {cause(error)}") from None
+    index, endings = folder / "index.html", (".png", ".pdf") if pdf else (".png",)
+    if os.path.lexists(index) and not overwrite:
+        raise InputError(f"{index} exists; pass --overwrite to replace it, or name another folder with -o")
+    plates = [plate for chapter in chapters for plate in chapter.plates]
+    for plate, ending in product(plates, endings):
+        check_figure_path(folder / f"{plate.name}{ending}", overwrite)
+
+    scans = Scans(grid, threads)
+    for number, plate in enumerate(plates, 1):
+        print(f"{number:>2}/{len(plates)} {plate.name}", file=sys.stderr, flush=True)
+        with _journal_style():
+            plate.draw(figure := new_figure(plate.size), scans)
+            for ending in endings:
+                save_figure(figure, folder / f"{plate.name}{ending}")
+    index.write_text(index_page(chapters, pdf), "utf-8")
+    print(f"Wrote {index}.")
 
 
 @contextmanager

@@ -1,0 +1,154 @@
+"""The verdict and the figure of `filippov orbit`."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from filippov.engine.errors import InputError
+from filippov.engine.model import load_model
+from filippov.engine.reasons import ADVICE, Reason
+from filippov.engine.simulate import Orbit, simulate
+from filippov.functions import classify, open_scan
+from filippov.scans.datasets import cell_plan
+from filippov.scans.files import adjusted
+from filippov.scans.plan import Plan
+from filippov.scans.store.disk import as_path
+from filippov.scans.store.reader import is_result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Verdict = dict[str, Any]  # each variable as a name, a number or a list of them
+
+_MOST_SERIES = 6
+_MOST_LAPS = 40  # in a time series
+_MOST_POINTS = 4000  # of an orbit with no period: more would draw as a solid band
+_ESCAPED = 100  # times the size of the start
+
+
+def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -> Plan:
+    """The cell of a result, or a model's own; either with `values` in place of its own."""
+    if is_result(as_path(source)):
+        scan = open_scan(source)
+        axes = json.loads(scan.attrs["axes"])
+        plan = cell_plan(scan, {name: value for name, value in values.items() if name in axes} | dict(at))
+    elif at:
+        raise InputError(f"--at picks a cell of a result, and {source} is none; give values with --set")
+    else:
+        plan = Plan(load_model(source))
+    model, starts = plan.model, (*plan.model.states, *plan.model.relays)
+    tables: tuple[dict[str, Any], ...] = ({}, {}, {"measure": "attractor", "t_end": None, "refine": False})
+    settings = [key for key in (*dict(plan.solver), *dict(plan.analysis)) if key not in tables[2]]
+    for given, value in values.items():
+        name = model.resolve(given, (*model.parameters, *starts, *settings), "--set")
+        tables[0 if name in model.parameters else 1 if name in starts else 2][name] = value
+    return adjusted(plan, None, *tables)
+
+
+def verdict_of(plan: Plan) -> Verdict:
+    cell = classify(plan.model, plan.parameters, plan.initial, **dict(plan.solver), **dict(plan.analysis))
+    verdict = {}
+    for name, data in cell.data_vars.items():
+        if "flag_meanings" in data.attrs:
+            names = dict(zip(data.flag_values.tolist(), data.flag_meanings.split(), strict=True))
+            data = data.copy(data=np.vectorize(names.get)(data.values))
+        verdict[str(name)] = data.values.tolist()
+    return verdict
+
+
+def as_json(verdict: Verdict) -> str:
+    """Strict JSON: NaN is null, and the infinities are "inf" and "-inf"."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, list):
+            return [strict(item) for item in value]
+        if isinstance(value, float) and not math.isfinite(value):
+            return None if math.isnan(value) else str(value)
+        return value
+
+    return json.dumps({name: strict(value) for name, value in verdict.items()}, indent=2)
+
+
+def as_text(verdict: Verdict) -> str:
+    """One line for each variable that applies."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, list):
+            return ("; " if isinstance(value[0], list) else ", ").join(filter(None, map(text, value)))
+        if isinstance(value, str):
+            return "" if value in ("none", "not_run") else value
+        return "" if math.isnan(value) else f"{value:.8g}"
+
+    lines = {name: text(value) for name, value in verdict.items()}
+    if lines["reason"]:
+        lines["reason"] += f": {ADVICE[Reason[verdict['reason']]]}"
+    width = max(map(len, lines))
+    return "\n".join(f"{name:<{width}}  {line}" for name, line in lines.items() if line)
+
+
+def draw(plan: Plan, verdict: Verdict, t_end: float | None, log: bool) -> Figure:
+    """The states against time, beside the phase portrait."""
+    from filippov.analysis.figures.labels import plain, values_label, words
+    from filippov.analysis.figures.portrait import plot_phase_portrait
+    from filippov.analysis.figures.series import plot_time_series
+    from filippov.analysis.figures.style import PAGE_WIDTH, gather_legends, new_figure
+
+    model, states = plan.model, plan.model.states[:_MOST_SERIES]
+    orbit = _orbit(plan, t_end or _span(plan, verdict))
+    if orbit.message:
+        print(f"warning: {orbit.message}", file=sys.stderr)
+    figure = new_figure((PAGE_WIDTH, max(3.9, 1.2 + 0.8 * len(states))))
+    grid = figure.add_gridspec(len(states), min(len(states), 2))
+    series = [figure.add_subplot(grid[0, 0])]
+    series += [figure.add_subplot(grid[row, 0], sharex=series[0]) for row in range(1, len(states))]
+    for ax, state in zip(series, states, strict=True):
+        plot_time_series(orbit, state, ax=ax, log=log and bool((orbit[state] > 0).any())).label_outer()
+    figure.align_ylabels(series)
+    if len(states) > 1:
+        ax = figure.add_subplot(grid[:, 1], projection="3d" if len(states) > 2 else None)
+        period, end = verdict["period"], orbit.t[-1]
+        plot_phase_portrait(orbit, ax=ax, transient=end - period if end > 2 * period else None)
+    gather_legends(figure)
+    changed = {name: value for name, value in orbit.parameters.items() if value != model.parameters[name]}
+    cell = ", ".join(filter(None, [plain(model.name), values_label(changed, model)]))
+    figure.suptitle(f"{cell}: {words(verdict['attractor'])}", wrap=True)
+    return figure
+
+
+def _orbit(plan: Plan, t_end: float) -> Orbit:
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return simulate(
+            plan.model, t_end, parameters=plan.parameters, initial=plan.initial, **dict(plan.solver)
+        )
+
+
+def _span(plan: Plan, verdict: Verdict) -> float:
+    """Long enough for the orbit to settle, and short enough that its laps can be told apart."""
+    decided, period = verdict["t_decided"], verdict["period"]
+    decided = decided if decided > 0 else 0.0
+    rates = [-rate for rate in verdict["lyapunov"] if -math.inf < rate < -1e-7]
+    settling = 6 / min(rates) if rates else 0.0
+    if period > 0:
+        return min(max(decided, settling) + 4 * period, _MOST_LAPS * period)
+    resting = verdict["attractor"].endswith("equilibrium")
+    span = (max(1.2 * decided, settling) if resting else decided) or 1.0
+    if verdict["attractor"] == "failed":
+        return 1.01 * span
+    probe = _orbit(plan.with_settings({"max_steps": min(plan.solver.max_steps, 2 * _MOST_POINTS)}), span)
+    states = np.array([probe[name] for name in plan.model.states])
+    last = min(len(probe.t) - 1, _MOST_POINTS)
+    if verdict["attractor"] == "unbounded":
+        sizes = np.abs(states).max(axis=0)
+        last = int(next(iter(np.flatnonzero(sizes[:last] > _ESCAPED * (sizes[0] or 1))), last))
+    elif resting:
+        away = np.abs(states - states[:, -1:]) > 2e-3 * np.ptp(states, axis=1, keepdims=True)
+        if (moving := np.flatnonzero(away.any(axis=0))).size:
+            return 1.2 * float(probe.t[min(moving[-1] + 1, last)])
+    return float(probe.t[last]) or span

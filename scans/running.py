@@ -114,7 +114,7 @@ def run_to_file(
 
 
 def _finish(work: Work, path: Path, workers: Workers, progress: Progress) -> int:
-    from filippov.scans.store.hdf5 import publish
+    from filippov.scans.store.publishing import publish
     from filippov.scans.store.reader import Stored
 
     plan, journal = work.plan, work.journal

@@ -72,16 +72,16 @@ def replacing(path: Path) -> Iterator[Path]:
     target, draft = beside(path, ""), beside(path, ".draft")
     try:
         yield draft
-        sync(draft)
+        _sync(draft)
         os.replace(draft, target)
     finally:
         with suppress(OSError):
             draft.unlink()
     with suppress(OSError):  # not every system can sync a folder
-        sync(target.parent, os.O_RDONLY)
+        _sync(target.parent, os.O_RDONLY)
 
 
-def sync(path: Path, mode: int = os.O_RDWR) -> None:
+def _sync(path: Path, mode: int = os.O_RDWR) -> None:
     descriptor = os.open(path, mode)
     try:
         os.fsync(descriptor)

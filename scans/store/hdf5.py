@@ -1,4 +1,4 @@
-"""The result file, which is HDF5 and also netCDF-4."""
+"""Read the result file."""
 
 from __future__ import annotations
 
@@ -13,40 +13,7 @@ import numpy as np
 
 from filippov.engine.errors import InputError
 from filippov.scans.axes import Axis
-from filippov.scans.layout import Columns, Extras, Field, Layout, check_format
-from filippov.scans.order import Block
-from filippov.scans.store.disk import replacing, sync
-
-SYNC_BYTES = 2**27  # one sync of a whole large file would hold up Ctrl-C
-
-
-def publish(path: Path, layout: Layout, parts: Iterable[tuple[Block, Columns]], extras: Extras) -> None:
-    with replacing(path) as draft, h5py.File(draft, "w", track_order=True, locking=False) as file:
-        file.attrs.update(layout.attrs)
-        scales = {}
-        for name, (values, attrs) in layout.coordinates(extras).items():
-            scales[name] = file.create_dataset(name, data=values)
-            scales[name].make_scale(name)
-            scales[name].attrs.update(attrs)
-
-        def create(field: Field, dims: Iterable[str]) -> h5py.Dataset:
-            along = [scales[name] for name in dims]
-            dataset = file.create_dataset(field.name, [len(scale) for scale in along], field.dtype)
-            dataset.attrs.update(field.attrs)
-            for number, scale in enumerate(along):
-                h5py.h5ds.attach_scale(dataset.id, scale.id, number)
-            return dataset
-
-        datasets = [(field, create(field, layout.dims(field))) for field in layout.fields]
-        for field, values in extras:
-            create(field, dict(field.dims))[...] = values
-        unsynced = 0
-        for block, columns in parts:
-            for field, dataset in datasets:
-                dataset[block.box] = columns[field.name].reshape(block.shape + field.shape)
-            if (unsynced := unsynced + block.size * layout.cell_bytes) > SYNC_BYTES:
-                sync(draft)
-                unsynced = 0
+from filippov.scans.layout import Field, Layout, check_format
 
 
 class Published:

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import cache
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from filippov.engine.model.algebra import magnitude
 from filippov.engine.model.model import Model
-from filippov.engine.model.nodes import reachable
+from filippov.engine.model.nodes import ARITHMETIC, reachable
 from filippov.engine.model.spelling import normal
 from filippov.engine.model.system import Choose, Step, System, derivative
 
 _LARGEST_SIMPLIFIED = 120  # operations; factoring more can take minutes
 _LONGEST_SHOWN = 400
+_OPERATIONS = {sp.Add: "sum", sp.Mul: "product", sp.Pow: "^", Step: "heaviside"}
 
 
 def describe(model: Model) -> str:
@@ -54,6 +56,13 @@ def warnings(model: Model) -> list[str]:
         start = _number(value, model)
         if not math.isfinite(start) or (start < 0 and name in model.positive):
             found.append(f"with these parameters '{name}' starts at {start:g}, so the orbit fails at once")
+    if all(math.isfinite(_number(value, model)) for value in system.initial):
+        point = _point(model, 0.0, [_number(value, model) for value in system.initial])
+        found += [
+            f"the equation of '{name}' is not finite at the initial values"
+            for name, rate in zip(model.states, system.field, strict=True)
+            if not math.isfinite(_number(rate, model, point))
+        ]
     for surface in system.surfaces:
         if not (width := _number(surface.hysteresis, model)) >= 0:
             found.append(
@@ -72,12 +81,31 @@ def warnings(model: Model) -> list[str]:
     return found
 
 
-def _number(expression: sp.Expr, model: Model, more: dict[sp.Symbol, sp.Expr] | None = None) -> float:
-    values = dict(zip(model.system.parameters, map(sp.Float, model.parameters.values()), strict=True))
+def _number(expression: sp.Expr, model: Model, point: dict[sp.Symbol, float] | None = None) -> float:
+    """The value under the model's own parameters, or NaN."""
+    values = dict(zip(model.system.parameters, model.parameters.values(), strict=True)) | (point or {})
+
+    @cache
+    def value(e: sp.Expr) -> float:
+        if e.is_Atom:
+            return values[e] if e in values else float(e)
+        if isinstance(e, Choose):
+            return value(e.args[1 if value(e.args[0]) > 0.5 else 2])
+        name = _OPERATIONS.get(type(e), type(e).__name__)
+        return float(ARITHMETIC[name](*map(value, e.args)))
+
     try:
-        return float(expression.xreplace(values | (more or {})))
-    except (TypeError, ArithmeticError):
+        return value(expression)
+    except (TypeError, ValueError, ArithmeticError):
         return math.nan
+
+
+def _point(model: Model, t: float, states: list[float]) -> dict[sp.Symbol, float]:
+    system = model.system
+    point = dict(zip(system.states, states, strict=True)) | {system.time: t}
+    for side, surface in zip(system.sides, system.surfaces, strict=True):
+        point[side] = float(_number(surface.level, model, point) > 0)
+    return point
 
 
 def _repeats(model: Model) -> bool:
@@ -87,9 +115,7 @@ def _repeats(model: Model) -> bool:
     settled = max([0.0, *(_number(onset, model) for onset in system.forcing.onsets)])
 
     def values(t: float) -> list[float]:
-        point = {y: sp.Float(0.7 + 0.1 * i) for i, y in enumerate(system.states)} | {system.time: sp.Float(t)}
-        for side, surface in zip(system.sides, system.surfaces, strict=True):
-            point[side] = sp.Integer(int(_number(surface.level, model, point) > 0))
+        point = _point(model, t, [0.7 + 0.1 * i for i in range(len(system.states))])
         return [_number(e, model, point) for e in (*system.field, *system.sides)]
 
     times = [settled + period * (k * math.sqrt(2) % 1) for k in range(1, 8)]

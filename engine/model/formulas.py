@@ -187,10 +187,14 @@ class Formulas:
         splits = [(name[:cut], name[cut:]) for cut in range(1, min(len(name), 128))]
         if name in self._tables:
             fix = "a reset has no value"
+        elif dotted := [
+            s for s in self.states if s in (f"d{name}", f"d{name}dt", f"{name}dot", f"{name}_dot")
+        ]:
+            fix = f"under [equations] name the state alone: write {name} in place of {dotted[0]}"
         elif products := [f"{a}*{b}" for a, b in splits if a in known and b in (*known, "t")]:
             fix = f"did you mean {products[0]}?"
         elif match := nearest(name, [*known, "t", "pi"]):
-            fix = f"did you mean '{match}'?"
+            fix = f"did you mean '{match}'? If not, add it to [parameters]"
         else:
             fix = "write exp(...), or add it to [parameters]" if name == "e" else "add it to [parameters]"
         raise InputError(f"unknown name '{shortened(name)}'; {fix}")

@@ -58,6 +58,10 @@ def _check_neighbours(tokens: tuple[Token, ...]) -> None:
             fix = f"{a}({b})" if a in FUNCTIONS else f"{a}*{b}"
             if left.kind == right.kind == "number":
                 fix = "a number with one point and no spaces"
+            elif a == ")":
+                fix = "* between them"
+            elif b == "(" and (name := _powered_function(tokens)):
+                fix = f"{name}(x)^{a}"
             raise InputError(f"an operator is missing between '{a}' and '{b}'; write {fix}")
     depths = list(accumulate((token.text == "(") - (token.text == ")") for token in tokens))
     if min(depths) < 0 or depths[-1]:
@@ -65,6 +69,11 @@ def _check_neighbours(tokens: tuple[Token, ...]) -> None:
         raise InputError(f"a '{missing}' is missing in \"{shortened(written(tokens))}\"")
     if max(depths) > 2 * MAX_DEPTH:
         raise InputError(_TOO_DEEP)
+
+
+def _powered_function(tokens: tuple[Token, ...]) -> str | None:
+    """The function in a slip such as sin^2(x)."""
+    return next((a.text for a, b in pairwise(tokens) if a.text in FUNCTIONS and b.text == "^"), None)
 
 
 class _Parser:

@@ -51,10 +51,18 @@ def read_toml(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
         raise InputError(f"{path}: cannot read the file: {cause}") from None
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"{path}: the file is too large: the limit is {MAX_FILE_BYTES} bytes")
-    return parse_toml(_decoded(raw, str(path)), str(path))
+    text, encoding = _decoded(raw, str(path))
+    try:
+        return parse_toml(text, str(path))
+    except InputError as error:
+        if encoding != "cp1252" or str(error).isascii():
+            raise
+        raise InputError(
+            f"{error} (it was read as Windows-1252; if that is wrong, save it as UTF-8)"
+        ) from None
 
 
-def _decoded(raw: bytes, origin: str) -> str:
+def _decoded(raw: bytes, origin: str) -> tuple[str, str]:
     encodings = [encoding for marks, encoding in _MARKS if raw.startswith(marks)][:1]
     if not encodings and raw.count(0) > len(raw) // 4:
         encodings = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
@@ -64,7 +72,7 @@ def _decoded(raw: bytes, origin: str) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text.rstrip("\0") and not text.startswith("{\\rtf"):
-            return text
+            return text, encoding
     raise InputError(f"{origin}: this is not a plain text file; save it as plain text in UTF-8")
 
 
@@ -139,7 +147,7 @@ def _unknown_key(location: tuple[str | int, ...], schema: type[BaseModel]) -> st
         tables = [inner for field in fields for inner in _tables(field.annotation)] or tables
     key = str(location[-1])
     for name, field in schema.model_fields.items():
-        if any(key in table.model_fields for table in _tables(field.annotation)):
+        if len(location) <= 2 and any(key in table.model_fields for table in _tables(field.annotation)):
             return f"unknown key here; it belongs under [{name}]"
     if key in schema.model_fields:
         return "unknown key here; it belongs at the top of the file, before the first [table]"

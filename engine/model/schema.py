@@ -7,17 +7,29 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
 
-from filippov.engine.model.reading import Number, to_number
+from filippov.engine.errors import InputError
+from filippov.engine.model.reading import to_number
 
 # Keys typed below a [table] line land in that table, where they would be taken for names.
 _TOP_LEVEL_KEYS = ("name", "description", "positive", "forcing_period")
 
 
 def _formula(value: object) -> str:
+    if callable(value) or hasattr(value, "free_symbols"):
+        raise InputError('a formula in quotes is needed, such as "r*x", and not a function or an object')
     return value if isinstance(value, str) else repr(to_number(value))
 
 
 Formula = Annotated[str, BeforeValidator(_formula)]
+
+
+def _parameter(value: object) -> float:
+    try:
+        return to_number(value)
+    except InputError as error:
+        if isinstance(value, str) and str(error).endswith("not a finite number"):
+            raise InputError(f"{error}; a formula in other parameters goes under [definitions]") from None
+        raise
 
 
 class _Table(BaseModel):
@@ -33,6 +45,11 @@ class SwitchTable(_Table):
     @classmethod
     def _condition_alone(cls, value: object) -> object:
         if isinstance(value, Mapping):
+            if "off" in value:
+                raise ValueError(
+                    "a relay takes the middle of its band and half its width: for on above 3 and off "
+                    'below 1, write { on = "x > 2", hysteresis = 1 }'
+                )
             return value
         if isinstance(value, str):
             return {"on": value}
@@ -64,7 +81,7 @@ class ModelFile(_Table):
     description: str = ""
     positive: list[str] = []
     forcing_period: Formula | None = None
-    parameters: dict[str, Number] = {}
+    parameters: dict[str, Annotated[float, BeforeValidator(_parameter)]] = {}
     initial: dict[str, Formula] = {}
     switches: dict[str, SwitchTable] = {}
     definitions: dict[str, Formula] = {}
@@ -89,6 +106,12 @@ class ModelFile(_Table):
             for key in _TOP_LEVEL_KEYS if isinstance(content, Mapping) else ():
                 if key in content and (key == "forcing_period" or _is_prose(content[key], key, data)):
                     raise ValueError(f"{table}.{key}: move it to the top, before the first [table]")
+        initial = data.get("initial")
+        for name, value in initial.items() if isinstance(initial, Mapping) else ():
+            if isinstance(value, bool):
+                raise ValueError(
+                    f"initial.{name}: a number is needed; a relay takes initially = true in [switches]"
+                )
         return data
 
 

@@ -17,11 +17,12 @@ _PLAIN_SIGNS = str.maketrans(
     | dict.fromkeys("×·⋅∙•∗＊", "*")
     | dict.fromkeys("÷∕⁄", "/")
     | dict.fromkeys(INVISIBLE, "")
+    | {sign: f"({normal(sign).replace('⁄', '/')})" for sign in "½⅓⅔¼¾"}
     | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "ˆ": "^", "＋": "+", "（": "(", "）": ")"}
 )
 _SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _TOKEN = re.compile(
-    r"""(?P<space>\s+|\\[ \t]*\n)
+    r"""(?P<space>\s+|\\[ \t]*\n|\#[^\n]*)
       | (?P<number>(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<name>[^\W\d][\w\u0300-\u036f]*)
       | (?P<sign>\*\*|//|<=|>=|==|!=|=>|=<|\S)""",
@@ -41,7 +42,7 @@ _ADVICE = {
     "//": "divide with /",
     ".": "a model has no attributes, and multiplies with *",
     "√": "write sqrt(...)",
-    "#": "put the comment after the closing quote",
+    "'": "a derivative cannot be used; write its formula, or name that under [definitions]",
     **dict.fromkeys("[]{}", "a model has no subscripts or lists, and groups with ( )"),
 }
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from filippov.engine.errors import InputError
@@ -28,6 +28,7 @@ _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _LOOSE_NUMBER = re.compile(r"[-+]?(\.[0-9]+|[0-9]+\.(?![0-9]))([eE][-+]?[0-9]+)?")
 _PLAIN = str.maketrans(dict.fromkeys(DASHES, "-") | dict.fromkeys(INVISIBLE, ""))
 _LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_KEY_PARTS}}}")
+_FENCE = re.compile(r"(\A\n*|\n(?=```\s*\Z))(```)")  # around text copied from a page
 _COMMA_LIST = re.compile(r"=\s*\[\s*(?:-?[0-9]+,[0-9]+[,;]\s+)+-?([0-9]+),([0-9]+)\s*\]")
 
 
@@ -36,9 +37,10 @@ def parse_toml(text: str, origin: str) -> tuple[str, dict[str, Any]]:
     if len(text) > MAX_FILE_BYTES:
         raise InputError(f"{origin}: the text is too large: the limit is {MAX_FILE_BYTES} characters")
     text = re.sub("\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+    text = _FENCE.sub(r"\1# \2", text)
     pieces = list(_PIECE.finditer(text))
     _check_structure("".join(map(_without_prose, pieces)), text, origin)
-    mended = "".join(map(_mended, pieces))
+    mended = "".join(_inline_tables_joined(map(_mended, pieces)))
     try:
         return mended, tomllib.loads(mended)
     except tomllib.TOMLDecodeError as error:
@@ -91,6 +93,26 @@ def _mended_word(word: str, piece: re.Match[str]) -> str:
     return ".".join(part if part.isascii() else _string(part) for part in word.split("."))
 
 
+def _inline_tables_joined(pieces: Iterable[str]) -> list[str]:
+    """Puts each { ... } on one line, as TOML 1.0 demands. Later lines keep their numbers."""
+    done: list[str] = []
+    table: list[str] = []
+    depth = 0
+    for piece in pieces:
+        depth = max(depth + (piece == "{") - (piece == "}"), 0)
+        if not (table or depth):
+            done.append(piece)
+            continue
+        table.append(piece)
+        if not depth:
+            parts = [part for part in table if not part.startswith("#")] if "\n" in table else table
+            text = "".join(" " if part == "\n" else part for part in parts[:-1])
+            done += [text.rstrip()[:-1] + " " if text.rstrip().endswith(",") else text, "}"]
+            done += ["\n"] * table.count("\n")
+            table = []
+    return done + table
+
+
 def _explained(error: str, text: str, origin: str) -> str:
     lines = text.rstrip().split("\n")
     where = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", error)
@@ -117,10 +139,17 @@ def _likely_fix(line: str, cause: str) -> str:
         return "the value is missing"
     if value.endswith((";", ",")) and value[0] not in "[{":
         return f"remove the '{value[-1]}' at the end"
+    if re.match(r"[-+0-9.]+\s+(//|%|;|!)\s*[^\W\d]", value):
+        return "a comment starts with #"
+    if re.fullmatch(r"[-+]?[0-9][0-9 ]*(\.[0-9]+)?", value):
+        return "write the number without spaces or leading zeros"
+    if re.fullmatch(r"\[\s*[^\W\d][\w\s,]*\]", value):
+        names = ", ".join(f'"{name}"' for name in re.findall(r"\w+", value))
+        return f"names in a list go in quotes: {key} = [{shortened(names)}]"
     if value and value[0] not in "\"'[{" and re.fullmatch(r'[\w"-]+', key):
         return f'text and formulas go in quotes: {key} = "{shortened(value.replace(chr(34), ""))}"'
     if value.startswith("{") and "}" not in value:
-        return "a { ... } table must be closed on the line where it opens"
+        return "a '}' is missing"
     return f"this is not valid TOML ({cause})"
 
 

@@ -15,11 +15,10 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from filippov.analysis.geometry.fields import Fields, fields_of
+from filippov.analysis.geometry.fields import Fields
 from filippov.analysis.geometry.rewriting import numerator
 from filippov.analysis.geometry.roots import Equations, distinct, guesses
 from filippov.engine.errors import InputError
-from filippov.engine.model import Model
 from filippov.engine.model.system import derivative
 
 MAX_CURVES = 10  # each is cut once for every choice of the others' sides
@@ -243,9 +242,9 @@ def _inside(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def curves_of(model: Model) -> dict[int, Curve]:
+def curves_of(fields: Fields) -> dict[int, Curve]:
     """The curves on which the field may jump, by the index of their surface."""
-    fields = fields_of(model)
+    model = fields.model
     fields.require_autonomous()
     if len(model.states) != 2:
         raise InputError(f"segments need a model with two states, and {model.name} has {len(model.states)}")

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from filippov.analysis.geometry.arcs import ArcKind, curves_of
-from filippov.analysis.geometry.fields import fields_of
+from filippov.analysis.geometry.fields import Fields, fields_of
 from filippov.analysis.geometry.rest_points import Kind, RestPoints, rest_finder
 from filippov.analysis.variables import Variable
 from filippov.engine.model import Model
@@ -30,7 +30,7 @@ def _has_segments(model: Model) -> bool:
 
 def geometry_variables(model: Model) -> tuple[Variable, ...]:
     """Raises InputError if the model has no geometry that can be listed."""
-    rest_finder(model)
+    rest_finder(fields_of(model))
     variables = [
         Variable("regular_equilibria", "number of regular and boundary equilibria"),
         Variable("virtual_equilibria", "number of virtual equilibria"),
@@ -38,7 +38,7 @@ def geometry_variables(model: Model) -> tuple[Variable, ...]:
         Variable("stable_pseudo_equilibria", "number of stable pseudo-equilibria"),
     ]
     if _has_segments(model):
-        curves_of(model)
+        curves_of(fields_of(model))
         variables += [
             Variable("sliding_length", "length of the sliding segments"),
             Variable("escaping_length", "length of the escaping segments"),
@@ -54,21 +54,23 @@ def geometry_variables(model: Model) -> tuple[Variable, ...]:
 def geometry_cells(model: Model, parameters: np.ndarray) -> dict[str, np.ndarray]:
     """The variables of `geometry_variables`, for cells given as rows of all the model's parameters."""
     result = {v.name: np.full(len(parameters), v.fill, v.dtype) for v in geometry_variables(model)}
-    curves = curves_of(model).values() if _has_segments(model) else ()
-    guesses = max(part.guesses_a_cell(_EFFORT) for part in (rest_finder(model), *curves))
-    width = max(_GUESSES_AT_ONCE // guesses, 1)
-    for start in range(0, len(parameters), width):
-        columns = np.array(parameters[start : start + width].T, float, order="C")
-        found = _equilibria(model, columns) | (_lengths(model, columns) if curves else {})
-        fields = fields_of(model)
-        valid = (fields.hysteresis(fields.settled(columns)) >= 0).all(axis=0)
-        for name, values in found.items():
-            np.copyto(result[name][start : start + width], values, casting="unsafe", where=valid)
+    for fields, cells in fields_of(model).by_twins(np.array(parameters.T, float, order="C")):
+        curves = curves_of(fields).values() if _has_segments(model) else ()
+        guesses = max(
+            [rest_finder(fields).guesses_a_cell(_EFFORT), *(c.guesses_a_cell(_EFFORT) for c in curves)]
+        )
+        for block in np.array_split(cells, 1 + min(len(cells) * guesses // _GUESSES_AT_ONCE, len(cells) - 1)):
+            columns = np.array(parameters[block].T, float, order="C")
+            valid = (fields.hysteresis(fields.settled(columns)) >= 0).all(axis=0)
+            for name, values in (
+                _equilibria(fields, columns) | (_lengths(fields, columns) if curves else {})
+            ).items():
+                result[name][block[valid]] = values[valid]
     return result
 
 
-def _equilibria(model: Model, parameters: np.ndarray) -> dict[str, np.ndarray]:
-    finder = rest_finder(model)
+def _equilibria(fields: Fields, parameters: np.ndarray) -> dict[str, np.ndarray]:
+    finder, model = rest_finder(fields), fields.model
     found = finder.find(parameters, _EFFORT)
 
     def count(points: RestPoints) -> np.ndarray:
@@ -93,10 +95,10 @@ def _equilibria(model: Model, parameters: np.ndarray) -> dict[str, np.ndarray]:
     return result
 
 
-def _lengths(model: Model, parameters: np.ndarray) -> dict[str, np.ndarray]:
+def _lengths(fields: Fields, parameters: np.ndarray) -> dict[str, np.ndarray]:
     cells = parameters.shape[1]
     totals = {kind: np.zeros(cells) for kind in (ArcKind.sliding, ArcKind.escaping)}
-    for curve in curves_of(model).values():
+    for curve in curves_of(fields).values():
         arcs, _, _ = curve.cut(parameters, _EFFORT)
         for kind, total in totals.items():
             chosen = arcs[arcs.kind == kind]

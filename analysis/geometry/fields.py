@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 import sympy as sp
@@ -12,15 +14,17 @@ from filippov.analysis.geometry.evaluator import Evaluator
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs
 from filippov.engine.model import Model
-from filippov.engine.model.system import derivative
+from filippov.engine.model.system import System, derivative
+
+Twins = tuple[tuple[int, int, bool], ...]  # two surfaces that coincide, and whether their sides agree
 
 
 class Fields:
-    """``knowns`` are the time and then the parameters."""
+    """``knowns`` are the time and then the parameters. Of ``twins``, the later follows the earlier."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, twins: Twins) -> None:
         self.model = model
-        self.system = system = model.system
+        self.system = system = _merged(model.system, twins)
         self.knowns = (system.time, *system.parameters)
         surfaces = system.surfaces
         self.field = self.evaluator(system.field)
@@ -32,6 +36,7 @@ class Fields:
         self._onsets = Evaluator(self.knowns, system.forcing.onsets)
         # The surfaces that are no reset's; those of them that depend on the state; of these, no kinks.
         self.switching = [j for j, surface in enumerate(surfaces) if surface.jump is None]
+        self.switching = [j for j in self.switching if all(j != later for _, later, _ in twins)]
         self.spatial = [j for j in self.switching if surfaces[j].level.has(*system.states)]
         self.slidable = [j for j in self.spatial if not surfaces[j].continuous]
 
@@ -64,6 +69,28 @@ class Fields:
                 sides[surface] = side
         return sides
 
+    def by_twins(self, parameters: np.ndarray) -> Iterator[tuple[Fields, np.ndarray]]:
+        """The cells in groups, each with the fields in which its coinciding surfaces are one."""
+        pairs = list(combinations(self.spatial, 2))
+        knowns = self.settled(parameters)
+        probes = self.sizes(parameters)[:, None] * np.sqrt(
+            2 + np.arange(3 * len(self.system.states))
+        ).reshape(-1, 3, 1)
+        levels, widths = self.levels(probes, self.sides(probes, knowns, {}), knowns), self.hysteresis(knowns)
+        signs = np.zeros((1 + len(pairs), parameters.shape[1]))
+        for row, (i, j) in enumerate(pairs):
+            with np.errstate(all="ignore"):
+                ratios = levels[i] / levels[j]
+                same = (
+                    (np.abs(ratios / ratios[0] - 1) < 1e-13).all(axis=0) & (widths[i] == 0) & (widths[j] == 0)
+                )
+            signs[row] = np.where(same, np.sign(ratios[0]), 0)
+        patterns, group = np.unique(signs, axis=1, return_inverse=True)
+        for index, pattern in enumerate(patterns.T):
+            found = [(i, j, bool(sign > 0)) for (i, j), sign in zip(pairs, pattern, strict=False) if sign]
+            twins = tuple(twin for twin in found if all(twin[0] != later for _, later, _ in found))
+            yield fields_of(self.model, twins), np.flatnonzero(group == index)
+
     def require_autonomous(self) -> None:
         if self.system.forcing.kind != "none":
             raise InputError(
@@ -72,9 +99,24 @@ class Fields:
             )
 
 
-@lru_cache(maxsize=16)
-def fields_of(model: Model) -> Fields:
-    return Fields(model)
+def _merged(system: System, twins: Twins) -> System:
+    sides, surfaces = system.sides, list(system.surfaces)
+    follows = {sides[j]: sides[i] if agree else 1 - sides[i] for i, j, agree in twins}
+    for i, j, _ in twins:
+        surfaces[i] = replace(surfaces[i], continuous=surfaces[i].continuous and surfaces[j].continuous)
+    return replace(
+        system,
+        field=tuple(rate.xreplace(follows) for rate in system.field),
+        surfaces=tuple(replace(surface, level=surface.level.xreplace(follows)) for surface in surfaces),
+        switches=tuple((name, value.xreplace(follows)) for name, value in system.switches),
+    )
+
+
+def fields_of(model: Model, twins: Twins = ()) -> Fields:
+    return _kept_fields(model, twins)
+
+
+_kept_fields = lru_cache(maxsize=32)(Fields)
 
 
 def parameter_column(model: Model, parameters: Mapping[str, float] | None) -> np.ndarray:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from filippov.analysis.geometry.arcs import ArcKind, Arcs, Curve, curves_of
-from filippov.analysis.geometry.fields import parameter_column
+from filippov.analysis.geometry.fields import Fields, fields_of, parameter_column
 from filippov.analysis.geometry.rest_points import Kind, rest_finder
 from filippov.engine.model import Model, load_model
 
@@ -85,21 +85,28 @@ def equilibria(model: Source, parameters: Mapping[str, float] | None = None) -> 
     >>> [point.kind for point in equilibria("gause", {"R_c": 0.6}) if point.stable]
     ['pseudo']
     """
-    model = load_model(model)
-    return _listed(model, parameter_column(model, parameters), _EFFORT)[0]
+    return _listed(*_one_cell(model, parameters), _EFFORT)[0]
 
 
 def equilibria_of_cells(model: Model, parameters: np.ndarray) -> list[list[Equilibrium]]:
     """As `equilibria`, for each row of all the model's parameters, and far quicker than one by one."""
-    width = max(100_000 // rest_finder(model).guesses_a_cell(_EFFORT_ALONG_BRANCHES), 1)
-    blocks = (
-        np.array(parameters[i : i + width].T, float, order="C") for i in range(0, len(parameters), width)
-    )
-    return [points for block in blocks for points in _listed(model, block, _EFFORT_ALONG_BRANCHES)]
+    listed: dict[int, list[Equilibrium]] = {}
+    for fields, cells in fields_of(model).by_twins(np.array(parameters.T, float, order="C")):
+        width = max(100_000 // rest_finder(fields).guesses_a_cell(_EFFORT_ALONG_BRANCHES), 1)
+        for block in np.split(cells, range(width, len(cells), width)):
+            columns = np.array(parameters[block].T, float, order="C")
+            listed.update(zip(block, _listed(fields, columns, _EFFORT_ALONG_BRANCHES), strict=True))
+    return [listed[cell] for cell in range(len(parameters))]
 
 
-def _listed(model: Model, parameters: np.ndarray, effort: int) -> list[list[Equilibrium]]:
-    finder = rest_finder(model)
+def _one_cell(source: Source, parameters: Mapping[str, float] | None) -> tuple[Fields, np.ndarray]:
+    model = load_model(source)
+    column = parameter_column(model, parameters)
+    return next(fields_of(model).by_twins(column))[0], column
+
+
+def _listed(fields: Fields, parameters: np.ndarray, effort: int) -> list[list[Equilibrium]]:
+    finder, model = rest_finder(fields), fields.model
     found = finder.find(parameters, effort)
     found = found[np.lexsort((*found.states[::-1], found.kind))]
     switches = finder.switches(found.states, found.sides, found.knowns)[: len(model.switches)]
@@ -144,11 +151,11 @@ def sliding_geometry(model: Source, parameters: Mapping[str, float] | None = Non
     >>> [segment.kind for segment in sliding_geometry("predator_threshold").segments]
     ['crossing', 'sliding', 'crossing']
     """
-    model = load_model(model)
-    column = parameter_column(model, parameters)
+    fields, column = _one_cell(model, parameters)
+    model = fields.model
     names = [name for name, _ in model.system.switches]
     segments, tangent_points = [], []
-    for curve in curves_of(model).values():
+    for curve in curves_of(fields).values():
         arcs, touches, corners = curve.cut(column, _EFFORT)
         segments += [
             _segment(model, names[piece.switch], piece) for piece in _joined(_pieces(curve, arcs, corners))

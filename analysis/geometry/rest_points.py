@@ -10,11 +10,10 @@ from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
-from filippov.analysis.geometry.fields import fields_of
+from filippov.analysis.geometry.fields import Fields
 from filippov.analysis.geometry.rewriting import blended, divided
 from filippov.analysis.geometry.roots import Equations, distinct, guesses, spread
 from filippov.engine.errors import InputError
-from filippov.engine.model import Model
 from filippov.engine.model.algebra import orientation, terms_of
 from filippov.engine.model.system import derivative
 
@@ -49,10 +48,10 @@ class RestPoints:
 
 
 class RestFinder:
-    def __init__(self, model: Model) -> None:
-        self.fields = fields = fields_of(model)
+    def __init__(self, fields: Fields) -> None:
+        self.fields = fields
         fields.require_autonomous()
-        system = model.system
+        system = fields.system
         states, sides = system.states, system.sides
         choices = [
             (0.0, 1.0, SLIDES) if j in fields.slidable else (0.0, 1.0) if j in fields.switching else (0.0,)
@@ -60,7 +59,7 @@ class RestFinder:
         ]
         if math.prod(map(len, choices)) > MAX_MODES:
             raise InputError(
-                f"{model.name} has too many switching surfaces to list its equilibria: they combine "
+                f"{fields.model.name} has too many switching surfaces to list its equilibria: they combine "
                 f"into {math.prod(map(len, choices)):,} fields, and the limit is {MAX_MODES:,}"
             )
         modes = [mode for mode in itertools.product(*choices) if mode.count(SLIDES) <= len(states)]
@@ -141,10 +140,8 @@ class RestFinder:
         widths, signs = fields.hysteresis(found.knowns), 2 * found.sides - 1
         margins = signs * fields.levels(*point) + widths  # above 0 where the side holds
         normals = np.abs(fields.normals(*point)).reshape(m, n, count)
-        slack = _ON_SURFACE * sum(
-            normals[:, i] * (np.abs(found.states[i]) + 1e-3 * sizes[i]) for i in range(n)
-        )
-        slack = np.where(np.isfinite(slack), slack, 0.0)
+        reach = np.abs(found.states) + 1e-3 * sizes
+        slack = np.nan_to_num(_ON_SURFACE * sum(normals.swapaxes(0, 1) * reach[:, None]), posinf=0.0)
         held = np.isin(np.arange(m), fields.spatial)[:, None] & ~found.slides
         outside = (held & (margins < -slack)).any(axis=0)
         touching = (held & ~(margins > slack)).any(axis=0)  # as is a point where a level is 0/0
@@ -238,5 +235,5 @@ def _faces(can_vanish: list[bool]) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def rest_finder(model: Model) -> RestFinder:
-    return RestFinder(model)
+def rest_finder(fields: Fields) -> RestFinder:
+    return RestFinder(fields)

@@ -119,7 +119,7 @@ def post(cell: Cell, lane: Block) -> None:
     n = program.states
     lane.times[0], lane.h, lane.t_stop, lane.t_origin = cell.t, cell.h, cell.t_stop, cell.t_origin
     lane.rtol, lane.frame_tol, lane.radius = cell.rtol, cell.frame_tol, cell.radius
-    lane.sliding, lane.lead = mode.sliding, mode.lead[0]
+    lane.sliding, lane.lead, lane.slack = mode.sliding, mode.lead[0], cell.slack if cell.with_frame else 1.0
     run = _CURVED_RUN if mode.sliding and program.curved else _LONGEST_RUN
     cell.run = max(1, min(run, min(cell.alarm, program.max_steps) - cell.steps))
     lane.countdown = cell.run
@@ -207,7 +207,7 @@ def fetch(cell: Cell, lane: Block) -> None:
     """Copy a cell back from its lane, and set its reason if it cannot go on."""
     program = cell.program
     n, steps = program.states, cell.run - int(lane.countdown)
-    cell.t, cell.h, cell.fired = lane.times[0], lane.h, int(lane.fired)
+    cell.t, cell.h, cell.fired, cell.slack = lane.times[0], lane.h, int(lane.fired), lane.slack
     cell.steps += steps
     cell.on_section = cell.fired == SECTION or (cell.on_section and lane.height == 0.0)
     for i in range(n):

@@ -158,6 +158,7 @@ class Cell(Struct):
     t_origin: float  # fixed steps end on whole multiples of dt after this
     rtol: float
     frame_tol: float
+    slack: float  # e-folds by which the frame may yet be distorted before the lane hands the cell back
     graze: float  # a dip through a surface by less than this share of the state is no event
     steps: int
     alarm: int  # the step count at which the lane next hands the cell back
@@ -220,6 +221,7 @@ class Block(Struct, lanes=True):
     t_origin: Lanes
     rtol: Lanes
     frame_tol: Lanes
+    slack: Lanes
     countdown: Lanes
     growth_limit: Lanes
     error: Lanes  # squared, in units of the tolerance

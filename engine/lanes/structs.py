@@ -15,6 +15,7 @@ Seen at width 1 it is one lane's scalars. Seen at a greater width, its floats ar
 from __future__ import annotations
 
 import collections.abc
+import mmap
 import operator
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Generic, Protocol, TypeVar, get_args, get_origin, get_type_hints
@@ -92,11 +93,10 @@ class Memory:
     """A zeroed structure that Python owns, with its fields as attributes."""
 
     def __init__(self, struct: type[Struct]) -> None:
-        raw = np.zeros(struct.size + _CACHE_LINE, np.uint8)
-        start = -raw.ctypes.data % _CACHE_LINE
-        words = raw[start : start + struct.size].view(np.int64)
+        # Most of the room is never touched. NumPy would ask for huge pages, which makes all of it resident.
+        words = np.frombuffer(mmap.mmap(-1, struct.size, access=mmap.ACCESS_COPY), np.int64)
         vars(self).update(_struct=struct, _ints=words, _floats=words.view(np.float64), _held={})
-        vars(self)["address"] = raw.ctypes.data + start
+        vars(self)["address"] = words.ctypes.data
 
     def _place(self, name: str) -> tuple[np.ndarray, int | slice]:
         field = self._struct.layout[name]

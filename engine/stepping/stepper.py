@@ -183,7 +183,8 @@ def advance(block: ModelBlock) -> int:
         block.countdown -= 1.0
         t = block.times[0]
         stalled = ~valid & ~(block.step > fma(STALL, abs(t), TINY_SCALE))
-        waiting = bits(live & (event | stalled | escaped | (block.countdown <= 0.0) | (t >= block.t_stop)))
+        is_due = (block.countdown <= 0.0) | (block.slack <= 0.0) | (t >= block.t_stop)
+        waiting = bits(live & (event | stalled | escaped | is_due))
         if waiting:
             block.stalled, block.accepted = where(stalled, 1.0, 0.0), where(accepted, 1.0, 0.0)
             return waiting

@@ -8,6 +8,7 @@ contracting direction is watched as closely as a growing one.
 from __future__ import annotations
 
 from filippov.engine.lanes import (
+    Lanes,
     Rows,
     bits,
     fma,
@@ -16,6 +17,7 @@ from filippov.engine.lanes import (
     lane_of,
     lowest_bit,
     routine,
+    sqrt,
     unrolled,
     where,
 )
@@ -112,6 +114,17 @@ def _weights_at_theta(block: ModelBlock) -> None:
         block.basis[s] = weighted_sum(model.dense_by_stage[s], DEGREE, bernstein + 1, 1)
 
 
+@inline
+def _fastest_rate(block: ModelBlock) -> Lanes:
+    """About the size of the Jacobian's eigenvalues in mid-step, whatever the states' units."""
+    n = block.traits.states
+    jacobian, total = block.jacobians + block.traits.end // 2 * n * n, 0.0 * block.step
+    for i in range(n):
+        for j in range(n):
+            total += abs(jacobian[i * n + j] * jacobian[j * n + i])
+    return sqrt(total)
+
+
 def carry_frame(block: ModelBlock) -> None:
     """Carry the frame to ``theta`` in the accepted lanes, or reject the step for the tangent's error."""
     model = block.traits
@@ -148,6 +161,7 @@ def carry_frame(block: ModelBlock) -> None:
     accepted = tried & (error <= 1.0)
     block.error = where(tried, greater(block.error, error), block.error)
     block.accepted = where(accepted, 1.0, 0.0)
+    block.slack -= where(accepted, block.theta * block.step * _fastest_rate(block), 0.0)
     for c in range(n):
         vector, image = block.frame + c * n, block.spare
         for i in range(n):

@@ -1,0 +1,164 @@
+"""Computes cells: from columns of inputs to arrays of result variables."""
+
+from __future__ import annotations
+
+import math
+import queue
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from filippov.analysis.coexistence import coexistence_variables, group_attractors, starting_points
+from filippov.analysis.settings import Analysis
+from filippov.analysis.variables import Variable, orbit_variables
+from filippov.engine.errors import InputError
+from filippov.engine.inputs import Inputs
+from filippov.engine.model import Model
+from filippov.engine.settings import Solver
+
+if TYPE_CHECKING:
+    from filippov.engine.compiler.facts import Facts
+    from filippov.engine.lanes import Memory
+
+Columns = Mapping[str, np.ndarray]
+
+_RUN, _DRAIN, _ABORT = range(3)  # as the driver reads them
+_idle_workshops: queue.SimpleQueue[Memory] = queue.SimpleQueue()
+
+
+class Brake:
+    """Stops ``CellSolver.solve`` from another thread."""
+
+    def __init__(self) -> None:
+        self.position = np.full(1, _RUN, np.int64)
+
+    def drain(self) -> None:
+        """Start no more cells."""
+        self.position[0] = max(self.position[0], _DRAIN)
+
+    def abort(self) -> None:
+        """Give up the cells in hand too."""
+        self.position[0] = _ABORT
+
+
+class CellSolver:
+    """A model with all its settings. Nothing is compiled until it is needed. Threads may share it."""
+
+    def __init__(
+        self,
+        model: Model,
+        solver: Solver,
+        analysis: Analysis,
+        parameters: Mapping[str, Any] | None = None,
+        initial: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.model, self.solver, self.analysis = model, solver, analysis
+        self._inputs = Inputs(model, parameters, initial)
+        self._orbit_variables = orbit_variables(model, analysis)
+        self.variables: tuple[Variable, ...] = self._orbit_variables
+        self._starts = [] if analysis.starts is None else starting_points(model, analysis)
+        if self._starts:
+            if analysis.measure == "final":
+                raise InputError('starts: measure = "final" takes one start; scan the initial value instead')
+            self.variables += coexistence_variables(self._orbit_variables, len(self._starts))
+        if analysis.geometry:
+            from filippov.analysis.geometry import geometry_variables
+
+            self.variables += geometry_variables(model)
+
+    @cached_property
+    def _compiled(self) -> tuple[Memory, Facts]:
+        from filippov.analysis.verdict import driver  # noqa: F401 (it defines the routines to link)
+        from filippov.engine.compiler.program import compile_program, link
+
+        program, facts = compile_program(self.model, self.solver, self.analysis.measure != "final")
+        link("filippov.analysis.verdict")
+        program.extrema = self.analysis.extrema
+        return program, facts
+
+    def compile(self) -> None:
+        self._compiled  # noqa: B018
+
+    def solve(self, columns: Columns, brake: Brake | None = None) -> dict[str, np.ndarray]:
+        """One row for each cell. ``columns`` gives parameters and initial values by name.
+
+        With no columns there is one cell. Cells that ``brake`` stops are left not run.
+        """
+        count = len(next(iter(columns.values()))) if columns else 1
+        if self._starts:
+            found = self._solve_from_all_starts(columns, count, brake)
+        else:
+            found = self._solve_orbits(columns, count, brake)
+        if self.analysis.geometry:
+            found |= self._geometry(columns, found[self.variables[0].name] != 0)
+        return found
+
+    def _solve_from_all_starts(
+        self, columns: Columns, count: int, brake: Brake | None
+    ) -> dict[str, np.ndarray]:
+        """An axis over an initial value takes the place of each start's own."""
+        starts, unset = self._starts, self._inputs.initial
+        names = dict.fromkeys(name for start in starts for name in start)
+        repeated = {
+            name: np.tile([start.get(name, unset.get(name, math.nan)) for start in starts], count)
+            for name in names
+        } | {name: np.repeat(values, len(starts)) for name, values in columns.items()}
+        orbits = self._solve_orbits(repeated, count * len(starts), brake)
+        runs = {
+            name: values.reshape(count, len(starts), *values.shape[1:]) for name, values in orbits.items()
+        }
+        return group_attractors(self.model, self._orbit_variables, runs)
+
+    def _geometry(self, columns: Columns, has_run: np.ndarray) -> dict[str, np.ndarray]:
+        from filippov.analysis.geometry import geometry_cells, geometry_variables
+
+        parameters = np.empty((len(has_run), len(self._inputs.parameters)))
+        for place, (name, value) in enumerate(self._inputs.parameters.items()):
+            parameters[:, place] = columns.get(name, value)
+        found = {
+            variable.name: np.full((len(has_run), *variable.shape), variable.fill, variable.dtype)
+            for variable in geometry_variables(self.model)
+        }
+        if has_run.any():
+            for name, values in geometry_cells(self.model, parameters[has_run]).items():
+                found[name][has_run] = values
+        return found
+
+    @cached_property
+    def _blank_row(self) -> np.ndarray:
+        return np.array([v.fill for v in self._orbit_variables for _ in range(math.prod(v.shape))])
+
+    def _solve_orbits(self, columns: Columns, count: int, brake: Brake | None) -> dict[str, np.ndarray]:
+        program, facts = self._compiled
+        from filippov.analysis.verdict.driver import Workshop, solve_cells
+        from filippov.engine.lanes import Memory
+
+        places = self._inputs.places(facts)
+        used = [name for name in columns if name in places]  # a relay that nothing reads has no place
+        rows = np.tile(self._blank_row, (count, 1))
+        try:
+            shop = _idle_workshops.get_nowait()
+        except queue.Empty:
+            shop = Memory(Workshop)
+        shop.program, shop.inputs, shop.brake = (
+            program,
+            self._inputs.vector(facts),
+            (brake or Brake()).position,
+        )
+        shop.integrates, shop.lyapunov_tol = self.analysis.measure == "final", self.analysis.lyapunov_tol
+        shop.t_max = self.analysis.t_max if self.analysis.t_end is None else self.analysis.t_end
+        shop.count, shop.columns, shop.row_length, shop.results = count, len(used), rows.shape[1], rows
+        shop.places = np.array([places[name] for name in used], np.int64)
+        shop.values = np.array([columns[name] for name in used], np.float64)
+        solve_cells(shop)  # type: ignore[arg-type]
+        shop.results = shop.values = np.empty(0)
+        _idle_workshops.put(shop)
+
+        found, first = {}, 0
+        for variable in self._orbit_variables:
+            width = math.prod(variable.shape)
+            values = rows[:, first : first + width].reshape(count, *variable.shape)
+            found[variable.name], first = values.astype(variable.dtype), first + width
+        return found

@@ -7,6 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from filippov.analysis.figures.bifurcation import plot_bifurcation as plot_bifurcation
+    from filippov.analysis.figures.field import plot_field as plot_field
+    from filippov.analysis.figures.overview import plot_overview as plot_overview
+    from filippov.analysis.figures.portrait import plot_phase_portrait as plot_phase_portrait
+    from filippov.analysis.figures.series import plot_time_series as plot_time_series
     from filippov.analysis.geometry import equilibria as equilibria
     from filippov.analysis.geometry import sliding_geometry as sliding_geometry
     from filippov.engine.errors import InputError as InputError
@@ -25,6 +30,11 @@ _HOMES = {
     "equilibria": "analysis.geometry",
     "load_model": "engine.model",
     "open_scan": "functions",
+    "plot_bifurcation": "analysis.figures.bifurcation",
+    "plot_field": "analysis.figures.field",
+    "plot_overview": "analysis.figures.overview",
+    "plot_phase_portrait": "analysis.figures.portrait",
+    "plot_time_series": "analysis.figures.series",
     "run": "functions",
     "scan": "functions",
     "simulate": "engine.simulate",

@@ -26,11 +26,13 @@ app = typer.Typer(
 )
 app.command()(commands.run)
 app.command()(figure_commands.plot)
+app.command()(figure_commands.orbit)
 app.command()(commands.show)
 app.command()(commands.export)
 app.command("list")(commands.list_builtins)
 app.command()(commands.new)
 app.command()(commands.check)
+app.command()(figure_commands.atlas)
 
 
 def _print_version(asked: bool) -> None:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from filippov.engine.errors import InputError
@@ -125,7 +126,7 @@ def open_scan(path: PathLike) -> xr.Dataset:
 
 def _loaded(model: Model | PathLike) -> Model:
     """Parsing would cost more than a small scan, so a file is parsed again only when it changes."""
-    if not isinstance(model, str | os.PathLike):
+    if not isinstance(model, str | Path):
         return load_model(model)
     content, path = None, os.path.expanduser(model)
     if os.path.isfile(path):
@@ -135,7 +136,7 @@ def _loaded(model: Model | PathLike) -> Model:
 
 
 @lru_cache(maxsize=32)
-def _parsed(model: PathLike, content: bytes | None) -> Model:
+def _parsed(model: str | Path, content: bytes | None) -> Model:
     return load_model(model)
 
 

@@ -21,6 +21,7 @@ SHORTEST_SECONDS = 0.25
 LONGEST_SECONDS = 2.5
 OVERRUN = 1.6  # a tile that takes this many times its share starts no more cells
 FEWEST_CELLS = 8
+FIRST_CELLS = 2048  # at most, until the rate is known
 WORTH_A_CALL_SECONDS = 0.01
 TILE_BYTES = 2**23
 BYTES_IN_FLIGHT = 2**26
@@ -83,7 +84,7 @@ class Tiles:
     def _size(self, workers: int, seconds: float) -> int:
         room = max(1, min(TILE_BYTES, BYTES_IN_FLIGHT // workers) // self._cell_bytes)
         if not self._recent_seconds:
-            return min(room, self.waiting, math.ceil(self._job.count / workers))
+            return min(room, self.waiting, FIRST_CELLS, math.ceil(self._job.count / workers))
         rate = self._recent_cells / self._recent_seconds
         share = max(self.waiting / workers, rate * WORTH_A_CALL_SECONDS)
         return min(room, self.waiting, max(FEWEST_CELLS, math.ceil(min(share, rate * seconds))))

@@ -40,9 +40,9 @@ class Arcs:
     cell: np.ndarray
     kind: np.ndarray
     switch: np.ndarray  # the first that changes across the arc
-    low: np.ndarray  # the edges of its strip
+    low: np.ndarray  # the places of the points that set the edges of its strip
     high: np.ndarray
-    middle: np.ndarray  # a point, as its place across and along the strips
+    middle: np.ndarray  # the place of a point on it
     knowns: np.ndarray  # the frame, the sides, the time and the parameters
 
     def __getitem__(self, columns: np.ndarray) -> Arcs:
@@ -122,13 +122,13 @@ class Curve:
             kept = distinct(points, owner, sizes[:, owner])
             owner, points = owner[kept], points[:, kept]
 
-            strip, low, high = _strips(owner, _across(points, frame[:, owner]), len(cell))
-            s = _inside(low, high)
+            strip, low, high = _strips(owner, _place_of(points, frame[:, owner]), len(cell))
+            s = _inside(low[0], high[0])
             if self._straight:
                 r = -(offset / np.hypot(nx, ny))[strip]
             else:
                 branch, r = self._branches(s, knowns[:, strip], effort)
-                strip, low, high, s = strip[branch], low[branch], high[branch], s[branch]
+                strip, low, high, s = strip[branch], low[:, branch], high[:, branch], s[branch]
             middle, given = np.array([s, r]), knowns[:, strip]
             point = self._point(_placed(middle, given), given)
             real, switch, _ = self._crossed(*point)
@@ -192,20 +192,21 @@ class Curve:
         turn = np.sin(np.linspace(0, np.pi / 2, nodes + 1))[1:, None]  # even steps along a fold
         reach = np.expm1(np.linspace(0, np.log(_FAR), nodes + 1))[1:, None] * (1 + np.abs(s))
         halves = []
-        for end, direction in ((arcs.low, -1), (arcs.high, 1)):
+        for (end, corner), direction in ((arcs.low, -1), (arcs.high, 1)):
             across = np.where(np.isfinite(end), s + (end - s) * turn, s + direction * reach)
             places, last = [], r[None]
             for place in across:
                 if not self._straight:
                     found = self._branch.follow(last, np.vstack([place, arcs.knowns]), 1 + np.abs(last))
-                    last = np.where(np.isnan(found), last, found)
+                    # At a fold the root is double, and rounding may take it away.
+                    last = np.where(np.isnan(found), np.where(np.isfinite(end), corner, last), found)
                 places.append([place, last[0]])
             halves.append(places)
         path = np.array([*halves[0][::-1], arcs.middle, *halves[1]])
         return _placed(path.swapaxes(0, 1), arcs.knowns)
 
     def lengths(self, arcs: Arcs) -> np.ndarray:
-        width = arcs.high - arcs.low
+        width = arcs.high[0] - arcs.low[0]
         if self._straight:
             return width
         bounded = np.isfinite(width)
@@ -219,19 +220,20 @@ def _placed(place: np.ndarray, frame: np.ndarray) -> np.ndarray:
     return np.array([frame[0] * place[0] + frame[2] * place[1], frame[1] * place[0] + frame[3] * place[1]])
 
 
-def _across(points: np.ndarray, frame: np.ndarray) -> np.ndarray:
+def _place_of(points: np.ndarray, frame: np.ndarray) -> np.ndarray:
     a, b, c, d = frame
-    return (d * points[0] - c * points[1]) / (a * d - b * c)
+    return np.array([d * points[0] - c * points[1], a * points[1] - b * points[0]]) / (a * d - b * c)
 
 
 def _strips(owner: np.ndarray, cuts: np.ndarray, owners: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The owner and the two edges of each interval that the cuts leave."""
-    owner, low = np.r_[np.arange(owners), owner], np.r_[np.full(owners, -np.inf), cuts]
-    order = np.lexsort((low, owner))
-    owner, low = owner[order], low[order]
-    high = np.roll(low, -1)
+    owner, low = np.r_[np.arange(owners), owner], np.hstack([np.full((2, owners), -np.inf), cuts])
+    order = np.lexsort((low[0], owner))
+    owner, low = owner[order], low[:, order]
+    high = np.roll(low, -1, axis=1)
     high[high == -np.inf] = np.inf
-    return owner[high > low], low[high > low], high[high > low]
+    wide = high[0] > low[0]
+    return owner[wide], low[:, wide], high[:, wide]
 
 
 def _inside(low: np.ndarray, high: np.ndarray) -> np.ndarray:

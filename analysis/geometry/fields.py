@@ -73,9 +73,8 @@ class Fields:
         """The cells in groups, each with the fields in which its coinciding surfaces are one."""
         pairs = list(combinations(self.spatial, 2))
         knowns = self.settled(parameters)
-        probes = self.sizes(parameters)[:, None] * np.sqrt(
-            2 + np.arange(3 * len(self.system.states))
-        ).reshape(-1, 3, 1)
+        factors = np.sqrt(np.pi + np.arange(3 * len(self.system.states)))  # unlikely to lie on a surface
+        probes = self.sizes(parameters)[:, None] * factors.reshape(-1, 3, 1)
         levels, widths = self.levels(probes, self.sides(probes, knowns, {}), knowns), self.hysteresis(knowns)
         signs = np.zeros((1 + len(pairs), parameters.shape[1]))
         for row, (i, j) in enumerate(pairs):

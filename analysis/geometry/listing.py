@@ -192,7 +192,7 @@ def _pieces(curve: Curve, arcs: Arcs, corners: np.ndarray) -> list[_Piece]:
         for end, corner in itertools.product((0, -1), corners.T):
             if _touch(path[end], corner, path):
                 path[end] = corner
-        endless = bool(np.isinf(arcs.low[i])), bool(np.isinf(arcs.high[i]))
+        endless = bool(np.isinf(arcs.low[0, i])), bool(np.isinf(arcs.high[0, i]))
         pieces.append(_Piece(arcs.kind[i], arcs.switch[i], lengths[i], path, endless))
     return pieces
 

@@ -46,11 +46,11 @@ def test_switches_without_a_name_go_by_their_text():
 def test_relays_and_resets_keep_their_own_surfaces():
     system = system_of(
         "s + (x > a)",
-        switches={"s": {"on": "x > a", "hysteresis": "b/10"}},
+        switches={"s": {"on": "x > a", "hysteresis": "b/4"}},
         resets={"cut": {"when": "x > a", "set": {"x": "y", "y": "abs(x)"}}},
     )
     relay, plain, reset = system.surfaces
-    assert [number(system, surface.hysteresis) for surface in (relay, plain, reset)] == [0.3, 0, 0]
+    assert [number(system, surface.hysteresis) for surface in (relay, plain, reset)] == [0.75, 0, 0]
     state = dict(zip(system.states, map(sp.Integer, (-5, 7)), strict=True))
     assert [value.xreplace(state) for value in reset.jump] == [7, 5]
 

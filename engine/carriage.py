@@ -107,7 +107,7 @@ def vacate(lane: Block) -> None:
 @routine
 def board(cell: Cell, lane: Block) -> None:
     """Give a cell a lane. ``post`` must follow."""
-    lane.cell, lane.live, lane.growth_limit = cell, 1.0, MOST_GROWTH
+    lane.cell, lane.program, lane.live, lane.growth_limit = cell, cell.program, 1.0, MOST_GROWTH
     for i in range(cell.program.constants):
         lane.p[i] = cell.p[i]
 

@@ -21,6 +21,8 @@ FROM_NODES[[0, -1]] = np.eye(POINTS)[[0, -1]]
 TO_CHEBYSHEV = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * NODES - 1, DEGREE))
 
 NO_ROOT = 2.0
+UNCLEAR = -1.0  # a turn so near to 0 that only a shorter step can tell its roots
+_CLEAR = 1e-6  # share of the range
 _MOST_ITERATIONS = 200
 
 
@@ -142,15 +144,15 @@ def turning_points(work: Scratch) -> int:
 
 @routine
 def first_descent(work: Scratch, depth: float) -> float:
-    """Where ``work.coefficients`` first passes down through 0, or NO_ROOT. Dips within ``depth`` pass."""
+    """Where ``work.coefficients`` first passes down through 0, NO_ROOT or UNCLEAR. Dips of ``depth`` pass."""
     b = work.coefficients
     if b[0] < -depth and b[1] < -depth:
         return 0.0
     b[0] = max(b[0], 0.0)
     falls_at_end = b[DEGREE] < 0.0 and b[DEGREE - 1] - b[DEGREE] > depth
-    lowest = 0.0
+    lowest = highest = 0.0
     for q in range(POINTS):
-        lowest = min(lowest, b[q])
+        lowest, highest = min(lowest, b[q]), max(highest, b[q])
     if lowest >= -depth and not falls_at_end:
         return NO_ROOT
     guess = single_crossing(b, POINTS)
@@ -161,6 +163,8 @@ def first_descent(work: Scratch, depth: float) -> float:
     count, low = turning_points(work), 0.0
     for piece in range(count + 1):
         high = work.turns[piece] if piece < count else 1.0
+        if 1e-3 < high < 1.0 and max(abs(value_at(b, high)), depth) < _CLEAR * (highest - lowest):
+            return UNCLEAR
         if value_at(b, high) < -depth or (piece == count and falls_at_end):
             if value_at(b, low) <= 0.0:
                 return low

@@ -18,6 +18,7 @@ from filippov.analysis.verdict.frame import (
 )
 from filippov.analysis.verdict.journey import (
     FINEST_RTOL,
+    clear_ranges,
     count_stays,
     distance_to,
     go_back,
@@ -43,6 +44,7 @@ from filippov.engine.linear import add_scaled, copy, dot, fill, solve
 from filippov.engine.reasons import Reason
 from filippov.engine.stepping.tally import follow, record_turn
 from filippov.engine.structures import NOTHING, SECTION, Block
+from filippov.engine.switching.events import threshold
 from filippov.engine.switching.sliding import hold_on_surfaces, project
 
 _MOST_LAPS = 12
@@ -79,13 +81,14 @@ def _start_lap(inquiry: Inquiry, is_last: int) -> int:
     go_back(inquiry, inquiry.origin)
     copy(shot.x, cell.y, n)
     if shot.by_guard and cell.program.curved:
-        project(cell, cell.y, guard, (1.0 - 2.0 * cell.mode.side[guard]) * cell.hysteresis[guard])
+        project(cell, cell.y, guard, threshold(cell, guard))
     hold_on_surfaces(cell, cell.y)
     copy(cell.y, shot.x, n)
     cell.t_origin, cell.on_section, cell.with_tally = cell.t, True, False
     cell.t_stop = cell.t + (2.0 * shot.period if cell.autonomous else cell.period)
     cell.frame_tol = max((100.0 if is_last else 1e4) * cell.rtol, 1e-11)
     inquiry.origin.steps = cell.steps
+    clear_ranges(cell)
 
     start_frame(inquiry, True)
     copy(room.scale, shot.scale, n)
@@ -95,13 +98,6 @@ def _start_lap(inquiry: Inquiry, is_last: int) -> int:
     if cell.autonomous:
         copy(cell.f, shot.f, n)
         _section_normal(inquiry, shot.normal)
-        speed = 0.0
-        for i in range(n):
-            speed = max(speed, abs(cell.f[i]) / inquiry.scale[i])
-        if shot.corrections == 0:
-            shot.first_speed = speed
-        elif not speed > 0.5 * shot.first_speed:  # the fixed point is the eye of a spiral
-            return SEARCHING
     settle_frame(inquiry)
     if is_last:
         start_tally(inquiry)
@@ -297,6 +293,13 @@ def _judge_lap(inquiry: Inquiry, lane: Block) -> int:
     shot.lap_steps = max(shot.lap_steps, cell.steps - inquiry.origin.steps)
     if not is_like_last:
         return _go_on_unaided(inquiry, False) if shot.corrections == 0 and shot.laps < 3 else SEARCHING
+    width = 0.0
+    for i in range(cell.program.states):
+        width = max(width, (cell.high[i] - cell.low[i]) / inquiry.scale[i])
+    if shot.corrections == 0:
+        shot.first_width = width
+    elif cell.autonomous and not width > 0.5 * shot.first_width:  # the fixed point is the eye of a spiral
+        return SEARCHING
     _newton_step(inquiry)
     gap, leading = 1.0, room.exponents[0]
     for k in range(cell.program.states):

@@ -128,11 +128,14 @@ def _spectrum(inquiry: Inquiry) -> float:
     copy(cell.work.real, room.exponents, n)
     copy(cell.work.imaginary, room.angles, n)
     if not largest(room.exponents, n) < math.inf:
+        room.exponents[0] = math.nan
         return math.nan
     sort_by_size(room.exponents, room.angles, n)
+    rounding = _NEUTRAL * (largest(room.exponents, n) + largest(room.angles, n)) + 1e-7 / room.t_max
     for i in range(n):
         if i < n - cell.mode.sliding:
             fastest = max(fastest, math.hypot(room.exponents[i], room.angles[i]))
+            room.exponents[i] = room.exponents[i] if abs(room.exponents[i]) > rounding else 0.0
         else:
             room.exponents[i], room.angles[i] = -math.inf, 0.0
     return fastest
@@ -274,7 +277,7 @@ def try_equilibrium(inquiry: Inquiry, is_still: int) -> int:
         room.scale[i] = size if size > 0.0 else 1.0
     if _newton(inquiry) and _is_in_mode(inquiry):
         fastest = _spectrum(inquiry)
-        if room.exponents[0] < -_NEUTRAL * fastest:
+        if room.exponents[0] < 0.0:
             clearance = _approach(inquiry, fastest)
             if clearance >= -1.0:
                 return _accept(inquiry, clearance < 0.0 and room.angles[0] != 0.0)
@@ -282,12 +285,10 @@ def try_equilibrium(inquiry: Inquiry, is_still: int) -> int:
             return STAY
     if not (is_still and _has_arrived(inquiry) and _is_in_mode(inquiry)):
         return STAY
-    fastest = _spectrum(inquiry)
-    if room.exponents[0] > _NEUTRAL * fastest:
+    _spectrum(inquiry)
+    if room.exponents[0] > 0.0:
         if is_stuck(inquiry, room.exponents[0]):
             return report_verdict(inquiry, Attractor.undecided.value, Reason.unstable.value)
-    elif fastest == fastest:
-        for i in range(cell.program.states):
-            room.exponents[i] = room.exponents[i] if room.exponents[i] < -_NEUTRAL * fastest else 0.0
+    elif room.exponents[0] <= 0.0:
         return _accept(inquiry, False) if inquiry.careful else START_OVER
     return STAY

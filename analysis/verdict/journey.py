@@ -10,7 +10,7 @@ from filippov.analysis.verdict.report import observe_now, value_now
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.linear import copy, dot
 from filippov.engine.structures import CONTINUOUS, JUMPS, NOTHING, OFF, SECTION, SLIDING, Cell, Mode
-from filippov.engine.switching.events import fire, report_switches
+from filippov.engine.switching.events import fire, is_arrival, report_switches
 from filippov.engine.switching.sliding import motion
 
 _NOISE = 1e4  # times the tolerance: the least range that a state is credited with
@@ -28,12 +28,6 @@ def size_of(cell: Cell, i: int) -> float:
 @inline
 def has_event(cell: Cell) -> bool:
     return cell.fired != NOTHING and cell.fired != SECTION
-
-
-@inline
-def is_arrival(cell: Cell) -> bool:
-    """The orbit meets a surface; it does not leave one."""
-    return 0 <= cell.fired < cell.program.surfaces and cell.mode.slot[cell.fired] < 0 and not cell.overtaken
 
 
 @routine

@@ -93,7 +93,7 @@ class Shot(Struct):
     period: float  # of the last lap
     lap_steps: int
     first_period: float
-    first_speed: float
+    first_width: float
     last_size: float
     x: Vector  # where the lap starts
     f: Vector

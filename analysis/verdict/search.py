@@ -15,7 +15,6 @@ from filippov.analysis.verdict.journey import (
     advance_strobe,
     clear_ranges,
     has_event,
-    is_arrival,
     lay_section,
     mark,
     pass_event,
@@ -28,6 +27,7 @@ from filippov.analysis.verdict.report import report_ending, report_verdict
 from filippov.analysis.verdict.wandering import has_recurrence
 from filippov.engine.lanes import inline, routine
 from filippov.engine.reasons import Reason
+from filippov.engine.switching.events import is_arrival
 
 FIRST_WINDOW = 16  # steps
 _WINDOW_GROWTH = 1.4

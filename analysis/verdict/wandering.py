@@ -12,7 +12,6 @@ from filippov.analysis.verdict.journey import (
     clear_ranges,
     count_stays,
     has_event,
-    is_arrival,
     lay_section,
     mark,
     pass_event,
@@ -27,6 +26,7 @@ from filippov.engine.lanes import inline, routine
 from filippov.engine.linear import fill
 from filippov.engine.reasons import Reason
 from filippov.engine.structures import Block
+from filippov.engine.switching.events import is_arrival
 
 _FEWEST_BATCHES = 10
 _FOLDS = 300.0  # e-folds of divergence that chaos must show, so that most transients have ended

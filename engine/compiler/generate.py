@@ -21,7 +21,7 @@ from filippov.engine.model.system import Surface, System, derivative
 _HEADER = """from math import inf, nan
 
 from filippov.engine.lanes import Floats, fma, inline, sqrt, where
-from filippov.engine.lanes.elementary import acos, asin, atan, cos, cosh, exp, log, power, sin, sinh, tan, tanh
+from filippov.engine.lanes.elementary import *
 """
 _POINT = "t: float, y: Floats, p: Floats, u: Floats"
 _FORCING = {

@@ -32,6 +32,18 @@ _PILE_TO_FAIL = 50  # besides two for each surface
 
 
 @inline
+def is_arrival(cell: Cell) -> bool:
+    """The orbit meets a surface; it does not leave one."""
+    return 0 <= cell.fired < cell.program.surfaces and cell.mode.slot[cell.fired] < 0 and not cell.overtaken
+
+
+@inline
+def threshold(cell: Cell, j: int) -> float:
+    """The level at which a surface's side changes."""
+    return (1.0 - 2.0 * cell.mode.side[j]) * cell.hysteresis[j]
+
+
+@inline
 def _add_news(cell: Cell, kind: int, index: int) -> None:
     cell.news_kind[cell.news], cell.news_index[cell.news] = kind, index
     cell.news += 1
@@ -134,10 +146,8 @@ def _make_jumps(cell: Cell) -> None:
 def _arrive(cell: Cell, j: int, blur: float) -> None:
     """Put the orbit exactly on the threshold that it has reached, and carry the frame there."""
     work, n = cell.work, cell.program.states
-    direction = 1.0 - 2.0 * cell.mode.side[j]
-    target = direction * cell.hysteresis[j]
     if not cell.overtaken:
-        project(cell, cell.y, j, target)
+        project(cell, cell.y, j, threshold(cell, j))
     survey(cell, blur)
     speed = work.speed[j]
     if abs(speed) * (cell.t - cell.t_event) > _PILE_GRAINS * work.grain[j]:

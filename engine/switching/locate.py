@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from filippov.engine.lanes import inline, routine
-from filippov.engine.polynomials import NO_ROOT, first_descent
+from filippov.engine.polynomials import NO_ROOT, UNCLEAR, first_descent
 from filippov.engine.structures import BOTH_TANGENCIES, NOTHING, POINTS, SECTION, Block, Cell
 from filippov.engine.switching.modes import GRAIN, is_filippov, level_terms
 
@@ -48,6 +48,9 @@ def locate(lane: Block) -> None:
         depth = terms * (GRAIN + cell.graze if forgiving else GRAIN)
         overtaken = b[0] < -1e3 * depth - 1e-6 * (high - low)
         theta = 0.0 if overtaken else first_descent(cell.work, depth)
+        if theta == UNCLEAR:
+            lane.accepted = UNRESOLVED
+            return
         if j == m and fired == mode.lead[0] and 0.0 < theta <= 1.0 and abs(theta - first) < _SIMULTANEOUS:
             fired = BOTH_TANGENCIES
         elif theta < first:
@@ -58,6 +61,6 @@ def locate(lane: Block) -> None:
             for i in range(program.states):
                 b[q] -= lane.section_normal[i] * lane.curve[i * POINTS + q]
         theta = min(first_descent(cell.work, 0.0), 1.0)
-        if theta < first:
+        if 0.0 <= theta < first:
             first, fired = theta, SECTION
     lane.theta, lane.fired = min(first, 1.0), fired

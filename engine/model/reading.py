@@ -7,7 +7,8 @@ import math
 import numbers
 import os
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -35,6 +36,9 @@ _EXPECTED = {
     "model_type": "a table of name = value",
     "list_type": "a list in [ ]",
     "tuple_type": "a list in [ ]",
+    "int_type": "a whole number",
+    "int_from_float": "a whole number",
+    "float_type": "a number",
     "string_type": "text in quotes",
     "bool_type": "true or false",
     "bool_parsing": "true or false",
@@ -102,10 +106,40 @@ def validated(schema: type[Schema], data: object, origin: str) -> Schema:
         return schema.model_validate(data)
     except ValidationError as failure:
         errors = failure.errors(include_url=False)
+    if (mended := _with_numbers_read(data, errors)) is not data:
+        return validated(schema, mended, origin)
     # A misspelt key also makes a missing one; of a union's errors, the deepest is about what was meant.
     error = max(errors, key=lambda e: (e["type"] == "extra_forbidden", len(_keys(e, data))))
     place = ".".join(_keys(error, data))
-    raise InputError(": ".join(part for part in (origin, place, _cause(error, schema, data)) if part))
+    choices = [_EXPECTED.get(e["type"], "") for e in errors if _keys(e, data) == _keys(error, data)]
+    cause = _cause(error, schema, data)
+    if all(choices):
+        cause = f"{' or '.join(dict.fromkeys(choices))} is needed, not {_shown(error['input'])}"
+    raise InputError(": ".join(part for part in (origin, place, cause) if part))
+
+
+def _with_numbers_read(data: Any, errors: Iterable[Mapping[str, Any]]) -> Any:
+    """A copy in which text such as "−1/2" is a number, wherever one was expected; or ``data`` itself."""
+
+    def replaced(part: Any, location: tuple[str | int, ...], value: float) -> Any:
+        if not isinstance(part, Mapping | list | tuple):
+            return value
+        copy: Any = dict(part) if isinstance(part, Mapping) else list(part)
+        key, *rest = location
+        if key not in (copy if isinstance(copy, dict) else range(len(copy))):  # a union member's name
+            return replaced(part, tuple(rest), value)
+        copy[key] = replaced(copy[key], tuple(rest), value)
+        return copy
+
+    for error in errors:
+        if (
+            error["type"] in _NUMBER_EXPECTED
+            and isinstance(error["input"], str)
+            and "[key]" not in error["loc"]
+        ):
+            with suppress(InputError):
+                data = replaced(data, error["loc"], constant(error["input"]))
+    return data
 
 
 def _keys(error: Mapping[str, Any], data: Any) -> list[str]:
@@ -130,8 +164,6 @@ def _cause(error: Mapping[str, Any], schema: type[BaseModel], data: object) -> s
         return f"'{last}' is missing" if isinstance(last, str) else "the list is too short"
     if kind == "value_error":
         return str(error["ctx"]["error"])
-    if kind in _EXPECTED:
-        return f"{_EXPECTED[kind]} is needed, not {_shown(given)}"
     if kind in _NUMBER_EXPECTED and isinstance(given, str):
         try:
             constant(given)

@@ -146,6 +146,10 @@ def _likely_fix(line: str, cause: str) -> str:
     if re.fullmatch(r"\[\s*[^\W\d][\w\s,]*\]", value):
         names = ", ".join(f'"{name}"' for name in re.findall(r"\w+", value))
         return f"names in a list go in quotes: {key} = [{shortened(names)}]"
+    if value.startswith("[") and re.search(r"[0-9](\s*;\s*|\s+)[-.0-9]", value):
+        return "put commas between the numbers of a list"
+    if re.fullmatch(r"[-0-9.e]+(\s*:\s*[-0-9.e]+){1,2}|(\w+\.)?(linspace|seq|range)\(.*", value):
+        return "write a range as { start = ..., stop = ..., num = ... }"
     if value and value[0] not in "\"'[{" and re.fullmatch(r'[\w"-]+', key):
         return f'text and formulas go in quotes: {key} = "{shortened(value.replace(chr(34), ""))}"'
     if value.startswith("{") and "}" not in value:

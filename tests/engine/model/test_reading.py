@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 from small_models import seeded
 
 from filippov import InputError, Model, load_model
+from filippov.analysis.settings import Analysis
 from filippov.engine.model.limits import MAX_FILE_BYTES
+from filippov.engine.model.reading import parse_toml, validated
 
 CLEAN = """name = "grazing"
 description = "Café × thé"
@@ -178,3 +180,32 @@ def test_a_damaged_file_is_a_model_or_one_line_of_error(start, length, typed):
         assert str(error).startswith("damaged.toml") and "\n" not in str(error)
     else:
         assert Model.from_text(model.text) == model
+
+
+def analysis(text):
+    return validated(Analysis, parse_toml(text, "scan.toml")[1], "scan.toml")
+
+
+def test_numbers_in_quotes_are_read_at_any_depth():
+    typed = analysis('t_max = "10^3"\nstarts = [{ x = "−1/2" }]\nbox = { x = ["−1", "5/2"] }')
+    assert typed == Analysis(t_max=1000, starts=[{"x": -0.5}], box={"x": (-1, 2.5)})
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("L = [0,1, 0,2]", "write 0.2"),
+        ("L = [0.1 0.2]", "put commas"),
+        ("L = [0.1; 0.2]", "put commas"),
+        ("L = 0:0.1:1", "start = "),
+        ("L = np.linspace(0, 1, 5)", "start = "),
+        ("starts = { x = 1 }", "starts: a whole number or a list in [ ] is needed, not a table"),
+        ('starts = "9/2"', "a whole number"),
+        ('starts = [{ x = "a" }]', "starts.item 1.x"),
+        ("tmax = 1", "did you mean 't_max'?"),
+    ],
+)
+def test_slips_in_a_scan_file(text, advice):
+    with pytest.raises(InputError, match="^scan.toml") as error:
+        analysis(text)
+    assert advice in str(error.value)

@@ -94,6 +94,10 @@ class Curve:
             cuts.append(numerator(1 / level, states))
         # The cleared level keeps a cut that lies on its pole, as the origin does for x/y > c.
         self._cuts = [Equations([cleared, cut], states, knowns, system.positive) for cut in cuts]
+        self._onto = [
+            Equations([cleared], [states[i]], (states[1 - i], *knowns), system.positive[i : i + 1])
+            for i in (0, 1)
+        ]
         self._branch = Equations([level.xreplace({x: a * s + c * r, y: b * s + d * r})], [r], (s, *knowns))
 
         choices = [
@@ -117,7 +121,9 @@ class Curve:
             else:
                 frame = np.array([*(sizes * np.c_[[*_SLANT]]), *(sizes * np.c_[[-_SLANT[1], _SLANT[0]]])])
             knowns = np.vstack([frame, sides, knowns])
-            found = [self._points(equations, knowns, sizes, effort) for equations in self._cuts]
+            start, group = self._guesses(knowns, sizes, effort)
+            searched = (equations.search(start, group, knowns, sizes) for equations in self._cuts)
+            found = [(owner[~singular], points[:, ~singular]) for owner, points, singular in searched]
             owner, points = (np.concatenate(arrays, axis=-1) for arrays in zip(*found, strict=True))
             kept = distinct(points, owner, sizes[:, owner])
             owner, points = owner[kept], points[:, kept]
@@ -144,14 +150,20 @@ class Curve:
         count = len(self._choices)
         return states, knowns[4 : 4 + count], knowns[4 + count :]
 
-    def _points(
-        self, equations: Equations, knowns: np.ndarray, sizes: np.ndarray, effort: int
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _guesses(self, knowns: np.ndarray, sizes: np.ndarray, effort: int) -> tuple[np.ndarray, np.ndarray]:
+        """Points on the curve, each with its owner. A guess keeps one coordinate, and the other is solved for."""
         owner, rank = np.indices((sizes.shape[1], effort * (1 if self._straight else 3))).reshape(2, -1)
         parameters = self._point(sizes, knowns)[2][1:]
         start = guesses(sizes, parameters, self._fields.system.positive, owner, rank)
-        owner, points, singular = equations.search(start, owner, knowns, sizes)
-        return owner[~singular], points[:, ~singular]
+        if not self._straight:
+            start = start * np.float_power(start / sizes[:, owner], 2.0 * (rank % 3 == 1))  # reach further
+        moved = np.array([start, start])
+        for i, equation in enumerate(self._onto):
+            given = np.vstack([start[1 - i], knowns[:, owner]])
+            moved[i, i] = equation.follow(start[i : i + 1], given, sizes[i : i + 1, owner])[0]
+        points, owner = np.hstack(list(moved)), np.tile(owner, 2)
+        kept = np.isfinite(points).all(axis=0)
+        return points[:, kept], owner[kept]
 
     def _branches(self, s: np.ndarray, knowns: np.ndarray, effort: int) -> tuple[np.ndarray, np.ndarray]:
         """Where the curve meets the line at each ``s``: the index of that line, and the place on it."""

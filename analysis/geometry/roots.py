@@ -18,6 +18,7 @@ from filippov.engine.model.algebra import can_be_undefined
 from filippov.engine.model.system import derivative
 
 _ITERATIONS = 60
+_SETBACKS = 5  # steps longer than the one before, after which a guess is taken to wander
 _CONVERGED = 1e-9  # a relative step; the next would be lost in rounding
 _ZERO = 1e-12  # of an unknown's typical size
 _RESIDUAL = 1e-9  # of the change that a step as large as the unknowns would make
@@ -111,13 +112,16 @@ class Equations:
     ) -> tuple[np.ndarray, np.ndarray]:
         roots, singular = z.copy(), np.zeros(z.shape[1], bool)
         columns, running = np.arange(z.shape[1]), np.ones(z.shape[1], bool)
+        last, setbacks = np.full(z.shape[1], np.inf), np.zeros(z.shape[1], np.int8)
         for iteration in range(_ITERATIONS, 0, -1):
             step, flat = _eliminate(self._rows(self._cleared, z, knowns, free))
             if self._undefined_below_zero:
                 step[self._positive] = np.minimum(step[self._positive], 0.9 * z[self._positive])
             z = z - step
             moving = (np.abs(step) > _CONVERGED * np.abs(z) + 0.01 * _ZERO * sizes).any(axis=0)
-            moving &= iteration > 1
+            length = np.abs(step / sizes).max(axis=0)
+            last, setbacks = length, setbacks + (length > last)
+            moving &= (setbacks < _SETBACKS) & (iteration > 1)
             ended = np.flatnonzero(running & ~moving)
             roots[:, columns[ended]], singular[columns[ended]] = z[:, ended], flat[ended]
             running &= moving
@@ -126,18 +130,20 @@ class Equations:
                 break
             if left.size < 0.7 * running.size:
                 z, knowns, sizes, free = (array.take(left, axis=1) for array in (z, knowns, sizes, free))
-                columns, running = columns[left], running[left]
+                columns, running, last, setbacks = (row[left] for row in (columns, running, last, setbacks))
         return roots, singular
 
     def _verified(self, z: np.ndarray, knowns: np.ndarray, sizes: np.ndarray, free: np.ndarray) -> np.ndarray:
-        z = np.where(np.abs(z) < _ZERO * sizes, 0.0, z)
-        reach = np.abs(z) + 1e-4 * sizes
-        aside = z + _ASIDE * reach * free / np.sqrt(np.arange(1, self._size + 1))[:, None]
-        slopes = np.abs(self._rows(self._exact, aside, knowns, free))
-        allowed = _RESIDUAL * sum(slopes[:, j] * reach[j] for j in range(self._size))
-        allowed = np.minimum(allowed, 1e-3 * slopes[:, -1])  # which holds the residual aside
-        residuals = np.abs(self._residuals(z, knowns))
-        solved = ((residuals <= allowed) | (residuals == 0) | ~free).all(axis=0)
+        def is_root(point: np.ndarray) -> np.ndarray:
+            aside = point * (1 + _ASIDE * free / np.sqrt(np.arange(1, self._size + 1))[:, None])
+            rows = np.abs(self._rows(self._exact, aside, knowns, free))
+            changes = np.where(point == 0, 0.0, rows[:, :-1] * np.abs(point))
+            allowed = np.minimum(_RESIDUAL * sum(changes.swapaxes(0, 1)), 1e-3 * rows[:, -1])
+            residuals = np.abs(self._residuals(point, knowns))
+            return ((residuals <= allowed) | (residuals == 0) | ~free).all(axis=0)
+
+        raw, z = z, np.where(np.abs(z) < _ZERO * sizes, 0.0, z)
+        solved = is_root(z) | is_root(raw)
         return np.where(solved & np.isfinite(z).all(axis=0) & (z[self._positive] >= 0).all(axis=0), z, np.nan)
 
 

@@ -17,7 +17,7 @@ from filippov.engine.reasons import ADVICE, Reason
 from filippov.engine.simulate import Orbit, simulate
 from filippov.functions import classify, open_scan
 from filippov.scans.datasets import cell_plan
-from filippov.scans.files import adjusted
+from filippov.scans.files import adjusted, is_scan
 from filippov.scans.plan import Plan
 from filippov.scans.store.disk import as_path
 from filippov.scans.store.reader import is_result
@@ -38,7 +38,11 @@ def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -
     if is_result(as_path(source)):
         scan = open_scan(source)
         axes = json.loads(scan.attrs["axes"])
+        if twice := at.keys() & values.keys():
+            raise InputError(f"{min(twice)} is given twice, with --at and with --set")
         plan = cell_plan(scan, {name: value for name, value in values.items() if name in axes} | dict(at))
+    elif is_scan(source):
+        raise InputError(f"{source} is a scan that has yet to be run; name its result, or its model")
     elif at:
         raise InputError(f"--at picks a cell of a result, and {source} is none; give values with --set")
     else:

@@ -29,6 +29,8 @@ from filippov.engine.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
+_AT_REST = "orbit at rest"
+
 
 def plot_bifurcation(
     scan: xr.Dataset,
@@ -92,7 +94,7 @@ def _draw_extremes(ax: Axes, section: Section, state: str) -> dict[str, Artist]:
     along = section.scan[section.axes[0]].values
     moving = (section.codes >= Attractor.cycle) & (section.codes <= Attractor.chaos)
     resting = np.isin(section.codes, [Attractor.equilibrium, Attractor.pseudo_equilibrium])
-    series = {"at rest": ("0.55", np.where(resting, section.read(f"{state}_max"), np.nan)[:, None])}
+    series = {_AT_REST: ("0.8", np.where(resting, section.read(f"{state}_max"), np.nan)[:, None])}
     for colour, many, one in ((LINE_COLOURS[1], "maxima", "max"), (LINE_COLOURS[0], "minima", "min")):
         label, values = {"max": "greatest", "min": "least"}[one], section.read(f"{state}_{one}")[:, None]
         if f"{state}_{many}" in section.scan:
@@ -104,7 +106,9 @@ def _draw_extremes(ax: Axes, section: Section, state: str) -> dict[str, Artist]:
     for label, (colour, values) in series.items():
         cells, _ = found = np.nonzero(np.isfinite(values))
         if cells.size:
-            ax.plot(along[cells], values[found], ".", color=colour, label=label, **style)
+            # Points at rest lie on a branch, so they are wide enough to show behind it.
+            wide = {"markersize": max(7.0, style["markersize"]), "zorder": 1} if label == _AT_REST else {}
+            ax.plot(along[cells], values[found], ".", color=colour, label=label, **style | wide)
             legend[label] = Line2D([], [], marker=".", linestyle="", color=colour)
     return legend
 

@@ -80,9 +80,9 @@ def plot_phase_portrait(
         legend |= PhasePlane(ax, model, parameters, names).draw(points)
     for label, style in _MARKERS.items():
         if places := [_place(point, names) for point in points if _label(point) == label]:
-            style = style | {"linestyle": "", "markersize": 4.5, "markeredgecolor": "black"}
-            ax.plot(*np.hstack(places), label=label, zorder=5, clip_on=False, markeredgewidth=0.8, **style)
-            legend[label] = Line2D([], [], markeredgewidth=0.8, **style)
+            style = style | {"ls": "", "markersize": 4.5, "markeredgecolor": "k", "markeredgewidth": 0.8}
+            ax.plot(*np.hstack(places), label=label, zorder=5, clip_on=False, in_layout=False, **style)
+            legend[label] = Line2D([], [], **style)
     legend_below(ax, legend)
     return ax
 
@@ -185,23 +185,18 @@ def _draw_orbit(
         parts = [("orbit", slice(None), "0.25" if flat else colour, 0.7)]
     else:
         cut = int(np.searchsorted(t, finite_number(transient, "transient")))
-        parts = [("orbit", slice(cut + 1), "0.45" if flat else "0.65", 0.5)]
+        parts = [("orbit", slice(cut + 1), "0.45", 0.5)]
         parts.append(("orbit after the transient", slice(cut, None), colour, 1.3))
     for label, part, shade, width in parts:
         if len(t[part]) > 1:
-            crowded = np.ptp(travelled[part]) > 60 and not _retraces(values[:, part], window)
-            style: dict[str, Any] = {"color": shade, "linewidth": min(width, 0.5) if crowded else width}
+            # A long orbit is drawn finer, or its laps would merge.
+            fine = max(0.3, min(1.0, 30 / (np.ptp(travelled[part]) or 1)))
+            style: dict[str, Any] = {"color": shade, "linewidth": fine * width}
             ax.plot(*values[:, part], label=label, zorder=2 + width, rasterized=len(t) > 50_000, **style)
-            legend[label] = Line2D([], [], **style)
+            legend[label] = Line2D([], [], color=shade, linewidth=width)
     if flat:
         _arrow(ax, values, travelled, window)
     return dict(legend)
-
-
-def _retraces(values: np.ndarray, window: np.ndarray) -> bool:
-    """Whether a long orbit covers little of the window, as a cycle does and chaos does not."""
-    boxes = np.round(50 * (values - window[:, :1]) / np.ptp(window, axis=1)[:, None])
-    return np.unique(boxes, axis=1).shape[1] < 600
 
 
 def _arrow(ax: Axes, values: np.ndarray, travelled: np.ndarray, window: np.ndarray) -> None:
@@ -218,9 +213,10 @@ def _arrow(ax: Axes, values: np.ndarray, travelled: np.ndarray, window: np.ndarr
 
 def _tidy_box(ax: Any) -> None:
     ax.view_init(elev=20, azim=-55)
-    ax.set_box_aspect(None, zoom=0.88)  # else the label of the vertical axis falls off the figure
+    ax.set_box_aspect(None, zoom=0.92)  # else the label of the vertical axis falls off the figure
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-        axis.set_major_locator(MaxNLocator(4))
-        axis.set_pane_color("white")
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], prune="lower" if axis is ax.yaxis else None))
+        axis.pane.set(facecolor="0.98", edgecolor="0.75", alpha=1)
         axis.labelpad = -2
-    ax.tick_params(pad=0, grid_color="0.88", grid_linewidth=0.4)
+    ax.tick_params(pad=0)
+    ax.grid(False)

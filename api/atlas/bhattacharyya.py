@@ -72,13 +72,12 @@ def mortality(figure: Figure, scans: Scans) -> None:
 )
 def plane(figure: Figure, scans: Scans) -> None:
     scan = scans.plane("delta-L", refine=True, geometry=True)
-    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1.1, 2)).flat
-    first, rest = left.add_subplot(), right.subplots(1, 2)
-    fp.plot_field(scan, ax=first)
-    for ax, side in zip(rest, ("off", "on"), strict=True):
-        cells = scan.drop_dims("boundary_point", errors="ignore")
-        fp.plot_field(cells, f"refuge_{side}_equilibrium", ax=ax)
-    letter([first, *rest])
+    panels = figure.subplots(1, 3)
+    fp.plot_field(scan, ax=panels[0])
+    for ax, side in zip(panels[1:], ("off", "on"), strict=True):
+        fp.plot_field(scan.drop_dims("boundary_point"), f"refuge_{side}_equilibrium", ax=ax)
+    letter(panels)
+    share_legend(figure, panels, columns=3)
 
 
 @chapter.figure(
@@ -179,7 +178,8 @@ def fold_in_crowding(figure: Figure, scans: Scans) -> None:
 @chapter.figure(
     8,
     3.2,
-    "Hysteresis. Orbits from (a) below and (b) above the band are trapped in it, and (c) tend to one cycle.",
+    "Hysteresis. Orbits from (a) below and (b) above are trapped in Ω, the part of the band between the two "
+    "nullclines of y, and (c) tend to one narrow cycle.",
     "L = 0.45, σ = 0.05 and the starting points.",
 )
 def hysteresis(figure: Figure, scans: Scans) -> None:
@@ -190,6 +190,7 @@ def hysteresis(figure: Figure, scans: Scans) -> None:
         fp.plot_phase_portrait(
             orbits(MODEL, t_end, values, starts), ax=ax, limits=window, transient=transient
         )
+    name_regions(panels[2], {"$Ω$": (2.55, 0.475)})
     letter(panels, ["from below", "from above", "the cycle"])
     share_legend(figure, panels)
 

@@ -19,7 +19,7 @@ chapter = Chapter(
     "Gause type Filippov prey-predator system",
 )
 _NUMERALS = ("i", "ii", "iii", "iv")
-_Case = tuple[float, float, Sequence[tuple[float, float]], float | None]  # h, top, starts, transient
+_Case = tuple[float, float | None]  # h, and the time by which orbits are on the cycle
 
 
 @chapter.figure(
@@ -67,14 +67,11 @@ def nullclines(figure: Figure, scans: Scans) -> None:
     share_legend(figure, panels)
 
 
-def _portraits(panels: Sequence[Axes], model: str, size: float, cases: Sequence[_Case]) -> None:
-    for ax, (h, top, starts, transient) in zip(panels, cases, strict=True):
-        found = orbits(model, 200, {"x_c": size, "h": h}, starts)
-        fp.plot_phase_portrait(found, ax=ax, transient=transient, limits={"x": (0, 950), "y": (0, top)})
+def _portraits(panels: Sequence[Axes], model: str, cases: Sequence[_Case]) -> None:
+    for ax, (h, transient) in zip(panels, cases, strict=True):
+        found = orbits(model, 200, {"x_c": 100, "h": h}, [(900, 50), (20, 250), (600, 250)])
+        fp.plot_phase_portrait(found, ax=ax, transient=transient, limits={"x": (0, 950), "y": (0, 340)})
     letter(panels, [f"$h$ = {h:g}" for h, *_ in cases], _NUMERALS)
-
-
-_STARTS = [(900, 50), (20, 250), (600, 250)]
 
 
 @chapter.figure(
@@ -92,9 +89,9 @@ def regions(figure: Figure, scans: Scans) -> None:
     )
     letter([ax])
     share_legend(above, [ax], columns=5)
-    cases = [(0.08, 420, _STARTS, None), (0.13, 420, _STARTS, None), (0.18, 420, _STARTS, 180)]
+    cases = [(0.08, None), (0.15, None), (0.18, 185)]
     panels = below.subplots(2, 2).ravel()
-    _portraits(panels, "constant_refuge", 100, [*cases, (0.205, 420, _STARTS, None)])
+    _portraits(panels, "constant_refuge", [*cases, (0.205, None)])
     share_legend(below, panels)
 
 
@@ -131,13 +128,13 @@ def handling_time(figure: Figure, scans: Scans) -> None:
     6,
     5.4,
     "Phase portraits of logistic_gause, whose response jumps at x_c = 100, so that orbits slide.",
-    "the values of h and the starting points. With the jump the regions are not those of Fig. 3: (i, ii) the "
-    "equilibrium is a pseudo-equilibrium, (iii) a sliding cycle needs a larger h, (iv) the predator dies.",
+    "the values of h and the starting points. The jump moves the regions of Fig. 3, so the panels show (i) a "
+    "pseudo-equilibrium, (ii) a regular equilibrium, (iii) a sliding cycle, (iv) the predator's extinction.",
 )
 def sliding(figure: Figure, scans: Scans) -> None:
     panels = figure.subplots(2, 2).ravel()
-    cases = [(0.08, 420, _STARTS, None), (0.13, 420, _STARTS, None), (0.19, 420, _STARTS, 140)]
-    _portraits(panels, "logistic_gause", 100, [*cases, (0.205, 420, _STARTS, None)])
+    cases = [(0.13, None), (0.1985, None), (0.19, 160)]
+    _portraits(panels, "logistic_gause", [*cases, (0.205, None)])
     share_legend(figure, panels)
 
 
@@ -154,17 +151,19 @@ def open_share(figure: Figure, scans: Scans) -> None:
 
 @chapter.figure(
     8,
-    3.1,
+    4.9,
     "Phase portraits of alternative_food: (i) a sliding cycle, (ii) a pseudo-equilibrium, (iii) a predator "
-    "that grows without bound.",
+    "that grows without bound. Below: the foot of the sliding segment, enlarged.",
     "x_c = 40, which the paper leaves out; α_a = 0.08, since with its 0.42 the predator always grows without "
     "bound; the starting points; and (iii), a case that its text describes.",
 )
 def alternative_food(figure: Figure, scans: Scans) -> None:
     cases = ((100, 150, 120), (110, 150, None), (160, 30, None))
-    panels = figure.subplots(1, 3)
-    for ax, (food, t_end, transient) in zip(panels, cases, strict=True):
+    whole, near = figure.subplots(2, 3)
+    for above, below, (food, t_end, transient) in zip(whole, near, cases, strict=True):
         found = orbits("alternative_food", t_end, {"x_a": food}, [(800, 50), (20, 250)])
-        fp.plot_phase_portrait(found, ax=ax, transient=transient, limits={"x": (0, 950), "y": (0, 400)})
-    letter(panels, [f"$x_a$ = {food}" for food, *_ in cases], _NUMERALS)
-    share_legend(figure, panels)
+        fp.plot_phase_portrait(found, ax=above, transient=transient, limits={"x": (0, 950), "y": (0, 300)})
+        corner = {"x": (food - 15, food + 15), "y": (52, 92)}
+        fp.plot_phase_portrait(found, ax=below, transient=transient, limits=corner)
+    letter(whole, [f"$x_a$ = {food}" for food, *_ in cases], _NUMERALS)
+    share_legend(figure, [*whole, *near])

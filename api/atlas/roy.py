@@ -28,16 +28,24 @@ def _series(figure: Figure, m1: float, m2: float) -> None:
 
 
 def _attractors(
-    figure: Figure, cases: Sequence[tuple[float, float]], starts: Sequence[Sequence[float]] = ((0.8, 0.2, 8),)
+    figure: Figure, cases: Sequence[tuple[float, float]], starts: Sequence[Sequence[float]] = ()
 ) -> None:
+    """Without starts, the attractors alone; of an equilibrium, the last of the way to it."""
     panels, titles = figure.subplots(2, 2, subplot_kw={"projection": "3d"}).ravel(), []
     for ax, (m1, m2) in zip(panels, cases, strict=True):
         values = {"m1": m1, "m2": m2}
         verdict = fp.classify("food_chain", values)
         kind = verdict.attractor.flag_meanings.split()[int(verdict.attractor)]
-        period = f" of period {float(verdict.period):.1f}" if kind == "cycle" else ""
-        fp.plot_phase_portrait(orbits("food_chain", 5000, values, starts), ax=ax, transient=3000)
-        titles.append(f"$m_1$ = {m1:g}, $m_2$ = {m2:g}\n{kind}{period}")
+        period = float(verdict.period)
+        shown = period if kind == "cycle" else 3000
+        if starts:
+            found = orbits("food_chain", 6000 + shown, values, starts)
+            fp.plot_phase_portrait(found, ax=ax, transient=6000)
+        else:
+            early = fp.simulate("food_chain", 700 if kind == "equilibrium" else 6000, parameters=values)
+            start = [early[state][-1] for state in "uvw"]
+            fp.plot_phase_portrait(orbits("food_chain", shown, values, [start]), ax=ax)
+        titles.append(f"$m_1$ = {m1:g}, $m_2$ = {m2:g}: {kind}" + f", period {period:.1f}" * (kind == "cycle"))
     letter(panels, titles)
     share_legend(figure, panels, columns=5)
 
@@ -59,7 +67,7 @@ def prey_series(figure: Figure, scans: Scans) -> None:
 
 @chapter.figure(
     2,
-    6.4,
+    6,
     "Attractors as the prey's refuge grows. The paper calls (b) period 2; it is a cycle with one peak of w "
     "and three of u.",
     _START,
@@ -113,10 +121,10 @@ def both_attractors(figure: Figure, scans: Scans) -> None:
 
 @chapter.figure(
     9,
-    6.4,
+    6,
     "Orbits that start near the equilibria without predators, and without the top predator. The titles give "
     "the attractor reached from (0.8, 0.2, 8).",
     "the starting points.",
 )
 def near_equilibria(figure: Figure, scans: Scans) -> None:
-    _attractors(figure, _BOTH, [(0.02, 0.02, 0.5), (0.98, 0.02, 0.5), (0.13, 0.25, 0.5), (0.8, 0.2, 8)])
+    _attractors(figure, _BOTH, [(0.98, 0.02, 1), (0.13, 0.25, 1)])

@@ -17,7 +17,7 @@ def test_cycles_show_their_extremes_and_cells_without_any_are_marked():
     types = [A.equilibrium, A.cycle, A.unbounded, A.undecided]
     scan = made_up_scan({"a": [1, 2, 3, 4]}, types, FOLD, x_min=[1, 0.5, 7, 7], x_max=[1, 2, 9, 9])
     ax = plot_bifurcation(scan)
-    assert [points_of(ax, label).tolist() for label in ("at rest", "greatest", "least")] == [
+    assert [points_of(ax, label).tolist() for label in ("orbit at rest", "greatest", "least")] == [
         [[1, 1]],
         [[2, 2]],
         [[2, 0.5]],

@@ -151,7 +151,7 @@ class Curve:
         return states, knowns[4 : 4 + count], knowns[4 + count :]
 
     def _guesses(self, knowns: np.ndarray, sizes: np.ndarray, effort: int) -> tuple[np.ndarray, np.ndarray]:
-        """Points on the curve, each with its owner. A guess keeps one coordinate, and the other is solved for."""
+        """Points on the curve, with their owners. One coordinate is guessed, and the other solved for."""
         owner, rank = np.indices((sizes.shape[1], effort * (1 if self._straight else 3))).reshape(2, -1)
         parameters = self._point(sizes, knowns)[2][1:]
         start = guesses(sizes, parameters, self._fields.system.positive, owner, rank)

@@ -112,7 +112,8 @@ class Equations:
     ) -> tuple[np.ndarray, np.ndarray]:
         roots, singular = z.copy(), np.zeros(z.shape[1], bool)
         columns, running = np.arange(z.shape[1]), np.ones(z.shape[1], bool)
-        last, setbacks = np.full(z.shape[1], np.inf), np.zeros(z.shape[1], np.int8)
+        last = np.full(z.shape[1], np.inf)
+        setbacks: np.ndarray = np.zeros(z.shape[1], np.int8)
         for iteration in range(_ITERATIONS, 0, -1):
             step, flat = _eliminate(self._rows(self._cleared, z, knowns, free))
             if self._undefined_below_zero:

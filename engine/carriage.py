@@ -20,7 +20,7 @@ from filippov.engine.structures import (
     Block,
     Cell,
 )
-from filippov.engine.switching.events import report_switches
+from filippov.engine.switching.events import is_arrival, land_on_surface, report_switches
 from filippov.engine.switching.modes import seat, survey
 from filippov.engine.switching.sliding import hold_on_surfaces, linearise, motion
 
@@ -228,3 +228,5 @@ def fetch(cell: Cell, lane: Block) -> None:
         if abs(cell.t - cell.t_progress) <= 1e-13 * abs(cell.t) and cell.h < 1e-13 * abs(cell.t):
             cell.reason = Reason.step_too_small.value
         cell.t_progress, cell.steps_progress, cell.stalls = cell.t, cell.steps, 0
+    if is_arrival(cell):
+        land_on_surface(cell)

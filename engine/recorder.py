@@ -9,8 +9,8 @@ from filippov.engine.lanes import Floats, Struct, address_of, routine
 from filippov.engine.linear import copy
 from filippov.engine.polynomials import to_powers, value_at
 from filippov.engine.structures import NOTHING, POINTS, RESET, Block, Cell, Program, Scratch, Vector
-from filippov.engine.switching.events import fire, is_arrival, threshold
-from filippov.engine.switching.sliding import motion, observe, project
+from filippov.engine.switching.events import fire
+from filippov.engine.switching.sliding import motion, observe
 
 EVENT_HEADER = 3  # an event's row: time, kind, index, then the state
 _STEPS_A_CALL = 50_000  # after which Python may notice Ctrl-C
@@ -80,10 +80,7 @@ def _write_event(recording: Recording) -> None:
     cell, n = recording.cell, recording.program.states
     count = recording.points_count
     if not recording.sampled:
-        copy(cell.y, recording.point, n)
-        if is_arrival(cell):
-            project(cell, recording.point, cell.fired, threshold(cell, cell.fired))
-        _write_point(recording, cell.t, recording.point)
+        _write_point(recording, cell.t, cell.y)
     fire(cell)
     jumped = False
     for item in range(cell.news):

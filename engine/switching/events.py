@@ -50,6 +50,25 @@ def _add_news(cell: Cell, kind: int, index: int) -> None:
 
 
 @routine
+def land_on_surface(cell: Cell) -> None:
+    """Put the orbit exactly on the threshold that it has reached.
+
+    The root was that of a polynomial fitted to the level. Unless the surface is a plane, a step of
+    Newton's method along the flow finds the level's own.
+    """
+    program, work, j = cell.program, cell.work, cell.fired
+    if program.curved:
+        motion(cell, cell.t, cell.y, cell.f)
+        survey(cell, 0.0)
+        wait = (threshold(cell, j) - work.level[j]) / work.speed[j]
+        if abs(wait) <= 1e-5 * cell.h:
+            t = min(max(cell.t + wait, cell.t_event), cell.t_stop)
+            add_scaled(cell.y, t - cell.t, cell.f, program.states)
+            cell.t = t
+    project(cell, cell.y, j, threshold(cell, j))
+
+
+@routine
 def report_switches(cell: Cell) -> None:
     """Note each switch whose status has changed."""
     switch_statuses(cell)
@@ -144,10 +163,8 @@ def _make_jumps(cell: Cell) -> None:
 
 @routine
 def _arrive(cell: Cell, j: int, blur: float) -> None:
-    """Put the orbit exactly on the threshold that it has reached, and carry the frame there."""
+    """Carry the frame to the threshold that the orbit has reached."""
     work, n = cell.work, cell.program.states
-    if not cell.overtaken:
-        project(cell, cell.y, j, threshold(cell, j))
     survey(cell, blur)
     speed = work.speed[j]
     if abs(speed) * (cell.t - cell.t_event) > _PILE_GRAINS * work.grain[j]:

@@ -10,6 +10,7 @@ from filippov.engine.switching.modes import GRAIN, is_filippov, level_terms
 UNRESOLVED = 0.0  # in `accepted`: a guard varies too fast for its polynomial, so the step is halved
 _RESOLUTION = 100.0  # times rtol: the share of a guard's range that its last Chebyshev term may have
 _SLIDING_GRAIN = 1e-13
+_TANGENT = 1e-5
 _SIMULTANEOUS = 1e-9  # share of a step
 
 
@@ -45,7 +46,9 @@ def locate(lane: Block) -> None:
             lane.accepted = UNRESOLVED
             return
         forgiving = j < m and mode.slot[j] < 0 and is_filippov(cell, j)
-        depth = terms * (GRAIN + cell.graze if forgiving else GRAIN)
+        depth = terms * (GRAIN + cell.graze if forgiving else GRAIN) + GRAIN * (high - low)
+        if forgiving and lane.times[0] == cell.t_event and -_TANGENT * (high - low) < b[1] < 0.0:
+            b[1] = 0.0  # the orbit has just left at a tangency, which is located only so well
         overtaken = b[0] < -1e3 * depth - 1e-6 * (high - low)
         theta = 0.0 if overtaken else first_descent(cell.work, depth)
         if theta == UNCLEAR:

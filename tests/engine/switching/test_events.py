@@ -125,3 +125,16 @@ def test_twenty_states_and_eight_switches():
     orbit = fp.simulate(hard.model(equations, initial), 10)
     assert_allclose(times(orbit, kind="slide_start"), np.arange(1, 9), rtol=1e-12)
     assert_allclose([orbit[f"z{i}"][-1] for i in range(12)], (np.arange(12) % 8 + 1) ** 2 / 2, rtol=1e-11)
+
+
+@pytest.mark.parametrize("period", [0.1, 0.37, 3.0])
+def test_a_periodic_pulse_comes_once_a_period(period):
+    pulsed = hard.model(
+        {"x": "0", "y": "sqrt(x - 2) if x > 2 else 0"},
+        {"x": 1, "y": 0},
+        parameters={"T": 1},
+        resets={"dose": {"every": "T", "set": {"x": "x + 1"}}},
+    )
+    orbit = fp.simulate(pulsed, 100.5 * period, parameters={"T": period})
+    assert_allclose(times(orbit, "dose"), period * np.arange(1, 101), rtol=1e-14)
+    assert np.all(np.diff(orbit.t) >= 0)

@@ -53,7 +53,7 @@ class Progress:
             progress.TextColumn("{task.completed:,} of {task.total:,} cells, {task.fields[left]}"),
         )
         with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task(title, total=total, completed=before, left="preparing")
+            task = bar.add_task(title, total=total, completed=before, left="loading or compiling the model")
             yield lambda done: bar.update(task, completed=before + done, left=clock.left(done))
 
 

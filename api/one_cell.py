@@ -29,8 +29,8 @@ Verdict = dict[str, Any]  # each variable as a name, a number or a list of them
 
 _MOST_SERIES = 6
 _MOST_LAPS = 40  # in a time series
-_MOST_POINTS = 4000  # of an orbit with no period: more would draw as a solid band
-_ESCAPED = 100  # times the size of the start
+_MOST_POINTS = 2500  # of an orbit with no period: more would draw as a solid band
+_ESCAPED = 15  # times the size of the start
 
 
 def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -> Plan:

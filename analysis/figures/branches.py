@@ -18,7 +18,7 @@ from filippov.engine.model import Model
 _DASHED = (0, (4, 2))
 BRANCH_STYLES: dict[str, dict[str, Any]] = {
     "stable equilibrium": {"color": "black", "linewidth": 1.1},
-    "unstable equilibrium": {"color": "black", "linewidth": 0.7, "linestyle": _DASHED},
+    "unstable equilibrium": {"color": "0.3", "linewidth": 0.6, "linestyle": _DASHED},
     "stable pseudo-equilibrium": {"color": SLIDING_COLOUR, "linewidth": 1.5},
     "unstable pseudo-equilibrium": {"color": SLIDING_COLOUR, "linewidth": 1.0, "linestyle": _DASHED},
     "virtual equilibrium": {"color": "0.55", "linewidth": 0.8, "linestyle": (0, (1, 1.5))},
@@ -50,6 +50,8 @@ def equilibrium_branches(section: Section) -> list[Branch]:
         places = sorted(found)
         kinds = [sorted(map(_label, found[place])) for place in places]
         steps = [i for i in range(len(places) - 1) if kinds[i] != kinds[i + 1]][:_MOST_REFINED]
+        if not steps:
+            break
         found |= _equilibria_at(
             section, np.ravel([np.linspace(places[i], places[i + 1], 9)[1:-1] for i in steps])
         )

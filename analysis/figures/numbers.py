@@ -63,7 +63,7 @@ def trace_numbers(mesh: Mesh, section: Section, field: str, log: bool) -> dict[s
 
 def dots(count: int) -> dict:
     """The style of a series of points: finer where they are many, and as pixels where they are very many."""
-    size = float(np.clip(60 / np.sqrt(max(count, 1)), 1.0, 6.0))
+    size = float(np.clip(60 / np.sqrt(max(count, 1)), 1.6, 6.0))
     return {"markersize": size, "markeredgewidth": 0, "rasterized": count > 2000}
 
 
@@ -73,9 +73,11 @@ def _numbers_and_others(section: Section, field: str, log: bool) -> tuple[np.nda
     cells = {"∞": values == np.inf, "−∞": values == -np.inf, "does not apply": np.isnan(values)}
     if log and not _is_exponent(field):
         cells["≤ 0"] = np.isfinite(values) & (values <= 0)
-    others = [(label, NO_NUMBER_COLOURS[label], where) for label, where in cells.items()] + blank_kinds(
-        section
-    )
+    names = {}
+    if field in (f"{switch}{side}_time" for switch in section.model.switches for side in ("", "_off")):
+        cells["≤ 0"], names = values == 0, {"∞": "endless stay (∞)", "≤ 0": "no stay (0)"}
+    others = [(names.get(key, key), NO_NUMBER_COLOURS[key], where) for key, where in cells.items()]
+    others += blank_kinds(section)
     for _, _, where in others:
         values[where] = np.nan
     return values, others

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from string import ascii_lowercase
 from typing import TYPE_CHECKING
 
@@ -79,10 +80,31 @@ def _heatmaps(section: Section) -> list[str]:
         fields += [f"{switch}_time", f"{switch}_fraction"]
     if _has(section, Attractor.cycle, Attractor.sliding_cycle):
         fields.append("period")
+    fields += [f"{switch}_sliding_fraction" for switch in model.switches[:2]]
     fields += [f"{name}_mean" for name in reversed(model.states)]
     fields += [f"{name}_max" for name in model.states]
-    fields = [field for field in fields if field in present][:MAX_PANELS]
+    fields += [f"{name}_min" for name in model.states]
+    fields = list(
+        islice((field for field in fields if field in present and _tells(section, field)), MAX_PANELS)
+    )
     return fields[: max(len(fields) // 2 * 2, 1)]
+
+
+def _tells(section: Section, field: str) -> bool:
+    """Whether a field differs between cells by more than rounding. Symmetry makes some means constant."""
+    if field in ("attractor", "attractor_count", "lyapunov"):
+        return True
+    sample = section.scan.isel(
+        {axis: slice(None, None, section.scan.sizes[axis] // 64 or 1) for axis in section.axes}
+    )
+    values = sample[field].values
+    finite = values[np.isfinite(values)]
+    if finite.size < 2 or np.isinf(values).any():
+        return True
+    size = np.abs(finite).max()
+    if field.endswith("_mean") and (greatest := f"{field.removesuffix('_mean')}_max") in sample:
+        size = np.nanmax(np.abs(np.nan_to_num(sample[greatest].values, posinf=0, neginf=0)), initial=size)
+    return bool(np.ptp(finite) > 1e-5 * size)
 
 
 def _diagrams(section: Section) -> list[str]:

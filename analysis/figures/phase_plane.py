@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 
 from filippov.analysis.figures.labels import plain, symbol
 from filippov.analysis.figures.style import LINE_COLOURS, SHADES, SLIDING_COLOUR
-from filippov.analysis.geometry import Equilibrium, VectorField, sliding_geometry
+from filippov.analysis.geometry import Equilibrium, SlidingGeometry, VectorField, sliding_geometry
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model
 
@@ -26,6 +26,15 @@ _SEGMENTS: dict[str, dict[str, Any]] = {
     "escaping": {"color": "#cc79a7", "linewidth": 3.2, "linestyle": (0, (1.2, 0.6))},
 }
 _Function = Callable[[np.ndarray], np.ndarray]  # of points, with one row for each axis of the figure
+
+
+def sliding_of(model: Model, parameters: Mapping[str, float]) -> SlidingGeometry:
+    """Empty where nothing slides or escapes, or where that cannot be told."""
+    try:
+        geometry = sliding_geometry(model, parameters)
+    except InputError:  # not planar, forced, or with too many curves
+        return SlidingGeometry([], [])
+    return geometry if any(s.kind in _SEGMENTS for s in geometry.segments) else SlidingGeometry([], [])
 
 
 class PhasePlane:
@@ -48,13 +57,13 @@ class PhasePlane:
         self._still = [j for j in spatial if not system.surfaces[j].level.has(system.time)]
         self._all_still = len(self._still) == len(system.surfaces)
 
-    def draw(self, equilibria: Sequence[Equilibrium]) -> dict[str, Artist]:
+    def draw(self, equilibria: Sequence[Equilibrium], geometry: SlidingGeometry) -> dict[str, Artist]:
         """``equilibria`` are those in view: a virtual one is shown with the nullclines that meet in it."""
         self._switching_lines()
         if self.model.system.forcing.kind == "none" and self._all_still:
             self._shade()
             self._nullclines([point.switches for point in equilibria if point.kind == "virtual"])
-        self._segments()
+        self._segments(geometry)
         return self.legend
 
     def _states(self, points: np.ndarray) -> list[np.ndarray]:
@@ -125,17 +134,11 @@ class PhasePlane:
             genuine |= here < 0.5 * np.fmin(np.abs(before), np.abs(after))
         return np.where(genuine, points, np.nan)
 
-    def _segments(self) -> None:
-        try:
-            geometry = sliding_geometry(self.model, self.parameters)
-        except InputError:  # forced, or too many curves
-            return
+    def _segments(self, geometry: SlidingGeometry) -> None:
         for segment in geometry.segments:
             if segment.kind in _SEGMENTS:
                 points = _subdivided(segment.points.T[self._order], self._window)
                 self._line(points, f"{segment.kind} segment", zorder=1.8, **_SEGMENTS[segment.kind])
-        if not any(segment.kind in _SEGMENTS for segment in geometry.segments):
-            return
         for touch in geometry.tangent_points:
             self._line(
                 np.array([[touch.state[name]] for name in self.names]),

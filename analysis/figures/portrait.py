@@ -13,10 +13,10 @@ from matplotlib.ticker import MaxNLocator
 
 from filippov.analysis.figures.branches import is_worth_drawing
 from filippov.analysis.figures.labels import symbol
-from filippov.analysis.figures.phase_plane import PhasePlane
+from filippov.analysis.figures.phase_plane import PhasePlane, sliding_of
 from filippov.analysis.figures.series import smooth_curve
 from filippov.analysis.figures.style import LINE_COLOURS, SLIDING_COLOUR, axes_or_new, legend_below
-from filippov.analysis.geometry import Equilibrium, equilibria
+from filippov.analysis.geometry import Equilibrium, TangentPoint, equilibria
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import finite_number
 from filippov.engine.model import Model
@@ -64,8 +64,9 @@ def plot_phase_portrait(
     model, parameters = orbits[0].model, orbits[0].parameters
     names = _chosen_names(model, names, ax)
     curves = [smooth_curve(orbit, names) for orbit in orbits if len(orbit.t) > 1]
-    points = _equilibria(model, parameters)
-    window = _window(model, names, [values for _, values in curves], points, limits or {})
+    points, sliding = _equilibria(model, parameters), sliding_of(model, parameters)
+    landmarks: list[Equilibrium | TangentPoint] = [*points, *sliding.tangent_points]
+    window = _window(model, names, [values for _, values in curves], landmarks, limits or {})
     points = [point for point in points if _inside(_place(point, names), window).all()]
 
     ax = axes_or_new(ax, (4.5, 4.8), projection="3d" if len(names) == 3 else None)
@@ -77,7 +78,7 @@ def plot_phase_portrait(
     if len(names) == 3:
         _tidy_box(ax)
     elif len(model.states) == 2:
-        legend |= PhasePlane(ax, model, parameters, names).draw(points)
+        legend |= PhasePlane(ax, model, parameters, names).draw(points, sliding)
     for label, style in _MARKERS.items():
         if places := [_place(point, names) for point in points if _label(point) == label]:
             style = style | {"ls": "", "markersize": 4.5, "markeredgecolor": "k", "markeredgewidth": 0.8}
@@ -123,7 +124,7 @@ def _label(point: Equilibrium) -> str:
     return f"{stability} {'pseudo-' * (point.kind == 'pseudo')}equilibrium"
 
 
-def _place(point: Equilibrium, names: Sequence[str]) -> np.ndarray:
+def _place(point: Equilibrium | TangentPoint, names: Sequence[str]) -> np.ndarray:
     return np.array([[point.state[name]] for name in names])
 
 
@@ -135,7 +136,7 @@ def _window(
     model: Model,
     names: Sequence[str],
     curves: list[np.ndarray],
-    points: list[Equilibrium],
+    points: Sequence[Equilibrium | TangentPoint],
     limits: Mapping[str, tuple[float, float]],
 ) -> np.ndarray:
     """The two limits of each axis."""
@@ -213,10 +214,12 @@ def _arrow(ax: Axes, values: np.ndarray, travelled: np.ndarray, window: np.ndarr
 
 def _tidy_box(ax: Any) -> None:
     ax.view_init(elev=20, azim=-55)
-    ax.set_box_aspect(None, zoom=0.92)  # else the label of the vertical axis falls off the figure
+    ax.set_box_aspect(None, zoom=0.85)  # else the label of the vertical axis falls off the figure
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], prune="lower" if axis is ax.yaxis else None))
+        axis.set_major_locator(
+            MaxNLocator(5, steps=[1, 2, 5, 10], prune="lower" if axis is ax.yaxis else None)
+        )
         axis.pane.set(facecolor="0.98", edgecolor="0.75", alpha=1)
-        axis.labelpad = -2
+        axis.labelpad = -3
     ax.tick_params(pad=0)
     ax.grid(False)

@@ -21,9 +21,9 @@ ATTRACTOR_COLOURS = {
     "pseudo_equilibrium": "#0072b2",
     "cycle": "#f5e663",
     "sliding_cycle": "#4fae6b",
-    "quasiperiodic": "#b48cff",
+    "quasiperiodic": "#3b1f70",
     "chaos": "#a8281e",
-    "unbounded": "#3b1f70",
+    "unbounded": "#b48cff",
     "undecided": "#707070",
     "failed": "#000000",
 }
@@ -64,7 +64,7 @@ def legend_below(ax: Axes, entries: Mapping[str, Artist], columns: int = 2) -> N
     """Put a legend under the label of the x axis, where it hides no data."""
     if not entries:
         return
-    drop = 3.1 * mpl.rcParams["font.size"] / 72
+    drop = 3.6 * mpl.rcParams["font.size"] / 72
     below = ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
     _legend(ax, entries, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns)
 
@@ -90,7 +90,7 @@ def _legend(ax: Axes | Figure, entries: Mapping[str, Artist], **place: Any) -> N
         list(entries),
         fontsize="small",
         frameon=False,
-        borderaxespad=0,
+        borderaxespad=0 if isinstance(ax, Axes) else 0.5,
         borderpad=0.1,
         columnspacing=1.2,
         handlelength=1.8,

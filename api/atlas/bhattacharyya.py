@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import filippov as fp
-from filippov.atlas.plate import Chapter, Scans, letter, name_regions, orbits, share_legend
+from filippov.atlas.plate import Chapter, Scans, letter, name_regions, orbits, rename_in_legend, share_legend
 
 chapter = Chapter(
     "bhattacharyya",
@@ -60,7 +62,7 @@ def mortality(figure: Figure, scans: Scans) -> None:
     for ax, state in zip(panels, "xy", strict=True):
         fp.plot_bifurcation(scans.line("mortality"), state, ax=ax).label_outer()
     letter(panels)
-    share_legend(figure, panels)
+    share_legend(figure, panels, columns=3)
 
 
 @chapter.figure(
@@ -104,6 +106,7 @@ def sliding_lengths(figure: Figure, scans: Scans) -> None:
         scan = scans.plane(f"sliding-{axes}")
         scan["sliding_length"] = scan.sliding_length.where(scan.stable_pseudo_equilibria > 0)
         fp.plot_field(scan, "sliding_length", ax=ax)
+        rename_in_legend(ax, "does not apply", "no stable pseudo-equilibrium")
     letter(panels)
     share_legend(figure, panels)
 
@@ -114,65 +117,69 @@ def _fold(parameters: Mapping[str, float]) -> float:
     return (np.sqrt(p["delta"] ** 2 + p["e"] * p["r"] * p["gamma"] * p["K"]) - p["delta"]) / (2 * p["gamma"])
 
 
-def _sliding_modes(ax: Axes, scans: Scans, parameters: dict[str, float]) -> None:
-    scan = scans.line("threshold", parameters=parameters)
-    thresholds, ends = np.linspace(float(scan.L[0]), float(scan.L[-1]), 12), []
+def _sliding_modes(ax: Axes, scan: xr.Dataset) -> None:
+    """The bifurcation diagram of x, over the stretch of x on which orbits slide."""
+    thresholds, ends = np.linspace(float(scan.L[0]), float(scan.L[-1]), 8), []
     for threshold in thresholds:
-        segments = fp.sliding_geometry(MODEL, parameters | {"L": threshold}).segments
+        segments = fp.sliding_geometry(MODEL, json.loads(scan.parameters) | {"L": threshold}).segments
         ends += [(s.start["x"], s.end["x"]) for s in segments if s.kind == "sliding"]
     legend = fp.plot_bifurcation(scan, "x", ax=ax).get_legend()
     assert legend
     band = ax.fill_between(thresholds, *np.transpose(ends), color="#bfe5d8", linewidth=0, zorder=0)
-    ax.legend(
-        [*legend.legend_handles, band], [*(text.get_text() for text in legend.texts), "sliding range of $x$"]
-    )  # type: ignore[list-item]
+    handles = [*filter(None, legend.legend_handles), band]
+    ax.legend(handles, [*(text.get_text() for text in legend.texts), "sliding segment"])
+    ax.locator_params(axis="x", nbins=5)
 
 
 def _saddle_node(
     figure: Figure,
-    scans: Scans,
     parameters: dict[str, float],
     below: float,
     starts: Sequence[tuple[float, float]],
     window: dict[str, tuple[float, float]],
-    diagrams: Mapping[str, dict[str, float]],
+    diagrams: Mapping[str, xr.Dataset],
 ) -> None:
-    panels, fold = figure.subplots(2, 2).ravel(), _fold(parameters)
-    for ax, threshold in zip(panels, (below, fold), strict=False):
+    upper, lower = figure.subfigures(2, squeeze=False, height_ratios=(1.1, 1)).flat
+    panels, fold = upper.subplots(1, 2), _fold(parameters)
+    for ax, threshold in zip(panels, (below, fold), strict=True):
         fp.plot_phase_portrait(
             orbits(MODEL, 600, parameters | {"L": threshold}, starts), ax=ax, limits=window
         )
-    for ax, values in zip(panels[2:], diagrams.values(), strict=True):
-        _sliding_modes(ax, scans, values)
-    letter(panels, [f"$L$ = {below:g}", f"$L$ = {fold:.6f}", *diagrams])
-    share_legend(figure, panels)
+    letter(panels, [f"$L$ = {below:g}", f"$L$ = {fold:.6f}"])
+    share_legend(upper, panels)
+    panels = lower.subplots(1, 2)
+    for ax, scan in zip(panels, diagrams.values(), strict=True):
+        _sliding_modes(ax, scan)
+    letter(panels, diagrams, "cd")
+    share_legend(lower, panels)
 
 
 @chapter.figure(
     6,
-    6.2,
+    6.4,
     "The pseudo-saddle-node at K = 8. (a) A pseudo-saddle and a pseudo-node, beside a regular equilibrium; "
-    "(b) they meet. (c, d) The equilibria and the sliding segment as L varies. Orbits start at the paper's "
+    "(b) they merge. (c, d) The equilibria and the sliding segment as L varies. Orbits start at the paper's "
     "four points, and at two to their left.",
     "L = 1.212 in (a), and the range of L.",
 )
 def fold_in_capacity(figure: Figure, scans: Scans) -> None:
     starts = [(4.05, 1.165), (3.9, 1.25), (4.25, 1.117), (4.2, 1.25), (3.75, 1.17), (3.65, 1.25)]
     window = {"x": (3.45, 4.65), "y": (1.1, 1.27)}
-    _saddle_node(figure, scans, {"K": 8}, 1.212, starts, window, {"$K$ = 2.8": {}, "$K$ = 8": {"K": 8}})
+    diagrams = {"$K$ = 2.8": scans.line("threshold-default"), "$K$ = 8": scans.line("threshold-K")}
+    _saddle_node(figure, {"K": 8}, 1.212, starts, window, diagrams)
 
 
 @chapter.figure(
     7,
-    6.2,
+    6.4,
     "The pseudo-saddle-node at γ = 0.015, laid out as Fig. 6.",
     "L = 1.4 in (a), the starting points and the range of L.",
 )
 def fold_in_crowding(figure: Figure, scans: Scans) -> None:
     starts = [(1.05, 1.47), (1.3, 1.47), (1.8, 1.47), (1.5, 1.3), (1.9, 1.3)]
     window = {"x": (0.9, 2.0), "y": (1.25, 1.5)}
-    diagrams = {"$γ$ = 0.015": {"gamma": 0.015}, "$c$ = 0.5": {"c": 0.5}}
-    _saddle_node(figure, scans, {"gamma": 0.015}, 1.4, starts, window, diagrams)
+    diagrams = {"$γ$ = 0.015": scans.line("threshold-gamma"), "$c$ = 0.5": scans.line("threshold-c")}
+    _saddle_node(figure, {"gamma": 0.015}, 1.4, starts, window, diagrams)
 
 
 @chapter.figure(
@@ -231,12 +238,12 @@ def vigilance(figure: Figure, scans: Scans) -> None:
     11,
     4.3,
     "The length of one stay in the refuge. I: a hysteresis cycle. II: always in the refuge. III: never. IV: "
-    "whichever the start decides. White lines are the paper's borders, which use the equilibria's heights.",
+    "whichever the start decides. Grey dashes are the paper's borders, from the equilibria's heights.",
     "the ranges, and the start (2, 0.2) with the refuge off.",
     width=5,
 )
 def refuge_times(figure: Figure, scans: Scans) -> None:
     ax = fp.plot_field(scans.plane("L-sigma", refine=True), "refuge_time", ax=figure.add_subplot())
     for height, slope in zip(_heights(), (-1, 1), strict=True):
-        ax.axline((height, 0), slope=slope, color="white", linewidth=0.8, linestyle=(0, (3, 3)))
+        ax.axline((height, 0), slope=slope, color="0.3", linewidth=0.8, linestyle=(0, (3, 3)))
     name_regions(ax, {"I": (0.454, 0.03), "II": (0.35, 0.07), "III": (0.56, 0.07), "IV": (0.454, 0.125)})

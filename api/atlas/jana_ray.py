@@ -88,19 +88,20 @@ def regions(figure: Figure, scans: Scans) -> None:
         ax, {"$R_1$": (550, 0.125), "$R_2$": (170, 0.145), "$R_3$": (100, 0.18), "$R_4$": (700, 0.203)}
     )
     letter([ax])
-    share_legend(above, [ax], columns=5)
-    cases = [(0.08, None), (0.15, None), (0.18, 185)]
+    share_legend(above, [ax], columns=6)
+    cases = [(0.1995, None), (0.15, None), (0.18, 185)]
     panels = below.subplots(2, 2).ravel()
     _portraits(panels, "constant_refuge", [*cases, (0.205, None)])
     share_legend(below, panels)
 
 
-def _diagrams(figure: Figure, scan: xr.Dataset, log: bool = False) -> None:
+def _diagrams(figure: Figure, scan: xr.Dataset) -> None:
     panels = figure.subplots(2, sharex=True)
     for ax, state in zip(panels, "xy", strict=True):
-        fp.plot_bifurcation(scan, state, ax=ax, log=log).label_outer()
+        fp.plot_bifurcation(scan, state, ax=ax).label_outer()
     letter(panels)
-    share_legend(figure, panels)
+    figure.align_ylabels()
+    share_legend(figure, panels, columns=5)
 
 
 @chapter.figure(

@@ -11,12 +11,13 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
 
 import filippov as fp
 
 FILES = Path(__file__).parent
 PAGE_WIDTH = 7.0  # inches
-_LINE_CELLS = 4  # a scan along one axis has this many times the cells of a plane's side
+_LINE_CELLS = 8  # a scan along one axis has this many times the cells of a plane's side
 
 
 @dataclass
@@ -107,9 +108,16 @@ def share_legend(figure: Figure | SubFigure, panels: Iterable[Axes], columns: in
             if label not in order:
                 order.insert(order.index(labels[index + 1]) if labels[index + 1 :] else len(order), label)
         legend.remove()
+    order.sort(key=lambda label: isinstance(entries[label], Line2D))
     if entries:
         look: dict[str, Any] = {"frameon": False, "fontsize": "small", "loc": "outside lower center"}
         figure.legend([entries[label] for label in order], order, ncols=columns, **look)
+
+
+def rename_in_legend(ax: Axes, old: str, new: str) -> None:
+    for text in legend.texts if (legend := ax.get_legend()) else ():
+        if text.get_text() == old:
+            text.set_text(new)
 
 
 def name_regions(ax: Axes, places: Mapping[str, tuple[float, float]]) -> None:

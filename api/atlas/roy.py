@@ -45,7 +45,9 @@ def _attractors(
             early = fp.simulate("food_chain", 700 if kind == "equilibrium" else 6000, parameters=values)
             start = [early[state][-1] for state in "uvw"]
             fp.plot_phase_portrait(orbits("food_chain", shown, values, [start]), ax=ax)
-        titles.append(f"$m_1$ = {m1:g}, $m_2$ = {m2:g}: {kind}" + f", period {period:.1f}" * (kind == "cycle"))
+        titles.append(
+            f"$m_1$ = {m1:g}, $m_2$ = {m2:g}: {kind}" + f", period {period:.1f}" * (kind == "cycle")
+        )
     letter(panels, titles)
     share_legend(figure, panels, columns=5)
 
@@ -57,7 +59,7 @@ def _diagrams(figure: Figure, scan: xr.Dataset) -> None:
     fp.plot_field(scan, "lyapunov", ax=panels[3])
     letter(panels)
     figure.align_ylabels()
-    share_legend(figure, panels, columns=5)
+    share_legend(figure, panels, columns=6)
 
 
 @chapter.figure(1, 4, "Chaos in food_chain at m₁ = 0.08, m₂ = 0.", _START)
@@ -98,7 +100,13 @@ def predator_attractors(figure: Figure, scans: Scans) -> None:
     _attractors(figure, [(0, 0.06), (0, 0.1), (0, 0.15), (0, 0.25)])
 
 
-@chapter.figure(6, 7, "Bifurcation diagram in m₂ at m₁ = 0, with the largest Lyapunov exponent.", _START)
+@chapter.figure(
+    6,
+    7,
+    "Bifurcation diagram in m₂ at m₁ = 0, with the largest Lyapunov exponent. At the right the top predator "
+    "dies out from this start, although the equilibrium is stable.",
+    _START,
+)
 def predator_diagram(figure: Figure, scans: Scans) -> None:
     _diagrams(figure, scans.line("predator-refuge"))
 

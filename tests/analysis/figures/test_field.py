@@ -86,9 +86,9 @@ def test_extinction_is_hatched_where_it_happens():
 
 def test_cells_without_a_number_are_told_apart_and_kept_off_the_bar():
     types = [A.cycle] * 5 + [A.undecided, A.failed, A.not_run]
-    ax = plot_field(row(types, refuge_time=[2, 5, np.inf, -np.inf, np.nan, 900, -900, np.nan]), "refuge_time")
+    ax = plot_field(row(types, x_mean=[2, 5, np.inf, -np.inf, np.nan, 900, -900, np.nan]), "x_mean")
     bar, colours = colour_bar(ax), row_colours(ax, 8)
-    assert (bar.norm.vmin, bar.norm.vmax, bar.ax.get_ylabel()) == (2, 5, "refuge time")
+    assert (bar.norm.vmin, bar.norm.vmax, bar.ax.get_ylabel()) == (2, 5, "mean $x$")
     assert colours[:2] == [to_hex(bar.cmap(0.0)), to_hex(bar.cmap(1.0))]
     labels = ["∞", "−∞", "does not apply", "undecided", "failed", "not run"]
     assert dict(zip(labels, colours[2:], strict=True)) == legend_colours(ax)
@@ -100,6 +100,14 @@ def test_cells_without_a_number_are_told_apart_and_kept_off_the_bar():
 def test_a_field_with_one_value_or_none_draws(value, log):
     ax = plot_field(row([A.cycle] * 2, period=[value, value * (1 + 1e-12)]), "period", log=log)
     assert len(set(row_colours(ax, 2))) == 1
+
+
+def test_no_stay_is_told_from_a_short_one():
+    ax = plot_field(row([A.cycle] * 4, refuge_time=[0, np.inf, 1e-3, 9]), "refuge_time")
+    assert legend_colours(ax) == dict(
+        zip(["no stay (0)", "endless stay (∞)"], row_colours(ax, 2), strict=True)
+    )
+    assert colour_bar(ax).norm.vmin == 1e-3
 
 
 def test_a_log_scale_marks_zero_apart():
@@ -178,7 +186,7 @@ def test_along_one_axis_a_field_is_a_curve():
     scan = made_up_scan({"L": [3, 1, 2], "sigma": [0.1]}, A.cycle, refuge_time=[[30], [np.inf], [20]])
     ax = plot_field(scan, "refuge_time")
     np.testing.assert_array_equal(ax.lines[0].get_xydata(), [[1, np.nan], [2, 20], [3, 30]])
-    assert colours_at(ax, (1, 25)) == [legend_colours(ax)["∞"]]
+    assert colours_at(ax, (1, 25)) == [legend_colours(ax)["endless stay (∞)"]]
 
 
 def test_boundaries_are_drawn_curve_by_curve():

@@ -37,6 +37,12 @@ def test_without_a_cycle_there_is_no_panel_of_periods():
     assert bar_labels(plot_overview(scan)[1:]) == ["mean $w$"]
 
 
+def test_a_field_that_holds_only_rounding_gets_no_panel():
+    noise = 1e-9 * np.array(RISING)
+    scan = made_up_scan(PLANE, A.chaos, refuge_fraction=0.5 + noise, x_mean=noise, x_max=RISING)
+    assert bar_labels(plot_overview(scan)[1:]) == ["greatest $x$"]
+
+
 def test_plain_integration_shows_the_final_states():
     scan = made_up_scan(PLANE, 1, x_final=RISING, y_final=RISING).rename(attractor="status")
     scan["status"].attrs = flags(["not_run", "done", "unbounded", "failed"])

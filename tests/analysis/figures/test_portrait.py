@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from drawing import colours_at, legend_colours, legend_of, points_of
 
-from filippov.analysis.figures.phase_plane import PhasePlane
+from filippov.analysis.figures.phase_plane import PhasePlane, sliding_of
 from filippov.analysis.figures.portrait import plot_phase_portrait
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model, load_model
@@ -19,7 +19,7 @@ def threshold_portrait(names=None, **parameters):
 def plane_of(model, x, y):
     _, ax = plt.subplots()
     ax.set(xlim=x, ylim=y)
-    PhasePlane(ax, model, model.parameters, list(model.states)).draw([])
+    PhasePlane(ax, model, model.parameters, list(model.states)).draw([], sliding_of(model, {}))
     return ax
 
 
@@ -85,6 +85,13 @@ def test_the_attractor_stands_out_from_the_transient():
     assert (prey.min(), prey.max()) == pytest.approx((0.2, 0.8206697423605351), rel=1e-3)
     np.testing.assert_allclose(points_of(ax, "visible tangent point"), [[0.2, 1.02]])
     np.testing.assert_allclose(points_of(ax, "unstable equilibrium")[-1], [0.2 / 0.48, 0.5 / 0.48])
+
+
+def test_the_window_takes_in_the_ends_of_the_sliding_segment():
+    assert (
+        len(points_of(plot_phase_portrait(simulate("predator_threshold", 30)), "invisible tangent point"))
+        == 2
+    )
 
 
 def test_three_states_are_drawn_in_three_dimensions():

@@ -15,7 +15,7 @@ LINE_SECONDS = 60.0  # lines come ever more rarely, down to one in this time
 class Progress:
     def __init__(self, shown: bool) -> None:
         self.shown = shown
-        self._next_line = monotonic() + FIRST_LINE_SECONDS
+        self._next_line = 0.0
         self._gap = FIRST_LINE_SECONDS
 
     def say(self, line: str) -> None:
@@ -30,11 +30,11 @@ class Progress:
             yield lambda done: None
             return
         clock = _Clock(total - before)
-        if not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        if not sys.stderr.isatty():
 
             def write_line(done: int) -> None:
                 left = clock.left(done)
-                if monotonic() >= self._next_line:
+                if monotonic() >= max(self._next_line, clock.started + FIRST_LINE_SECONDS):
                     self._gap = min(2 * self._gap, LINE_SECONDS)
                     self._next_line = monotonic() + self._gap
                     share = (before + done) / max(total, 1)
@@ -62,7 +62,7 @@ class _Clock:
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self.started: float | None = None  # at the first tick, which follows compiling
+        self.started = 0.0  # at the first tick, which follows compiling
         self.done, self.end = 0, 0.0
 
     def left(self, done: int) -> str:

@@ -33,7 +33,7 @@ def test_m1_m2_has_chaos_doubling_cycles_rest_and_extinction():
     assert (ds.u_peaks > 1).any() and (ds.w_extinct == 1).any()
 
 
-def test_h_rc_has_cycle_rest_and_escape_on_both_sides_of_extinction():
+def test_h_rc_has_cycle_rest_escape_and_extinction():
     ds = fp.run("h-Rc", grid=16)
     assert {"sliding_cycle", "pseudo_equilibrium", "unbounded"} <= set(types(ds.sel(h=slice(0, 2.5))).flat)
-    assert set(types(ds.sel(h=slice(2.5, None))).flat) == {"unbounded"}  # past h = e/m
+    assert (ds.C_extinct.sel(h=slice(2.5, None)) == 1).mean() == 1  # past h = e/m

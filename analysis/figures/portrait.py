@@ -33,7 +33,7 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "virtual equilibrium": {"marker": "x", "markerfacecolor": "none"},
 }
 _MARGIN = 0.07
-_NEUTRAL = 1e-6  # a real part this small beside the largest eigenvalue decides nothing
+_NEUTRAL = 1e-5  # a real part this small beside the model's largest eigenvalue decides nothing
 
 
 def plot_phase_portrait(
@@ -67,6 +67,7 @@ def plot_phase_portrait(
     points, sliding = _equilibria(model, parameters), sliding_of(model, parameters)
     landmarks: list[Equilibrium | TangentPoint] = [*points, *sliding.tangent_points]
     window = _window(model, names, [values for _, values in curves], landmarks, limits or {})
+    fastest = max((abs(rate) for p in points for rate in p.eigenvalues if np.isfinite(rate)), default=0)
     points = [point for point in points if _inside(_place(point, names), window).all()]
 
     ax = axes_or_new(ax, (4.5, 4.8), projection="3d" if len(names) == 3 else None)
@@ -80,7 +81,7 @@ def plot_phase_portrait(
     elif len(model.states) == 2:
         legend |= PhasePlane(ax, model, parameters, names).draw(points, sliding)
     for label, style in _MARKERS.items():
-        if places := [_place(point, names) for point in points if _label(point) == label]:
+        if places := [_place(point, names) for point in points if _label(point, fastest) == label]:
             style = style | {"ls": "", "markersize": 4.5, "markeredgecolor": "k", "markeredgewidth": 0.8}
             ax.plot(*np.hstack(places), label=label, zorder=5, clip_on=False, in_layout=False, **style)
             legend[label] = Line2D([], [], **style)
@@ -115,11 +116,10 @@ def _equilibria(model: Model, parameters: Mapping[str, float]) -> list[Equilibri
         return []
 
 
-def _label(point: Equilibrium) -> str:
+def _label(point: Equilibrium, fastest: float) -> str:
     if point.kind in ("virtual", "boundary"):
         return f"{point.kind} equilibrium"
-    rates = point.eigenvalues[np.isfinite(point.eigenvalues)]
-    decided = abs(point.eigenvalues[0].real) > _NEUTRAL * np.abs(rates).max(initial=0)
+    decided = abs(point.eigenvalues[0].real) > _NEUTRAL * fastest
     stability = "neutral" if not decided else "stable" if point.stable else "unstable"
     return f"{stability} {'pseudo-' * (point.kind == 'pseudo')}equilibrium"
 
@@ -214,12 +214,13 @@ def _arrow(ax: Axes, values: np.ndarray, travelled: np.ndarray, window: np.ndarr
 
 def _tidy_box(ax: Any) -> None:
     ax.view_init(elev=20, azim=-55)
-    ax.set_box_aspect(None, zoom=0.85)  # else the label of the vertical axis falls off the figure
+    ax.set_box_aspect(None, zoom=0.83)  # else the label of the vertical axis falls off the figure
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.set_major_locator(
             MaxNLocator(5, steps=[1, 2, 5, 10], prune="lower" if axis is ax.yaxis else None)
         )
         axis.pane.set(facecolor="0.98", edgecolor="0.75", alpha=1)
-        axis.labelpad = -3
+        axis.labelpad = 1 if axis is ax.zaxis else -2
     ax.tick_params(pad=0)
+    ax.ticklabel_format(useOffset=False)
     ax.grid(False)

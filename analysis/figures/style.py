@@ -42,7 +42,7 @@ DIVERGING = LinearSegmentedColormap.from_list(
 NO_NUMBER_COLOURS = {
     "∞": "#d98cb8",
     "−∞": "#5c3a1e",
-    "≤ 0": "#c9a98b",
+    "≤ 0": "#ecd2ac",
     "does not apply": "#d4d4d4",
     "undecided": ATTRACTOR_COLOURS["undecided"],
     "failed": ATTRACTOR_COLOURS["failed"],

@@ -78,7 +78,7 @@ def _portraits(panels: Sequence[Axes], model: str, cases: Sequence[_Case]) -> No
     3,
     7.2,
     "(a) The attractor of constant_refuge: R₁ a node, R₂ a focus, R₃ a cycle, R₄ the predator extinct. "
-    "(i–iv) One phase portrait from each region, at x_c = 100.",
+    "(i–iv) One phase portrait from each region, at x_c = 100, where R₁ is the thin strip below R₄.",
     "the ranges, the four values of h and the starting points.",
 )
 def regions(figure: Figure, scans: Scans) -> None:

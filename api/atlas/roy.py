@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -42,8 +43,9 @@ def _attractors(
             found = orbits("food_chain", 6000 + shown, values, starts)
             fp.plot_phase_portrait(found, ax=ax, transient=6000)
         else:
-            early = fp.simulate("food_chain", 700 if kind == "equilibrium" else 6000, parameters=values)
-            start = [early[state][-1] for state in "uvw"]
+            early = fp.simulate("food_chain", 6000, parameters=values)
+            far = np.flatnonzero(np.abs(early["w"] / early["w"][-1] - 1) > 0.04)
+            start = [early[state][far[-1] if kind == "equilibrium" else -1] for state in "uvw"]
             fp.plot_phase_portrait(orbits("food_chain", shown, values, [start]), ax=ax)
         titles.append(
             f"$m_1$ = {m1:g}, $m_2$ = {m2:g}: {kind}" + f", period {period:.1f}" * (kind == "cycle")
@@ -94,7 +96,7 @@ def predator_series(figure: Figure, scans: Scans) -> None:
 
 
 @chapter.figure(
-    5, 6.4, "Attractors as the middle predator's refuge grows. In (b) w peaks twice a period.", _START
+    5, 6, "Attractors as the middle predator's refuge grows. In (b) w peaks twice a period.", _START
 )
 def predator_attractors(figure: Figure, scans: Scans) -> None:
     _attractors(figure, [(0, 0.06), (0, 0.1), (0, 0.15), (0, 0.25)])
@@ -122,7 +124,7 @@ def both_series(figure: Figure, scans: Scans) -> None:
     _series(figure, 0.02, 0.03)
 
 
-@chapter.figure(8, 6.4, "Attractors as both refuges grow.", _START)
+@chapter.figure(8, 6, "Attractors as both refuges grow.", _START)
 def both_attractors(figure: Figure, scans: Scans) -> None:
     _attractors(figure, _BOTH)
 

@@ -57,8 +57,9 @@ def lab(colour, vision="normal"):
 
 
 @pytest.mark.parametrize("vision", VISION)
-def test_the_types_differ_to_colour_blind_eyes(vision):
-    for a, b in itertools.combinations(style.ATTRACTOR_COLOURS.items(), 2):
+@pytest.mark.parametrize("colours", [style.ATTRACTOR_COLOURS, style.NO_NUMBER_COLOURS])
+def test_the_kinds_differ_to_colour_blind_eyes(colours, vision):
+    for a, b in itertools.combinations(colours.items(), 2):
         assert np.linalg.norm(lab(a[1], vision) - lab(b[1], vision)) > 15, (a, b)
 
 

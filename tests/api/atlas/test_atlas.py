@@ -111,6 +111,14 @@ def test_the_pseudo_equilibria_end_at_the_fold():
     assert (threshold.max(), prey.min()) == (pytest.approx(1.214214, abs=1e-6), pytest.approx(4, abs=0.01))
 
 
+@pytest.mark.parametrize(("name", "place"), [("bhattacharyya-06", 4.0), ("bhattacharyya-07", 1.4)])
+def test_the_saddle_node_is_not_drawn_as_stable(name, place):
+    np.testing.assert_allclose(
+        points_of(panels(name)[1], "neutral pseudo-equilibrium")[:, 0], place, rtol=1e-5
+    )
+    assert not points_of(panels(name)[1], "stable pseudo-equilibrium").size
+
+
 def test_the_refuge_times_have_their_colour_bar():
     assert colour_bar(panels("planes")[2]).ax.get_ylabel() == "refuge time"
 

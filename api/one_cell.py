@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from filippov.analysis.coexistence import starting_points
 from filippov.engine.errors import InputError
 from filippov.engine.model import load_model
 from filippov.engine.reasons import ADVICE, Reason
@@ -30,11 +31,13 @@ Verdict = dict[str, Any]  # each variable as a name, a number or a list of them
 _MOST_SERIES = 6
 _MOST_LAPS = 40  # in a time series
 _MOST_POINTS = 2500  # of an orbit with no period: more would draw as a solid band
+_FEWEST_POINTS = 1000
 _ESCAPED = 15  # times the size of the start
 
 
 def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -> Plan:
     """The cell of a result, or a model's own; either with `values` in place of its own."""
+    axes: list[str] = []
     if is_result(as_path(source)):
         scan = open_scan(source)
         axes = json.loads(scan.attrs["axes"])
@@ -53,7 +56,24 @@ def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -
     for given, value in values.items():
         name = model.resolve(given, (*model.parameters, *starts, *settings), "--set")
         tables[0 if name in model.parameters else 1 if name in starts else 2][name] = value
-    return adjusted(plan, None, *tables)
+    plan = adjusted(plan, None, *tables)
+    if plan.analysis.starts is None:
+        return plan
+    # As in a scan, an axis over an initial value takes the place of each start's own.
+    held = {name: value for name, value in plan.initial.items() if name in (*axes, *tables[1])}
+    listed = [start | held for start in starting_points(model, plan.analysis)]
+    return plan.with_settings({"starts": listed, "box": None})
+
+
+def _leading_start(plan: Plan, verdict: Verdict) -> Plan:
+    """Of several starts, the one that the verdict's plain variables describe."""
+    own = ["attractor", "t_decided", *(f"{state}_final" for state in plan.model.states)]
+    for start in starting_points(plan.model, plan.analysis) if plan.analysis.starts else ():
+        single = adjusted(plan, initial=start, settings={"starts": None, "geometry": False})
+        found = verdict_of(single)
+        if all(str(found[name]) == str(verdict[name]) for name in own):
+            return single
+    return plan
 
 
 def verdict_of(plan: Plan) -> Verdict:
@@ -105,10 +125,15 @@ def draw(plan: Plan, verdict: Verdict, t_end: float | None, log: bool) -> Figure
     from filippov.analysis.figures.style import PAGE_WIDTH, gather_legends, new_figure
 
     model, states = plan.model, plan.model.states[:_MOST_SERIES]
-    orbit = _orbit(plan, t_end or _span(plan, verdict))
+    plan = _leading_start(plan, verdict)
+    t_end = t_end or _span(plan, verdict)
+    # Where the solution is a polynomial, one step would go from event to event with nothing to draw between.
+    orbit = _orbit(plan.with_settings({"dt": plan.solver.dt or t_end / _FEWEST_POINTS}), t_end)
     if orbit.message:
         print(f"warning: {orbit.message}", file=sys.stderr)
     figure = new_figure((PAGE_WIDTH, max(3.9, 1.2 + 0.8 * len(states))))
+    if len(states) > 2:  # the layout overlooks the label of a third axis
+        figure.set_layout_engine("constrained", rect=(0, 0, 0.96, 1))
     grid = figure.add_gridspec(len(states), min(len(states), 2))
     series = [figure.add_subplot(grid[0, 0])]
     series += [figure.add_subplot(grid[row, 0], sharex=series[0]) for row in range(1, len(states))]

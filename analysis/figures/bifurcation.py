@@ -92,19 +92,26 @@ def draw_bifurcation(
 
 def _draw_extremes(ax: Axes, section: Section, state: str) -> dict[str, Artist]:
     along = section.scan[section.axes[0]].values
-    moving = (section.codes >= Attractor.cycle) & (section.codes <= Attractor.chaos)
-    resting = np.isin(section.codes, [Attractor.equilibrium, Attractor.pseudo_equilibrium])
-    series = {_AT_REST: ("0.8", np.where(resting, section.read(f"{state}_max"), np.nan)[:, None])}
+    prefix = "coexisting_" if "coexisting_attractor" in section.scan else ""
+
+    def read(name: str) -> np.ndarray:
+        """Indexed by cell, attractor and extremum."""
+        values = section.scan[prefix + name].transpose(*section.axes, ...).values
+        return values.reshape(len(along), section.scan.sizes["coexisting"] if prefix else 1, -1)
+
+    codes = read("attractor")
+    moving = (codes >= Attractor.cycle) & (codes <= Attractor.chaos)
+    resting = np.isin(codes, [Attractor.equilibrium, Attractor.pseudo_equilibrium])
+    series = {_AT_REST: ("0.8", np.where(resting, read(f"{state}_max"), np.nan))}
     for colour, many, one in ((LINE_COLOURS[1], "maxima", "max"), (LINE_COLOURS[0], "minima", "min")):
-        label, values = {"max": "greatest", "min": "least"}[one], section.read(f"{state}_{one}")[:, None]
+        label, values = {"max": "greatest", "min": "least"}[one], read(f"{state}_{one}")
         if f"{state}_{many}" in section.scan:
-            label = f"local {many}"
-            values = np.hstack([values, section.scan[f"{state}_{many}"].transpose(*section.axes, ...).values])
-        series[label] = (colour, np.where(moving[:, None], values, np.nan))
+            label, values = f"local {many}", np.dstack([values, read(f"{state}_{many}")])
+        series[label] = (colour, np.where(moving, values, np.nan))
     style = dots(sum(int(np.isfinite(values).sum()) for _, values in series.values()) // 2)
     legend: dict[str, Artist] = {}
     for label, (colour, values) in series.items():
-        cells, _ = found = np.nonzero(np.isfinite(values))
+        cells, *_ = found = np.nonzero(np.isfinite(values))
         if cells.size:
             # Points at rest lie on a branch, so they are wide enough to show behind it.
             wide = {"markersize": max(7.0, style["markersize"]), "zorder": 1} if label == _AT_REST else {}

@@ -35,6 +35,7 @@ def draw_boundaries(ax: Axes, section: Section) -> dict[str, Artist]:
         style: dict = {"color": "black", "linewidth": 0.8, "linestyle": _DASHES[index % len(_DASHES)]}
         points = [scan[f"boundary_{axis}"].values[chosen] for axis in section.axes]
         if len(points) == 1:
+            style |= {"color": "0.5", "linewidth": 0.5}  # so as not to pass for a branch
             ax.vlines(points[0], 0, 1, transform=ax.get_xaxis_transform(), **style)
         else:
             breaks = (np.diff(scan["boundary_curve"].values[chosen]) != 0) | (np.diff(chosen) != 1)

@@ -84,6 +84,7 @@ class PhasePlane:
             regions = {f"{plain(name)} on": (on, SHADES["on"])}
             for j, width in (relay for relay in relays if relay[1] > 0):
                 band = np.abs(self._flow.levels(states)[j]) < width
+                regions[f"{plain(name)} on"] = (on * ~band, SHADES["on"])
                 regions["hysteresis band"] = (band.astype(float), SHADES["band"])
             for label, (region, colour) in regions.items():
                 if (region > 0.5).any():

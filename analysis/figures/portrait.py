@@ -15,7 +15,7 @@ from filippov.analysis.figures.branches import is_worth_drawing
 from filippov.analysis.figures.labels import symbol
 from filippov.analysis.figures.phase_plane import PhasePlane, sliding_of
 from filippov.analysis.figures.series import smooth_curve
-from filippov.analysis.figures.style import LINE_COLOURS, SLIDING_COLOUR, axes_or_new, legend_below
+from filippov.analysis.figures.style import LINE_COLOURS, SLIDING_COLOUR, legend_below, new_figure
 from filippov.analysis.geometry import Equilibrium, TangentPoint, equilibria
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import finite_number
@@ -70,7 +70,10 @@ def plot_phase_portrait(
     fastest = max((abs(rate) for p in points for rate in p.eigenvalues if np.isfinite(rate)), default=0)
     points = [point for point in points if _inside(_place(point, names), window).all()]
 
-    ax = axes_or_new(ax, (4.5, 4.8), projection="3d" if len(names) == 3 else None)
+    if ax is None:
+        figure = new_figure((4.5, 4.8))
+        figure.set_layout_engine("constrained", rect=(0, 0, 0.95, 1))  # which overlooks a third axis's label
+        ax = figure.add_subplot(projection="3d" if len(names) == 3 else None)
     for letter, name, ends in zip("xyz", names, window, strict=False):
         ax.set(**{f"{letter}lim": ends, f"{letter}label": symbol(name, model)})
     legend: dict[str, Artist] = {}

@@ -56,8 +56,8 @@ def new_figure(size: tuple[float, float]) -> Figure:
     return plt.figure(figsize=size, layout="constrained")
 
 
-def axes_or_new(ax: Axes | None, size: tuple[float, float], **keys: Any) -> Axes:
-    return new_figure(size).add_subplot(**keys) if ax is None else ax
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    return new_figure(size).add_subplot() if ax is None else ax
 
 
 def legend_below(ax: Axes, entries: Mapping[str, Artist], columns: int = 2) -> None:

@@ -95,6 +95,34 @@ def test_orbit_gives_a_result_s_cell_as_strict_json_and_writes_nothing(command, 
     assert not list(tmp_path.iterdir())
 
 
+def test_of_several_starts_orbit_draws_the_one_that_its_verdict_describes(command):
+    starts = [{"refuge": False}, {"refuge": True, "y": 0.45}, {"refuge": True, "y": 0.5}]
+    fp.scan("predator_threshold", {"x": [2.1, 2.2]}, {"sigma": 0.12}, starts=starts, out="both.h5")
+    verdict = json.loads(command("orbit", "both.h5", "--at", "x=2.2", "--json", "-o", "a.png"))
+    assert (verdict["attractor_count"], verdict["refuge_time"]) == (2, "inf")
+    drawn = points_of(command.figure.axes[-1], "orbit")
+    np.testing.assert_allclose(drawn[[0, -1]], [[2.2, 0.45], [2.46692, 0.372357]], rtol=1e-3)
+
+
+def test_a_bifurcation_diagram_shows_coexisting_attractors(command):
+    starts = [{"refuge": False}, {"refuge": True, "y": 0.45}]
+    fp.scan("predator_threshold", {"sigma": [0.12, 0.13]}, starts=starts, out="both.h5")
+    command("plot", "both.h5", "--field", "y")
+    heights = points_of(command.figure.axes[0], "orbit at rest")[:, 1]
+    assert sorted(heights) == pytest.approx([0.372357, 0.372357, 0.535688, 0.535688], rel=1e-5)
+
+
+def test_the_flight_between_two_bounces_is_drawn(command, tmp_path):
+    reset = {"bounce": {"when": "x < 0", "set": {"v": "-0.9*v"}}}
+    ball = fp.Model(initial={"x": 10, "v": 0}, equations={"x": "v", "v": "-9.8"}, resets=reset)
+    (tmp_path / "ball.toml").write_text(ball.text)
+    command("orbit", "ball.toml")
+    t, x = points_of(command.figure.axes[0], "$x$").T
+    assert x[t > 10 / 7].max() == pytest.approx(8.1, rel=1e-3)
+    speeds = points_of(command.figure.axes[-1], "reset")[:2, 1]
+    assert speeds == pytest.approx([-14, 12.6])
+
+
 def test_an_escape_is_drawn_while_there_is_something_to_see(command):
     command("orbit", "gause", "--set", "h=0.7")
     assert 10 < command.figure.axes[-1].get_xlim()[1] < 1e4

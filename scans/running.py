@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -46,7 +46,7 @@ class Run:
                 if self.journal:
                     self.journal.sync_if_due()
 
-            self.workers.run(job, tick)
+            self.workers.run(replace(job, watched=bool(self.journal or self.progress.shown)), tick)
 
     def boundaries(self, read: Callable[[Block, Sequence[Field]], Columns]) -> Extras:
         return find_boundaries(self.plan, read, self._probe) if self.plan.refines else []

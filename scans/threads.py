@@ -90,7 +90,7 @@ class _Crew:
         try:
             self.job.plan.cells.compile()
             with self.changed:
-                tiles = self.tiles = self.tiles or Tiles(self.job)
+                tiles = self.tiles = self.tiles or Tiles(self.job, self.job.watched)
             while shift := self._next_shift(tiles):
                 columns = self.job.columns(shift.tile.cells)
                 found = self.job.plan.solve(columns, shift.brake, doubtful=self.job.doubtful)

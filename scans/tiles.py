@@ -16,11 +16,12 @@ from filippov.scans.layout import Columns
 from filippov.scans.plan import Plan
 
 # A tile is saved when it ends, so its length bounds the work that a kill loses. The first tiles are
-# short, to show something early; later ones are long, as each ends with its lanes half empty.
+# short, to show something early. Later ones are long, as each ends with its slowest cell alone in the lanes.
 SHORTEST_SECONDS = 0.25
-LONGEST_SECONDS = 2.5
-OVERRUN = 1.6  # a tile that takes this many times its share starts no more cells
+LONGEST_SECONDS = 5.0
+OVERRUN = 1.2  # a tile that takes this many times its share starts no more cells
 FEWEST_CELLS = 8
+RATE_MEMORY = 0.7  # one slow cell spoils a tile's rate, so the best recent rate counts, fading by this
 FIRST_CELLS = 2048  # at most, until the rate is known
 WORTH_A_CALL_SECONDS = 0.01
 TILE_BYTES = 2**23
@@ -37,6 +38,7 @@ class Job:
     columns: Callable[[np.ndarray], Columns]
     store: Callable[[np.ndarray, Columns], None]  # called from any thread
     doubtful: bool = False  # as in Plan.solve
+    watched: bool = True  # whether anything saves or shows cells before the end
 
 
 class Workers(Protocol):
@@ -51,17 +53,17 @@ class Tile:
 
 
 class Tiles:
-    """The queue of one job. Safe between threads."""
+    """The queue of one job. Safe between threads. Unless ``timed``, tiles are as large as memory allows."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, timed: bool = True) -> None:
         self.done = 0
         self.waiting = job.count
-        self._job = job
+        self._job, self._timed = job, timed
         self._fresh = iter(job.cells)
         self._ahead: deque[np.ndarray] = deque()
         self._cell_bytes = job.plan.layout.cell_bytes + 8 * (1 + len(job.plan.axes))
         self._started = monotonic()
-        self._recent_cells = self._recent_seconds = 0.0
+        self._rate: float | None = None  # cells a second
         self._stalls = 0
         self._lock = threading.Lock()
 
@@ -69,7 +71,8 @@ class Tiles:
         with self._lock:
             if not self.waiting:
                 return None
-            seconds = min(max((monotonic() - self._started) / 2, SHORTEST_SECONDS), LONGEST_SECONDS)
+            age = monotonic() - self._started
+            seconds = min(max(age, SHORTEST_SECONDS), LONGEST_SECONDS) if self._timed else math.inf
             wanted = self._size(workers, seconds)
             self.waiting -= wanted
             parts = []
@@ -83,11 +86,12 @@ class Tiles:
 
     def _size(self, workers: int, seconds: float) -> int:
         room = max(1, min(TILE_BYTES, BYTES_IN_FLIGHT // workers) // self._cell_bytes)
-        if not self._recent_seconds:
-            return min(room, self.waiting, FIRST_CELLS, math.ceil(self._job.count / workers))
-        rate = self._recent_cells / self._recent_seconds
-        share = max(self.waiting / workers, rate * WORTH_A_CALL_SECONDS)
-        return min(room, self.waiting, max(FEWEST_CELLS, math.ceil(min(share, rate * seconds))))
+        if self._rate is None:
+            size = min(self._job.count / workers, FIRST_CELLS if self._timed else room)
+        else:
+            share = max(self.waiting / workers, self._rate * WORTH_A_CALL_SECONDS)
+            size = max(FEWEST_CELLS, min(share, self._rate * seconds))
+        return min(room, self.waiting, math.ceil(size))
 
     def finish(self, tile: Tile, found: Columns, seconds: float) -> None:
         """Store the cells that ran, and queue the others again."""
@@ -100,8 +104,7 @@ class Tiles:
             self._job.store(cells, found)
         with self._lock:
             self.done += len(cells)
-            self._recent_cells = self._recent_cells / 2 + len(cells)
-            self._recent_seconds = self._recent_seconds / 2 + seconds
+            self._rate = max(RATE_MEMORY * (self._rate or 0), max(len(cells), 1) / max(seconds, 1e-6))
             # A cell of several runs may need longer than any tile is given.
             self._stalls = 0 if len(cells) else min(self._stalls + 1, 16)
 

@@ -34,8 +34,14 @@ def test_tiles_that_are_cut_short_lose_and_repeat_nothing(monkeypatch):
     monkeypatch.setattr(threads, "TICK_SECONDS", 0.001)
     monkeypatch.setattr(tiles, "OVERRUN", 0.004)
     with counting_cells() as counts:
-        assert_same_bits(fp.run("L-sigma", grid=80, threads=2), expected)
-    assert sum(counts) == 80 * 80 and len(counts) > 2
+        assert_same_bits(fp.run("L-sigma", grid=80, threads=2, out="out.h5"), expected)
+    assert sum(counts) == 80 * 80 and len(counts) > 4
+
+
+def test_a_scan_that_nothing_saves_or_shows_is_one_tile():
+    with counting_cells() as counts:
+        fp.run("L-sigma", grid=100, threads=1)
+    assert counts == [100 * 100]
 
 
 def test_scans_may_run_side_by_side():

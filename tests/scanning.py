@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import timeit
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import NamedTuple
 from unittest import mock
@@ -90,10 +91,10 @@ def size_of(path):
 
 def grid_lasting(seconds, study):
     """A square grid on which the study takes about this long on one thread of this machine."""
-    fp.run(study, grid=2, threads=1)
-    started = time.process_time()
-    fp.run(study, grid=100, threads=1)
-    return round(100 * (seconds / (time.process_time() - started)) ** 0.5)
+    costs = timeit.repeat(
+        lambda: fp.run(study, grid=100, threads=1), timer=time.process_time, repeat=4, number=1
+    )
+    return round(100 * (seconds / min(costs)) ** 0.5)
 
 
 def assert_same_bits(found, expected):

@@ -39,15 +39,17 @@ def ruler(values: np.ndarray, log: bool, begun: np.ndarray) -> Ruler:
         pixels = np.linspace(edges[0], edges[-1], MAX_DRAWN, endpoint=False)
         kept = np.unique(np.searchsorted(edges, pixels, side="right") - 1)
         edges = np.r_[edges[kept], edges[-1]]
-    return Ruler(cells[_enlarged(kept, np.flatnonzero(begun[cells]))], np.exp(edges) if log else edges)
+    shown = _enlarged(kept, np.flatnonzero(begun[cells]), len(cells) / len(kept))
+    return Ruler(cells[shown], np.exp(edges) if log else edges)
 
 
-def _enlarged(kept: np.ndarray, begun: np.ndarray) -> np.ndarray:
+def _enlarged(kept: np.ndarray, begun: np.ndarray, cells_each: float) -> np.ndarray:
     """Early in a scan the finished cells are a sparse lattice. Draw each large enough to be seen."""
     if len(begun) < 4:
         return kept
     closest = begun[np.searchsorted((begun[1:] + begun[:-1]) / 2, kept)]
-    return np.where(np.abs(closest - kept) <= 0.3 * np.diff(begun).min(), closest, kept)
+    reach = max(0.3 * np.diff(begun).min(), np.ceil(cells_each) - 1)
+    return np.where(np.abs(closest - kept) <= reach, closest, kept)
 
 
 class Mesh:
@@ -56,9 +58,12 @@ class Mesh:
     def __init__(self, section: Section, ax: Axes) -> None:
         self.ax = ax
         run = section.codes.reshape(len(section.codes), -1) != 0
+        # A pass of the scan advances along the first axis, and its half-done lines would draw as stripes.
+        done = run.sum(axis=0)
+        lattice = run.any(axis=1), done > 0.98 * done.max()
         self.x, *rest = (
             ruler(section.scan[axis].values, section.is_log(axis), begun)
-            for axis, begun in zip(section.axes, (run.any(axis=1), run.any(axis=0)), strict=False)
+            for axis, begun in zip(section.axes, lattice, strict=False)
         )
         self.y = rest[0] if rest else Ruler(np.array([0]), np.array([0.0, 1.0]))
         self.transform = ax.transData if rest else ax.get_xaxis_transform()

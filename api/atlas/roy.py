@@ -48,9 +48,11 @@ def _attractors(
             start = [early[state][far[-1] if kind == "equilibrium" else -1] for state in "uvw"]
             fp.plot_phase_portrait(orbits("food_chain", shown, values, [start]), ax=ax)
         titles.append(
-            f"$m_1$ = {m1:g}, $m_2$ = {m2:g}: {kind}" + f", period {period:.1f}" * (kind == "cycle")
+            f"$m_1$ = {m1:g}, $m_2$ = {m2:g}\n{kind}" + f", period {period:.1f}" * (kind == "cycle")
         )
-    letter(panels, titles)
+    letter(panels)
+    for ax, title in zip(panels, titles, strict=True):
+        ax.set_title(title, y=0.93)
     share_legend(figure, panels, columns=5)
 
 

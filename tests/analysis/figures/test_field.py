@@ -12,6 +12,7 @@ from filippov.analysis.figures.saving import save_figure
 from filippov.analysis.variables import Attractor as A
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model
+from filippov.scans.order import coarse_to_fine
 
 
 def row(attractor, **fields):
@@ -209,6 +210,16 @@ def test_the_first_lattice_of_a_large_scan_is_visible():
     ax = plot_field(made_up_scan({"L": np.arange(2048), "sigma": np.arange(2048)}, types))
     legend = legend_colours(ax)
     assert colours_at(ax, (530, 530), (576, 576)) == [legend["chaos"], legend["not run"]]
+
+
+@pytest.mark.parametrize("share", [0.3, 0.45, 0.6, 0.8])
+def test_a_pass_that_is_half_done_leaves_no_stripes(share):
+    size = 1500
+    types = np.zeros(size**2, "int8")
+    types[np.concatenate(list(coarse_to_fine((size, size))))[: int(share * size**2)]] = A.chaos
+    ax = plot_field(made_up_scan({"L": np.arange(size), "sigma": np.arange(size)}, types.reshape(size, size)))
+    assert len(np.unique(ax.collections[0].get_array())) == 1
+    assert list(legend_of(ax)) == ["chaos", "not run"]
 
 
 def test_a_huge_scan_gives_a_small_pdf_and_lists_its_one_failed_cell(tmp_path):

@@ -124,7 +124,7 @@ def test_the_refuge_times_have_their_colour_bar():
 
 
 def test_the_titles_give_the_verdicts():
-    verdicts = [ax.get_title().partition(": ")[2] for ax in panels("roy-05")]
+    verdicts = [ax.get_title().partition("\n")[2] for ax in panels("roy-05")]
     assert verdicts == ["chaos", "cycle, period 197.4", "cycle, period 77.6", "equilibrium"]
 
 

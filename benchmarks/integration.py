@@ -54,7 +54,9 @@ def numbalsoda() -> Solve:
     def solve(cells: np.ndarray, tolerance: float) -> np.ndarray:
         finals = np.empty((len(cells), 3))
         for k in range(len(cells)):
-            found = dop853(address, START.copy(), times.copy(), 1.0 - cells[k], tolerance, tolerance * 1e-3, 10**6)
+            found = dop853(
+                address, START.copy(), times.copy(), 1.0 - cells[k], tolerance, tolerance * 1e-3, 10**6
+            )
             finals[k] = found[0][-1]
         return finals
 
@@ -79,7 +81,12 @@ def diffrax() -> Solve:
 def scipy() -> Solve:
     def one(p: list[float], tolerance: float) -> np.ndarray:
         found = solve_ivp(
-            lambda t, y: field(*y.tolist(), *p), (0, T_END), START, "DOP853", rtol=tolerance, atol=1e-3 * tolerance
+            lambda t, y: field(*y.tolist(), *p),
+            (0, T_END),
+            START,
+            "DOP853",
+            rtol=tolerance,
+            atol=1e-3 * tolerance,
         )
         return found.y[:, -1]
 

@@ -88,7 +88,13 @@ def scipy_leg(slope: Callable[..., Any], start: Any, stop: Callable[[Any], float
 
     event.terminal, event.direction = True, -1  # type: ignore[attr-defined]
     found = solve_ivp(
-        lambda t, y: slope(*y.tolist()), (0, 1e4), start, "DOP853", events=event, rtol=tolerance, atol=1e-3 * tolerance
+        lambda t, y: slope(*y.tolist()),
+        (0, 1e4),
+        start,
+        "DOP853",
+        events=event,
+        rtol=tolerance,
+        atol=1e-3 * tolerance,
     )
     return found.t[-1], found.y[:, -1]
 
@@ -98,8 +104,12 @@ def relay_scipy() -> Solve:
         state = [2.0, 0.2]
 
         def lap() -> float:
-            _, state[:] = scipy_leg(lambda x, y: relay_field(x, y, 0), state, lambda y: level + band - y[1], tolerance)
-            stay, state[:] = scipy_leg(lambda x, y: relay_field(x, y, 1), state, lambda y: y[1] - level + band, tolerance)
+            _, state[:] = scipy_leg(
+                lambda x, y: relay_field(x, y, 0), state, lambda y: level + band - y[1], tolerance
+            )
+            stay, state[:] = scipy_leg(
+                lambda x, y: relay_field(x, y, 1), state, lambda y: y[1] - level + band, tolerance
+            )
             return stay
 
         return until_laps_agree(lap, agreement(tolerance))
@@ -149,7 +159,12 @@ def sliding_heyoka(knows_the_cycle: bool) -> Solve:
         r, c = hy.make_vars("R", "C")
         options, falling = {"tol": tolerance, "fast_math": True}, hy.event_direction.negative
         system = list(zip((r, c), flight_field(r, c, hy.par[0]), strict=True))
-        flight = hy.taylor_adaptive(system, [1.0, 1.0], t_events=[hy.t_event(r - hy.par[1], direction=falling, cooldown=0.0)], **options)
+        flight = hy.taylor_adaptive(
+            system,
+            [1.0, 1.0],
+            t_events=[hy.t_event(r - hy.par[1], direction=falling, cooldown=0.0)],
+            **options,
+        )
         leaves = hy.t_event(c - hy.par[1], direction=falling, cooldown=0.0)
         return flight, hy.taylor_adaptive([(c, hy.par[0] - 0.2 * c)], [1.0], t_events=[leaves], **options)
 
@@ -166,7 +181,9 @@ def sliding_heyoka(knows_the_cycle: bool) -> Solve:
                 flying[0], flying[1], flight.time = refuge, tangent, 0.0
                 flight.propagate_until(1e4)
                 if knows_the_cycle:
-                    period = flight.time + 5.0 * math.log((flying[1] - 2.5 * refuge) / (tangent - 2.5 * refuge))
+                    period = flight.time + 5.0 * math.log(
+                        (flying[1] - 2.5 * refuge) / (tangent - 2.5 * refuge)
+                    )
                     break
                 sliding[0], slide.time = flying[1], flight.time
                 slide.propagate_until(1e4)
@@ -182,7 +199,9 @@ def sliding_scipy() -> Solve:
         tangent = 1.0 + h * refuge
 
         def slide(consumer: float) -> float:
-            return scipy_leg(lambda c: [0.5 * refuge - 0.2 * c], [consumer], lambda y: y[0] - tangent, tolerance)[0]
+            return scipy_leg(
+                lambda c: [0.5 * refuge - 0.2 * c], [consumer], lambda y: y[0] - tangent, tolerance
+            )[0]
 
         def lap() -> float:
             duration, (_, consumer) = scipy_leg(

@@ -18,6 +18,7 @@ class Facts:
     frequencies: int
     positive: list[int]
     flags: list[int]  # of each surface
+    reads_time: bool
     can_slide: bool
     planes: bool  # every level is affine in time and the states
     nested: bool

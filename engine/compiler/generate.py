@@ -6,12 +6,14 @@ Each function serves one orbit or a vector of them, as its caller's types decide
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import sympy as sp
 
 from filippov.engine import structures
-from filippov.engine.compiler.arithmetic import Graph, Operation
+from filippov.engine.compiler.arithmetic import PRODUCT, RECIPROCAL, Graph, Operation
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.limits import MAX_CONSTANTS
 from filippov.engine.model import Model
@@ -49,26 +51,41 @@ class _Writer:
             self.constants.setdefault(operation, self.parameters + len(self.constants))
         return operation in self.constants
 
-    def _statements(self, results: dict[str, Operation], hoist: bool) -> list[str]:
-        names: dict[Operation, str] = {}
-        lines: list[str] = []
-        pending = list(reversed(results.values()))
+    def _schedule(self, results: Iterable[Operation], hoist: bool) -> dict[Operation, tuple[Operation, ...]]:
+        """Each operation that is needed, with the operands that it reads, in an order that can be run."""
+        schedule: dict[Operation, tuple[Operation, ...]] = {}
+        pending = list(results)[::-1]
         while pending:  # depth first, without recursion: a long sum is a deep chain
             operation = pending.pop()
-            if operation in names:
-                continue
-            if hoist and self._is_hoisted(operation):
-                text = f"p[{self.constants[operation]}]"
-            elif missing := [operand for operand in operation.operands if operand not in names]:
+            operands = () if hoist and self._is_hoisted(operation) else operation.operands
+            if missing := [operand for operand in operands if operand not in schedule]:
                 pending += [operation, *missing]
-                continue
             else:
-                text = operation.template.format(*(names[operand] for operand in operation.operands))
-            if text.startswith("(") and not operation.operands:  # a number
-                names[operation] = text
+                schedule[operation] = operands
+        return schedule
+
+    def _statements(self, results: dict[str, Operation], hoist: bool) -> list[str]:
+        schedule = self._schedule(results.values(), hoist)
+        uses = Counter(chain(results.values(), *schedule.values()))
+        divisors = {  # a reciprocal that one product alone reads
+            operands[1]
+            for operation, operands in schedule.items()
+            if operation.template == PRODUCT and operands and operands[1].template == RECIPROCAL
+            if schedule[operands[1]] and uses[operands[1]] == 1
+        }
+        names: dict[Operation, str] = {}
+        lines: list[str] = []
+        for operation, operands in schedule.items():
+            if operation in divisors:
+                names[operation] = names[operands[0]]
+            elif operation.template.startswith("(") and not operation.operands:  # a number
+                names[operation] = operation.template
             else:
+                template = "{} / {}" if divisors.intersection(operands) else operation.template
+                if operation.operands and not operands:
+                    template = f"p[{self.constants[operation]}]"
                 names[operation] = f"v{len(lines)}"
-                lines.append(f"{names[operation]} = {text}")
+                lines.append(f"{names[operation]} = {template.format(*map(names.get, operands))}")
         return lines + [f"{target} = {names[result]}" for target, result in results.items()]
 
     def function(self, name: str, arguments: str, results: Sequence[Operation]) -> int:
@@ -126,7 +143,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         )
 
     def write(name: str, expressions: Sequence[sp.Expr]) -> int:
-        return writer.function(name, _POINT, [graph.of(expression) for expression in expressions])
+        return writer.function(name, _POINT, graph.of_all(expressions))
 
     cost = write("field", system.field) + write("levels", [surface.level for surface in surfaces])
     write("jacobian", [derivative(component, state) for component in system.field for state in states])
@@ -168,6 +185,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         frequencies=len(forcing.frequencies),
         positive=[int(flag) for flag in system.positive],
         flags=flags,
+        reads_time=any(e.has(system.time) for e in (*system.field, *(surface.level for surface in surfaces))),
         can_slide=any(not flag & (structures.CONTINUOUS | structures.JUMPS) for flag in flags),
         planes=not any(entry.has(*states, system.time) for normal in normals.values() for entry in normal),
         nested=any(surface.level.has(*system.sides) for surface in surfaces),

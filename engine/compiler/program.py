@@ -90,7 +90,7 @@ def _traits(module: ModuleType, facts: Facts, method: str) -> SimpleNamespace:
         **vars(tableau),
         stages=len(tableau.c),
         dense_by_stage=np.ascontiguousarray(tableau.dense[1:].T),
-        fixed_step=not tableau.error_high.any(),
+        fixed_step=not tableau.error.any(),
         guards=facts.surfaces + facts.can_slide,
         few_states=few_states,
         small=few_states and facts.field_cost <= _MOST_UNROLLED_OPERATIONS,

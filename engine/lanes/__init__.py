@@ -11,7 +11,7 @@ from filippov.engine.lanes.vector import (
     greater,
     lesser,
     lowest_bit,
-    rough_sixteenth_root,
+    rough_inverse_sixteenth_root,
     sqrt,
     where,
 )
@@ -34,7 +34,7 @@ __all__ = [
     "lane_of",
     "lesser",
     "lowest_bit",
-    "rough_sixteenth_root",
+    "rough_inverse_sixteenth_root",
     "routine",
     "sqrt",
     "unrolled",

@@ -23,8 +23,8 @@ def register_width(features: set[str]) -> int:
 
 def _requested_width() -> int | None:
     text = os.environ.get("FILIPPOV_LANES", "")
-    if text and text not in ("1", "2", "4", "8", "16"):
-        raise InputError(f"FILIPPOV_LANES is {text!r}: it must be 1, 2, 4, 8 or 16")
+    if text and text not in ("1", "2", "4", "8", "16", "32"):
+        raise InputError(f"FILIPPOV_LANES is {text!r}: it must be 1, 2, 4, 8, 16 or 32")
     return int(text) if text else None
 
 

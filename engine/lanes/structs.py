@@ -216,6 +216,9 @@ def _store(builder: ir.IRBuilder, address: ir.Value, value: ir.Value) -> None:
 @lower_getattr_generic(StructType)
 def _get_field(context: Any, builder: ir.IRBuilder, kind: StructType, base: ir.Value, name: str) -> ir.Value:
     if name == "traits":
+        # Or LLVM leaves the stack as it is, and each spilled vector straddles two cache lines.
+        builder.function.attributes.alignstack = _CACHE_LINE
+        builder.function.attributes.add("nounwind")  # llvmlite prints no alignment by itself
         return base
     field = _STRUCTS[kind.struct].layout[name]
     address = _shifted(builder, base, field.offset)

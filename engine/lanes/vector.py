@@ -198,10 +198,10 @@ def _on_bits(emit: Callable[..., ir.Value]) -> Callable[..., ir.Value]:
 
 
 @intrinsic
-def rough_sixteenth_root(typing: Any, x: Any) -> Any:
-    """``x ** (1/16)`` to 6%, from a shift: a float's bits are nearly its logarithm."""
-    bias = _BITS_OF_ONE - (_BITS_OF_ONE >> 4)
-    return _lane_by_lane(_on_bits(lambda b, raw, n: b.add(b.lshr(raw, n(4)), n(bias))), lanes_type, x)
+def rough_inverse_sixteenth_root(typing: Any, x: Any) -> Any:
+    """``x ** (-1/16)`` to 6%, from a shift: a float's bits are nearly its logarithm."""
+    bias = _BITS_OF_ONE + (_BITS_OF_ONE >> 4)
+    return _lane_by_lane(_on_bits(lambda b, raw, n: b.sub(n(bias), b.lshr(raw, n(4)))), lanes_type, x)
 
 
 @intrinsic

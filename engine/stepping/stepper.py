@@ -11,6 +11,7 @@ import math
 from filippov.engine.lanes import (
     Lanes,
     Mask,
+    Rows,
     address_of,
     bits,
     floor,
@@ -18,7 +19,7 @@ from filippov.engine.lanes import (
     greater,
     inline,
     lesser,
-    rough_sixteenth_root,
+    rough_inverse_sixteenth_root,
     where,
 )
 from filippov.engine.polynomials import weighted_sum
@@ -26,7 +27,9 @@ from filippov.engine.stepping.guards import passes_near_anchor, section_height, 
 from filippov.engine.stepping.stages import evaluate, stages
 from filippov.engine.structures import DEGREE, ESCAPE, NOTHING, POINTS, ModelBlock
 
-SAFETY = 0.9
+Pair = tuple[Lanes, Lanes]
+
+SAFETY = 0.76  # for Hairer's 0.9, at which a fifth of the steps were rejected
 MOST_GROWTH = 6.0
 MOST_SHRINKING = 0.2
 TINY_SCALE = 1e-290  # keeps the error of a state that is exactly 0 finite
@@ -52,35 +55,40 @@ def choose_step(block: ModelBlock) -> None:
 
 
 @inline
-def combined_error(high: Lanes, low: Lanes, count: int) -> Lanes:
-    """DOP853's squared error, from the sums of squares of its estimates of orders 5 and 3."""
-    return high * high / (count * fma(0.01, low, high) + TINY_SCALE)
+def add_squared_errors(block: ModelBlock, slopes: Rows, stride: int, weight: Lanes, sums: Pair) -> Pair:
+    """Add one quantity's estimates of orders 5 and 3 to the sums of their squares."""
+    model, end = block.traits, block.traits.end
+    e5 = weight * weighted_sum(model.error, end, slopes, stride)
+    e3 = weight * (
+        weighted_sum(model.a[end], end, slopes, stride) - weighted_sum(model.b_low, end, slopes, stride)
+    )
+    return fma(e5, e5, sums[0]), fma(e3, e3, sums[1])
+
+
+@inline
+def combined_error(sums: Pair, count: int) -> Lanes:
+    """DOP853's squared error."""
+    high, low = sums
+    return high * high / fma(count, high, fma(0.01 * count, low, TINY_SCALE))
 
 
 @inline
 def step_error(block: ModelBlock) -> Lanes:
-    """The squared error in units of the tolerance; NaN where the step is not finite."""
+    """The squared error in units of the tolerance."""
     model = block.traits
-    n, end = model.states, model.end
-    high = low = 0.0 * block.step
+    n, end, zero = model.states, model.end, block.live - block.live
+    sums = zero, zero
+    if model.fixed_step:
+        return zero
     for i in range(n):
-        high = fma(0.0, block.k[end * n + i], high)
-        if model.fixed_step:
-            high = fma(0.0, block.z[end * n + i], high)
-            continue
         size = greater(abs(block.z[i]), abs(block.z[end * n + i]))
         size = size if model.positive[i] else size + block.program.floor
-        weight = block.step / fma(block.rtol, size, TINY_SCALE)
-        e5 = weight * weighted_sum(model.error_high, end, block.k + i, n)
-        e3 = weight * weighted_sum(model.error_low, end, block.k + i, n)
-        high, low = fma(e5, e5, high), fma(e3, e3, low)
-    if model.can_slide and block.any_sliding and not model.fixed_step:
+        sums = add_squared_errors(block, block.k + i, n, block.step / fma(block.rtol, size, TINY_SCALE), sums)
+    if model.can_slide and block.any_sliding:
         # The sliding weight is averaged too, and can vary while the state does not.
         weight = 1.0 / greater(10.0 * block.rtol, _WEIGHT_TOLERANCE)
-        e5 = weight * weighted_sum(model.error_high, end, block.weights, 1)
-        e3 = weight * weighted_sum(model.error_low, end, block.weights, 1)
-        high, low = fma(e5, e5, high), fma(e3, e3, low)
-    return combined_error(high, low, n)
+        sums = add_squared_errors(block, block.weights, 1, weight, sums)
+    return combined_error(sums, n)
 
 
 @inline
@@ -89,15 +97,17 @@ def is_valid(block: ModelBlock) -> Mask:
     model = block.traits
     valid = block.error == block.error
     for i in range(model.states):
+        y, slope = block.z[model.end * model.states + i], block.k[model.end * model.states + i]
+        valid &= (abs(slope) < math.inf) & (abs(y) < math.inf if model.fixed_step else True)
         if model.positive[i]:
-            valid &= block.z[model.end * model.states + i] >= 0.0
+            valid &= y >= 0.0
     return valid
 
 
 @inline
 def resize(block: ModelBlock, accepted: Mask) -> None:
     """h <- h * SAFETY * error ** (-1/8), within limits. A step that failed otherwise is at least halved."""
-    factor = greater(SAFETY / rough_sixteenth_root(abs(block.error)), MOST_SHRINKING)
+    factor = greater(SAFETY * rough_inverse_sixteenth_root(abs(block.error)), MOST_SHRINKING)
     limit = where(accepted, block.growth_limit, where(block.error > 1.0, 1.0, 0.5))
     h = block.step * lesser(factor, limit)
     cut_short = accepted & (block.step < block.h) & (factor >= 1.0)

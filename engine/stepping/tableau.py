@@ -19,8 +19,8 @@ class Tableau:
     a: np.ndarray
     end: int
     dense: np.ndarray  # row q weights the slopes into the interpolant's q-th Bernstein coefficient
-    error_high: np.ndarray  # weights of two embedded error estimates; zero for a fixed step
-    error_low: np.ndarray
+    error: np.ndarray  # weights of the error estimate; zero for a fixed step
+    b_low: np.ndarray  # of an embedded formula of low order, whose error tempers that estimate
 
 
 def padded(rows: Sequence[Mapping[int, float]]) -> np.ndarray:

@@ -23,7 +23,7 @@ from filippov.engine.lanes import (
 )
 from filippov.engine.polynomials import BINOMIALS, weighted_sum
 from filippov.engine.stepping.stages import lane_dot
-from filippov.engine.stepping.stepper import combined_error
+from filippov.engine.stepping.stepper import add_squared_errors, combined_error
 from filippov.engine.structures import DEGREE, POINTS, SAMPLE, Block, ModelBlock
 from filippov.engine.switching.sliding import linearise
 
@@ -134,7 +134,7 @@ def carry_frame(block: ModelBlock) -> None:
     _stage_jacobians(block, model.stages if any_cut else end)
     if any_cut:
         _weights_at_theta(block)
-    high = low = 0.0 * block.step
+    sums = 0.0 * block.step, 0.0 * block.step
     for c in range(n):
         column = block.propagator + c * n
         for i in range(n):
@@ -144,10 +144,7 @@ def carry_frame(block: ModelBlock) -> None:
         for i in range(n):
             column[i] = fma(block.step, weighted_sum(model.a[end], end, slopes + i, n), block.normal[i])
         # Only the diagonal's error counts: it alone does not depend on the states' units.
-        weight = block.step / block.frame_tol
-        e5 = weight * weighted_sum(model.error_high, end, slopes + c, n)
-        e3 = weight * weighted_sum(model.error_low, end, slopes + c, n)
-        high, low = fma(e5, e5, high), fma(e3, e3, low)
+        sums = add_squared_errors(block, slopes + c, n, block.step / block.frame_tol, sums)
         if any_cut:
             _tangent_stages(block, end, model.stages)
             for i in range(n):
@@ -156,7 +153,7 @@ def carry_frame(block: ModelBlock) -> None:
                     total = fma(block.basis[s], slopes[s * n + i], total)
                 column[i] = where(cut, fma(block.step, total, block.normal[i]), column[i])
 
-    error = combined_error(high, low, n)
+    error = combined_error(sums, n)
     tried = block.accepted > 0.0
     accepted = tried & (error <= 1.0)
     block.error = where(tried, greater(block.error, error), block.error)

@@ -37,13 +37,22 @@ def weighted_sum(weights: np.ndarray, count: int, rows: Rows, stride: int) -> La
 
 
 @inline
+def full_sum(weights: np.ndarray, count: int, rows: Rows) -> Lanes:
+    """The same for a row of weights that is chosen at run time, where a test for zeros would cost."""
+    total = weights[0] * rows[0]
+    for j in range(1, count):
+        total = fma(weights[j], rows[j], total)
+    return total
+
+
+@inline
 def fit(samples: Rows, out: Rows) -> None:
     """The polynomial through ``samples`` at NODES. It leaves them less the first, which rounds best."""
     first = samples[0]
     for q in range(POINTS):
         samples[q] -= first
     for q in range(POINTS):
-        out[q] = first + weighted_sum(FROM_NODES[q], POINTS, samples, 1)
+        out[q] = first + full_sum(FROM_NODES[q], POINTS, samples)
 
 
 @inline

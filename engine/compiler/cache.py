@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import atexit
 import functools
+import gc
 import hashlib
 import importlib
 import os
@@ -90,9 +91,13 @@ def _use(folder: Path, build: Callable[[Path], T]) -> T:
         tempfile.TemporaryFile(dir=folder).close()  # Numba would silently write beside our source instead
         usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
         numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+        collects = gc.isenabled()
+        gc.disable()  # the compiler makes millions of objects, and little garbage
         try:
             result = build(folder)
         finally:
+            if collects:
+                gc.enable()
             numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
         if (current := _checksum(folder)) != recorded or not record.exists():
             record.write_bytes(current)

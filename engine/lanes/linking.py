@@ -20,7 +20,7 @@ from filippov.engine.lanes.structs import numba_type
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
 _MOST_UNROLLED = 16
 
 

@@ -201,6 +201,22 @@ class _TraitsAttributes(AttributeTemplate):
         return self.context.resolve_value_type(getattr(_TRAITS[kind.traits], name))
 
 
+def _tune(function: ir.Function, has_traits: bool) -> None:
+    """Tell LLVM what suits a function, by the first structure or array that it touches.
+
+    A vector routine needs an aligned stack, or each spilled vector straddles two cache lines. All
+    else has loops over two or three states, which vectorising and unrolling only make slower.
+    """
+    attributes = function.attributes
+    if "nounwind" not in attributes:
+        attributes.add("nounwind")
+        if has_traits and "alwaysinline" not in attributes:
+            attributes.alignstack = _CACHE_LINE
+        else:
+            attributes.add("optsize")
+            set.add(attributes, '"no-builtins"')  # or such a loop becomes a call of memset
+
+
 def _shifted(builder: ir.IRBuilder, base: ir.Value, offset: int | ir.Value) -> ir.Value:
     return builder.gep(base, [ir.IntType(64)(offset) if isinstance(offset, int) else offset], inbounds=True)
 
@@ -215,10 +231,8 @@ def _store(builder: ir.IRBuilder, address: ir.Value, value: ir.Value) -> None:
 
 @lower_getattr_generic(StructType)
 def _get_field(context: Any, builder: ir.IRBuilder, kind: StructType, base: ir.Value, name: str) -> ir.Value:
+    _tune(builder.function, bool(kind.traits))
     if name == "traits":
-        # Or LLVM leaves the stack as it is, and each spilled vector straddles two cache lines.
-        builder.function.attributes.alignstack = _CACHE_LINE
-        builder.function.attributes.add("nounwind")  # llvmlite prints no alignment by itself
         return base
     field = _STRUCTS[kind.struct].layout[name]
     address = _shifted(builder, base, field.offset)
@@ -256,6 +270,7 @@ _type_array_operation(
 
 @lower_builtin(operator.add, _ArrayType, types.Integer)
 def _item_address(context: Any, builder: ir.IRBuilder, sig: Any, values: list[ir.Value]) -> ir.Value:
+    _tune(builder.function, False)
     return _shifted(builder, values[0], builder.mul(values[1], values[1].type(sig.args[0].stride)))
 
 

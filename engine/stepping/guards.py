@@ -13,9 +13,10 @@ from filippov.engine.lanes import (
     lane_of,
     lesser,
     lowest_bit,
+    unrolled,
     where,
 )
-from filippov.engine.polynomials import AT_NODES, NODES, TO_CHEBYSHEV, fit, shorten, weighted_sum
+from filippov.engine.polynomials import AT_NODES, NODES, TO_CHEBYSHEV, fit, full_sum, shorten, weighted_sum
 from filippov.engine.stepping.stages import evaluate, guard_values, stages
 from filippov.engine.structures import DEGREE, POINTS, SAMPLE, ModelBlock
 from filippov.engine.switching.locate import locate
@@ -64,7 +65,7 @@ def move_to_node(block: ModelBlock, q: int, length: Lanes) -> None:
     n = block.traits.states
     block.times[SAMPLE] = fma(NODES[q], length, block.times[0])
     for i in range(n):
-        block.z[SAMPLE * n + i] = block.z[i] + weighted_sum(AT_NODES[q], POINTS, block.curve + i * POINTS, 1)
+        block.z[SAMPLE * n + i] = block.z[i] + full_sum(AT_NODES[q], POINTS, block.curve + i * POINTS)
 
 
 @inline
@@ -103,6 +104,14 @@ def _guards_by_sampling(block: ModelBlock, wanted: Mask) -> None:
         block.roughness[j] = where(wanted, fma(0.01, before, last), block.roughness[j])
 
 
+@inline
+def _control_point(block: ModelBlock, q: int) -> None:
+    model = block.traits
+    for i in range(model.states):
+        slope = weighted_sum(model.dense[q], model.stages, block.k + i, model.states)
+        block.curve[i * POINTS + q] = block.step * slope
+
+
 def interpolate(block: ModelBlock) -> None:
     """Build the interpolant, find each lane's first event, and shorten the interpolant to end there."""
     model = block.traits
@@ -110,10 +119,7 @@ def interpolate(block: ModelBlock) -> None:
     stages(block, model.end + 1, model.stages)
     for i in range(n):
         block.curve[i * POINTS] = 0.0
-        for q in range(1, POINTS):
-            block.curve[i * POINTS + q] = block.step * weighted_sum(
-                model.dense[q], model.stages, block.k + i, n
-            )
+    unrolled(_control_point, block, 1, POINTS)
 
     suspect = block.live < 0.0
     for j in range(model.guards):

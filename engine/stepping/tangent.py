@@ -21,7 +21,7 @@ from filippov.engine.lanes import (
     unrolled,
     where,
 )
-from filippov.engine.polynomials import BINOMIALS, weighted_sum
+from filippov.engine.polynomials import BINOMIALS, full_sum, weighted_sum
 from filippov.engine.stepping.stages import lane_dot
 from filippov.engine.stepping.stepper import add_squared_errors, combined_error
 from filippov.engine.structures import DEGREE, POINTS, SAMPLE, Block, ModelBlock
@@ -111,7 +111,7 @@ def _weights_at_theta(block: ModelBlock) -> None:
         bernstein[DEGREE - q] *= rest
         rest = rest * (1.0 - block.theta)
     for s in range(model.stages):
-        block.basis[s] = weighted_sum(model.dense_by_stage[s], DEGREE, bernstein + 1, 1)
+        block.basis[s] = full_sum(model.dense_by_stage[s], DEGREE, bernstein + 1)
 
 
 @inline

@@ -118,7 +118,7 @@ def post(cell: Cell, lane: Block) -> None:
     program, mode = cell.program, cell.mode
     n = program.states
     lane.times[0], lane.h, lane.t_stop, lane.t_origin = cell.t, cell.h, cell.t_stop, cell.t_origin
-    lane.rtol, lane.frame_tol, lane.radius = cell.rtol, cell.frame_tol, cell.radius
+    lane.rtol, lane.radius = cell.rtol, cell.radius
     lane.sliding, lane.lead, lane.slack = mode.sliding, mode.lead[0], cell.slack if cell.with_frame else 1.0
     run = _CURVED_RUN if mode.sliding and program.curved else _LONGEST_RUN
     cell.run = max(1, min(run, min(cell.alarm, program.max_steps) - cell.steps))
@@ -137,8 +137,10 @@ def post(cell: Cell, lane: Block) -> None:
             lane.section_normal[i] = cell.section_normal[i]
             height += cell.section_normal[i] * (cell.y[i] - cell.anchor[i])
         lane.height = 0.0 if cell.on_section else height
-    for i in range(n * n if cell.with_frame else 0):
-        lane.frame[i] = cell.frame[i]
+    if cell.with_frame:
+        lane.frame_tol, lane.volume = cell.frame_tol, cell.volume
+        for i in range(n * n):
+            lane.frame[i] = cell.frame[i]
     if cell.with_tally and cell.tally_is_new:
         cell.tally_is_new = False
         for row in range(n + program.outputs):
@@ -212,8 +214,10 @@ def fetch(cell: Cell, lane: Block) -> None:
     cell.on_section = cell.fired == SECTION or (cell.on_section and lane.height == 0.0)
     for i in range(n):
         cell.y[i], cell.low[i], cell.high[i] = lane.z[i], lane.low[i], lane.high[i]
-    for i in range(n * n if cell.with_frame else 0):
-        cell.frame[i] = lane.frame[i]
+    if cell.with_frame:
+        cell.volume = lane.volume
+        for i in range(n * n):
+            cell.frame[i] = lane.frame[i]
     if program.curved and cell.fired == NOTHING:
         hold_on_surfaces(cell, cell.y)
 

@@ -30,6 +30,10 @@ NOTHING = -1
 SECTION = -2
 BOTH_TANGENCIES = -3
 
+# `with_frame` is 0 or one of these. A lean frame leaves out the field's own direction and the last
+# vector, and keeps the logarithm of the volume instead. It suits a field that never jumps.
+FULL_FRAME, LEAN_FRAME = 1, 2
+
 OFF, ON, SLIDING = 0, 1, 2  # the status of a switch
 TURNED_OFF, TURNED_ON, SLIDE_START, SLIDE_END, RESET = range(5)  # kinds of event
 CLOSED, CONTINUOUS, JUMPS, TIMED = 1, 2, 4, 8  # a surface's flags
@@ -58,6 +62,7 @@ class Program(Struct):
     width: int
     nested: int  # some surface depends on the side of another
     curved: int  # some surface is not a plane, so a sliding orbit can drift from it
+    smooth: int  # neither the field nor the state jumps at a surface that depends on the state
     forcing: int
     frequencies: int
     fixed_step: int
@@ -159,6 +164,7 @@ class Cell(Struct):
     rtol: float
     frame_tol: float
     slack: float  # e-folds by which the frame may yet be distorted before the lane hands the cell back
+    volume: float  # of a lean frame
     graze: float  # a dip through a surface by less than this share of the state is no event
     steps: int
     alarm: int  # the step count at which the lane next hands the cell back
@@ -222,6 +228,7 @@ class Block(Struct, lanes=True):
     rtol: Lanes
     frame_tol: Lanes
     slack: Lanes
+    volume: Lanes
     countdown: Lanes
     growth_limit: Lanes
     error: Lanes  # squared, in units of the tolerance
@@ -237,6 +244,7 @@ class Block(Struct, lanes=True):
     times: Annotated[Rows, _SLOTS]  # of the stages; the first is now
     weights: Annotated[Rows, _SLOTS]
     basis: Annotated[Rows, _SLOTS]
+    traces: Annotated[Rows, _SLOTS]
     z: Annotated[Rows, _SLOTS * MAX_STATES]  # the stages' states; the first is the current one
     k: Annotated[Rows, _SLOTS * MAX_STATES]  # their slopes
     gaps: Annotated[Rows, _SLOTS * MAX_STATES]

@@ -51,3 +51,9 @@ LORENZ = model(
     parameters={"r": 28},
 )
 KINK = model({"x": "v", "v": "a", "a": "-0.6*a - v + abs(x) - 1"}, {"x": 0, "v": -0.7, "a": 0})
+BANG_BANG = model(
+    {"x": "v", "v": "load + push*(1 - 2*right) - (spring + extra*right)*(x - 1) - c*v - cubic*v^3"},
+    {"x": 2, "v": 0},
+    parameters={"load": 0.3, "push": 1, "spring": 0, "extra": 0, "c": 0.3, "cubic": 0},
+    switches={"right": "x > 1"},
+)

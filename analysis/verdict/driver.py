@@ -1,7 +1,7 @@
 """Keeps the lanes full.
 
-A step costs more with a frame or a tally, so each of the four kinds of step has a block of lanes to
-itself. With four blocks' worth of cells in hand, some block is always full, and that one runs.
+A step costs more with a frame or a tally, so each kind of step has a block of lanes to itself.
+New cells are started until some block is full, and that one runs.
 """
 
 from __future__ import annotations
@@ -27,7 +27,8 @@ from filippov.engine.linear import copy
 from filippov.engine.structures import Block, Program, Scratch
 
 RUN, DRAIN, ABORT = range(3)  # positions of the brake
-_KINDS = 4
+_FRAMES = 3  # none, full or lean
+_KINDS = 2 * _FRAMES
 _POOL = _KINDS * MAX_WIDTH
 
 
@@ -62,7 +63,7 @@ class Workshop(Struct):
 
 @inline
 def _kind_of(inquiry: Inquiry) -> int:
-    return inquiry.cell.with_frame + 2 * inquiry.cell.with_tally
+    return inquiry.cell.with_frame + _FRAMES * inquiry.cell.with_tally
 
 
 @inline
@@ -82,7 +83,7 @@ def _set_up(shop: Workshop) -> None:
         shop.free[index] = _POOL - 1 - index
     for kind in range(_KINDS):
         block = shop.blocks[kind]
-        block.program, block.with_frame, block.with_tally = shop.program, kind & 1, kind >> 1
+        block.program, block.with_frame, block.with_tally = shop.program, kind % _FRAMES, kind // _FRAMES
         shop.occupied[kind] = shop.load[kind] = shop.waiting_count[kind] = 0
         for place in range(MAX_WIDTH):
             vacate(lane_of(block, place))

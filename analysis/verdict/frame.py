@@ -12,10 +12,11 @@ import math
 from filippov.analysis.verdict.records import Inquiry
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.linear import add_scaled, dot, eigenvalues, fill, solve
+from filippov.engine.structures import FULL_FRAME, LEAN_FRAME, Cell
 from filippov.engine.switching.events import flatten_frame
 from filippov.engine.switching.sliding import motion
 
-_SLACK = 14.0  # e-folds of distortion between two orthonormalisations: about 6 of 16 digits
+_SLACK = 12.0  # e-folds of distortion between two orthonormalisations: about 6 of 16 digits
 _LONGEST_INTERVAL = 40  # steps
 _COLLAPSED = 1e-9
 _SMALLEST_SCALE = 1e-250
@@ -31,12 +32,17 @@ def local_scale(inquiry: Inquiry, out: Floats) -> None:
         out[i] = max(cell.y[i] if small else inquiry.scale[i], _SMALLEST_SCALE)
 
 
+@inline
+def _carried(cell: Cell) -> int:
+    return cell.program.states - (cell.with_frame == LEAN_FRAME)
+
+
 @routine
 def _accumulate(inquiry: Inquiry, r: Floats) -> None:
     """Multiply the stretch by the triangular factor ``r`` of one orthonormalisation."""
     stretch, n = inquiry.stretch, inquiry.cell.program.states
     growth = stretch.growth
-    for i in range(stretch.first, n):
+    for i in range(stretch.first, _carried(inquiry.cell)):
         if r[i * n + i] == 0.0:
             growth[i] = -math.inf
             continue
@@ -47,7 +53,15 @@ def _accumulate(inquiry: Inquiry, r: Floats) -> None:
         gain = math.log(r[i * n + i])
         growth[i] += gain
         stretch.is_sound &= abs(gain) < math.inf
-    stretch.steps, inquiry.cell.slack = inquiry.cell.steps, _SLACK
+    cell, scale = inquiry.cell, inquiry.room.scale
+    stretch.steps, cell.slack = cell.steps, _SLACK
+    if cell.with_frame == LEAN_FRAME:  # the last vector has what is left of the volume
+        rest = cell.volume - (math.log(r[0]) if stretch.first else 0.0)
+        for i in range(n):
+            rest -= math.log(scale[i]) + (growth[i] if i < n - 1 else 0.0)
+        growth[n - 1] = rest
+        if n - stretch.first <= 2:  # one vector alone has no others to lose itself among
+            cell.slack *= 4.0
 
 
 @routine
@@ -58,7 +72,7 @@ def orthonormalise(inquiry: Inquiry, may_collapse: int) -> None:
     local_scale(inquiry, scale)
     if stretch.first:
         motion(cell, cell.t, cell.y, cell.f)
-    for j in range(n):
+    for j in range(_carried(cell)):
         vector = frame + j * n
         for i in range(n):
             vector[i] = (cell.f[i] if j < stretch.first else vector[i]) / scale[i]
@@ -83,7 +97,7 @@ def orthonormalise(inquiry: Inquiry, may_collapse: int) -> None:
         reciprocal = 1.0 / r[j * n + j]
         for i in range(n):
             vector[i] *= reciprocal
-    for j in range(n):
+    for j in range(_carried(cell)):
         for i in range(n):
             frame[j * n + i] *= scale[i]
     _accumulate(inquiry, r)
@@ -103,7 +117,8 @@ def start_frame(inquiry: Inquiry, for_a_lap: int) -> None:
     """Vectors in general position. Unless for a lap, those of extinct states come last and apart."""
     cell, stretch, scale = inquiry.cell, inquiry.stretch, inquiry.room.scale
     n = cell.program.states
-    cell.with_frame = stretch.is_sound = True
+    is_lean = cell.program.smooth and not for_a_lap and n > cell.autonomous
+    cell.with_frame, cell.volume, stretch.is_sound = LEAN_FRAME if is_lean else FULL_FRAME, 0.0, True
     stretch.first, stretch.keeps_shear = cell.autonomous, False
     stretch.steps, stretch.t_collapse = cell.steps, cell.t
     local_scale(inquiry, scale)
@@ -117,7 +132,7 @@ def start_frame(inquiry: Inquiry, for_a_lap: int) -> None:
             cell.frame[j * n + i] = entry * scale[i]
     fill(stretch.growth, 0.0, n)
     orthonormalise(inquiry, False)
-    fill(stretch.growth, 0.0, n)
+    fill(stretch.growth, 0.0, n if for_a_lap else 0)
     stretch.keeps_shear, cell.alarm = for_a_lap, cell.steps + _LONGEST_INTERVAL
     for i in range(n if for_a_lap else 0):
         fill(stretch.shear + i * n, 0.0, n)

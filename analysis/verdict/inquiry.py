@@ -6,7 +6,7 @@ import math
 
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.cycle import start_shot, visit_shot
-from filippov.analysis.verdict.journey import FINEST_RTOL, go_back, has_event, pass_event
+from filippov.analysis.verdict.journey import FINEST_RTOL, go_back, has_event, pass_event, take_ranges
 from filippov.analysis.verdict.records import (
     AVERAGING,
     DONE,
@@ -15,6 +15,7 @@ from filippov.analysis.verdict.records import (
     SHOOTING,
     START_OVER,
     STAY,
+    TRACING,
     WAITING,
     Inquiry,
 )
@@ -27,6 +28,7 @@ from filippov.analysis.verdict.search import (
     visit_searcher,
     widest_radius,
 )
+from filippov.analysis.verdict.tracing import start_tracing, visit_tracer
 from filippov.analysis.verdict.wandering import start_averaging, visit_wanderer
 from filippov.engine.carriage import begin
 from filippov.engine.lanes import routine
@@ -46,13 +48,14 @@ def _start_searching(inquiry: Inquiry) -> None:
     rough = max(rtol, min(_ROUGHNESS * rtol, _ROUGHEST))
     inquiry.search_rtol = min(rtol, max(0.1 * rtol, FINEST_RTOL)) if inquiry.careful else rough
     inquiry.phase, inquiry.averaging_due = SEARCHING, cell.steps + _FIRST_AVERAGING
-    inquiry.itinerary = inquiry.failures = inquiry.promise = inquiry.growing_windows = 0
+    inquiry.itinerary = inquiry.failures = inquiry.promise = inquiry.growing_windows = inquiry.tracing_due = 0
     inquiry.has_rival = inquiry.seems_unstable = False
     inquiry.may_shoot, inquiry.radius, inquiry.t_unstable = True, widest_radius(inquiry), math.nan
     for i in range(cell.program.states):
         inquiry.least[i] = inquiry.greatest[i] = cell.y[i]
         inquiry.scale[i] = 1.0
-    start_search(inquiry, FIRST_WINDOW)
+    inquiry.window = FIRST_WINDOW
+    start_search(inquiry)
 
 
 @routine
@@ -78,40 +81,44 @@ def open_inquiry(inquiry: Inquiry) -> int:
 
 
 @routine
-def _enter(inquiry: Inquiry, phase: int) -> int:
-    """Returns STAY, or the phase that must follow at once."""
+def _search_again(inquiry: Inquiry) -> int:
+    """After a phase that came to nothing."""
     cell, left = inquiry.cell, inquiry.phase
-    if phase == START_OVER:
-        inquiry.careful = True
-        return open_inquiry(inquiry)
-    if phase == SHOOTING:
-        inquiry.phase = phase
-        return start_shot(inquiry, inquiry.gate if has_event(cell) else inquiry.plane)
-    if phase == AVERAGING:
-        inquiry.phase = phase
-        start_averaging(inquiry)
-        return STAY
-
-    outcome, window = STAY, inquiry.window
     if left == SHOOTING:
         if cell.steps >= cell.program.max_steps:
             cell.reason = cell.reason or Reason.step_budget.value
             return report_ending(inquiry)
         go_back(inquiry, inquiry.origin)
         note_failed_shot(inquiry)
-        window = max(inquiry.window // 2, FIRST_WINDOW + 1)
-    elif cell.t < inquiry.room.t_max:
-        inquiry.averaging_due, window = 2 * cell.steps, max(cell.steps // 64, FIRST_WINDOW + 1)
     if cell.t >= inquiry.room.t_max:
         return end_window(inquiry)
-    full_window, inquiry.phase = inquiry.window if left == SHOOTING else window, SEARCHING
-    start_search(inquiry, window)
-    inquiry.window = full_window
+    if left != SHOOTING:
+        take_ranges(inquiry)
+        inquiry.window = FIRST_WINDOW + 1 + cell.steps // 64
+    if left == AVERAGING:
+        inquiry.averaging_due = 2 * cell.steps
+    inquiry.phase = SEARCHING
+    start_search(inquiry)
     if has_event(cell):
         pass_event(inquiry)
-        if cell.reason or cell.at_rest:
-            outcome = report_ending(inquiry)
-    return outcome
+    return report_ending(inquiry) if cell.reason or cell.at_rest else STAY
+
+
+@routine
+def _enter(inquiry: Inquiry, phase: int) -> int:
+    """Returns STAY, or the phase that must follow at once."""
+    if phase == START_OVER:
+        inquiry.careful = True
+        return open_inquiry(inquiry)
+    if phase == SEARCHING:
+        return _search_again(inquiry)
+    inquiry.phase = phase
+    if phase == SHOOTING:
+        return start_shot(inquiry, inquiry.gate if has_event(inquiry.cell) else inquiry.plane)
+    if phase == TRACING:
+        return start_tracing(inquiry, 1.0)
+    start_averaging(inquiry)
+    return STAY
 
 
 @routine
@@ -122,6 +129,8 @@ def visit(inquiry: Inquiry, lane: Block) -> int:
         outcome = visit_searcher(inquiry)
     elif inquiry.phase == SHOOTING:
         outcome = visit_shot(inquiry, lane)
+    elif inquiry.phase == TRACING:
+        outcome = visit_tracer(inquiry, lane)
     elif inquiry.phase == AVERAGING:
         outcome = visit_wanderer(inquiry, lane)
     else:

@@ -132,6 +132,20 @@ def distance_to(inquiry: Inquiry, point: Floats) -> float:
 
 
 @routine
+def is_same_point(inquiry: Inquiry, point: Floats) -> int:
+    cell, same = inquiry.cell, True
+    for i in range(cell.program.states):
+        same &= abs(cell.y[i] - point[i]) <= 1e-5 * inquiry.scale[i] + 300.0 * cell.rtol * size_of(cell, i)
+    return same
+
+
+@inline
+def lap_share(inquiry: Inquiry) -> float:
+    """What a tolerance must be multiplied by for an orbit that is small beside its own position."""
+    return min(1.0, 10.0 * inquiry.extent)
+
+
+@routine
 def return_distance(inquiry: Inquiry, bookmark: Bookmark) -> float:
     """How far the orbit is from a bookmark, if it is now on the bookmark's section. Else infinity."""
     cell = inquiry.cell
@@ -157,7 +171,7 @@ def take_ranges(inquiry: Inquiry) -> None:
         size = max(size_of(cell, i), abs(cell.low[i]), abs(cell.high[i]))
         if size > 0.0:
             inquiry.extent = max(inquiry.extent, (cell.high[i] - cell.low[i]) / size)
-    share = min(1.0, max(10.0 * inquiry.extent, _FINEST_SHARE))
+    share = max(lap_share(inquiry), _FINEST_SHARE)
     cell.rtol = max(inquiry.search_rtol * share, min(FINEST_RTOL, cell.program.rtol))
     for i in range(n):
         scale = max(cell.high[i] - cell.low[i], _NOISE * cell.rtol * size_of(cell, i))

@@ -9,7 +9,7 @@ from filippov.engine.limits import MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SW
 from filippov.engine.structures import Cell, Matrix, Mode, Vector
 
 # Phases. A visit to a cell returns the phase that is to follow, or one of the last three.
-INTEGRATING, WAITING, SEARCHING, SHOOTING, AVERAGING, STAY, START_OVER, DONE = range(8)
+INTEGRATING, WAITING, SEARCHING, TRACING, SHOOTING, AVERAGING, STAY, START_OVER, DONE = range(9)
 
 MOST_BATCHES = 32
 SERIES = 2 * MAX_STATES  # the growth of each tangent vector, then the logarithm of each state
@@ -89,10 +89,12 @@ class Shot(Struct):
     laps: int
     corrections: int
     by_guard: int  # the section is a switching surface
+    descends: int  # it seeks the eye of a spiral
     itinerary: int  # of the last lap
     period: float  # of the last lap
     lap_steps: int
     first_period: float
+    width: float  # of the last lap, as a share of the ranges
     first_width: float
     last_size: float
     x: Vector  # where the lap starts
@@ -132,6 +134,7 @@ class Inquiry(Struct):
     arrivals: int  # at surfaces, in this window
     window: int  # in steps
     window_end: int
+    tracing_due: int
     averaging_due: int
     may_shoot: int  # once a window
     wants_gate: int

@@ -7,7 +7,7 @@ import math
 from filippov.analysis.variables import Attractor, Status
 from filippov.analysis.verdict.records import DONE, Inquiry
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.linear import copy
+from filippov.engine.linear import copy, fill
 from filippov.engine.reasons import Reason
 from filippov.engine.structures import OFF, SLIDING, Block, Program
 from filippov.engine.switching.sliding import motion, observe
@@ -123,6 +123,21 @@ def report_tally(inquiry: Inquiry, lane: Block, is_lap: int) -> None:
             out[TIME], out[OFF_TIME] = (0.0, math.inf) if cell.status[q] == OFF else (math.inf, 0.0)
         out[FRACTION] = min(max(lane.integral[observed + q] / duration, 0.0), 1.0)
         out[SLIDING_FRACTION] = min(stays.sliding[q] / duration, 1.0)
+
+
+@routine
+def report_eye(inquiry: Inquiry, lane: Block, is_fused: int) -> None:
+    """The variables of a spiral's end, from the tally of a tiny lap. Endless fast switching is sliding."""
+    program = inquiry.cell.program
+    report_tally(inquiry, lane, False)
+    for index in range(program.states + program.outputs):
+        out = _quantity(inquiry, index)
+        out[MIN] = out[MAX] = out[FINAL] = out[MEAN]
+        fill(out + MAXIMA, math.nan, 2 * program.extrema)
+    for q in range(program.named_switches):
+        if is_fused and inquiry.stays.entries[q] > 0.0:
+            out = _switch(inquiry, q)
+            out[TIME], out[OFF_TIME], out[SLIDING_FRACTION] = math.inf, 0.0, 1.0
 
 
 @routine

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.variables import Attractor
-from filippov.analysis.verdict.cycle import has_line_section
 from filippov.analysis.verdict.equilibrium import try_equilibrium
 from filippov.analysis.verdict.journey import (
     advance_strobe,
@@ -22,8 +21,10 @@ from filippov.analysis.verdict.journey import (
     strobe_is_due,
     take_ranges,
 )
-from filippov.analysis.verdict.records import AVERAGING, SHOOTING, STAY, Inquiry
+from filippov.analysis.verdict.lap import has_line_section
+from filippov.analysis.verdict.records import AVERAGING, SHOOTING, STAY, TRACING, Inquiry
 from filippov.analysis.verdict.report import report_ending, report_verdict
+from filippov.analysis.verdict.tracing import leaves_a_curve
 from filippov.analysis.verdict.wandering import has_recurrence
 from filippov.engine.lanes import inline, routine
 from filippov.engine.reasons import Reason
@@ -42,13 +43,13 @@ def widest_radius(inquiry: Inquiry) -> float:
 
 
 @routine
-def start_search(inquiry: Inquiry, window: int) -> None:
+def start_search(inquiry: Inquiry) -> None:
     cell = inquiry.cell
     cell.with_frame = cell.with_tally = False
     cell.radius, cell.t_stop, cell.t_origin = -1.0, inquiry.room.t_max, 0.0
     cell.graze, cell.rtol = 10.0 * cell.program.rtol, inquiry.search_rtol
     inquiry.gate.is_set = inquiry.plane.is_set = False
-    inquiry.window, inquiry.window_end, inquiry.arrivals = window, cell.steps + window, 0
+    inquiry.window_end, inquiry.arrivals = cell.steps + inquiry.window, 0
     cell.alarm, inquiry.wants_gate = inquiry.window_end, cell.autonomous
     clear_ranges(cell)
 
@@ -118,6 +119,8 @@ def visit_searcher(inquiry: Inquiry) -> int:
     cell = inquiry.cell
     if cell.reason:
         return report_ending(inquiry)
+    if leaves_a_curve(cell) and cell.steps >= inquiry.tracing_due:
+        return TRACING
     if inquiry.may_shoot:
         inquiry.distance = return_distance(inquiry, inquiry.gate if has_event(cell) else inquiry.plane)
         if inquiry.distance <= inquiry.radius:

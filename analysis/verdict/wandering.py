@@ -9,7 +9,6 @@ from filippov.analysis.verdict.batches import add_sample, fit_rate, start_batche
 from filippov.analysis.verdict.frame import settle_frame, start_frame, tend_frame
 from filippov.analysis.verdict.journey import (
     advance_strobe,
-    clear_ranges,
     count_stays,
     has_event,
     lay_section,
@@ -251,9 +250,6 @@ def visit_wanderer(inquiry: Inquiry, lane: Block) -> int:
     outcome = STAY
     if (add_sample(inquiry) or at_horizon) and inquiry.averages.count >= _FEWEST_BATCHES and stretch.is_sound:
         outcome = _judge(inquiry, lane)
-    if outcome == SEARCHING:
-        take_ranges(inquiry)
-        clear_ranges(cell)
     if at_horizon and outcome in (STAY, AVERAGING):
         return SEARCHING
     return outcome

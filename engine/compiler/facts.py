@@ -20,6 +20,7 @@ class Facts:
     flags: list[int]  # of each surface
     reads_time: bool
     can_slide: bool
+    smooth: bool
     planes: bool  # every level is affine in time and the states
     nested: bool
     has_roots: bool  # the Jacobian can be infinite where the field is not

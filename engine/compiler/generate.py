@@ -187,6 +187,9 @@ def generate(model: Model) -> tuple[str, Facts]:
         flags=flags,
         reads_time=any(e.has(system.time) for e in (*system.field, *(surface.level for surface in surfaces))),
         can_slide=any(not flag & (structures.CONTINUOUS | structures.JUMPS) for flag in flags),
+        smooth=all(
+            flag & (structures.CONTINUOUS | structures.JUMPS) == structures.CONTINUOUS for flag in flags
+        ),
         planes=not any(entry.has(*states, system.time) for normal in normals.values() for entry in normal),
         nested=any(surface.level.has(*system.sides) for surface in surfaces),
         has_roots=any(map(can_be_undefined, system.field)),

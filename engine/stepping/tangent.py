@@ -3,6 +3,9 @@
 The step's own propagator is integrated from the identity and then applied to the frame. Its error
 joins the step's. So the tangent limits the step even where the state stands still, and a
 contracting direction is watched as closely as a growing one.
+
+A lean frame, for long averages, carries fewer vectors and carries them directly. The integral of
+the Jacobian's trace gives the rest (Liouville's formula).
 """
 
 from __future__ import annotations
@@ -24,8 +27,12 @@ from filippov.engine.lanes import (
 from filippov.engine.polynomials import BINOMIALS, full_sum, weighted_sum
 from filippov.engine.stepping.stages import lane_dot
 from filippov.engine.stepping.stepper import add_squared_errors, combined_error
-from filippov.engine.structures import DEGREE, POINTS, SAMPLE, Block, ModelBlock
+from filippov.engine.structures import AUTONOMOUS, DEGREE, LEAN_FRAME, POINTS, SAMPLE, Block, ModelBlock
 from filippov.engine.switching.sliding import linearise
+
+# The most that a lean step may be, times the fastest rate. Steps settle near 2, and miss its decay by 2e-4.
+# The leading vector alone needs only that the fast directions stay damped.
+_STRAIN, _STRAIN_FOR_THE_LEADER = 2.6, 6.0
 
 
 @routine
@@ -77,15 +84,21 @@ def _stage_jacobians(block: ModelBlock, count: int) -> None:
         if model.has_roots:  # whose slope at 0 is infinite, but integrable
             for i in range(n * n):
                 jacobian[i] = where(abs(jacobian[i]) < 1e30, jacobian[i], 0.0)
+        if model.smooth:
+            trace = jacobian[0]
+            for i in range(1, n):
+                trace += jacobian[i * n + i]
+            block.traces[s] = trace
 
 
 @inline
 def _tangent_stage(block: ModelBlock, s: int) -> None:
-    """v_s = e + h * sum_j a_sj w_j, and w_s = J_s v_s, for the unit vector e in ``block.normal``."""
+    """v_s = v + h * sum_j a_sj w_j, and w_s = J_s v_s, for the vector v in ``block.normal``."""
     model = block.traits
     n, v = model.states, block.spare
     for i in range(n):
-        v[i] = fma(block.step, weighted_sum(model.a[s], s, block.tangent_slopes + i, n), block.normal[i])
+        start, slopes = block.normal[i], block.tangent_slopes + i
+        v[i] = fma(block.step, weighted_sum(model.a[s], s, slopes, n), start) if s else start
     for i in range(n):
         block.tangent_slopes[s * n + i] = lane_dot(block.jacobians + (s * n + i) * n, v, n)
 
@@ -116,52 +129,78 @@ def _weights_at_theta(block: ModelBlock) -> None:
 
 @inline
 def _fastest_rate(block: ModelBlock) -> Lanes:
-    """About the size of the Jacobian's eigenvalues in mid-step, whatever the states' units."""
+    """About the size of the Jacobian's largest eigenvalue in mid-step, whatever the states' units."""
     n = block.traits.states
-    jacobian, total = block.jacobians + block.traits.end // 2 * n * n, 0.0 * block.step
+    jacobian, square = block.jacobians + block.traits.end // 2 * n * n, 0.0 * block.step
     for i in range(n):
+        total = jacobian[i * n + i] * jacobian[i * n + i]
         for j in range(n):
-            total += abs(jacobian[i * n + j] * jacobian[j * n + i])
-    return sqrt(total)
+            if j != i:
+                total += abs(jacobian[i * n + j] * jacobian[j * n + i])
+        square = greater(square, total)
+    return sqrt(square)
+
+
+@inline
+def _mean_slope(block: ModelBlock, slopes: Rows, stride: int, any_cut: int) -> Lanes:
+    """What the step adds, as far as ``theta``, for each unit of its length."""
+    model = block.traits
+    whole = weighted_sum(model.a[model.end], model.end, slopes, stride)
+    if not any_cut:
+        return whole
+    part = block.basis[0] * slopes[0]
+    for s in range(1, model.stages):
+        part = fma(block.basis[s], slopes[s * stride], part)
+    return where(block.theta < 1.0, part, whole)
+
+
+@inline
+def _lean_error(block: ModelBlock, strain: Lanes) -> Lanes:
+    """The volume's squared error, and a limit on the step that keeps the vectors accurate enough."""
+    model, zero = block.traits, block.live - block.live
+    sums = add_squared_errors(block, block.traces, 1, block.step / block.frame_tol, (zero, zero))
+    leader_alone = model.forcing == AUTONOMOUS and model.states <= 3
+    excess = strain * (1.0 / (_STRAIN_FOR_THE_LEADER if leader_alone else _STRAIN))
+    for _ in range(4):  # as an error of order 8, squared
+        excess *= excess
+    return greater(combined_error(sums, 1), excess)
 
 
 def carry_frame(block: ModelBlock) -> None:
     """Carry the frame to ``theta`` in the accepted lanes, or reject the step for the tangent's error."""
-    model = block.traits
+    model, zero = block.traits, block.live - block.live
     n, end, slopes = model.states, model.end, block.tangent_slopes
-    cut = block.theta < 1.0
-    any_cut = bits(cut)
+    lean, any_cut = model.smooth and block.with_frame == LEAN_FRAME, bits(block.theta < 1.0)
+    first, stop = (int(model.forcing == AUTONOMOUS), n - 1) if lean else (0, n)
     _stage_jacobians(block, model.stages if any_cut else end)
     if any_cut:
         _weights_at_theta(block)
-    sums = 0.0 * block.step, 0.0 * block.step
-    for c in range(n):
-        column = block.propagator + c * n
+    sums = zero, zero
+    for c in range(first, stop):
         for i in range(n):
-            block.normal[i] = 1.0 if i == c else 0.0
-            slopes[i] = block.jacobians[i * n + c]
-        _tangent_stages(block, 1, end)
-        for i in range(n):
-            column[i] = fma(block.step, weighted_sum(model.a[end], end, slopes + i, n), block.normal[i])
-        # Only the diagonal's error counts: it alone does not depend on the states' units.
-        sums = add_squared_errors(block, slopes + c, n, block.step / block.frame_tol, sums)
+            block.normal[i] = block.frame[c * n + i] if lean else zero + 1.0 * (i == c)
+        _tangent_stages(block, 0, end)
         if any_cut:
             _tangent_stages(block, end, model.stages)
-            for i in range(n):
-                total = block.basis[0] * slopes[i]
-                for s in range(1, model.stages):
-                    total = fma(block.basis[s], slopes[s * n + i], total)
-                column[i] = where(cut, fma(block.step, total, block.normal[i]), column[i])
+        for i in range(n):
+            block.propagator[c * n + i] = fma(
+                block.step, _mean_slope(block, slopes + i, n, any_cut), block.normal[i]
+            )
+        if not lean:  # only the diagonal's error counts: it alone does not depend on the states' units
+            sums = add_squared_errors(block, slopes + c, n, block.step / block.frame_tol, sums)
 
-    error = combined_error(sums, n)
+    strain = block.step * _fastest_rate(block)
+    error = _lean_error(block, strain) if lean else combined_error(sums, n)
     tried = block.accepted > 0.0
     accepted = tried & (error <= 1.0)
     block.error = where(tried, greater(block.error, error), block.error)
     block.accepted = where(accepted, 1.0, 0.0)
-    block.slack -= where(accepted, block.theta * block.step * _fastest_rate(block), 0.0)
-    for c in range(n):
-        vector, image = block.frame + c * n, block.spare
-        for i in range(n):
+    block.slack -= where(accepted, block.theta * strain, 0.0)
+    if lean:
+        block.volume += where(accepted, block.step * _mean_slope(block, block.traces, 1, any_cut), 0.0)
+    for c in range(first, stop):
+        vector, image = block.frame + c * n, block.propagator + c * n if lean else block.spare
+        for i in range(0 if lean else n):
             total = block.propagator[i] * vector[0]
             for j in range(1, n):
                 total = fma(block.propagator[j * n + i], vector[j], total)

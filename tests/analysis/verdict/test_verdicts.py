@@ -188,3 +188,32 @@ def test_a_far_excursion_that_returns_is_not_unbounded():
     """The cycle gives way to escape at h = 0.639579."""
     assert classify("gause", "sliding_cycle", {"h": 0.639578}).R_max > 1e6
     classify("gause", "unbounded", {"h": 0.639580})
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-5, 1e-6, 1e-12])
+def test_the_least_period_at_any_tolerance(rtol):
+    axes = {"m1": np.linspace(0.3, 0.8, 20), "m2": np.linspace(0, 0.05, 10)}
+    usual, found = fp.scan("food_chain", axes), fp.scan("food_chain", axes, rtol=rtol)
+    decided = (found.attractor < Attractor.undecided).values
+    assert decided.mean() > 0.98
+    assert_allclose(found.period.values[decided], usual.period.values[decided], rtol=max(300 * rtol, 1e-6))
+
+
+def test_a_fused_focus():
+    """Neither side slides, and the switching grows ever faster. The mean push must balance the load."""
+    found = classify(hard.BANG_BANG, "pseudo_equilibrium")
+    assert_allclose([found.x_final, found.v_final, found.right_fraction], [1, 0, 0.65], atol=1e-5)
+    assert (found.equilibrium_type, found.right_time) == (EquilibriumType.focus, math.inf)
+
+
+def test_a_focus_on_a_kink():
+    """Half a turn on each side, both with the damping c."""
+    found = classify(
+        hard.BANG_BANG, "equilibrium", {"push": 0, "load": 0, "spring": 1, "extra": 3, "c": 0.05}
+    )
+    assert_allclose([found.x_final, *found.lyapunov], [1, -0.025, -0.025], atol=1e-5)
+
+
+def test_a_small_cycle_round_a_fused_focus_is_found():
+    found = classify(hard.BANG_BANG, "cycle", {"load": 0, "c": -1e-3, "cubic": 1})
+    assert found.v_max == pytest.approx((5e-3 / 3) ** 0.5, rel=1e-2)  # the mean of c v^2 + v^4 is 0

@@ -210,7 +210,7 @@ def fetch(cell: Cell, lane: Block) -> None:
     program = cell.program
     n, steps = program.states, cell.run - int(lane.countdown)
     cell.t, cell.h, cell.fired, cell.slack = lane.times[0], lane.h, int(lane.fired), lane.slack
-    cell.steps += steps
+    cell.steps, cell.overtaken = cell.steps + steps, lane.overtaken > 0.0
     cell.on_section = cell.fired == SECTION or (cell.on_section and lane.height == 0.0)
     for i in range(n):
         cell.y[i], cell.low[i], cell.high[i] = lane.z[i], lane.low[i], lane.high[i]

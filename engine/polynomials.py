@@ -9,7 +9,7 @@ from math import comb
 
 import numpy as np
 
-from filippov.engine.lanes import Floats, Lanes, Rows, fma, inline, routine
+from filippov.engine.lanes import Floats, Lanes, Rows, fma, inline, routine, unroll_loops, where
 from filippov.engine.structures import DEGREE, EPSILON, POINTS, Scratch
 
 BINOMIALS = np.array([float(comb(DEGREE, q)) for q in range(POINTS)])
@@ -115,6 +115,21 @@ def bracketed_root(c: Floats, slope: Floats, low: float, high: float, x: float, 
 
 
 @inline
+def plain_root(c: Rows, slope: Rows) -> Lanes:
+    """In lanes: the root of a polynomial that falls through 0 with no turn, or else NO_ROOT. Spoils ``c``."""
+    falls, x = (c[0] > 0.0) & (c[DEGREE] < 0.0), c[0] / (c[0] - c[DEGREE])
+    least_fall = 1e-3 * (c[0] - c[DEGREE])
+    for q in range(DEGREE):
+        falls &= c[q] - c[q + 1] > least_fall
+    to_powers(c)
+    differentiate(c, slope)
+    for _ in range(5):
+        change = value_at(c, x) / value_at(slope, x)
+        x -= change
+    return where(falls & (abs(change) <= 1e-9 * x) & (x <= 1.0), x, NO_ROOT)
+
+
+@inline
 def single_crossing(b: Floats, count: int) -> float:
     """Where the control polygon changes sign, if it does so exactly once; else NO_ROOT."""
     changes, place = 0, NO_ROOT
@@ -154,6 +169,7 @@ def turning_points(work: Scratch) -> int:
 @routine
 def first_descent(work: Scratch, depth: float) -> float:
     """Where ``work.coefficients`` first passes down through 0, NO_ROOT or UNCLEAR. Dips of ``depth`` pass."""
+    unroll_loops()
     b = work.coefficients
     if b[0] < -depth and b[1] < -depth:
         return 0.0

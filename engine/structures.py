@@ -235,6 +235,7 @@ class Block(Struct, lanes=True):
     accepted: Lanes
     theta: Lanes  # the share of the step before the first event
     fired: Lanes
+    overtaken: Lanes
     stalled: Lanes
     sliding: Lanes
     lead: Lanes

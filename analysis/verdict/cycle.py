@@ -33,6 +33,7 @@ from filippov.analysis.verdict.lap import (
 )
 from filippov.analysis.verdict.records import SEARCHING, START_OVER, STAY, Bookmark, Inquiry
 from filippov.analysis.verdict.report import (
+    report_ending,
     report_verdict,
 )
 from filippov.analysis.verdict.spiral import descend
@@ -41,7 +42,8 @@ from filippov.engine.linear import copy
 from filippov.engine.reasons import Reason
 from filippov.engine.structures import NOTHING, Block
 
-_CONVERGED = 50.0  # times rtol, as a share of each state's scale
+_CONVERGED = 100.0  # times rtol, as a share of each state's scale
+_BLIND_STEPS = 30
 _OPEN = 1e-3  # a lap that misses by this share of its own width is a spiral, however small
 _CLOSED = 1e-9  # the gap of a neutral cycle, as a share of each state's scale
 _NONLINEARITY = 0.25  # the most by which the first step may miss the cycle, as a share of its length
@@ -50,11 +52,14 @@ _SNAP = 0.1  # a positive state that one step shrinks by this factor is tried at
 
 @routine
 def start_shot(inquiry: Inquiry, anchor: Bookmark) -> int:
-    """The orbit has just returned close to ``anchor``."""
+    """The orbit has just returned close to ``anchor``. Or it is at it, and a return is likely."""
     cell, shot = inquiry.cell, inquiry.shot
     shot.laps = shot.corrections = 0
     shot.by_guard, shot.period, shot.last_size = anchor.guard != NOTHING, cell.t - anchor.t, math.inf
     shot.itinerary, shot.lap_steps = inquiry.itinerary - anchor.itinerary, cell.steps - anchor.steps
+    shot.is_blind = shot.period == 0.0
+    if shot.is_blind:
+        shot.period, inquiry.distance = inquiry.room.t_max - cell.t, math.inf
     shot.descends = shot.by_guard and cell.program.states == 2 and inquiry.failures % 4 == 2
     mark(inquiry, inquiry.origin)
     copy(cell.y, shot.x, cell.program.states)
@@ -160,7 +165,7 @@ def _correct(inquiry: Inquiry, lane: Block, gap: float, wanted_rtol: float) -> i
 def _judge_lap(inquiry: Inquiry, lane: Block) -> int:
     cell, shot, room = inquiry.cell, inquiry.shot, inquiry.room
     period, itinerary = cell.t - inquiry.origin.t, inquiry.itinerary - inquiry.origin.itinerary
-    is_like_last = itinerary == shot.itinerary or period < 0.6 * shot.period
+    is_like_last = itinerary == shot.itinerary or period < 0.6 * shot.period or shot.is_blind
     shot.period, shot.itinerary = period, itinerary
     shot.lap_steps = max(shot.lap_steps, cell.steps - inquiry.origin.steps)
     if not is_like_last:
@@ -175,7 +180,9 @@ def _judge_lap(inquiry: Inquiry, lane: Block) -> int:
     elif not shot.width > 0.5 * shot.first_width:  # the fixed point is the eye of a spiral
         return SEARCHING
     newton_step(inquiry)
-    gap, leading = 1.0, room.exponents[0]
+    gap, leading, was_blind, shot.is_blind = 1.0, room.exponents[0], shot.is_blind, False
+    if was_blind and room.angles[0] != 0.0:  # laps alternate about the cycle, and the other side is unseen
+        return _go_on_unaided(inquiry, False)
     for k in range(cell.program.states):
         gap = min(gap, abs(room.exponents[k]))
         inquiry.stretch.is_sound &= room.exponents[k] < math.inf
@@ -212,5 +219,8 @@ def visit_shot(inquiry: Inquiry, lane: Block) -> int:
         laps = math.floor((cell.t - origin.t) / cell.period + 0.5)
         cell.t_stop = origin.t + (laps + 1.0) * cell.period
     is_late = cell.t >= origin.t + (2.0 if cell.autonomous else 1.0 + 1e-6) * shot.period
+    if shot.is_blind and (cell.steps - origin.steps >= _BLIND_STEPS or cell.t >= cell.t_stop):
+        mark(inquiry, origin)  # this is still the true orbit
+        return report_ending(inquiry) if cell.reason or cell.at_rest else SEARCHING
     is_lost = is_late or cell.steps - origin.steps > 200 * shot.lap_steps + 2000
     return SEARCHING if is_lost or cell.reason or cell.at_rest or not inquiry.stretch.is_sound else STAY

@@ -10,7 +10,7 @@ from filippov.analysis.verdict.journey import is_stuck
 from filippov.analysis.verdict.records import START_OVER, STAY, Inquiry
 from filippov.analysis.verdict.report import EQUILIBRIUM_TYPE, report_exponents, report_rest, report_verdict
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.linear import add_scaled, copy, dot, eigenvalues, fill, largest, solve
+from filippov.engine.linear import add_scaled, copy, dot, eigenvalues, largest, solve
 from filippov.engine.reasons import Reason
 from filippov.engine.switching.sliding import hold_on_surfaces, linearise, motion
 
@@ -141,21 +141,23 @@ def _spectrum(inquiry: Inquiry) -> float:
     return fastest
 
 
-@routine
+@inline
 def _multiply(a: Floats, b: Floats, out: Floats, n: int, columns: int) -> None:
-    fill(out, 0.0, n * columns)
     for i in range(n):
-        for k in range(n):
-            add_scaled(out + i * columns, a[i * n + k], b + k * columns, columns)
+        for j in range(columns):
+            total = 0.0
+            for k in range(n):
+                total += a[i * n + k] * b[k * columns + j]
+            out[i * columns + j] = total
 
 
 @routine
-def _probe(inquiry: Inquiry, inverse: Floats) -> float:
+def _probe(inquiry: Inquiry, inverse: Floats, winds: int) -> float:
     """Widen the bounds on the linear orbit and on what the field adds to it. Returns the clearance."""
     cell, room = inquiry.cell, inquiry.room
     n, clearance = cell.program.states, 0.0
     ahead, behind = cell.work.trial, cell.work.delay
-    for side in range(2):
+    for side in range(0 if winds else 1, 2):
         sign = 2.0 * side - 1.0
         for i in range(n):
             room.probe[i] = room.x[i] + sign * room.offset[i] * room.scale[i]
@@ -165,7 +167,7 @@ def _probe(inquiry: Inquiry, inverse: Floats) -> float:
         _multiply(inverse, room.f, ahead if side else behind, n, 1)
     for i in range(n):
         excess, mirrored = ahead[i] - room.offset[i], behind[i] + room.offset[i]
-        mirrored = mirrored if abs(mirrored) < math.inf else 0.0  # the field may end at 0
+        mirrored = mirrored if winds and abs(mirrored) < math.inf else 0.0  # the field may end at 0
         room.reach[i] = max(room.reach[i], abs(room.offset[i]))
         room.even[i] = max(room.even[i], 0.5 * abs(excess + mirrored))
         room.odd[i] = max(room.odd[i], 0.5 * abs(excess - mirrored)) if excess == excess else math.inf
@@ -191,7 +193,7 @@ def _approach(inquiry: Inquiry, fastest: float) -> float:
     """
     cell, room = inquiry.cell, inquiry.room
     n, inverse, flow, spare = cell.program.states, room.c, room.d, room.b
-    free, damping, h = n - cell.mode.sliding, 1.0, 0.4 / fastest
+    free, damping, h = n - cell.mode.sliding, 1.0, 0.6 / fastest
     if free == 0:
         return math.inf
     for i in range(free):
@@ -204,9 +206,9 @@ def _approach(inquiry: Inquiry, fastest: float) -> float:
             inverse[i * n + j], flow[i * n + j], spare[i * n + j] = i == j, (i == j) + half, (i == j) - half
     solve(spare, flow, n, n, cell.work.order)
     solve(room.a, inverse, n, n, cell.work.order)
-    t, t_end, clearance = 0.0, (4.0 + 2.0 * free) / -room.exponents[0], math.inf
+    t, t_end, clearance = 0.0, (2.0 + 1.5 * free) / -room.exponents[0], math.inf
     for sample in range(1, 64 * _SAMPLES_AN_OCTAVE):
-        clearance = min(clearance, _probe(inquiry, inverse))
+        clearance = min(clearance, _probe(inquiry, inverse, damping < 0.3))
         if t > t_end or clearance < -1.0:
             break
         _multiply(flow, room.offset, room.step, n, 1)

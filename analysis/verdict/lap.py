@@ -27,9 +27,11 @@ from filippov.analysis.verdict.records import SEARCHING, STAY, Inquiry
 from filippov.analysis.verdict.report import (
     EQUILIBRIUM_TYPE,
     PERIOD,
+    observe_now,
     report_exponents,
     report_tally,
     report_verdict,
+    value_now,
 )
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.linear import add_scaled, copy, dot, fill, solve
@@ -73,6 +75,8 @@ def start_lap(inquiry: Inquiry, is_last: int) -> int:
     copy(cell.y, shot.x, n)
     cell.t_origin, cell.on_section, cell.with_tally = cell.t, True, False
     cell.t_stop = cell.t + (2.0 * shot.period if cell.autonomous else cell.period)
+    if shot.is_blind:
+        cell.t_stop = room.t_max
     cell.frame_tol = max(min(100.0 * cell.rtol, 1e-5) if is_last else min(1e4 * cell.rtol, 1e-4), 1e-11)
     inquiry.origin.steps = cell.steps
     clear_ranges(cell)
@@ -104,7 +108,9 @@ def ends_lap(inquiry: Inquiry) -> bool:
         on_section = cell.fired == (origin.guard if shot.by_guard else SECTION) and not cell.overtaken
     if not (on_section and cell.t > origin.t and in_mode_of(cell, origin)):
         return False
-    if shot.descends or is_same_point(inquiry, shot.x):  # the period may be shorter than it seemed
+    if (
+        shot.descends or shot.is_blind or is_same_point(inquiry, shot.x)
+    ):  # the period may be shorter than it seemed
         return True
     distance, share = distance_to(inquiry, shot.x), (cell.t - origin.t) / shot.period
     return share > 0.7 and distance <= 4.0 * inquiry.radius if cell.autonomous else share > 1.0 - 1e-6
@@ -160,8 +166,12 @@ def accept_cycle(inquiry: Inquiry, lane: Block) -> int:
     cell, room, program = inquiry.cell, inquiry.room, inquiry.cell.program
     n, period, moves = program.states, inquiry.shot.period, cell.autonomous != 0
     count_stays(inquiry)
+    if program.outputs:
+        observe_now(inquiry)
     for index in range(n + program.outputs):  # join the lap's end to its start
-        follow(lane, index, inquiry.stays.first_values[index])
+        first = inquiry.stays.first_values[index]
+        if abs(first - value_now(inquiry, index)) > 1e-4 * (lane.greatest[index] - lane.least[index]):
+            follow(lane, index, first)  # the lap began with a jump
         if lane.trend[index] * cell.first_trend[index] < 0.0:
             record_turn(cell, index, lane.trend[index], lane.extreme[index])
     for i in range(n):

@@ -89,6 +89,7 @@ class Shot(Struct):
     laps: int
     corrections: int
     by_guard: int  # the section is a switching surface
+    is_blind: int  # no lap has been seen yet
     descends: int  # it seeks the eye of a spiral
     itinerary: int  # of the last lap
     period: float  # of the last lap

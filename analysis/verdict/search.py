@@ -58,7 +58,8 @@ def start_search(inquiry: Inquiry) -> None:
 def note_failed_shot(inquiry: Inquiry) -> None:
     """The return may have been to another loop of a longer cycle, so ask for a closer one."""
     inquiry.failures += 1
-    inquiry.radius, inquiry.may_shoot = max(0.5 * inquiry.distance, _SMALLEST_RADIUS), False
+    inquiry.radius = max(min(0.5 * inquiry.distance, inquiry.radius), _SMALLEST_RADIUS)
+    inquiry.may_shoot = False
 
 
 @routine
@@ -128,10 +129,12 @@ def visit_searcher(inquiry: Inquiry) -> int:
     if is_arrival(cell):
         inquiry.arrivals += 1
         if inquiry.wants_gate:
-            if inquiry.window == FIRST_WINDOW:
+            is_first, inquiry.wants_gate = inquiry.itinerary == 0, False
+            if is_first:
                 take_ranges(inquiry)
             mark(inquiry, inquiry.gate)
-            inquiry.wants_gate = False
+            if is_first and has_line_section(inquiry) and cell.hysteresis[cell.fired] > 0.0:
+                return SHOOTING  # a planar relay that switches once mostly goes on switching
     if has_event(cell):
         pass_event(inquiry)
         if cell.reason or cell.at_rest:

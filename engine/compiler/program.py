@@ -76,7 +76,9 @@ def _load_equations(model: Model, key: str, folder: Path) -> tuple[ModuleType, F
     module.__file__ = str(source)
     exec(compile(source.read_bytes(), source, "exec"), vars(module))
     functions = {name: getattr(module, name) for name in _EQUATIONS}
-    compiled = {name: compile_c_function(f, annotated_signature(f)) for name, f in functions.items()}
+    compiled = {
+        name: compile_c_function(f, annotated_signature(f), forceinline=True) for name, f in functions.items()
+    }
     return module, Facts(**json.loads(record.read_bytes())), compiled
 
 

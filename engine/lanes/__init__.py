@@ -1,6 +1,6 @@
 """SIMD lanes, structures and linking for Numba. No other package touches LLVM."""
 
-from filippov.engine.lanes.linking import inline, routine, unrolled
+from filippov.engine.lanes.linking import inline, routine, unroll_loops, unrolled
 from filippov.engine.lanes.structs import Array, Floats, Ints, Memory, Rows, Struct, address_of, lane_of
 from filippov.engine.lanes.vector import (
     Lanes,
@@ -37,6 +37,7 @@ __all__ = [
     "rough_inverse_sixteenth_root",
     "routine",
     "sqrt",
+    "unroll_loops",
     "unrolled",
     "where",
 ]

@@ -28,9 +28,9 @@ def inline(function: F) -> F:
     return cast(F, register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
-def compile_c_function(function: Callable[..., Any], call: Any) -> Any:
+def compile_c_function(function: Callable[..., Any], call: Any, **options: bool) -> Any:
     """Compile ``function``, or load it from Numba's cache. Keep the result for as long as it is used."""
-    return cfunc(call, cache=True, **_OPTIONS)(function)
+    return cfunc(call, cache=True, **_OPTIONS, **options)(function)
 
 
 def annotated_signature(function: Callable[..., Any]) -> Any:
@@ -71,6 +71,17 @@ ROUTINES: list[Routine] = []  # in order of definition, which puts each after th
 def routine(function: F) -> F:
     ROUTINES.append(Routine(function))
     return cast(F, ROUTINES[-1])
+
+
+@intrinsic
+def unroll_loops(typing: Any) -> Any:
+    """As a routine's first statement: its loops have fixed lengths, so compile it for speed, not size."""
+
+    def lower(context: Any, builder: ir.IRBuilder, sig: Any, values: list[ir.Value]) -> ir.Value:
+        builder.function.attributes.add("nounwind")  # the mark of a function that is tuned already
+        return context.get_dummy_value()
+
+    return types.void(), lower
 
 
 @intrinsic

@@ -214,7 +214,6 @@ def _tune(function: ir.Function, has_traits: bool) -> None:
             attributes.alignstack = _CACHE_LINE
         else:
             attributes.add("optsize")
-            set.add(attributes, '"no-builtins"')  # or such a loop becomes a call of memset
 
 
 def _shifted(builder: ir.IRBuilder, base: ir.Value, offset: int | ir.Value) -> ir.Value:

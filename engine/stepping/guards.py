@@ -16,10 +16,19 @@ from filippov.engine.lanes import (
     unrolled,
     where,
 )
-from filippov.engine.polynomials import AT_NODES, NODES, TO_CHEBYSHEV, fit, full_sum, shorten, weighted_sum
-from filippov.engine.stepping.stages import evaluate, guard_values, stages
+from filippov.engine.polynomials import (
+    AT_NODES,
+    NODES,
+    TO_CHEBYSHEV,
+    fit,
+    full_sum,
+    plain_root,
+    shorten,
+    weighted_sum,
+)
+from filippov.engine.stepping.stages import evaluate, guard_values, lane_dot, stages
 from filippov.engine.structures import DEGREE, POINTS, SAMPLE, ModelBlock
-from filippov.engine.switching.locate import locate
+from filippov.engine.switching.locate import RESOLUTION, locate
 
 
 @inline
@@ -57,6 +66,16 @@ def passes_near_anchor(block: ModelBlock) -> Mask:
         stride, offset = (end - block.z[i]) * block.metric[i], (end - block.anchor[i]) * block.metric[i]
         reach, distance = fma(stride, stride, reach), fma(offset, offset, distance)
     return distance <= 2.0 * reach
+
+
+@inline
+def may_hide_a_return(block: ModelBlock, height: Lanes) -> Mask:
+    """Whether the step turns so near the section that it may have crossed twice."""
+    n, before = block.traits.states, block.height
+    first = block.step * lane_dot(block.section_normal, block.k, n)
+    last = block.step * lane_dot(block.section_normal, block.k + block.traits.end * n, n)
+    turns_back = (before * height > 0.0) & (before * first < 0.0) & (height * last > 0.0)
+    return turns_back & (abs(before) < abs(first)) & (abs(height) < abs(last)) & passes_near_anchor(block)
 
 
 @inline
@@ -112,6 +131,24 @@ def _control_point(block: ModelBlock, q: int) -> None:
         block.curve[i * POINTS + q] = block.step * slope
 
 
+@inline
+def _locate_plain_roots(block: ModelBlock, alone: Mask) -> Mask:
+    """Most events are one guard that falls steadily through 0. Returns the lanes where that is so."""
+    located = alone & False
+    for j in range(block.traits.guards):
+        wanted = alone & (block.suspect[j] > 0.0)
+        if bits(wanted):
+            for q in range(POINTS):
+                block.piece[q] = block.guard_curve[j * POINTS + q]
+            wanted &= block.roughness[j] <= RESOLUTION * block.rtol * (block.piece[0] - block.piece[DEGREE])
+            theta = plain_root(block.piece, block.samples)
+            wanted &= theta <= 1.0
+            block.theta, block.fired = where(wanted, theta, block.theta), where(wanted, j, block.fired)
+            block.overtaken = where(wanted, 0.0, block.overtaken)
+            located |= wanted
+    return located
+
+
 def interpolate(block: ModelBlock) -> None:
     """Build the interpolant, find each lane's first event, and shorten the interpolant to end there."""
     model = block.traits
@@ -130,15 +167,16 @@ def interpolate(block: ModelBlock) -> None:
     if (model.can_slide or not model.planes) and bits(sampled):
         _guards_by_sampling(block, sampled)
 
-    doubtful = block.meets_section > 0.0
+    doubts = block.meets_section + block.meets_section  # a lane with just one has a guard to blame
     for j in range(model.guards):
         clear = block.guard_curve[j * POINTS + 1] > 10.0 * block.roughness[j]
         for q in range(2, POINTS):
             clear &= block.guard_curve[j * POINTS + q] > 10.0 * block.roughness[j]
         block.suspect[j] = where(clear, 0.0, block.suspect[j])
-        doubtful |= block.suspect[j] > 0.0
-    lanes = bits(doubtful)
-    if lanes:
+        doubts += block.suspect[j]
+    if bits(doubts > 0.0):
+        located = _locate_plain_roots(block, doubts == 1.0)
+        lanes = bits((doubts > 0.0) & ~located)
         while lanes:
             locate(lane_of(block, lowest_bit(lanes)))
             lanes &= lanes - 1

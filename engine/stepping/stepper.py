@@ -23,7 +23,12 @@ from filippov.engine.lanes import (
     where,
 )
 from filippov.engine.polynomials import weighted_sum
-from filippov.engine.stepping.guards import passes_near_anchor, section_height, suspect_guards
+from filippov.engine.stepping.guards import (
+    may_hide_a_return,
+    passes_near_anchor,
+    section_height,
+    suspect_guards,
+)
 from filippov.engine.stepping.stages import evaluate, stages
 from filippov.engine.structures import DEGREE, ESCAPE, NOTHING, POINTS, ModelBlock
 
@@ -161,10 +166,13 @@ def advance(block: ModelBlock) -> int:
         valid = is_valid(block)
         accepted = live & valid & (block.error <= 1.0)
 
-        suspect = suspect_guards(block, accepted)
         height = block.height
         if with_section:
             height = section_height(block, block.z + model.end * model.states)
+            if block.with_tally:  # a missed return would double the period
+                accepted &= ~((block.radius >= 0.0) & may_hide_a_return(block, height))
+        suspect = suspect_guards(block, accepted)
+        if with_section:
             meets = accepted & (block.height < 0.0) & (height >= 0.0) & (block.radius >= 0.0)
             if bits(meets):
                 meets &= passes_near_anchor(block)

@@ -17,6 +17,7 @@ from filippov.engine.lanes import (
     lesser,
     lowest_bit,
     routine,
+    unroll_loops,
     where,
 )
 from filippov.engine.polynomials import (
@@ -71,6 +72,7 @@ def follow(lane: Block, row: int, value: float) -> None:
 
 @routine
 def _follow_turns(lane: Block, row: int) -> None:
+    unroll_loops()
     work = lane.cell.work
     c, slope = work.coefficients, work.derivatives
     rises = falls = False

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from filippov.engine.lanes import inline, routine
+from filippov.engine.lanes import inline, routine, unroll_loops
 from filippov.engine.polynomials import NO_ROOT, UNCLEAR, first_descent
 from filippov.engine.structures import BOTH_TANGENCIES, NOTHING, POINTS, SECTION, Block, Cell
 from filippov.engine.switching.modes import GRAIN, is_filippov, level_terms
 
 UNRESOLVED = 0.0  # in `accepted`: a guard varies too fast for its polynomial, so the step is halved
-_RESOLUTION = 100.0  # times rtol: the share of a guard's range that its last Chebyshev term may have
+RESOLUTION = 100.0  # times rtol: the share of a guard's range that its last Chebyshev term may have
 _SLIDING_GRAIN = 1e-13
 _TANGENT = 1e-5
 _SIMULTANEOUS = 1e-9  # share of a step
@@ -31,6 +31,7 @@ def _guard_terms(lane: Block, cell: Cell, j: int) -> float:
 @routine
 def locate(lane: Block) -> None:
     """Set the lane's ``theta`` and ``fired``, or reject its step."""
+    unroll_loops()
     cell = lane.cell
     program, mode, b = cell.program, cell.mode, cell.work.coefficients
     m, first, fired = program.surfaces, NO_ROOT, NOTHING
@@ -42,7 +43,7 @@ def locate(lane: Block) -> None:
             b[q] = lane.guard_curve[j * POINTS + q]
             low, high = min(low, b[q]), max(high, b[q])
         terms = _guard_terms(lane, cell, j)
-        if not lane.roughness[j] <= _RESOLUTION * lane.rtol * (high - low) + 4.0 * GRAIN * terms:
+        if not lane.roughness[j] <= RESOLUTION * lane.rtol * (high - low) + 4.0 * GRAIN * terms:
             lane.accepted = UNRESOLVED
             return
         forgiving = j < m and mode.slot[j] < 0 and is_filippov(cell, j)
@@ -57,7 +58,7 @@ def locate(lane: Block) -> None:
         if j == m and fired == mode.lead[0] and 0.0 < theta <= 1.0 and abs(theta - first) < _SIMULTANEOUS:
             fired = BOTH_TANGENCIES
         elif theta < first:
-            first, fired, cell.overtaken = theta, j, overtaken
+            first, fired, lane.overtaken = theta, j, 1.0 * overtaken
     if lane.meets_section:
         for q in range(POINTS):
             b[q] = -lane.height

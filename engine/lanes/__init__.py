@@ -1,6 +1,6 @@
 """SIMD lanes, structures and linking for Numba. No other package touches LLVM."""
 
-from filippov.engine.lanes.linking import inline, routine, unroll_loops, unrolled
+from filippov.engine.lanes.linking import forget_registers, inline, routine, unroll_loops, unrolled
 from filippov.engine.lanes.structs import Array, Floats, Ints, Memory, Rows, Struct, address_of, lane_of
 from filippov.engine.lanes.vector import (
     Lanes,
@@ -29,6 +29,7 @@ __all__ = [
     "bits",
     "floor",
     "fma",
+    "forget_registers",
     "greater",
     "inline",
     "lane_of",

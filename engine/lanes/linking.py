@@ -85,6 +85,17 @@ def unroll_loops(typing: Any) -> Any:
 
 
 @intrinsic
+def forget_registers(typing: Any) -> Any:
+    """Make later code load again what was stored. LLVM would keep it all, and spill a second copy."""
+
+    def lower(context: Any, builder: ir.IRBuilder, sig: Any, values: list[ir.Value]) -> ir.Value:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)
+        return context.get_dummy_value()
+
+    return types.void(), lower
+
+
+@intrinsic
 def unrolled(typing: Any, body: Any, block: Any, first: Any, stop: Any) -> Any:
     """``for s in range(first, stop): body(block, s)``, written out so that each ``s`` is a constant."""
     call = typing.resolve_function_type(body, (block, types.int64), {})

@@ -12,6 +12,7 @@ from filippov.engine.lanes import (
     address_of,
     bits,
     fma,
+    forget_registers,
     inline,
     lane_of,
     lowest_bit,
@@ -56,20 +57,14 @@ def evaluate(block: ModelBlock, s: int) -> None:
 
 @inline
 def stage(block: ModelBlock, s: int) -> None:
-    """z_s = y + h * sum_j a_sj k_j, and k_s = f(t + c_s h, z_s).
-
-    The newest slope is added apart, since all else can be done while the field still computes it.
-    """
+    """z_s = y + h * sum_j a_sj k_j, and k_s = f(t + c_s h, z_s)."""
     model = block.traits
-    n, h, a = model.states, block.step, model.a[s]
+    n, h = model.states, block.step
+    if s % 2 == 0:
+        forget_registers()
     for i in range(n):
-        y, k = block.z[i], block.k + i
-        if s == model.end:
-            z = fma(h, weighted_sum(a, s, k, n), y)
-            block.z[s * n + i] = where(abs(z) < UNDERFLOW, 0.0, z)
-        else:
-            older = fma(h, weighted_sum(a, s - 1, k, n), y) if s > 1 else y
-            block.z[s * n + i] = fma(h * a[s - 1], k[(s - 1) * n], older)
+        z = fma(h, weighted_sum(model.a[s], s, block.k + i, n), block.z[i])
+        block.z[s * n + i] = where(abs(z) < UNDERFLOW, 0.0, z) if s == model.end else z
     if model.reads_time and s != model.end:  # whose time is exact
         block.times[s] = fma(model.c[s], h, block.times[0])
     evaluate(block, s)

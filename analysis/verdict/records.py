@@ -120,6 +120,9 @@ class Averages(Struct):
     t_sample: float
     closest: float  # return to the anchor during the tally
     t_closest: float
+    t_repeat: float  # of the last exact return
+    lag: float
+    repeats: int  # with that lag
     latest: Annotated[Floats, SERIES]
     durations: Annotated[Floats, MOST_BATCHES]
     integrals: Annotated[Floats, MOST_BATCHES * SERIES]

@@ -34,7 +34,7 @@ FIRST_WINDOW = 16  # steps
 _WINDOW_GROWTH = 1.4
 _STILL = 1e-4  # a window's range, as a share of the orbit's whole span
 _SMALLEST_RADIUS = 1e-6
-_PATIENCE = 16  # times the steps after which averaging is due, for an orbit that shows promise
+_PATIENCE = 12_000  # steps by which averaging is put off for an orbit that shows promise
 
 
 @inline
@@ -89,8 +89,8 @@ def _end_window(inquiry: Inquiry) -> int:
             reason = Reason.still_growing.value if inquiry.growing_windows > 3 or cell.steps < 50 else reason
         return report_verdict(inquiry, Attractor.undecided.value, reason)
 
-    patience = _PATIENCE if inquiry.promise > 0 or is_growing else 1
-    if cell.steps >= patience * inquiry.averaging_due and math.isnan(inquiry.t_unstable) and not is_still:
+    patience = _PATIENCE if inquiry.promise > 0 or is_growing else 0
+    if cell.steps >= patience + inquiry.averaging_due and math.isnan(inquiry.t_unstable) and not is_still:
         return AVERAGING
     if not has_recurrence(inquiry):
         return AVERAGING if cell.steps >= inquiry.averaging_due else STAY

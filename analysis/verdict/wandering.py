@@ -209,6 +209,7 @@ def _judge(inquiry: Inquiry, lane: Block) -> int:
         start_tally(inquiry)
         averages.tally_end = cell.steps + (cell.steps - averages.steps_start) // 6
         averages.closest, averages.t_closest, inquiry.wants_gate = _RETURN_RADIUS, cell.t, cell.autonomous
+        averages.t_repeat, averages.lag = cell.t, 0.0
         if has_recurrence(inquiry):
             lay_section(inquiry, _RETURN_RADIUS)
     return STAY
@@ -216,15 +217,20 @@ def _judge(inquiry: Inquiry, lane: Block) -> int:
 
 @routine
 def _watch_returns(inquiry: Inquiry) -> int:
-    """Keep the closest return. True if it is so close that the orbit may be a cycle after all."""
+    """Keep the closest return. True once exact returns come evenly, so that the orbit is a cycle after all."""
     cell, averages = inquiry.cell, inquiry.averages
-    distance = min(return_distance(inquiry, inquiry.gate), return_distance(inquiry, inquiry.plane))
+    distance = return_distance(inquiry, inquiry.gate if inquiry.gate.is_set else inquiry.plane)
     if distance < averages.closest:
         averages.closest, averages.t_closest = distance, cell.t
     if inquiry.wants_gate and is_arrival(cell):
         mark(inquiry, inquiry.gate)
         inquiry.wants_gate = False
-    return distance < 10.0 * cell.rtol
+    if not distance < 30.0 * cell.rtol:
+        return False
+    lag, averages.t_repeat = cell.t - averages.t_repeat, cell.t
+    averages.repeats = averages.repeats + 1 if abs(lag - averages.lag) < 1e-3 * lag else 0
+    averages.lag = lag
+    return averages.repeats >= 3
 
 
 @routine

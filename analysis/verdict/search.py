@@ -39,7 +39,7 @@ _PATIENCE = 12_000  # steps by which averaging is put off for an orbit that show
 
 @inline
 def widest_radius(inquiry: Inquiry) -> float:
-    return 0.3 if has_line_section(inquiry) else 0.01
+    return 0.3 if has_line_section(inquiry) else 0.004
 
 
 @routine

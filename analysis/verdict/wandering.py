@@ -217,7 +217,7 @@ def _judge(inquiry: Inquiry, lane: Block) -> int:
 
 @routine
 def _watch_returns(inquiry: Inquiry) -> int:
-    """Keep the closest return. True once exact returns come evenly, so that the orbit is a cycle after all."""
+    """Keep the closest return. True once exact returns come evenly, as on a cycle."""
     cell, averages = inquiry.cell, inquiry.averages
     distance = return_distance(inquiry, inquiry.gate if inquiry.gate.is_set else inquiry.plane)
     if distance < averages.closest:

@@ -89,8 +89,8 @@ def _use(folder: Path, build: Callable[[Path], T]) -> T:
             shutil.rmtree(folder)
         folder.mkdir(exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()  # Numba would silently write beside our source instead
-        usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-        numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+        usual = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
         collects = gc.isenabled()
         gc.disable()  # the compiler makes millions of objects, and little garbage
         try:
@@ -98,7 +98,7 @@ def _use(folder: Path, build: Callable[[Path], T]) -> T:
         finally:
             if collects:
                 gc.enable()
-            numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+            numba.config.CACHE_DIR = usual
         if (current := _checksum(folder)) != recorded or not record.exists():
             record.write_bytes(current)
         return result

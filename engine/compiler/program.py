@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 import math
 import sys
@@ -18,7 +19,7 @@ from filippov.engine import carriage, recorder  # noqa: F401 (they define routin
 from filippov.engine.compiler.cache import COMPILING, cached, digest, source_digest
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.lanes import Memory, cpu
-from filippov.engine.lanes.linking import ROUTINES, annotated_signature, compile_c_function
+from filippov.engine.lanes.linking import ROUTINES, Routine, annotated_signature, compile_c_function
 from filippov.engine.lanes.structs import specialised
 from filippov.engine.model import Model
 from filippov.engine.settings import Solver
@@ -51,13 +52,18 @@ def _engine_digest() -> str:
     return source_digest("filippov.engine", without="model")
 
 
+def _link_each(routines: list[Routine]) -> None:
+    for routine in routines:
+        routine.link()
+
+
 def link(package: str) -> None:
     """Make a package's routines callable. They serve every model."""
     routines = [routine for routine in ROUTINES if routine.symbol.startswith(package) and not routine.linked]
     if routines:
         own = "" if package == "filippov.engine" else source_digest(package)
         name = f"{package.rpartition('.')[2]}-{digest(_engine_digest(), own)}"
-        cached(name, lambda _: [routine.link() for routine in routines])
+        cached(name, lambda _: _link_each(routines))
 
 
 def _model_key(model: Model) -> str:
@@ -99,6 +105,10 @@ def _traits(module: ModuleType, facts: Facts, method: str) -> SimpleNamespace:
     )
 
 
+def _compile_each(calls: dict[Any, Any], folder: Path) -> dict[str, Any]:
+    return {function.__name__: compile_c_function(function, call) for function, call in calls.items()}
+
+
 def _vector_routines(key: str, method: str, with_analysis: bool) -> dict[str, Any]:
     module, facts, _ = _equations[key]
     width = cpu.width_for(facts.states)
@@ -114,9 +124,7 @@ def _vector_routines(key: str, method: str, with_analysis: bool) -> dict[str, An
     for part, calls in parts.items():
         name = f"{method}-{part}-{key}"
         if name not in _vector_code:
-            _vector_code[name] = cached(
-                name, lambda _, calls=calls: {f.__name__: compile_c_function(f, c) for f, c in calls.items()}
-            )
+            _vector_code[name] = cached(name, functools.partial(_compile_each, calls))
         routines |= _vector_code[name]
     return routines
 

@@ -182,7 +182,7 @@ def _field_type(kind: StructType, name: str) -> types.Type | None:
         return _TraitsType(kind.traits)
     struct = _STRUCTS[kind.struct]
     field = struct.layout.get(name)
-    return field and numba_type(field.hint, kind.lanes, struct.word)
+    return numba_type(field.hint, kind.lanes, struct.word) if field else None
 
 
 @infer_getattr

@@ -56,12 +56,13 @@ def begin(cell: Cell, t: float) -> None:
     cell.with_frame = cell.with_tally = cell.on_section = cell.overtaken = mode.sliding = 0
     cell.alarm = program.max_steps
 
-    program.prepare(cell.p, setup)  # initial values, hystereses, relays' sides, period, onset, frequencies
-    cell.period, cell.t_onset = setup[n + 2 * m], setup[n + 2 * m + 1]
+    program.prepare(cell.p, setup)  # initial values, hystereses, relays' sides, and then of the forcing:
+    forcing = setup + (n + 2 * m)  # its period, its onset, whether it is off, and its frequencies
+    cell.period, cell.t_onset = forcing[0], forcing[1]
     if program.forcing == SINUSOIDS:
-        cell.period = _common_period(setup + n + 2 * m + 2, program.frequencies)
+        cell.period = _common_period(forcing + 3, program.frequencies)
     sound = program.forcing != PERIODIC or cell.period > 0.0
-    cell.autonomous = program.forcing == AUTONOMOUS or cell.period == math.inf  # a frequency of 0
+    cell.autonomous = program.forcing == AUTONOMOUS or forcing[2] > 0.0 or cell.period == math.inf
     for i in range(n):
         cell.y[i] = cell.low[i] = cell.high[i] = setup[i] if math.isnan(cell.start[i]) else cell.start[i]
         sound &= abs(cell.y[i]) < math.inf and not (program.positive[i] and cell.y[i] < 0.0)

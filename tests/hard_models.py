@@ -57,3 +57,9 @@ BANG_BANG = model(
     parameters={"load": 0.3, "push": 1, "spring": 0, "extra": 0, "c": 0.3, "cubic": 0},
     switches={"right": "x > 1"},
 )
+NEURON = model(
+    {"v": "I - v + A*(v - rest)*sin(2*pi*t)"},
+    {"v": 0},
+    parameters={"I": 1.5, "A": 0.5, "rest": -1},
+    resets={"spike": {"when": "v > 1", "set": {"v": "0"}}},
+)

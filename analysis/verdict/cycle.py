@@ -60,7 +60,7 @@ def start_shot(inquiry: Inquiry, anchor: Bookmark) -> int:
     shot.is_blind = shot.period == 0.0
     if shot.is_blind:
         shot.period, inquiry.distance = inquiry.room.t_max - cell.t, math.inf
-    shot.descends = shot.by_guard and cell.program.states == 2 and inquiry.failures % 4 == 2
+    shot.descends = shot.by_guard and cell.program.states == 2 and inquiry.turn % 4 == 0 < inquiry.turn
     mark(inquiry, inquiry.origin)
     copy(cell.y, shot.x, cell.program.states)
     if shot.by_guard:
@@ -88,7 +88,10 @@ def _is_approached(inquiry: Inquiry) -> int:
             allowed = min(allowed, _NONLINEARITY * (1.0 - size) / apart)
     miss = length = 0.0
     for i in range(n):
-        error = abs(shot.x[i] - inquiry.origin.y[i] - shot.first_step[i]) / shot.first_scale[i]
+        error = abs(shot.x[i] - inquiry.origin.y[i] - shot.first_step[i]) - 100.0 * cell.rtol * size_of(
+            cell, i
+        )
+        error /= shot.first_scale[i]
         if cell.program.positive[i] and shot.x[i] == 0.0:  # it would swamp the others' steps
             if error > _NONLINEARITY:
                 return False

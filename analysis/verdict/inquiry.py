@@ -48,7 +48,7 @@ def _start_searching(inquiry: Inquiry) -> None:
     rough = max(rtol, min(_ROUGHNESS * rtol, _ROUGHEST))
     inquiry.search_rtol = min(rtol, max(0.1 * rtol, FINEST_RTOL)) if inquiry.careful else rough
     inquiry.phase, inquiry.averaging_due = SEARCHING, cell.steps + _FIRST_AVERAGING
-    inquiry.itinerary = inquiry.failures = inquiry.promise = inquiry.growing_windows = inquiry.tracing_due = 0
+    inquiry.itinerary = inquiry.turn = inquiry.promise = inquiry.growing_windows = inquiry.tracing_due = 0
     inquiry.has_rival = inquiry.seems_unstable = False
     inquiry.may_shoot, inquiry.radius, inquiry.t_unstable = True, widest_radius(inquiry), math.nan
     for i in range(cell.program.states):
@@ -69,7 +69,7 @@ def open_inquiry(inquiry: Inquiry) -> int:
         return report_final(inquiry) if cell.reason or room.t_max == 0.0 else STAY
     if cell.reason:
         return report_ending(inquiry)
-    if cell.program.forcing == APERIODIC:
+    if cell.program.forcing == APERIODIC and not cell.autonomous:
         return report_verdict(inquiry, Attractor.undecided.value, Reason.aperiodic_forcing.value)
     if cell.t_onset >= room.t_max:
         return report_verdict(inquiry, Attractor.undecided.value, Reason.horizon.value)

@@ -189,7 +189,7 @@ def lay_section(inquiry: Inquiry, radius: float) -> None:
     """Watch for returns to this point: on the plane across the flow, or at one phase of the forcing."""
     cell, n = inquiry.cell, inquiry.cell.program.states
     if not cell.autonomous:
-        phase = _GOLDEN_PHASE * (1 + inquiry.failures)
+        phase = _GOLDEN_PHASE * (1 + inquiry.turn)
         phase -= math.floor(phase)
         cell.t_stop = (math.floor(cell.t / cell.period - phase + 1e-6) + 1.0 + phase) * cell.period
         cell.t_stop, inquiry.plane.is_set = min(cell.t_stop, inquiry.room.t_max), False

@@ -142,7 +142,7 @@ class Inquiry(Struct):
     averaging_due: int
     may_shoot: int  # once a window
     wants_gate: int
-    failures: int
+    turn: int  # windows since the first shot failed, by which the kinds of shot take turns
     radius: float  # a return this close is worth a shot
     distance: float  # of the return that began the last shot
     extent: float  # the last window's range as a share of the state, in the state where that is greatest

@@ -52,12 +52,15 @@ def start_search(inquiry: Inquiry) -> None:
     inquiry.window_end, inquiry.arrivals = cell.steps + inquiry.window, 0
     cell.alarm, inquiry.wants_gate = inquiry.window_end, cell.autonomous
     clear_ranges(cell)
+    if not cell.autonomous and cell.period > 0.0:  # or an orbit at rest would reach t_max in a few steps
+        lay_section(inquiry, inquiry.radius)
+        inquiry.may_shoot = False
 
 
 @routine
 def note_failed_shot(inquiry: Inquiry) -> None:
     """The return may have been to another loop of a longer cycle, so ask for a closer one."""
-    inquiry.failures += 1
+    inquiry.turn = max(inquiry.turn, 1)
     inquiry.radius = max(min(0.5 * inquiry.distance, inquiry.radius), _SMALLEST_RADIUS)
     inquiry.may_shoot = False
 
@@ -70,6 +73,7 @@ def _end_window(inquiry: Inquiry) -> int:
         span = inquiry.greatest[i] - inquiry.least[i]
         is_growing |= max(cell.high[i] - inquiry.greatest[i], inquiry.least[i] - cell.low[i]) > 0.05 * span
         is_still &= cell.high[i] - cell.low[i] <= _STILL * span + 1e-13 * abs(cell.y[i])
+    has_grown = inquiry.growing_windows > 3 or (is_growing and cell.steps < 50)
     inquiry.growing_windows = inquiry.growing_windows + 1 if is_growing else 0
     if not inquiry.seems_unstable:
         inquiry.t_unstable = math.nan
@@ -85,8 +89,8 @@ def _end_window(inquiry: Inquiry) -> int:
         reason = Reason.exponent_in_doubt.value if inquiry.phase == AVERAGING else Reason.horizon.value
         if inquiry.seems_unstable or not math.isnan(inquiry.t_unstable):
             reason = Reason.unstable.value
-        elif is_growing:
-            reason = Reason.still_growing.value if inquiry.growing_windows > 3 or cell.steps < 50 else reason
+        elif has_grown:
+            reason = Reason.still_growing.value
         return report_verdict(inquiry, Attractor.undecided.value, reason)
 
     patience = _PATIENCE if inquiry.promise > 0 or is_growing else 0
@@ -98,11 +102,12 @@ def _end_window(inquiry: Inquiry) -> int:
         inquiry.radius = min(1.5 * inquiry.radius, widest_radius(inquiry))
     inquiry.may_shoot, inquiry.wants_gate = True, cell.autonomous
     cell.radius, inquiry.plane.is_set = -1.0, False
+    inquiry.turn += inquiry.turn > 0
     # A surface is the cheaper section. But the orbit may only graze it, so planes take turns with it.
-    if not cell.autonomous or inquiry.arrivals == 0 or inquiry.failures % 2 == 1:
+    if not cell.autonomous or inquiry.arrivals == 0 or inquiry.turn % 2 == 1:
         lay_section(inquiry, inquiry.radius)
-        inquiry.wants_gate &= inquiry.failures % 2 == 0
-        inquiry.gate.is_set &= inquiry.failures % 2 == 0
+        inquiry.wants_gate &= inquiry.turn % 2 == 0
+        inquiry.gate.is_set &= inquiry.turn % 2 == 0
     inquiry.arrivals = 0
     return STAY
 

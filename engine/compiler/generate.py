@@ -6,6 +6,7 @@ Each function serves one orbit or a vector of them, as its caller's types decide
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import chain
@@ -123,6 +124,27 @@ def _flags(surface: Surface, system: System) -> int:
     )
 
 
+def _is_unforced(graph: Graph, system: System) -> Operation:
+    """1 for parameters that switch the forcing off, as an amplitude of 0 does; else 0."""
+    one, variables = graph.number(1.0), {system.time, *system.states, *system.sides}
+
+    def both(flags: Iterable[Operation]) -> Operation:
+        return functools.reduce(
+            lambda a, b: b if a is one else a if b is one else graph.apply(PRODUCT, a, b), flags, one
+        )
+
+    @functools.cache
+    def is_timeless(e: sp.Expr) -> Operation:
+        flag = graph.number(0.0) if e == system.time else both(map(is_timeless, e.args))
+        for factor in e.args if e.is_Mul and flag is not one else ():
+            if not factor.has(*variables):
+                flag = graph.apply("where({} == 0.0, 1.0, {})", graph.of(factor), flag)
+        return flag
+
+    parts = [*system.field, *(part for s in system.surfaces for part in (s.level, *(s.jump or ())))]
+    return both(map(is_timeless, parts))
+
+
 def generate(model: Model) -> tuple[str, Facts]:
     system = model.system
     states, surfaces, forcing = system.states, system.surfaces, system.forcing
@@ -168,6 +190,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         *(graph.number(float(surface.initially)) for surface in surfaces),
         graph.apply("abs({})", graph.of(forcing.period)),
         last_onset,
+        _is_unforced(graph, system),
         *map(graph.of, forcing.frequencies),
     ]
     writer.function("prepare", "p: Floats", setup)

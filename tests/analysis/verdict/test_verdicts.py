@@ -123,6 +123,17 @@ def test_a_forcing_of_no_strength_leaves_an_equilibrium():
     assert_allclose([found.x_final, found.lyapunov[0]], [0, -1], atol=1e-7)
 
 
+def test_an_oscillator_whose_forcing_is_off_keeps_its_own_period():
+    found = classify(hard.NEURON, "cycle", {"A": 0})
+    assert_allclose([found.period, found.v_peaks, found.v_max], [math.log(3), 1, 1], rtol=1e-7)
+
+
+@pytest.mark.parametrize("v", [0.5, 0.1])
+def test_rest_under_a_forcing_that_vanishes_there(v):
+    found = classify(hard.NEURON, "equilibrium", {"I": 0.5, "rest": 0.5, "A": 1}, {"v": v})
+    assert_allclose([found.v_final, found.lyapunov[0]], [0.5, -1], atol=1e-6)
+
+
 def test_a_torus():
     assert_allclose(classify(hard.TWO_HOPFS, "quasiperiodic").lyapunov, [0, 0, -2, -2], atol=1e-3)
 

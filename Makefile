@@ -6,7 +6,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PLANES = xc-h delta-L L-sigma m1-m2
 TREE = build/tree/filippov
 
-.PHONY: demo test lint tree constraints clean
+.PHONY: demo test bench lint tree constraints clean
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -17,6 +17,13 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+# Peers are installed one by one, since some need a compiler. One that fails is reported as missing.
+bench: $(VENV)/installed
+	for peer in $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["bench"])'); do \
+		$(INSTALL) --only-binary heyoka $$peer || echo "$$peer did not install"; \
+	done
+	$(BIN)/python benchmarks/run.py
 
 lint: $(VENV)/installed-dev tree
 	$(BIN)/ruff check .

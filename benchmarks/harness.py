@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -10,10 +11,12 @@ import numpy as np
 
 OURS = "filippov"
 SAMPLE = 128  # cells on which errors are measured
-ROUNDS = 5  # the least time counts, and solvers take turns, so that a slow spell of the machine hits all
-_LONGEST_REPEATED = 1.0  # seconds
+ROUNDS = 9  # the least time counts, and solvers take turns, so that a slow spell of the machine hits all
 
 Solve = Callable[[np.ndarray, float], np.ndarray]  # rows of two parameters and a setting, to a row each
+Judge = Callable[
+    [Callable[[np.ndarray], np.ndarray], np.ndarray], float
+]  # a solver and its cells, to an error
 
 
 @dataclass
@@ -44,6 +47,7 @@ class Entry:
     build: Callable[[], Solve]
     settings: Sequence[float]
     cells: int | None = None
+    patience: float = 1.5  # seconds, after which a setting takes no more turns
     missing: str = ""
     setup_seconds: float = 0.0
     errors: dict[float, float] = field(default_factory=dict)
@@ -65,33 +69,32 @@ def seconds(action: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def race(entries: Sequence[Entry], plane: Plane, error: Callable[[np.ndarray], float]) -> None:
-    """Fill in each entry's errors and times. ``error`` judges the results of the plane's first cells."""
-    cells, runs = plane.cells, []
+def race(entries: Sequence[Entry], plane: Plane, error: Judge) -> None:
+    """Fill in each entry's errors and times."""
+    runs = []
     for entry in entries:
-        chosen, started = cells[: entry.cells], time.perf_counter()
+        cells, started = plane.cells[: entry.cells], time.perf_counter()
         try:
             solve = entry.build()
         except (ImportError, OSError) as problem:
             entry.missing = str(problem)
             continue
+        solve(cells, entry.settings[0])
+        entry.setup_seconds = time.perf_counter() - started
         for setting in entry.settings:
-            begun = time.perf_counter()
-            entry.errors[setting] = error(solve(chosen, setting)[:SAMPLE])
-            spent = time.perf_counter() - begun
-            entry.microseconds[setting] = 1e6 * spent / len(chosen)
-            first = setting == entry.settings[0]
-            if first:
-                entry.setup_seconds = time.perf_counter() - started
-            runs.append((entry, solve, chosen, setting, first or spent < _LONGEST_REPEATED))
+            at_setting = functools.partial(lambda cells, s, f: f(cells, s), s=setting, f=solve)
+            entry.errors[setting], entry.microseconds[setting] = error(at_setting, cells), np.inf
+            runs.append((entry, setting, functools.partial(at_setting, cells), len(cells)))
     for turn in range(ROUNDS):
-        for entry, solve, chosen, setting, compiles in runs:
-            is_quick = entry.microseconds[setting] * len(chosen) < 1e6 * _LONGEST_REPEATED
-            if is_quick or (turn == 0 and compiles) or (turn < 2 and entry.name.startswith((OURS, "heyoka"))):
-                began = time.perf_counter()
-                solve(chosen, setting)
-                cost = 1e6 * (time.perf_counter() - began) / len(chosen)
-                entry.microseconds[setting] = min(entry.microseconds[setting], cost)
+        for entry, setting, run, count in runs:
+            if not turn or turn * entry.microseconds[setting] * count < 1e6 * entry.patience:
+                entry.microseconds[setting] = min(entry.microseconds[setting], 1e6 * seconds(run) / count)
+    for entry in entries:
+        if not entry.missing:
+            count = len(plane.cells[: entry.cells])
+            entry.setup_seconds = max(
+                entry.setup_seconds - 1e-6 * count * entry.microseconds[entry.settings[0]], 0
+            )
 
 
 @dataclass

@@ -124,7 +124,9 @@ def workload(only: tuple[str, ...] = ("",)) -> Workload:
     ]
     entries = [entry for entry in entries if entry.name.startswith(only)]
     exact = scipy()(PLANE.cells[:SAMPLE], 3e-14)
-    race(entries, PLANE, lambda found: float(np.median(abs(found - exact).max(axis=1))))
+    race(
+        entries, PLANE, lambda solve, cells: float(np.median(abs(solve(cells)[:SAMPLE] - exact).max(axis=1)))
+    )
     return Workload("food_chain to t = 500", "median error of the final state", 1e-8, entries)
 
 

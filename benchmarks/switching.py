@@ -217,13 +217,13 @@ def sliding_scipy() -> Solve:
 
 def _raced(title: str, entries: list[Entry], plane: Plane, reference: Solve) -> Workload:
     exact = reference(plane.cells[:SAMPLE], 1e-13)
-    race(entries, plane, lambda found: float(abs(found / exact - 1).max()))
+    race(entries, plane, lambda solve, cells: float(abs(solve(cells)[:SAMPLE] / exact - 1).max()))
     return Workload(title, "largest relative error", TARGET, entries)
 
 
 def relay_workload() -> Workload:
     entries = [
-        Entry(OURS, lambda: ours("predator_threshold", RELAY_PLANE, "refuge_time"), tolerances(5, 10)),
+        Entry(OURS, lambda: ours("predator_threshold", RELAY_PLANE, "refuge_time"), tolerances(6, 10)),
         Entry("heyoka", relay_heyoka, tolerances(4, 10), 1024),
         Entry("Numba RK4", lambda: relay_rk4, [1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12], 8192),
         Entry("SciPy", relay_scipy, tolerances(5, 9), SAMPLE),
@@ -233,7 +233,7 @@ def relay_workload() -> Workload:
 
 def sliding_workload() -> Workload:
     entries = [
-        Entry(OURS, lambda: ours("gause", SLIDING_PLANE, "period"), tolerances(5, 10)),
+        Entry(OURS, lambda: ours("gause", SLIDING_PLANE, "period"), tolerances(6, 10)),
         Entry("heyoka", lambda: sliding_heyoka(False), tolerances(4, 10), 2048),
         Entry("heyoka, told the cycle's shape", lambda: sliding_heyoka(True), tolerances(4, 10), 2048),
         Entry("SciPy", sliding_scipy, tolerances(5, 9), SAMPLE),

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from filippov.analysis.brake import ABORT, Brake
 from filippov.analysis.coexistence import coexistence_variables, group_attractors, starting_points
 from filippov.analysis.settings import Analysis
 from filippov.analysis.variables import Variable, orbit_variables
@@ -24,23 +25,7 @@ if TYPE_CHECKING:
 
 Columns = Mapping[str, np.ndarray]
 
-_RUN, _DRAIN, _ABORT = range(3)  # as the driver reads them
 _idle_workshops: queue.SimpleQueue[Memory] = queue.SimpleQueue()
-
-
-class Brake:
-    """Stops ``CellSolver.solve`` from another thread."""
-
-    def __init__(self) -> None:
-        self.position = np.full(1, _RUN, np.int64)
-
-    def drain(self) -> None:
-        """Start no more cells."""
-        self.position[0] = max(self.position[0], _DRAIN)
-
-    def abort(self) -> None:
-        """Give up the cells in hand too."""
-        self.position[0] = _ABORT
 
 
 class CellSolver:
@@ -92,7 +77,10 @@ class CellSolver:
         else:
             found = self._solve_orbits(columns, count, brake)
         if self.analysis.geometry:
-            found |= self._geometry(columns, found[self.variables[0].name] != 0)
+            verdicts = found[self.variables[0].name]
+            if brake and brake.position[0] == ABORT:  # geometry cannot be stopped once begun
+                verdicts[:] = 0
+            found |= self._geometry(columns, verdicts != 0)
         return found
 
     def _solve_from_all_starts(

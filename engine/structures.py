@@ -31,7 +31,7 @@ SECTION = -2
 BOTH_TANGENCIES = -3
 
 # `with_frame` is 0 or one of these. A lean frame leaves out the field's own direction and the last
-# vector, and keeps the logarithm of the volume instead. It suits a field that never jumps.
+# vector, and keeps the logarithm of the volume instead. It suits a field that never jumps, or a plane.
 FULL_FRAME, LEAN_FRAME = 1, 2
 
 OFF, ON, SLIDING = 0, 1, 2  # the status of a switch

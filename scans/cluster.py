@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any
 
-from filippov.analysis.cells import Brake
+from filippov.analysis.brake import Brake
 from filippov.engine.errors import InputError
 from filippov.scans.layout import Columns
 from filippov.scans.plan import Plan

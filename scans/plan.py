@@ -25,7 +25,8 @@ from filippov.scans.axes import Axis, check_shape, read_axis
 from filippov.scans.layout import FORMAT, FORMAT_VERSION, Columns, Field, Layout
 
 if TYPE_CHECKING:
-    from filippov.analysis.cells import Brake, CellSolver
+    from filippov.analysis.brake import Brake
+    from filippov.analysis.cells import CellSolver
 
 LIBRARIES = ("filippov", "numba", "llvmlite", "numpy", "sympy", "h5py")
 SETTINGS = (*Solver.model_fields, *Analysis.model_fields)

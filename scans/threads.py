@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from filippov.analysis.cells import Brake
+from filippov.analysis.brake import Brake
 from filippov.engine.errors import InputError
 from filippov.scans.tiles import FEWEST_CELLS, Job, Tile, Tiles
 

@@ -161,7 +161,7 @@ def _correct(inquiry: Inquiry, lane: Block, gap: float, wanted_rtol: float) -> i
     is_flat = inquiry.room.exponents[0] == -math.inf
     cell.rtol, shot.last_size = min(cell.rtol, wanted_rtol), size
     shot.corrections += 1
-    return start_lap(inquiry, is_flat or excess * min(shrinking, 1.0) <= 10.0)
+    return start_lap(inquiry, is_flat or excess * min(shrinking, 1.0) <= 100.0)
 
 
 @routine

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import Annotated
 
+from filippov.analysis.brake import ABORT, RUN
 from filippov.analysis.verdict.inquiry import open_inquiry, visit
 from filippov.analysis.verdict.records import DONE, Inquiry, Room
 from filippov.engine.carriage import board, fetch, post, vacate
@@ -26,7 +27,6 @@ from filippov.engine.lanes.cpu import MAX_WIDTH
 from filippov.engine.linear import copy
 from filippov.engine.structures import Block, Program, Scratch
 
-RUN, DRAIN, ABORT = range(3)  # positions of the brake
 _FRAMES = 3  # none, full or lean
 _KINDS = 2 * _FRAMES
 _POOL = _KINDS * MAX_WIDTH

@@ -107,7 +107,9 @@ def orthonormalise(inquiry: Inquiry, may_collapse: int) -> None:
 def tend_frame(inquiry: Inquiry) -> None:
     """Orthonormalise if that is due, and set the alarm for the next time."""
     cell = inquiry.cell
-    if (cell.slack <= 0.0 or cell.steps - inquiry.stretch.steps >= _LONGEST_INTERVAL) and not cell.reason:
+    if inquiry.stretch.by_area:
+        inquiry.stretch.steps = cell.steps
+    elif (cell.slack <= 0.0 or cell.steps - inquiry.stretch.steps >= _LONGEST_INTERVAL) and not cell.reason:
         orthonormalise(inquiry, False)
     cell.alarm = inquiry.stretch.steps + _LONGEST_INTERVAL
 
@@ -119,7 +121,7 @@ def start_frame(inquiry: Inquiry, for_a_lap: int) -> None:
     n = cell.program.states
     is_lean = cell.program.smooth and not for_a_lap and n > cell.autonomous
     cell.with_frame, cell.volume, stretch.is_sound = LEAN_FRAME if is_lean else FULL_FRAME, 0.0, True
-    stretch.first, stretch.keeps_shear = cell.autonomous, False
+    stretch.first, stretch.keeps_shear, stretch.by_area = cell.autonomous, False, False
     stretch.steps, stretch.t_collapse = cell.steps, cell.t
     local_scale(inquiry, scale)
     last = n

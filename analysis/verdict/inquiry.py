@@ -49,7 +49,7 @@ def _start_searching(inquiry: Inquiry) -> None:
     inquiry.search_rtol = min(rtol, max(0.1 * rtol, FINEST_RTOL)) if inquiry.careful else rough
     inquiry.phase, inquiry.averaging_due = SEARCHING, cell.steps + _FIRST_AVERAGING
     inquiry.itinerary = inquiry.turn = inquiry.promise = inquiry.growing_windows = inquiry.tracing_due = 0
-    inquiry.has_rival = inquiry.seems_unstable = False
+    inquiry.has_rival = inquiry.seems_unstable = inquiry.stiff_windows = 0
     inquiry.may_shoot, inquiry.radius, inquiry.t_unstable = True, widest_radius(inquiry), math.nan
     for i in range(cell.program.states):
         inquiry.least[i] = inquiry.greatest[i] = cell.y[i]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from filippov.analysis.verdict.area import lay_unit_square, take_saltation
 from filippov.analysis.verdict.frame import orthonormalise
 from filippov.analysis.verdict.records import Bookmark, Inquiry
 from filippov.analysis.verdict.report import observe_now, value_now
@@ -64,7 +65,10 @@ def pass_event(inquiry: Inquiry) -> None:
     cell, program, stays = inquiry.cell, inquiry.cell.program, inquiry.stays
     j = cell.fired
     inquiry.itinerary += (j + 5) * (j + 5) * (j + 5)
-    if cell.with_frame and is_arrival(cell) and cell.steps > inquiry.stretch.steps:
+    by_area = cell.with_frame != 0 and inquiry.stretch.by_area != 0
+    if by_area:
+        lay_unit_square(cell)
+    elif cell.with_frame and is_arrival(cell) and cell.steps > inquiry.stretch.steps:
         may_slide = cell.hysteresis[j] == 0.0 and program.flags[j] & CONTINUOUS == 0
         if may_slide or program.flags[j] & JUMPS:  # a collapse shows only against a fresh frame
             orthonormalise(inquiry, False)
@@ -76,7 +80,9 @@ def pass_event(inquiry: Inquiry) -> None:
     cell.on_section = False
     for q in range(program.named_switches if cell.with_tally else 0):
         stays.entries[q] += inquiry.room.observed[q] == OFF and cell.status[q] != OFF
-    if cell.with_frame and cell.collapsed and not cell.reason:
+    if by_area:
+        take_saltation(inquiry)
+    elif cell.with_frame and cell.collapsed and not cell.reason:
         orthonormalise(inquiry, True)
         inquiry.stretch.t_collapse = cell.t
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.variables import Attractor, EquilibriumType
+from filippov.analysis.verdict.area import newton_step_by_area, start_area
 from filippov.analysis.verdict.frame import (
     find_multipliers,
+    local_scale,
     orthonormalise,
     settle_frame,
     start_frame,
+    tend_frame,
 )
 from filippov.analysis.verdict.journey import (
     clear_ranges,
@@ -39,7 +42,7 @@ from filippov.engine.reasons import Reason
 from filippov.engine.stepping.tally import follow, record_turn
 from filippov.engine.structures import NOTHING, SECTION, Block
 from filippov.engine.switching.events import threshold
-from filippov.engine.switching.sliding import hold_on_surfaces, project
+from filippov.engine.switching.sliding import hold_on_surfaces, motion, project
 
 _MOST_LAPS = 12
 NEUTRAL = 1e-7  # the logarithm of a multiplier's size
@@ -81,15 +84,19 @@ def start_lap(inquiry: Inquiry, is_last: int) -> int:
     inquiry.origin.steps = cell.steps
     clear_ranges(cell)
 
-    start_frame(inquiry, True)
-    copy(room.scale, shot.scale, n)
-    for j in range(n):
-        for i in range(n):
-            shot.basis[j * n + i] = cell.frame[j * n + i] / shot.scale[i]
+    local_scale(inquiry, shot.scale)
     if cell.autonomous:
-        copy(cell.f, shot.f, n)
+        motion(cell, cell.t, cell.y, shot.f)
         _section_normal(inquiry, shot.normal)
-    settle_frame(inquiry)
+    if cell.autonomous and n == 2:
+        start_area(inquiry)
+    else:
+        start_frame(inquiry, True)
+        for j in range(n):
+            for i in range(n):
+                shot.basis[j * n + i] = cell.frame[j * n + i] / shot.scale[i]
+        settle_frame(inquiry)
+    tend_frame(inquiry)
     if is_last:
         start_tally(inquiry)
     if shot.by_guard:
@@ -108,10 +115,8 @@ def ends_lap(inquiry: Inquiry) -> bool:
         on_section = cell.fired == (origin.guard if shot.by_guard else SECTION) and not cell.overtaken
     if not (on_section and cell.t > origin.t and in_mode_of(cell, origin)):
         return False
-    if (
-        shot.descends or shot.is_blind or is_same_point(inquiry, shot.x)
-    ):  # the period may be shorter than it seemed
-        return True
+    if shot.descends or shot.is_blind or is_same_point(inquiry, shot.x):
+        return True  # the period may be shorter than it seemed
     distance, share = distance_to(inquiry, shot.x), (cell.t - origin.t) / shot.period
     return share > 0.7 and distance <= 4.0 * inquiry.radius if cell.autonomous else share > 1.0 - 1e-6
 
@@ -122,9 +127,13 @@ def newton_step(inquiry: Inquiry) -> None:
     cell, shot, room, stretch = inquiry.cell, inquiry.shot, inquiry.room, inquiry.stretch
     n, first = cell.program.states, stretch.first
     size, turn, g, m, gap = n - first, room.a, room.b, room.c, room.offset
-    orthonormalise(inquiry, False)
-    if first:
+    if cell.autonomous:
         _section_normal(inquiry, room.f)
+    if stretch.by_area:
+        motion(cell, cell.t, cell.y, cell.f)
+        newton_step_by_area(inquiry, room.f)
+        return
+    orthonormalise(inquiry, False)
     for b in range(first, n):  # the final frame, carried to the section, in the first frame's terms
         copy(cell.frame + b * n, room.probe, n)
         if first:

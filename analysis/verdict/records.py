@@ -64,6 +64,8 @@ class Stretch(Struct):
 
     first: int  # 1 if vector 0 is the field itself, which neither grows nor shrinks in the long run
     keeps_shear: int
+    by_area: int  # a planar lap, which keeps only `jumps`
+    jumps: float  # the product of its saltation matrices' determinants
     is_sound: int
     steps: int  # at the last orthonormalisation
     t_collapse: float
@@ -98,6 +100,8 @@ class Shot(Struct):
     width: float  # of the last lap, as a share of the ranges
     first_width: float
     last_size: float
+    last_move: float  # along a planar section
+    last_multiplier: float
     x: Vector  # where the lap starts
     f: Vector
     normal: Vector
@@ -150,7 +154,8 @@ class Inquiry(Struct):
     has_rival: int  # something stable exists that transient chaos could end on
     t_unstable: float  # since when the orbit has sat on something unstable; else NaN
     seems_unstable: int  # in this window
-    growing_windows: int
+    growing_windows: int  # in a row
+    stiff_windows: int
     least: Vector  # over the whole orbit
     greatest: Vector
     scale: Vector  # the last window's range

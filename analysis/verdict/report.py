@@ -159,6 +159,8 @@ def report_ending(inquiry: Inquiry) -> int:
                     fades and cell.y[i] < inquiry.greatest[i]
                 )
         return report_verdict(inquiry, Attractor.unbounded.value, Reason.none.value)
+    if cell.reason == Reason.step_budget.value and inquiry.stiff_windows >= 3:
+        cell.reason = Reason.stiff.value
     if cell.reason == Reason.step_budget.value:
         reason = Reason.still_growing.value if inquiry.growing_windows > 3 else cell.reason
         return report_verdict(inquiry, Attractor.undecided.value, reason)

@@ -26,6 +26,7 @@ from filippov.analysis.verdict.records import AVERAGING, SHOOTING, STAY, TRACING
 from filippov.analysis.verdict.report import report_ending, report_verdict
 from filippov.analysis.verdict.tracing import leaves_a_curve
 from filippov.analysis.verdict.wandering import has_recurrence
+from filippov.engine.carriage import is_stiff
 from filippov.engine.lanes import inline, routine
 from filippov.engine.reasons import Reason
 from filippov.engine.switching.events import is_arrival
@@ -75,6 +76,8 @@ def _end_window(inquiry: Inquiry) -> int:
         is_still &= cell.high[i] - cell.low[i] <= _STILL * span + 1e-13 * abs(cell.y[i])
     has_grown = inquiry.growing_windows > 3 or (is_growing and cell.steps < 50)
     inquiry.growing_windows = inquiry.growing_windows + 1 if is_growing else 0
+    if cell.steps > 1000 and not cell.with_frame:  # a frame shortens the steps, which hides stiffness
+        inquiry.stiff_windows = inquiry.stiff_windows + 1 if is_stiff(cell) else 0
     if not inquiry.seems_unstable:
         inquiry.t_unstable = math.nan
     inquiry.seems_unstable, inquiry.promise = False, inquiry.promise - 1

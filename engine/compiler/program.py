@@ -100,6 +100,7 @@ def _traits(module: ModuleType, facts: Facts, method: str) -> SimpleNamespace:
         dense_by_stage=np.ascontiguousarray(tableau.dense[1:].T),
         fixed_step=not tableau.error.any(),
         guards=facts.surfaces + facts.can_slide,
+        may_be_lean=facts.smooth or facts.states == 2,
         few_states=few_states,
         small=few_states and facts.field_cost <= _MOST_UNROLLED_OPERATIONS,
     )

@@ -17,6 +17,7 @@ from __future__ import annotations
 import collections.abc
 import mmap
 import operator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Generic, Protocol, TypeVar, get_args, get_origin, get_type_hints
 
@@ -93,8 +94,12 @@ class Memory:
     """A zeroed structure that Python owns, with its fields as attributes."""
 
     def __init__(self, struct: type[Struct]) -> None:
-        # Most of the room is never touched. NumPy would ask for huge pages, which makes all of it resident.
-        words = np.frombuffer(mmap.mmap(-1, struct.size, access=mmap.ACCESS_COPY), np.int64)
+        pages = mmap.mmap(-1, struct.size, access=mmap.ACCESS_COPY)
+        with suppress(
+            AttributeError, OSError
+        ):  # most is never touched, and huge pages would make it resident
+            pages.madvise(mmap.MADV_NOHUGEPAGE)
+        words = np.frombuffer(pages, np.int64)
         vars(self).update(_struct=struct, _ints=words, _floats=words.view(np.float64), _held={})
         vars(self)["address"] = words.ctypes.data
 

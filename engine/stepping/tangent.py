@@ -84,7 +84,7 @@ def _stage_jacobians(block: ModelBlock, count: int) -> None:
         if model.has_roots:  # whose slope at 0 is infinite, but integrable
             for i in range(n * n):
                 jacobian[i] = where(abs(jacobian[i]) < 1e30, jacobian[i], 0.0)
-        if model.smooth:
+        if model.may_be_lean:
             trace = jacobian[0]
             for i in range(1, n):
                 trace += jacobian[i * n + i]
@@ -170,7 +170,7 @@ def carry_frame(block: ModelBlock) -> None:
     """Carry the frame to ``theta`` in the accepted lanes, or reject the step for the tangent's error."""
     model, zero = block.traits, block.live - block.live
     n, end, slopes = model.states, model.end, block.tangent_slopes
-    lean, any_cut = model.smooth and block.with_frame == LEAN_FRAME, bits(block.theta < 1.0)
+    lean, any_cut = model.may_be_lean and block.with_frame == LEAN_FRAME, bits(block.theta < 1.0)
     first, stop = (int(model.forcing == AUTONOMOUS), n - 1) if lean else (0, n)
     _stage_jacobians(block, model.stages if any_cut else end)
     if any_cut:

@@ -65,7 +65,8 @@ def land_on_surface(cell: Cell) -> None:
             t = min(max(cell.t + wait, cell.t_event), cell.t_stop)
             add_scaled(cell.y, t - cell.t, cell.f, program.states)
             cell.t = t
-    project(cell, cell.y, j, threshold(cell, j))
+    if program.curved or cell.hysteresis[j] == 0.0:  # rounding cannot carry an orbit across a relay's band
+        project(cell, cell.y, j, threshold(cell, j))
 
 
 @routine
@@ -219,7 +220,7 @@ def fire(cell: Cell) -> None:
 
     if jumps:
         _make_jumps(cell)
-    else:
+    elif m > 1 or is_filippov(cell, 0):  # a lone relay or reset leaves no choice
         choose_mode(cell, fired if not arrives or is_filippov(cell, fired) else NOTHING)
         if program.nested:
             align_sides(cell)

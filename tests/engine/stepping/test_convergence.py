@@ -74,3 +74,11 @@ def test_the_error_follows_the_tolerance(passage, rtol):
     parameters, initial = ROTORS.parameters | changes, dict(zip("xy", start, strict=True))
     orbit = fp.simulate(ROTORS, t_end, parameters=parameters, initial=initial, rtol=rtol, atol=rtol)
     assert math.dist((orbit["x"][-1], orbit["y"][-1]), exact(parameters, start, legs, t_end)) < 30 * rtol
+
+
+@pytest.mark.parametrize("depth", [1e-3, 1e-7, -1e-7])
+def test_a_graze_is_an_event_only_if_it_goes_through(depth):
+    """The unit circle dips this far past the relay's lower threshold."""
+    orbit = fp.simulate(ROTORS, 4.72, parameters={"band": 1 - depth}, initial={"x": 1, "y": 0, "up": True})
+    expected = [math.pi + math.asin(1 - depth)] if depth > 0 else []
+    assert [event.t for event in orbit.events] == pytest.approx(expected, abs=1e-9 / abs(depth) ** 0.5)

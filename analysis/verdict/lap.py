@@ -76,6 +76,7 @@ def start_lap(inquiry: Inquiry, is_last: int) -> int:
         project(cell, cell.y, guard, threshold(cell, guard))
     hold_on_surfaces(cell, cell.y)
     copy(cell.y, shot.x, n)
+    copy(cell.y, cell.anchor, n)  # lanes report only the returns that are near it
     cell.t_origin, cell.on_section, cell.with_tally = cell.t, True, False
     cell.t_stop = cell.t + (2.0 * shot.period if cell.autonomous else cell.period)
     if shot.is_blind:

@@ -81,6 +81,14 @@ def test_hysteresis_plane():
     assert_allclose(c["y_max"][neither], (c["L"] + c["sigma"])[neither], rtol=1e-7)
 
 
+def test_no_period_is_counted_twice_beside_the_hopf_curve():
+    """Small cycles attract weakly, so Newton's steps are long. They are born with one peak a lap."""
+    found = fp.scan("food_chain", {"m1": np.linspace(0.4, 0.8, 64), "m2": np.linspace(0.1, 0.235, 64)})
+    cycles = (found.attractor == Attractor.cycle).values
+    assert 0.3 < cycles.mean() < 0.9
+    assert_array_equal(found.w_peaks.values[cycles], 1)
+
+
 def solve(model, columns, **settings):
     solver = {key: settings.pop(key) for key in ("rtol", "atol") if key in settings}
     return CellSolver(fp.load_model(model), Solver(**solver), Analysis(**settings)).solve(columns)

@@ -170,7 +170,7 @@ def turning_points(work: Scratch) -> int:
 def first_descent(work: Scratch, depth: float) -> float:
     """Where ``work.coefficients`` first passes down through 0, NO_ROOT or UNCLEAR. Dips of ``depth`` pass."""
     unroll_loops()
-    b = work.coefficients
+    b, work.nearest = work.coefficients, 0.0
     if b[0] < -depth and b[1] < -depth:
         return 0.0
     b[0] = max(b[0], 0.0)
@@ -185,11 +185,13 @@ def first_descent(work: Scratch, depth: float) -> float:
     if guess <= 1.0:
         differentiate(b, work.derivatives)
         return bracketed_root(b, work.derivatives, 0.0, 1.0, guess, 1.0) if guess > 0.0 else 0.0
-    count, low = turning_points(work), 0.0
+    count, low, work.nearest = turning_points(work), 0.0, np.inf
     for piece in range(count + 1):
         high = work.turns[piece] if piece < count else 1.0
-        if 1e-3 < high < 1.0 and max(abs(value_at(b, high)), depth) < _CLEAR * (highest - lowest):
-            return UNCLEAR
+        if 1e-3 < high < 1.0:
+            work.nearest = min(work.nearest, abs(value_at(b, high)))
+            if max(work.nearest, depth) < _CLEAR * (highest - lowest):
+                return UNCLEAR
         if value_at(b, high) < -depth or (piece == count and falls_at_end):
             if value_at(b, low) <= 0.0:
                 return low

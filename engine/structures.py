@@ -112,6 +112,7 @@ class Scratch(Struct):
     coefficients: Annotated[Floats, POINTS]
     derivatives: Annotated[Floats, POINTS * POINTS]
     turns: Annotated[Floats, POINTS]
+    nearest: float  # how near a polynomial with no root came to 0
     lapack: Annotated[Ints, 8]
     weight: Annotated[Floats, MAX_SLIDING]  # Filippov's weight of side 1, for each slot
     weight_step: Annotated[Floats, MAX_SLIDING]
@@ -166,6 +167,7 @@ class Cell(Struct):
     slack: float  # e-folds by which the frame may yet be distorted before the lane hands the cell back
     volume: float  # of a lean frame
     graze: float  # a dip through a surface by less than this share of the state is no event
+    grazed: int  # the orbit has passed a surface about that closely
     steps: int
     alarm: int  # the step count at which the lane next hands the cell back
     run: int  # the steps that the lane was last given

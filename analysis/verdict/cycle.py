@@ -141,6 +141,9 @@ def _correct(inquiry: Inquiry, lane: Block, gap: float, wanted_rtol: float) -> i
         allowed = _CONVERGED * cell.program.rtol * shot.scale[i] * min(shot.width, 1.0) + noise
         excess = max(excess, abs(step[i]) / allowed)
     excess = max(excess, stride / (_OPEN * shot.width))
+    if shot.corrections and shot.last_size > 0.0:  # the period can be far more sensitive than the point
+        drift = abs(1.0 - shot.last_period / shot.period) * min(size / shot.last_size, 1.0)
+        excess = max(excess, drift / (2.0 * _CONVERGED * cell.program.rtol))
     if shot.corrections == 0:
         copy(step, shot.first_step, n)
         copy(shot.scale, shot.first_scale, n)
@@ -148,6 +151,8 @@ def _correct(inquiry: Inquiry, lane: Block, gap: float, wanted_rtol: float) -> i
         if stride > (0.5 if has_line_section(inquiry) else 0.05):
             return SEARCHING
     if excess <= 1.0 and cell.with_tally and cell.rtol <= 3.0 * wanted_rtol:
+        if cell.grazed and shot.itinerary:  # it may have come round before, and just missed its events
+            return SEARCHING
         inquiry.has_rival = True
         return accept_cycle(inquiry, lane) if _is_approached(inquiry) else SEARCHING
     if shot.corrections and size > _NONLINEARITY * shot.last_size and excess > 1.0:
@@ -169,7 +174,7 @@ def _judge_lap(inquiry: Inquiry, lane: Block) -> int:
     cell, shot, room = inquiry.cell, inquiry.shot, inquiry.room
     period, itinerary = cell.t - inquiry.origin.t, inquiry.itinerary - inquiry.origin.itinerary
     is_like_last = itinerary == shot.itinerary or period < 0.6 * shot.period or shot.is_blind
-    shot.period, shot.itinerary = period, itinerary
+    shot.last_period, shot.period, shot.itinerary = shot.period, period, itinerary
     shot.lap_steps = max(shot.lap_steps, cell.steps - inquiry.origin.steps)
     if not is_like_last:
         return _go_on_unaided(inquiry, False) if shot.corrections == 0 and shot.laps < 3 else SEARCHING

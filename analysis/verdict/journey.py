@@ -46,7 +46,7 @@ def start_tally(inquiry: Inquiry) -> None:
     cell, stays = inquiry.cell, inquiry.stays
     cell.with_tally = cell.tally_is_new = True
     stays.t_start = stays.t_counted = cell.t
-    stays.slid = False
+    stays.slid = cell.grazed = False
     for q in range(cell.program.named_switches):
         stays.active[q] = stays.sliding[q] = stays.entries[q] = 0.0
 

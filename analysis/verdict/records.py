@@ -99,6 +99,7 @@ class Shot(Struct):
     first_period: float
     width: float  # of the last lap, as a share of the ranges
     first_width: float
+    last_period: float
     last_size: float
     last_move: float  # along a planar section
     last_multiplier: float

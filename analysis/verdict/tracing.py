@@ -63,6 +63,8 @@ def visit_tracer(inquiry: Inquiry, lane: Block) -> int:
         take_ranges(inquiry)
         cell.rtol = rtol
         if cell.t > origin.t and is_same_point(inquiry, origin.y):
+            if cell.grazed:  # it may have come round before, just clear of the surface
+                return SEARCHING
             if rtol > max(3.0 * lap_share(inquiry) * cell.program.rtol, FINEST_RTOL):
                 return start_tracing(inquiry, lap_share(inquiry))
             inquiry.shot.period = cell.t - origin.t

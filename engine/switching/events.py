@@ -227,6 +227,8 @@ def fire(cell: Cell) -> None:
     if cell.reason:
         return
     report_switches(cell)
+    if mode.sliding < was_sliding and not program.fixed_step:
+        cell.h *= 0.25  # a sliding step is no guide, and each far too long a step may pass the test by luck
     if cell.with_frame:
         motion(cell, cell.t, cell.y, cell.f)
         for c in range(n):

@@ -55,6 +55,8 @@ def locate(lane: Block) -> None:
         if theta == UNCLEAR:
             lane.accepted = UNRESOLVED
             return
+        if theta == NO_ROOT and forgiving and lane.times[0] != cell.t_event:
+            cell.grazed |= cell.work.nearest <= 30.0 * depth
         if j == m and fired == mode.lead[0] and 0.0 < theta <= 1.0 and abs(theta - first) < _SIMULTANEOUS:
             fired = BOTH_TANGENCIES
         elif theta < first:

@@ -74,6 +74,11 @@ def test_the_neutral_cycle_that_grazes_the_refuge():
     assert classify("gause", "cycle", {"h": 0}).period == pytest.approx(14.32226, rel=1e-6)
 
 
+def test_a_graze_is_one_lap_whichever_side_rounding_takes():
+    found = fp.scan("gause", {"R_c": np.linspace(0.01, 0.39, 400)}, {"h": 0})
+    assert_allclose([found.R_peaks, found.R_min / found.R_c], 1, rtol=1e-6)
+
+
 @pytest.mark.parametrize("x", [0, 1])
 def test_the_exponent_of_an_orbit_that_may_not_move(x):
     found = classify(hard.SCALAR, "equilibrium", initial={"x": x})

@@ -9,9 +9,7 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.variables import Attractor
-from filippov.analysis.verdict.frame import (
-    tend_frame,
-)
+from filippov.analysis.verdict.frame import tend_frame
 from filippov.analysis.verdict.journey import (
     FINEST_RTOL,
     distance_to,
@@ -32,10 +30,7 @@ from filippov.analysis.verdict.lap import (
     start_lap,
 )
 from filippov.analysis.verdict.records import SEARCHING, START_OVER, STAY, Bookmark, Inquiry
-from filippov.analysis.verdict.report import (
-    report_ending,
-    report_verdict,
-)
+from filippov.analysis.verdict.report import report_ending, report_verdict
 from filippov.analysis.verdict.spiral import descend
 from filippov.engine.lanes import routine
 from filippov.engine.linear import copy
@@ -43,7 +38,7 @@ from filippov.engine.reasons import Reason
 from filippov.engine.structures import NOTHING, Block
 
 _CONVERGED = 100.0  # times rtol, as a share of each state's scale
-_BLIND_STEPS = 30
+_BLIND_STEPS = 30  # within which a lap begun on trust must end
 _OPEN = 1e-3  # a lap that misses by this share of its own width is a spiral, however small
 _CLOSED = 1e-9  # the gap of a neutral cycle, as a share of each state's scale
 _NONLINEARITY = 0.25  # the most by which the first step may miss the cycle, as a share of its length
@@ -88,10 +83,8 @@ def _is_approached(inquiry: Inquiry) -> int:
             allowed = min(allowed, _NONLINEARITY * (1.0 - size) / apart)
     miss = length = 0.0
     for i in range(n):
-        error = abs(shot.x[i] - inquiry.origin.y[i] - shot.first_step[i]) - 100.0 * cell.rtol * size_of(
-            cell, i
-        )
-        error /= shot.first_scale[i]
+        noise = 100.0 * cell.rtol * size_of(cell, i)
+        error = (abs(shot.x[i] - inquiry.origin.y[i] - shot.first_step[i]) - noise) / shot.first_scale[i]
         if cell.program.positive[i] and shot.x[i] == 0.0:  # it would swamp the others' steps
             if error > _NONLINEARITY:
                 return False
@@ -151,8 +144,8 @@ def _correct(inquiry: Inquiry, lane: Block, gap: float, wanted_rtol: float) -> i
         if stride > (0.5 if has_line_section(inquiry) else 0.05):
             return SEARCHING
     if excess <= 1.0 and cell.with_tally and cell.rtol <= 3.0 * wanted_rtol:
-        if cell.grazed and shot.itinerary:  # it may have come round before, and just missed its events
-            return SEARCHING
+        if cell.autonomous and cell.grazed and shot.itinerary:
+            return SEARCHING  # it may have come round before, and just missed its events
         inquiry.has_rival = True
         return accept_cycle(inquiry, lane) if _is_approached(inquiry) else SEARCHING
     if shot.corrections and size > _NONLINEARITY * shot.last_size and excess > 1.0:

@@ -8,7 +8,7 @@ from filippov.engine.lanes import Floats, Ints, Struct
 from filippov.engine.limits import MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
 from filippov.engine.structures import Cell, Matrix, Mode, Vector
 
-# Phases. A visit to a cell returns the phase that is to follow, or one of the last three.
+# Phases. A visit to a cell returns the phase that is to follow, or STAY, START_OVER or DONE.
 INTEGRATING, WAITING, SEARCHING, TRACING, SHOOTING, AVERAGING, STAY, START_OVER, DONE = range(9)
 
 MOST_BATCHES = 32

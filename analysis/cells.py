@@ -55,11 +55,12 @@ class CellSolver:
 
     @cached_property
     def _compiled(self) -> tuple[Memory, Facts]:
-        from filippov.analysis.verdict import driver  # noqa: F401 (it defines the routines to link)
+        from filippov.analysis.precompile import VERDICT, second_process
         from filippov.engine.compiler.program import compile_program, link
 
-        program, facts = compile_program(self.model, self.solver, self.analysis.measure != "final")
-        link("filippov.analysis.verdict")
+        with second_process():
+            program, facts = compile_program(self.model, self.solver, self.analysis.measure != "final")
+            link(VERDICT)
         program.extrema = self.analysis.extrema
         return program, facts
 

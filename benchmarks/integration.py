@@ -120,7 +120,7 @@ def workload(only: tuple[str, ...] = ("",)) -> Workload:
         Entry("numbalsoda", numbalsoda, tolerances(6, 11), 1024),
         Entry("diffrax", diffrax, tolerances(6, 11), 256),
         Entry("Numba RK4", lambda: rk4, [0.5, 0.25, 0.125, 0.0625, 0.03125], 256),
-        Entry("SciPy", scipy, tolerances(7, 10), SAMPLE),
+        Entry("SciPy", scipy, tolerances(7, 9), SAMPLE),
     ]
     entries = [entry for entry in entries if entry.name.startswith(only)]
     exact = scipy()(PLANE.cells[:SAMPLE], 3e-14)

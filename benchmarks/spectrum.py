@@ -101,8 +101,8 @@ def pynamicalsys() -> Solve:
 
 def workload() -> Workload:
     entries = [
-        Entry(OURS, ours, [1e-9], patience=20),
-        Entry(f"{OURS} to t = 20,000, tolerance 1e-7", ours_to_the_horizon, [1e-7], 256, 5),
+        Entry(OURS, ours, [1e-9], patience=12),
+        Entry(f"{OURS} to t = 20,000, tolerance 1e-7", ours_to_the_horizon, [1e-7], 256, 3),
         *(
             Entry(
                 f"heyoka, batches of {size}, tolerance 1e-{power}",
@@ -113,7 +113,7 @@ def workload() -> Workload:
             )
             for size, power in ((4, 9), (4, 7), (8, 9), (8, 7))
         ),
-        Entry("pynamicalsys, tolerance 1e-7", pynamicalsys, [1e-7], 8),
+        Entry("pynamicalsys, tolerance 1e-7", pynamicalsys, [1e-7], 4),
     ]
     race(entries, PLANE, lambda solve, _: float(abs(solve(POINTS) - EXPONENTS).max()))
     return Workload(

@@ -226,7 +226,7 @@ def relay_workload() -> Workload:
         Entry(OURS, lambda: ours("predator_threshold", RELAY_PLANE, "refuge_time"), tolerances(6, 10)),
         Entry("heyoka", relay_heyoka, tolerances(4, 10), 1024),
         Entry("Numba RK4", lambda: relay_rk4, [1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12], 8192),
-        Entry("SciPy", relay_scipy, tolerances(5, 9), SAMPLE),
+        Entry("SciPy", relay_scipy, tolerances(6, 8), SAMPLE),
     ]
     return _raced("predator_threshold: refuge time of hysteresis cycles", entries, RELAY_PLANE, relay_scipy())
 
@@ -236,6 +236,6 @@ def sliding_workload() -> Workload:
         Entry(OURS, lambda: ours("gause", SLIDING_PLANE, "period"), tolerances(6, 10)),
         Entry("heyoka", lambda: sliding_heyoka(False), tolerances(4, 10), 2048),
         Entry("heyoka, told the cycle's shape", lambda: sliding_heyoka(True), tolerances(4, 10), 2048),
-        Entry("SciPy", sliding_scipy, tolerances(5, 9), SAMPLE),
+        Entry("SciPy", sliding_scipy, tolerances(6, 8), SAMPLE),
     ]
     return _raced("gause: period of sliding cycles", entries, SLIDING_PLANE, sliding_scipy())

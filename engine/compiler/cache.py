@@ -104,6 +104,10 @@ def _use(folder: Path, build: Callable[[Path], T]) -> T:
         return result
 
 
+def has_entry(name: str) -> bool:
+    return os.path.isdir(next(_roots()) / name)
+
+
 def cached(name: str, build: Callable[[Path], T]) -> T:
     """Call ``build`` with a sound entry's folder, which is also Numba's cache meanwhile."""
     with COMPILING:

@@ -16,7 +16,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from filippov.engine import carriage, recorder  # noqa: F401 (they define routines)
-from filippov.engine.compiler.cache import COMPILING, cached, digest, source_digest
+from filippov.engine.compiler.cache import COMPILING, cached, digest, has_entry, source_digest
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.lanes import Memory, cpu
 from filippov.engine.lanes.linking import ROUTINES, Routine, annotated_signature, compile_c_function
@@ -57,13 +57,24 @@ def _link_each(routines: list[Routine]) -> None:
         routine.link()
 
 
+def _unlinked(package: str) -> list[Routine]:
+    return [routine for routine in ROUTINES if routine.symbol.startswith(package) and not routine.linked]
+
+
+def _entry_name(package: str) -> str:
+    own = "" if package == "filippov.engine" else source_digest(package)
+    return f"{package.rpartition('.')[2]}-{digest(_engine_digest(), own)}"
+
+
+def is_compiled(package: str) -> bool:
+    """Or about to be, by another process."""
+    return not _unlinked(package) or has_entry(_entry_name(package))
+
+
 def link(package: str) -> None:
     """Make a package's routines callable. They serve every model."""
-    routines = [routine for routine in ROUTINES if routine.symbol.startswith(package) and not routine.linked]
-    if routines:
-        own = "" if package == "filippov.engine" else source_digest(package)
-        name = f"{package.rpartition('.')[2]}-{digest(_engine_digest(), own)}"
-        cached(name, lambda _: _link_each(routines))
+    if routines := _unlinked(package):
+        cached(_entry_name(package), lambda _: _link_each(routines))
 
 
 def _model_key(model: Model) -> str:

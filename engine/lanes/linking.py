@@ -60,6 +60,11 @@ class Routine:
             binding.add_symbol(self.symbol, self._compiled.address)
             self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(self._compiled.address)
 
+    def declare(self) -> None:
+        """Let callers be compiled into the cache without this routine. They must never run here."""
+        self._compiled = self.symbol
+        binding.add_symbol(self.symbol, 1)
+
     def __call__(self, memory: Any) -> int:
         """Call a routine of one structure from Python, without the interpreter's lock."""
         return int(self._call(memory.address))

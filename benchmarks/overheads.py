@@ -101,7 +101,7 @@ def thread_gains(folder: Path) -> Iterator[tuple[str, str]]:
         "2 threads against 1: bare arithmetic, the machine's own limit",
         gain(lambda n: list(pool.map(lambda _: [kernel() for _ in range(200 // n)], range(n))), 3),
     )
-    for study, grid in (("xc-h", 768), ("L-sigma", 1024), ("m1-m2", 256)):
+    for study, grid in (("xc-h", 1024), ("L-sigma", 1536), ("m1-m2", 256)):
         yield (
             f"2 threads against 1: `{study}` at {grid}×{grid}, written to disk",
             gain(

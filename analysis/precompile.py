@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 
 from filippov.analysis.verdict import driver  # noqa: F401 (it defines the routines)
 from filippov.engine.compiler.program import is_compiled, link
+from filippov.engine.cores import available_cores
 from filippov.engine.lanes.linking import ROUTINES
 
 VERDICT = "filippov.analysis.verdict"
@@ -21,8 +22,8 @@ VERDICT = "filippov.analysis.verdict"
 @contextmanager
 def second_process() -> Iterator[None]:
     process = None
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if cores > 1 and sys.executable and not getattr(sys, "frozen", False) and not is_compiled(VERDICT):
+    can_start = available_cores() > 1 and sys.executable and not getattr(sys, "frozen", False)
+    if can_start and not is_compiled(VERDICT):
         quiet, environment = subprocess.DEVNULL, os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
         with suppress(OSError):
             command = [sys.executable, "-P", "-m", __name__]

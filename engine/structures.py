@@ -173,7 +173,6 @@ class Cell(Struct):
     run: int  # the steps that the lane was last given
     fired: int
     overtaken: int  # the guard was already well below 0, as after a jump
-    stalled: int
     stalls: int
     reason: int  # not 0 once the orbit cannot go on
     at_rest: int  # impacts have piled up and stopped the orbit for good

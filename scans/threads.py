@@ -3,24 +3,19 @@
 from __future__ import annotations
 
 import operator
-import os
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from filippov.analysis.brake import Brake
+from filippov.engine.cores import available_cores
 from filippov.engine.errors import InputError
 from filippov.scans.tiles import FEWEST_CELLS, Job, Tile, Tiles
 
 MAX_THREADS = 1024
 TICK_SECONDS = 0.05
 STOP_SECONDS = 0.5  # compiling cannot be cut short, so threads are waited for no longer than this
-
-
-def available_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Threads:

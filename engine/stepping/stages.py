@@ -20,6 +20,7 @@ from filippov.engine.lanes import (
     unrolled,
     where,
 )
+from filippov.engine.linear import copy
 from filippov.engine.polynomials import weighted_sum
 from filippov.engine.structures import UNDERFLOW, Block, ModelBlock
 from filippov.engine.switching.sliding import motion
@@ -83,11 +84,9 @@ def stages(block: ModelBlock, first: int, stop: int) -> None:
 def _slide_on_several(lane: Block, s: int) -> None:
     cell = lane.cell
     work, n, m = cell.work, cell.program.states, cell.program.surfaces
-    for i in range(n):
-        work.y[i] = lane.z[s * n + i]
+    copy(lane.z + s * n, work.y, n)
     motion(cell, lane.times[s], work.y, work.f)
-    for i in range(n):
-        lane.k[s * n + i] = work.f[i]
+    copy(work.f, lane.k + s * n, n)
     for a in range(cell.mode.sliding):
         lane.guards[s * (m + 1) + cell.mode.lead[a]] = work.weight[a] * (1.0 - work.weight[a])
         lane.weights[s] += work.weight[a] / (a + 1)

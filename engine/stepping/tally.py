@@ -20,6 +20,7 @@ from filippov.engine.lanes import (
     unroll_loops,
     where,
 )
+from filippov.engine.linear import copy
 from filippov.engine.polynomials import (
     bracketed_root,
     differentiate,
@@ -100,8 +101,7 @@ def _follow_turns(lane: Block, row: int) -> None:
 def _observe_on_several(lane: Block, q: int) -> None:
     cell = lane.cell
     work, n = cell.work, cell.program.states
-    for i in range(n):
-        work.y[i] = lane.z[SAMPLE * n + i]
+    copy(lane.z + SAMPLE * n, work.y, n)
     motion(cell, lane.times[SAMPLE], work.y, work.f)
     observe(cell, lane.times[SAMPLE], work.y, work.observed)
     for row in range(cell.program.outputs + cell.program.named_switches):

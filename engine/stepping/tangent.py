@@ -24,6 +24,7 @@ from filippov.engine.lanes import (
     unrolled,
     where,
 )
+from filippov.engine.linear import copy
 from filippov.engine.polynomials import BINOMIALS, full_sum, weighted_sum
 from filippov.engine.stepping.stages import lane_dot
 from filippov.engine.stepping.stepper import add_squared_errors, combined_error
@@ -39,11 +40,9 @@ _STRAIN, _STRAIN_FOR_THE_LEADER = 2.6, 6.0
 def _linearise_on_several(lane: Block, s: int) -> None:
     cell = lane.cell
     work, n = cell.work, cell.program.states
-    for i in range(n):
-        work.y[i] = lane.z[s * n + i]
+    copy(lane.z + s * n, work.y, n)
     linearise(cell, lane.times[s], work.y, work.f)
-    for i in range(n * n):
-        lane.jacobians[s * n * n + i] = work.jacobian[i]
+    copy(work.jacobian, lane.jacobians + s * n * n, n * n)
 
 
 @inline

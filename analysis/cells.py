@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from filippov.analysis.brake import ABORT, Brake
 from filippov.analysis.coexistence import coexistence_variables, group_attractors, starting_points
 from filippov.analysis.settings import Analysis
+from filippov.analysis.stop_flag import ABORT, StopFlag
 from filippov.analysis.variables import Variable, orbit_variables
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs
@@ -67,25 +67,25 @@ class CellSolver:
     def compile(self) -> None:
         self._compiled  # noqa: B018
 
-    def solve(self, columns: Columns, brake: Brake | None = None) -> dict[str, np.ndarray]:
+    def solve(self, columns: Columns, stop: StopFlag | None = None) -> dict[str, np.ndarray]:
         """One row for each cell. ``columns`` gives parameters and initial values by name.
 
-        With no columns there is one cell. Cells that ``brake`` stops are left not run.
+        With no columns there is one cell. Cells that ``stop`` stops are left not run.
         """
         count = len(next(iter(columns.values()))) if columns else 1
         if self._starts:
-            found = self._solve_from_all_starts(columns, count, brake)
+            found = self._solve_from_all_starts(columns, count, stop)
         else:
-            found = self._solve_orbits(columns, count, brake)
+            found = self._solve_orbits(columns, count, stop)
         if self.analysis.geometry:
             verdicts = found[self.variables[0].name]
-            if brake and brake.position[0] == ABORT:  # geometry cannot be stopped once begun
+            if stop and stop.request[0] == ABORT:  # geometry cannot be stopped once begun
                 verdicts[:] = 0
             found |= self._geometry(columns, verdicts != 0)
         return found
 
     def _solve_from_all_starts(
-        self, columns: Columns, count: int, brake: Brake | None
+        self, columns: Columns, count: int, stop: StopFlag | None
     ) -> dict[str, np.ndarray]:
         """An axis over an initial value takes the place of each start's own."""
         starts, unset = self._starts, self._inputs.initial
@@ -94,7 +94,7 @@ class CellSolver:
             name: np.tile([start.get(name, unset.get(name, math.nan)) for start in starts], count)
             for name in names
         } | {name: np.repeat(values, len(starts)) for name, values in columns.items()}
-        orbits = self._solve_orbits(repeated, count * len(starts), brake)
+        orbits = self._solve_orbits(repeated, count * len(starts), stop)
         runs = {
             name: values.reshape(count, len(starts), *values.shape[1:]) for name, values in orbits.items()
         }
@@ -119,7 +119,7 @@ class CellSolver:
     def _blank_row(self) -> np.ndarray:
         return np.array([v.fill for v in self._orbit_variables for _ in range(math.prod(v.shape))])
 
-    def _solve_orbits(self, columns: Columns, count: int, brake: Brake | None) -> dict[str, np.ndarray]:
+    def _solve_orbits(self, columns: Columns, count: int, stop: StopFlag | None) -> dict[str, np.ndarray]:
         program, facts = self._compiled
         from filippov.analysis.verdict.driver import Workshop, solve_cells
         from filippov.engine.lanes import Memory
@@ -131,13 +131,16 @@ class CellSolver:
             shop = _idle_workshops.get_nowait()
         except queue.Empty:
             shop = Memory(Workshop)
-        shop.program, shop.inputs, shop.brake = (
+        shop.program, shop.inputs, shop.stop = (
             program,
             self._inputs.vector(facts),
-            (brake or Brake()).position,
+            (stop or StopFlag()).request,
         )
-        shop.integrates, shop.lyapunov_tol = self.analysis.measure == "final", self.analysis.lyapunov_tol
-        shop.t_max = self.analysis.t_max if self.analysis.t_end is None else self.analysis.t_end
+        shop.integrates, shop.lyapunov_tol = (
+            self.analysis.measure == "final",
+            self.analysis.lyapunov_tol or 1e-3,
+        )
+        shop.t_max = (self.analysis.t_max or 1e6) if self.analysis.t_end is None else self.analysis.t_end
         shop.count, shop.columns, shop.row_length, shop.results = count, len(used), rows.shape[1], rows
         shop.places = np.array([places[name] for name in used], np.int64)
         shop.values = np.array([columns[name] for name in used], np.float64)

@@ -14,8 +14,8 @@ class Analysis(BaseModel):
 
     measure: Literal["attractor", "final"] = "attractor"
     t_end: float | None = Field(None, ge=0)  # of measure = "final"
-    t_max: float = Field(1e6, gt=0)
-    lyapunov_tol: float = Field(1e-3, gt=0)  # the error sought for chaotic exponents
+    t_max: float | None = Field(None, gt=0)  # by default only max_steps ends a run
+    lyapunov_tol: float | None = Field(None, gt=0)  # by default a share of the largest exponent
     extrema: int = Field(0, ge=0, le=MAX_EXTREMA)  # local maxima and minima kept for each state
     starts: int | list[dict[str, float]] | None = None
     box: dict[str, tuple[float, float]] | None = None  # where a number of starts is drawn

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model, load_model
 from filippov.engine.model.limits import MAX_FILE_BYTES
-from filippov.scans import datasets
-from filippov.scans.cluster import Cluster
+from filippov.scans.execution.cluster import Cluster
+from filippov.scans.execution.progress import Progress
+from filippov.scans.execution.running import run_in_memory, run_to_file
+from filippov.scans.execution.threads import Threads
 from filippov.scans.files import adjusted, load_scan
 from filippov.scans.plan import Plan, read_settings
-from filippov.scans.progress import Progress
-from filippov.scans.running import run_in_memory, run_to_file
+from filippov.scans.results import datasets
 from filippov.scans.store.disk import as_path
-from filippov.scans.threads import Threads
 
 if TYPE_CHECKING:
     import xarray as xr

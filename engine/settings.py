@@ -12,7 +12,7 @@ class Solver(BaseModel):
 
     method: Literal["dop853", "rk4"] = "dop853"
     rtol: float = Field(1e-9, ge=1e-15, le=0.1)
-    atol: float = Field(1e-12, ge=0)  # positive states ignore it
+    atol: float | None = Field(None, ge=0)  # by default from the orbit; positive states ignore it
     dt: float | None = Field(None, gt=0)  # the step of rk4; the longest step of dop853
     max_steps: int = Field(5_000_000, ge=1, le=10**15)
 

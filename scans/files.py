@@ -19,7 +19,7 @@ from filippov.engine.model.reading import Number, read_toml, to_number, validate
 from filippov.engine.model.spelling import suggestion
 from filippov.engine.model.toml_text import parse_toml, write_toml
 from filippov.engine.settings import Solver
-from filippov.scans.axes import check_shape
+from filippov.scans.grid.axes import check_shape
 from filippov.scans.plan import Plan, read_settings
 from filippov.scans.store.disk import as_path
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from filippov.analysis.variables import Variable
 from filippov.engine.errors import InputError
-from filippov.scans.axes import Axis
+from filippov.scans.grid.axes import Axis
 
 FORMAT = "filippov scan"
 FORMAT_VERSION = 1

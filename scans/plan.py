@@ -21,12 +21,12 @@ from filippov.engine.model import Model
 from filippov.engine.model.reading import validated
 from filippov.engine.model.spelling import suggestion
 from filippov.engine.settings import Solver
-from filippov.scans.axes import Axis, check_shape, read_axis
+from filippov.scans.grid.axes import Axis, check_shape, read_axis
 from filippov.scans.layout import FORMAT, FORMAT_VERSION, Columns, Field, Layout
 
 if TYPE_CHECKING:
-    from filippov.analysis.brake import Brake
     from filippov.analysis.cells import CellSolver
+    from filippov.analysis.stop_flag import StopFlag
 
 LIBRARIES = ("filippov", "numba", "llvmlite", "numpy", "sympy", "h5py")
 SETTINGS = (*Solver.model_fields, *Analysis.model_fields)
@@ -155,19 +155,19 @@ class Plan:
         indices = np.unravel_index(cells, self.shape) if self.axes else ()
         return {axis.name: axis.values[index] for axis, index in zip(self.axes, indices, strict=True)}
 
-    def solve(self, columns: Columns, brake: Brake | None = None, *, doubtful: bool = False) -> Columns:
+    def solve(self, columns: Columns, stop: StopFlag | None = None, *, doubtful: bool = False) -> Columns:
         """Compute cells. ``doubtful`` says that all earlier attempts are known to leave them undecided."""
         if not self.earlier:
-            return self.cells.solve(columns, brake=brake)
+            return self.cells.solve(columns, stop=stop)
         if doubtful:
-            found = self.cells.solve(columns, brake=brake)
+            found = self.cells.solve(columns, stop=stop)
             return {**found, RETRIED.name: np.ones(len(found["attractor"]), np.int8)}
-        found = self.previous.solve(columns, brake)
+        found = self.previous.solve(columns, stop)
         found.setdefault(RETRIED.name, np.zeros(len(found["attractor"]), np.int8))
         again = np.flatnonzero(found["attractor"] == Attractor.undecided)
         if again.size:
             left = {name: values[again] for name, values in columns.items()}
-            for name, values in self.solve(left, brake, doubtful=True).items():
+            for name, values in self.solve(left, stop, doubtful=True).items():
                 found[name][again] = values
         return found
 

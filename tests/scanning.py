@@ -16,7 +16,7 @@ import pytest
 import filippov as fp
 from filippov import cli
 from filippov.analysis.cells import CellSolver
-from filippov.scans import tiles
+from filippov.scans.execution import tiles
 from filippov.scans.store.journal import Journal
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals or limits")

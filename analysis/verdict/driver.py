@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from filippov.analysis.brake import ABORT, RUN
+from filippov.analysis.stop_flag import ABORT, RUN
 from filippov.analysis.verdict.inquiry import open_inquiry, visit
 from filippov.analysis.verdict.records import DONE, Inquiry, Room
 from filippov.engine.carriage import board, fetch, post, vacate
@@ -40,7 +40,7 @@ class Workshop(Struct):
     integrates: int
     t_max: float
     lyapunov_tol: float
-    brake: Ints
+    stop: Ints
     count: int
     started: int
     inputs: Floats  # those that all cells share: parameters, states, sides
@@ -150,12 +150,12 @@ def _run_block(shop: Workshop, kind: int) -> None:
 def solve_cells(shop: Workshop) -> int:
     _set_up(shop)
     width = shop.program.width
-    while shop.brake[0] != ABORT:
+    while shop.stop[0] != ABORT:
         fullest = 0
         for kind in range(1, _KINDS):
             if shop.load[kind] > shop.load[fullest]:
                 fullest = kind
-        if shop.load[fullest] < width and shop.started < shop.count and shop.brake[0] == RUN:
+        if shop.load[fullest] < width and shop.started < shop.count and shop.stop[0] == RUN:
             _start_cell(shop)
         elif shop.load[fullest]:
             _run_block(shop, fullest)

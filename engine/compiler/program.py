@@ -159,5 +159,6 @@ def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -
     program.dgeev = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
     program.width, program.curved = cpu.width_for(facts.states), not facts.planes
     program.fixed_step, program.max_steps = solver.method == "rk4", solver.max_steps
-    program.rtol, program.floor, program.dt = solver.rtol, solver.atol / solver.rtol, solver.dt or math.inf
+    atol = 1e-12 if solver.atol is None else solver.atol
+    program.rtol, program.floor, program.dt = solver.rtol, atol / solver.rtol, solver.dt or math.inf
     return program, facts

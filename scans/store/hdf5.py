@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from filippov.engine.errors import InputError
-from filippov.scans.axes import Axis
+from filippov.scans.grid.axes import Axis
 from filippov.scans.layout import Field, Layout, check_format
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from filippov.engine.errors import InputError
-from filippov.scans.axes import shape_text
+from filippov.scans.grid.axes import shape_text
 from filippov.scans.layout import Layout
 from filippov.scans.plan import Plan
 from filippov.scans.store.disk import beside, size_text

@@ -15,8 +15,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from filippov.scans.grid.order import Block
 from filippov.scans.layout import Columns, Extras, Field, Layout
-from filippov.scans.order import Block
 from filippov.scans.store.disk import replacing
 
 SYNC_BYTES = 2**27  # one sync of a whole large file would hold up Ctrl-C

@@ -11,8 +11,8 @@ import numpy as np
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.spelling import nearest
+from filippov.scans.grid.order import Block, block_cells, blocks
 from filippov.scans.layout import Columns, Extras, Field
-from filippov.scans.order import Block, block_cells, blocks
 from filippov.scans.store.disk import as_path, beside, cause
 from filippov.scans.store.hdf5 import Published
 from filippov.scans.store.journal import GRID, MAGIC, SUFFIX, Journal

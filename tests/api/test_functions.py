@@ -7,8 +7,8 @@ import xarray as xr
 from scanning import assert_same_bits, counting_cells, types
 
 import filippov as fp
-from filippov.scans import running
-from filippov.scans.datasets import cell_plan
+from filippov.scans.execution import running
+from filippov.scans.results.datasets import cell_plan
 
 
 def test_every_public_name_exists():

@@ -12,7 +12,7 @@ from filippov.analysis.figures.saving import save_figure
 from filippov.analysis.variables import Attractor as A
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model
-from filippov.scans.order import coarse_to_fine
+from filippov.scans.grid.order import coarse_to_fine
 
 
 def row(attractor, **fields):

@@ -12,7 +12,7 @@ import xarray as xr
 from scanning import assert_same_bits, succeeds, types
 
 import filippov as fp
-from filippov.scans import order
+from filippov.scans.grid import order
 
 AXES = {"sigma": {"start": 0.01, "stop": 0.04, "num": 3, "scale": "log"}, "L": [0.6, 0.45, 0.44, 0.3]}
 VERSION_1 = Path(__file__).with_name("version-1.h5")  # never to be written again

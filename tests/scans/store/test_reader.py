@@ -7,7 +7,7 @@ import xarray as xr
 from scanning import assert_same_bits, interrupted
 
 import filippov as fp
-from filippov.scans import order
+from filippov.scans.grid import order
 from filippov.scans.store.hdf5 import Published
 
 

@@ -10,7 +10,7 @@ from scanning import assert_same_bits, counting_cells
 
 import filippov as fp
 from filippov.analysis.cells import CellSolver
-from filippov.scans import threads, tiles
+from filippov.scans.execution import threads, tiles
 from filippov.scans.files import builtin_studies, load_scan
 
 

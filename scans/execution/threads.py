@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from filippov.analysis.brake import Brake
+from filippov.analysis.stop_flag import StopFlag
 from filippov.engine.cores import available_cores
 from filippov.engine.errors import InputError
-from filippov.scans.tiles import FEWEST_CELLS, Job, Tile, Tiles
+from filippov.scans.execution.tiles import FEWEST_CELLS, Job, Tile, Tiles
 
 MAX_THREADS = 1024
 TICK_SECONDS = 0.05
@@ -29,23 +29,23 @@ class Threads:
 
     def run(self, job: Job, tick: Callable[[int], None]) -> None:
         if job.count:
-            _Crew(job, min(self.count, job.count)).supervise(tick)
+            _Scheduler(job, min(self.count, job.count)).supervise(tick)
 
 
 @dataclass(frozen=True, eq=False)
-class _Shift:
+class _RunningTile:
     tile: Tile
-    brake: Brake
+    stop: StopFlag
     started: float
 
 
-class _Crew:
+class _Scheduler:
     """Threads that help themselves to tiles. The caller's thread only watches, so Ctrl-C reaches it."""
 
     def __init__(self, job: Job, count: int) -> None:
         self.job, self.count = job, count
         self.tiles: Tiles | None = None
-        self.shifts: set[_Shift] = set()
+        self.running: set[_RunningTile] = set()
         self.idle = 0
         self.failure: BaseException | None = None
         self.changed = threading.Condition()
@@ -63,8 +63,8 @@ class _Crew:
         finally:
             with self.changed:
                 self.over.set()
-                for shift in self.shifts:
-                    shift.brake.abort()
+                for task in self.running:
+                    task.stop.abort()
                 self.changed.notify_all()
             deadline = time.monotonic() + STOP_SECONDS
             for thread in filter(threading.Thread.is_alive, threads):
@@ -76,34 +76,34 @@ class _Crew:
     def _drain_slow_tiles(self) -> None:
         """Take back the cells not yet begun from a tile that overruns, or when a thread has none."""
         with self.changed:
-            for shift in self.shifts:
-                to_share = self.idle and len(shift.tile.cells) > FEWEST_CELLS
-                if time.monotonic() - shift.started > (TICK_SECONDS if to_share else shift.tile.patience):
-                    shift.brake.drain()
+            for task in self.running:
+                to_share = self.idle and len(task.tile.cells) > FEWEST_CELLS
+                if time.monotonic() - task.started > (TICK_SECONDS if to_share else task.tile.patience):
+                    task.stop.drain()
 
     def _work(self) -> None:
         try:
             self.job.plan.cells.compile()
             with self.changed:
                 tiles = self.tiles = self.tiles or Tiles(self.job, self.job.watched)
-            while shift := self._next_shift(tiles):
-                columns = self.job.columns(shift.tile.cells)
-                found = self.job.plan.solve(columns, shift.brake, doubtful=self.job.doubtful)
-                tiles.finish(shift.tile, found, time.monotonic() - shift.started)
+            while task := self._next_tile(tiles):
+                columns = self.job.columns(task.tile.cells)
+                found = self.job.plan.solve(columns, task.stop, doubtful=self.job.doubtful)
+                tiles.finish(task.tile, found, time.monotonic() - task.started)
                 with self.changed:
-                    self.shifts.remove(shift)
+                    self.running.remove(task)
                     self.changed.notify_all()
         except BaseException as error:
             self.failure = self.failure or error
         self.over.set()
 
-    def _next_shift(self, tiles: Tiles) -> _Shift | None:
+    def _next_tile(self, tiles: Tiles) -> _RunningTile | None:
         with self.changed:
             while not self.over.is_set():
                 if tile := tiles.take(self.count):
-                    self.shifts.add(shift := _Shift(tile, Brake(), time.monotonic()))
-                    return shift
-                if not self.shifts:
+                    self.running.add(task := _RunningTile(tile, StopFlag(), time.monotonic()))
+                    return task
+                if not self.running:
                     break
                 self.idle += 1
                 self.changed.wait()

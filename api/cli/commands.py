@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from filippov.arguments import assignments, grid_sizes
+from filippov.cli.arguments import assignments, grid_sizes
 from filippov.engine.errors import InputError
 
 if TYPE_CHECKING:
     from filippov.scans.plan import Plan
 
-TEMPLATES = Path(__file__).parent / "templates"
+TEMPLATES = Path(__file__).parents[1] / "templates"
 
 Result = Annotated[str, Argument(help="A result file, finished or not.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output once the new one is whole.")]
@@ -49,12 +49,14 @@ def run(
     ] = None,
 ) -> None:
     """Run a scan, or go on with one that was stopped."""
-    from filippov.scans import cluster, files, summary
-    from filippov.scans.progress import Progress
-    from filippov.scans.running import run_to_file
+    from filippov.scans import files
+    from filippov.scans.execution import cluster
+    from filippov.scans.execution.progress import Progress
+    from filippov.scans.execution.running import run_to_file
+    from filippov.scans.execution.threads import Threads
+    from filippov.scans.results import summary
     from filippov.scans.store.disk import as_path, check_writable
     from filippov.scans.store.reader import Stored, is_result
-    from filippov.scans.threads import Threads
 
     started = time.monotonic()
     if scheduler is not None and threads is not None:
@@ -109,8 +111,8 @@ def _refuse_same_file(out: Path, source: str) -> None:
 
 def show(result: Result) -> None:
     """Summarise a result, even while its scan runs."""
+    from filippov.scans.results.summary import describe
     from filippov.scans.store.reader import Stored
-    from filippov.scans.summary import describe
 
     stored = Stored.open(result)
     print(*describe(stored), sep="\n")
@@ -132,7 +134,7 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a result as a CSV table, one row a cell."""
-    from filippov.scans.export import export_boundaries, export_cells
+    from filippov.scans.results.export import export_boundaries, export_cells
     from filippov.scans.store.disk import as_path
     from filippov.scans.store.reader import Stored
 
@@ -189,7 +191,7 @@ def check(
     """Print what was understood of a model or scan file."""
     from filippov.engine.model import load_model
     from filippov.engine.model.describe import describe, warnings
-    from filippov.scans.boundaries import check_refinable
+    from filippov.scans.boundaries.bisection import check_refinable
     from filippov.scans.files import is_scan, load_scan
     from filippov.scans.store.disk import size_text
 

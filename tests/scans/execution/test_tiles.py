@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from filippov.scans import tiles
+from filippov.scans.execution import tiles
 from filippov.scans.files import load_scan
 
 

@@ -6,7 +6,7 @@ from scanning import assert_same_bits, counting_cells, interrupted, refusal, typ
 from scipy.optimize import brentq
 
 import filippov as fp
-from filippov.scans import order
+from filippov.scans.grid import order
 
 ACCURACY = 1e-4
 

@@ -15,10 +15,10 @@ import numpy as np
 
 from filippov.analysis.variables import Attractor, Variable
 from filippov.engine.errors import InputError
-from filippov.scans.axes import Axis
-from filippov.scans.curves import join_points
+from filippov.scans.boundaries.curves import join_points
+from filippov.scans.grid.axes import Axis
+from filippov.scans.grid.order import Block, block_cells, blocks
 from filippov.scans.layout import Columns, Extras, Field
-from filippov.scans.order import Block, block_cells, blocks
 from filippov.scans.plan import Plan
 
 TOLERANCE = 2.0**-15  # of an axis's range: the widest bracket left

@@ -13,7 +13,7 @@ import pytest
 from scanning import assert_same_bits, counting_cells, grid_lasting, refusal, size_of, succeeds, wait_for
 
 import filippov as fp
-from filippov.scans import cluster
+from filippov.scans.execution import cluster
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

@@ -14,15 +14,15 @@ import numpy as np
 
 from filippov.analysis.variables import Attractor
 from filippov.engine.errors import InputError
-from filippov.scans.axes import shape_text
-from filippov.scans.boundaries import check_refinable, find_boundaries
+from filippov.scans.boundaries.bisection import check_refinable, find_boundaries
+from filippov.scans.execution.progress import Progress
+from filippov.scans.execution.tiles import Job, Workers
+from filippov.scans.grid.axes import shape_text
+from filippov.scans.grid.order import Block, coarse_to_fine
 from filippov.scans.layout import Columns, Extras, Field
-from filippov.scans.order import Block, coarse_to_fine
 from filippov.scans.plan import Plan
-from filippov.scans.progress import Progress
 from filippov.scans.store.disk import beside, cause, check_writable, size_text, sole_writer
 from filippov.scans.store.journal import GRID, SUFFIX, Journal
-from filippov.scans.tiles import Job, Workers
 
 if TYPE_CHECKING:
     from filippov.scans.store.output import Work

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from filippov.scans import order
+from filippov.scans.grid import order
 
 
 def random_shapes():

@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from filippov import commands, figure_commands
+from filippov.cli import commands, figure_commands
 from filippov.engine.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130

@@ -1,6 +1,6 @@
 import numpy as np
 
-from filippov.scans.curves import join_points
+from filippov.scans.boundaries.curves import join_points
 
 
 def circle(radius):

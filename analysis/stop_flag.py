@@ -5,16 +5,16 @@ import numpy as np
 RUN, DRAIN, ABORT = range(3)
 
 
-class Brake:
+class StopFlag:
     """Stops ``CellSolver.solve`` from another thread."""
 
     def __init__(self) -> None:
-        self.position = np.full(1, RUN, np.int64)
+        self.request = np.full(1, RUN, np.int64)
 
     def drain(self) -> None:
         """Start no more cells."""
-        self.position[0] = max(self.position[0], DRAIN)
+        self.request[0] = max(self.request[0], DRAIN)
 
     def abort(self) -> None:
         """Give up the cells in hand too."""
-        self.position[0] = ABORT
+        self.request[0] = ABORT

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from filippov import InputError
-from filippov.scans.axes import read_axis
+from filippov.scans.grid.axes import read_axis
 
 
 @pytest.mark.parametrize(

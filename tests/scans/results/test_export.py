@@ -7,8 +7,8 @@ import pytest
 from scanning import interrupted, refusal, succeeds, types
 
 import filippov as fp
-from filippov.scans import export
 from filippov.scans.layout import Field
+from filippov.scans.results import export
 
 
 def test_one_row_a_cell_with_types_by_name_and_every_digit(monkeypatch):

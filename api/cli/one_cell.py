@@ -17,9 +17,9 @@ from filippov.engine.model import load_model
 from filippov.engine.reasons import ADVICE, Reason
 from filippov.engine.simulate import Orbit, simulate
 from filippov.functions import classify, open_scan
-from filippov.scans.datasets import cell_plan
 from filippov.scans.files import adjusted, is_scan
 from filippov.scans.plan import Plan
+from filippov.scans.results.datasets import cell_plan
 from filippov.scans.store.disk import as_path
 from filippov.scans.store.reader import is_result
 

@@ -1,7 +1,7 @@
 import io
 import sys
 
-from filippov.scans import progress
+from filippov.scans.execution import progress
 
 
 def test_a_log_gets_a_plain_line_now_and_then_with_the_time_left(monkeypatch, capsys):

@@ -12,8 +12,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from filippov.arguments import assignments
-from filippov.commands import Overwrite, Result
+from filippov.cli.arguments import assignments
+from filippov.cli.commands import Overwrite, Result
 from filippov.engine.errors import InputError
 
 Log = Annotated[bool, Option("--log", help="Use logarithmic scales.")]
@@ -84,8 +84,8 @@ def orbit(
     overwrite: Overwrite = False,
 ) -> None:
     """Print one cell's verdict, and draw its time series and phase portrait."""
-    from filippov import one_cell
     from filippov.analysis.figures.saving import check_figure_path, save_figure
+    from filippov.cli import one_cell
     from filippov.scans.store.disk import as_path
 
     if t_end is not None and not 0 < t_end < float("inf"):
@@ -125,8 +125,8 @@ def atlas(
     from filippov.atlas import select
     from filippov.atlas.index import index_page
     from filippov.atlas.plate import Scans
+    from filippov.scans.execution.threads import Threads
     from filippov.scans.store.disk import as_path, cause
-    from filippov.scans.threads import Threads
 
     chapters, folder = select(only or ()), as_path(out)
     if grid < 2:

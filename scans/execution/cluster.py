@@ -13,11 +13,11 @@ from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any
 
-from filippov.analysis.brake import Brake
+from filippov.analysis.stop_flag import StopFlag
 from filippov.engine.errors import InputError
+from filippov.scans.execution.tiles import Job, Tile, Tiles
 from filippov.scans.layout import Columns
 from filippov.scans.plan import Plan
-from filippov.scans.tiles import Job, Tile, Tiles
 
 TILES_PER_THREAD = 2  # one running and one waiting, which hides the round trip
 MAX_IN_FLIGHT = 4096
@@ -101,12 +101,12 @@ class Cluster:
 
 def _solve_tile(recipe: str, columns: Columns, patience: float, doubtful: bool) -> tuple[Columns, float]:
     plan = _compiled(recipe)
-    brake = Brake()
-    timer = threading.Timer(patience, brake.drain)
+    stop = StopFlag()
+    timer = threading.Timer(patience, stop.drain)
     started = time.monotonic()
     timer.start()
     try:
-        return plan.solve(columns, brake, doubtful=doubtful), time.monotonic() - started
+        return plan.solve(columns, stop, doubtful=doubtful), time.monotonic() - started
     finally:
         timer.cancel()
 

@@ -1,0 +1,1 @@
+"""Where the verdict changes between neighbouring cells."""

@@ -1,0 +1,1 @@
+"""Running a scan: tiles, threads, clusters and progress."""

@@ -1,0 +1,1 @@
+"""The grid: its axes, and the order of its cells."""

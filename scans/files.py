@@ -16,8 +16,8 @@ from filippov.analysis.settings import Analysis
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model, builtin_models, load_model
 from filippov.engine.model.reading import Number, read_toml, to_number, validated
+from filippov.engine.model.reading.toml_text import parse_toml, write_toml
 from filippov.engine.model.spelling import suggestion
-from filippov.engine.model.toml_text import parse_toml, write_toml
 from filippov.engine.settings import Solver
 from filippov.scans.grid.axes import check_shape
 from filippov.scans.plan import Plan, read_settings

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from filippov.engine.errors import InputError
-from filippov.engine.model.formulas import Formulas
 from filippov.engine.model.reading import read_toml, validated
-from filippov.engine.model.schema import ModelFile
+from filippov.engine.model.reading.formulas import Formulas
+from filippov.engine.model.reading.schema import ModelFile
+from filippov.engine.model.reading.toml_text import parse_toml, write_toml
 from filippov.engine.model.spelling import nearest, normal, shortened, suggestion
-from filippov.engine.model.toml_text import parse_toml, write_toml
 
 if TYPE_CHECKING:
     from filippov.engine.model.system import System

@@ -17,8 +17,8 @@ from filippov.engine.model.algebra import (
     terms_of,
 )
 from filippov.engine.model.forcing import find_forcing
-from filippov.engine.model.formulas import Formulas
 from filippov.engine.model.nodes import SMOOTH, Node
+from filippov.engine.model.reading.formulas import Formulas
 from filippov.engine.model.system import Choose, Forcing, Step, Surface, System
 
 

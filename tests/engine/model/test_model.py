@@ -13,7 +13,7 @@ from filippov.analysis.variables import orbit_variables
 from filippov.engine.compiler.generate import generate
 from filippov.engine.limits import MAX_STATES, MAX_SURFACES
 from filippov.engine.model import builtin_models
-from filippov.engine.model.names import result_names
+from filippov.engine.model.reading.names import result_names
 
 
 @pytest.mark.parametrize("name", builtin_models())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -10,9 +11,10 @@ from typing import Any
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_FILE_BYTES, MAX_KEY_PARTS
-from filippov.engine.model.parser import decimal_comma
+from filippov.engine.model.reading.decoding import read_text
+from filippov.engine.model.reading.parser import decimal_comma
+from filippov.engine.model.reading.tokens import DASHES, INVISIBLE
 from filippov.engine.model.spelling import shortened
-from filippov.engine.model.tokens import DASHES, INVISIBLE
 
 _PIECE = re.compile(
     r"""(?P<kept>\#[^\n]*|"{3}(?:\\.|[^\\])*?(?:"{3,5}|\Z)|'{3}.*?(?:'{3,5}|\Z))
@@ -30,6 +32,17 @@ _PLAIN = str.maketrans(dict.fromkeys(DASHES, "-") | dict.fromkeys(INVISIBLE, "")
 _LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_KEY_PARTS}}}")
 _FENCE = re.compile(r"(\A\n*|\n(?=```\s*\Z))(```)")  # around text copied from a page
 _COMMA_LIST = re.compile(r"=\s*\[\s*(?:-?[0-9]+,[0-9]+[,;]\s+)+-?([0-9]+),([0-9]+)\s*\]")
+
+
+def read_toml(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
+    """A file's text, mended to valid TOML, and its content."""
+    text, guess = read_text(path)
+    try:
+        return parse_toml(text, str(path))
+    except InputError as error:
+        if not guess or str(error).isascii():
+            raise
+        raise InputError(f"{error} (it was read as {guess}; if that is wrong, save it as UTF-8)") from None
 
 
 def parse_toml(text: str, origin: str) -> tuple[str, dict[str, Any]]:

@@ -51,11 +51,31 @@ def changed(old, new):
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.filterwarnings("error")
 def test_every_way_of_saving_gives_one_model(load, encoding, ending):
     model = load(CLEAN.replace("\n", ending).encode(encoding))
     assert model == Model.from_text(CLEAN)
     assert model.description == "Café × thé"
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_windows_1252_is_read_with_a_warning(load, ending):
+    with pytest.warns(UserWarning, match="grazing.toml, line 2: .* Windows-1252: description = .Café × thé"):
+        assert load(CLEAN.replace("\n", ending).encode("cp1252")) == Model.from_text(CLEAN)
+
+
+@pytest.mark.parametrize(("words", "encoding"), [("捕食者", "gbk"), ("хищник", "cp1251")])
+def test_another_code_page_is_warned_of(load, words, encoding):
+    with pytest.warns(UserWarning, match="line 2: .*save the file as UTF-8"):
+        model = load(changed("Café × thé", words).encode(encoding))
+    assert model.fingerprint == Model.from_text(CLEAN).fingerprint
+
+
+@pytest.mark.parametrize("mark", [b"", codecs.BOM_UTF8])
+def test_a_stray_byte_spoils_nothing_else(load, mark):
+    with pytest.warns(UserWarning, match="line 6: .*stray bytes.*# at 20°C"):
+        assert load(mark + CLEAN.encode().replace(b"# growth", b"# at 20\xb0C")) == Model.from_text(CLEAN)
 
 
 @pytest.mark.parametrize(
@@ -156,6 +176,7 @@ def test_lines_keep_their_numbers_after_a_table_over_several_lines(load):
         pytest.param(b"a" + b".a" * 5000 + b" = 1", "nested too deeply", id="keys"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
 def test_what_is_no_model_is_refused(load, content, cause):
     with pytest.raises(InputError, match=cause):
         load(content)

@@ -1,35 +1,22 @@
-"""Reads model and scan files as people save them, and says where and why one is at fault."""
+"""Checks a file's content against its schema, and says where and why it is at fault."""
 
 from __future__ import annotations
 
-import codecs
 import math
 import numbers
-import os
 import typing
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from filippov.engine.errors import InputError
-from filippov.engine.model.limits import MAX_FILE_BYTES
-from filippov.engine.model.parser import constant
-from filippov.engine.model.spelling import nearest, shortened, suggestion
-from filippov.engine.model.toml_text import parse_toml
-
-__all__ = ["Number", "nearest", "parse_toml", "read_toml", "to_number", "validated"]
+from filippov.engine.model.reading.parser import constant
+from filippov.engine.model.spelling import shortened, suggestion
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ((codecs.BOM_UTF8,), "utf-8-sig"),
-)
 _NUMBER_EXPECTED = ("float_parsing", "int_parsing")
 _EXPECTED = {
     "dict_type": "a table of name = value",
@@ -43,41 +30,6 @@ _EXPECTED = {
     "bool_type": "true or false",
     "bool_parsing": "true or false",
 }
-
-
-def read_toml(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
-    """A file's text, mended to valid TOML, and its content."""
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
-    except (OSError, ValueError, RuntimeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot read the file: {cause}") from None
-    if len(raw) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: the file is too large: the limit is {MAX_FILE_BYTES} bytes")
-    text, encoding = _decoded(raw, str(path))
-    try:
-        return parse_toml(text, str(path))
-    except InputError as error:
-        if encoding != "cp1252" or str(error).isascii():
-            raise
-        raise InputError(
-            f"{error} (it was read as Windows-1252; if that is wrong, save it as UTF-8)"
-        ) from None
-
-
-def _decoded(raw: bytes, origin: str) -> tuple[str, str]:
-    encodings = [encoding for marks, encoding in _MARKS if raw.startswith(marks)][:1]
-    if not encodings and raw.count(0) > len(raw) // 4:
-        encodings = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text.rstrip("\0") and not text.startswith("{\\rtf"):
-            return text, encoding
-    raise InputError(f"{origin}: this is not a plain text file; save it as plain text in UTF-8")
 
 
 def to_number(value: object) -> float:

@@ -16,8 +16,8 @@ from itertools import accumulate, pairwise
 from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_DEPTH
 from filippov.engine.model.nodes import FUNCTIONS, Node, number, operation
+from filippov.engine.model.reading.tokens import Token, tokenize, written
 from filippov.engine.model.spelling import shortened, suggestion
-from filippov.engine.model.tokens import Token, tokenize, written
 
 _TOO_DEEP = f"it is nested too deeply: the limit is {MAX_DEPTH} levels"
 _OTHER_DIALECTS = {

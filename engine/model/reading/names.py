@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_NAME_LENGTH
 from filippov.engine.model.nodes import FUNCTIONS
+from filippov.engine.model.reading.tokens import KEYWORDS, tokenize
 from filippov.engine.model.spelling import normal
-from filippov.engine.model.tokens import KEYWORDS, tokenize
 
 # What results hold, whatever the settings. A test keeps these in step with the analysis.
 RESULT_NAMES = (

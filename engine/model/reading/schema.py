@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
 
 from filippov.engine.errors import InputError
-from filippov.engine.model.reading import to_number
+from filippov.engine.model.reading.validation import to_number
 
 # Keys typed below a [table] line land in that table, where they would be taken for names.
 _TOP_LEVEL_KEYS = ("name", "description", "positive", "forcing_period")

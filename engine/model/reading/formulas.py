@@ -14,13 +14,13 @@ from typing import TypeVar
 from filippov.engine import limits
 from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_DEFINITIONS, MAX_MODEL_TOKENS
-from filippov.engine.model.names import check_name, result_names
 from filippov.engine.model.nodes import COMPARISONS, SWITCHING, Node, check_size, leaf, number, operation
 from filippov.engine.model.nodes import reachable as reachable_nodes
-from filippov.engine.model.parser import parse
-from filippov.engine.model.schema import ModelFile, ResetTable, SwitchTable
+from filippov.engine.model.reading.names import check_name, result_names
+from filippov.engine.model.reading.parser import parse
+from filippov.engine.model.reading.schema import ModelFile, ResetTable, SwitchTable
+from filippov.engine.model.reading.tokens import Token, tokenize, written
 from filippov.engine.model.spelling import nearest, normal, shortened, suggestion
-from filippov.engine.model.tokens import Token, tokenize, written
 
 Value = TypeVar("Value")
 _TIME = leaf("time", "t")

@@ -1,4 +1,4 @@
-"""Python source for a model's expressions and their derivatives.
+"""A model's expressions and their derivatives, as functions for the compiler.
 
 Only expressions are generated, from generated symbols: no engine logic, and none of the user's text.
 Each function serves one orbit or a vector of them, as its caller's types decide.
@@ -7,25 +7,18 @@ Each function serves one orbit or a vector of them, as its caller's types decide
 from __future__ import annotations
 
 import functools
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import chain
 
 import sympy as sp
 
 from filippov.engine import structures
-from filippov.engine.compiler.arithmetic import PRODUCT, RECIPROCAL, Graph, Operation
+from filippov.engine.compiler.arithmetic import PRODUCT, Graph, Operation
 from filippov.engine.compiler.facts import Facts
-from filippov.engine.limits import MAX_CONSTANTS
+from filippov.engine.compiler.writer import Writer
 from filippov.engine.model import Model
 from filippov.engine.model.algebra import can_be_undefined
 from filippov.engine.model.system import Surface, System, derivative
 
-_HEADER = """from math import inf, nan
-
-from filippov.engine.lanes import Floats, fma, inline, sqrt, where
-from filippov.engine.lanes.elementary import *
-"""
 _POINT = "t: float, y: Floats, p: Floats, u: Floats"
 _FORCING = {
     "none": structures.AUTONOMOUS,
@@ -33,71 +26,6 @@ _FORCING = {
     "sinusoids": structures.SINUSOIDS,
     "aperiodic": structures.APERIODIC,
 }
-
-
-class _Writer:
-    """Writes functions, and collects the constants that they read from ``p``."""
-
-    def __init__(self, parameters: int) -> None:
-        self.parameters = parameters
-        self.constants: dict[Operation, int] = {}
-        self.functions: list[str] = []
-
-    def _is_hoisted(self, operation: Operation) -> bool:
-        if (
-            operation.constant
-            and operation.operands
-            and self.parameters + len(self.constants) < MAX_CONSTANTS
-        ):
-            self.constants.setdefault(operation, self.parameters + len(self.constants))
-        return operation in self.constants
-
-    def _schedule(self, results: Iterable[Operation], hoist: bool) -> dict[Operation, tuple[Operation, ...]]:
-        """Each operation that is needed, with the operands that it reads, in an order that can be run."""
-        schedule: dict[Operation, tuple[Operation, ...]] = {}
-        pending = list(results)[::-1]
-        while pending:  # depth first, without recursion: a long sum is a deep chain
-            operation = pending.pop()
-            operands = () if hoist and self._is_hoisted(operation) else operation.operands
-            if missing := [operand for operand in operands if operand not in schedule]:
-                pending += [operation, *missing]
-            else:
-                schedule[operation] = operands
-        return schedule
-
-    def _statements(self, results: dict[str, Operation], hoist: bool) -> list[str]:
-        schedule = self._schedule(results.values(), hoist)
-        uses = Counter(chain(results.values(), *schedule.values()))
-        divisors = {  # a reciprocal that one product alone reads
-            operands[1]
-            for operation, operands in schedule.items()
-            if operation.template == PRODUCT and operands and operands[1].template == RECIPROCAL
-            if schedule[operands[1]] and uses[operands[1]] == 1
-        }
-        names: dict[Operation, str] = {}
-        lines: list[str] = []
-        for operation, operands in schedule.items():
-            if operation in divisors:
-                names[operation] = names[operands[0]]
-            elif operation.template.startswith("(") and not operation.operands:  # a number
-                names[operation] = operation.template
-            else:
-                template = "{} / {}" if divisors.intersection(operands) else operation.template
-                if operation.operands and not operands:
-                    template = f"p[{self.constants[operation]}]"
-                names[operation] = f"v{len(lines)}"
-                lines.append(f"{names[operation]} = {template.format(*map(names.get, operands))}")
-        return lines + [f"{target} = {names[result]}" for target, result in results.items()]
-
-    def function(self, name: str, arguments: str, results: Sequence[Operation]) -> int:
-        """Write a function that fills ``out``. Returns its length."""
-        targets = {f"out[{i}]": result for i, result in enumerate(results)}
-        if name == "prepare":
-            targets |= {f"p[{slot}]": constant for constant, slot in self.constants.items()}
-        lines = self._statements(targets, hoist=name != "prepare")
-        body = "".join(f"    {line}\n" for line in lines or ["pass"])
-        self.functions.append(f"@inline\ndef {name}({arguments}, out: Floats) -> None:\n{body}")
-        return len(lines)
 
 
 def _by_surface(graph: Graph, selector: sp.Symbol, rows: dict[int, list[sp.Expr]]) -> list[Operation]:
@@ -154,7 +82,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         symbol: f"{name}[{i}]" for name, symbols in arrays.items() for i, symbol in enumerate(symbols)
     }
     graph = Graph(variables | {system.time: "t", selector: "surface"}, system.parameters)
-    writer = _Writer(len(system.parameters))
+    writer = Writer(len(system.parameters))
 
     def gradient(expression: sp.Expr) -> list[sp.Expr]:
         return [derivative(expression, symbol) for symbol in (*states, system.time)]
@@ -219,4 +147,4 @@ def generate(model: Model) -> tuple[str, Facts]:
         field_cost=cost,
         event_names=[*(name for name, _ in system.switches), *(surface.name for surface in surfaces)],
     )
-    return "\n\n".join([_HEADER, *writer.functions]), facts
+    return writer.source(), facts

@@ -5,44 +5,21 @@ from __future__ import annotations
 import dataclasses
 import functools
 import json
-import math
+import re
 import sys
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
-import numpy as np
-from numba import types
-from numba.extending import get_cython_function_address
-
-from filippov.engine import carriage, recorder  # noqa: F401 (they define routines)
 from filippov.engine.compiler.cache import COMPILING, cached, digest, has_entry, source_digest
+from filippov.engine.compiler.configuration import configure, method_traits, model_traits, vector_routines
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.lanes import Memory, cpu
 from filippov.engine.lanes.linking import ROUTINES, Routine, annotated_signature, compile_c_function
 from filippov.engine.lanes.structs import specialised
 from filippov.engine.model import Model
 from filippov.engine.settings import Solver
-from filippov.engine.stepping import guards, stages, stepper, tally, tangent
-from filippov.engine.stepping.dop853 import DOP853
-from filippov.engine.stepping.rk4 import RK4
 from filippov.engine.structures import Block, Program
-
-METHODS = {"dop853": DOP853, "rk4": RK4}
-_EQUATIONS = (
-    "prepare",
-    "field",
-    "jacobian",
-    "levels",
-    "switch_values",
-    "output_values",
-    "normal",
-    "jump",
-    "bend",
-)
-# Past these sizes, writing the stages out gains little and compiles slowly.
-_MOST_UNROLLED_STATES = 4
-_MOST_UNROLLED_OPERATIONS = 120
 
 _equations: dict[str, tuple[ModuleType, Facts, dict[str, Any]]] = {}
 _vector_code: dict[str, dict[str, Any]] = {}
@@ -92,29 +69,12 @@ def _load_equations(model: Model, key: str, folder: Path) -> tuple[ModuleType, F
     module = sys.modules[f"filippov_model_{key}"] = ModuleType(f"filippov_model_{key}")
     module.__file__ = str(source)
     exec(compile(source.read_bytes(), source, "exec"), vars(module))
-    functions = {name: getattr(module, name) for name in _EQUATIONS}
+    names = re.findall(r"^def (\w+)", source.read_text(), re.MULTILINE)
+    functions = {name: getattr(module, name) for name in names}
     compiled = {
         name: compile_c_function(f, annotated_signature(f), forceinline=True) for name, f in functions.items()
     }
     return module, Facts(**json.loads(record.read_bytes())), compiled
-
-
-def _traits(module: ModuleType, facts: Facts, method: str) -> SimpleNamespace:
-    """All that is constant in a model's vector code."""
-    tableau = METHODS[method]
-    few_states = facts.states <= _MOST_UNROLLED_STATES
-    return SimpleNamespace(
-        **{name: getattr(module, name) for name in _EQUATIONS},
-        **dataclasses.asdict(facts) | {"positive": np.array(facts.positive)},
-        **vars(tableau),
-        stages=len(tableau.c),
-        dense_by_stage=np.ascontiguousarray(tableau.dense[1:].T),
-        fixed_step=not tableau.error.any(),
-        guards=facts.surfaces + facts.can_slide,
-        may_be_lean=facts.smooth or facts.states == 2,
-        few_states=few_states,
-        small=few_states and facts.field_cost <= _MOST_UNROLLED_OPERATIONS,
-    )
 
 
 def _compile_each(calls: dict[Any, Any], folder: Path) -> dict[str, Any]:
@@ -122,16 +82,14 @@ def _compile_each(calls: dict[Any, Any], folder: Path) -> dict[str, Any]:
 
 
 def _vector_routines(key: str, method: str, with_analysis: bool) -> dict[str, Any]:
-    module, facts, _ = _equations[key]
+    module, facts, scalar = _equations[key]
     width = cpu.width_for(facts.states)
-    block = specialised(Block, width, f"{method}_{key}", _traits(module, facts, method))
-    parts: dict[str, dict[Any, Any]] = {
-        "steps": {stepper.advance: types.int64(block), guards.interpolate: types.void(block)}
+    known = {name: getattr(module, name) for name in scalar} | model_traits(facts) | method_traits(method)
+    block = specialised(Block, width, f"{method}_{key}", SimpleNamespace(**known))
+    parts = {
+        part: {f: annotated_signature(f, block) for f in functions}
+        for part, functions in vector_routines(facts, method, with_analysis).items()
     }
-    if facts.can_slide:
-        parts["steps"][stages.slide] = types.void(block, types.int64)
-    if with_analysis:
-        parts["analysis"] = {tangent.carry_frame: types.void(block), tally.tally: types.void(block)}
     routines: dict[str, Any] = {}
     for part, calls in parts.items():
         name = f"{method}-{part}-{key}"
@@ -154,11 +112,6 @@ def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -
     program = Memory(Program)
     for name, function in (scalar | vector).items():
         setattr(program, name, function.address)
-    for name in Program.layout.keys() & vars(facts).keys():
-        setattr(program, name, getattr(facts, name))
-    program.dgeev = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
-    program.width, program.curved = cpu.width_for(facts.states), not facts.planes
-    program.fixed_step, program.max_steps = solver.method == "rk4", solver.max_steps
-    atol = 1e-12 if solver.atol is None else solver.atol
-    program.rtol, program.floor, program.dt = solver.rtol, atol / solver.rtol, solver.dt or math.inf
+    program.width = cpu.width_for(facts.states)
+    configure(program, facts, solver)
     return program, facts

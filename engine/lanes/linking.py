@@ -33,9 +33,12 @@ def compile_c_function(function: Callable[..., Any], call: Any, **options: bool)
     return cfunc(call, cache=True, **_OPTIONS, **options)(function)
 
 
-def annotated_signature(function: Callable[..., Any]) -> Any:
+def annotated_signature(function: Callable[..., Any], first: Any = None) -> Any:
+    """``first`` replaces the type of the first argument."""
     hints = get_type_hints(function)
-    return signature(numba_type(hints.pop("return")), *map(numba_type, hints.values()))
+    result = numba_type(hints.pop("return"))
+    head, *rest = map(numba_type, hints.values())
+    return signature(result, first or head, *rest)
 
 
 class Routine:

@@ -11,6 +11,8 @@ from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from filippov.engine.compiler.cache import COMPILING, cached, digest, has_entry, source_digest
 from filippov.engine.compiler.configuration import configure, method_traits, model_traits, vector_routines
 from filippov.engine.compiler.facts import Facts
@@ -85,6 +87,7 @@ def _vector_routines(key: str, method: str, with_analysis: bool) -> dict[str, An
     module, facts, scalar = _equations[key]
     width = cpu.width_for(facts.states)
     known = {name: getattr(module, name) for name in scalar} | model_traits(facts) | method_traits(method)
+    known = {k: np.array(v) if isinstance(v, list) else v for k, v in known.items()}
     block = specialised(Block, width, f"{method}_{key}", SimpleNamespace(**known))
     parts = {
         part: {f: annotated_signature(f, block) for f in functions}

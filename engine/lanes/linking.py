@@ -8,19 +8,22 @@ would otherwise optimise a copy of it inside every caller, and again inside the 
 from __future__ import annotations
 
 import ctypes
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, get_type_hints
 
 from llvmlite import binding, ir
 from numba import cfunc, types
-from numba.core.typing.templates import signature
-from numba.extending import intrinsic, register_jitable
+from numba.core import cgutils
+from numba.core.typing.templates import ConcreteTemplate, signature
+from numba.extending import intrinsic, lower_builtin, register_jitable
 
+from filippov.engine.lanes.pipeline import Pipeline
 from filippov.engine.lanes.structs import numba_type
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True, "pipeline_class": Pipeline}
 _MOST_UNROLLED = 16
 
 
@@ -51,11 +54,18 @@ class Routine:
     def linked(self) -> bool:
         return self._compiled is not None
 
-    @property
+    @functools.cached_property
     def _numba_type_(self) -> types.Type:
         if not self.linked:
             raise RuntimeError(f"{self.symbol} must be defined and linked before its callers")
-        return types.ExternalFunction(self.symbol, annotated_signature(self.function))
+
+        @lower_builtin(self.symbol, types.VarArg(types.Any))
+        def call(context: Any, builder: ir.IRBuilder, sig: Any, values: list[ir.Value]) -> ir.Value:
+            kind = ir.FunctionType(context.get_value_type(sig.return_type), [v.type for v in values])
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, self.symbol), values)
+
+        cases = [annotated_signature(self.function)]
+        return types.Function(type(self.symbol, (ConcreteTemplate,), {"key": self.symbol, "cases": cases}))
 
     def link(self) -> None:
         if not self.linked:

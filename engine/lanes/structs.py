@@ -3,7 +3,7 @@
 Compiled code holds a bare pointer, and every field is at a constant offset from it. There is no
 allocation, reference counting or bounds check. A field is annotated as one of:
 
-- ``float`` or ``int``;
+- ``float``, ``int``, ``bool``, or an ``IntEnum`` or ``IntFlag``, whose members are plain integers there;
 - ``Floats``, ``Ints``, ``Array[S]`` or a structure ``S``: a pointer to such data elsewhere;
 - ``Annotated[<one of those>, count]``: the data itself, in place;
 - ``Callable[[...], ...]``: the address of a C function.
@@ -168,7 +168,9 @@ def numba_type(hint: Any, width: int = 1, word: int = _WORD) -> types.Type:
     """The Numba type that an annotation stands for."""
     if hint in (None, type(None)):
         return types.void
-    if hint in (int, bool):
+    if hint is bool:
+        return types.boolean
+    if isinstance(hint, type) and issubclass(hint, int):
         return types.int64
     if hint in (float, Any):
         return lanes_type(width)
@@ -178,6 +180,8 @@ def numba_type(hint: Any, width: int = 1, word: int = _WORD) -> types.Type:
         arguments, result = get_args(hint)
         call = signature(numba_type(result), *map(numba_type, arguments))
         return types.ExternalFunctionPointer(call, get_pointer=int)
+    if get_origin(hint) is tuple:
+        return types.BaseTuple.from_types([numba_type(item, width) for item in get_args(hint)])
     (item,) = get_args(hint)
     return _ArrayType(numba_type(item, width), item.size if _is_struct(item) else word)
 
@@ -226,10 +230,14 @@ def _shifted(builder: ir.IRBuilder, base: ir.Value, offset: int | ir.Value) -> i
 
 
 def _load(context: Any, builder: ir.IRBuilder, address: ir.Value, kind: types.Type) -> ir.Value:
+    if kind == types.boolean:  # which fills a word, like all else
+        return builder.icmp_signed("!=", _load(context, builder, address, types.int64), ir.IntType(64)(0))
     return builder.load(builder.bitcast(address, context.get_value_type(kind).as_pointer()), align=_WORD)
 
 
 def _store(builder: ir.IRBuilder, address: ir.Value, value: ir.Value) -> None:
+    if value.type == ir.IntType(1):
+        value = builder.zext(value, ir.IntType(64))
     builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=_WORD)
 
 

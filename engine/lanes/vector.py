@@ -79,6 +79,13 @@ def _spread_cast(context: Any, builder: ir.IRBuilder, source: Any, target: Any, 
     return spread(builder, value, target.width)
 
 
+@lower_cast(types.Integer, LanesType)
+def _spread_integer(
+    context: Any, builder: ir.IRBuilder, source: Any, target: Any, value: ir.Value
+) -> ir.Value:
+    return spread(builder, context.cast(builder, value, source, types.float64), target.width)
+
+
 def _lane_by_lane(emit: Callable[..., ir.Value], result: Callable[[int], Any], *kinds: Any) -> tuple:
     """Signature and lowering of ``emit``, with scalar operands spread over the lanes."""
     width = _width(*kinds)

@@ -5,8 +5,11 @@ BIN = $(abspath $(VENV))/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PLANES = xc-h delta-L L-sigma m1-m2
 TREE = build/tree/filippov
+NEWEST_PYTHON ?= $(shell for minor in $$(seq 30 -1 12); do python3.$$minor -V > /dev/null 2>&1 && echo python3.$$minor && break; done)
+OLDEST_PYTHON ?= python3.11
+TESTS ?= -n auto --maxprocesses 4
 
-.PHONY: demo test bench lint tree constraints clean
+.PHONY: demo test test-versions test-lowest test-newest bench lint tree constraints clean
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -16,7 +19,23 @@ demo: $(VENV)/installed
 	done
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest $(TESTS)
+
+# Both ends of what pyproject.toml allows, each in an environment of its own.
+test-versions: test-lowest test-newest
+
+test-lowest: build/lowest.txt
+	PIP_CONSTRAINT=$(abspath $<) $(MAKE) test PYTHON=$(OLDEST_PYTHON) VENV=build/lowest
+
+test-newest:
+	@test -n "$(NEWEST_PYTHON)" || { echo "Found no Python after 3.11: make $@ NEWEST_PYTHON=/path/to/python"; exit 1; }
+	rm -rf build/newest
+	PIP_CONSTRAINT= $(MAKE) test PYTHON=$(NEWEST_PYTHON) VENV=build/newest
+
+# Each "name>=version" of pyproject.toml as an exact version.
+build/lowest.txt: pyproject.toml
+	mkdir -p build
+	grep -oE '"[A-Za-z0-9_-]+(\[[a-z]+\])?>=[0-9.]+"' $< | sed -E 's/"//g; s/\[.*\]//; s/>=/==/' | grep -v '^setuptools' > $@
 
 # Peers are installed one by one, since some need a compiler. One that fails is reported as missing.
 bench: $(VENV)/installed

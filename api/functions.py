@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 Values = Mapping[str, float] | None
+
+MODELS_KEPT = 32  # parsed: more than a program compares at one time
 
 
 def classify(
@@ -69,7 +72,8 @@ def scan(
         By default, one for each core that this process may use.
     out
         An HDF5 file to write. The same call then resumes a scan that was stopped, and computes
-        nothing once it is finished. The Dataset reads from the file lazily.
+        nothing once it is finished. A setting that is not given takes the value that the file holds.
+        The Dataset reads from the file lazily.
     progress
         Report progress on standard error.
     client
@@ -77,7 +81,8 @@ def scan(
     overwrite
         Replace whatever ``out`` holds, once the new result is whole.
     retry_undecided
-        Compute again the undecided cells of ``out``, with a larger ``t_max`` or ``max_steps``.
+        Compute again the cells of ``out`` that are undecided or have undecided starts, with a larger
+        ``max_steps`` or ``t_max``.
     **settings
         The keys of a scan file's ``[solver]`` and ``[analysis]`` tables, such as ``rtol``, ``t_max``,
         ``starts``, ``refine``, or ``measure="final"`` with ``t_end``.
@@ -135,7 +140,7 @@ def _loaded(model: Model | PathLike) -> Model:
     return load_model(model) if content is None and os.path.exists(path) else _parsed(model, content)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=MODELS_KEPT)
 def _parsed(model: str | Path, content: bytes | None) -> Model:
     return load_model(model)
 
@@ -151,6 +156,8 @@ def _execute(
 ) -> xr.Dataset:
     if client is not None and threads is not None:
         raise InputError("give threads or client, not both; a cluster's workers have their own threads")
+    for warning in plan.warnings():
+        warnings.warn(warning, stacklevel=3)
     shown = Progress(progress)
     workers = Threads(threads) if client is None else Cluster(client, shown.say)
     if out is not None:

@@ -165,7 +165,7 @@ def adjusted(
         parameters={**plan.parameters, **new.parameters},
         initial={**plan.initial, **new.initial},
         description=plan.description,
-        earlier=plan.earlier if tables == (plan.solver, plan.analysis) else (),
+        earlier=plan.earlier if new.settings == plan.settings else (),
     )
 
 

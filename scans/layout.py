@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 from dataclasses import asdict, dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,12 @@ import numpy as np
 from filippov.analysis.variables import Variable
 from filippov.engine.errors import InputError
 from filippov.scans.grid.axes import Axis
+from filippov.scans.once import computed_once
 
 FORMAT = "filippov scan"
 FORMAT_VERSION = 1
+# As in pyproject.toml. An editable install keeps the metadata of the day it was made, so that is not asked.
+RELEASE = "0.2.0"
 
 Columns = dict[str, np.ndarray]  # by name, each with one row a cell
 
@@ -37,11 +40,11 @@ class Field:
         flags = tuple((member.value, member.name) for member in variable.flags or ())
         return cls(variable.name, variable.description, variable.dtype, variable.dims, flags)
 
-    @cached_property
+    @computed_once
     def shape(self) -> tuple[int, ...]:
         return tuple(length for _, length in self.dims)
 
-    @cached_property
+    @computed_once
     def bytes(self) -> int:
         return np.dtype(self.dtype).itemsize * math.prod(self.shape)
 
@@ -71,7 +74,7 @@ class Layout:
     labels: dict[str, str]  # of the axes
     fields: tuple[Field, ...]  # the first is 0 exactly where a cell has not run
 
-    @cached_property
+    @computed_once
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis) for axis in self.axes)
 
@@ -79,9 +82,14 @@ class Layout:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @cached_property
+    @computed_once
     def cell_bytes(self) -> int:
         return sum(field.bytes for field in self.fields)
+
+    @property
+    def release(self) -> str:
+        """The version of filippov that computed the cells."""
+        return json.loads(self.attrs["versions"])["filippov"]
 
     def dims(self, field: Field) -> tuple[str, ...]:
         return (*(axis.name for axis in self.axes), *dict(field.dims))
@@ -97,7 +105,7 @@ class Layout:
                 found[name] = (np.arange(length), {"long_name": name.replace("_", " ")})
         return found
 
-    @cached_property
+    @computed_once
     def digest(self) -> str:
         digest = hashlib.sha256(json.dumps(self.attrs, sort_keys=True, default=str).encode())
         for axis in self.axes:

@@ -7,14 +7,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from functools import cache, cached_property
+from functools import cache
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from filippov.analysis.settings import Analysis
-from filippov.analysis.variables import Attractor, Variable
+from filippov.analysis.variables import Variable
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import finite_number
 from filippov.engine.model import Model
@@ -22,13 +22,15 @@ from filippov.engine.model.reading import validated
 from filippov.engine.model.spelling import suggestion
 from filippov.engine.settings import Solver
 from filippov.scans.grid.axes import Axis, check_shape, read_axis
-from filippov.scans.layout import FORMAT, FORMAT_VERSION, Columns, Field, Layout
+from filippov.scans.horizon import Horizon, undecided
+from filippov.scans.layout import FORMAT, FORMAT_VERSION, RELEASE, Columns, Field, Layout
+from filippov.scans.once import computed_once
 
 if TYPE_CHECKING:
     from filippov.analysis.cells import CellSolver
     from filippov.analysis.stop_flag import StopFlag
 
-LIBRARIES = ("filippov", "numba", "llvmlite", "numpy", "sympy", "h5py")
+LIBRARIES = ("numba", "llvmlite", "numpy", "sympy", "h5py")
 SETTINGS = (*Solver.model_fields, *Analysis.model_fields)
 OTHER_KEYWORDS = (
     "parameters",
@@ -60,7 +62,7 @@ class Plan:
     analysis: Analysis = Analysis()
     description: str = ""
     # The t_max and max_steps of earlier attempts, oldest first. A cell takes the first that decides it.
-    earlier: tuple[dict[str, Any], ...] = ()
+    earlier: tuple[Horizon, ...] = ()
 
     @classmethod
     def checked(
@@ -106,16 +108,42 @@ class Plan:
             if axis.name in taken:
                 raise InputError(f"the axis {axis.name} has the name of a result; rename it in the model")
 
-    @cached_property
+    def warnings(self) -> list[str]:
+        """What is allowed, but may not be meant."""
+        from filippov.analysis.coexistence import starting_points
+
+        scanned = [axis.name for axis in self.axes if axis.name in self.model.states]
+        if not scanned or self.analysis.starts is None:
+            return []
+        varied = {name for start in starting_points(self.model, self.analysis) for name in start}
+        source = "starts" if self.analysis.box is None else "box"
+        return [
+            f"the axis {name} overrides the values of {name} in {source}, so all the starts of a cell "
+            f"have the same {name}"
+            for name in scanned
+            if name in varied
+        ]
+
+    @computed_once
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis) for axis in self.axes)
 
-    @cached_property
+    @computed_once
     def size(self) -> int:
         return math.prod(self.shape)
 
     @property
-    def horizon(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
+        return dict(self.solver) | dict(self.analysis)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The settings that the user gave, as against those left to their defaults."""
+        names = self.solver.model_fields_set | self.analysis.model_fields_set
+        return {name: value for name, value in self.settings.items() if name in names}
+
+    @property
+    def horizon(self) -> Horizon:
         return {"t_max": self.analysis.t_max, "max_steps": self.solver.max_steps}
 
     @property
@@ -125,7 +153,7 @@ class Plan:
         values = {**self.model.parameters, **self.parameters}
         return {name: float(value) for name, value in values.items() if name not in scanned}
 
-    @cached_property
+    @computed_once
     def cells(self) -> CellSolver:
         from filippov.analysis.cells import CellSolver
 
@@ -133,7 +161,7 @@ class Plan:
             self.model, self.solver, self.analysis, parameters=self.parameters, initial=self.initial
         )
 
-    @cached_property
+    @computed_once
     def previous(self) -> Plan:
         """This plan as it was before its last retry."""
         return replace(self.with_settings(self.earlier[-1]), earlier=self.earlier[:-1])
@@ -155,23 +183,23 @@ class Plan:
         indices = np.unravel_index(cells, self.shape) if self.axes else ()
         return {axis.name: axis.values[index] for axis, index in zip(self.axes, indices, strict=True)}
 
-    def solve(self, columns: Columns, stop: StopFlag | None = None, *, doubtful: bool = False) -> Columns:
-        """Compute cells. ``doubtful`` says that all earlier attempts are known to leave them undecided."""
+    def solve(self, columns: Columns, stop: StopFlag | None = None, *, retrying: bool = False) -> Columns:
+        """Compute cells. ``retrying`` says that all earlier attempts are known to leave them undecided."""
         if not self.earlier:
             return self.cells.solve(columns, stop=stop)
-        if doubtful:
+        if retrying:
             found = self.cells.solve(columns, stop=stop)
             return {**found, RETRIED.name: np.ones(len(found["attractor"]), np.int8)}
         found = self.previous.solve(columns, stop)
         found.setdefault(RETRIED.name, np.zeros(len(found["attractor"]), np.int8))
-        again = np.flatnonzero(found["attractor"] == Attractor.undecided)
+        again = np.flatnonzero(undecided(found))
         if again.size:
             left = {name: values[again] for name, values in columns.items()}
-            for name, values in self.solve(left, stop, doubtful=True).items():
+            for name, values in self.solve(left, stop, retrying=True).items():
                 found[name][again] = values
         return found
 
-    @cached_property
+    @computed_once
     def layout(self) -> Layout:
         attrs = {
             "format": FORMAT,
@@ -226,7 +254,9 @@ def read_settings(
 
     def updated(table: Any) -> Any:
         new = {key: value for key, value in given.items() if key in type(table).model_fields}
-        return validated(type(table), table.model_dump() | new, "settings") if new else table
+        return (
+            validated(type(table), table.model_dump(exclude_unset=True) | new, "settings") if new else table
+        )
 
     return updated(solver or Plan.solver), updated(analysis or Plan.analysis)
 
@@ -243,4 +273,4 @@ def _versions() -> str:
         except metadata.PackageNotFoundError:
             return "unknown"
 
-    return json.dumps({name: version(name) for name in LIBRARIES})
+    return json.dumps({"filippov": RELEASE} | {name: version(name) for name in LIBRARIES})

@@ -1,4 +1,4 @@
-"""The small languages of the command line's options."""
+"""Read the values of the command line's options."""
 
 from __future__ import annotations
 
@@ -9,8 +9,13 @@ from typing import Any
 from filippov.engine.errors import InputError
 
 
-def assignments(given: list[str] | None, words: Container[str] = ()) -> dict[str, Any]:
-    """``["h=0.5", "refuge=true"]`` as ``{"h": 0.5, "refuge": True}``. The names in ``words`` take text."""
+def assignments(
+    given: list[str] | None, words: Container[str] = (), optional: Container[str] = ()
+) -> dict[str, Any]:
+    """``["h=0.5", "refuge=true"]`` as ``{"h": 0.5, "refuge": True}``.
+
+    The names in ``words`` take text, and those in ``optional`` may be ``none``.
+    """
     values: dict[str, Any] = {}
     for item in given or ():
         name, equals, text = (part.strip() for part in item.partition("="))
@@ -18,7 +23,10 @@ def assignments(given: list[str] | None, words: Container[str] = ()) -> dict[str
             raise InputError(f"{item!r} should be NAME=VALUE, such as h=0.5")
         if name in values:
             raise InputError(f"{name} is given twice")
-        values[name] = text if name in words else _value(text, item)
+        if name in optional and text.lower() == "none":
+            values[name] = None
+        else:
+            values[name] = text if name in words else _value(text, item)
     return values
 
 

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -42,10 +42,16 @@ def run(
     ] = None,
     overwrite: Overwrite = False,
     retry_undecided: Annotated[
-        bool, Option("--retry-undecided", help="Compute the undecided cells again, with a larger --t-max.")
+        bool,
+        Option(
+            "--retry-undecided", help="Go again on undecided cells, with a larger --max-steps or --t-max."
+        ),
     ] = False,
     t_max: Annotated[
         float | None, Option(metavar="T", help="The time at which a cell without a verdict is undecided.")
+    ] = None,
+    max_steps: Annotated[
+        float | None, Option(metavar="N", help="The steps after which a cell without a verdict is undecided.")
     ] = None,
 ) -> None:
     """Run a scan, or go on with one that was stopped."""
@@ -63,7 +69,7 @@ def run(
         raise InputError(
             "give --threads or --scheduler, not both; a cluster's workers have their own threads"
         )
-    plan = _with_options(files.load_scan(scan), grid, values, t_max)
+    plan = _with_options(files.load_scan(scan), grid, values, {"t_max": t_max, "max_steps": max_steps})
     if is_result(as_path(scan)):
         path = as_path(scan.removesuffix(".journal") if out is None else out)
     else:
@@ -71,6 +77,8 @@ def run(
         _refuse_same_file(path, scan)
     check_writable(path)
     progress = Progress(True)
+    for warning in plan.warnings():
+        progress.say(f"warning: {warning}")
     try:
         with ExitStack() as stack:
             client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
@@ -79,27 +87,27 @@ def run(
     except KeyboardInterrupt:
         progress.say("Interrupted. Finished cells are kept; run the same command to go on.")
         raise
-    print(*summary.verdicts(Stored.open(path)), sep="\n")
+    with closing(Stored.open(path)) as stored:
+        print(*summary.verdicts(stored), sep="\n")
     if computed is None:
         print(f"{path} already holds this scan; nothing was computed.")
     else:
         print(f"Wrote {path}: {computed:,} cells computed in {time.monotonic() - started:.1f} s.")
 
 
-def _with_options(plan: Plan, grid: str | None, values: list[str] | None, t_max: float | None) -> Plan:
+def _with_options(plan: Plan, grid: str | None, values: list[str] | None, options: dict[str, Any]) -> Plan:
     """A name of the model's comes before a setting of the same name."""
     from filippov.scans.files import adjusted
 
     model = plan.model
     parameters: dict[str, float] = {}
     initial: dict[str, float] = {}
-    settings: dict[str, Any] = {} if t_max is None else {"t_max": t_max}
+    settings: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     starts = (*model.states, *model.relays)
     words = {"method", "measure"} - {*model.parameters, *starts}
-    for given, value in assignments(values, words).items():
-        name = model.resolve(
-            given, (*model.parameters, *starts, *dict(plan.solver), *dict(plan.analysis)), "--set"
-        )
+    optional = plan.settings.keys() - {*model.parameters, *starts}
+    for given, value in assignments(values, words, optional).items():
+        name = model.resolve(given, (*model.parameters, *starts, *plan.settings), "--set")
         (parameters if name in model.parameters else initial if name in starts else settings)[name] = value
     return adjusted(plan, None if grid is None else grid_sizes(grid), parameters, initial, settings)
 
@@ -111,12 +119,15 @@ def _refuse_same_file(out: Path, source: str) -> None:
 
 def show(result: Result) -> None:
     """Summarise a result, even while its scan runs."""
+    from filippov.scans.layout import RELEASE
     from filippov.scans.results.summary import describe
     from filippov.scans.store.reader import Stored
 
-    stored = Stored.open(result)
-    print(*describe(stored), sep="\n")
-    if stored.journal:
+    with closing(Stored.open(result)) as stored:
+        print(*describe(stored), sep="\n")
+    if stored.journal and stored.layout.release != RELEASE:
+        print(f"\nThis scan is unfinished. Only filippov {stored.layout.release}, which began it, can go on.")
+    elif stored.journal:
         print("\nThis scan is still running or was stopped. The command that began it goes on with it.")
     if stored.replaced:
         print(f"\nAnother scan will replace this one when it is whole. See: filippov show {result}.journal")
@@ -138,12 +149,12 @@ def export(
     from filippov.scans.store.disk import as_path
     from filippov.scans.store.reader import Stored
 
-    stored = Stored.open(result)
-    path = as_path(f"{Path(result).stem}{'-boundaries' * boundaries}.csv" if out is None else out)
-    _refuse_same_file(path, result)
-    if path.is_file() and not overwrite:
-        raise InputError(f"{path} exists; choose another output, or replace it with --overwrite")
-    (export_boundaries if boundaries else export_cells)(stored, path)
+    with closing(Stored.open(result)) as stored:
+        path = as_path(f"{Path(result).stem}{'-boundaries' * boundaries}.csv" if out is None else out)
+        _refuse_same_file(path, result)
+        if path.is_file() and not overwrite:
+            raise InputError(f"{path} exists; choose another output, or replace it with --overwrite")
+        (export_boundaries if boundaries else export_cells)(stored, path)
     print(f"Wrote {path}.")
 
 
@@ -204,5 +215,5 @@ def check(
         print(*(f"  {axis.name}: {axis}" for axis in plan.axes), sep="\n")
         for name, value in {**plan.parameters, **plan.initial}.items():
             print(f"  {name} = {value}")
-    for warning in warnings(model):
+    for warning in (*warnings(model), *(plan.warnings() if plan else ())):
         print(f"warning: {warning}", file=sys.stderr)

@@ -21,14 +21,15 @@ from filippov.scans.grid.order import Block, block_cells, blocks
 from filippov.scans.layout import Columns, Extras, Field
 from filippov.scans.plan import Plan
 
-TOLERANCE = 2.0**-15  # of an axis's range: the widest bracket left
-FEWEST_HALVINGS = 3  # however fine the grid
+TOLERANCE = 2.0**-15  # of an axis's range: the widest bracket left, far below a pixel of any figure
+FEWEST_HALVINGS = 3  # however fine the grid, so that a curve does not show the cells' corners
 MOST_BRACKETS = 8  # on one edge: windows in chaos have boundaries without end
-WIDEST_BAND = 2.0  # in cells: undecided ground wider than this hides no one boundary
-BAND_SHARE = 0.25  # a band's rims are found to this share of its width, since undecided points are dear
+WIDEST_BAND = 2.0  # in cells: a wider undecided band cannot be taken for one boundary
+BAND_SHARE = 0.25  # a band's ends are found to this share of its width, since undecided points are slow
+WORKING_BYTES = 64  # for each cell of a block: its regime, and the indices and masks that compare it
 UNKNOWN = 0  # the regime of undecided and failed points
 
-# A stretch of one grid line. `line` is the flat index of the line's first cell, and `low` and `high`
+# An interval of one grid line. `line` is the flat index of the line's first cell, and `low` and `high`
 # count cells along it; halving them is exact. `below` and `above` are the regimes at the two ends.
 BRACKET = np.dtype(
     [("axis", "i1"), ("line", "i8"), ("low", "f8"), ("high", "f8"), ("below", "i4"), ("above", "i4")]
@@ -82,13 +83,13 @@ class Regimes:
         """The kind of each boundary, and a number shared by those across which the same thing changes."""
         verdicts = list(self._numbers)
         ends = np.cumsum([0, *map(len, self._names)])
-        families: dict[object, int] = {}
+        groups: dict[object, int] = {}
         kinds, numbers = [], []
         for below, above in zip(brackets["below"].tolist(), brackets["above"].tolist(), strict=True):
             pairs = list(zip(verdicts[below], verdicts[above], strict=True))
             first = next(i for i, (one, other) in enumerate(pairs) if one != other)
             kinds.append(np.searchsorted(ends, first, side="right") - 1)
-            numbers.append(families.setdefault((first, frozenset(pairs[first])), len(families)))
+            numbers.append(groups.setdefault((first, frozenset(pairs[first])), len(groups)))
         return np.array(kinds, np.int8), np.array(numbers, int)
 
 
@@ -109,7 +110,7 @@ def find_boundaries(
         brackets = np.concatenate([brackets[~open_], lower, upper])
         brackets = _in_order(brackets[brackets["below"] != brackets["above"]])
         round_ += 1
-    return _variables(plan, regimes, _bridged(brackets))
+    return _variables(plan, regimes, _between_regimes(brackets))
 
 
 def _differing_neighbours(
@@ -117,20 +118,22 @@ def _differing_neighbours(
 ) -> np.ndarray:
     found = [np.empty(0, BRACKET)]
     strides = [math.prod(plan.shape[axis + 1 :]) for axis in range(len(plan.shape))]
-    behind = np.empty(0, np.int32)  # the regimes of as many earlier cells as can be neighbours
-    for block in blocks(plan.shape, block_cells(64 + sum(field.bytes for field in regimes.fields))):
-        known = np.concatenate([behind, regimes.of(read(block, regimes.fields))])
+    earlier = np.empty(0, np.int32)  # the regimes of as many earlier cells as can be neighbours
+    for block in blocks(
+        plan.shape, block_cells(WORKING_BYTES + sum(field.bytes for field in regimes.fields))
+    ):
+        known = np.concatenate([earlier, regimes.of(read(block, regimes.fields))])
         for axis, (stride, length) in enumerate(zip(strides, plan.shape, strict=True)):
             upper = np.flatnonzero(known[stride:] != known[:-stride]) + stride
-            upper = upper[upper >= len(behind)]
-            flat = upper - len(behind) + block.start
+            upper = upper[upper >= len(earlier)]
+            flat = upper - len(earlier) + block.start
             index = flat // stride % length
             edges = np.empty(len(upper), BRACKET)
             edges["axis"], edges["line"] = axis, flat - index * stride
             edges["low"], edges["high"] = index - 1, index
             edges["below"], edges["above"] = known[upper - stride], known[upper]
             found.append(edges[index > 0])
-        behind = known[-max(strides, default=1) :]
+        earlier = known[-max(strides, default=1) :]
     return _in_order(np.concatenate(found))
 
 
@@ -144,7 +147,7 @@ def _on_one_line(brackets: np.ndarray) -> np.ndarray:
 
 
 def _bands(brackets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which brackets lead into undecided ground that the next leads out of, and its known width."""
+    """Which brackets lead into an undecided band that the next leads out of, and its known width."""
     into = np.flatnonzero(_on_one_line(brackets) & (brackets["above"][:-1] == UNKNOWN))
     return into, brackets["low"][into + 1] - brackets["high"][into]
 
@@ -157,13 +160,13 @@ def _still_open(plan: Plan, brackets: np.ndarray) -> np.ndarray:
         edge = np.cumsum(np.r_[False, ~same_edge])
         open_ &= np.bincount(edge)[edge] < MOST_BRACKETS
     into, band = _bands(brackets)
-    for rim in (into, into + 1):
-        open_[rim] &= width[rim] > BAND_SHARE * band
+    for side in (into, into + 1):
+        open_[side] &= width[side] > BAND_SHARE * band
     return open_
 
 
-def _bridged(brackets: np.ndarray) -> np.ndarray:
-    """Only the brackets between two regimes, the two rims of a narrow band counting as one."""
+def _between_regimes(brackets: np.ndarray) -> np.ndarray:
+    """Only the brackets between two regimes, the two ends of a narrow band counting as one."""
     into, band = _bands(brackets)
     into = into[band <= WIDEST_BAND]
     for end in ("high", "above"):
@@ -206,8 +209,8 @@ def _share_of_range(plan: Plan, brackets: np.ndarray) -> np.ndarray:
 
 def _variables(plan: Plan, regimes: Regimes, brackets: np.ndarray) -> Extras:
     low, high = (_positions(plan, brackets, brackets[end]) for end in ("low", "high"))
-    kinds, families = regimes.changes(brackets)
-    order, curves = join_points((low + high) / 2, brackets["axis"], families)
+    kinds, groups = regimes.changes(brackets)
+    order, curves = join_points((low + high) / 2, brackets["axis"], groups)
     dims = (("boundary_point", len(order)),)
     found = []
     for axis, one, other in zip(

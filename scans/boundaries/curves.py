@@ -9,17 +9,15 @@ from itertools import combinations
 import numpy as np
 
 
-def join_points(
-    positions: np.ndarray, axes: np.ndarray, families: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def join_points(positions: np.ndarray, axes: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The points' indices curve by curve, and the curve of each. A closed curve ends on its first point.
 
     ``positions`` count cells, and each point lies on a grid line that runs along its entry of ``axes``.
-    Only points of one family are joined, and only in a plane.
+    Only points of one group are joined, and only in a plane.
     """
     links: list[list[int]] = [[] for _ in positions]
     if positions.shape[1] == 2:
-        for one, other in _pairs(positions.tolist(), axes.tolist(), families.tolist()):
+        for one, other in _pairs(positions.tolist(), axes.tolist(), groups.tolist()):
             links[one].append(other)
             links[other].append(one)
 
@@ -42,13 +40,13 @@ def join_points(
     return np.array(order, int), np.array(curves, np.int32)
 
 
-def _pairs(positions: list[list[float]], axes: list[int], families: list[int]) -> list[tuple[int, int]]:
+def _pairs(positions: list[list[float]], axes: list[int], groups: list[int]) -> list[tuple[int, int]]:
     """In each square, the nearest points on different sides. So a point gets two links at most."""
     squares = defaultdict(list)
-    for point, ((x, y), axis, family) in enumerate(zip(positions, axes, families, strict=True)):
+    for point, ((x, y), axis, group) in enumerate(zip(positions, axes, groups, strict=True)):
         i, j = math.floor(x), math.floor(y)
-        squares[family, i, j].append((point, (axis, 0)))
-        squares[family, i - axis, j - (1 - axis)].append((point, (axis, 1)))
+        squares[group, i, j].append((point, (axis, 0)))
+        squares[group, i - axis, j - (1 - axis)].append((point, (axis, 1)))
     pairs = []
     for members in squares.values():
         free = {point for point, _ in members}

@@ -20,11 +20,15 @@ from filippov.scans.layout import Columns
 from filippov.scans.plan import Plan
 
 TILES_PER_THREAD = 2  # one running and one waiting, which hides the round trip
-MAX_IN_FLIGHT = 4096
-MAX_LOSSES = 3  # tiles in a row that the scheduler gives up on
-CONNECT_SECONDS = 10
-TICK_SECONDS = 0.1
-RECOUNT_SECONDS = 2.0
+MAX_IN_FLIGHT = 4096  # bounds the client's memory and the scheduler's load
+MAX_LOSSES = 3  # tiles in a row that the scheduler gives up on; one or two may be bad luck
+CONNECT_SECONDS = 10  # enough for a scheduler that was started a moment before
+CLOSE_SECONDS = 1  # a lost scheduler must not hold up the exit
+TICK_SECONDS = 0.1  # between reports of progress
+RECOUNT_SECONDS = 2.0  # counting the workers is a round trip, and they come and go more slowly than this
+PLANS_KEPT = 8  # by a worker, which several scans may share
+
+_planning = threading.Lock()  # lru_cache alone would let each of a worker's threads make a plan
 
 
 @contextmanager
@@ -43,7 +47,7 @@ def connect(address: str) -> Iterator[Any]:
         yield client
     finally:
         with suppress(OSError):
-            client.close(timeout=1)
+            client.close(timeout=CLOSE_SECONDS)
 
 
 class Cluster:
@@ -55,19 +59,21 @@ class Cluster:
     def run(self, job: Job, tick: Callable[[int], None]) -> None:
         from distributed import KilledWorker
 
-        recipe = json.dumps(job.plan.layout.attrs)
+        description = json.dumps(job.plan.layout.attrs)
         tiles = Tiles(job)
         in_flight: dict[Any, Tile] = {}
         arrived: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        slots, counted, losses = -1, -math.inf, 0
+        threads, counted, losses = -1, -math.inf, 0
         try:
             while tiles.done < job.count:
                 if time.monotonic() - counted >= RECOUNT_SECONDS:
-                    before, slots, counted = slots, self._slots(), time.monotonic()
-                    if before and not slots:
+                    before, threads, counted = threads, self._threads(), time.monotonic()
+                    if before and not threads:
                         self.say("The cluster has no workers; waiting for one.")
+                # An adaptive cluster starts its first worker only when a task is waiting.
+                slots = min(TILES_PER_THREAD * max(threads, 1), MAX_IN_FLIGHT)
                 while len(in_flight) < slots and (tile := tiles.take(slots)):
-                    task = (recipe, job.columns(tile.cells), tile.patience, job.doubtful)
+                    task = (description, job.columns(tile.cells), tile.time_limit, job.retrying)
                     future = self.client.submit(_solve_tile, *task, pure=False)
                     in_flight[future] = tile
                     future.add_done_callback(arrived.put)
@@ -80,6 +86,7 @@ class Cluster:
                         if (losses := losses + 1) > MAX_LOSSES:
                             raise InputError(f"the cluster keeps losing tiles: {error}") from None
                         tiles.give_back(tile.cells)
+                        counted = -math.inf  # the scheduler itself may be lost
                     except ImportError as error:
                         raise InputError(f"a worker lacks part of filippov's environment: {error}") from None
                     else:
@@ -90,30 +97,33 @@ class Cluster:
             for future in in_flight:
                 future.release()
 
-    def _slots(self) -> int:
+    def _threads(self) -> int:
         try:
             if self.client.status == "running":
-                return min(TILES_PER_THREAD * sum(self.client.nthreads().values()), MAX_IN_FLIGHT)
+                return sum(self.client.nthreads().values())
         except (OSError, CancelledError):
             pass
         raise InputError("the connection to the Dask scheduler is lost")
 
 
-def _solve_tile(recipe: str, columns: Columns, patience: float, doubtful: bool) -> tuple[Columns, float]:
-    plan = _compiled(recipe)
+def _solve_tile(
+    description: str, columns: Columns, time_limit: float, retrying: bool
+) -> tuple[Columns, float]:
+    with _planning:
+        plan = _compiled(description)
     stop = StopFlag()
-    timer = threading.Timer(patience, stop.drain)
+    timer = threading.Timer(time_limit, stop.drain)
     started = time.monotonic()
     timer.start()
     try:
-        return plan.solve(columns, stop, doubtful=doubtful), time.monotonic() - started
+        return plan.solve(columns, stop, retrying=retrying), time.monotonic() - started
     finally:
         timer.cancel()
 
 
-@lru_cache(maxsize=8)
-def _compiled(recipe: str) -> Plan:
-    attrs = json.loads(recipe)
+@lru_cache(maxsize=PLANS_KEPT)
+def _compiled(description: str) -> Plan:
+    attrs = json.loads(description)
     plan = Plan.stored(attrs)
     theirs, ours = (json.loads(a["versions"])["filippov"] for a in (attrs, plan.layout.attrs))
     if theirs != ours:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from datetime import timedelta
 from time import monotonic
 
-FIRST_LINE_SECONDS = 2.0
+FIRST_LINE_SECONDS = 2.0  # a shorter stage needs no report
 LINE_SECONDS = 60.0  # lines come ever more rarely, down to one in this time
 
 

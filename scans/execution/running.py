@@ -19,15 +19,16 @@ from filippov.scans.execution.progress import Progress
 from filippov.scans.execution.tiles import Job, Workers
 from filippov.scans.grid.axes import shape_text
 from filippov.scans.grid.order import Block, coarse_to_fine
+from filippov.scans.horizon import UNDECIDED_BY, undecided
 from filippov.scans.layout import Columns, Extras, Field
 from filippov.scans.plan import Plan
-from filippov.scans.store.disk import beside, cause, check_writable, size_text, sole_writer
+from filippov.scans.store.disk import beside, cause, check_writable, remove_if_closed, size_text
 from filippov.scans.store.journal import GRID, SUFFIX, Journal
 
 if TYPE_CHECKING:
-    from filippov.scans.store.output import Work
+    from filippov.scans.store.reader import Stored
 
-SURELY_FITS = 2**26  # bytes
+SURELY_FITS = 2**26  # bytes; asking the system would cost more than a small scan
 T = TypeVar("T")
 
 
@@ -37,6 +38,12 @@ class Run:
     workers: Workers
     progress: Progress
     journal: Journal | None = None
+    confirm_lock: Callable[[], None] = lambda: None
+
+    def save(self, stage: int, cells: np.ndarray, columns: Sequence[np.ndarray]) -> None:
+        if self.journal:
+            self.confirm_lock()
+            self.journal.append(stage, cells, columns)
 
     def compute(self, job: Job, title: str, total: int) -> None:
         with self.progress.stage(title, total, total - job.count) as report:
@@ -46,7 +53,7 @@ class Run:
                 if self.journal:
                     self.journal.sync_if_due()
 
-            self.workers.run(replace(job, watched=bool(self.journal or self.progress.shown)), tick)
+            self.workers.run(replace(job, timed=bool(self.journal or self.progress.shown)), tick)
 
     def boundaries(self, read: Callable[[Block, Sequence[Field]], Columns]) -> Extras:
         return find_boundaries(self.plan, read, self._probe) if self.plan.refines else []
@@ -61,8 +68,7 @@ class Run:
         def store(cells: np.ndarray, found: Columns) -> None:
             for name, values in known.items():
                 values[cells] = found[name]
-            if self.journal:
-                self.journal.append(stage, cells, [found[name] for name in known])
+            self.save(stage, cells, [found[name] for name in known])
 
         def columns(cells: np.ndarray) -> Columns:
             return {name: values[cells] for name, values in points.items()}
@@ -93,18 +99,25 @@ def run_to_file(
     plan: Plan, path: Path, workers: Workers, progress: Progress, overwrite: bool = False, retry: bool = False
 ) -> int | None:
     """Returns the number of grid cells computed, or None if the file already held the scan."""
+    from filippov.scans.store.differences import stored_settings
+    from filippov.scans.store.locking import sole_writer
     from filippov.scans.store.output import find_work
+    from filippov.scans.store.reader import Stored
 
     check_refinable(plan)
     check_writable(path)
-    with sole_writer(path):
+    with sole_writer(path, progress.say) as confirm:
         try:
             work = find_work(plan, path, overwrite, retry)
-            if work is None:
+            if work.note:
+                progress.say(work.note)
+            if taken := stored_settings(work.plan, plan):
+                progress.say(f"Settings that were not given are those of {path}: {', '.join(taken)}")
+            if work.journal is None:
                 return None
-            with closing(work.journal):
-                computed = _finish(work, path, workers, progress)
-            beside(path, SUFFIX).unlink(missing_ok=True)
+            with closing(Stored(work.base, work.journal)) as stored:
+                computed = _finish(Run(work.plan, workers, progress, work.journal, confirm), stored, path)
+            remove_if_closed(beside(path, SUFFIX))
         except OSError as error:
             raise InputError(
                 f"cannot write {path}: {cause(error)}. Finished cells are kept; mend that and run the "
@@ -113,43 +126,45 @@ def run_to_file(
     return computed
 
 
-def _finish(work: Work, path: Path, workers: Workers, progress: Progress) -> int:
+def _finish(run: Run, stored: Stored, path: Path) -> int:
     from filippov.scans.store.publishing import publish
     from filippov.scans.store.reader import Stored
 
-    plan, journal = work.plan, work.journal
-    stored = Stored(work.base, journal)
+    plan, journal, base = run.plan, run.journal, stored.file
+    assert journal
     cells: Iterable[np.ndarray] = coarse_to_fine(plan.shape)
     total = count = plan.size
-    if work.base or journal.count(GRID):
+    if base or journal.count(GRID):
         wanted = np.ones(plan.size, bool)
-        if work.base:
-            for block, columns in Stored(work.base, None).parts(plan.layout.fields[:1]):
-                wanted[block.start : block.start + block.size] = columns["attractor"] == Attractor.undecided
+        if base:
+            fields = [field for field in plan.layout.fields if field.name in UNDECIDED_BY]
+            for block, columns in Stored(base, None).parts(fields):
+                wanted[block.start : block.start + block.size] = undecided(columns)
         total = int(np.count_nonzero(wanted))
         for finished in journal.cells(GRID):
             wanted[finished] = False
         cells, count = (chunk[wanted[chunk]] for chunk in cells), int(np.count_nonzero(wanted))
-    what = f"{total:,} undecided cells" if work.base else f"{shape_text(plan.shape)} cells"
+    what = f"{total:,} undecided cells" if base else f"{shape_text(plan.shape)} cells"
     resumed = f"; resuming with {total - count:,} done" if count < total else ""
-    progress.say(f"{plan.model.name}: {what}{resumed}")
+    run.progress.say(f"{plan.model.name}: {what}{resumed}")
 
     def store(cells: np.ndarray, found: Columns) -> None:
-        journal.append(GRID, cells, [found[field.name] for field in journal.layout.fields])
+        run.save(GRID, cells, [found[field.name] for field in stored.layout.fields])
 
-    run = Run(plan, workers, progress, journal)
-    run.compute(Job(plan, cells, count, plan.columns, store, doubtful=bool(work.base)), "scan", total)
+    run.compute(Job(plan, cells, count, plan.columns, store, retrying=bool(base)), "scan", total)
     extras = run.boundaries(stored.read)
-    with progress.stage("writing", plan.size) as report:
+    with run.progress.stage("writing", plan.size) as report:
 
         def parts() -> Iterator[tuple[Block, Columns]]:
             for block, columns in _one_ahead(stored.parts()):
                 report(block.start)
+                run.confirm_lock()
                 yield block, columns
-            if work.base:
-                work.base.close()  # Windows cannot replace an open file
+            if base:
+                base.close()  # Windows cannot replace an open file
 
-        publish(path, journal.layout, parts(), extras)
+        run.confirm_lock()
+        publish(path, stored.layout, parts(), extras)
     return count
 
 

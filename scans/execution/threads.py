@@ -13,8 +13,8 @@ from filippov.engine.cores import available_cores
 from filippov.engine.errors import InputError
 from filippov.scans.execution.tiles import FEWEST_CELLS, Job, Tile, Tiles
 
-MAX_THREADS = 1024
-TICK_SECONDS = 0.05
+MAX_THREADS = 1024  # more than any one machine has cores, so a larger number is a slip
+TICK_SECONDS = 0.05  # between looks at the threads: too short for a person to notice
 STOP_SECONDS = 0.5  # compiling cannot be cut short, so threads are waited for no longer than this
 
 
@@ -40,7 +40,7 @@ class _RunningTile:
 
 
 class _Scheduler:
-    """Threads that help themselves to tiles. The caller's thread only watches, so Ctrl-C reaches it."""
+    """Threads that take tiles from one queue. The caller's thread only watches, so Ctrl-C reaches it."""
 
     def __init__(self, job: Job, count: int) -> None:
         self.job, self.count = job, count
@@ -78,17 +78,17 @@ class _Scheduler:
         with self.changed:
             for task in self.running:
                 to_share = self.idle and len(task.tile.cells) > FEWEST_CELLS
-                if time.monotonic() - task.started > (TICK_SECONDS if to_share else task.tile.patience):
+                if time.monotonic() - task.started > (TICK_SECONDS if to_share else task.tile.time_limit):
                     task.stop.drain()
 
     def _work(self) -> None:
         try:
             self.job.plan.cells.compile()
             with self.changed:
-                tiles = self.tiles = self.tiles or Tiles(self.job, self.job.watched)
+                tiles = self.tiles = self.tiles or Tiles(self.job, self.job.timed)
             while task := self._next_tile(tiles):
                 columns = self.job.columns(task.tile.cells)
-                found = self.job.plan.solve(columns, task.stop, doubtful=self.job.doubtful)
+                found = self.job.plan.solve(columns, task.stop, retrying=self.job.retrying)
                 tiles.finish(task.tile, found, time.monotonic() - task.started)
                 with self.changed:
                     self.running.remove(task)

@@ -20,12 +20,14 @@ from filippov.scans.plan import Plan
 SHORTEST_SECONDS = 0.25
 LONGEST_SECONDS = 5.0
 OVERRUN = 1.2  # a tile that takes this many times its share starts no more cells
-FEWEST_CELLS = 8
-RATE_MEMORY = 0.7  # one slow cell spoils a tile's rate, so the best recent rate counts, fading by this
-FIRST_CELLS = 2048  # at most, until the rate is known
-WORTH_A_CALL_SECONDS = 0.01
-TILE_BYTES = 2**23
+FEWEST_CELLS = 8  # fills the widest lanes
+RATE_MEMORY = 0.7  # one slow cell spoils a tile's rate, so the best recent rate counts, reduced by this
+FIRST_CELLS = 2048  # at most, until the rate is known: enough to measure it on the fastest models
+WORTH_A_CALL_SECONDS = 0.01  # in a shorter tile, the call from Python is much of the cost
+TILE_BYTES = 2**23  # these two keep memory from growing with the grid or the number of threads
 BYTES_IN_FLIGHT = 2**26
+CLOCK_SECONDS = 1e-6  # a coarse clock may give a tile no time at all
+MOST_DOUBLINGS = 16  # of the time limit: hours, and within what a timer accepts
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,8 @@ class Job:
     count: int
     columns: Callable[[np.ndarray], Columns]
     store: Callable[[np.ndarray, Columns], None]  # called from any thread
-    doubtful: bool = False  # as in Plan.solve
-    watched: bool = True  # whether anything saves or shows cells before the end
+    retrying: bool = False  # as in Plan.solve
+    timed: bool = True  # whether anything saves or shows cells before the end
 
 
 class Workers(Protocol):
@@ -49,7 +51,7 @@ class Workers(Protocol):
 @dataclass(frozen=True)
 class Tile:
     cells: np.ndarray
-    patience: float  # seconds after which it starts no more cells
+    time_limit: float  # seconds after which it starts no more cells
 
 
 class Tiles:
@@ -59,12 +61,13 @@ class Tiles:
         self.done = 0
         self.waiting = job.count
         self._job, self._timed = job, timed
-        self._fresh = iter(job.cells)
-        self._ahead: deque[np.ndarray] = deque()
-        self._cell_bytes = job.plan.layout.cell_bytes + 8 * (1 + len(job.plan.axes))
+        self._unread = iter(job.cells)
+        self._queued: deque[np.ndarray] = deque()
+        inputs = np.dtype(np.int64).itemsize + sum(axis.values.itemsize for axis in job.plan.axes)
+        self._cell_bytes = job.plan.layout.cell_bytes + inputs
         self._started = monotonic()
         self._rate: float | None = None  # cells a second
-        self._stalls = 0
+        self._empty_tiles = 0  # in a row, in which no cell ended
         self._lock = threading.Lock()
 
     def take(self, workers: int) -> Tile | None:
@@ -77,21 +80,21 @@ class Tiles:
             self.waiting -= wanted
             parts = []
             while wanted:
-                chunk = self._ahead.popleft() if self._ahead else next(self._fresh)
+                chunk = self._queued.popleft() if self._queued else next(self._unread)
                 parts.append(chunk[:wanted])
                 if len(chunk) > wanted:
-                    self._ahead.appendleft(chunk[wanted:])
+                    self._queued.appendleft(chunk[wanted:])
                 wanted -= len(parts[-1])
-            return Tile(np.concatenate(parts), OVERRUN * seconds * 2**self._stalls)
+            return Tile(np.concatenate(parts), OVERRUN * seconds * 2**self._empty_tiles)
 
     def _size(self, workers: int, seconds: float) -> int:
-        room = max(1, min(TILE_BYTES, BYTES_IN_FLIGHT // workers) // self._cell_bytes)
+        most = max(1, min(TILE_BYTES, BYTES_IN_FLIGHT // workers) // self._cell_bytes)
         if self._rate is None:
-            size = min(self._job.count / workers, FIRST_CELLS if self._timed else room)
+            size = min(self._job.count / workers, FIRST_CELLS if self._timed else most)
         else:
             share = max(self.waiting / workers, self._rate * WORTH_A_CALL_SECONDS)
             size = max(FEWEST_CELLS, min(share, self._rate * seconds))
-        return min(room, self.waiting, math.ceil(size))
+        return min(most, self.waiting, math.ceil(size))
 
     def finish(self, tile: Tile, found: Columns, seconds: float) -> None:
         """Store the cells that ran, and queue the others again."""
@@ -104,11 +107,13 @@ class Tiles:
             self._job.store(cells, found)
         with self._lock:
             self.done += len(cells)
-            self._rate = max(RATE_MEMORY * (self._rate or 0), max(len(cells), 1) / max(seconds, 1e-6))
+            self._rate = max(
+                RATE_MEMORY * (self._rate or 0), max(len(cells), 1) / max(seconds, CLOCK_SECONDS)
+            )
             # A cell of several runs may need longer than any tile is given.
-            self._stalls = 0 if len(cells) else min(self._stalls + 1, 16)
+            self._empty_tiles = 0 if len(cells) else min(self._empty_tiles + 1, MOST_DOUBLINGS)
 
     def give_back(self, cells: np.ndarray) -> None:
         with self._lock:
-            self._ahead.appendleft(cells)
+            self._queued.appendleft(cells)
             self.waiting += len(cells)

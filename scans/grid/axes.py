@@ -14,9 +14,12 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from filippov.engine.errors import InputError
 from filippov.engine.model.reading import Number, validated
 
-MAX_CELLS = 10**9
-MAX_AXIS_LENGTH = 10**7
+MAX_CELLS = 10**9  # a result of some 200 GB; more is likelier a slip than meant
+MAX_AXIS_LENGTH = 10**7  # an axis is held whole in memory
 MAX_AXES = 24  # HDF5 allows 32 dimensions, and some variables add their own
+FEWEST_GEOMETRIC = 4  # values: fewer fall in equal ratios by chance, as 1, 2, 4 do
+EQUAL_RATIOS = 1e-9  # of a step in the logarithm: above rounding, and below any difference that is meant
+LEAST_LOG_RANGE = 2  # greatest value over least: below this, a log scale looks like a linear one
 SPAN = "{ start = 0, stop = 1, num = 50 }"
 
 
@@ -136,7 +139,8 @@ def _listed(given: Any, place: str) -> np.ndarray:
 
 def _is_geometric(values: np.ndarray) -> bool:
     """Whether the values are what ``numpy.geomspace`` makes, and so belong on a log scale."""
-    if len(values) < 4 or not (values.min() > 0 and values.max() < np.inf):
+    if len(values) < FEWEST_GEOMETRIC or not (values.min() > 0 and values.max() < np.inf):
         return False
     steps = np.diff(np.log(values))
-    return bool(np.ptp(steps) < 1e-9 * abs(steps[0]) and values.max() > 2 * values.min())
+    equal_ratios = np.ptp(steps) < EQUAL_RATIOS * abs(steps[0])
+    return bool(equal_ratios and values.max() > LEAST_LOG_RANGE * values.min())

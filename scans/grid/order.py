@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-COARSEST = 256  # cells of the first pass, at most
-CHUNK = 2**16  # indices made at one time
-BLOCK_BYTES = 2**23
+COARSEST = 256  # cells of the first pass, at most: 16 by 16 shows a plane's main regions
+CHUNK = 2**16  # indices made at one time: few enough to stay in the CPU's cache
+BLOCK_BYTES = 2**23  # large enough for fast reads and writes, and small beside the interpreter's own memory
+LEAST_CELL_BYTES = 16  # readers make indices and masks for each cell, however small its values
 
 
 def coarse_to_fine(shape: Sequence[int]) -> Iterator[np.ndarray]:
@@ -73,4 +74,4 @@ def blocks(shape: Sequence[int], most: int) -> Iterator[Block]:
 
 def block_cells(cell_bytes: int) -> int:
     """How many cells to hold in memory at one time."""
-    return max(1, BLOCK_BYTES // max(cell_bytes, 16))
+    return max(1, BLOCK_BYTES // max(cell_bytes, LEAST_CELL_BYTES))

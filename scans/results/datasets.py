@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import hashlib
+import io
 import json
 import os
+import pickle
+import uuid
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray, BackendEntrypoint
+from xarray.backends import BackendArray
 from xarray.core import indexing
+from xarray.indexes import PandasIndex
 
 from filippov.engine.errors import InputError
 from filippov.scans.layout import Columns, Extras, Field, Layout
@@ -28,7 +33,15 @@ def in_memory(layout: Layout, grid: Columns, extras: Extras) -> xr.Dataset:
 
 
 def lazy(stored: Stored) -> xr.Dataset:
-    return xr.open_dataset(stored, engine=_Backend)  # type: ignore[arg-type]
+    """Wrapped as ``xarray.open_dataset`` does: values are read when asked for, and changed only in memory."""
+    arrays = {}
+    for field in stored.layout.fields:
+        unread: Any = indexing.LazilyIndexedArray(_StoredArray(stored, field))
+        arrays[field.name] = _CachedArray(indexing.CopyOnWriteArray(unread))
+    ds = _dataset(stored.layout, arrays, stored.extras())
+    if os.name == "nt":  # elsewhere an open file is in nobody's way, and closes with its last reader
+        ds.set_close(stored.close)
+    return ds
 
 
 def cell_plan(ds: xr.Dataset, at: Mapping[str, float]) -> Plan:
@@ -50,7 +63,7 @@ def _dataset(layout: Layout, arrays: Mapping[str, Any], extras: Extras) -> xr.Da
     variables |= {f.name: xr.Variable(tuple(dict(f.dims)), values, f.attrs) for f, values in extras}
     indexes: dict[Any, xr.Index] = {}
     for name, (values, attrs) in layout.coordinates(extras).items():
-        indexes[name] = xr.indexes.PandasIndex(values, name)
+        indexes[name] = PandasIndex(values, name)
         variables |= indexes[name].create_variables()
         variables[name].attrs = attrs
     # The public constructor aligns and copies every variable, which costs more than a small scan.
@@ -60,6 +73,7 @@ def _dataset(layout: Layout, arrays: Mapping[str, Any], extras: Extras) -> xr.Da
 class _StoredArray(BackendArray):
     def __init__(self, stored: Stored, field: Field) -> None:
         self.stored, self.field = stored, field
+        self.token = uuid.uuid4().hex  # not the path, at which another snapshot may hold other cells
         self.shape, self.dtype = stored.layout.shape + field.shape, np.dtype(field.dtype)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
@@ -76,11 +90,20 @@ class _StoredArray(BackendArray):
         return indexing.NumpyIndexingAdapter, (whole,)
 
 
-class _Backend(BackendEntrypoint):
-    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
-        stored: Stored = filename_or_obj
-        arrays = {f.name: indexing.LazilyIndexedArray(_StoredArray(stored, f)) for f in stored.layout.fields}
-        ds = _dataset(stored.layout, arrays, stored.extras())
-        if os.name == "nt":  # elsewhere an open file is in nobody's way, and closes with its last reader
-            ds.set_close(stored.close)
-        return ds
+class _CachedArray(indexing.MemoryCachedArray):
+    __slots__ = ()
+
+    def transpose(self, order: Any) -> _CachedArray:
+        return _CachedArray(super().transpose(order))
+
+    def __dask_tokenize__(self) -> str:
+        """Dask would pickle the array to name it, and that reads it whole."""
+        _NamingPickler(pickled := io.BytesIO()).dump(self.array)
+        return hashlib.sha256(pickled.getbuffer()).hexdigest()
+
+
+class _NamingPickler(pickle.Pickler):
+    """Keeps the selection and any changed values, and puts a name in place of the stored ones."""
+
+    def persistent_id(self, obj: Any) -> str | None:
+        return obj.token if isinstance(obj, _StoredArray) else None

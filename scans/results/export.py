@@ -13,7 +13,7 @@ from filippov.scans.layout import Field
 from filippov.scans.store.disk import cause, check_writable, replacing
 from filippov.scans.store.reader import Stored
 
-NUMBERS_AT_ONCE = 2**18
+BYTES_AT_ONCE = 2**21  # of values; as Python's strings they take some ten times that
 SPELLINGS = {"nan": "", "inf": "Inf", "-inf": "-Inf"}  # as R and pandas read them
 
 
@@ -22,7 +22,7 @@ def export_cells(stored: Stored, path: Path) -> None:
     fields = [*(Field(axis.name, "", "float64") for axis in layout.axes), *layout.fields]
 
     def parts() -> Iterator[list[np.ndarray]]:
-        for block, columns in stored.parts(most=max(1, NUMBERS_AT_ONCE * 8 // layout.cell_bytes)):
+        for block, columns in stored.parts(most=max(1, BYTES_AT_ONCE // layout.cell_bytes)):
             values = [axis.values[part] for axis, part in zip(layout.axes, block.box, strict=True)]
             yield [*(grid.ravel() for grid in np.meshgrid(*values, indexing="ij")), *columns.values()]
 

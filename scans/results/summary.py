@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from filippov.analysis.variables import Attractor
 from filippov.engine.reasons import ADVICE
-from filippov.scans.layout import Field
+from filippov.scans.horizon import UNDECIDED_BY, horizon_text, longer_options, undecided
+from filippov.scans.layout import RELEASE, Field
 from filippov.scans.store.reader import Stored
 
-DOUBTFUL = ("undecided", "failed")
+WITHOUT_VERDICT = ("undecided", "failed")
+CODES = 128  # that an int8 can hold
 
 
 def describe(stored: Stored) -> Iterator[str]:
@@ -27,7 +30,7 @@ def describe(stored: Stored) -> Iterator[str]:
         if text := _pairs(json.loads(attrs[table])):
             yield f"{table:<12}{text}"
     for horizon in json.loads(attrs["retried_from"]):
-        yield f"retried     the cells left undecided by {_pairs(horizon)}"
+        yield f"retried     the cells left undecided by {horizon_text(horizon)}"
     if extras := {field.name: values for field, values in stored.extras()}:
         curves = extras.get("boundary_curve", ())
         yield f"boundaries  {len(curves):,} points on {len(np.unique(curves)):,} curves"
@@ -42,15 +45,31 @@ def verdicts(stored: Stored) -> Iterator[str]:
     fields = [stored.layout.fields[0], *(field for field in stored.layout.fields if field.name == "reason")]
     counts: Counter[tuple[int, int]] = Counter()
     for _, columns in stored.parts(fields):
-        pairs = np.bincount(columns[fields[0].name].astype(int) * 128 + columns.get("reason", 0))
-        counts.update({divmod(int(pair), 128): int(pairs[pair]) for pair in np.flatnonzero(pairs)})
+        pairs = np.bincount(columns[fields[0].name].astype(int) * CODES + columns.get("reason", 0))
+        counts.update({divmod(int(pair), CODES): int(pairs[pair]) for pair in np.flatnonzero(pairs)})
     advice = {reason.name: text for reason, text in ADVICE.items()}
     for code, name in fields[0].flags:
         if total := sum(count for (verdict, _), count in counts.items() if verdict == code):
             yield f"{name:<20}{total:>13,}  {total / stored.layout.size:>7.2%}"
-        for number, reason in fields[-1].flags if name in DOUBTFUL else ():
+        for number, reason in fields[-1].flags if name in WITHOUT_VERDICT else ():
             if counts[code, number]:
                 yield f"  {reason:<18}{counts[code, number]:>13,}  {advice.get(reason, '')}"
+    yield from _retry_advice(stored)
+
+
+def _retry_advice(stored: Stored) -> Iterator[str]:
+    layout = stored.layout
+    fields = [field for field in layout.fields if field.name in UNDECIDED_BY]
+    whole = in_part = 0
+    for _, columns in stored.parts(fields) if fields else ():
+        whole += (count := int(np.count_nonzero(columns["attractor"] == Attractor.undecided)))
+        in_part += int(np.count_nonzero(undecided(columns))) - count
+    if in_part:
+        yield f"Cells with a verdict, of whose starts some are undecided or failed: {in_part:,}"
+    if whole + in_part and not stored.journal and layout.release == RELEASE:
+        settings = json.loads(layout.attrs["solver"]) | json.loads(layout.attrs["analysis"])
+        options = longer_options({key: settings[key] for key in ("t_max", "max_steps")})
+        yield f"To go again on what is undecided, run with: --retry-undecided {options}"
 
 
 def _ranges(stored: Stored, fields: Sequence[Field]) -> Iterator[str]:

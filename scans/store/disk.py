@@ -1,14 +1,19 @@
-"""Paths, locks, and files that appear whole or not at all."""
+"""Paths, and files that appear whole or not at all."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+import sys
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from filippov.engine.errors import InputError
+
+READER_SECONDS = 2.0  # time enough for `filippov show` or a virus scanner to close a file
+POLL_SECONDS = 0.05  # too short to notice
 
 
 def as_path(given: Any) -> Path:
@@ -46,45 +51,54 @@ def cause(error: BaseException) -> str:
 
 
 @contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """Hold the output's lock. The operating system frees it when its holder dies."""
-    from filelock import FileLock, Timeout
-
-    name = beside(path, ".lock")
-    lock = FileLock(name)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"another scan is writing {path}; let it end, or choose another output") from None
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {cause(error)}") from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            name.unlink()
-        lock.release()
-
-
-@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a draft to write, which then takes the place of ``path`` in one step."""
     target, draft = beside(path, ""), beside(path, ".draft")
     try:
         yield draft
-        _sync(draft)
-        os.replace(draft, target)
+        _sync_path(draft)
+        if not _once_closed(lambda: os.replace(draft, target)):
+            raise PermissionError(f"{target.name} may not be replaced; close any program that has it open")
     finally:
         with suppress(OSError):
             draft.unlink()
     with suppress(OSError):  # not every system can sync a folder
-        _sync(target.parent, os.O_RDONLY)
+        _sync_path(target.parent, os.O_RDONLY)
 
 
-def _sync(path: Path, mode: int = os.O_RDWR) -> None:
+def remove_if_closed(path: Path) -> None:
+    """Remove a file that is no longer needed. On Windows it stays if a reader keeps it open."""
+    _once_closed(lambda: path.unlink(missing_ok=True))
+
+
+def _once_closed(change: Callable[[], None]) -> bool:
+    """Whether the change was made. Windows neither removes nor replaces a file that is open."""
+    deadline = time.monotonic() + READER_SECONDS
+    while True:
+        with suppress(PermissionError):
+            change()
+            return True
+        if time.monotonic() >= deadline:
+            return False
+        time.sleep(POLL_SECONDS)
+
+
+def sync(descriptor: int) -> None:
+    """Put what was written beyond a power cut. On macOS ``fsync`` leaves it in the drive's cache."""
+    if sys.platform != "win32":
+        import fcntl
+
+        if hasattr(fcntl, "F_FULLFSYNC"):
+            with suppress(OSError):  # not every file system has it
+                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+                return
+    os.fsync(descriptor)
+
+
+def _sync_path(path: Path, mode: int = os.O_RDWR) -> None:
     descriptor = os.open(path, mode)
     try:
-        os.fsync(descriptor)
+        sync(descriptor)
     finally:
         os.close(descriptor)
 

@@ -6,7 +6,7 @@ import json
 import weakref
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5py
 import numpy as np
@@ -14,28 +14,32 @@ import numpy as np
 from filippov.engine.errors import InputError
 from filippov.scans.grid.axes import Axis
 from filippov.scans.layout import Field, Layout, check_format
+from filippov.scans.store.shared_file import SharedFile
+
+SIGNATURE = b"\x89HDF"
 
 
-class Published:
+class ResultFile:
     """A result file, open for reading. It stays the same even if the path is given a new file."""
 
     def __init__(self, path: Path) -> None:
         # Through a Python file, HDF5 takes no lock and does not mind how else the file is opened.
-        raw = open(path, "rb")  # noqa: SIM115
+        raw = SharedFile(path)
         try:
             self._file = h5py.File(raw, "r")
         except (OSError, ValueError, OverflowError):
             with raw:
-                raw.seek(0)
-                state = "is damaged or cut short" if raw.read(4) == b"\x89HDF" else "is not a filippov result"
+                is_hdf5 = raw.read_at(0, len(SIGNATURE)) == SIGNATURE
+            state = "is damaged or cut short" if is_hdf5 else "is not a filippov result"
             raise InputError(f"{path} {state}") from None
         self.close = weakref.finalize(self, _close, self._file, raw)
         try:
             self._read_layout(str(path))
-        except InputError:
-            raise
         except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError) as error:
-            raise InputError(f"{path} is damaged: {error}") from None
+            self.close()
+            raise (
+                error if isinstance(error, InputError) else InputError(f"{path} is damaged: {error}")
+            ) from None
 
     def _read_layout(self, origin: str) -> None:
         attrs = {key: _plain(value) for key, value in self._file.attrs.items() if not key.startswith("_")}
@@ -88,6 +92,6 @@ def _plain(value: Any) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
 
-def _close(file: h5py.File, raw: BinaryIO) -> None:
+def _close(file: h5py.File, raw: SharedFile) -> None:
     file.close()
     raw.close()

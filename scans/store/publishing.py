@@ -1,7 +1,7 @@
 """Write the result file, which is HDF5 and also netCDF-4.
 
 The HDF5 library crashes when a write fails, as on a full disk. So it only lays the file out, in
-memory, with room left for each variable on the grid. Plain writes then put all of that on disk.
+memory, with space left for each variable on the grid. Plain writes then put all of that on disk.
 """
 
 from __future__ import annotations
@@ -17,17 +17,17 @@ import numpy as np
 
 from filippov.scans.grid.order import Block
 from filippov.scans.layout import Columns, Extras, Field, Layout
-from filippov.scans.store.disk import replacing
+from filippov.scans.store.disk import replacing, sync
 
 SYNC_BYTES = 2**27  # one sync of a whole large file would hold up Ctrl-C
 
 
 def publish(path: Path, layout: Layout, parts: Iterable[tuple[Block, Columns]], extras: Extras) -> None:
-    sketch = _SparseFile()
-    offsets = _lay_out(sketch, layout, extras)
+    structure = _SparseFile()
+    offsets = _lay_out(structure, layout, extras)
     with replacing(path) as draft, open(draft, "wb") as file:
-        file.truncate(sketch.size)
-        for offset, data in sketch.writes:
+        file.truncate(structure.size)
+        for offset, data in structure.writes:
             file.seek(offset)
             file.write(data)
         unsynced = 0
@@ -36,14 +36,15 @@ def publish(path: Path, layout: Layout, parts: Iterable[tuple[Block, Columns]], 
                 file.seek(offsets[field.name] + block.start * field.bytes)
                 file.write(np.ascontiguousarray(columns[field.name], field.dtype).data)
             if (unsynced := unsynced + block.size * layout.cell_bytes) > SYNC_BYTES:
-                os.fsync(file.fileno())
+                sync(file.fileno())
                 unsynced = 0
 
 
-def _lay_out(sketch: _SparseFile, layout: Layout, extras: Extras) -> dict[str, int]:
+def _lay_out(structure: _SparseFile, layout: Layout, extras: Extras) -> dict[str, int]:
     """Write all but the values on the grid, and return where each variable's values belong."""
-    with h5py.File(sketch, "w", track_order=True) as file:
-        file.attrs.update(layout.attrs)
+    with h5py.File(structure, "w", track_order=True) as file:
+        # R has no integer of 64 bits, and warns of each such attribute.
+        file.attrs.update({k: np.int32(v) if isinstance(v, int) else v for k, v in layout.attrs.items()})
         scales = {}
         for name, (values, attrs) in layout.coordinates(extras).items():
             scales[name] = file.create_dataset(name, data=values)

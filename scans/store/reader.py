@@ -14,14 +14,14 @@ from filippov.engine.model.spelling import nearest
 from filippov.scans.grid.order import Block, block_cells, blocks
 from filippov.scans.layout import Columns, Extras, Field
 from filippov.scans.store.disk import as_path, beside, cause
-from filippov.scans.store.hdf5 import Published
+from filippov.scans.store.hdf5 import SIGNATURE, ResultFile
 from filippov.scans.store.journal import GRID, MAGIC, SUFFIX, Journal
 
 
 class Stored:
-    """A snapshot. It takes no lock, and cells that finish later do not show in it."""
+    """A snapshot. It takes no lock, and cells that finish later show only after ``catch_up``."""
 
-    def __init__(self, file: Published | None, journal: Journal | None, replaced: bool = False) -> None:
+    def __init__(self, file: ResultFile | None, journal: Journal | None, replaced: bool = False) -> None:
         source = journal or file
         assert source
         self.file, self.journal, self.layout = file, journal, source.layout
@@ -32,10 +32,13 @@ class Stored:
         path = as_path(given)
         try:
             if path.name.endswith(SUFFIX) and (journal := Journal.open(path)):
-                return cls.open(str(path).removesuffix(SUFFIX)) if journal.base else cls(None, journal)
+                if not journal.base:
+                    return cls(None, journal)
+                journal.close()
+                return cls.open(str(path).removesuffix(SUFFIX))
             # The journal goes only after the file has come, so in this order one of them is found.
             journal = Journal.open(beside(path, SUFFIX))
-            file = Published(path) if path.exists() else None
+            file = ResultFile(path) if path.exists() else None
         except OSError as error:
             raise InputError(f"cannot read {path}: {cause(error)}") from None
         if file and journal and journal.base == file.layout.digest:
@@ -46,6 +49,10 @@ class Stored:
             return cls(None, journal)
         near = nearest(path.name, (other.name for other in path.parent.glob("*.h5")))
         raise InputError(f"there is no file {path}" + (f"; did you mean '{near}'?" if near else ""))
+
+    def catch_up(self) -> bool:
+        """Take in the cells that have finished since, and say whether there were any."""
+        return bool(self.journal and self.journal.catch_up())
 
     def read(self, block: Block, fields: Sequence[Field]) -> Columns:
         columns = {
@@ -97,4 +104,4 @@ def is_result(path: Path) -> bool:
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return os.path.isfile(beside(path, SUFFIX))
     with open(path, "rb") as file:
-        return file.read(len(MAGIC)).startswith((b"\x89HDF", MAGIC))
+        return file.read(len(MAGIC)).startswith((SIGNATURE, MAGIC))

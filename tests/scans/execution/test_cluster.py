@@ -40,17 +40,17 @@ def running_cluster(folder, workers):
         assert wait_for(lambda: size_of(notice), scheduler)
         address = json.loads(notice.read_text())["address"]
         worker = ("worker", folder, address, "--nthreads=1", "--no-nanny")
-        crew = [stack.enter_context(dask(*worker)) for _ in range(workers)]
+        processes = [stack.enter_context(dask(*worker)) for _ in range(workers)]
         client = stack.enter_context(distributed.Client(address, set_as_default=False))
         if workers:
             client.wait_for_workers(workers, timeout=120)
-        yield client, scheduler, crew
+        yield client, scheduler, processes
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_bits_of_a_local_run(tmp_path, monkeypatch):
     side = grid_lasting(2, "L-sigma")
     local = fp.run("L-sigma", grid=side)
-    with running_cluster(tmp_path / "elsewhere", 2) as (client, _, crew):
+    with running_cluster(tmp_path / "elsewhere", 2) as (client, _, processes):
         Path("mine.toml").write_text(fp.load_model("predator_threshold").text, "utf-8")
         scan = {"model": "mine.toml", "axes": {"delta": [0.05, 0.2, 0.33], "L": [0.2, 0.5]}, "refine": True}
         assert_same_bits(fp.scan(**scan, client=client), fp.scan(**scan))
@@ -62,7 +62,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_bits_of_a_local_run(tmp_path, m
             in_flight.append(sum(future.status == "pending" for future in sent))
             if not at_the_kill and size_of(Path("out.h5.journal")) > local.nbytes / 4:
                 at_the_kill.extend(client.processing().values())
-                crew[0].kill()
+                processes[0].kill()
             return sent[-1]
 
         monkeypatch.setattr(distributed.Client, "submit", watched)
@@ -83,6 +83,21 @@ def test_a_scan_waits_for_workers_and_ends_when_the_scheduler_is_lost(tmp_path, 
             fp.run("L-sigma", grid=4, out="out.h5", client=client, progress=True)
     assert capsys.readouterr().err.count("no workers; waiting") == 1
     assert (fp.run("L-sigma", grid=4, out="out.h5").attractor != 0).all()
+
+
+def test_an_adaptive_cluster_starts_its_first_worker(tmp_path):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
+    with (
+        distributed.LocalCluster(n_workers=0, threads_per_worker=2, processes=False, **local) as adaptive,
+        distributed.Client(adaptive, set_as_default=False) as client,
+    ):
+        adaptive.adapt(minimum=0, maximum=1, interval="100ms")
+        give_up = threading.Timer(120, client.close)
+        give_up.start()
+        try:
+            assert_same_bits(fp.run("L-sigma", grid=6, client=client), fp.run("L-sigma", grid=6))
+        finally:
+            give_up.cancel()
 
 
 def test_an_address_without_a_scheduler(monkeypatch):

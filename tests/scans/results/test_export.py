@@ -12,7 +12,7 @@ from filippov.scans.results import export
 
 
 def test_one_row_a_cell_with_types_by_name_and_every_digit(monkeypatch):
-    monkeypatch.setattr(export, "NUMBERS_AT_ONCE", 100)
+    monkeypatch.setattr(export, "BYTES_AT_ONCE", 800)
     ds = fp.scan("gause", {"R_c": [0.6, 0.2], "h": [0.1, 0.5, 0.7], "m": [0.2, 0.21]}, out="out.h5")
     succeeds("export", "out.h5", "-o", "table.csv")
     table = pd.read_csv("table.csv", converters={"period": lambda text: float(text or "nan")})

@@ -36,6 +36,8 @@ def test_plain_h5py_reads_it():
         )
         assert attractor[0].tolist() == [1, 3, 3, 1]
         assert file.attrs["format_version"] == 1
+        for owner in (file, *file.values()):  # R warns of attributes that are integers of 64 bits
+            assert np.int64 not in [getattr(value, "dtype", None) for value in owner.attrs.values()]
         assert file.attrs["model_text"] == fp.load_model("predator_threshold").text
         assert json.loads(file.attrs["parameters"])["K"] == 3
         assert json.loads(file.attrs["versions"])["numpy"] == np.__version__

@@ -1,14 +1,11 @@
-import copy
-import pickle
-
 import numpy as np
 import pytest
 import xarray as xr
-from scanning import assert_same_bits, interrupted
+from scanning import interrupted
 
 import filippov as fp
 from filippov.scans.grid import order
-from filippov.scans.store.hdf5 import Published
+from filippov.scans.store.reader import Stored
 
 
 def random_key(rng, length):
@@ -31,21 +28,14 @@ def test_any_selection_equals_that_of_the_whole(finished, monkeypatch):
         xr.testing.assert_equal(lazy.isel(key), whole.isel(key))
 
 
-def test_only_what_is_asked_for_is_read(monkeypatch):
-    fp.run("L-sigma", grid=20, out="out.h5")
-    sizes, read = [], Published.read
-
-    def measured(*arguments):
-        sizes.append((values := read(*arguments)).size)
-        return values
-
-    monkeypatch.setattr(Published, "read", measured)
-    ds = fp.open_scan("out.h5")
-    assert "period" in repr(ds) and sizes == []
-    assert ds.period.isel(L=3).values.shape == (20,) and sizes == [20]
-
-
-def test_an_open_scan_can_be_copied_and_pickled():
-    expected = fp.run("L-sigma", grid=4)
-    for duplicate in (copy.deepcopy, lambda ds: pickle.loads(pickle.dumps(ds))):
-        assert_same_bits(duplicate(fp.run("L-sigma", grid=4, out="out.h5")), expected)
+def test_a_snapshot_catches_up_with_the_journal():
+    scan = {"scan": "L-sigma", "grid": 12, "out": "out.h5"}
+    interrupted(1, **scan)
+    stored, before = Stored.open("out.h5"), fp.open_scan("out.h5").attractor.values
+    assert not stored.catch_up()
+    interrupted(2, **scan)
+    verdicts, everything = stored.layout.fields[0], (slice(None),) * 2
+    assert np.array_equal(stored.select(verdicts, everything), before)
+    assert stored.catch_up() and not stored.catch_up()
+    after = stored.select(verdicts, everything)
+    assert np.array_equal(after, fp.open_scan("out.h5").attractor) and (after != before).any()

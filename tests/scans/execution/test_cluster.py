@@ -86,7 +86,12 @@ def test_a_scan_waits_for_workers_and_ends_when_the_scheduler_is_lost(tmp_path, 
 
 
 def test_an_adaptive_cluster_starts_its_first_worker(tmp_path):
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path)}
+    local = {
+        "protocol": "tcp://",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "local_directory": str(tmp_path),
+    }
     with (
         distributed.LocalCluster(n_workers=0, threads_per_worker=2, processes=False, **local) as adaptive,
         distributed.Client(adaptive, set_as_default=False) as client,

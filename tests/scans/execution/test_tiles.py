@@ -12,7 +12,7 @@ def tile_sizes(monkeypatch, count, cell_seconds):
     queue = tiles.Tiles(tiles.Job(load_scan("L-sigma"), [np.arange(count)], count, None, lambda *_: None))
     sizes = []
     while tile := queue.take(1):
-        ran = np.arange(len(tile.cells)) <= tile.patience / cell_seconds
+        ran = np.arange(len(tile.cells)) <= tile.time_limit / cell_seconds
         sizes.append(int(ran.sum()))
         now[0] += sizes[-1] * cell_seconds
         queue.finish(tile, {"attractor": ran.astype(np.int8)}, sizes[-1] * cell_seconds)

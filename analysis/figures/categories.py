@@ -9,18 +9,12 @@ from matplotlib.artist import Artist
 from matplotlib.colors import ListedColormap, NoNorm
 from matplotlib.patches import Patch
 
+from filippov.analysis.figures.attractors import Kind, attractor_kinds
 from filippov.analysis.figures.labels import field_label, words
 from filippov.analysis.figures.mesh import Mesh
 from filippov.analysis.figures.section import Section
-from filippov.analysis.figures.style import (
-    ATTRACTOR_COLOURS,
-    DOUBLED_COLOURS,
-    NO_NUMBER_COLOURS,
-    OTHER_COLOURS,
-)
-from filippov.analysis.variables import Attractor
+from filippov.analysis.figures.style import ATTRACTOR_COLOURS, NO_NUMBER_COLOURS, OTHER_COLOURS
 
-Kind = tuple[str, str, np.ndarray]  # label, colour, and which cells
 _HATCHES = ("/////", "\\\\\\\\\\", "|||||", "-----")
 
 
@@ -46,20 +40,14 @@ def blank_kinds(section: Section) -> list[Kind]:
 
 
 def paint_attractors(mesh: Mesh, section: Section) -> dict[str, Artist]:
-    codes = section.codes
-    peaks = _fewest_peaks(section, codes)
-    kinds: list[Kind] = []
-    for kind in (*list(Attractor)[1:], Attractor.not_run):
-        cells = codes == kind
-        kinds.append((words(kind.name), ATTRACTOR_COLOURS[kind.name], cells))
-        if kind.name in DOUBLED_COLOURS:
-            two, more = DOUBLED_COLOURS[kind.name]
-            kinds.append((f"{words(kind.name)}, 2 peaks", two, cells & (peaks == 2)))
-            kinds.append((f"{words(kind.name)}, 3 or more", more, cells & (peaks > 2)))
-    return paint_kinds(mesh, kinds) | _hatch_extinctions(mesh, section)
+    legend = paint_kinds(mesh, attractor_kinds(section))
+    for label, pattern, cells in extinctions(section):
+        mesh.hatch(mesh.drawn(cells), pattern)
+        legend[label] = Patch(fill=False, hatch=pattern, linewidth=0.4)
+    return legend
 
 
-def paint_flags(mesh: Mesh, section: Section, field: str) -> dict[str, Artist]:
+def flag_kinds(section: Section, field: str) -> list[Kind]:
     codes = section.read(field)
     kinds = []
     for code, name in section.flags(field).items():
@@ -68,33 +56,15 @@ def paint_flags(mesh: Mesh, section: Section, field: str) -> dict[str, Artist]:
             (words(name), NO_NUMBER_COLOURS["does not apply"] if name == "none" else colour, codes == code)
         )
     # The reasons are what tells undecided and failed cells apart.
-    blank = [kind for kind in blank_kinds(section) if field != "reason" or kind[0] == "not run"]
-    return paint_kinds(mesh, kinds + blank)
+    return kinds + [kind for kind in blank_kinds(section) if field != "reason" or kind[0] == "not run"]
 
 
-def _fewest_peaks(section: Section, codes: np.ndarray) -> np.ndarray:
-    """Peaks in a period of the state that has fewest, up to 3. A fast state has several without doubling."""
-    none = 4
-    fewest = np.full(codes.shape, none, np.int8)
-    if np.isin(codes, [Attractor.cycle, Attractor.sliding_cycle]).any():
-        for name in section.model.states:
-            if f"{name}_peaks" in section.scan:
-                peaks = section.read(f"{name}_peaks")
-                for count, cells in ((1, peaks == 1), (2, peaks == 2), (3, peaks > 2)):
-                    fewest[cells & (fewest > count)] = count
-    fewest[fewest == none] = 0
-    return fewest
-
-
-def _hatch_extinctions(mesh: Mesh, section: Section) -> dict[str, Artist]:
+def extinctions(section: Section) -> list[Kind]:
+    """With a pattern of hatching in place of a colour."""
     extinct = {}
     for field in (f"{name}_extinct" for name in section.model.positive):
         if field in section.scan and (cells := section.read(field) == 1).any():
             extinct[field_label(field, section.model)] = cells
     if len(extinct) > len(_HATCHES):
         extinct = {"a state extinct": np.any(list(extinct.values()), axis=0)}
-    legend: dict[str, Artist] = {}
-    for (label, cells), pattern in zip(extinct.items(), _HATCHES, strict=False):
-        mesh.hatch(mesh.drawn(cells), pattern)
-        legend[label] = Patch(fill=False, hatch=pattern, linewidth=0.4)
-    return legend
+    return [(label, hatch, cells) for (label, cells), hatch in zip(extinct.items(), _HATCHES, strict=False)]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 
 from filippov.analysis.figures.boundaries import draw_boundaries
-from filippov.analysis.figures.categories import paint_attractors, paint_flags
+from filippov.analysis.figures.categories import flag_kinds, paint_attractors, paint_kinds
 from filippov.analysis.figures.labels import field_label, values_label
 from filippov.analysis.figures.mesh import Mesh
 from filippov.analysis.figures.numbers import paint_numbers, trace_numbers
@@ -61,7 +61,7 @@ def draw_field(ax: Axes, section: Section, field: str, log: bool, name_boundarie
     if field == "attractor":
         legend = paint_attractors(mesh, section)
     elif section.flags(field):
-        legend = paint_flags(mesh, section, field)
+        legend = paint_kinds(mesh, flag_kinds(section, field))
         ax.set_title(field_label(field, section.model), loc="right")
     else:
         legend = (paint_numbers if plane else trace_numbers)(mesh, section, field, log)

@@ -2,56 +2,81 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.colors import BoundaryNorm, Colormap, LogNorm, Normalize, SymLogNorm, TwoSlopeNorm
+from matplotlib.colors import (
+    BoundaryNorm,
+    Colormap,
+    ListedColormap,
+    LogNorm,
+    Normalize,
+    SymLogNorm,
+    TwoSlopeNorm,
+)
 from matplotlib.ticker import MaxNLocator
 
-from filippov.analysis.figures.categories import Kind, blank_kinds, paint_kinds
+from filippov.analysis.figures.attractors import Kind
+from filippov.analysis.figures.categories import blank_kinds, paint_kinds
 from filippov.analysis.figures.labels import field_label
-from filippov.analysis.figures.mesh import Mesh
+from filippov.analysis.figures.mesh import MAX_DRAWN, Mesh
 from filippov.analysis.figures.section import Section
 from filippov.analysis.figures.style import DIVERGING, LINE_COLOURS, NO_NUMBER_COLOURS, SEQUENTIAL
 from filippov.analysis.variables import Attractor
 
 _NOISE = 1e-6  # results are good to about this, so a smaller spread must not fill a colour bar
 _MOST_STEPS = 16  # of a colour bar that has one colour for each count
+_NEGLIGIBLE = 0.01  # an exponent of one sign that is this small beside the other is the error of a zero
+
+
+@dataclass(frozen=True)
+class ColourScale:
+    colours: Colormap
+    norm: Normalize
+    ticks: list[float] | None = None  # None leaves them to the norm
+    open_ended: bool = False  # a few values lie above its end
 
 
 def paint_numbers(mesh: Mesh, section: Section, field: str, log: bool) -> dict[str, Artist]:
-    values, others = _numbers_and_others(section, field, log)
-    drawn = np.ma.masked_invalid(mesh.drawn(values))
-    if not np.isnan(values).all():
-        low, high = float(np.nanmin(values)), float(np.nanmax(values))
-        if high - low <= _NOISE * abs(high):
-            drawn, low = drawn * 0 + high, high
-        colours, ticks, extend = SEQUENTIAL, None, "neither"
-        if _is_exponent(field):
-            chaos = bool((section.codes == Attractor.chaos).any())
-            colours, (norm, ticks) = DIVERGING, _centred(low, high, chaos, log)
-        elif log:
-            norm = LogNorm(low, high) if high > low else LogNorm(low / 2, high * 2)
-        elif field.endswith(("_peaks", "_count", "_extinct")) and high - low < _MOST_STEPS:
-            colours, norm, ticks = _stepped(low, high)
-        else:
-            norm = _linear(drawn.compressed(), low, high)
-            extend = "max" if norm(high) > 1 else "neither"
+    values, others = numbers_and_others(section, field, log)
+    if scale := colour_scale(section, field, values, log):
+        painted = mesh.paint(np.ma.masked_invalid(mesh.drawn(values)), scale.colours, scale.norm)
+        extend = "max" if scale.open_ended else "neither"
         bar = mesh.ax.figure.colorbar(
-            mesh.paint(drawn, colours, norm), ax=mesh.ax, ticks=ticks, extend=extend, pad=0.03, aspect=25
+            painted, ax=mesh.ax, ticks=scale.ticks, extend=extend, pad=0.03, aspect=25
         )
-        bar.set_label(_label(section, field))
+        bar.set_label(numbers_label(section, field))
     else:
-        mesh.ax.set_title(_label(section, field), loc="right")
+        mesh.ax.set_title(numbers_label(section, field), loc="right")
     return paint_kinds(mesh, others)
 
 
+def colour_scale(section: Section, field: str, values: np.ndarray, log: bool) -> ColourScale | None:
+    """None if no cell has a number. Values that differ by rounding alone are made equal, in place."""
+    if np.isnan(values).all():
+        return None
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    if high - low <= _NOISE * abs(high):
+        values[~np.isnan(values)] = low = high
+    if _is_exponent(field):
+        return _of_exponents(*_signs(section, low, high), log)
+    if log:
+        return ColourScale(SEQUENTIAL, LogNorm(low, high) if high > low else LogNorm(low / 2, high * 2))
+    if field.endswith(("_peaks", "_count", "_extinct")) and high - low < _MOST_STEPS:
+        return _stepped(low, high)
+    sample = values[tuple(slice(None, None, length // MAX_DRAWN or 1) for length in values.shape)]
+    norm = _linear(sample[~np.isnan(sample)], low, high)
+    return ColourScale(SEQUENTIAL, norm, open_ended=bool(norm(high) > 1))
+
+
 def trace_numbers(mesh: Mesh, section: Section, field: str, log: bool) -> dict[str, Artist]:
-    values, others = _numbers_and_others(section, field, log)
+    values, others = numbers_and_others(section, field, log)
     ax, along = mesh.ax, section.scan[section.axes[0]].values
     order = np.argsort(along)
     # Points, since a line would bridge the jumps at bifurcations.
     ax.plot(along[order], values[order], ".", color=LINE_COLOURS[0], **dots(len(along)))
-    ax.set_ylabel(_label(section, field, short=True))
+    ax.set_ylabel(numbers_label(section, field, short=True))
     if _is_exponent(field):
         ax.axhline(0, color="0.5", linewidth=0.5, zorder=1)
         if log:
@@ -67,7 +92,7 @@ def dots(count: int) -> dict:
     return {"markersize": size, "markeredgewidth": 0, "rasterized": count > 2000}
 
 
-def _numbers_and_others(section: Section, field: str, log: bool) -> tuple[np.ndarray, list[Kind]]:
+def numbers_and_others(section: Section, field: str, log: bool) -> tuple[np.ndarray, list[Kind]]:
     """The values that have a place on a scale, NaN elsewhere; and the kinds of the other cells."""
     values = np.array(section.read(field), dtype=float)
     cells = {"∞": values == np.inf, "−∞": values == -np.inf, "does not apply": np.isnan(values)}
@@ -87,7 +112,7 @@ def _is_exponent(field: str) -> bool:
     return field in ("lyapunov", "coexisting_lyapunov")
 
 
-def _label(section: Section, field: str, short: bool = False) -> str:
+def numbers_label(section: Section, field: str, short: bool = False) -> str:
     if field != "lyapunov":
         return field_label(field, section.model)
     if place := section.entries.get("exponent", 0):
@@ -95,17 +120,31 @@ def _label(section: Section, field: str, short: bool = False) -> str:
     return "largest exponent" if short else "largest Lyapunov exponent"
 
 
-def _centred(low: float, high: float, chaos: bool, log: bool) -> tuple[Normalize, list[float] | None]:
-    """Zero in the middle. Chaotic exponents are often far the smaller, so their half has its own slope."""
-    reach = max(-low, high, 100 * _NOISE)
-    if log:
-        return SymLogNorm(_linear_within(reach), vmin=-reach, vmax=reach), None
-    if not (chaos and low < -_NOISE and high > _NOISE):
-        return Normalize(-reach, reach), None
-    halves = (MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(*ends) for ends in ((low, 0), (0, high)))
-    return TwoSlopeNorm(0, low, high), sorted(
-        {tick for half in halves for tick in half if low <= tick <= high}
-    )
+def _signs(section: Section, low: float, high: float) -> tuple[float, float]:
+    """The ends of the exponents' range, with 0 in place of a sign that is only the error of a zero."""
+    largest = not section.entries.get("exponent", 0)
+    chaos = largest and (section.codes == Attractor.chaos).any()
+    rest = np.isin(section.codes, [Attractor.equilibrium, Attractor.pseudo_equilibrium]).any()
+    negative = low < 0 and (rest or -low > max(100 * _NOISE, _NEGLIGIBLE * high))
+    positive = high > 0 and (chaos or high > max(100 * _NOISE, _NEGLIGIBLE * -low))
+    return low if negative else 0.0, high if positive else 0.0
+
+
+def _of_exponents(low: float, high: float, log: bool) -> ColourScale:
+    """Zero has one colour in every figure, and each sign that occurs has its half of the colours."""
+    if low == high:
+        return ColourScale(ListedColormap([DIVERGING(0.5)]), Normalize(-1, 1), [0.0])
+    if low and high:
+        if log:
+            reach = max(-low, high)
+            return ColourScale(DIVERGING, SymLogNorm(_linear_within(reach), vmin=-reach, vmax=reach))
+        # Chaotic exponents are often far the smaller, so each half has its own slope.
+        halves = (MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(*ends) for ends in ((low, 0), (0, high)))
+        ticks = sorted({tick for half in halves for tick in half if low <= tick <= high})
+        return ColourScale(DIVERGING, TwoSlopeNorm(0, low, high), ticks)
+    half = ListedColormap(DIVERGING(np.linspace(0, 0.5, 128) + (0.5 if high else 0)))
+    norm = SymLogNorm(_linear_within(high - low), vmin=low, vmax=high) if log else Normalize(low, high)
+    return ColourScale(half, norm)
 
 
 def _linear_within(reach: float) -> float:
@@ -113,10 +152,10 @@ def _linear_within(reach: float) -> float:
     return 10.0 ** (np.floor(np.log10(reach)) - 2)
 
 
-def _stepped(low: float, high: float) -> tuple[Colormap, Normalize, list[float]]:
+def _stepped(low: float, high: float) -> ColourScale:
     counts = np.arange(low, high + 1)
     colours = SEQUENTIAL.resampled(max(len(counts), 2))
-    return colours, BoundaryNorm(np.arange(low - 0.5, high + 1), colours.N), counts.tolist()
+    return ColourScale(colours, BoundaryNorm(np.arange(low - 0.5, high + 1), colours.N), counts.tolist())
 
 
 def _linear(sample: np.ndarray, low: float, high: float) -> Normalize:

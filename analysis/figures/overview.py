@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from string import ascii_lowercase
 from typing import TYPE_CHECKING
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
 
 MAX_PANELS = 6
 MAX_DIAGRAMS = 3
+_SAMPLED = 64  # cells along each axis, at least, by which a field is judged
+_SLIGHT = 0.01  # of a field's size: a difference that is not worth a panel
+_ROUNDING = 1e-6  # the relative accuracy of results
+_FEW = 0.02  # of the cells: a patch that is not worth a panel
 
 
 def plot_overview(
@@ -74,7 +79,8 @@ def plot_overview(
 def _heatmaps(section: Section) -> list[str]:
     model, present = section.model, section.fields()
     if section.verdict == "status":
-        return ["status", *(f"{name}_final" for name in model.states)][:MAX_PANELS]
+        finals = (f"{name}_final" for name in model.states)
+        return ["status", *islice((field for field in finals if _tells(section, field)), MAX_PANELS - 1)]
     fields = ["attractor", "attractor_count", "lyapunov"]
     for switch in model.switches[:2]:
         fields += [f"{switch}_time", f"{switch}_fraction"]
@@ -91,20 +97,33 @@ def _heatmaps(section: Section) -> list[str]:
 
 
 def _tells(section: Section, field: str) -> bool:
-    """Whether a field differs between cells by more than rounding. Symmetry makes some means constant."""
-    if field in ("attractor", "attractor_count", "lyapunov"):
+    """Whether more than a few cells differ, by more than a little, from the usual value."""
+    if field == section.verdict:
         return True
-    sample = section.scan.isel(
-        {axis: slice(None, None, section.scan.sizes[axis] // 64 or 1) for axis in section.axes}
-    )
-    values = sample[field].values
-    finite = values[np.isfinite(values)]
-    if finite.size < 2 or np.isinf(values).any():
+    every = {axis: slice(None, None, section.scan.sizes[axis] // _SAMPLED or 1) for axis in section.axes}
+    sample = replace(section, scan=section.scan.isel(every))
+    decided = ~np.any(list(sample.cells_without_verdict().values()), axis=0)
+    if np.count_nonzero(decided) < 2:
         return True
-    size = np.abs(finite).max()
-    if field.endswith("_mean") and (greatest := f"{field.removesuffix('_mean')}_max") in sample:
-        size = np.nanmax(np.abs(np.nan_to_num(sample[greatest].values, posinf=0, neginf=0)), initial=size)
-    return bool(np.ptp(finite) > 1e-5 * size)
+    values = sample.read(field)[decided]
+    values = np.sort(values[~np.isnan(values)])  # where it does not apply, the attractor map shows
+    if not values.size:
+        return False
+    if field == "lyapunov" and _has(section, Attractor.chaos):
+        return True
+    sizes = values
+    if field.endswith("_mean") and (greatest := f"{field.removesuffix('_mean')}_max") in sample.scan:
+        sizes = np.r_[values, sample.read(greatest)[decided]]  # symmetry leaves some means mere rounding
+    elif field == "lyapunov":  # that of a cycle is a zero, with an error that the other exponents set
+        sizes = np.fmax(np.abs(values), _ROUNDING / _SLIGHT * _size(sample.scan[field].values))
+    alike = np.isclose(values, values[len(values) // 2], rtol=0, atol=_SLIGHT * _size(sizes))
+    # A second attractor matters however small its patch.
+    return bool((~alike).sum() > (0 if field == "attractor_count" else _FEW * decided.sum()))
+
+
+def _size(values: np.ndarray) -> float:
+    finite = np.abs(values[np.isfinite(values)])
+    return float(np.quantile(finite, 1 - _FEW)) if finite.size else 0.0
 
 
 def _diagrams(section: Section) -> list[str]:
@@ -113,7 +132,8 @@ def _diagrams(section: Section) -> list[str]:
     if section.verdict == "status":
         return [*(f"{name}_final" for name in states), "status"]
     fields = ["lyapunov", *(f"{switch}_time" for switch in section.model.switches[:1]), "attractor"]
-    return [*(name for name in states if f"{name}_max" in present), *(f for f in fields if f in present)]
+    fields = [field for field in fields if field in present and _tells(section, field)]
+    return [*(name for name in states if f"{name}_max" in present), *fields]
 
 
 def _has(section: Section, *kinds: Attractor) -> bool:

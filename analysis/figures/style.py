@@ -27,8 +27,16 @@ ATTRACTOR_COLOURS = {
     "undecided": "#707070",
     "failed": "#000000",
 }
-# A cycle's colour deepens with its peaks in one period: two, and more than two.
-DOUBLED_COLOURS = {"cycle": ("#e8b422", "#b58412"), "sliding_cycle": ("#2c8048", "#14502a")}
+# A cycle's colour deepens each time that its peaks in one period double.
+DOUBLED_COLOURS = {
+    "cycle": ("#f0bf2a", "#d0931a", "#a07214"),
+    "sliding_cycle": ("#318c4e", "#1a6634", "#0a3318"),
+}
+# For rest under other states of the switches than the first.
+REST_COLOURS = {
+    "equilibrium": ("#7f9fb8", "#bfe9e4", "#3fb8c9", "#c5cdfa", "#5f9fe8"),
+    "pseudo_equilibrium": ("#003f66", "#0b4fd0", "#1d6a78"),
+}
 OTHER_COLOURS = ("#8fcdf0", "#f5e663", "#4fae6b", "#0072b2", "#e69f00", "#a8281e", "#e9b9c9", "#3b1f70")
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 SLIDING_COLOUR = "#009e73"

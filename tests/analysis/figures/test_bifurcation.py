@@ -72,7 +72,7 @@ def test_a_forced_model_has_no_branches():
 
 def test_the_overview_puts_the_exponent_and_the_stay_below_the_states():
     fields = dict.fromkeys(["x_min", "x_max", "y_min", "y_max", "refuge_time"], [1, 2])
-    panels = plot_overview(made_up_scan({"L": [0.4, 0.5]}, A.cycle, lyapunov=np.zeros((2, 2)), **fields))
+    panels = plot_overview(made_up_scan({"L": [0.4, 0.5]}, A.cycle, lyapunov=-np.eye(2), **fields))
     assert [ax.get_ylabel() for ax in panels] == ["$x$", "$y$", "largest exponent", "refuge time", ""]
     assert [ax.get_xlabel() for ax in panels] == ["", "", "", "", "$L$"]
 

@@ -72,11 +72,47 @@ def test_no_marker_colour_is_on_a_colour_bar(colours):
 
 
 def test_period_doubling_shows_but_a_fast_state_s_peaks_do_not():
-    ax = plot_field(row([A.cycle] * 5, x_peaks=[1, 3, 6, 4, 2], y_peaks=[1, 1, 2, 4, 0]))
+    ax = plot_field(row([A.cycle] * 6, x_peaks=[1, 3, 6, 4, 2, 900], y_peaks=[1, 1, 3, 4, 0, 300]))
     legend = legend_colours(ax)
-    one, two, more = legend["cycle"], legend["cycle, 2 peaks"], legend["cycle, 3 or more"]
-    assert len({one, two, more}) == 3
-    assert row_colours(ax, 5) == [one, one, two, more, two]
+    one, two, four, more = (legend[f"cycle{n}"] for n in ("", ", 2–3 peaks", ", 4–7 peaks", ", 8+ peaks"))
+    assert row_colours(ax, 6) == [one, one, two, four, two, more]
+
+
+@pytest.mark.parametrize("kind", [A.cycle, A.sliding_cycle])
+@pytest.mark.parametrize("peaks", range(1, 8))
+def test_a_cycle_and_its_double_differ(kind, peaks):
+    ax = plot_field(row([kind] * 2, x_peaks=[3 * peaks, 6 * peaks], y_peaks=[peaks, 2 * peaks]))
+    single, double = row_colours(ax, 2)
+    assert np.linalg.norm(lab(single) - lab(double)) > 12
+
+
+def test_rest_in_the_refuge_differs_from_rest_in_the_open():
+    types = [A.equilibrium, A.equilibrium, A.pseudo_equilibrium]
+    ax = plot_field(row(types, refuge_fraction=[0, 1, 0.4], refuge_sliding_fraction=[0, 0, 1]))
+    labels = ["equilibrium, refuge off", "equilibrium, refuge on", "pseudo-equilibrium"]
+    assert legend_colours(ax) == dict(zip(labels, row_colours(ax, 3), strict=True))
+    for a, b in itertools.combinations(row_colours(ax, 3), 2):
+        assert all(np.linalg.norm(lab(a, vision) - lab(b, vision)) > 15 for vision in VISION)
+    alone = plot_field(row([A.equilibrium] * 2, refuge_fraction=[1, 1]))
+    assert legend_colours(alone) == {labels[1]: legend_colours(ax)[labels[1]]}
+
+
+@pytest.mark.parametrize(("count", "told"), [(2, 4), (3, 4)])
+def test_rest_is_told_by_as_many_switches_as_there_are_colours_for(count, told):
+    names = "abc"[:count]
+    model = Model(
+        parameters={"L": 1, "sigma": 1},
+        initial={"x": 1},
+        switches={name: f"x > {place}" for place, name in enumerate(names)},
+        equations={"x": f"L - sigma*x + {' + '.join(names)}"},
+    )
+    states = np.array(list(itertools.product((0, 1), repeat=count)))
+    fields = {f"{name}_fraction": states[:, [place]] for place, name in enumerate(names)}
+    ax = plot_field(made_up_scan({"L": range(len(states)), "sigma": [0, 1]}, A.equilibrium, model, **fields))
+    legend, colours = legend_colours(ax), row_colours(ax, len(states))
+    assert len(set(colours)) == len(legend) == told
+    assert colours[0] == legend["equilibrium, a & b off"] and colours[-1] == legend["equilibrium, a & b on"]
+    assert colours[len(states) // 2] == legend["equilibrium, a on, b off"]
 
 
 def test_extinction_is_hatched_where_it_happens():
@@ -133,9 +169,28 @@ def test_the_largest_exponent_is_centred_on_zero(log):
     assert norm(-0.4) == pytest.approx(0) and norm(0.006) > 0.65
 
 
-def test_rounding_in_a_zero_exponent_is_not_drawn_as_chaos():
-    ax = plot_field(exponents([A.equilibrium, A.cycle], [-0.4, 1e-9]), "lyapunov")
-    assert colour_bar(ax).norm(1e-9) == pytest.approx(0.5)
+@pytest.mark.parametrize("log", [False, True])
+@pytest.mark.parametrize(
+    ("types", "largest", "ends"),
+    [
+        ([A.equilibrium, A.cycle], [-0.4, 1e-9], (-0.4, 0)),
+        ([A.equilibrium, A.quasiperiodic], [-0.4, 3e-4], (-0.4, 0)),
+        ([A.equilibrium, A.cycle], [-4e-9, 0], (-4e-9, 0)),
+        ([A.chaos, A.cycle], [0.07, -1e-9], (0, 0.07)),
+    ],
+)
+def test_the_bar_of_an_exponent_covers_only_the_signs_that_occur(types, largest, ends, log):
+    ax = plot_field(exponents(types, largest), "lyapunov", log=log)
+    assert colour_bar(ax).ax.get_ylim() == pytest.approx(ends, abs=1e-15)
+    extreme, zero = row_colours(ax, 2)
+    assert extreme == to_hex(style.DIVERGING(float(largest[0] > 0)))
+    assert np.linalg.norm(lab(zero) - lab(style.DIVERGING(0.5))) < 5
+
+
+def test_exponents_that_are_all_zero_have_one_colour():
+    ax = plot_field(exponents([A.cycle] * 2, [1e-9, -1e-9]), "lyapunov")
+    assert row_colours(ax, 2) == [to_hex(style.DIVERGING(0.5))] * 2
+    assert list(colour_bar(ax).get_ticks()) == [0]
 
 
 def test_another_exponent_can_be_chosen():

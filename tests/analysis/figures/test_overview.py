@@ -18,7 +18,9 @@ def bar_labels(panels):
 
 def test_a_switching_model_shows_its_stays():
     fields = dict.fromkeys(["refuge_time", "refuge_fraction", "period", "x_mean", "y_mean"], RISING)
-    first, *rest = plot_overview(made_up_scan(PLANE, A.cycle, lyapunov=np.zeros((2, 2, 2)), **fields))
+    first, *rest = plot_overview(
+        made_up_scan(PLANE, A.cycle, lyapunov=-np.dstack([RISING, RISING]), **fields)
+    )
     assert list(legend_of(first)) == ["cycle"]
     assert bar_labels(rest) == [
         "largest Lyapunov exponent",
@@ -41,6 +43,21 @@ def test_a_field_that_holds_only_rounding_gets_no_panel():
     noise = 1e-9 * np.array(RISING)
     scan = made_up_scan(PLANE, A.chaos, refuge_fraction=0.5 + noise, x_mean=noise, x_max=RISING)
     assert bar_labels(plot_overview(scan)[1:]) == ["greatest $x$"]
+
+
+def test_a_field_that_hardly_varies_gets_no_panel():
+    rising = np.linspace(1, 2, 400).reshape(20, 20)
+    speck = np.where(rising > 1.99, 0.5, 0.0)
+    fields = {
+        "attractor_count": 1,
+        "lyapunov": np.dstack([1e-10 * rising, -rising]),
+        "refuge_time": np.inf,
+        "refuge_fraction": speck,
+        "period": np.where(rising > 1.5, 6 + rising / 100, np.nan),
+        "y_mean": rising,
+    }
+    scan = made_up_scan({"L": range(20), "sigma": range(20)}, A.cycle, **fields)
+    assert bar_labels(plot_overview(scan)[1:]) == ["mean $y$"]
 
 
 def test_plain_integration_shows_the_final_states():

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -56,6 +57,19 @@ NO_NUMBER_COLOURS = {
     "failed": ATTRACTOR_COLOURS["failed"],
     "not run": ATTRACTOR_COLOURS["not_run"],
 }
+
+
+@contextmanager
+def journal_style() -> Iterator[None]:
+    """The same figure on every machine, whatever its matplotlibrc says, and with no display."""
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    try:
+        with plt.style.context(["default", "filippov.journal"]):
+            yield
+    finally:
+        plt.close("all")
 
 
 def new_figure(size: tuple[float, float]) -> Figure:

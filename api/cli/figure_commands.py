@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import count, product
 from pathlib import Path
 from typing import Annotated
@@ -41,6 +39,7 @@ def plot(
     from filippov.analysis.figures.overview import plot_overview
     from filippov.analysis.figures.saving import check_figure_path, save_figure
     from filippov.analysis.figures.section import section_of
+    from filippov.analysis.figures.style import journal_style
     from filippov.functions import open_scan
     from filippov.scans.store.disk import as_path
 
@@ -50,7 +49,7 @@ def plot(
     ending = "" if field is None else f"-{field if diagram else section.field(field)}"
     path = as_path(f"{Path(result).stem}{ending}.png" if out is None else out)
     check_figure_path(path, overwrite)
-    with _journal_style():
+    with journal_style():
         if field is None:
             ax = plot_overview(scan, at=fixed, log=log)[0]
         else:
@@ -84,20 +83,22 @@ def orbit(
     overwrite: Overwrite = False,
 ) -> None:
     """Print one cell's verdict, and draw its time series and phase portrait."""
+    from filippov import one_cell
     from filippov.analysis.figures.saving import check_figure_path, save_figure
-    from filippov.cli import one_cell
+    from filippov.analysis.figures.style import journal_style
+    from filippov.cli.cell_options import plan_of
     from filippov.scans.store.disk import as_path
 
     if t_end is not None and not 0 < t_end < float("inf"):
         raise InputError(f"--t-end {t_end:g}: give a finite time above 0")
-    plan = one_cell.plan_of(source, assignments(at), assignments(values))
+    plan = plan_of(source, assignments(at), assignments(values))
     path = as_path(out) if out is not None else None if as_json else _new_name(Path(source).stem, overwrite)
     if path:
         check_figure_path(path, overwrite)
     verdict = one_cell.verdict_of(plan)
     print(one_cell.as_json(verdict) if as_json else one_cell.as_text(verdict), flush=True)
     if path:
-        with _journal_style():
+        with journal_style():
             save_figure(one_cell.draw(plan, verdict, t_end, log), path)
         print(f"Wrote {path}.", file=sys.stderr if as_json else sys.stdout)
 
@@ -121,7 +122,7 @@ def atlas(
 ) -> None:
     """Compute a counterpart of every figure in the four source papers, and a page that shows them."""
     from filippov.analysis.figures.saving import check_figure_path, save_figure
-    from filippov.analysis.figures.style import new_figure
+    from filippov.analysis.figures.style import journal_style, new_figure
     from filippov.atlas import select
     from filippov.atlas.index import index_page
     from filippov.atlas.plate import Scans
@@ -146,22 +147,9 @@ def atlas(
     scans = Scans(grid, threads)
     for number, plate in enumerate(plates, 1):
         print(f"{number:>2}/{len(plates)} {plate.name}", file=sys.stderr, flush=True)
-        with _journal_style():
+        with journal_style():
             plate.draw(figure := new_figure(plate.size), scans)
             for ending in endings:
                 save_figure(figure, folder / f"{plate.name}{ending}")
     index.write_text(index_page(chapters, pdf), "utf-8")
     print(f"Wrote {index}.")
-
-
-@contextmanager
-def _journal_style() -> Iterator[None]:
-    """The same figure on every machine, whatever its matplotlibrc says, and with no display."""
-    import matplotlib.pyplot as plt
-
-    plt.switch_backend("agg")
-    try:
-        with plt.style.context(["default", "filippov.journal"]):
-            yield
-    finally:
-        plt.close("all")

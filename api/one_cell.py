@@ -1,4 +1,4 @@
-"""The verdict and the figure of `filippov orbit`."""
+"""One cell, as `filippov orbit` and the viewer show it: its verdict, its orbit and its figure."""
 
 from __future__ import annotations
 
@@ -6,24 +6,20 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from filippov.analysis.coexistence import starting_points
-from filippov.engine.errors import InputError
-from filippov.engine.model import load_model
 from filippov.engine.reasons import ADVICE, Reason
 from filippov.engine.simulate import Orbit, simulate
-from filippov.functions import classify, open_scan
-from filippov.scans.files import adjusted, is_scan
+from filippov.functions import classify
+from filippov.scans.files import adjusted
 from filippov.scans.plan import Plan
-from filippov.scans.results.datasets import cell_plan
-from filippov.scans.store.disk import as_path
-from filippov.scans.store.reader import is_result
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.figure import Figure
 
 Verdict = dict[str, Any]  # each variable as a name, a number or a list of them
@@ -33,51 +29,31 @@ _MOST_LAPS = 40  # in a time series
 _MOST_POINTS = 2500  # of an orbit with no period: more would draw as a solid band
 _FEWEST_POINTS = 1000
 _ESCAPED = 15  # times the size of the start
+_SETTLING = 6  # times the slowest time scale, in which a deviation falls to a quarter of a per cent
+_SETTLED = 2e-3  # of a state's range: too near its rest to be seen apart
+_SETTLED_LAPS = 4
+_NEUTRAL = 1e-7  # an exponent this small is the zero of a cycle
+_ROOM = 1.2  # times the time to come to rest, so that the rest shows
+_PAST_FAILURE = 1.01  # times the time of a failure, so that the orbit reaches it
 
 
-def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -> Plan:
-    """The cell of a result, or a model's own; either with `values` in place of its own."""
-    axes: list[str] = []
-    if is_result(as_path(source)):
-        scan = open_scan(source)
-        axes = json.loads(scan.attrs["axes"])
-        if twice := at.keys() & values.keys():
-            raise InputError(f"{min(twice)} is given twice, with --at and with --set")
-        plan = cell_plan(scan, {name: value for name, value in values.items() if name in axes} | dict(at))
-    elif is_scan(source):
-        raise InputError(f"{source} is a scan that has yet to be run; name its result, or its model")
-    elif at:
-        raise InputError(f"--at picks a cell of a result, and {source} is none; give values with --set")
-    else:
-        plan = Plan(load_model(source))
-    model, starts = plan.model, (*plan.model.states, *plan.model.relays)
-    tables: tuple[dict[str, Any], ...] = ({}, {}, {"measure": "attractor", "t_end": None, "refine": False})
-    settings = [key for key in (*dict(plan.solver), *dict(plan.analysis)) if key not in tables[2]]
-    for given, value in values.items():
-        name = model.resolve(given, (*model.parameters, *starts, *settings), "--set")
-        tables[0 if name in model.parameters else 1 if name in starts else 2][name] = value
-    plan = adjusted(plan, None, *tables)
-    if plan.analysis.starts is None:
-        return plan
-    # As in a scan, an axis over an initial value takes the place of each start's own.
-    held = {name: value for name, value in plan.initial.items() if name in (*axes, *tables[1])}
-    listed = [start | held for start in starting_points(model, plan.analysis)]
-    return plan.with_settings({"starts": listed, "box": None})
-
-
-def _leading_start(plan: Plan, verdict: Verdict) -> Plan:
-    """Of several starts, the one that the verdict's plain variables describe."""
+def start_reaching(plan: Plan, wanted: Verdict, judge: Callable[[Plan], Verdict]) -> Plan:
+    """Of several starts, the one that these variables describe."""
     own = ["attractor", "t_decided", *(f"{state}_final" for state in plan.model.states)]
     for start in starting_points(plan.model, plan.analysis) if plan.analysis.starts else ():
-        single = adjusted(plan, initial=start, settings={"starts": None, "geometry": False})
-        found = verdict_of(single)
-        if all(str(found[name]) == str(verdict[name]) for name in own):
+        single = adjusted(plan, initial=start, settings={"starts": None, "box": None, "geometry": False})
+        found = judge(single)
+        if all(str(found[name]) == str(wanted[name]) for name in own):
             return single
     return plan
 
 
 def verdict_of(plan: Plan) -> Verdict:
-    cell = classify(plan.model, plan.parameters, plan.initial, **dict(plan.solver), **dict(plan.analysis))
+    settings = dict(plan.solver) | dict(plan.analysis)
+    return read_verdict(classify(plan.model, plan.parameters, plan.initial, **settings))
+
+
+def read_verdict(cell: xr.Dataset) -> Verdict:
     verdict = {}
     for name, data in cell.data_vars.items():
         if "flag_meanings" in data.attrs:
@@ -101,7 +77,13 @@ def as_json(verdict: Verdict) -> str:
 
 
 def as_text(verdict: Verdict) -> str:
-    """One line for each variable that applies."""
+    lines = as_lines(verdict)
+    width = max(map(len, verdict))
+    return "\n".join(f"{name:<{width}}  {line}" for name, line in lines.items())
+
+
+def as_lines(verdict: Verdict) -> dict[str, str]:
+    """The text of each variable that applies."""
 
     def text(value: Any) -> str:
         if isinstance(value, list):
@@ -113,8 +95,20 @@ def as_text(verdict: Verdict) -> str:
     lines = {name: text(value) for name, value in verdict.items()}
     if lines["reason"]:
         lines["reason"] += f": {ADVICE[Reason[verdict['reason']]]}"
-    width = max(map(len, lines))
-    return "\n".join(f"{name:<{width}}  {line}" for name, line in lines.items() if line)
+    return {name: line for name, line in lines.items() if line}
+
+
+def orbit_to_draw(plan: Plan, verdict: Verdict, t_end: float | None = None) -> Orbit:
+    """By default until the attractor shows."""
+    t_end = t_end or _span(plan, verdict)
+    # Where the solution is a polynomial, one step would go from event to event with nothing to draw between.
+    return _orbit(plan.with_settings({"dt": plan.solver.dt or t_end / _FEWEST_POINTS}), t_end)
+
+
+def transient_of(orbit: Orbit, verdict: Verdict) -> float | None:
+    """The time at which the last lap of a cycle begins."""
+    period, end = verdict["period"], orbit.t[-1]
+    return end - period if end > 2 * period else None
 
 
 def draw(plan: Plan, verdict: Verdict, t_end: float | None, log: bool) -> Figure:
@@ -125,10 +119,7 @@ def draw(plan: Plan, verdict: Verdict, t_end: float | None, log: bool) -> Figure
     from filippov.analysis.figures.style import PAGE_WIDTH, gather_legends, new_figure
 
     model, states = plan.model, plan.model.states[:_MOST_SERIES]
-    plan = _leading_start(plan, verdict)
-    t_end = t_end or _span(plan, verdict)
-    # Where the solution is a polynomial, one step would go from event to event with nothing to draw between.
-    orbit = _orbit(plan.with_settings({"dt": plan.solver.dt or t_end / _FEWEST_POINTS}), t_end)
+    orbit = orbit_to_draw(start_reaching(plan, verdict, verdict_of), verdict, t_end)
     if orbit.message:
         print(f"warning: {orbit.message}", file=sys.stderr)
     figure = new_figure((PAGE_WIDTH, max(3.9, 1.2 + 0.8 * len(states))))
@@ -142,8 +133,7 @@ def draw(plan: Plan, verdict: Verdict, t_end: float | None, log: bool) -> Figure
     figure.align_ylabels(series)
     if len(states) > 1:
         ax = figure.add_subplot(grid[:, 1], projection="3d" if len(states) > 2 else None)
-        period, end = verdict["period"], orbit.t[-1]
-        plot_phase_portrait(orbit, ax=ax, transient=end - period if end > 2 * period else None)
+        plot_phase_portrait(orbit, ax=ax, transient=transient_of(orbit, verdict))
     gather_legends(figure)
     changed = {name: value for name, value in orbit.parameters.items() if value != model.parameters[name]}
     cell = ", ".join(filter(None, [plain(model.name), values_label(changed, model)]))
@@ -162,14 +152,14 @@ def _span(plan: Plan, verdict: Verdict) -> float:
     """Long enough for the orbit to settle, and short enough that its laps can be told apart."""
     decided, period = verdict["t_decided"], verdict["period"]
     decided = decided if decided > 0 else 0.0
-    rates = [-rate for rate in verdict["lyapunov"] if -math.inf < rate < -1e-7]
-    settling = 6 / min(rates) if rates else 0.0
+    rates = [-rate for rate in verdict["lyapunov"] if -math.inf < rate < -_NEUTRAL]
+    settling = _SETTLING / min(rates) if rates else 0.0
     if period > 0:
-        return min(max(decided, settling) + 4 * period, _MOST_LAPS * period)
+        return min(max(decided, settling) + _SETTLED_LAPS * period, _MOST_LAPS * period)
     resting = verdict["attractor"].endswith("equilibrium")
-    span = (max(1.2 * decided, settling) if resting else decided) or 1.0
+    span = (max(_ROOM * decided, settling) if resting else decided) or 1.0
     if verdict["attractor"] == "failed":
-        return 1.01 * span
+        return _PAST_FAILURE * span
     probe = _orbit(plan.with_settings({"max_steps": min(plan.solver.max_steps, 2 * _MOST_POINTS)}), span)
     states = np.array([probe[name] for name in plan.model.states])
     last = min(len(probe.t) - 1, _MOST_POINTS)
@@ -177,7 +167,7 @@ def _span(plan: Plan, verdict: Verdict) -> float:
         sizes = np.abs(states).max(axis=0)
         last = int(next(iter(np.flatnonzero(sizes[:last] > _ESCAPED * (sizes[0] or 1))), last))
     elif resting:
-        away = np.abs(states - states[:, -1:]) > 2e-3 * np.ptp(states, axis=1, keepdims=True)
+        away = np.abs(states - states[:, -1:]) > _SETTLED * np.ptp(states, axis=1, keepdims=True)
         if (moving := np.flatnonzero(away.any(axis=0))).size:
-            return 1.2 * float(probe.t[min(moving[-1] + 1, last)])
+            return _ROOM * float(probe.t[min(moving[-1] + 1, last)])
     return float(probe.t[last]) or span

@@ -1,0 +1,47 @@
+"""The cell that the options of `filippov orbit` name."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from filippov.analysis.coexistence import starting_points
+from filippov.engine.errors import InputError
+from filippov.engine.model import load_model
+from filippov.functions import open_scan
+from filippov.scans.files import adjusted, is_scan
+from filippov.scans.plan import Plan
+from filippov.scans.results.datasets import cell_plan
+from filippov.scans.store.disk import as_path
+from filippov.scans.store.reader import is_result
+
+
+def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -> Plan:
+    """The cell of a result, or a model's own; either with `values` in place of its own."""
+    axes: list[str] = []
+    if is_result(as_path(source)):
+        scan = open_scan(source)
+        axes = json.loads(scan.attrs["axes"])
+        if twice := at.keys() & values.keys():
+            raise InputError(f"{min(twice)} is given twice, with --at and with --set")
+        plan = cell_plan(scan, {name: value for name, value in values.items() if name in axes} | dict(at))
+    elif is_scan(source):
+        raise InputError(f"{source} is a scan that has yet to be run; name its result, or its model")
+    elif at:
+        raise InputError(f"--at picks a cell of a result, and {source} is none; give values with --set")
+    else:
+        plan = Plan(load_model(source))
+    model, starts = plan.model, (*plan.model.states, *plan.model.relays)
+    tables: tuple[dict[str, Any], ...] = ({}, {}, {"measure": "attractor", "t_end": None, "refine": False})
+    settings = [key for key in (*dict(plan.solver), *dict(plan.analysis)) if key not in tables[2]]
+    for given, value in values.items():
+        name = model.resolve(given, (*model.parameters, *starts, *settings), "--set")
+        tables[0 if name in model.parameters else 1 if name in starts else 2][name] = value
+    plan = adjusted(plan, None, *tables)
+    if plan.analysis.starts is None:
+        return plan
+    # As in a scan, an axis over an initial value takes the place of each start's own.
+    held = {name: value for name, value in plan.initial.items() if name in (*axes, *tables[1])}
+    listed = [start | held for start in starting_points(model, plan.analysis)]
+    return plan.with_settings({"starts": listed, "box": None})

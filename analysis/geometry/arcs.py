@@ -262,6 +262,8 @@ def curves_of(fields: Fields) -> dict[int, Curve]:
     fields.require_autonomous()
     if len(model.states) != 2:
         raise InputError(f"segments need a model with two states, and {model.name} has {len(model.states)}")
+    if not fields.has_finite_curves:
+        raise InputError(f"{model.name} jumps at every step of a floor or a table: too many curves to cut")
     if len(fields.switching) > MAX_CURVES:
         raise InputError(f"{model.name} has too many switching curves to cut: the limit is {MAX_CURVES}")
     return {index: Curve(fields, index) for index in fields.slidable}

@@ -25,7 +25,8 @@ class Standing(IntEnum):
 
 
 def _has_segments(model: Model) -> bool:
-    return len(model.states) == 2 and bool(fields_of(model).slidable)
+    fields = fields_of(model)
+    return len(model.states) == 2 and bool(fields.slidable) and fields.has_finite_curves
 
 
 def geometry_variables(model: Model) -> tuple[Variable, ...]:

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from filippov.engine.model.system import Choose, Step
+from filippov.engine.model.system import Choose, Floor, Step, atan2
 
 _FUNCTIONS: dict[type, Callable[..., Any]] = {
     Choose: lambda flag, a, b: np.where(flag > 0.5, a, b),
     Step: lambda level: np.where(level > 0, 1.0, 0.0),
+    Floor: np.floor,
+    atan2: np.arctan2,
     sp.asin: np.arcsin,
     sp.acos: np.arccos,
     sp.atan: np.arctan,

@@ -14,6 +14,7 @@ from filippov.analysis.geometry.evaluator import Evaluator
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs
 from filippov.engine.model import Model
+from filippov.engine.model.jumps import side_at_a_point
 from filippov.engine.model.system import System, derivative
 
 Twins = tuple[tuple[int, int, bool], ...]  # two surfaces that coincide, and whether their sides agree
@@ -29,6 +30,7 @@ class Fields:
         surfaces = system.surfaces
         self.field = self.evaluator(system.field)
         self.levels = self.evaluator(surface.level for surface in surfaces)
+        self._sides = self.evaluator(map(side_at_a_point, surfaces))
         self.switches = self.evaluator(value for _, value in system.switches)
         self.normals = self.evaluator(derivative(s.level, y) for s in surfaces for y in system.states)
         self.hysteresis = Evaluator(self.knowns, [surface.hysteresis for surface in surfaces])
@@ -39,6 +41,7 @@ class Fields:
         self.switching = [j for j in self.switching if all(j != later for _, later, _ in twins)]
         self.spatial = [j for j in self.switching if surfaces[j].level.has(*system.states)]
         self.slidable = [j for j in self.spatial if not surfaces[j].continuous]
+        self.has_finite_curves = not any(surfaces[j].has_many_sheets for j in self.spatial)
 
     def evaluator(self, expressions: Iterable[sp.Expr]) -> Evaluator:
         """To be called with the states, the sides and the knowns."""
@@ -64,7 +67,7 @@ class Fields:
         sides = np.zeros((len(self.system.sides), *states.shape[1:]))
         nested = sum(surface.level.has(*self.system.sides) for surface in self.system.surfaces)
         for _ in range(1 + nested):  # a level may depend on the sides of earlier surfaces
-            sides = (self.levels(states, sides, knowns) > 0).astype(float)
+            sides = self._sides(states, sides, knowns)
             for surface, side in fixed.items():
                 sides[surface] = side
         return sides
@@ -106,7 +109,7 @@ def _merged(system: System, twins: Twins) -> System:
     return replace(
         system,
         field=tuple(rate.xreplace(follows) for rate in system.field),
-        surfaces=tuple(replace(surface, level=surface.level.xreplace(follows)) for surface in surfaces),
+        surfaces=tuple(surface.xreplace(follows) for surface in surfaces),
         switches=tuple((name, value.xreplace(follows)) for name, value in system.switches),
     )
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 from numpy.typing import ArrayLike
 
 from filippov.analysis.geometry.fields import fields_of, parameter_column
@@ -37,6 +38,9 @@ class VectorField:
         self._fields = fields_of(model)
         self._knowns = np.r_[t, parameter_column(model, parameters)[:, 0]]
         system = model.system
+        self._levels = self._fields.evaluator(
+            s.level if s.steps_of is None else sp.sin(sp.pi * s.steps_of) for s in system.surfaces
+        )
         self.surfaces = tuple(
             SurfaceFacts(
                 surface.name or next((name for name, value in system.switches if value.has(side)), ""),
@@ -56,8 +60,11 @@ class VectorField:
         return self._fields.field(*self._point(states, fixed))
 
     def levels(self, states: Sequence[ArrayLike], fixed: Mapping[int, float] | None = None) -> np.ndarray:
-        """Each surface is where its level is 0, and its side is 1 where the level is above 0."""
-        return self._fields.levels(*self._point(states, fixed))
+        """Each surface is where its level is 0, and its side is 1 where the level is above 0.
+
+        That of a floor is 0 at its jumps alone, and so its sign is not its side.
+        """
+        return self._levels(*self._point(states, fixed))
 
     def switches(self, states: Sequence[ArrayLike], fixed: Mapping[int, float] | None = None) -> np.ndarray:
         return self._fields.switches(*self._point(states, fixed))[: len(self._fields.model.switches)]

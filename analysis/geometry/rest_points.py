@@ -143,12 +143,15 @@ class RestFinder:
         reach = np.abs(found.states) + 1e-3 * sizes
         slack = np.nan_to_num(_ON_SURFACE * sum(normals.swapaxes(0, 1) * reach[:, None]), posinf=0.0)
         held = np.isin(np.arange(m), fields.spatial)[:, None] & ~found.slides
-        outside = (held & (margins < -slack)).any(axis=0)
+        beyond = held & (margins < -slack)
+        outside = beyond.any(axis=0)
         touching = (held & ~(margins > slack)).any(axis=0)  # as is a point where a level is 0/0
         pseudo = found.slides.any(axis=0)
 
         rates = np.where(pseudo, self._blend(*point), fields.field(*point))
         exists = np.isfinite(rates).all(axis=0) & (widths >= 0).all(axis=0) & ~(pseudo & outside)
+        # Each of a floor's pieces is a field of its own, and they are too many to list the virtual roots of.
+        exists &= ~beyond[[j for j, s in enumerate(fields.system.surfaces) if s.has_many_sheets]].any(axis=0)
         jumps = (self._slopes(*point).reshape(n, n + m, count)[:, n:] != 0).any(axis=0)
         between = (np.abs(signs) < 1 - _ON_SURFACE) & (widths == 0) & jumps
         exists &= (between | ~found.slides).all(axis=0)

@@ -10,14 +10,15 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from filippov.engine.model.algebra import magnitude
+from filippov.engine.model.jumps import floor_on_side, side_at_a_point
 from filippov.engine.model.model import Model
 from filippov.engine.model.nodes import ARITHMETIC, reachable
 from filippov.engine.model.spelling import normal
-from filippov.engine.model.system import Choose, Step, System, derivative
+from filippov.engine.model.system import Choose, Floor, Step, System, derivative
 
 _LARGEST_SIMPLIFIED = 120  # operations; factoring more can take minutes
 _LONGEST_SHOWN = 400
-_OPERATIONS = {sp.Add: "sum", sp.Mul: "product", sp.Pow: "^", Step: "heaviside"}
+_OPERATIONS = {sp.Add: "sum", sp.Mul: "product", sp.Pow: "^", Step: "heaviside", Floor: "floor"}
 
 
 def describe(model: Model) -> str:
@@ -32,13 +33,18 @@ def describe(model: Model) -> str:
     section("Parameters", (f"{name} = {value:.12g}" for name, value in model.parameters.items()))
     section("States and initial values", (_state(model, i) for i in range(len(model.states))))
     section("Switches", _switches(model))
+    section("Functions", (f"{name} = {text(f'functions.{name}')}" for name in formulas.functions))
     section("Definitions", (f"{name} = {text(f'definitions.{name}')}" for name in formulas.definitions))
     section("Equations", (f"{name}' = {text(f'equations.{name}')}" for name in model.states))
     section("Outputs", (f"{name} = {text(f'outputs.{name}')}" for name in model.outputs))
     section("Resets", (_reset(model, name) for name in model.resets))
     section("Time", _forcing(model.system, writer))
     for index, surface in enumerate(model.system.surfaces):
-        if surface.jump is None and surface.level.has(*model.system.states):
+        if surface.steps_of is not None:
+            if surface.steps_of.has(*model.system.states):
+                title = f"Where {writer.text(surface.steps_of)} is a whole number"
+                section(title, ["the field jumps; orbits slide there if it points back from both sides"])
+        elif surface.jump is None and surface.level.has(*model.system.states):
             section(f"On the surface {writer.equation(surface.level)}", _sliding(model, index, writer))
     return "\n".join(lines)
 
@@ -51,6 +57,9 @@ def warnings(model: Model) -> list[str]:
     named = formulas.names_used()
     found += [
         f"the definition '{name}' is not used" for name in formulas.definitions if normal(name) not in named
+    ]
+    found += [
+        f"the function '{name}' is not used" for name in formulas.functions if name.split("(")[0] not in named
     ]
     for name, value in zip(model.states, system.initial, strict=True):
         start = _number(value, model)
@@ -104,7 +113,7 @@ def _point(model: Model, t: float, states: list[float]) -> dict[sp.Symbol, float
     system = model.system
     point = dict(zip(system.states, states, strict=True)) | {system.time: t}
     for side, surface in zip(system.sides, system.surfaces, strict=True):
-        point[side] = float(_number(surface.level, model, point) > 0)
+        point[side] = _number(side_at_a_point(surface), model, point)
     return point
 
 
@@ -148,7 +157,8 @@ def _reset(model: Model, name: str) -> str:
     reset, place = formulas.resets[name], f"resets.{name}"
     trigger = "every" if reset.periodic else "when"
     jumps = ", ".join(f"{state} becomes {formulas.text_at(f'{place}.set.{state}')}" for state in reset.values)
-    return f"{name}: {trigger} {formulas.text_at(f'{place}.{trigger}')}, {jumps}"
+    also = " (at the start too)" * reset.at_start
+    return f"{name}: {trigger} {formulas.text_at(f'{place}.{trigger}')}{also}, {jumps}"
 
 
 def _forcing(system: System, writer: _Writer) -> Iterable[str]:
@@ -285,6 +295,12 @@ class _Writer(StrPrinter):
     def _print_Choose(self, choice: Choose) -> str:
         flag, a, b = choice.args
         return f"({self._print(a)} if {self._print(flag)} else {self._print(b)})"
+
+    def _print_Floor(self, floor: Floor) -> str:
+        for side, surface in zip(self._system.sides, self._system.surfaces, strict=True):
+            if surface.steps_of is not None and floor == floor_on_side(surface.steps_of, side):
+                return f"floor({self._print(surface.steps_of)})"
+        return f"floor({self._print(floor.args[0])})"
 
     def _print_Step(self, step: Step) -> str:
         return f"({self._print(step.args[0])} > 0)"

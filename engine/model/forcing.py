@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from functools import cache
 from itertools import product as combinations
 
 import sympy as sp
 
 from filippov.engine.model.algebra import exact, magnitude
-from filippov.engine.model.system import Choose, Forcing, Step, System, derivative
+from filippov.engine.model.system import Choose, Floor, Forcing, Step, System, derivative
 
 _WAVES = (sp.sin, sp.cos, sp.tan)
 _MOST_SIDES = 6  # in one level that is searched for onsets, branch by branch
 _LARGEST_DENOMINATOR = 1000  # of a ratio of frequencies that counts as rational
+_SAME_NUMBER = 1e-14  # relative; a few roundings apart
 _TWO_PI = exact(2 * math.pi)
 
 
@@ -31,9 +33,7 @@ def find_forcing(system: System, given_period: sp.Expr | None) -> Forcing:
     if given_period is not None:
         return Forcing("periodic", given_period, onsets=onsets)
     waves = _waves(everything, system)
-    if everything.xreplace({wave: sp.Dummy() for wave in waves}).has(system.time) or any(
-        wave.args[0].has(*(other for other in waves if other != wave)) for wave in waves
-    ):
+    if not waves:
         return Forcing("aperiodic", onsets=onsets)
 
     first = next(iter(waves.values()))
@@ -77,15 +77,53 @@ def _quotient(rise: sp.Expr, slope: sp.Expr) -> sp.Expr:
     return Choose(Step(slope) + Step(-slope), rise / slope, 0)
 
 
-def _waves(expression: sp.Basic, system: System) -> dict[sp.Expr, sp.Expr]:
-    """Each sine, cosine or tangent whose argument is affine in t, with its angular frequency."""
-    waves = {}
-    for wave in sorted(expression.atoms(*_WAVES), key=sp.default_sort_key):
-        slope = derivative(wave.args[0], system.time)
-        steps_in_time = any(step.has(system.time) for step in wave.atoms(Step))
-        if slope != 0 and slope.free_symbols <= set(system.parameters) and not steps_in_time:
-            waves[wave] = 2 * slope if isinstance(wave, sp.tan) else slope
-    return waves
+class _Aperiodic(Exception):
+    pass
+
+
+def _waves(formulas: sp.Tuple, system: System) -> dict[sp.Expr, sp.Expr]:
+    """Each part that repeats in t, with its angular frequency. Empty unless t acts through those alone.
+
+    Every part is a multiple of t, its trend, plus something that repeats. Sines remove a trend and floors
+    keep it, so that it cancels in t - T*floor(t/T).
+    """
+    waves: dict[sp.Expr, sp.Expr] = {}
+    constants = set(system.parameters)
+
+    @cache
+    def trend(e: sp.Expr) -> sp.Expr:
+        if e.is_Atom:
+            return sp.Integer(e == system.time)
+        inner = [trend(arg) for arg in e.args]
+        if all(rate == 0 for rate in inner):
+            return sp.S.Zero
+        if e.is_Add:
+            return sp.S.Zero if _cancel(inner) else sp.Add(*inner)
+        if isinstance(e, _WAVES):
+            waves[e] = 2 * inner[0] if isinstance(e, sp.tan) else inner[0]
+            return sp.S.Zero
+        if isinstance(e, Floor):
+            waves[e] = _TWO_PI * inner[0]
+            return inner[0]
+        varying = [i for i, arg in enumerate(e.args) if not arg.free_symbols <= constants]
+        if e.is_Mul and len(varying) == 1:
+            return sp.Mul(*(inner[i] if i in varying else arg for i, arg in enumerate(e.args)))
+        if isinstance(e, Choose) and inner[0] == 0 and (0 not in varying or inner[1] == inner[2]):
+            return Choose(e.args[0], *inner[1:])
+        raise _Aperiodic
+
+    try:
+        repeats = all(trend(formula) == 0 for formula in formulas)
+    except _Aperiodic:
+        repeats = False
+    return {wave: waves[wave] for wave in sorted(waves, key=sp.default_sort_key)} if repeats else {}
+
+
+def _cancel(rates: list[sp.Expr]) -> bool:
+    """Whether they sum to 0, but for the rounding of numbers such as 1/3."""
+    first, *others = (rate for rate in rates if rate != 0)
+    ratio = sp.factor_terms(sp.Add(*others)) / sp.factor_terms(first)
+    return ratio.is_Number and math.isclose(ratio, -1, rel_tol=_SAME_NUMBER)
 
 
 def _rational(ratio: sp.Expr) -> sp.Expr | None:
@@ -96,7 +134,7 @@ def _rational(ratio: sp.Expr) -> sp.Expr | None:
     size = abs(float(ratio))
     fraction = Fraction(max(size, 1 / size)).limit_denominator(_LARGEST_DENOMINATOR)
     fraction = fraction if size >= 1 else 1 / fraction
-    return sp.Rational(fraction) if math.isclose(fraction, size, rel_tol=1e-14) else None
+    return sp.Rational(fraction) if math.isclose(fraction, size, rel_tol=_SAME_NUMBER) else None
 
 
 def _size(frequency: sp.Expr) -> sp.Expr:
@@ -109,7 +147,7 @@ def _repeats_halfway(
 ) -> bool:
     """Whether half the common period is a period too, as with sin(t)^2, sin(t)*cos(t) or abs(sin(t))."""
     odd = [wave for wave, count in turns.items() if count.is_odd]
-    if any(isinstance(wave, sp.tan) for wave in odd):
+    if not all(isinstance(w, sp.sin | sp.cos) for w in odd) or any(w.args[-1].has(*odd) for w in turns):
         return False
     shift = {wave: -wave for wave in odd}
     flipped = set()

@@ -25,8 +25,8 @@ class Model:
     """An ODE model that may switch. It cannot be changed once built.
 
     The keywords are the keys of a model file: ``equations`` and ``initial``, and optionally ``name``,
-    ``description``, ``positive``, ``parameters``, ``switches``, ``definitions``, ``outputs``, ``resets``,
-    ``forcing_period`` and ``labels``.
+    ``description``, ``positive``, ``parameters``, ``switches``, ``functions``, ``definitions``,
+    ``outputs``, ``resets``, ``forcing_period``, ``t_start``, ``t_end``, ``ignore_case`` and ``labels``.
 
     Examples
     --------
@@ -37,6 +37,9 @@ class Model:
     name: str
     description: str
     text: str  # TOML that rebuilds the model
+    t_start: float  # the span of an orbit for which none is given
+    t_end: float | None
+    ignore_case: bool  # of the names in axes and overrides
     _formulas: Formulas
 
     def __init__(self, /, **keys: Any) -> None:
@@ -62,6 +65,7 @@ class Model:
         vars(self).update(
             name=name, description=file.description, text=text, _formulas=Formulas(file, origin)
         )
+        vars(self).update(t_start=file.t_start, t_end=file.t_end, ignore_case=file.ignore_case)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -99,7 +103,7 @@ class Model:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of all but the name, the description, the labels and the parameters' values."""
+        """A hash of all but the name, the description, the labels and the default values."""
         return self._formulas.fingerprint()
 
     @cached_property
@@ -133,7 +137,8 @@ class Model:
         return hash(self.fingerprint)
 
     def _identity(self) -> tuple[object, ...]:
-        return self.fingerprint, self.name, self.description, self.parameters, self.labels
+        defaults = self.parameters, self.t_start, self.t_end, self.ignore_case
+        return self.fingerprint, self.name, self.description, self.labels, defaults
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model.from_text, (self.text,)

@@ -13,9 +13,19 @@ from filippov.engine.model.limits import MAX_DEPTH, MAX_DERIVATIVE_SIZE, MAX_EXP
 
 SMOOTH = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "atan", "sinh", "cosh", "asin", "acos")
 SWITCHING = ("sign", "abs", "min", "max", "heaviside")
-FUNCTIONS = (*SMOOTH, *SWITCHING)
+ROUNDING = ("floor", "ceil", "mod")
+RESERVED = (*SMOOTH, *SWITCHING)  # a model's own name hides any other function
+FUNCTIONS = (*RESERVED, *ROUNDING, "atan2", "log10", "ln")
 COMPARISONS = (">", ">=")  # a < b is stored as b > a
+_REPEATS = {"abs": 1, "min": 1, "max": 1, "mod": 1, "atan2": 1}  # further copies of the arguments
 _CONDITIONS = (*COMPARISONS, "==", "and", "or", "not", "heaviside", "switch", "indicator")
+# A number this near a whole one, for its size, counts as whole: 0.3/0.1 is 2.9999999999999996.
+NEARLY_WHOLE = 2.0**-50
+
+
+def _floor(value: float) -> float:
+    return value if value % 1 == 0 else math.floor(value + NEARLY_WHOLE * abs(value))
+
 
 ARITHMETIC: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in SMOOTH},
@@ -26,6 +36,11 @@ ARITHMETIC: dict[str, Callable[..., float]] = {
     "^": math.pow,
     "sign": lambda a: (a > 0) - (a < 0),
     "abs": abs,
+    "floor": _floor,
+    "ceil": lambda a: -_floor(-a),
+    "mod": lambda a, b: a - b * _floor(a / b),
+    "atan2": math.atan2,
+    "log10": math.log10,
     "min": min,
     "max": max,
     "heaviside": lambda a: a > 0,
@@ -55,6 +70,7 @@ class Node:
     value: float = field(default=math.nan, compare=False)  # of a number
     varies: bool = field(default=False, compare=False)  # changes along an orbit
     flows: bool = field(default=False, compare=False)  # changes between events too
+    moves: bool = field(default=False, compare=False)  # flows, and not just through states whose rate is 0
     is_condition: bool = field(default=False, compare=False)
     depth: int = field(default=0, compare=False)
     size: int = field(default=1, compare=False)
@@ -71,9 +87,11 @@ def number(value: float, is_condition: bool = False) -> Node:
     return Node(_key(repr(value + 0.0)), "number", value=value + 0.0, is_condition=is_condition)
 
 
-def leaf(op: str, name: str) -> Node:
-    moving = op != "parameter"
-    return Node(_key(f"{op} {name}"), op, text=name, varies=moving, flows=moving, derivative_size=moving)
+def leaf(op: str, name: str, *, still: bool = False) -> Node:
+    """A ``still`` state is changed by resets alone."""
+    varies = op != "parameter"
+    key, moves = _key(f"{op} {name}"), varies and not still
+    return Node(key, op, text=name, varies=varies, flows=varies, moves=moves, derivative_size=varies)
 
 
 def operation(op: str, *args: Node, text: str = "") -> Node:
@@ -83,16 +101,18 @@ def operation(op: str, *args: Node, text: str = "") -> Node:
     _check_operands(op, args)
     size = 1 + sum(arg.size for arg in args)
     flowing = sum(arg.flows for arg in args)
+    is_stepped = is_condition or op in ("sign", "floor", "ceil")
     node = Node(
         _key(f"switch {text}" if op == "switch" else op, args),
         op,
         args,
         text,
         varies=any(arg.varies for arg in args),
-        flows=flowing > 0 and not is_condition and op != "sign",
+        flows=flowing > 0 and not is_stepped,
+        moves=any(arg.moves for arg in args) and not is_stepped,
         is_condition=is_condition,
         depth=max(arg.depth for arg in args) + (op not in ("negative", "indicator")),
-        size=size + (size if op in ("abs", "min", "max") else 0),  # these name their arguments twice
+        size=size + size * _REPEATS.get(op, 0),
         # The product and chain rules copy the operands, once for each that is not constant.
         derivative_size=sum(arg.derivative_size for arg in args)
         + (0 if op in ("sum", "negative") else flowing * size),
@@ -124,10 +144,13 @@ def _folded(op: str, values: list[float]) -> float:
 
 
 def _check_operands(op: str, args: tuple[Node, ...]) -> None:
-    if op == "/" and args[1].value == 0:
+    if op in ("/", "mod") and args[1].value == 0:
         raise InputError("it divides by zero")
-    if op == "==" and any(arg.flows for arg in args):
-        raise InputError("== and != hold only for an instant on a state or on t; compare with >, <, >= or <=")
+    if op == "==" and any(arg.moves for arg in args):
+        raise InputError(
+            "== and != hold only for an instant on a state or on t; compare with >, <, >= or <=. For static "
+            "friction write (mu_s if abs(v) < 1e-9 else mu_k)*sign(v), as under Friction in docs/recipes.md"
+        )
     if op == "^":
         base, exponent = args
         if abs(exponent.value) > MAX_EXPONENT:

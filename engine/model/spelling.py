@@ -12,6 +12,11 @@ def normal(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip()
 
 
+def own_spelling(name: str) -> str:
+    """A name as results and messages show it."""
+    return unicodedata.normalize("NFC", name).strip()
+
+
 def shortened(text: str, length: int = 60) -> str:
     """User text made fit for a message: one printable line of bounded length."""
     line = " ".join(text[: 4 * length].split())

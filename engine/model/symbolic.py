@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from filippov.engine.model import jumps
 from filippov.engine.model.algebra import (
     can_be_undefined,
     exact,
@@ -17,9 +18,9 @@ from filippov.engine.model.algebra import (
     terms_of,
 )
 from filippov.engine.model.forcing import find_forcing
-from filippov.engine.model.nodes import SMOOTH, Node
+from filippov.engine.model.nodes import ROUNDING, SMOOTH, Node, reachable
 from filippov.engine.model.reading.formulas import Formulas
-from filippov.engine.model.system import Choose, Forcing, Step, Surface, System
+from filippov.engine.model.system import Choose, Floor, Forcing, Step, Surface, System, atan2
 
 
 def build_system(formulas: Formulas) -> System:
@@ -59,6 +60,9 @@ class _Builder:
         self.unnamed: dict[str, sp.Expr] = {}
         self._shared: dict[int, dict[sp.Expr, float]] = {}  # surfaces that other comparisons may use too
         self._flags: set[sp.Expr] = set()  # expressions known to be 0 or 1
+        self._floors: dict[sp.Expr, sp.Expr] = {}  # by their arguments
+        still = (n.text for n in reachable(formulas.roots()) if n.op == "state" and not n.moves)
+        self._still = {self.states[name] for name in still}
         self._values: dict[tuple[Node, bool], sp.Expr] = {}
 
     def value(self, node: Node, events: bool = True) -> sp.Expr:
@@ -75,12 +79,15 @@ class _Builder:
         level = _level(*map(self.value, reset.when.args))
         new = {state: self.value(node, events=False) for state, node in reset.values.items()}
         jump = tuple(new.get(state, symbol) for state, symbol in self.states.items())
-        self._add(Surface(level, closed=reset.when.op == ">=", jump=jump, name=name))
+        self._add(Surface(level, closed=reset.when.op == ">=", jump=jump, name=name, at_start=reset.at_start))
 
     def _translate(self, node: Node, events: bool) -> sp.Expr:
         if node.op == "switch" and node.text in self.formulas.relays:
             return self._relay(node)
         args = [self.value(arg, events) for arg in node.args]
+        is_root = node.op == "sqrt" or (node.op == "^" and not args[1].is_Integer)
+        if is_root and (fault := self._sign_fault(node.args[0], events)) != 1:
+            args[0] = Choose(Step(fault), args[0], -args[0])
         match node.op:
             case "number":
                 return exact(node.value)
@@ -104,6 +111,12 @@ class _Builder:
                 return Choose(*args)
             case "switch":
                 return args[0]
+            case "log10":
+                return product(exact(1 / math.log(10)), function("log", args[0]))
+            case "atan2":
+                return self._angle(node, args[0], args[1], events)
+            case op if op in ROUNDING:
+                return self._rounded(node, args, events)
             case op if op in SMOOTH:
                 return function(op, args[0])
         return self._condition(node, args, events)
@@ -138,9 +151,47 @@ class _Builder:
             case _:
                 flag = self._side(a - b, events, continuous=True)
                 value = Choose(flag, a, b) if node.op == "max" else Choose(flag, b, a)
+        self._report(node, flag, events)
+        return value
+
+    def _report(self, node: Node, flag: sp.Expr, events: bool) -> None:
+        """Have the flag's changes listed among an orbit's events."""
         if events and not flag.free_symbols.isdisjoint(self.sides):
             self.unnamed.setdefault(node.text, flag)
+
+    def _rounded(self, node: Node, args: list[sp.Expr], events: bool) -> sp.Expr:
+        if node.op == "mod":
+            whole = self._floor(product(args[0], power(args[1], sp.S.NegativeOne)), events)
+            value = args[0] - product(args[1], whole)
+        else:
+            sign = sp.Integer(1 if node.op == "floor" else -1)
+            value = whole = sign * self._floor(sign * args[0], events)
+        self._report(node, jumps.parity(whole), events)
         return value
+
+    def _sign_fault(self, node: Node, events: bool) -> sp.Expr:
+        """-1 where rounding has left a remainder, that is a factor of the node, just past 0; else 1."""
+        if node.op == "mod":
+            return 1 - 2 * Step(-self.value(node, events) * self.value(node.args[1], events))
+        factors = node.args if node.op in ("product", "/") else ()
+        return sp.Mul(*(self._sign_fault(factor, events) for factor in factors))
+
+    def _floor(self, value: sp.Expr, events: bool) -> sp.Expr:
+        if not (events and self._moves(value)):
+            return jumps.floor_on_the_spot(value, self.time)
+        if value not in self._floors:
+            variables = {self.time, *self.states.values(), *self.sides}
+            level = jumps.floor_level(value, variables, timed=not value.has(*self.states.values()))
+            side = self._add(Surface(level, closed=True, steps_of=value))
+            self._floors[value] = jumps.floor_on_side(value, side)
+        return self._floors[value]
+
+    def _angle(self, node: Node, y: sp.Expr, x: sp.Expr, events: bool) -> sp.Expr:
+        if not events or not self._flows(y):
+            return atan2(y, x)
+        above = self._side(y, events, closed=True)
+        self._report(node, above, events)
+        return jumps.angle_on_side(y, x, above)
 
     def _product(self, *factors: sp.Expr) -> sp.Expr:
         """A switch that is off silences its cofactors, even where they are undefined."""
@@ -151,7 +202,15 @@ class _Builder:
             return whole
         return Choose(sp.Mul(*flags), product(*(part for part in parts if part not in flags)), 0)
 
+    def _moves(self, value: sp.Expr) -> bool:
+        """Whether it changes between events. A floor does not, nor does a state whose rate is 0."""
+        free = value.xreplace({whole: sp.Dummy() for whole in value.atoms(Floor)}).free_symbols
+        return not (free - self._still).isdisjoint((self.time, *self.states.values()))
+
     def _flows(self, level: sp.Expr) -> bool:
+        """Whether a comparison needs a surface. One on a still state has it, for relays and for events."""
+        if level.has(Floor):
+            return self._moves(level)
         return not level.free_symbols.isdisjoint((self.time, *self.states.values()))
 
     def _side(self, level: sp.Expr, events: bool, closed: bool = False, continuous: bool = False) -> sp.Expr:

@@ -6,7 +6,7 @@ The side ``u_j`` of surface ``j`` is only ever 0 or 1. Sliding blends whole fiel
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -36,6 +36,25 @@ class Step(sp.Function):
         return sp.Integer(0)
 
 
+class Floor(sp.Function):
+    """The greatest whole number that is not above the argument. In a System it changes only at events."""
+
+    @classmethod
+    def eval(cls, value: sp.Expr) -> sp.Expr | None:
+        return sp.floor(value) if value.is_Number else None
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return sp.Integer(0)
+
+
+class atan2(sp.Function):
+    """``atan2(y, x)`` as in C. SymPy's own rewrites itself with complex logarithms."""
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        y, x = self.args
+        return (x if argindex == 1 else -y) / (x**2 + y**2)
+
+
 @dataclass(frozen=True)
 class Surface:
     """The set ``level = 0``. Its side is 1 where ``level > 0``."""
@@ -47,6 +66,19 @@ class Surface:
     continuous: bool = False  # only abs, min or max use it, so nothing can slide on it
     jump: tuple[sp.Expr, ...] | None = None  # a reset's: every state's new value as the side turns 1
     name: str = ""  # of the reset or the relay that owns it
+    at_start: bool = False  # the reset fires too if the orbit starts past it
+    steps_of: sp.Expr | None = None  # the quantity whose whole values, and a point between each two, it marks
+
+    @property
+    def has_many_sheets(self) -> bool:
+        """Whether it stands for a whole family of surfaces, as the jumps of a floor are."""
+        return self.steps_of is not None
+
+    def xreplace(self, rule: dict[sp.Expr, sp.Expr]) -> Surface:
+        """With the replacements made in all its formulas."""
+        jump = self.jump and tuple(value.xreplace(rule) for value in self.jump)
+        steps_of = None if self.steps_of is None else self.steps_of.xreplace(rule)
+        return replace(self, level=self.level.xreplace(rule), jump=jump, steps_of=steps_of)
 
 
 @dataclass(frozen=True)
@@ -86,7 +118,8 @@ def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
 
     def of(e: sp.Expr) -> sp.Expr:
         if e not in known:
-            known[e] = sp.S.Zero if e.is_Atom or isinstance(e, Step) else rule(e, [of(a) for a in e.args])
+            is_flat = e.is_Atom or isinstance(e, Step | Floor)
+            known[e] = sp.S.Zero if is_flat else rule(e, [of(a) for a in e.args])
         return known[e]
 
     def rule(e: sp.Expr, inner: list[sp.Expr]) -> sp.Expr:
@@ -101,6 +134,6 @@ def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
             return through_base + (e * sp.log(e.base) * inner[1] if inner[1] != 0 else 0)
         if isinstance(e, Choose):
             return Choose(e.args[0], inner[1], inner[2])
-        return e.fdiff() * inner[0]
+        return sp.Add(*(e.fdiff(i) * d for i, d in enumerate(inner, 1) if d != 0))
 
     return of(expression)

@@ -26,7 +26,9 @@ class Decoded(NamedTuple):
     guess: str = ""  # how it was read, if the bytes leave that open
 
 
-def read_text(path: str | os.PathLike[str], most_bytes: int = MAX_FILE_BYTES) -> Decoded:
+def read_text(
+    path: str | os.PathLike[str], most_bytes: int = MAX_FILE_BYTES, *, warn: bool = True
+) -> Decoded:
     """The text of a file. A UserWarning says so if its encoding had to be guessed."""
     try:
         with Path(path).expanduser().open("rb") as file:
@@ -42,7 +44,7 @@ def read_text(path: str | os.PathLike[str], most_bytes: int = MAX_FILE_BYTES) ->
         decoded = None
     if decoded is None or "\0" in decoded.text.rstrip("\0") or decoded.text.startswith("{\\rtf"):
         raise InputError(f"{path}: this is not a plain text file; save it as plain text in UTF-8")
-    if decoded.guess:
+    if decoded.guess and warn:
         row = _first_stray_row(raw)
         line = shortened(re.split("\r\n|\r|\n", decoded.text, maxsplit=row + 1)[row])
         warnings.warn(
@@ -65,7 +67,7 @@ def _decoded(raw: bytes) -> Decoded:
         return Decoded(text)
     sound = len(text) - len(text.encode("ascii", "ignore")) - strays
     if sound < strays and not raw.startswith(codecs.BOM_UTF8):
-        return Decoded(raw.decode("cp1252"), "Windows-1252")
+        return Decoded(raw.decode("cp1252", "replace"), "Windows-1252")
     mended = _STRAY.sub(lambda s: s[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text)
     return Decoded(mended, "UTF-8 with stray bytes of Windows-1252")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_NAME_LENGTH
-from filippov.engine.model.nodes import FUNCTIONS
+from filippov.engine.model.nodes import RESERVED
 from filippov.engine.model.reading.tokens import KEYWORDS, tokenize
 from filippov.engine.model.spelling import normal
 
@@ -27,7 +27,7 @@ def check_name(name: str) -> None:
     plain = normal(name)
     if len(name) > MAX_NAME_LENGTH:
         raise InputError(f"the name is too long: the limit is {MAX_NAME_LENGTH} characters")
-    if plain in ("t", "pi", *FUNCTIONS, *KEYWORDS):
+    if plain in ("t", "pi", *RESERVED, *KEYWORDS):
         meaning = {"t": "the time", "pi": "3.14159..."}.get(plain, "part of the formula language")
         raise InputError(f"'{plain}' is {meaning}; choose another name, such as {plain}_1")
     if not plain.isidentifier() or plain.startswith("__") or [t.text for t in tokenize(name)] != [plain]:

@@ -9,20 +9,19 @@ from __future__ import annotations
 import ast
 import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_DEPTH
-from filippov.engine.model.nodes import FUNCTIONS, Node, number, operation
+from filippov.engine.model.nodes import FUNCTIONS, RESERVED, Node, number, operation
 from filippov.engine.model.reading.tokens import Token, tokenize, written
 from filippov.engine.model.spelling import shortened, suggestion
 
 _TOO_DEEP = f"it is nested too deeply: the limit is {MAX_DEPTH} levels"
 _OTHER_DIALECTS = {
-    "ln": "log(x)",
-    "log10": "log(x)/log(10)",
     "log2": "log(x)/log(2)",
     "pow": "x^y",
     "power": "x^y",
@@ -31,28 +30,56 @@ _OTHER_DIALECTS = {
     "H": "heaviside(x)",
     "ifelse": "a if condition else b",
     "where": "a if condition else b",
-    "mod": "a season as sin(2*pi*t/T) > 0",
+    "fmod": "mod(a, b)",
+    "rem": "mod(a, b)",
+    "round": "floor(x + 0.5)",
+    "int": "floor(x)",
+    "ceiling": "ceil(x)",
+    "arctan2": "atan2(y, x)",
 }
+_DELAYS = ("delay", "lag", "lagvalue", "past")
 
 
-def parse(tokens: tuple[Token, ...], lookup: Callable[[str], Node], *, condition: bool = False) -> Node:
-    """The tokens' value, or their ``condition``. ``lookup`` gives a name's node or raises InputError."""
+class Function(NamedTuple):
+    """One that a model defines. ``apply`` takes the arguments, and the call as it was typed."""
+
+    arity: int
+    apply: Callable[[tuple[Node, ...], str], Node]
+
+
+class Names(NamedTuple):
+    meanings: Mapping[str, Node | Function]
+    unknown: Callable[[str], str]  # the message for a name that has none
+
+
+def parse(
+    tokens: tuple[Token, ...],
+    names: Names,
+    *,
+    condition: bool = False,
+    within: str | None = None,
+) -> Node:
+    """The tokens' value, or their ``condition``.
+
+    A function's body is parsed ``within`` the text of a call, and may be a value or a condition.
+    """
     _check_neighbours(tokens)
-    return _Parser(tokens, lookup).parse(condition)
+    return _Parser(tokens, names, within).parse(condition)
 
 
 def constant(text: str) -> float:
     """The value of a number or of plain arithmetic, such as "8/3" or "2*pi"."""
-
-    def lookup(name: str) -> Node:
-        raise InputError(f'"{shortened(text)}" is not a finite number')
-
-    return parse(tokenize(text), lookup).value
+    refusal = f'"{shortened(text)}" is not a finite number'
+    return parse(tokenize(text), Names({}, lambda _: refusal)).value
 
 
 def _check_neighbours(tokens: tuple[Token, ...]) -> None:
     """Name the slips that Python would only call invalid syntax, or would read in another way."""
-    for left, right in pairwise(tokens):
+    for left, right in pairwise((*tokens, Token("sign", ")"))):
+        # Python would read "5% - x" as the remainder of 5 by -x.
+        is_attached = left.text == "%" and not left.spaced and right.spaced
+        if left.text == "%" and (right.text in ("*", "/", ")", ",") or (is_attached and right.text in "+-")):
+            raise InputError("% is the remainder, as in t % 24; write a percentage as a fraction")
         if left.ends_value and (right.kind != "sign" or (right.text == "(" and left.kind != "name")):
             a, b = shortened(left.text), shortened(right.text)
             fix = f"{a}({b})" if a in FUNCTIONS else f"{a}*{b}"
@@ -77,9 +104,10 @@ def _powered_function(tokens: tuple[Token, ...]) -> str | None:
 
 
 class _Parser:
-    def __init__(self, tokens: tuple[Token, ...], lookup: Callable[[str], Node]) -> None:
+    def __init__(self, tokens: tuple[Token, ...], names: Names, within: str | None) -> None:
+        self.within = within
         self.tokens = tokens
-        self.lookup = lookup
+        self.names = names
         words = [f"v{i}" if t.kind != "sign" else t.text.replace("^", "**") for i, t in enumerate(tokens)]
         self.source = " ".join(words)
         self.columns = [0, *accumulate(len(word) + 1 for word in words)]
@@ -87,6 +115,8 @@ class _Parser:
     def parse(self, condition: bool) -> Node:
         try:
             tree = ast.parse(self.source, mode="eval").body
+            if self.within is not None:
+                return self.build(tree)
             return self.condition(tree) if condition else self.value(tree)
         except SyntaxError as error:
             raise InputError(self.syntax_message(error)) from None
@@ -110,12 +140,16 @@ class _Parser:
     def text(self, tree: ast.expr) -> str:
         return written(self.span(tree))
 
+    def label(self, text: str) -> str:
+        """The name of an unnamed switch, which tells the calls of a function apart."""
+        return f"{text} in {shortened(self.within, 200)}" if self.within else text
+
     def value(self, tree: ast.expr) -> Node:
         return self.as_value(self.build(tree), tree)
 
     def as_value(self, node: Node, tree: ast.expr) -> Node:
         if node.op in (">", ">=", "==", "and", "or", "not"):
-            return operation("indicator", node, text=self.text(tree))
+            return operation("indicator", node, text=self.label(self.text(tree)))
         return node
 
     def condition(self, tree: ast.expr) -> Node:
@@ -133,6 +167,9 @@ class _Parser:
                 return self.sum(tree)
             case ast.BinOp(op=ast.Mult() | ast.Div()):
                 return self.product(tree)
+            case ast.BinOp(op=ast.Mod()):
+                text = self.label(self.text(tree))
+                return operation("mod", self.value(tree.left), self.value(tree.right), text=text)
             case ast.BinOp(op=ast.Pow()):
                 return operation("^", self.value(tree.left), self.value(tree.right))
             case ast.UnaryOp(op=ast.UAdd()):
@@ -159,9 +196,16 @@ class _Parser:
     def atom(self, token: Token) -> Node:
         if token.kind == "number":
             return number(float(token.text))
-        if token.text in FUNCTIONS:
-            raise InputError(f"'{token.text}' is a function; write {token.text}(...)")
-        return number(math.pi) if token.text == "pi" else self.lookup(token.text)
+        name = token.text
+        if name == "pi":
+            return number(math.pi)
+        meaning = self.names.meanings.get(name)
+        if meaning is None and name not in FUNCTIONS:
+            raise InputError(self.names.unknown(name))
+        if not isinstance(meaning, Node):
+            also = ", or add it to [parameters]" if meaning is None and name not in RESERVED else ""
+            raise InputError(f"'{name}' is a function; write {name}(...){also}")
+        return meaning
 
     def chain(self, tree: ast.expr, plain: type, inverse: type) -> list[tuple[bool, Node]]:
         """The operands of a + b - c, or of a*b/c, each with whether it is inverted."""
@@ -183,29 +227,43 @@ class _Parser:
 
     def call(self, tree: ast.Call) -> Node:
         name = self.span(tree.func)[0].text
-        if name not in FUNCTIONS:
-            raise InputError(f"'{shortened(name)}' is not a function; {self.call_advice(name)}")
+        own = self.names.meanings.get(name)
+        if isinstance(own, Node) or (own is None and name not in FUNCTIONS):
+            raise InputError(self.call_advice(name, own, tree))
         many = name in ("min", "max")
-        if len(tree.args) > 1 + many:
+        arity = own.arity if own else 2 if many or name in ("mod", "atan2") else 1
+        if len(tree.args) > arity:
             self.refuse_decimal_comma(tree)
-        if (len(tree.args) < 2) if many else (len(tree.args) != 1):
-            raise InputError(f"{name} takes {'two or more arguments' if many else 'one argument'}")
+        if len(tree.args) < arity or (len(tree.args) > arity and not many):
+            count = {1: "one argument", 2: "two arguments"}.get(arity, f"{arity} arguments")
+            raise InputError(f"{name} takes {'two or more arguments' if many else count}")
         first, *rest = map(self.value, tree.args)
+        if own:
+            return own.apply((first, *rest), self.label(self.text(tree)))
         if not many:
-            return operation(name, first, text=self.text(tree))
-        for count, arg in enumerate(rest, 2):
-            text = f"{name}({', '.join(map(self.text, tree.args[:count]))})"
-            first = operation(name, first, arg, text=text)
+            return operation("log" if name == "ln" else name, first, *rest, text=self.label(self.text(tree)))
+        for count_so_far, arg in enumerate(rest, 2):
+            text = f"{name}({', '.join(map(self.text, tree.args[:count_so_far]))})"
+            first = operation(name, first, arg, text=self.label(text))
         return first
 
-    def call_advice(self, name: str) -> str:
-        try:
-            self.lookup(name)
-        except InputError:
+    def call_advice(self, name: str, own: Node | None, tree: ast.Call) -> str:
+        words = [token.text for token in self.span(tree)[2:-1]]
+        shifts_time = own is not None and own.varies and words[:2] in (["t", "-"], ["t", "+"])
+        if shifts_time or (own is None and name in _DELAYS):
             return (
-                f"write {_OTHER_DIALECTS[name]}" if name in _OTHER_DIALECTS else suggestion(name, FUNCTIONS)
+                f'"{shortened(self.text(tree))}" is a delay, and delay equations are not supported; a chain '
+                "of n further states, each following the last at the rate n/delay, approximates one"
+                + (f". To multiply, write {name}*(...)" if own else "")
             )
-        return f"to multiply, write {name}*(...); for its value, just {name}"
+        if own is None:
+            known = [*(k for k, v in self.names.meanings.items() if isinstance(v, Function)), *FUNCTIONS]
+            fix = f"write {_OTHER_DIALECTS[name]}" if name in _OTHER_DIALECTS else suggestion(name, known)
+        elif name in FUNCTIONS:
+            fix = f"the model's own '{name}' hides the function, so rename that, or write {name}*(...)"
+        else:
+            fix = f"to multiply, write {name}*(...); for its value, just {name}"
+        return f"'{shortened(name)}' is not a function; {fix}"
 
     def refuse_decimal_comma(self, tree: ast.expr) -> None:
         tokens = self.span(tree)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
 
 from filippov.engine.errors import InputError
-from filippov.engine.model.reading.validation import to_number
+from filippov.engine.model.reading.validation import Number, to_number
 
 # Keys typed below a [table] line land in that table, where they would be taken for names.
 _TOP_LEVEL_KEYS = ("name", "description", "positive", "forcing_period")
@@ -66,6 +66,7 @@ class ResetTable(_Table):
     when: Formula | None = None
     every: Formula | None = None
     set: dict[str, Formula]
+    at_start: bool = False
 
     @model_validator(mode="after")
     def _one_trigger(self) -> Self:
@@ -81,14 +82,24 @@ class ModelFile(_Table):
     description: str = ""
     positive: list[str] = []
     forcing_period: Formula | None = None
+    t_start: Number = 0.0
+    t_end: Number | None = None
+    ignore_case: bool = False
     parameters: dict[str, Annotated[float, BeforeValidator(_parameter)]] = {}
     initial: dict[str, Formula] = {}
     switches: dict[str, SwitchTable] = {}
+    functions: dict[str, Formula] = {}
     definitions: dict[str, Formula] = {}
     equations: dict[str, Formula]
     outputs: dict[str, Formula] = {}
     resets: dict[str, ResetTable] = {}
     labels: dict[str, str] = {}
+
+    @model_validator(mode="after")
+    def _span_runs_forward(self) -> Self:
+        if self.t_end is not None and self.t_end < self.t_start:
+            raise ValueError(f"t_end: {self.t_end:g} is before t_start = {self.t_start:g}")
+        return self
 
     @field_validator("positive", mode="before")
     @classmethod

@@ -28,7 +28,7 @@ _TOKEN = re.compile(
       | (?P<sign>\*\*|//|<=|>=|==|!=|=>|=<|\S)""",
     re.VERBOSE,
 )
-_SIGNS = {"+", "-", "*", "/", "^", "(", ")", ",", "<", ">", "<=", ">=", "==", "!="}
+_SIGNS = {"+", "-", "*", "/", "%", "^", "(", ")", ",", "<", ">", "<=", ">=", "==", "!="}
 _ADVICE = {
     "=": "give only the right-hand side of an equation, and compare with >, <, >= or <=",
     "=>": "write >=",
@@ -38,8 +38,7 @@ _ADVICE = {
     "!": "write 'not'",
     "~": "write 'not'",
     "?": "write 'a if condition else b'",
-    "%": 'for a season write a condition such as "sin(2*pi*t/T) > 0"; for a percentage, a fraction',
-    "//": "divide with /",
+    "//": "divide with /, or write floor(a/b)",
     ".": "a model has no attributes, and multiplies with *",
     "√": "write sqrt(...)",
     "'": "a derivative cannot be used; write its formula, or name that under [definitions]",

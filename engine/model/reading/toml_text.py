@@ -146,6 +146,8 @@ def _likely_fix(line: str, cause: str) -> str:
         return 'a quote is not closed; text over several lines goes between """ and """'
     if primed := re.fullmatch(r"(\w+)['’′]|d(\w+)/dt", key):
         return f'name the state alone, as in {primed[1] or primed[2]} = "..."'
+    if equals and re.fullmatch(r"\w+\s*\([\w\s,]*\)", key):
+        return f'a function goes under [functions], in quotes: "{shortened(key)}" = "..."'
     if not equals and not key.startswith("["):
         return "write name = value, or start a comment with #"
     if equals and not value:

@@ -151,3 +151,12 @@ def test_bad_input():
         fp.equilibria(model_of({"x": "cos(t) - x"}))
     with pytest.raises(fp.InputError, match="too many switching surfaces"):
         fp.equilibria(model_of({f"x{i}": f"-sign(x{i})" for i in range(12)}))
+
+
+def test_a_floor_has_equilibria_in_its_pieces_and_on_its_jumps():
+    model = model_of({"x": "a - x - floor(x)", "y": "-y"}, parameters={"a": 4.5})
+    for a, kind, x in ((4.5, "regular", 2.5), (5.5, "pseudo", 3), (-0.5, "pseudo", 0)):
+        [point] = fp.equilibria(model, {"a": a})
+        assert (point.kind, point.state["x"], point.stable) == (kind, pytest.approx(x), True)
+    with pytest.raises(fp.InputError, match="too many curves"):
+        fp.sliding_geometry(model)

@@ -27,6 +27,7 @@ def number(system, expression):
         ("1 < x < 2", 2),
         ("(a > b) + sign(a) + min(a, b)", 0),
         ("abs(abs(x) - 1)", 2),
+        ("t % a + floor(t/a) + (floor(t/a) > 3) + floor(a) + mod(floor(t/a), 7)", 1),
     ],
 )
 def test_a_surface_is_made_once_however_it_is_written(formula, count):
@@ -67,6 +68,19 @@ def test_relays_and_resets_keep_their_own_surfaces():
         ("sign(sin(t))", 2 * math.pi),
         ("sin(2*pi*t/b) > 0.5", 3),
         ("sin(2*pi*t)*(t > 3)", 1),
+        ("sin(t + sin(t))", 2 * math.pi),
+        ("t % b < 1", 3),
+        ("mod(t - a, -b)^2*x", 3),
+        ("t - (a + b)*floor(t/(a + b))", 5),
+        ("t - 2*(a + b)*ceil(t/(2*(a + b)))", 10),
+        ("t - (1/3)*floor(3*t)", 1 / 3),
+        ("mod(floor(t/b), 7) < 5", 21),
+        ("floor(t/b) % 2", 6),
+        ("floor(mod(t, 365)/30)", 365),
+        ("(t % 24 < 8)*sin(2*pi*t/168)", 168),
+        ("t % 4 + t % 6", 12),
+        ("cos(pi*floor(t/b))", 6),
+        ("floor(2*sin(a*t))", math.pi),
     ],
 )
 def test_an_evident_period_is_the_least(formula, period):
@@ -86,6 +100,12 @@ def test_an_evident_period_is_the_least(formula, period):
         ("exp(-t)", "aperiodic", []),
         ("sin(t^2)", "aperiodic", []),
         ("sin(x*t)", "aperiodic", []),
+        ("t % a + t % b", "sinusoids", []),
+        ("floor(t)", "aperiodic", []),
+        ("t - 2*floor(t)", "aperiodic", []),
+        ("t^2 % 1", "aperiodic", []),
+        ("t % x", "aperiodic", []),
+        ("x % 1 + floor(a)", "none", []),
     ],
 )
 def test_other_kinds_of_time_dependence(formula, kind, onsets):

@@ -30,6 +30,13 @@ from filippov.engine.model.describe import describe, warnings
         ("1 if x > y else 2 if t < 1 else 3", 2),
         ("sqrt(x - y) if x > y else 0", 0),
         ("(x > y)*log(x - y)", 0),
+        ("ln(x) + log10(500*x)", math.log(2) + 3),
+        ("floor(x) + 10*floor(-t) + 100*ceil(y) + 1000*ceil(t)", 1292),
+        ("floor(x + 1) + floor(y/7 - 3/7) + floor(log10(500*x))", 6),
+        ("mod(-x, y) + 10*(x % -y) + 100*(7 % y*x)", 191),
+        ("-t % x", 1.5),
+        ("floor(49*floor(y)/49/3) + (mod(floor(y), 2) == 1)", 2),
+        ("atan2(y, -x) + atan2(-y, -x) + atan2(x - 2, -y)", math.pi),
         ("exp(900.5 - 450*x)", math.exp(0.5)),
     ],
 )
@@ -42,6 +49,18 @@ def test_a_formula_means_what_it_says(formula, expected):
 )
 def test_any_name_is_a_plain_parameter(name):
     assert value_of(f"{name}^2*x", **{name: 3}) == 18
+
+
+@pytest.mark.parametrize("name", ["floor", "ceil", "mod", "atan2", "log10", "ln"])
+def test_a_name_hides_a_function_that_came_later(name):
+    assert value_of(f"{name}*x", **{name: 3}) == 6
+    assert model_of({name: f"-{name}"}).states == (name,)
+    with pytest.raises(InputError, match="hides the function"):
+        value_of(f"{name}(x)", **{name: 3})
+
+
+def test_a_quotient_that_is_whole_but_for_rounding_counts_as_whole():
+    assert value_of("floor(a/b) + floor(0.3/0.1) + ceil(c)", a=0.3, b=0.1, c=1e-300) == 7
 
 
 @pytest.mark.parametrize(
@@ -61,7 +80,16 @@ def test_any_name_is_a_plain_parameter(name):
         ("x == 1", "only for an instant"),
         ("1 if x else 0", '"x > 0"'),
         ("x > 0 && x < 1", "write 'and'"),
-        ("ln(x)", "write log(x)"),
+        ("pow(x, 2)", "write x^y"),
+        ("5%*x", "write a percentage as a fraction"),
+        ("5% - x", "write a percentage as a fraction"),
+        ("x % 0", "divides by zero"),
+        ("mod(x)", "mod takes two arguments"),
+        ("floor*x", "or add it to [parameters]"),
+        ("-x(t - rate)", '"x(t - rate)" is a delay'),
+        ("delay(x, 2)", "is a delay"),
+        ("x(t)", "for its value, just x"),
+        ("0 if x == 0 else 1", "docs/recipes.md"),
         ("e^x", "write exp(...)"),
         ("exp(-x", "')' is missing"),
         ("x +", "ends with '+'"),
@@ -94,6 +122,9 @@ UNARY = {
     "-{}": operator.neg,
     "{}^2": lambda a: a * a,
     "abs({})": abs,
+    "floor({} + 0.01234)": lambda a: math.floor(a + 0.01234),
+    "ceil({} + 0.01234)": lambda a: math.ceil(a + 0.01234),
+    "({} + 0.01234) % -0.7": lambda a: (a + 0.01234) % -0.7,
     "sin({})": math.sin,
     "tanh({})": math.tanh,
     "sqrt(1 + {}**2)": lambda a: math.hypot(1, a),
@@ -104,6 +135,7 @@ BINARY = {
     "{} − {}": operator.sub,
     "{}*{}": operator.mul,
     "{}/(2 + cos({}))": lambda a, b: a / (2 + math.cos(b)),
+    "atan2({} + 0.01234, {})": lambda a, b: math.atan2(a + 0.01234, b),
     "min({}, {})": min,
     "max({}, {})": max,
     "{} if {} > 0.01234 else y": lambda a, b: a if b > 0.01234 else POINT["y"],
@@ -133,6 +165,7 @@ def test_random_formulas_agree_with_python(formula):
 
 
 WORDS = "x x a t 0 1 2.5 1e300 + - * / ^ ( ) ( ) , > <= == if else and or not exp( log( sqrt( abs( max( sign("
+WORDS += " % mod( floor( ceil( atan2( log10("
 
 
 @settings(seeded, max_examples=400)

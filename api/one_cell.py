@@ -6,7 +6,7 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +35,15 @@ _SETTLED_LAPS = 4
 _NEUTRAL = 1e-7  # an exponent this small is the zero of a cycle
 _ROOM = 1.2  # times the time to come to rest, so that the rest shows
 _PAST_FAILURE = 1.01  # times the time of a failure, so that the orbit reaches it
+
+
+def with_held_starts(plan: Plan, names: Container[str]) -> Plan:
+    """These initial values take the place of each start's own, as an axis over them does in a scan."""
+    if plan.analysis.starts is None:
+        return plan
+    held = {name: value for name, value in plan.initial.items() if name in names}
+    listed = [start | held for start in starting_points(plan.model, plan.analysis)]
+    return plan.with_settings({"starts": listed, "box": None})
 
 
 def start_reaching(plan: Plan, wanted: Verdict, judge: Callable[[Plan], Verdict]) -> Plan:
@@ -98,20 +107,25 @@ def as_lines(verdict: Verdict) -> dict[str, str]:
     return {name: line for name, line in lines.items() if line}
 
 
-def orbit_to_draw(plan: Plan, verdict: Verdict, t_end: float | None = None) -> Orbit:
-    """By default until the attractor shows."""
-    t_end = t_end or _span(plan, verdict)
+def orbit_to_draw(
+    plan: Plan, verdict: Verdict, t_end: float | None = None, most_steps: int | None = None
+) -> Orbit:
+    """By default until the attractor shows, or for as long as a plain integration ran."""
+    plan = plan.with_settings({"max_steps": min(plan.solver.max_steps, most_steps or plan.solver.max_steps)})
+    t_end = t_end or (_span(plan, verdict) if "attractor" in verdict else plan.analysis.t_end or 1.0)
     # Where the solution is a polynomial, one step would go from event to event with nothing to draw between.
     return _orbit(plan.with_settings({"dt": plan.solver.dt or t_end / _FEWEST_POINTS}), t_end)
 
 
 def transient_of(orbit: Orbit, verdict: Verdict) -> float | None:
     """The time at which the last lap of a cycle begins."""
-    period, end = verdict["period"], orbit.t[-1]
+    period, end = verdict.get("period", math.nan), orbit.t[-1]
     return end - period if end > 2 * period else None
 
 
-def draw(plan: Plan, verdict: Verdict, t_end: float | None, log: bool) -> Figure:
+def draw(
+    plan: Plan, verdict: Verdict, t_end: float | None, log: bool, most_steps: int | None = None
+) -> Figure:
     """The states against time, beside the phase portrait."""
     from filippov.analysis.figures.labels import plain, values_label, words
     from filippov.analysis.figures.portrait import plot_phase_portrait
@@ -119,7 +133,7 @@ def draw(plan: Plan, verdict: Verdict, t_end: float | None, log: bool) -> Figure
     from filippov.analysis.figures.style import PAGE_WIDTH, gather_legends, new_figure
 
     model, states = plan.model, plan.model.states[:_MOST_SERIES]
-    orbit = orbit_to_draw(start_reaching(plan, verdict, verdict_of), verdict, t_end)
+    orbit = orbit_to_draw(start_reaching(plan, verdict, verdict_of), verdict, t_end, most_steps)
     if orbit.message:
         print(f"warning: {orbit.message}", file=sys.stderr)
     figure = new_figure((PAGE_WIDTH, max(3.9, 1.2 + 0.8 * len(states))))
@@ -137,7 +151,7 @@ def draw(plan: Plan, verdict: Verdict, t_end: float | None, log: bool) -> Figure
     gather_legends(figure)
     changed = {name: value for name, value in orbit.parameters.items() if value != model.parameters[name]}
     cell = ", ".join(filter(None, [plain(model.name), values_label(changed, model)]))
-    figure.suptitle(f"{cell}: {words(verdict['attractor'])}", wrap=True)
+    figure.suptitle(f"{cell}: {words(next(iter(verdict.values())))}", wrap=True)
     return figure
 
 

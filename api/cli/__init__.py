@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from filippov.cli import commands, figure_commands
+from filippov.cli import commands, figure_commands, view
 from filippov.engine.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -27,6 +27,7 @@ app = typer.Typer(
 app.command()(commands.run)
 app.command()(figure_commands.plot)
 app.command()(figure_commands.orbit)
+app.command()(view.view)
 app.command()(commands.show)
 app.command()(commands.export)
 app.command("list")(commands.list_builtins)

@@ -6,10 +6,10 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from filippov.analysis.coexistence import starting_points
 from filippov.engine.errors import InputError
 from filippov.engine.model import load_model
 from filippov.functions import open_scan
+from filippov.one_cell import with_held_starts
 from filippov.scans.files import adjusted, is_scan
 from filippov.scans.plan import Plan
 from filippov.scans.results.datasets import cell_plan
@@ -38,10 +38,4 @@ def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -
     for given, value in values.items():
         name = model.resolve(given, (*model.parameters, *starts, *settings), "--set")
         tables[0 if name in model.parameters else 1 if name in starts else 2][name] = value
-    plan = adjusted(plan, None, *tables)
-    if plan.analysis.starts is None:
-        return plan
-    # As in a scan, an axis over an initial value takes the place of each start's own.
-    held = {name: value for name, value in plan.initial.items() if name in (*axes, *tables[1])}
-    listed = [start | held for start in starting_points(model, plan.analysis)]
-    return plan.with_settings({"starts": listed, "box": None})
+    return with_held_starts(adjusted(plan, None, *tables), [*axes, *tables[1]])

@@ -1,0 +1,164 @@
+"""What a click shows, in the order in which it is ready: verdict, series, portrait, other attractors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from filippov import one_cell
+from filippov.analysis.coexistence import starting_points
+from filippov.analysis.figures.labels import words
+from filippov.analysis.figures.portrait import plot_phase_portrait
+from filippov.analysis.figures.series import plot_time_series
+from filippov.analysis.figures.style import LINE_COLOURS
+from filippov.engine.errors import InputError
+from filippov.engine.simulate import Orbit
+from filippov.one_cell import Verdict
+from filippov.scans.execution.progress import Progress
+from filippov.scans.execution.running import run_in_memory
+from filippov.scans.files import adjusted
+from filippov.scans.plan import Plan
+from filippov.scans.results import datasets
+from filippov.viewer.frames import Cancellable
+from filippov.viewer.sketch import Key, Sketch, sketch
+from filippov.viewer.tasks import Request
+from filippov.viewer.text import number, readable
+
+MOST_SERIES = 3
+_TRIED_STARTS = 16  # where the scan has none of its own
+_OTHERS_COLOURS = ("#cc79a7", "#e69f00", "#3b1f70", LINE_COLOURS[5])  # none is that of a nullcline
+MOST_STEPS = 100_000  # of a drawn orbit, which cannot be cancelled
+_MARGIN = 0.07  # of the portrait, around other attractors
+
+
+@dataclass(frozen=True)
+class Report:
+    plan: Plan
+    verdict: Verdict
+    series: Sequence[Sketch] = ()
+    portrait: Sketch | None = None
+    note: str = ""  # on the orbit, and on other attractors
+    final: bool = False
+
+
+def plan_of_cell(plan: Plan, place: Mapping[str, float]) -> Plan:
+    """``place`` has a value for each axis that has several."""
+    values = {axis.name: place.get(axis.name, float(axis.values[0])) for axis in plan.axes}
+    states = {name: values.pop(name) for name in list(values) if name in plan.model.states}
+    cell = replace(
+        plan, axes=(), parameters={**plan.parameters, **values}, initial={**plan.initial, **states}
+    )
+    return one_cell.with_held_starts(cell, states)
+
+
+def inspect(plan: Plan, names: Sequence[str], request: Request) -> Iterator[Report]:
+    """``names`` are the states to draw, of which the portrait takes the first two."""
+
+    def judge(plan: Plan) -> Verdict:
+        found = run_in_memory(plan, Cancellable(request, 1), Progress(False))
+        return one_cell.read_verdict(datasets.in_memory(plan.layout, *found))
+
+    verdict = judge(plan)
+    yield (report := Report(plan, verdict))
+    orbit = _orbit(one_cell.start_reaching(plan, verdict, judge), verdict)
+    series = [sketch(partial(_draw_series, orbit=orbit, name=name)) for name in names[:MOST_SERIES]]
+    yield (report := replace(report, series=series, note=orbit.message and f"{orbit.message}."))
+    portrait = None
+    if len(names) > 1 and len(orbit.t):
+        transient = one_cell.transient_of(orbit, verdict)
+        portrait = partial(plot_phase_portrait, orbit, names[:2], transient=transient)
+        yield (report := replace(report, portrait=sketch(lambda ax: portrait(ax=ax))))
+    if "attractor" not in verdict:
+        yield replace(report, final=True)
+        return
+    try:
+        searched = plan if plan.analysis.starts else _with_starts(plan)
+    except InputError:  # the model has no start of its own to draw others around
+        yield replace(report, final=True)
+        return
+    found = verdict if searched is plan else judge(searched)
+    others = _others(found, verdict, plan.model.states)
+    report = replace(report, note=f"{report.note} {_summary(searched, found, others)}".strip(), final=True)
+    drawn = [other for other in others if other["attractor"] != "unbounded"][: len(_OTHERS_COLOURS)]
+    if drawn and portrait and report.portrait:
+        curves = [_attractor(searched, other, names[:2], judge) for other in drawn]
+        limits = _around(report.portrait.limits, np.hstack(curves))
+        wider = sketch(lambda ax: portrait(ax=ax, limits=dict(zip(names, limits, strict=False))))
+        for other, curve, colour in zip(drawn, curves, _OTHERS_COLOURS, strict=False):
+            _add_attractor(wider, f"coexisting {_described(other)}", curve, colour)
+        report = replace(report, portrait=wider)
+    yield report
+
+
+def _orbit(plan: Plan, verdict: Verdict) -> Orbit:
+    return one_cell.orbit_to_draw(plan, verdict, most_steps=MOST_STEPS)
+
+
+def _draw_series(ax: Axes, orbit: Orbit, name: str) -> None:
+    plot_time_series(orbit, name, ax=ax)
+
+
+def _with_starts(plan: Plan) -> Plan:
+    """The cell's own start comes first, so that it stands for its attractor."""
+    drawn = starting_points(plan.model, plan.with_settings({"starts": _TRIED_STARTS}).analysis)
+    return adjusted(plan, settings={"starts": [{}, *drawn], "geometry": False})
+
+
+def _others(found: Verdict, own: Verdict, states: Sequence[str]) -> list[Verdict]:
+    prefix, same = "coexisting_", ["attractor", *(f"{state}_final" for state in states)]
+    each = {name.removeprefix(prefix): values for name, values in found.items() if name.startswith(prefix)}
+    attractors = [dict(zip(each, values, strict=True)) for values in zip(*each.values(), strict=True)]
+    reached = (other for other in attractors if other["attractor"] != "not_run")
+    return [other for other in reached if any(str(other[name]) != str(own[name]) for name in same)]
+
+
+def _described(verdict: Verdict) -> str:
+    period = "" if math.isnan(verdict["period"]) else f" of period {number(verdict['period'], 4)}"
+    return readable(words(verdict["attractor"])) + period
+
+
+def _summary(plan: Plan, found: Verdict, others: list[Verdict]) -> str:
+    count = len(starting_points(plan.model, plan.analysis))
+    doubtful = round(found["undecided_share"] * count)
+    rest = f"; {doubtful} undecided or failed." if doubtful else "."
+    if not others:
+        return f"{count} starts reach no other attractor{rest}"
+    kinds = list(dict.fromkeys(readable(words(other["attractor"])) for other in others))
+    return f"{count} starts reach {len(others)} more: {', '.join(kinds)}{rest}"
+
+
+def _attractor(plan: Plan, verdict: Verdict, names: Sequence[str], judge: Any) -> np.ndarray:
+    """Its points, with a row for each name."""
+    if verdict["attractor"].endswith("equilibrium"):
+        return np.array([[verdict[f"{name}_final"]] for name in names])
+    orbit = _orbit(one_cell.start_reaching(plan, verdict, judge), verdict)
+    settled = orbit.t >= (one_cell.transient_of(orbit, verdict) or orbit.t[-1] / 2)
+    points = np.array([orbit[name][settled] for name in names])
+    jumps = np.flatnonzero((np.diff(orbit.t[settled]) == 0) & np.diff(points).any(axis=0))
+    return np.insert(points, jumps + 1, np.nan, axis=1)
+
+
+def _around(limits: Sequence[tuple[float, float]], points: np.ndarray) -> list[tuple[float, float]]:
+    wider = []
+    for (low, high), least, most in zip(limits, np.nanmin(points, 1), np.nanmax(points, 1), strict=True):
+        margin = _MARGIN * (max(high, most) - min(low, least))
+        wider.append((least - margin if least < low else low, most + margin if most > high else high))
+    return wider
+
+
+def _add_attractor(portrait: Sketch, label: str, points: np.ndarray, colour: str) -> None:
+    place = {"x": points[0], "y": points[1]}
+    if points.shape[1] == 1:  # a ring around the equilibrium's own mark
+        mark = {"marker": "circle", "size": 15.0, "fill": colour, "edge": colour}
+        portrait.marks.insert(0, mark | place)
+        portrait.keys.append(Key(label, mark=mark))
+    else:
+        line = {"colour": colour, "width": 1.8, "dashes": []}
+        portrait.lines.append(line | place)
+        portrait.keys.append(Key(label, line=line))

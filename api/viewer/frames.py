@@ -1,0 +1,144 @@
+"""The cells of a view as they arrive: read from the result, or computed coarse to fine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from time import monotonic
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from filippov.analysis.figures.section import Section
+from filippov.scans.execution.progress import Progress
+from filippov.scans.execution.running import run_in_memory
+from filippov.scans.execution.threads import Threads
+from filippov.scans.execution.tiles import Job
+from filippov.scans.layout import Columns, Layout
+from filippov.scans.plan import Plan
+from filippov.scans.results import datasets
+from filippov.viewer.source import Source
+from filippov.viewer.tasks import Request
+from filippov.viewer.views import Selection, View, plan_to_compute, selected, stored_selection
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FRAME_SECONDS = 0.3  # between the pictures of a computation
+_LOOK_SECONDS = 1.0  # between looks at a running scan, at least
+_IDLE_RATIO = 4  # of the time between pictures to the time that one took, at least
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    plan: Plan  # has just these cells
+    layout: Layout
+    cells: xr.Dataset
+    shown: tuple[str, ...]  # the axes across and up; any other has one value
+    status: str
+    final: bool
+
+    def section(self, entries: Mapping[str, int] | None = None) -> Section:
+        fixed = {a.name: float(a.values[0]) for a in self.plan.axes if a.name not in self.shown}
+        cells, verdict = self.cells.isel(dict.fromkeys(fixed, 0)), self.layout.fields[0].name
+        return Section(cells, self.plan.model, verdict, self.shown, fixed, dict(entries or {}))
+
+
+Show = Callable[[Frame], None]
+
+
+class Cancellable:
+    """Threads that give up their cells once the request is cancelled."""
+
+    def __init__(self, request: Request, count: int | None = None) -> None:
+        self.request, self.count = request, count
+
+    def run(self, job: Job, tick: Callable[[int], None]) -> None:
+        def checked(done: int) -> None:
+            self.request.check()
+            tick(done)
+
+        self.request.check()
+        Threads(self.count).run(job, checked)
+
+
+def show_view(source: Source, view: View, request: Request, show: Show) -> None:
+    """Call ``show`` with ever better frames, until the last or until the request is cancelled."""
+    if (selection := stored_selection(source, view)) is None:
+        _compute(plan_to_compute(source, view), tuple(axis.name for axis in source.shown), request, show)
+        return
+    seen = None
+    while True:
+        started = monotonic()
+        source.refresh()
+        if seen != (seen := (source.stored, source.share_stored())):
+            show(frame := _stored_frame(source, selection))
+            if frame.final:
+                return
+        request.check(max(_LOOK_SECONDS, _IDLE_RATIO * (monotonic() - started)))
+
+
+def _stored_frame(source: Source, selection: Selection) -> Frame:
+    stored = source.stored
+    assert stored
+    plan = selected(source.plan, selection)
+    shown = tuple(axis.name for axis in source.shown)
+    size = _size(plan, shown)
+    if stored.journal and stored.file:
+        status = "The undecided cells are being retried; following the scan."
+    elif stored.journal:
+        status = f"The scan is {math.floor(100 * source.share_stored())}% done; following it."
+    elif size == (whole := _size(source.plan, shown)):
+        status = f"{size} stored cells."
+    else:
+        status = f"{size} of the {whole} stored cells."
+    cells = datasets.lazy(stored).isel(selection)
+    return Frame(plan, replace(stored.layout, axes=plan.axes), cells, shown, status, not stored.journal)
+
+
+def _size(plan: Plan, shown: tuple[str, ...]) -> str:
+    return " × ".join(str(len(axis)) for axis in plan.axes if axis.name in shown)
+
+
+def _compute(plan: Plan, shown: tuple[str, ...], request: Request, show: Show) -> None:
+    size = _size(plan, shown)
+
+    def show_part(grid: Columns, done: int) -> None:
+        status = f"Computing {size} cells: {100 * done // plan.size}%."
+        status = status if done < plan.size else f"Computed {size} cells; finding the curves."
+        show(Frame(plan, plan.layout, datasets.in_memory(plan.layout, grid, []), shown, status, False))
+
+    found = run_in_memory(plan, _Watched(request, show_part), Progress(False))
+    cells = datasets.in_memory(plan.layout, *found)
+    show(Frame(plan, plan.layout, cells, shown, f"Computed {size} cells.", True))
+
+
+class _Watched(Cancellable):
+    """Shows the first job, which is the grid, while it runs. Later jobs refine boundaries."""
+
+    def __init__(self, request: Request, show: Callable[[Columns, int], None]) -> None:
+        super().__init__(request)
+        self._show, self._first = show, True
+
+    def run(self, job: Job, tick: Callable[[int], None]) -> None:
+        if not self._first:
+            return super().run(job, tick)
+        self._first = False
+        grid = {field.name: field.blank(job.count) for field in job.plan.layout.fields}
+        shown, due = 0, 0.0
+
+        def store(cells: np.ndarray, found: Columns) -> None:
+            job.store(cells, found)
+            for name in reversed(grid):  # the verdict last, since it marks a cell as run
+                grid[name][cells] = found[name]
+
+        def watch(done: int) -> None:
+            nonlocal shown, due
+            ends = done == job.count
+            if done > shown and (job.plan.refines if ends else monotonic() >= due):
+                started = monotonic()
+                self._show(grid, done)
+                shown, due = done, monotonic() + max(_FRAME_SECONDS, _IDLE_RATIO * (monotonic() - started))
+
+        super().run(replace(job, store=store, timed=True), watch)

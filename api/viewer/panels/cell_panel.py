@@ -1,0 +1,124 @@
+"""The clicked cell: its verdict, its orbit and its numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from bokeh.layouts import column, row
+from bokeh.models import Range1d, TabPanel, Tabs
+from bokeh.models.widgets.inputs import Select
+
+from filippov.analysis.figures.labels import symbol, words
+from filippov.engine.model import Model
+from filippov.one_cell import as_lines
+from filippov.viewer.cell import MOST_SERIES, Report
+from filippov.viewer.panels import markup
+from filippov.viewer.panels.canvas import Canvas
+from filippov.viewer.sketch import Sketch
+from filippov.viewer.text import number, readable
+
+WIDTH = 440
+_SERIES_HEIGHT = 150  # of all the series together, without the axis of time
+_AXIS_HEIGHT = 36
+
+
+class CellPanel:
+    def __init__(self, model: Model, on_states: Callable[[], None]) -> None:
+        self.report: Report | None = None
+        self._model = model
+        self._place: Mapping[str, str] = {}
+        self._drawn: list[object] = [None, None]
+        self._verdict = markup.block("cell", markup.span("quiet", "Click a cell of the map."), height=58)
+        self._verdict.styles = {"overflow-y": "auto"}
+        count, time = min(len(model.states), MOST_SERIES), Range1d(start=0, end=1)
+        look = {"min_border_left": 58, "min_border_right": 12, "min_border_top": 4}
+        self._series = []
+        for place in range(1, count + 1):
+            height = _SERIES_HEIGHT // count + _AXIS_HEIGHT * (place == count)
+            canvas = Canvas("series", x_range=time, height=height, sizing_mode="stretch_width", **look)
+            canvas.plot.xaxis.visible = place == count
+            canvas.plot.yaxis.ticker.desired_num_ticks = 3
+            for tool in canvas.plot.tools:
+                tool.dimensions = "width"
+            self._series.append(canvas)
+        self._portrait = Canvas("portrait", sizing_mode="stretch_both", min_height=180, **look)
+        self._portrait.plot.visible = len(model.states) > 1
+        states: Any = list(model.states)
+        self._choices = [
+            Select(options=states, value=state, width=110, margin=(0, 5), css_classes=["state"])
+            for state in (model.states[:2] if len(model.states) > 2 else ())
+        ]
+        for choice in self._choices:
+            choice.on_change("value", lambda attr, old, new: on_states())
+        caption = markup.block("caption", markup.span("quiet", "Portrait across and up"), margin=(7, 5))
+        choosing = [row(caption, *self._choices, sizing_mode="stretch_width")] if self._choices else []
+        self._legend = markup.block("orbit-legend", height=72, styles={"overflow-y": "auto"})
+        self._numbers = markup.block("numbers", sizing_mode="stretch_both", styles={"overflow-y": "auto"})
+        plots = [canvas.plot for canvas in self._series]
+        orbit = column(*plots, *choosing, self._portrait.plot, self._legend, sizing_mode="stretch_both")
+        tabs = [TabPanel(child=orbit, title="Orbit"), TabPanel(child=self._numbers, title="Numbers")]
+        self.layout = column(
+            self._verdict,
+            Tabs(tabs=tabs, sizing_mode="stretch_both"),
+            width=WIDTH,
+            sizing_mode="stretch_height",
+        )
+        self._label()
+
+    @property
+    def states(self) -> list[str]:
+        """Those of the portrait first."""
+        return list(dict.fromkeys([*(str(choice.value) for choice in self._choices), *self._model.states]))
+
+    def _label(self) -> None:
+        names = [readable(symbol(state, self._model)) for state in self.states]
+        for canvas, name in zip(self._series, names, strict=False):
+            canvas.label("t", name)
+        self._portrait.label(*[*names, None][:2])
+
+    def wait(self, place: Mapping[str, str]) -> None:
+        self.report, self._place = None, place
+        self.say(markup.span("verdict quiet", "computing…"))
+
+    def say(self, heading: str, details: str = "") -> None:
+        self._verdict.text = markup.one_line(heading + markup.values(self._place)) + details
+
+    def show(self, report: Report) -> None:
+        verdict, lines = report.verdict, as_lines(report.verdict)
+        kind = readable(words(next(iter(verdict.values()))))
+        if kind == "equilibrium" and "equilibrium_type" in lines:
+            kind += f", {lines['equilibrium_type']}"
+        chief = {"period": verdict.get("period"), "largest exponent": verdict.get("lyapunov", [None])[0]}
+        details = markup.values({k: number(v) for k, v in chief.items() if v is not None and v == v})
+        details += markup.span("value", lines.get("reason", "").partition(": ")[2])
+        self.say(markup.span("verdict", kind), f"<div>{details}</div>{markup.span('quiet', report.note)}")
+        given = {**report.plan.model.parameters, **report.plan.parameters}
+        given |= {f"initial {name}": value for name, value in report.plan.initial.items()}
+        self._numbers.text = (
+            markup.table(lines) + "<br>" + markup.table({k: repr(v) for k, v in given.items()})
+        )
+        self.report = report
+        if report.series or report.final:
+            self._draw(report)
+
+    def clear(self) -> None:
+        for canvas in (*self._series, self._portrait):
+            canvas.draw(Sketch())
+        self._legend.text = self._numbers.text = ""
+        self._drawn = [None, None]
+
+    def _draw(self, report: Report) -> None:
+        self._label()
+        if report.series is not self._drawn[0]:
+            for canvas, sketch in zip(self._series, report.series, strict=False):
+                canvas.draw(sketch)
+                canvas.frame(*sketch.limits)
+        if report.portrait is not self._drawn[1]:
+            self._portrait.draw(report.portrait or Sketch())
+            if report.portrait:
+                self._portrait.frame(*report.portrait.limits)
+        self._drawn = [report.series, report.portrait]
+        if report.portrait or report.final:
+            sketches = [*report.series, *filter(None, [report.portrait])]
+            self._legend.text = markup.legend(key for sketch in sketches for key in sketch.keys)

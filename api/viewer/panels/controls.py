@@ -1,0 +1,215 @@
+"""The choice of variable, window, further axes and parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from bokeh.layouts import column, row
+from bokeh.models import InlineStyleSheet
+from bokeh.models.widgets.buttons import Button
+from bokeh.models.widgets.inputs import Checkbox, Select, TextInput
+from bokeh.models.widgets.sliders import Slider
+
+from filippov.engine.errors import InputError
+from filippov.engine.inputs import finite_number
+from filippov.engine.model.reading import to_number
+from filippov.scans.grid.axes import Axis
+from filippov.viewer.panels import markup
+from filippov.viewer.picture import Look
+from filippov.viewer.source import Source
+from filippov.viewer.text import number
+from filippov.viewer.views import SIDES, USUAL_SIDE, Window, first_values, is_log
+
+WIDTH = 215
+_LONGEST_NUMBER = 80  # characters
+_COMPACT = ".bk-input { min-height: 24px; padding: 0 6px; font-size: 12.5px; }"
+
+
+def _compact(**options: Any) -> dict[str, Any]:
+    sheets = [InlineStyleSheet(css=_COMPACT)]
+    return {"stylesheets": sheets, "margin": (1, 5), "sizing_mode": "stretch_width"} | options
+
+
+def _heading(text: str) -> Any:
+    return markup.block("heading", f"<h2>{text}</h2>", margin=(12, 5, 2, 5))
+
+
+def _numbered(name: str, count: int) -> Any:
+    return [(str(place), f"{name} {place + 1}") for place in range(count)]
+
+
+def _written(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+class _Fields:
+    """A name, fields for its numbers, and room for what is wrong with them."""
+
+    def __init__(self, name: str, kind: str, count: int, accept: Callable[[list[float]], None]) -> None:
+        self._accept, self._setting = accept, False
+        self._inputs = [TextInput(max_length=_LONGEST_NUMBER, **_compact()) for _ in range(count)]
+        for field in self._inputs:
+            field.on_change("value", lambda attr, old, new: self._read())
+        caption = markup.one_line(markup.span("name", name), name)
+        label = markup.block("label", caption, sizing_mode="fixed", width=42 if count > 1 else 72, height=20)
+        label.margin = (5, 0, 0, 5)
+        self._message = markup.block("message", visible=False)
+        fields = row(label, *self._inputs, sizing_mode="stretch_width")
+        self.layout = column(fields, self._message, sizing_mode="stretch_width", css_classes=[kind])
+
+    def set(self, *values: float) -> None:
+        self._setting = True
+        for field, value in zip(self._inputs, values, strict=True):
+            field.value = _written(value)
+        self._setting = False
+        self._message.visible = False
+
+    def _read(self) -> None:
+        if self._setting:
+            return
+        try:
+            texts = [field.value[:_LONGEST_NUMBER].strip() for field in self._inputs]
+            if not all(texts):
+                raise InputError("give a number")
+            self._accept([finite_number(to_number(text), "the value") for text in texts])
+        except InputError as error:
+            self._message.update(text=markup.span("error", str(error)), visible=True)
+        else:
+            self._message.visible = False
+
+
+class Controls:
+    def __init__(
+        self,
+        source: Source,
+        on_look: Callable[[], None],
+        on_values: Callable[[], None],
+        on_window: Callable[[Window], None],
+    ) -> None:
+        self._source, self._on_look, self._on_values, self._on_window = source, on_look, on_values, on_window
+        self._first = first_values(source)
+        self._values = dict(self._first)
+        self._fields = {field.name: field for field in (source.stored or source.plan).layout.fields}
+        parts = [_heading("Map of"), *self._look_widgets(), _heading("Window"), *self._window_widgets()]
+        if sliders := [self._slider(axis) for axis in source.further if len(axis) > 1]:
+            parts += [_heading("Further axes"), *(part for pair in sliders for part in pair)]
+        if source.plan.fixed_parameters:
+            parts += [_heading("Parameters"), *self._parameter_widgets()]
+        scrolling = {
+            "overflow-y": "auto",
+            "overflow-x": "hidden",
+            "background": "#f6f7f8",
+            "padding": "0 5px",
+        }
+        self.layout = column(*parts, width=WIDTH, sizing_mode="stretch_height", styles=scrolling)
+
+    @property
+    def look(self) -> Look:
+        field = self._fields.get(str(self._variable.value))
+        dims = dict(field.dims) if field else {}
+        entries = {dim: int(str(choice.value)) for dim, choice in self._entries.items() if dim in dims}
+        return Look(str(self._variable.value), self._log.active and self._log.visible, entries)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Those that the user has changed."""
+        return {name: value for name, value in self._values.items() if value != self._first[name]}
+
+    @property
+    def side(self) -> int:
+        return int(str(self._side.value)) if self._side.value in map(str, SIDES) else USUAL_SIDE
+
+    def _look_widgets(self) -> list[Any]:
+        model, names = self._source.plan.model, list(self._fields)
+        if len(self._source.shown) == 1 and names[0] == "attractor":
+            names[:0] = [name for name in (*model.states, *model.outputs) if name not in names]
+        options: Any = [
+            (name, name if name in self._fields else f"{name}, bifurcation diagram") for name in names
+        ]
+        self._variable = Select(options=options, value=names[0], css_classes=["variable"], **_compact())
+        self._log = Checkbox(label="logarithmic colours", margin=(4, 5, 0, 5), css_classes=["log"])
+        lengths = {dim: length for field in self._fields.values() for dim, length in field.dims}
+        self._entries = {
+            dim: Select(options=_numbered(dim, length), value="0", **_compact())
+            for dim, length in lengths.items()
+        }
+        for choice in (self._variable, *self._entries.values()):
+            choice.on_change("value", lambda attr, old, new: self._look_changed())
+        self._log.on_change("active", lambda attr, old, new: self._look_changed())
+        self._show_what_applies()
+        return [self._variable, *self._entries.values(), self._log]
+
+    def _show_what_applies(self) -> None:
+        field = self._fields.get(str(self._variable.value))
+        self._log.visible = len(self._source.shown) == 2 and not (field and field.flags)
+        for dim, choice in self._entries.items():
+            choice.visible = bool(field and dim in dict(field.dims))
+
+    def _look_changed(self) -> None:
+        self._show_what_applies()
+        self._on_look()
+
+    def _window_widgets(self) -> list[Any]:
+        self._ranges = {
+            a.name: _Fields(a.name, "range", 2, partial(self._set_range, a)) for a in self._source.shown
+        }
+        options: Any = [(str(side), f"compute {side} a side") for side in SIDES]
+        self._side = Select(options=options, value=str(USUAL_SIDE), css_classes=["side"], **_compact())
+        self._side.visible = len(self._ranges) == 2
+        self._side.on_change("value", lambda attr, old, new: self._on_values())
+        self.show_window(None)
+        return [*(fields.layout for fields in self._ranges.values()), self._side]
+
+    def show_window(self, window: Window | None) -> None:
+        whole = {a.name: (float(a.values.min()), float(a.values.max())) for a in self._source.shown}
+        self._window = dict(window or whole)
+        for name, fields in self._ranges.items():
+            fields.set(*self._window[name])
+
+    def _set_range(self, axis: Axis, ends: list[float]) -> None:
+        low, high = ends
+        if not low < high:
+            raise InputError("the first end must lie below the second")
+        if not np.isfinite(high - low):
+            raise InputError("the range is too wide")
+        if is_log(axis) and low <= 0:
+            raise InputError("the axis has a log scale, so its ends must be above 0")
+        self._on_window(self._window | {axis.name: (low, high)})
+
+    def _slider(self, axis: Axis) -> tuple[Any, Slider]:
+        """It moves along the axis's own values, however they are spaced."""
+        values, caption = np.sort(axis.values).tolist(), markup.block("further", margin=(2, 5, 0, 5))
+        slider = Slider(start=0, end=len(values) - 1, value=values.index(self._first[axis.name]), step=1)
+        slider.update(show_value=False, tooltips=False, sizing_mode="stretch_width", margin=(0, 14, 4, 12))
+
+        def show() -> None:
+            self._values[axis.name] = values[int(np.clip(round(slider.value), 0, len(values) - 1))]
+            caption.text = markup.values({axis.name: number(self._values[axis.name])})
+
+        slider.on_change("value", lambda attr, old, new: show(), lambda attr, old, new: self._on_values())
+        show()
+        return caption, slider
+
+    def _parameter_widgets(self) -> list[Any]:
+        self._parameters = {}
+        for name, value in self._source.plan.fixed_parameters.items():
+            self._parameters[name] = _Fields(name, "parameter", 1, partial(self._set_parameter, name))
+            self._parameters[name].set(value)
+        self._restore = Button(label="Restore the scan's values", disabled=True, sizing_mode="stretch_width")
+        self._restore.on_click(self._restore_parameters)
+        return [*(fields.layout for fields in self._parameters.values()), self._restore]
+
+    def _set_parameter(self, name: str, given: list[float]) -> None:
+        (self._values[name],) = given
+        self._restore.disabled = not self.values.keys() & self._parameters.keys()
+        self._on_values()
+
+    def _restore_parameters(self) -> None:
+        for name, fields in self._parameters.items():
+            self._values[name] = self._first[name]
+            fields.set(self._first[name])
+        self._restore.disabled = True
+        self._on_values()

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from filippov.engine.compiler.products import Factor, share_factors
-from filippov.engine.model.system import Choose, Step
+from filippov.engine.model.system import Choose, Floor, Step
 
 RECIPROCAL, PRODUCT = "1.0 / {}", "{} * {}"
 _LATENCY = {RECIPROCAL: 4, "sqrt({})": 5}  # in multiplications; 1 for the rest
@@ -23,7 +23,7 @@ _LARGEST_MULTIPLIED_POWER = 64
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    template: str  # Python source, with {} for each operand
+    template: str  # Python, as lanes/generated.py takes it, with {} for each operand
     operands: tuple[Operation, ...]
     constant: bool
     depth: int
@@ -92,7 +92,8 @@ class Graph:
             return self.apply("where({} > 0.5, {}, {})", *operands)
         if isinstance(e, Step):
             return self.apply("where({} > 0.0, 1.0, 0.0)", *operands)
-        return self.apply(f"{type(e).__name__}({{}})", *operands)
+        name = "floor" if isinstance(e, Floor) else type(e).__name__
+        return self.apply(f"{name}({', '.join(['{}'] * len(operands))})", *operands)
 
     def _parts(self, term: sp.Expr) -> tuple[int, list[sp.Expr]]:
         """A term's sign and its factors, with the constant ones as one."""

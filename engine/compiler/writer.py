@@ -1,4 +1,4 @@
-"""Turns a graph of operations into straight-line functions."""
+"""Turns a graph of operations into straight-line Python, which ``lanes/generated.py`` compiles."""
 
 from __future__ import annotations
 
@@ -8,12 +8,6 @@ from itertools import chain
 
 from filippov.engine.compiler.arithmetic import PRODUCT, RECIPROCAL, Operation
 from filippov.engine.limits import MAX_CONSTANTS
-
-_HEADER = """from math import inf, nan
-
-from filippov.engine.lanes import Floats, fma, inline, sqrt, where
-from filippov.engine.lanes.elementary import *
-"""
 
 
 class Writer:
@@ -77,8 +71,8 @@ class Writer:
             targets |= {f"p[{slot}]": constant for constant, slot in self.constants.items()}
         lines = self._statements(targets, hoist=name != "prepare")
         body = "".join(f"    {line}\n" for line in lines or ["pass"])
-        self.functions[name] = f"@inline\ndef {name}({arguments}, out: Floats) -> None:\n{body}"
+        self.functions[name] = f"def {name}({arguments}, out: Floats) -> None:\n{body}"
         return len(lines)
 
     def source(self) -> str:
-        return "\n\n".join([_HEADER, *self.functions.values()])
+        return "\n\n".join(self.functions.values())

@@ -1,16 +1,24 @@
-"""SIMD lanes, structures and linking for Numba. No other package touches LLVM."""
+"""SIMD lanes, structures, and their way to machine code. No other package touches Numba or LLVM."""
 
-from filippov.engine.lanes.linking import forget_registers, inline, routine, unroll_loops, unrolled
-from filippov.engine.lanes.structs import Array, Floats, Ints, Memory, Rows, Struct, address_of, lane_of
+from filippov.engine.lanes.intrinsics import (
+    address_of,
+    bits,
+    forget_registers,
+    lane_of,
+    lowest_bit,
+    unroll_loops,
+    unrolled,
+)
+from filippov.engine.lanes.linking import inline, routine
+from filippov.engine.lanes.structs import Array, Floats, Ints, Memory, Rows, Struct
 from filippov.engine.lanes.vector import (
     Lanes,
     Mask,
-    bits,
     floor,
     fma,
+    gather,
     greater,
     lesser,
-    lowest_bit,
     rough_inverse_sixteenth_root,
     sqrt,
     where,
@@ -30,6 +38,7 @@ __all__ = [
     "floor",
     "fma",
     "forget_registers",
+    "gather",
     "greater",
     "inline",
     "lane_of",

@@ -9,11 +9,11 @@ from llvmlite import binding
 from filippov.engine.errors import InputError
 
 
-def _features() -> set[str]:
+def _features() -> dict[str, bool]:
     try:
-        return {name for name, present in binding.get_host_cpu_features().items() if present}
+        return dict(sorted(binding.get_host_cpu_features().items()))
     except RuntimeError:  # LLVM cannot read the features of some hosts
-        return set()
+        return {}
 
 
 def register_width(features: set[str]) -> int:
@@ -28,7 +28,9 @@ def _requested_width() -> int | None:
     return int(text) if text else None
 
 
-FEATURES = _features()
+CACHE_LINE = 64  # bytes
+FEATURES = {name for name, present in _features().items() if present}
+FEATURE_FLAGS = ",".join(("+" if present else "-") + name for name, present in _features().items())
 NAME = binding.get_host_cpu_name()
 REQUESTED_WIDTH = _requested_width()
 

@@ -33,6 +33,8 @@ _ATANH_SERIES = np.array([2 / k for k in range(21, 0, -2)])
 _SINE_SERIES = np.array([(-1) ** (k // 2) / math.factorial(k) for k in range(21, 0, -2)])
 
 atan, asin, acos, sinh, cosh = map(from_c_library, ("atan", "asin", "acos", "sinh", "cosh"))
+erf, erfc = map(from_c_library, ("erf", "erfc"))
+atan2 = from_c_library("atan2", 2)
 
 
 @inline

@@ -1,130 +1,130 @@
-"""The two kinds of compiled function.
+"""The two kinds of compiled function, and the object code of the second.
 
 An ``inline`` function is specialised to its arguments' types and pasted into its callers.
-A ``routine`` is compiled once, from its annotations, and is called by name as a C function. Numba
-would otherwise optimise a copy of it inside every caller, and again inside the caller's callers.
+A ``routine`` is compiled once, from its annotations, and is called by name as a C function.
+The routines of one Python module make one object file.
 """
 
 from __future__ import annotations
 
 import ctypes
 import functools
-from collections.abc import Callable
-from typing import Any, TypeVar, cast, get_type_hints
+import importlib
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar, cast, get_origin, get_type_hints
 
-from llvmlite import binding, ir
-from numba import cfunc, types
-from numba.core import cgutils
-from numba.core.typing.templates import ConcreteTemplate, signature
-from numba.extending import intrinsic, lower_builtin, register_jitable
+import numpy as np
 
-from filippov.engine.lanes.pipeline import Pipeline
-from filippov.engine.lanes.structs import numba_type
+from filippov.engine.lanes import machine
+from filippov.engine.lanes.cache import COMPILING, Entry, cached
+from filippov.engine.lanes.digests import source_digest
+from filippov.engine.lanes.structs import Memory
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True, "pipeline_class": Pipeline}
-_MOST_UNROLLED = 16
+INLINES: set[Callable[..., Any]] = set()
+ROUTINES: dict[str, list[Routine]] = {}  # by module
+_ROUTINE_PREFIX = "routine."
+_loaded: set[str] = set()
 
 
 def inline(function: F) -> F:
-    return cast(F, register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    INLINES.add(function)
+    return function
 
 
-def compile_c_function(function: Callable[..., Any], call: Any, **options: bool) -> Any:
-    """Compile ``function``, or load it from Numba's cache. Keep the result for as long as it is used."""
-    return cfunc(call, cache=True, **_OPTIONS, **options)(function)
+def routine(function: F) -> F:
+    compiled = Routine(function)
+    ROUTINES.setdefault(function.__module__, []).append(compiled)
+    return cast(F, compiled)
 
 
-def annotated_signature(function: Callable[..., Any], first: Any = None) -> Any:
-    """``first`` replaces the type of the first argument."""
-    hints = get_type_hints(function)
-    result = numba_type(hints.pop("return"))
-    head, *rest = map(numba_type, hints.values())
-    return signature(result, first or head, *rest)
+def _c_type(hint: Any) -> Any:
+    if get_origin(hint) is tuple:
+        raise TypeError("Python cannot pass a tuple to a routine, or take one from it")
+    if isinstance(hint, type) and issubclass(hint, int):
+        return ctypes.c_bool if hint is bool else ctypes.c_int64
+    return {float: ctypes.c_double, Any: ctypes.c_double, type(None): None}.get(hint, ctypes.c_void_p)
+
+
+def _c_value(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.ctypes.data
+    return value.address if isinstance(value, Memory) else value
 
 
 class Routine:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        self.symbol = f"{function.__module__}.{function.__name__}"
-        self._compiled: Any = None
-
-    @property
-    def linked(self) -> bool:
-        return self._compiled is not None
+        self.symbol = f"{_ROUTINE_PREFIX}{function.__module__}.{function.__name__}"
 
     @functools.cached_property
-    def _numba_type_(self) -> types.Type:
-        if not self.linked:
-            raise RuntimeError(f"{self.symbol} must be defined and linked before its callers")
-
-        @lower_builtin(self.symbol, types.VarArg(types.Any))
-        def call(context: Any, builder: ir.IRBuilder, sig: Any, values: list[ir.Value]) -> ir.Value:
-            kind = ir.FunctionType(context.get_value_type(sig.return_type), [v.type for v in values])
-            return builder.call(cgutils.get_or_insert_function(builder.module, kind, self.symbol), values)
-
-        cases = [annotated_signature(self.function)]
-        return types.Function(type(self.symbol, (ConcreteTemplate,), {"key": self.symbol, "cases": cases}))
+    def _c_function(self) -> Callable[..., Any]:
+        hints = get_type_hints(self.function)
+        prototype = ctypes.CFUNCTYPE(_c_type(hints.pop("return")), *map(_c_type, hints.values()))
+        with COMPILING:
+            link([self.function.__module__])
+            return prototype(machine.address(self.symbol))
 
     def link(self) -> None:
-        if not self.linked:
-            self._compiled = compile_c_function(self.function, annotated_signature(self.function))
-            binding.add_symbol(self.symbol, self._compiled.address)
-            self._call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(self._compiled.address)
+        """Compile or load it now, rather than at its first call."""
+        self._c_function  # noqa: B018
 
-    def declare(self) -> None:
-        """Let callers be compiled into the cache without this routine. They must never run here."""
-        self._compiled = self.symbol
-        binding.add_symbol(self.symbol, 1)
-
-    def __call__(self, memory: Any) -> int:
-        """Call a routine of one structure from Python, without the interpreter's lock."""
-        return int(self._call(memory.address))
+    def __call__(self, *arguments: Any) -> Any:
+        """Call it without the interpreter's lock. A structure is a Memory, and an array NumPy's."""
+        return self._c_function(*map(_c_value, arguments))
 
 
-ROUTINES: list[Routine] = []  # in order of definition, which puts each after those that it calls
+def entry_name(module: str) -> str:
+    return f"{module.rpartition('.')[2]}-{source_digest(module, __name__)}"
 
 
-def routine(function: F) -> F:
-    ROUTINES.append(Routine(function))
-    return cast(F, ROUTINES[-1])
+def routines_of(module: str, wait: bool = True) -> Entry:
+    """The object code of a module's routines."""
+
+    def build() -> Entry:
+        from filippov.engine.lanes.translation.functions import translate_routines
+
+        if module not in ROUTINES:
+            importlib.import_module(module)
+        return machine.object_code(translate_routines(ROUTINES[module]))
+
+    return cached(entry_name(module), build, wait)
 
 
-@intrinsic
-def unroll_loops(typing: Any) -> Any:
-    """As a routine's first statement: its loops have fixed lengths, so compile it for speed, not size."""
-
-    def lower(context: Any, builder: ir.IRBuilder, sig: Any, values: list[ir.Value]) -> ir.Value:
-        builder.function.attributes.add("nounwind")  # the mark of a function that is tuned already
-        return context.get_dummy_value()
-
-    return types.void(), lower
+def link(modules: Iterable[str]) -> None:
+    """Load these modules' routines, and all that those call."""
+    with COMPILING:
+        _load([], list(modules))
 
 
-@intrinsic
-def forget_registers(typing: Any) -> Any:
-    """Make later code load again what was stored. LLVM would keep it all, and spill a second copy."""
-
-    def lower(context: Any, builder: ir.IRBuilder, sig: Any, values: list[ir.Value]) -> ir.Value:
-        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)
-        return context.get_dummy_value()
-
-    return types.void(), lower
+def load(code: Entry) -> None:
+    """Load object code, and the routines that it calls."""
+    with COMPILING:
+        _load([code], _modules_called_by(code))
 
 
-@intrinsic
-def unrolled(typing: Any, body: Any, block: Any, first: Any, stop: Any) -> Any:
-    """``for s in range(first, stop): body(block, s)``, written out so that each ``s`` is a constant."""
-    call = typing.resolve_function_type(body, (block, types.int64), {})
+def _load(objects: list[Entry], pending: list[str]) -> None:
+    """All or none: LLVM ends the process if it meets a symbol that is missing."""
+    found: dict[str, Entry] = {}
+    while pending:
+        if (module := pending.pop()) not in _loaded and module not in found:
+            found[module] = routines_of(module)
+            pending += _modules_called_by(found[module])
+    for code in (*objects, *found.values()):
+        machine.load(code)
+    _loaded.update(found)
 
-    def lower(context: Any, builder: ir.IRBuilder, sig: Any, values: list[ir.Value]) -> ir.Value:
-        for s in map(ir.IntType(64), range(_MOST_UNROLLED)):
-            within = builder.and_(
-                builder.icmp_signed(">=", s, values[2]), builder.icmp_signed("<", s, values[3])
-            )
-            with builder.if_then(within):
-                context.get_function(body, call)(builder, (values[1], s))
-        return context.get_dummy_value()
 
-    return types.void(body, block, types.int64, types.int64), lower
+def _modules_called_by(code: Entry) -> list[str]:
+    modules = []
+    for symbol in code.notes["needs"]:
+        if symbol.startswith(_ROUTINE_PREFIX):
+            modules.append(symbol.removeprefix(_ROUTINE_PREFIX).rpartition(".")[0])
+        elif not machine.is_in_process(symbol):
+            from filippov.engine.lanes.translation.contexts import contexts
+
+            contexts()  # Numba then supplies its own helpers
+            if not machine.is_in_process(symbol):
+                raise RuntimeError(f"compiled code calls {symbol}, which this process does not have")
+    return modules

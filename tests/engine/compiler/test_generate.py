@@ -14,7 +14,6 @@ from filippov.engine.limits import MAX_CONSTANTS
 
 PRIMITIVES = vars(math) | {
     "Floats": None,
-    "inline": lambda function: function,
     "fma": lambda a, b, c: a * b + c,
     "where": lambda condition, a, b: a if condition else b,
     "power": math.pow,
@@ -44,7 +43,7 @@ def test_field_and_jacobian(seed):
     equations = {state: formula(chance, 2, leaves + 4 * shared) for state in "xyz"}
     source, _ = generate(hard.model(equations, dict.fromkeys("xyz", 0), parameters={"a": 0, "b": 0}))
     code = dict(PRIMITIVES)
-    exec(source[source.index("@inline") :], code)
+    exec(source, code)
     p, field, jacobian = np.zeros(MAX_CONSTANTS), np.zeros(3), np.zeros(9)
     p[:2] = VALUES["a"], VALUES["b"]
     code["prepare"](p, np.zeros(16))

@@ -1,7 +1,6 @@
 from enum import IntEnum, IntFlag
 from typing import Annotated
 
-from filippov.engine.compiler.cache import cached
 from filippov.engine.lanes import Array, Floats, Memory, Struct, inline, routine
 
 
@@ -56,9 +55,7 @@ def _visit(sample: Sample) -> int:
     return 7 if sample.phase and _is_over(sample.phase) else 0
 
 
-def test_enums_booleans_and_tuples(tmp_path, monkeypatch):
-    monkeypatch.setenv("FILIPPOV_CACHE_DIR", str(tmp_path))
-    cached("sample", lambda _: [part.link() for part in (_next, _split, _jumps, _visit)])
+def test_enums_booleans_and_tuples():
     sample = Memory(Sample)
     sample.phase, sample.ready, sample.kinds = Phase.cycle, True, [Kind.closed, Kind.closed | Kind.jumps]
     assert _visit(sample) == 7

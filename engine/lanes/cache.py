@@ -1,0 +1,137 @@
+"""The compile cache: files that are safe to share and to damage.
+
+An entry's name is a hash of all that it depends on. It appears by a rename, and starts with a checksum,
+so it is read without a lock and built again if it is damaged. Locks only keep work from being done twice.
+"""
+
+from __future__ import annotations
+
+import atexit
+import functools
+import gc
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import platformdirs
+
+COMPILING = threading.RLock()
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class Entry(NamedTuple):
+    content: bytes
+    notes: dict[str, Any]  # anything that JSON can hold
+
+
+class Busy(Exception):
+    """Another process holds the lock."""
+
+
+@functools.cache
+def _folder_of_this_process() -> Path:
+    folder = tempfile.mkdtemp(prefix="filippov-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _roots() -> Iterator[Path]:
+    """Where to cache, best first."""
+    yield Path(os.environ.get("FILIPPOV_CACHE_DIR") or platformdirs.user_cache_dir("filippov")).absolute()
+    if hasattr(os, "getuid"):
+        shared = Path(tempfile.gettempdir()) / f"filippov-cache-{os.getuid()}"
+        try:
+            shared.mkdir(mode=0o700, exist_ok=True)
+            status = shared.lstat()
+        except OSError:
+            pass
+        else:
+            if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # it holds code that we run
+                yield shared
+    yield _folder_of_this_process()
+
+
+def _checksum(name: str, body: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + body).digest()
+
+
+def _read(path: Path) -> Entry | None:
+    with suppress(OSError):
+        data = path.read_bytes()
+        if data[:_CHECKSUM_BYTES] == _checksum(path.name, data[_CHECKSUM_BYTES:]):
+            notes, _, content = data[_CHECKSUM_BYTES:].partition(b"\n")
+            return Entry(content, json.loads(notes))
+    return None
+
+
+def _write(path: Path, entry: Entry) -> None:
+    body = json.dumps(entry.notes).encode() + b"\n" + entry.content
+    draft = path.with_name(f"{path.name}.{os.urandom(4).hex()}.draft")
+    try:
+        draft.write_bytes(_checksum(path.name, body) + body)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def find(name: str) -> Entry | None:
+    for root in _roots():
+        if (entry := _read(root / name)) or os.access(root, os.W_OK):
+            return entry
+    return None
+
+
+@contextmanager
+def locked(name: str, wait: bool) -> Iterator[None]:
+    """Where no lock can be had at all, the work goes ahead without one."""
+    import filelock
+
+    with ExitStack() as stack:
+        for root in _roots():
+            try:
+                (root / "locks").mkdir(parents=True, exist_ok=True)
+                # A marker file in place of a lock would outlive a process that is killed.
+                lock = filelock.FileLock(root / "locks" / name, -1 if wait else 0, fallback_to_soft=False)
+                stack.enter_context(lock)
+                break
+            except filelock.Timeout:
+                raise Busy(name) from None
+            except (OSError, NotImplementedError):  # read-only, full, or a file system with no locks
+                continue
+        yield
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, and little garbage."""
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collects:
+            gc.enable()
+
+
+def cached(name: str, build: Callable[[], Entry], wait: bool = True) -> Entry:
+    """The entry, built if need be. Raises Busy if another process is building it and we may not wait."""
+    if entry := find(name):
+        return entry
+    with COMPILING, locked(name, wait):
+        if entry := find(name):
+            return entry
+        with _without_collecting():
+            entry = build()
+        for root in _roots():
+            with suppress(OSError):  # read-only or full
+                root.mkdir(parents=True, exist_ok=True)
+                _write(root / name, entry)
+                break
+        return entry

@@ -1,0 +1,165 @@
+"""A model's functions, from straight-line Python to LLVM's intermediate code with no typing.
+
+A function assigns expressions to names and to items of its arrays. An expression holds numbers, items,
+operators, and calls of ``abs`` and of the functions in ``vector.py`` and ``elementary.py``.
+"""
+
+from __future__ import annotations
+
+import ast
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import binding, ir
+
+from filippov.engine.lanes import elementary, machine, vector
+from filippov.engine.lanes.cache import Entry, cached
+from filippov.engine.lanes.digests import source_digest
+from filippov.engine.lanes.linking import INLINES
+from filippov.engine.lanes.traits import FLOATS, Operand
+from filippov.engine.lanes.vector import DOUBLE, INT, OPERATORS, POINTER, Primitive, Value, of_width, spread
+
+_NUMBERS = {"inf": math.inf, "nan": math.nan}
+_FUNCTIONS = {"abs": OPERATORS[abs]} | vars(vector) | vars(elementary)
+_OPERATORS = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.BitXor: operator.xor,
+    ast.USub: operator.neg,
+    ast.Invert: operator.invert,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+}
+# LLVM's time grows faster than the length of a block. Past these counts a call or a loop costs little.
+_MOST_INLINED_STATEMENTS = 200
+_MOST_ZEROS_WRITTEN_OUT = 64
+
+
+def _elementary_symbol(name: str, width: int) -> str:
+    return f"elementary.{name}.{width}"
+
+
+def _elementary_functions(width: int) -> machine.Module:
+    def build() -> Entry:
+        from filippov.engine.lanes.translation.functions import translate_on_lanes
+
+        public = {name: f for name, f in vars(elementary).items() if name[0] != "_" and callable(f)}
+        functions = {_elementary_symbol(name, width): f for name, f in public.items() if f in INLINES}
+        module = translate_on_lanes(functions, width)
+        machine.optimise(module)
+        return Entry(module.as_bitcode(), {})
+
+    return binding.parse_bitcode(cached(f"elementary-{width}-{source_digest(__name__)}", build).content)
+
+
+class Source:
+    def __init__(self, text: str) -> None:
+        body: list[Any] = ast.parse(text).body
+        self.functions = {node.name: node for node in body if isinstance(node, ast.FunctionDef)}
+
+    def scalar_operands(self, name: str) -> list[Operand]:
+        hints = (ast.unparse(a.annotation) for a in self.functions[name].args.args if a.annotation)
+        return [{"float": Operand(), "Floats": FLOATS}[hint] for hint in hints]
+
+    def modules(self, wanted: dict[str, tuple[str, list[Operand]]]) -> list[machine.Module]:
+        """A function for each symbol, from its name and its operands, and all that those call."""
+        module, widths = ir.Module(), set()
+        for symbol, (name, operands) in wanted.items():
+            function = _Function(module, symbol, self.functions[name], operands)
+            widths |= {function.width} if function.calls_elementary else set()
+        return [machine.parse(module), *map(_elementary_functions, sorted(widths))]
+
+
+class _Function:
+    def __init__(self, module: ir.Module, symbol: str, node: Any, operands: Sequence[Operand]) -> None:
+        names = [argument.arg for argument in node.args.args]
+        if len(names) != len(operands):
+            raise TypeError(f"{node.name} takes {len(names)} arguments, not {len(operands)}")
+        kinds = [POINTER if stride else of_width(DOUBLE, width) for width, stride in operands]
+        function = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), symbol)
+        function.attributes.add("nounwind")
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.width, self.calls_elementary = max(operand.width for operand in operands), False
+        self.operands = dict(zip(names, operands, strict=True))
+        self.values: dict[str, Value] = dict(zip(names, function.args, strict=True))
+
+        statements = self._clear_results([s for s in node.body if isinstance(s, ast.Assign)])
+        function.attributes.add("alwaysinline" if len(statements) <= _MOST_INLINED_STATEMENTS else "noinline")
+        for statement in statements:
+            target, value = statement.targets[0], self._value(statement.value)
+            if isinstance(target, ast.Name):
+                self.values[target.id] = value
+            else:
+                self._store(target.value.id, INT(target.slice.value), value)
+        self.builder.ret_void()
+
+    def _clear_results(self, statements: list[Any]) -> list[Any]:
+        """Fill a sparse ``out`` with zeros by a loop. Returns the statements that are still needed."""
+        results = [s for s in statements if getattr(getattr(s.targets[0], "value", None), "id", "") == "out"]
+        zeros = {s for s in results if repr(getattr(s.value, "value", None)) == "0.0"}
+        if len(zeros) <= _MOST_ZEROS_WRITTEN_OUT:
+            return statements
+        builder = self.builder
+        before, loop, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(loop)
+        builder.position_at_end(loop)
+        index = builder.phi(INT)
+        self._store("out", index, DOUBLE(0.0))
+        following = builder.add(index, INT(1))
+        index.add_incoming(INT(0), before)
+        index.add_incoming(following, loop)
+        builder.cbranch(builder.icmp_signed("<", following, INT(len(results))), loop, after)
+        builder.position_at_end(after)
+        return [statement for statement in statements if statement not in zeros]
+
+    def _address(self, array: str, index: Value) -> Value:
+        stride = self.operands[array].stride
+        is_known = isinstance(index, ir.Constant)
+        offset = index.constant * stride if is_known else self.builder.mul(index, INT(stride))
+        return vector.shifted(self.builder, self.values[array], offset)
+
+    def _store(self, array: str, index: Value, value: Value) -> None:
+        if self.operands[array].width != self.width:
+            raise TypeError(f"{array} holds scalars, and cannot take the results of {self.width} lanes")
+        vector.store(self.builder, self._address(array, index), spread(self.builder, value, self.width))
+
+    def _value(self, node: Any) -> Value:
+        match node:
+            case ast.Name(id=name) if name in self.values:
+                return self.values[name]
+            case ast.Name(id=name):
+                return DOUBLE(_NUMBERS[name])
+            case ast.Constant(value=float() | int() as number):
+                return DOUBLE(float(number))
+            case ast.Subscript(value=ast.Name(id=array), slice=ast.Constant(value=int() as index)):
+                kind = of_width(DOUBLE, self.operands[array].width)
+                return vector.load(self.builder, self._address(array, INT(index)), kind)
+            case ast.BinOp(left=a, op=op, right=b) | ast.Compare(left=a, ops=[op], comparators=[b]):
+                return self._apply(OPERATORS[_OPERATORS[type(op)]], [a, b])
+            case ast.UnaryOp(op=op, operand=a):
+                return self._apply(OPERATORS[_OPERATORS[type(op)]], [a])
+            case ast.Call(func=ast.Name(id=name), args=arguments) if name in _FUNCTIONS:
+                if isinstance(_FUNCTIONS[name], Primitive):
+                    return self._apply(_FUNCTIONS[name], arguments)
+                self.calls_elementary, operands = True, self._spread(arguments)
+                return vector.call(
+                    self.builder, _elementary_symbol(name, self.width), operands[0].type, operands
+                )
+        raise NotImplementedError(f"generated code cannot hold {ast.unparse(node)}")
+
+    def _spread(self, nodes: Sequence[Any]) -> list[Value]:
+        values = map(self._value, nodes)
+        return [x if x.type == POINTER else spread(self.builder, x, self.width) for x in values]
+
+    def _apply(self, primitive: Primitive, nodes: Sequence[Any]) -> Value:
+        return primitive.emit(self.builder, *self._spread(nodes))

@@ -1,0 +1,1 @@
+"""From Python to LLVM's intermediate code, through Numba. Only an empty cache needs it."""

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from filippov.engine.model.system import Choose, Floor, Step, atan2
+from filippov.engine.model.tabulated import TableFunction
 
 _FUNCTIONS: dict[type, Callable[..., Any]] = {
     Choose: lambda flag, a, b: np.where(flag > 0.5, a, b),
@@ -60,6 +61,8 @@ class Evaluator:
         return self._slots[e]
 
     def _translate(self, e: sp.Expr) -> int:
+        if isinstance(e, TableFunction):
+            return self._step(e.on_arrays, *map(self._slot, e.args[2:]))
         if e.is_Atom:
             number = np.float64(float(e) if e.is_extended_real else math.nan)
             return self._step(lambda: number)

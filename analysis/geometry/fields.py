@@ -15,7 +15,9 @@ from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs
 from filippov.engine.model import Model
 from filippov.engine.model.jumps import side_at_a_point
-from filippov.engine.model.system import System, derivative
+from filippov.engine.model.system import Surface, System, derivative
+from filippov.engine.model.tables import ON_THE_SPOT
+from filippov.engine.model.tabulated import KnotLevel
 
 Twins = tuple[tuple[int, int, bool], ...]  # two surfaces that coincide, and whether their sides agree
 
@@ -25,7 +27,7 @@ class Fields:
 
     def __init__(self, model: Model, twins: Twins) -> None:
         self.model = model
-        self.system = system = _merged(model.system, twins)
+        self.system = system = _merged(_without_bends_of_tables(model.system), twins)
         self.knowns = (system.time, *system.parameters)
         surfaces = system.surfaces
         self.field = self.evaluator(system.field)
@@ -37,7 +39,9 @@ class Fields:
         self._initial = Evaluator(self.knowns, system.initial)
         self._onsets = Evaluator(self.knowns, system.forcing.onsets)
         # The surfaces that are no reset's; those of them that depend on the state; of these, no kinks.
-        self.switching = [j for j, surface in enumerate(surfaces) if surface.jump is None]
+        self.switching = [
+            j for j, surface in enumerate(surfaces) if surface.jump is None and not _only_bends(surface)
+        ]
         self.switching = [j for j in self.switching if all(j != later for _, later, _ in twins)]
         self.spatial = [j for j in self.switching if surfaces[j].level.has(*system.states)]
         self.slidable = [j for j in self.spatial if not surfaces[j].continuous]
@@ -101,15 +105,35 @@ class Fields:
             )
 
 
+def _only_bends(surface: Surface) -> bool:
+    return isinstance(surface.level, KnotLevel) and surface.continuous
+
+
+def _without_bends_of_tables(system: System) -> System:
+    """A continuous table is one function here, and not a field for each piece."""
+    return _with_sides(
+        system,
+        {
+            u: sp.Integer(ON_THE_SPOT)
+            for u, s in zip(system.sides, system.surfaces, strict=True)
+            if _only_bends(s)
+        },
+    )
+
+
 def _merged(system: System, twins: Twins) -> System:
     sides, surfaces = system.sides, list(system.surfaces)
     follows = {sides[j]: sides[i] if agree else 1 - sides[i] for i, j, agree in twins}
     for i, j, _ in twins:
         surfaces[i] = replace(surfaces[i], continuous=surfaces[i].continuous and surfaces[j].continuous)
+    return _with_sides(replace(system, surfaces=tuple(surfaces)), follows)
+
+
+def _with_sides(system: System, follows: dict[sp.Expr, sp.Expr]) -> System:
     return replace(
         system,
         field=tuple(rate.xreplace(follows) for rate in system.field),
-        surfaces=tuple(surface.xreplace(follows) for surface in surfaces),
+        surfaces=tuple(surface.xreplace(follows) for surface in system.surfaces),
         switches=tuple((name, value.xreplace(follows)) for name, value in system.switches),
     )
 

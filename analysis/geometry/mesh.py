@@ -11,12 +11,19 @@ from numpy.typing import ArrayLike
 
 from filippov.analysis.geometry.fields import fields_of, parameter_column
 from filippov.engine.model import Model
+from filippov.engine.model.system import Surface
 
 
 class SurfaceFacts(NamedTuple):
     name: str  # of its reset, or of the first switch that it decides
     hysteresis: float  # a relay turns at the levels +hysteresis and -hysteresis
     is_reset: bool
+
+
+def _drawn_level(surface: Surface) -> sp.Expr:
+    if surface.steps_of is not None:
+        return sp.sin(sp.pi * surface.steps_of)
+    return sp.S.One if surface.has_many_sheets else surface.level
 
 
 class VectorField:
@@ -38,9 +45,7 @@ class VectorField:
         self._fields = fields_of(model)
         self._knowns = np.r_[t, parameter_column(model, parameters)[:, 0]]
         system = model.system
-        self._levels = self._fields.evaluator(
-            s.level if s.steps_of is None else sp.sin(sp.pi * s.steps_of) for s in system.surfaces
-        )
+        self._levels = self._fields.evaluator(map(_drawn_level, system.surfaces))
         self.surfaces = tuple(
             SurfaceFacts(
                 surface.name or next((name for name, value in system.switches if value.has(side)), ""),
@@ -62,7 +67,7 @@ class VectorField:
     def levels(self, states: Sequence[ArrayLike], fixed: Mapping[int, float] | None = None) -> np.ndarray:
         """Each surface is where its level is 0, and its side is 1 where the level is above 0.
 
-        That of a floor is 0 at its jumps alone, and so its sign is not its side.
+        That of a floor is 0 at its jumps alone, and that of a table nowhere, so their signs are not sides.
         """
         return self._levels(*self._point(states, fixed))
 

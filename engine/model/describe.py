@@ -15,6 +15,8 @@ from filippov.engine.model.model import Model
 from filippov.engine.model.nodes import ARITHMETIC, reachable
 from filippov.engine.model.spelling import normal
 from filippov.engine.model.system import Choose, Floor, Step, System, derivative
+from filippov.engine.model.tables import DEGREES
+from filippov.engine.model.tabulated import TableFunction, Tabulated
 
 _LARGEST_SIMPLIFIED = 120  # operations; factoring more can take minutes
 _LONGEST_SHOWN = 400
@@ -33,6 +35,7 @@ def describe(model: Model) -> str:
     section("Parameters", (f"{name} = {value:.12g}" for name, value in model.parameters.items()))
     section("States and initial values", (_state(model, i) for i in range(len(model.states))))
     section("Switches", _switches(model))
+    section("Tables", (_table(model, name) for name in model.tables))
     section("Functions", (f"{name} = {text(f'functions.{name}')}" for name in formulas.functions))
     section("Definitions", (f"{name} = {text(f'definitions.{name}')}" for name in formulas.definitions))
     section("Equations", (f"{name}' = {text(f'equations.{name}')}" for name in model.states))
@@ -40,8 +43,8 @@ def describe(model: Model) -> str:
     section("Resets", (_reset(model, name) for name in model.resets))
     section("Time", _forcing(model.system, writer))
     for index, surface in enumerate(model.system.surfaces):
-        if surface.steps_of is not None:
-            if surface.steps_of.has(*model.system.states):
+        if surface.has_many_sheets:
+            if surface.steps_of is not None and surface.steps_of.has(*model.system.states):
                 title = f"Where {writer.text(surface.steps_of)} is a whole number"
                 section(title, ["the field jumps; orbits slide there if it points back from both sides"])
         elif surface.jump is None and surface.level.has(*model.system.states):
@@ -61,6 +64,8 @@ def warnings(model: Model) -> list[str]:
     found += [
         f"the function '{name}' is not used" for name in formulas.functions if name.split("(")[0] not in named
     ]
+    found += [f"the table '{name}' is not used" for name in model.tables if normal(name) not in named]
+    found += _tables_out_of_reach(model)
     for name, value in zip(model.states, system.initial, strict=True):
         start = _number(value, model)
         if not math.isfinite(start) or (start < 0 and name in model.positive):
@@ -90,12 +95,25 @@ def warnings(model: Model) -> list[str]:
     return found
 
 
+def _tables_out_of_reach(model: Model) -> Iterable[str]:
+    """Times that are far from the start may be years, or a spreadsheet's serial numbers of dates."""
+    system = model.system
+    for use in (s.level for s in system.surfaces if isinstance(s.level, TableFunction)):
+        first, last = use.table.x[[0, -1]]
+        if use.argument == system.time and not use.table.period and first - model.t_start > last - first:
+            name = model.tables[use.args[0].index]
+            shifted = f"{name}(t + {first:.12g})"
+            yield f"the table '{name}' is constant until t = {first:g}; to start with it, write {shifted}"
+
+
 def _number(expression: sp.Expr, model: Model, point: dict[sp.Symbol, float] | None = None) -> float:
     """The value under the model's own parameters, or NaN."""
     values = dict(zip(model.system.parameters, model.parameters.values(), strict=True)) | (point or {})
 
     @cache
     def value(e: sp.Expr) -> float:
+        if isinstance(e, TableFunction):
+            return float(e.on_arrays(*map(value, e.args[2:])))
         if e.is_Atom:
             return values[e] if e in values else float(e)
         if isinstance(e, Choose):
@@ -140,6 +158,15 @@ def _state(model: Model, index: int) -> str:
     return line + " (positive)" * (name in model.positive)
 
 
+def _table(model: Model, name: str) -> str:
+    table, start = model._formulas.tables[name], model._formulas.first_dates.get(name)
+    kind = next(kind for kind, degree in DEGREES.items() if degree == table.degree)
+    line = f"{name}: {kind}, {len(table.x)} knots from {table.x[0]:.12g} to {table.x[-1]:.12g}"
+    line += f" days after {str(start).removesuffix(' 00:00:00')}" if start else ""
+    line += f", values from {table.y.min():.12g} to {table.y.max():.12g}"
+    return line + (f"; repeats every {table.period:.12g}" if table.period else "; holds its end values")
+
+
 def _switches(model: Model) -> Iterable[str]:
     formulas = model._formulas
     for name in model.switches:
@@ -164,7 +191,9 @@ def _reset(model: Model, name: str) -> str:
 def _forcing(system: System, writer: _Writer) -> Iterable[str]:
     forcing = system.forcing
     if forcing.onsets:
-        yield "some switches turn only once or twice; verdicts are about what follows"
+        has_tables = any(onset.has(TableFunction) for onset in forcing.onsets)
+        change = "some tables run out" if has_tables else "some switches turn only once or twice"
+        yield f"{change}; verdicts are about what follows"
     if forcing.kind == "periodic":
         yield f"forced with period {writer.text(_unsigned(forcing.period))}"
     elif forcing.kind == "sinusoids":
@@ -255,6 +284,7 @@ class _Writer(StrPrinter):
     def __init__(self, model: Model) -> None:
         super().__init__()
         self._system = system = model.system
+        self._tables = model.tables
         names = (*model.states, *model.parameters)
         self._names = dict(zip((*system.states, *system.parameters), names, strict=True))
         for side, surface in zip(system.sides, system.surfaces, strict=True):
@@ -295,6 +325,10 @@ class _Writer(StrPrinter):
     def _print_Choose(self, choice: Choose) -> str:
         flag, a, b = choice.args
         return f"({self._print(a)} if {self._print(flag)} else {self._print(b)})"
+
+    def _print_Tabulated(self, use: Tabulated) -> str:
+        primes = "'" * use.order
+        return f"{self._tables[use.args[0].index]}{primes}({self._print(use.argument)})"
 
     def _print_Floor(self, floor: Floor) -> str:
         for side, surface in zip(self._system.sides, self._system.surfaces, strict=True):

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
 from itertools import product as combinations
 
 import sympy as sp
 
 from filippov.engine.model.algebra import exact, magnitude
 from filippov.engine.model.system import Choose, Floor, Forcing, Step, System, derivative
+from filippov.engine.model.tabulated import LastKnot, TableFunction
 
 _WAVES = (sp.sin, sp.cos, sp.tan)
 _MOST_SIDES = 6  # in one level that is searched for onsets, branch by branch
@@ -20,7 +22,9 @@ _TWO_PI = exact(2 * math.pi)
 
 
 def find_forcing(system: System, given_period: sp.Expr | None) -> Forcing:
+    ends, system = _after_tables(system)
     onsets, last_sides = _onsets(system)
+    onsets += ends
     # Of each surface that stays active: its level, and its jump.
     lasting = [(u, s) for u, s in zip(system.sides, system.surfaces, strict=True) if u not in last_sides]
     kinks = {u: s.level.xreplace(last_sides) for u, s in lasting if s.continuous}
@@ -41,10 +45,33 @@ def find_forcing(system: System, given_period: sp.Expr | None) -> Forcing:
     if None in ratios:
         frequencies = tuple(dict.fromkeys(map(_size, waves.values())))
         return Forcing("sinusoids", frequencies=frequencies, onsets=onsets)
-    unit = sp.gcd_list(ratios)
+    unit = reduce(sp.gcd, ratios, sp.S.Zero)  # gcd_list stops at 1, which is too early for fractions
     turns = {wave: ratio / unit for wave, ratio in zip(waves, ratios, strict=True)}
     period = _size(_TWO_PI / (first * unit))
     return Forcing("periodic", period / 2 if _repeats_halfway(formulas, kinks, turns) else period, (), onsets)
+
+
+def _after_tables(system: System) -> tuple[tuple[sp.Expr, ...], System]:
+    """The times at which tables of t run out, and the system with an unknown for each one's last value."""
+    t, last_values = system.time, {}
+    times: dict[sp.Expr, None] = {}
+    parts = [e for s in system.surfaces for e in (s.level, *(s.jump or ()))]
+    for use in sorted(sp.Tuple(*system.field, *parts).atoms(TableFunction), key=sp.default_sort_key):
+        argument = use.argument
+        slope, offset = derivative(argument, t), argument.xreplace({t: sp.S.Zero})
+        is_affine = slope != 0 and (slope.free_symbols | offset.free_symbols) <= set(system.parameters)
+        if (
+            is_affine
+            and not use.table.period
+            and not any(part.has(t) for part in argument.atoms(Step, Floor))
+        ):
+            times[_quotient(LastKnot(use.args[0], 0, slope) - offset, slope)] = None
+            last_values[use] = sp.Dummy()
+    if not last_values:
+        return (), system
+    field = tuple(rate.xreplace(last_values) for rate in system.field)
+    surfaces = tuple(surface.xreplace(last_values) for surface in system.surfaces)
+    return tuple(times), replace(system, field=field, surfaces=surfaces)
 
 
 def _onsets(system: System) -> tuple[tuple[sp.Expr, ...], dict[sp.Symbol, sp.Expr]]:
@@ -102,6 +129,9 @@ def _waves(formulas: sp.Tuple, system: System) -> dict[sp.Expr, sp.Expr]:
         if isinstance(e, _WAVES):
             waves[e] = 2 * inner[0] if isinstance(e, sp.tan) else inner[0]
             return sp.S.Zero
+        if isinstance(e, TableFunction) and e.table.period:
+            waves[e] = _TWO_PI / exact(e.table.period) * inner[2]
+            return sp.S.Zero
         if isinstance(e, Floor):
             waves[e] = _TWO_PI * inner[0]
             return inner[0]
@@ -147,7 +177,9 @@ def _repeats_halfway(
 ) -> bool:
     """Whether half the common period is a period too, as with sin(t)^2, sin(t)*cos(t) or abs(sin(t))."""
     odd = [wave for wave, count in turns.items() if count.is_odd]
-    if not all(isinstance(w, sp.sin | sp.cos) for w in odd) or any(w.args[-1].has(*odd) for w in turns):
+    if not all(isinstance(w, sp.sin | sp.cos) for w in odd) or any(
+        sp.Tuple(*w.args).has(*odd) for w in turns
+    ):
         return False
     shift = {wave: -wave for wave in odd}
     flipped = set()

@@ -25,7 +25,7 @@ class Model:
     """An ODE model that may switch. It cannot be changed once built.
 
     The keywords are the keys of a model file: ``equations`` and ``initial``, and optionally ``name``,
-    ``description``, ``positive``, ``parameters``, ``switches``, ``functions``, ``definitions``,
+    ``description``, ``positive``, ``parameters``, ``switches``, ``tables``, ``functions``, ``definitions``,
     ``outputs``, ``resets``, ``forcing_period``, ``t_start``, ``t_end``, ``ignore_case`` and ``labels``.
 
     Examples
@@ -44,20 +44,29 @@ class Model:
 
     def __init__(self, /, **keys: Any) -> None:
         file = validated(ModelFile, keys, "Model")
-        file = file.model_copy(update={"name": file.name or "model"})
-        self._fill(file, write_toml(file.model_dump(exclude_defaults=True)), "Model")
+        file = _with_numbers(file.model_copy(update={"name": file.name or "model"}), "Model")
+        self._fill(file, write_toml(file.model_dump(exclude_defaults=True, exclude_none=True)), "Model")
 
     @classmethod
     def from_text(cls, text: str, origin: str = "model text") -> Model:
-        """The model in the text of a model file. Messages call it ``origin``."""
+        """The model in the text of a model file.
+
+        Messages call it ``origin``. If that is a path, the files of tables are taken from its folder.
+        """
         return cls._from_toml(*parse_toml(text, origin), origin, "model")
 
     @classmethod
     def _from_toml(cls, text: str, content: dict[str, Any], origin: str, default_name: str) -> Model:
         if "name" not in content:
             text = write_toml({"name": default_name}) + text
+        content = {"name": default_name} | content
+        written = validated(ModelFile, content, origin)
+        file = _with_numbers(written, origin)
+        if any(entry.file is not None for entry in written.tables.values()):
+            tables = file.model_dump(include={"tables"}, exclude_defaults=True, exclude_none=True)
+            text = write_toml(content | tables)
         model = cls.__new__(cls)
-        model._fill(validated(ModelFile, {"name": default_name} | content, origin), text, origin)
+        model._fill(file, text, origin)
         return model
 
     def _fill(self, file: ModelFile, text: str, origin: str) -> None:
@@ -93,6 +102,10 @@ class Model:
         return tuple(self._formulas.resets)
 
     @property
+    def tables(self) -> tuple[str, ...]:
+        return tuple(self._formulas.tables)
+
+    @property
     def parameters(self) -> dict[str, float]:
         """A copy of the default values, in the file's order."""
         return dict(self._formulas.parameters)
@@ -105,6 +118,11 @@ class Model:
     def fingerprint(self) -> str:
         """A hash of all but the name, the description, the labels and the default values."""
         return self._formulas.fingerprint()
+
+    @cached_property
+    def code_fingerprint(self) -> str:
+        """The same without the numbers in tables, on which compiled code does not depend."""
+        return self._formulas.fingerprint(with_numbers=False)
 
     @cached_property
     def system(self) -> System:
@@ -145,6 +163,15 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: states {', '.join(self.states)}>"
+
+
+def _with_numbers(file: ModelFile, origin: str) -> ModelFile:
+    if not file.tables:
+        return file
+    from filippov.engine.model.reading.table_entries import with_numbers  # which imports NumPy
+
+    folder = Path(os.path.expanduser(origin)).parent
+    return file.model_copy(update={"tables": with_numbers(file.tables, folder, origin)})
 
 
 def builtin_models() -> tuple[str, ...]:

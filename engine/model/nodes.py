@@ -14,6 +14,7 @@ from filippov.engine.model.limits import MAX_DEPTH, MAX_DERIVATIVE_SIZE, MAX_EXP
 SMOOTH = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "atan", "sinh", "cosh", "asin", "acos")
 SWITCHING = ("sign", "abs", "min", "max", "heaviside")
 ROUNDING = ("floor", "ceil", "mod")
+TABLES = ("table", "step_table")
 RESERVED = (*SMOOTH, *SWITCHING)  # a model's own name hides any other function
 FUNCTIONS = (*RESERVED, *ROUNDING, "atan2", "log10", "ln")
 COMPARISONS = (">", ">=")  # a < b is stored as b > a
@@ -101,9 +102,9 @@ def operation(op: str, *args: Node, text: str = "") -> Node:
     _check_operands(op, args)
     size = 1 + sum(arg.size for arg in args)
     flowing = sum(arg.flows for arg in args)
-    is_stepped = is_condition or op in ("sign", "floor", "ceil")
+    is_stepped = is_condition or op in ("sign", "floor", "ceil", "step_table")
     node = Node(
-        _key(f"switch {text}" if op == "switch" else op, args),
+        _key(f"{op} {text}" if op in ("switch", *TABLES) else op, args),
         op,
         args,
         text,

@@ -18,9 +18,11 @@ from filippov.engine.model.algebra import (
     terms_of,
 )
 from filippov.engine.model.forcing import find_forcing
-from filippov.engine.model.nodes import ROUNDING, SMOOTH, Node, reachable
+from filippov.engine.model.nodes import ROUNDING, SMOOTH, TABLES, Node, reachable
 from filippov.engine.model.reading.formulas import Formulas
 from filippov.engine.model.system import Choose, Floor, Forcing, Step, Surface, System, atan2
+from filippov.engine.model.tables import ON_THE_SPOT
+from filippov.engine.model.tabulated import KnotLevel, TableAtom, Tabulated
 
 
 def build_system(formulas: Formulas) -> System:
@@ -61,6 +63,8 @@ class _Builder:
         self._shared: dict[int, dict[sp.Expr, float]] = {}  # surfaces that other comparisons may use too
         self._flags: set[sp.Expr] = set()  # expressions known to be 0 or 1
         self._floors: dict[sp.Expr, sp.Expr] = {}  # by their arguments
+        self._tables = {name: TableAtom(i, table) for i, (name, table) in enumerate(formulas.tables.items())}
+        self._knot_sides: dict[sp.Expr, sp.Expr] = {}  # by their levels
         still = (n.text for n in reachable(formulas.roots()) if n.op == "state" and not n.moves)
         self._still = {self.states[name] for name in still}
         self._values: dict[tuple[Node, bool], sp.Expr] = {}
@@ -115,6 +119,8 @@ class _Builder:
                 return product(exact(1 / math.log(10)), function("log", args[0]))
             case "atan2":
                 return self._angle(node, args[0], args[1], events)
+            case op if op in TABLES:
+                return self._tabulated(self._tables[node.text], args[0], events)
             case op if op in ROUNDING:
                 return self._rounded(node, args, events)
             case op if op in SMOOTH:
@@ -186,6 +192,15 @@ class _Builder:
             self._floors[value] = jumps.floor_on_side(value, side)
         return self._floors[value]
 
+    def _tabulated(self, atom: TableAtom, argument: sp.Expr, events: bool) -> sp.Expr:
+        if not (events and self._moves(argument)):
+            return Tabulated(atom, 0, argument, ON_THE_SPOT)
+        level = KnotLevel(atom, 0, argument)
+        if level not in self._knot_sides:
+            surface = Surface(level, closed=True, continuous=atom.table.is_continuous)
+            self._knot_sides[level] = self._add(surface)
+        return Tabulated(atom, 0, argument, self._knot_sides[level])
+
     def _angle(self, node: Node, y: sp.Expr, x: sp.Expr, events: bool) -> sp.Expr:
         if not events or not self._flows(y):
             return atan2(y, x)
@@ -203,13 +218,13 @@ class _Builder:
         return Choose(sp.Mul(*flags), product(*(part for part in parts if part not in flags)), 0)
 
     def _moves(self, value: sp.Expr) -> bool:
-        """Whether it changes between events. A floor does not, nor does a state whose rate is 0."""
-        free = value.xreplace({whole: sp.Dummy() for whole in value.atoms(Floor)}).free_symbols
+        """Whether it changes between events. Floors and stepped tables do not, nor states of rate 0."""
+        free = value.xreplace({whole: sp.Dummy() for whole in _stepped_parts(value)}).free_symbols
         return not (free - self._still).isdisjoint((self.time, *self.states.values()))
 
     def _flows(self, level: sp.Expr) -> bool:
         """Whether a comparison needs a surface. One on a still state has it, for relays and for events."""
-        if level.has(Floor):
+        if _stepped_parts(level):
             return self._moves(level)
         return not level.free_symbols.isdisjoint((self.time, *self.states.values()))
 
@@ -239,6 +254,10 @@ class _Builder:
         self.sides.append(side)
         self._flags |= {side, 1 - side}
         return side
+
+
+def _stepped_parts(value: sp.Expr) -> set[sp.Expr]:
+    return value.atoms(Floor) | {part for part in value.atoms(Tabulated) if part.table.degree == 0}
 
 
 def _level(greater: sp.Expr, lesser: sp.Expr) -> sp.Expr:

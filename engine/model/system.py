@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from filippov.engine.model.tabulated import KnotLevel
+
 
 class Choose(sp.Function):
     """``Choose(flag, a, b)`` is ``a`` where the 0-or-1 ``flag`` is 1, else ``b``. The other may be NaN."""
@@ -63,7 +65,7 @@ class Surface:
     hysteresis: sp.Expr = sp.Integer(0)  # in parameters
     initially: bool = False  # the side of a relay that starts inside its band
     closed: bool = False  # the side of an orbit that never leaves the surface (>= against >)
-    continuous: bool = False  # only abs, min or max use it, so nothing can slide on it
+    continuous: bool = False  # the field only bends there, as at abs, so nothing can slide on it
     jump: tuple[sp.Expr, ...] | None = None  # a reset's: every state's new value as the side turns 1
     name: str = ""  # of the reset or the relay that owns it
     at_start: bool = False  # the reset fires too if the orbit starts past it
@@ -71,8 +73,8 @@ class Surface:
 
     @property
     def has_many_sheets(self) -> bool:
-        """Whether it stands for a whole family of surfaces, as the jumps of a floor are."""
-        return self.steps_of is not None
+        """Whether it stands for a whole family of surfaces, as a floor's jumps and a table's knots are."""
+        return self.steps_of is not None or isinstance(self.level, KnotLevel)
 
     def xreplace(self, rule: dict[sp.Expr, sp.Expr]) -> Surface:
         """With the replacements made in all its formulas."""

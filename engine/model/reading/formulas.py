@@ -6,15 +6,16 @@ import hashlib
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from filippov.engine import limits
 from filippov.engine.errors import InputError
-from filippov.engine.model.limits import MAX_DEFINITIONS, MAX_FUNCTIONS
+from filippov.engine.model.limits import MAX_DEFINITIONS, MAX_FUNCTIONS, MAX_TABLES
 from filippov.engine.model.nodes import (
     COMPARISONS,
     ROUNDING,
     SWITCHING,
+    TABLES,
     Node,
     check_size,
     number,
@@ -27,6 +28,9 @@ from filippov.engine.model.reading.scope import TIME, Scope
 from filippov.engine.model.reading.tokens import written
 from filippov.engine.model.spelling import normal, own_spelling, shortened, suggestion
 
+if TYPE_CHECKING:
+    from filippov.engine.model.tables import Table
+
 Value = TypeVar("Value")
 _JUMPING = (*ROUNDING, "atan2")
 _MOST = {
@@ -35,6 +39,7 @@ _MOST = {
     "switches": limits.MAX_SWITCHES,
     "definitions": MAX_DEFINITIONS,
     "functions": MAX_FUNCTIONS,
+    "tables": MAX_TABLES,
     "outputs": limits.MAX_OUTPUTS,
     "resets": limits.MAX_SURFACES,
 }
@@ -65,9 +70,11 @@ class Formulas:
         self.states = tuple(map(own_spelling, file.equations))
         positive = {self._state(name, "positive") for name in file.positive}
         self.positive = tuple(name for name in self.states if name in positive)
+        self.tables = self._tables(file)
         scope.define(file)
 
         self.switches = {own_spelling(name): scope.nodes[normal(name)] for name in file.switches}
+        self.first_dates = {own_spelling(k): entry.start for k, entry in file.tables.items() if entry.start}
         self.functions = tuple(scope.signatures.values())
         self.definitions = {own_spelling(name): scope.nodes[normal(name)] for name in file.definitions}
         self.outputs = {own_spelling(name): scope.nodes[normal(name)] for name in file.outputs}
@@ -107,11 +114,14 @@ class Formulas:
             *([self.forcing_period] if self.forcing_period else []),
         ]
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, *, with_numbers: bool = True) -> str:
         names = [list(table) for table in (self.parameters, self.states, self.positive, self.switches)]
         names += [list(self.outputs), list(self.resets), [k for k, v in self.relays.items() if v.initially]]
         if early := [name for name, reset in self.resets.items() if reset.at_start]:
             names.append(["at_start", *early])
+        for name, table in self.tables.items():
+            digest = table.digest if with_numbers or name in self._scope.folded_tables else ""
+            names.append([name, repr((table.degree, table.period, table.is_continuous)), digest])
         texts = sorted((place, written(tokens)) for place, tokens in self._scope.tokens.items())
         return hashlib.sha256(repr((names, texts)).encode()).hexdigest()
 
@@ -131,6 +141,16 @@ class Formulas:
                     raise InputError('there are none; give each state\'s rate of change, as in x = "-x"')
             for name in names:
                 self._scope.declare(name, section)
+
+    def _tables(self, file: ModelFile) -> dict[str, Table]:
+        tables = {}
+        for name, entry in file.tables.items():
+            from filippov.engine.model.reading.table_entries import table_of  # which imports NumPy
+
+            with self._scope.at(f"tables.{name}"):
+                table = tables[own_spelling(name)] = table_of(entry)
+            self._scope.define_table(own_spelling(name), table)
+        return tables
 
     def _period(self, text: str, place: str) -> Node:
         node = self._scope.constant(text, place)
@@ -243,4 +263,4 @@ def _surfaces(nodes: Iterable[Node]) -> set[object]:
     """The distinct pairs of quantities whose order can change between events, and the functions that jump."""
     flowing = [node for node in nodes if any(arg.flows for arg in node.args)]
     pairs = {frozenset((*n.args, number(0))[:2]) for n in flowing if n.op in (*COMPARISONS, *SWITCHING)}
-    return {*pairs, *(node for node in flowing if node.op in _JUMPING)}
+    return {*pairs, *(node for node in flowing if node.op in (*_JUMPING, *TABLES))}

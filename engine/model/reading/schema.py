@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+import math
+import os
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from filippov.engine.errors import InputError
+from filippov.engine.model.reading.dates import is_date, read_dates
 from filippov.engine.model.reading.validation import Number, to_number
+from filippov.engine.model.spelling import suggestion
 
 # Keys typed below a [table] line land in that table, where they would be taken for names.
 _TOP_LEVEL_KEYS = ("name", "description", "positive", "forcing_period")
@@ -77,6 +90,85 @@ class ResetTable(_Table):
         return self
 
 
+def _listed(values: Any) -> list[Any]:
+    """From a list, an array or a Series."""
+    if getattr(getattr(values, "dtype", None), "kind", "") == "M" and not hasattr(values, "iloc"):
+        values = getattr(values, "values", values).astype("datetime64[us]")
+    values = values.tolist() if hasattr(values, "tolist") else values
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise ValueError("a list in [ ] is needed, or a heading together with file = ...")
+    return list(values)
+
+
+def _as_text(value: object) -> object:
+    return value.isoformat() if isinstance(value, date) else value
+
+
+class TableEntry(_Table):
+    file: str | None = None
+    x: Any = None  # numbers, or dates as text; with a file, the heading or the number of a column
+    y: Any = None
+    interpolation: Literal["step", "linear", "cubic"] = "linear"
+    period: Number | None = None
+    start: datetime | None = None  # the date at which x is 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _file_alone(cls, value: object) -> object:
+        return {"file": value} if isinstance(value, str | os.PathLike) else value
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _path(cls, value: object) -> object:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @field_validator("x", "y")
+    @classmethod
+    def _column(cls, value: Any, info: ValidationInfo) -> object:
+        if info.data.get("file", "") is not None:
+            if (isinstance(value, str) and value.strip()) or (type(value) is int and value > 0):
+                return value
+            raise ValueError("with a file, give the heading of a column in quotes, or its number from 1")
+        items = _listed(value)
+        if (
+            info.field_name == "x"
+            and items
+            and (isinstance(items[0], date) or (isinstance(items[0], str) and is_date(items[0])))
+        ):
+            return [str(_as_text(item)) for item in items]
+        for index, item in enumerate(items):
+            try:
+                items[index] = item if type(item) is float and math.isfinite(item) else to_number(item)
+            except InputError as error:
+                raise ValueError(f"item {index + 1}: {error}") from None
+        return items
+
+    @field_validator("interpolation", mode="before")
+    @classmethod
+    def _known_kind(cls, value: object) -> object:
+        kinds = ("step", "linear", "cubic")
+        if isinstance(value, str) and value not in kinds:
+            raise ValueError(f"unknown kind; {suggestion(value, kinds)}")
+        return value
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _date(cls, value: object) -> object:
+        return None if value is None else read_dates([str(_as_text(value))], lambda _: "its value")[0]
+
+    @field_serializer("start")
+    def _date_as_text(self, value: datetime | None) -> str | None:
+        return value and value.isoformat().removesuffix("T00:00:00")  # type: ignore[return-value]
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.file is None and (self.x is None or self.y is None):
+            raise ValueError('give lists, as in x = [0, 1], y = [2, 3], or file = "data.csv"')
+        if self.period is not None and self.period <= 0:
+            raise ValueError("a period must be above 0")
+        return self
+
+
 class ModelFile(_Table):
     name: str = ""
     description: str = ""
@@ -88,6 +180,7 @@ class ModelFile(_Table):
     parameters: dict[str, Annotated[float, BeforeValidator(_parameter)]] = {}
     initial: dict[str, Formula] = {}
     switches: dict[str, SwitchTable] = {}
+    tables: dict[str, TableEntry] = {}
     functions: dict[str, Formula] = {}
     definitions: dict[str, Formula] = {}
     equations: dict[str, Formula]

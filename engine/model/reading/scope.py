@@ -8,7 +8,7 @@ from collections import ChainMap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_CALL_TOKENS, MAX_MODEL_TOKENS
@@ -18,6 +18,9 @@ from filippov.engine.model.reading.parser import Function, Names, parse
 from filippov.engine.model.reading.schema import ModelFile
 from filippov.engine.model.reading.tokens import Token, tokenize
 from filippov.engine.model.spelling import nearest, normal, own_spelling, shortened
+
+if TYPE_CHECKING:
+    from filippov.engine.model.tables import Table
 
 TIME = leaf("time", "t")
 _GIVEN = {"t": TIME, "π": number(math.pi)}
@@ -33,6 +36,7 @@ class Scope:
         self.nodes: dict[str, Node] = {}
         self.tokens: dict[str, tuple[Token, ...]] = {}
         self.signatures: dict[str, str] = {}  # of the functions, such as "hill(x, k)"
+        self.folded_tables: set[str] = set()  # those whose values have become numbers in formulas
         self._functions: dict[str, Function] = {}
         self._token_count = self._call_token_count = 0
 
@@ -90,6 +94,15 @@ class Scope:
             node = self.parse(text, place, condition=is_switch)
             with self.at(place):
                 self.nodes[key] = operation("switch", node, text=own_spelling(name)) if is_switch else node
+
+    def define_table(self, name: str, table: Table) -> None:
+        def apply(values: tuple[Node, ...], call: str) -> Node:
+            if values[0].op != "number":
+                return operation("table" if table.degree else "step_table", *values, text=name)
+            self.folded_tables.add(name)
+            return number(float(table(values[0].value)))
+
+        self._functions[normal(name)] = Function(1, apply)
 
     def parse(self, text: str, place: str, *, condition: bool = False) -> Node:
         tokens = self._tokenize(text, place)

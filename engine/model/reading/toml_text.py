@@ -6,11 +6,13 @@ import json
 import os
 import re
 import tomllib
+import uuid
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from filippov.engine.errors import InputError
-from filippov.engine.model.limits import MAX_FILE_BYTES, MAX_KEY_PARTS
+from filippov.engine.model.limits import MAX_FILE_BYTES, MAX_KEY_PARTS, MAX_TEXT_BYTES
 from filippov.engine.model.reading.decoding import read_text
 from filippov.engine.model.reading.parser import decimal_comma
 from filippov.engine.model.reading.tokens import DASHES, INVISIBLE
@@ -18,6 +20,7 @@ from filippov.engine.model.spelling import shortened
 
 _PIECE = re.compile(
     r"""(?P<kept>\#[^\n]*|"{3}(?:\\.|[^\\])*?(?:"{3,5}|\Z)|'{3}.*?(?:'{3,5}|\Z))
+      | (?P<numbers>\[[-+0-9.eE,\ \t\n]{1000,}+\])
       | (?P<string>"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')
       | (?P<curly>[“”„"][^“”"\n]*+[“”"]|[‘’'][^‘’'\n]*+[‘’'])
       | (?P<broken>"[^"\n=]*+(?:\n[^"\n=]*+){1,200}+")
@@ -36,7 +39,7 @@ _COMMA_LIST = re.compile(r"=\s*\[\s*(?:-?[0-9]+,[0-9]+[,;]\s+)+-?([0-9]+),([0-9]
 
 def read_toml(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
     """A file's text, mended to valid TOML, and its content."""
-    text, guess = read_text(path)
+    text, guess = read_text(path, MAX_TEXT_BYTES)
     try:
         return parse_toml(text, str(path))
     except InputError as error:
@@ -47,19 +50,63 @@ def read_toml(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any]]:
 
 def parse_toml(text: str, origin: str) -> tuple[str, dict[str, Any]]:
     """The text as valid TOML, and its content."""
-    if len(text) > MAX_FILE_BYTES:
-        raise InputError(f"{origin}: the text is too large: the limit is {MAX_FILE_BYTES} characters")
+    if len(text) > MAX_TEXT_BYTES:
+        raise InputError(f"{origin}: the text is too large: the limit is {MAX_TEXT_BYTES} characters")
     text = re.sub("\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
     text = _FENCE.sub(r"\1# \2", text)
-    pieces = list(_PIECE.finditer(text))
+    pieces, lists = _pieces(text, origin), _LongLists()
     _check_structure("".join(map(_without_prose, pieces)), text, origin)
-    mended = "".join(_inline_tables_joined(map(_mended, pieces)))
+    parts = (lists.set_aside(p[0]) if p.lastgroup == "numbers" else _mended(p) for p in pieces)
+    mended = "".join(_inline_tables_joined(parts))
     try:
-        return mended, tomllib.loads(mended)
+        content = tomllib.loads(mended)
+        return lists.put_back_in_text(mended), lists.put_back(content)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(_explained(str(error), mended, origin)) from None
+        raise InputError(_explained(str(error), lists.put_back_in_text(mended), origin)) from None
     except (RecursionError, ValueError):
         raise InputError(f"{origin}: a value is nested too deeply, or has too many digits") from None
+
+
+def _pieces(text: str, origin: str) -> list[re.Match[str]]:
+    pieces, length = [], 0
+    for piece in _PIECE.finditer(text):
+        length += 0 if piece.lastgroup == "numbers" else piece.end() - piece.start()
+        if length > MAX_FILE_BYTES:
+            raise InputError(
+                f"{origin}: the text is too large: the limit is {MAX_FILE_BYTES} characters, "
+                "apart from lists of plain numbers"
+            )
+        pieces.append(piece)
+    return pieces
+
+
+class _LongLists:
+    """Long lists of numbers go round the TOML reader, since the JSON reader is far quicker."""
+
+    def __init__(self) -> None:
+        self._mark = uuid.uuid4().hex
+        self._texts: dict[str, str] = {}
+        self._values: dict[str, list[Any]] = {}
+
+    def set_aside(self, text: str) -> str:
+        """A short list of as many lines to stand for it; or, if it is not JSON, its numbers mended."""
+        key = f"{self._mark}{len(self._texts)}"
+        with suppress(ValueError):
+            self._values[key], self._texts[key] = json.loads(text[:-1].rstrip().removesuffix(",") + "]"), text
+            return f'["{key}"' + "\n" * text.count("\n") + "]"
+        return re.sub(r"[-+0-9.eE]+", lambda word: _mended_word(word[0], word), text)
+
+    def put_back_in_text(self, text: str) -> str:
+        return re.sub(rf'\["({self._mark}[0-9]+)"\n*\]', lambda stand_in: self._texts[stand_in[1]], text)
+
+    def put_back(self, value: Any) -> Any:
+        if not self._values or not isinstance(value, dict | list):
+            return value
+        if isinstance(value, dict):
+            return {key: self.put_back(item) for key, item in value.items()}
+        if len(value) == 1 and isinstance(value[0], str):
+            return self._values.get(value[0], value)
+        return list(map(self.put_back, value))
 
 
 def _without_prose(piece: re.Match[str]) -> str:
@@ -188,6 +235,8 @@ def _pair(key: str, value: Any) -> str:
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(_pair(key, item) for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple) and all(type(item) is float for item in value):
+        return json.dumps(value)
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
     return _string(value) if isinstance(value, str) else json.dumps(value)

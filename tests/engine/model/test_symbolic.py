@@ -63,6 +63,7 @@ def test_relays_and_resets_keep_their_own_surfaces():
         ("sin(a*t) + cos(2*a*t + b)", math.pi),
         ("sin(t) + sin(1.5*t)", 4 * math.pi),
         ("sin(-a*(t - b))", math.pi),
+        ("cos(t) + cos(2*t) + sin(t/3)", 6 * math.pi),
         ("sin(t)^2", math.pi),
         ("abs(sin(t))", math.pi),
         ("sign(sin(t))", 2 * math.pi),

@@ -137,7 +137,10 @@ def _loaded(model: Model | PathLike) -> Model:
     if os.path.isfile(path):
         with suppress(OSError), open(path, "rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
-    return load_model(model) if content is None and os.path.exists(path) else _parsed(model, content)
+    if os.path.exists(path) and (content is None or len(content) > MAX_FILE_BYTES):
+        return load_model(model)
+    parsed = _parsed(model, content)
+    return load_model(model) if parsed.tables else parsed  # a table's own file may have changed
 
 
 @lru_cache(maxsize=MODELS_KEPT)

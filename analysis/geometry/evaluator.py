@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from scipy import special
 
 from filippov.engine.model.system import Choose, Floor, Step, atan2
 from filippov.engine.model.tabulated import TableFunction
@@ -17,6 +18,8 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
     Step: lambda level: np.where(level > 0, 1.0, 0.0),
     Floor: np.floor,
     atan2: np.arctan2,
+    sp.erf: special.erf,
+    sp.erfc: special.erfc,
     sp.asin: np.arcsin,
     sp.acos: np.arccos,
     sp.atan: np.arctan,

@@ -51,7 +51,7 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if base.is_Number and exponent.is_Number:
         return 1 / base if exponent == -1 and base != 0 else _folded("^", base, exponent)
     if not exponent.is_Rational:
-        return sp.nan if base == 0 else base**exponent
+        return Choose(Step(exponent), 0, Choose(Step(-exponent), sp.nan, 1)) if base == 0 else base**exponent
     if exponent.q > 2:
         exponent = sp.Float(float(exponent))  # SymPy would look for exact roots of huge integers
     inner = [factor.as_base_exp()[1] for factor in sp.Mul.make_args(base)]

@@ -11,12 +11,13 @@ from dataclasses import dataclass, field
 from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_DEPTH, MAX_DERIVATIVE_SIZE, MAX_EXPONENT, MAX_SIZE
 
-SMOOTH = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "atan", "sinh", "cosh", "asin", "acos")
+_ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "atan", "sinh", "cosh", "asin", "acos")
+SMOOTH = (*_ELEMENTARY, "erf", "erfc")
 SWITCHING = ("sign", "abs", "min", "max", "heaviside")
 ROUNDING = ("floor", "ceil", "mod")
 TABLES = ("table", "step_table")
-RESERVED = (*SMOOTH, *SWITCHING)  # a model's own name hides any other function
-FUNCTIONS = (*RESERVED, *ROUNDING, "atan2", "log10", "ln")
+RESERVED = (*_ELEMENTARY, *SWITCHING)  # a model's own name hides any other function
+FUNCTIONS = (*SMOOTH, *SWITCHING, *ROUNDING, "atan2", "log10", "ln")
 COMPARISONS = (">", ">=")  # a < b is stored as b > a
 _REPEATS = {"abs": 1, "min": 1, "max": 1, "mod": 1, "atan2": 1}  # further copies of the arguments
 _CONDITIONS = (*COMPARISONS, "==", "and", "or", "not", "heaviside", "switch", "indicator")
@@ -156,7 +157,7 @@ def _check_operands(op: str, args: tuple[Node, ...]) -> None:
         base, exponent = args
         if abs(exponent.value) > MAX_EXPONENT:
             raise InputError(f"the exponent {exponent.value:g} is too large: the limit is {MAX_EXPONENT}")
-        if base.value == 0 or (base.value < 0 and exponent.flows):
+        if base.value <= 0 and exponent.flows:
             raise InputError(f"{base.value:g} to a varying power is not always a real number")
 
 

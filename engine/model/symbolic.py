@@ -81,6 +81,8 @@ class _Builder:
     def add_reset(self, name: str) -> None:
         reset = self.formulas.resets[name]
         level = _level(*map(self.value, reset.when.args))
+        if not any(side.flows for side in reset.when.args):  # it may jump onto 0 exactly, and stay
+            level = self._side(level, events=False, closed=reset.when.op == ">=") - sp.S.Half
         new = {state: self.value(node, events=False) for state, node in reset.values.items()}
         jump = tuple(new.get(state, symbol) for state, symbol in self.states.items())
         self._add(Surface(level, closed=reset.when.op == ">=", jump=jump, name=name, at_start=reset.at_start))
@@ -130,7 +132,7 @@ class _Builder:
     def _condition(self, node: Node, args: list[sp.Expr], events: bool) -> sp.Expr:
         match node.op:
             case ">" | ">=":
-                return self._side(_level(*args), events, closed=node.op == ">=")
+                return self._compared(args[0], args[1], events, closed=node.op == ">=")
             case "==":
                 return 1 - Step(args[0] - args[1]) - Step(args[1] - args[0])
             case "not":
@@ -140,6 +142,16 @@ class _Builder:
             case "or":
                 return 1 - sp.Mul(*(1 - arg for arg in dict.fromkeys(args)))
         return self._unnamed_switch(node, args, events)
+
+    def _compared(self, greater: sp.Expr, lesser: sp.Expr, events: bool, closed: bool) -> sp.Expr:
+        """floor(t/T) < n is taken as t/T < ceil(n), which shows that it turns once and for all."""
+        counted = {whole: value for value, whole in self._floors.items()}
+        if lesser in counted and greater.free_symbols <= set(self.parameters.values()):
+            return 1 - self._compared(lesser, greater, events, not closed)
+        if events and greater in counted and lesser.free_symbols <= set(self.parameters.values()):
+            least = -self._floor(-lesser, events) if closed else self._floor(lesser, events) + 1
+            return self._side(counted[greater] - least, events, closed=True)
+        return self._side(_level(greater, lesser), events, closed=closed)
 
     def _unnamed_switch(self, node: Node, args: list[sp.Expr], events: bool) -> sp.Expr:
         a, b = args[0], args[-1]

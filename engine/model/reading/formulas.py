@@ -209,7 +209,7 @@ class Formulas:
             when = self._scope.parse(table.when or "", f"{place}.when", condition=True)
             while when.op in ("indicator", "switch") and when.text not in self.relays:
                 when = when.args[0]
-        if when.op not in COMPARISONS or not any(side.flows for side in when.args):
+        if when.op not in COMPARISONS or not when.varies:
             with self._scope.at(f"{place}.when"):
                 raise InputError(
                     'one comparison on a state or on t is needed, such as "x < 0"; '

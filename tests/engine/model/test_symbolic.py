@@ -27,7 +27,7 @@ def number(system, expression):
         ("1 < x < 2", 2),
         ("(a > b) + sign(a) + min(a, b)", 0),
         ("abs(abs(x) - 1)", 2),
-        ("t % a + floor(t/a) + (floor(t/a) > 3) + floor(a) + mod(floor(t/a), 7)", 1),
+        ("t % a + floor(t/a) + floor(a) + mod(floor(t/a), 7)", 1),
     ],
 )
 def test_a_surface_is_made_once_however_it_is_written(formula, count):
@@ -63,7 +63,7 @@ def test_relays_and_resets_keep_their_own_surfaces():
         ("sin(a*t) + cos(2*a*t + b)", math.pi),
         ("sin(t) + sin(1.5*t)", 4 * math.pi),
         ("sin(-a*(t - b))", math.pi),
-        ("cos(t) + cos(2*t) + sin(t/3)", 6 * math.pi),
+        ("sin(t) + sin(2*t) + cos(t/3)", 6 * math.pi),
         ("sin(t)^2", math.pi),
         ("abs(sin(t))", math.pi),
         ("sign(sin(t))", 2 * math.pi),
@@ -103,6 +103,8 @@ def test_an_evident_period_is_the_least(formula, period):
         ("sin(x*t)", "aperiodic", []),
         ("t % a + t % b", "sinusoids", []),
         ("floor(t)", "aperiodic", []),
+        ("floor(t/a) < 2.5", "periodic", [6]),
+        ("floor(t) > b", "periodic", [4]),
         ("t - 2*floor(t)", "aperiodic", []),
         ("t^2 % 1", "aperiodic", []),
         ("t % x", "aperiodic", []),

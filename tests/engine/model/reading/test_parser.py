@@ -35,6 +35,8 @@ from filippov.engine.model.describe import describe, warnings
         ("floor(x + 1) + floor(y/7 - 3/7) + floor(log10(500*x))", 6),
         ("mod(-x, y) + 10*(x % -y) + 100*(7 % y*x)", 191),
         ("-t % x", 1.5),
+        ("erf(t) + 2*erfc(-x)", math.erf(0.5) + 2 * math.erfc(-2)),
+        ("(floor(x) >= 2) + 2*(floor(x) > 2) + 4*(floor(y) <= 3) + 8*(floor(t) < 0.5)", 13),
         ("floor(49*floor(y)/49/3) + (mod(floor(y), 2) == 1)", 2),
         ("atan2(y, -x) + atan2(-y, -x) + atan2(x - 2, -y)", math.pi),
         ("exp(900.5 - 450*x)", math.exp(0.5)),
@@ -51,12 +53,17 @@ def test_any_name_is_a_plain_parameter(name):
     assert value_of(f"{name}^2*x", **{name: 3}) == 18
 
 
-@pytest.mark.parametrize("name", ["floor", "ceil", "mod", "atan2", "log10", "ln"])
+@pytest.mark.parametrize("name", ["floor", "ceil", "mod", "atan2", "log10", "ln", "erf"])
 def test_a_name_hides_a_function_that_came_later(name):
     assert value_of(f"{name}*x", **{name: 3}) == 6
     assert model_of({name: f"-{name}"}).states == (name,)
     with pytest.raises(InputError, match="hides the function"):
         value_of(f"{name}(x)", **{name: 3})
+
+
+def test_zero_to_the_power_of_a_parameter():
+    assert [value_of("0^n", n=n) for n in (0, 2.5)] == [1, 0]
+    assert math.isnan(value_of("(x - x)^n", n=-1))
 
 
 def test_a_quotient_that_is_whole_but_for_rounding_counts_as_whole():

@@ -45,7 +45,8 @@ class ResultFile:
         attrs = {key: _plain(value) for key, value in self._file.attrs.items() if not key.startswith("_")}
         check_format(attrs, origin)
         names = json.loads(attrs["axes"])
-        self._datasets = dict(self._file.items())
+        # Older h5py lists a file by name, and only its root group in the order of writing.
+        self._datasets = dict(self._file["/"].items())
         scales = {name: self._datasets[name] for name in names}
         axes = tuple(Axis(name, scale[:], _plain(scale.attrs["scale"])) for name, scale in scales.items())
         labels = {name: _plain(scale.attrs["long_name"]) for name, scale in scales.items()}

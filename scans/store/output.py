@@ -122,7 +122,7 @@ def _retrying(plan: Plan, held: Plan, path: Path, file: ResultFile) -> Work:
     if horizon == held.horizon and held.earlier:
         return Work(held)
     if release:
-        advice = f"retry it with that release, or compute it anew: filippov run {path} -o NEW.h5"
+        advice = f"retry it with that release, or compute it anew with `filippov run {path} -o NEW.h5`"
         raise _refusal(f"{path} cannot be amended", release, advice)
     if not is_longer(horizon, held.horizon):
         raise InputError(

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 Columns = Mapping[str, np.ndarray]
 
-_idle_workshops: queue.SimpleQueue[Memory] = queue.SimpleQueue()
+_idle_schedulers: queue.SimpleQueue[Memory] = queue.SimpleQueue()
 
 
 class CellSolver:
@@ -121,32 +121,37 @@ class CellSolver:
 
     def _solve_orbits(self, columns: Columns, count: int, stop: StopFlag | None) -> dict[str, np.ndarray]:
         program, facts = self._compiled
-        from filippov.analysis.verdict.driver import Workshop, solve_cells
+        from filippov.analysis.verdict.scheduler import Scheduler, solve_cells
         from filippov.engine.lanes import Memory
 
         places = self._inputs.places(facts)
         used = [name for name in columns if name in places]  # a relay that nothing reads has no place
         rows = np.tile(self._blank_row, (count, 1))
         try:
-            shop = _idle_workshops.get_nowait()
+            scheduler = _idle_schedulers.get_nowait()
         except queue.Empty:
-            shop = Memory(Workshop)
-        shop.program, shop.inputs, shop.stop = (
+            scheduler = Memory(Scheduler)
+        scheduler.program, scheduler.inputs, scheduler.stop = (
             program,
             self._inputs.vector(facts),
             (stop or StopFlag()).request,
         )
-        shop.integrates, shop.lyapunov_tol = (
+        scheduler.integrates, scheduler.lyapunov_tol = (
             self.analysis.measure == "final",
             self.analysis.lyapunov_tol or 1e-3,
         )
-        shop.t_max = (self.analysis.t_max or 1e6) if self.analysis.t_end is None else self.analysis.t_end
-        shop.count, shop.columns, shop.row_length, shop.results = count, len(used), rows.shape[1], rows
-        shop.places = np.array([places[name] for name in used], np.int64)
-        shop.values = np.array([columns[name] for name in used], np.float64)
-        solve_cells(shop)  # type: ignore[arg-type]
-        shop.results = shop.values = np.empty(0)
-        _idle_workshops.put(shop)
+        scheduler.t_max = (self.analysis.t_max or 1e6) if self.analysis.t_end is None else self.analysis.t_end
+        scheduler.count, scheduler.columns, scheduler.row_length, scheduler.results = (
+            count,
+            len(used),
+            rows.shape[1],
+            rows,
+        )
+        scheduler.places = np.array([places[name] for name in used], np.int64)
+        scheduler.values = np.array([columns[name] for name in used], np.float64)
+        solve_cells(scheduler)  # type: ignore[arg-type]
+        scheduler.results = scheduler.values = np.empty(0)
+        _idle_schedulers.put(scheduler)
 
         found, first = {}, 0
         for variable in self._orbit_variables:

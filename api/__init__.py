@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from filippov.engine.errors import InputError as InputError
     from filippov.engine.model import Model as Model
     from filippov.engine.model import load_model as load_model
-    from filippov.engine.simulate import simulate as simulate
+    from filippov.engine.orbit.simulate import simulate as simulate
     from filippov.functions import classify as classify
     from filippov.functions import open_scan as open_scan
     from filippov.functions import run as run
@@ -37,7 +37,7 @@ _HOMES = {
     "plot_time_series": "analysis.figures.series",
     "run": "functions",
     "scan": "functions",
-    "simulate": "engine.simulate",
+    "simulate": "engine.orbit.simulate",
     "sliding_geometry": "analysis.geometry",
 }
 __all__ = list(_HOMES)

@@ -13,7 +13,7 @@ import numpy as np
 
 from filippov.analysis.coexistence import starting_points
 from filippov.engine.reasons import ADVICE, Reason
-from filippov.engine.simulate import Orbit, simulate
+from filippov.engine.orbit.simulate import Orbit, simulate
 from filippov.functions import classify
 from filippov.scans.files import adjusted
 from filippov.scans.plan import Plan

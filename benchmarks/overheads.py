@@ -19,8 +19,8 @@ import filippov as fp
 from filippov.engine.lanes import fma
 from filippov.engine.lanes.cpu import FEATURES, register_width, width_for
 from filippov.engine.lanes.structs import Memory, specialised
-from filippov.engine.stepping.dop853 import DOP853
-from filippov.engine.structures import Block, ModelBlock
+from filippov.engine.records.block import Block, ModelBlock
+from filippov.engine.stepping.methods.dop853 import DOP853
 
 PLANE = {"m1": np.linspace(0, 0.8, 96), "m2": np.linspace(0, 0.3, 96)}
 WORKLOADS = {

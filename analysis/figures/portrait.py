@@ -20,7 +20,7 @@ from filippov.analysis.geometry import Equilibrium, TangentPoint, equilibria
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import finite_number
 from filippov.engine.model import Model
-from filippov.engine.simulate import Orbit
+from filippov.engine.orbit.simulate import Orbit
 
 _MARKERS: dict[str, dict[str, Any]] = {
     "stable equilibrium": {"marker": "o", "markerfacecolor": "black"},

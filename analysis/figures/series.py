@@ -16,7 +16,7 @@ from filippov.analysis.figures.labels import plain, symbol
 from filippov.analysis.figures.style import LINE_COLOURS, SHADES, axes_or_new, legend_below
 
 if TYPE_CHECKING:
-    from filippov.engine.simulate import Orbit
+    from filippov.engine.orbit.simulate import Orbit
 
 _ENOUGH_POINTS = 20_000
 _PIECES_A_STEP = 8

@@ -1,227 +1,232 @@
-"""Cycles: Newton's method on the return map, Floquet multipliers, and evidence that the orbit gets there.
-
-The first lap of a shot is the true orbit, and its Newton step predicts where the cycle is. If the
-cycle turns out to be there, the map is near linear between the two, and the orbit must follow it in.
-"""
+"""Shooting at a cycle: which lap to take next, at what tolerance, and when to give up."""
 
 from __future__ import annotations
 
 import math
 
-from filippov.analysis.variables import Attractor
-from filippov.analysis.verdict.frame import tend_frame
-from filippov.analysis.verdict.journey import (
+from filippov.analysis.orbits.floquet import NEUTRAL
+from filippov.analysis.orbits.poincare import continue_lap, has_line_section, is_on_section
+from filippov.analysis.orbits.shooting import newton_step
+from filippov.analysis.orbits.trajectory import (
     FINEST_RTOL,
+    GRAZE,
+    Checkpoint,
     distance_to,
     has_event,
     is_same_point,
-    is_stuck,
-    lap_share,
-    mark,
-    pass_event,
-    size_of,
+    save,
 )
-from filippov.analysis.verdict.lap import (
-    NEUTRAL,
-    accept_cycle,
-    ends_lap,
-    has_line_section,
-    newton_step,
-    start_lap,
-)
-from filippov.analysis.verdict.records import SEARCHING, START_OVER, STAY, Bookmark, Inquiry
-from filippov.analysis.verdict.report import report_ending, report_verdict
-from filippov.analysis.verdict.spiral import descend
-from filippov.engine.lanes import routine
-from filippov.engine.linear import copy
+from filippov.analysis.verdict.cycle_evidence import NONLINEARITY, is_approached, measure_step, neutral_excess
+from filippov.analysis.verdict.focus import close_in_on_focus
+from filippov.analysis.verdict.laps import FINEST_TANGENT_TOL, LATE, accept_cycle, next_lap
+from filippov.analysis.verdict.nearby import is_stuck, note_nearby
+from filippov.analysis.verdict.ranges import lap_share
+from filippov.analysis.verdict.records import Finding, Run, Shot
+from filippov.analysis.verdict.report import report_ending, report_undecided
+from filippov.engine.lanes import inline, routine
+from filippov.engine.numerics.linear import copy, largest
+from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
-from filippov.engine.structures import NOTHING, Block
+from filippov.engine.records.block import Block
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import Fired
 
-_CONVERGED = 100.0  # times rtol, as a share of each state's scale
+_FOCUS_TURN = 4  # one shot in this many at a planar surface seeks a focus instead
+_WIDER = 4.0  # than the return that began the shot: how far from its start a lap may end
+_FULL_LAP = 0.7  # share of the expected period, before which a return that is not exact is another loop
+_SHORTER_LAP = 0.6  # and below which an exact one shows that the period is less than it seemed
+_ON_PHASE = 1e-6
+_UNAIDED_LAPS = 3  # in which the events must begin to repeat
 _BLIND_STEPS = 30  # within which a lap begun on trust must end
-_OPEN = 1e-3  # a lap that misses by this share of its own width is a spiral, however small
-_CLOSED = 1e-9  # the gap of a neutral cycle, as a share of each state's scale
-_NONLINEARITY = 0.25  # the most by which the first step may miss the cycle, as a share of its length
+_LOST_FACTOR, _LOST_STEPS = 200, 2000  # a lap with this many times the steps, and this many more, is lost
+_SHRUNK = 0.5  # share of its first width, below which a lap is closing in on a focus
+_LONGEST_STRIDE, _LONGEST_STRIDE_ON_A_LINE = 0.05, 0.5  # of the first step, as a share of the ranges
 _SNAP = 0.1  # a positive state that one step shrinks by this factor is tried at 0
+_NOISY_STEP = 1e-4  # Newton's method that stalls below this is held up by the lap's own errors
+_REFINEMENT = 30.0  # by which the tolerance then falls
+_NEAR_TOLERANCE = 3.0  # a lap within this factor of the wanted tolerance need not be taken again
+_LAST_EXCESS = 100.0  # a lap that is expected to close within this factor gathers statistics
+_WEAK_GAP = 30.0  # a gap under its reciprocal needs a finer tolerance in proportion
+_NO_GAP = 1e-5  # and one under this needs the finest
+_MULTIPLIER_ERROR = 100.0  # times the tangent vectors' tolerance
+_TANGENT_GAIN = 300.0  # times the wanted tolerance: tangent vectors that are rougher can be bettered
+_MOST_NEUTRAL_EXCESS = 1e5  # from which a neutral lap may close once the steps are finer
+_NEUTRAL_PROGRESS = 0.7  # by which each further lap must then close
 
 
 @routine
-def start_shot(inquiry: Inquiry, anchor: Bookmark) -> int:
-    """The orbit has just returned close to ``anchor``. Or it is at it, and a return is likely."""
-    cell, shot = inquiry.cell, inquiry.shot
+def start_shot(run: Run) -> Finding:
+    """The orbit has just returned close to a checkpoint. Or it is at one, and a return is likely."""
+    orbit, cell, shot, lap = run.orbit, run.orbit.cell, run.shot, run.lap
+    anchor, turn = run.returns.arrival if has_event(cell) else run.returns.plane, run.returns.turn
     shot.laps = shot.corrections = 0
-    shot.by_guard, shot.period, shot.last_size = anchor.guard != NOTHING, cell.t - anchor.t, math.inf
-    shot.itinerary, shot.lap_steps = inquiry.itinerary - anchor.itinerary, cell.steps - anchor.steps
+    lap.by_guard, shot.period, shot.last_size = anchor.guard != Fired.nothing, cell.t - anchor.t, math.inf
+    shot.itinerary, shot.lap_steps = orbit.itinerary - anchor.itinerary, cell.steps - anchor.steps
     shot.is_blind = shot.period == 0.0
     if shot.is_blind:
-        shot.period, inquiry.distance = inquiry.room.t_max - cell.t, math.inf
-    shot.descends = shot.by_guard and cell.program.states == 2 and inquiry.turn % 4 == 0 < inquiry.turn
-    mark(inquiry, inquiry.origin)
-    copy(cell.y, shot.x, cell.program.states)
-    if shot.by_guard:
-        cell.radius = -1.0
+        shot.period, run.returns.distance = run.t_max - cell.t, math.inf
+    shot.seeks_focus = lap.by_guard and cell.program.states == 2 and turn % _FOCUS_TURN == 0 < turn
+    save(orbit, lap.origin)
+    copy(cell.y, lap.x, cell.program.states)
+    if lap.by_guard:
+        cell.section.radius = -1.0
     elif cell.autonomous:
-        cell.radius = 4.0 * cell.radius
-    cell.rtol = min(cell.rtol, max(cell.program.rtol * lap_share(inquiry), FINEST_RTOL))
-    cell.graze = 10.0 * cell.program.rtol * lap_share(inquiry)
-    return start_lap(inquiry, False)
+        cell.section.radius *= _WIDER
+    cell.rtol = min(cell.rtol, max(cell.program.rtol * lap_share(run.ranges), FINEST_RTOL))
+    cell.event.graze = GRAZE * cell.program.rtol * lap_share(run.ranges)
+    return next_lap(run, False)
 
 
 @routine
-def _is_approached(inquiry: Inquiry) -> int:
-    """Whether the first step's miss is too small to undo the contraction.
-
-    The miss is the map's nonlinear part over 1 - multiplier, and each lap gains 1 - |multiplier|.
-    """
-    cell, shot, room = inquiry.cell, inquiry.shot, inquiry.room
-    n, laps = cell.program.states, max(1.0, math.floor(shot.first_period / shot.period + 0.5))
-    allowed = _NONLINEARITY
-    for k in range(n):
-        if room.angles[k] != 0.0:
-            size, angle = math.exp(laps * room.exponents[k]), laps * room.angles[k]
-            apart = math.hypot(1.0 - size * math.cos(angle), size * math.sin(angle))
-            allowed = min(allowed, _NONLINEARITY * (1.0 - size) / apart)
-    miss = length = 0.0
-    for i in range(n):
-        noise = 100.0 * cell.rtol * size_of(cell, i)
-        error = (abs(shot.x[i] - inquiry.origin.y[i] - shot.first_step[i]) - noise) / shot.first_scale[i]
-        if cell.program.positive[i] and shot.x[i] == 0.0:  # it would swamp the others' steps
-            if error > _NONLINEARITY:
-                return False
-        else:
-            miss, length = max(miss, error), max(length, abs(shot.first_step[i]) / shot.first_scale[i])
-    return miss <= allowed * length + 1e3 * cell.program.rtol
-
-
-@routine
-def _go_on_unaided(inquiry: Inquiry, is_last: int) -> int:
+def _go_on_unaided(run: Run, is_last: bool) -> Finding:
     """Take the next lap from where this one ended."""
-    inquiry.shot.corrections = 0
-    mark(inquiry, inquiry.origin)
-    copy(inquiry.cell.y, inquiry.shot.x, inquiry.cell.program.states)
-    return start_lap(inquiry, is_last)
+    run.shot.corrections = 0
+    save(run.orbit, run.lap.origin)
+    copy(run.orbit.cell.y, run.lap.x, run.orbit.cell.program.states)
+    return next_lap(run, is_last)
 
 
 @routine
-def _judge_neutral(inquiry: Inquiry, lane: Block) -> int:
+def _judge_neutral(run: Run, lane: Block) -> Finding:
     """Nothing draws an orbit to a neutral cycle, so it must be on it already."""
-    cell, shot = inquiry.cell, inquiry.shot
-    gap = 0.0
-    for i in range(cell.program.states):
-        allowed = _CLOSED * inquiry.scale[i] + 100.0 * cell.rtol * size_of(cell, i)
-        gap = max(gap, abs(cell.y[i] - shot.x[i]) / allowed)
-    gap = max(gap, distance_to(inquiry, shot.x) / (1e-3 * _OPEN * shot.width))
-    if shot.corrections or not gap < min(1e5, 0.7 * shot.last_size):
-        return SEARCHING
-    if not inquiry.careful:
-        return START_OVER
-    if gap > 1.0:
-        shot.last_size = gap
-        return _go_on_unaided(inquiry, True)
-    return accept_cycle(inquiry, lane) if cell.with_tally else start_lap(inquiry, True)
+    shot, excess = run.shot, neutral_excess(run)
+    if shot.corrections or not excess < min(_MOST_NEUTRAL_EXCESS, _NEUTRAL_PROGRESS * shot.last_size):
+        return Finding.inconclusive
+    if not run.careful:
+        return Finding.conserved_quantity
+    if excess > 1.0:
+        shot.last_size = excess
+        return _go_on_unaided(run, True)
+    if not run.orbit.cell.statistics.active:
+        return next_lap(run, True)
+    return accept_cycle(run, lane, run.work.newton.multipliers.exponents)
+
+
+@inline
+def _may_have_missed_events(run: Run) -> bool:
+    """The orbit may have come round before, just clear of its surfaces."""
+    return run.orbit.cell.autonomous and run.orbit.cell.event.grazed and run.shot.itinerary != 0
 
 
 @routine
-def _correct(inquiry: Inquiry, lane: Block, gap: float, wanted_rtol: float) -> int:
-    """Accept a stable lap that closes, or take Newton's step. ``gap`` is the least |1 - |multiplier||."""
-    cell, shot, step = inquiry.cell, inquiry.shot, inquiry.room.step
-    n, size, stride, excess = cell.program.states, 0.0, 0.0, 0.0
-    for i in range(n):
-        if not abs(step[i]) < math.inf:
-            return SEARCHING
-        size, stride = max(size, abs(step[i]) / shot.scale[i]), max(stride, abs(step[i]) / inquiry.scale[i])
-        noise = 3.0 * cell.rtol * size_of(cell, i) / gap
-        allowed = _CONVERGED * cell.program.rtol * shot.scale[i] * min(shot.width, 1.0) + noise
-        excess = max(excess, abs(step[i]) / allowed)
-    excess = max(excess, stride / (_OPEN * shot.width))
-    if shot.corrections and shot.last_size > 0.0:  # the period can be far more sensitive than the point
-        drift = abs(1.0 - shot.last_period / shot.period) * min(size / shot.last_size, 1.0)
-        excess = max(excess, drift / (2.0 * _CONVERGED * cell.program.rtol))
+def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
+    """Accept a stable lap that closes, or take Newton's step."""
+    cell, shot, x, newton = run.orbit.cell, run.shot, run.lap.x, run.work.newton
+    n, step = cell.program.states, newton.step
+    if not largest(step, n) < math.inf:
+        return Finding.inconclusive
+    size, stride, excess = measure_step(run, step, gap)
     if shot.corrections == 0:
         copy(step, shot.first_step, n)
-        copy(shot.scale, shot.first_scale, n)
-        shot.first_period, inquiry.promise = shot.period, 2
-        if stride > (0.5 if has_line_section(inquiry) else 0.05):
-            return SEARCHING
-    if excess <= 1.0 and cell.with_tally and cell.rtol <= 3.0 * wanted_rtol:
-        if cell.autonomous and cell.grazed and shot.itinerary:
-            return SEARCHING  # it may have come round before, and just missed its events
-        inquiry.has_rival = True
-        return accept_cycle(inquiry, lane) if _is_approached(inquiry) else SEARCHING
-    if shot.corrections and size > _NONLINEARITY * shot.last_size and excess > 1.0:
-        if size > 1e-4:
-            return SEARCHING
-        wanted_rtol = max(cell.rtol / 30.0, FINEST_RTOL)  # errors grow a great deal along this lap
+        copy(run.lap.units, shot.first_units, n)
+        shot.first_period = shot.period
+        note_nearby(run.nearby)
+        if stride > (_LONGEST_STRIDE_ON_A_LINE if has_line_section(cell) else _LONGEST_STRIDE):
+            return Finding.inconclusive
+    if excess <= 1.0 and cell.statistics.active and cell.rtol <= _NEAR_TOLERANCE * wanted_rtol:
+        if _may_have_missed_events(run):
+            return Finding.inconclusive
+        run.nearby.has_rival = True
+        if not is_approached(run, newton.multipliers):
+            return Finding.inconclusive
+        return accept_cycle(run, lane, newton.multipliers.exponents)
+    if shot.corrections and size > NONLINEARITY * shot.last_size and excess > 1.0:
+        if size > _NOISY_STEP:
+            return Finding.inconclusive
+        wanted_rtol = max(cell.rtol / _REFINEMENT, FINEST_RTOL)
     for i in range(n):
-        moved = shot.x[i] + step[i]
-        shot.x[i] = 0.0 if cell.program.positive[i] and moved < _SNAP * shot.x[i] else moved
+        moved = x[i] + step[i]
+        x[i] = 0.0 if cell.program.positive[i] and moved < _SNAP * x[i] else moved
     shrinking = (size / shot.last_size) ** 2 if shot.corrections else size  # Newton's is quadratic
-    is_flat = inquiry.room.exponents[0] == -math.inf
+    is_flat = newton.multipliers.exponents[0] == -math.inf
     cell.rtol, shot.last_size = min(cell.rtol, wanted_rtol), size
     shot.corrections += 1
-    return start_lap(inquiry, is_flat or excess * min(shrinking, 1.0) <= 100.0)
+    return next_lap(run, is_flat or excess * min(shrinking, 1.0) <= _LAST_EXCESS)
 
 
 @routine
-def _judge_lap(inquiry: Inquiry, lane: Block) -> int:
-    cell, shot, room = inquiry.cell, inquiry.shot, inquiry.room
-    period, itinerary = cell.t - inquiry.origin.t, inquiry.itinerary - inquiry.origin.itinerary
-    is_like_last = itinerary == shot.itinerary or period < 0.6 * shot.period or shot.is_blind
-    shot.last_period, shot.period, shot.itinerary = shot.period, period, itinerary
-    shot.lap_steps = max(shot.lap_steps, cell.steps - inquiry.origin.steps)
-    if not is_like_last:
-        return _go_on_unaided(inquiry, False) if shot.corrections == 0 and shot.laps < 3 else SEARCHING
-    shot.width = 0.0 if cell.autonomous else 1.0  # a forced orbit may well stand still
-    for i in range(cell.program.states):
-        shot.width = max(shot.width, (cell.high[i] - cell.low[i]) / inquiry.scale[i])
-    if shot.descends:
-        return descend(inquiry, lane)
-    if shot.corrections == 0:
-        shot.first_width = shot.width
-    elif not shot.width > 0.5 * shot.first_width:  # the fixed point is the eye of a spiral
-        return SEARCHING
-    newton_step(inquiry)
-    gap, leading, was_blind, shot.is_blind = 1.0, room.exponents[0], shot.is_blind, False
-    if was_blind and room.angles[0] != 0.0:  # laps alternate about the cycle, and the other side is unseen
-        return _go_on_unaided(inquiry, False)
+def _judge_multipliers(run: Run, lane: Block) -> Finding:
+    orbit, cell, shot, multipliers = run.orbit, run.orbit.cell, run.shot, run.work.newton.multipliers
+    gap, leading, was_blind, shot.is_blind = 1.0, multipliers.exponents[0], shot.is_blind, False
+    if (
+        was_blind and multipliers.angles[0] != 0.0
+    ):  # laps alternate about the cycle, and the other side is unseen
+        return _go_on_unaided(run, False)
     for k in range(cell.program.states):
-        gap = min(gap, abs(room.exponents[k]))
-        inquiry.stretch.is_sound &= room.exponents[k] < math.inf
-    if not inquiry.stretch.is_sound:
-        return SEARCHING
-    if leading > NEUTRAL + 100.0 * cell.frame_tol:
-        closes = shot.corrections == 0 and is_same_point(inquiry, shot.x)
-        if closes and is_stuck(inquiry, leading / period):
-            return report_verdict(inquiry, Attractor.undecided.value, Reason.unstable.value)
-        return SEARCHING
+        gap = min(gap, abs(multipliers.exponents[k]))
+        orbit.basis.is_sound &= multipliers.exponents[k] < math.inf
+    if not orbit.basis.is_sound:
+        return Finding.inconclusive
+    doubt = _MULTIPLIER_ERROR * cell.tangent.tol
+    if leading > NEUTRAL + doubt:
+        closes = shot.corrections == 0 and is_same_point(orbit, run.lap.x)
+        if closes and is_stuck(run.nearby, cell.t, leading / shot.period):
+            return report_undecided(run, Reason.unstable)
+        return Finding.inconclusive
 
     # The fixed point's error is the lap's over the gap, so a weak attraction needs finer steps.
-    wanted_rtol = cell.program.rtol * lap_share(inquiry) * min(1.0, 30.0 * gap)
-    wanted_rtol = max(wanted_rtol, FINEST_RTOL) if gap > 1e-5 else FINEST_RTOL
-    if gap < 100.0 * cell.frame_tol and cell.frame_tol > max(300.0 * wanted_rtol, 1e-11):
+    wanted_rtol = cell.program.rtol * lap_share(run.ranges) * min(1.0, _WEAK_GAP * gap)
+    wanted_rtol = max(wanted_rtol, FINEST_RTOL) if gap > _NO_GAP else FINEST_RTOL
+    if gap < doubt and cell.tangent.tol > max(_TANGENT_GAIN * wanted_rtol, FINEST_TANGENT_TOL):
         cell.rtol = min(cell.rtol, wanted_rtol)
-        return start_lap(inquiry, True)
+        return next_lap(run, True)
     if gap <= NEUTRAL and leading <= NEUTRAL:
-        return _judge_neutral(inquiry, lane)
-    return _correct(inquiry, lane, gap, wanted_rtol) if leading < 0.0 else SEARCHING
+        return _judge_neutral(run, lane)
+    return _correct(run, lane, gap, wanted_rtol) if leading < 0.0 else Finding.inconclusive
 
 
 @routine
-def visit_shot(inquiry: Inquiry, lane: Block) -> int:
-    cell, shot, origin = inquiry.cell, inquiry.shot, inquiry.origin
+def _judge_lap(run: Run, lane: Block) -> Finding:
+    orbit, cell, shot, origin = run.orbit, run.orbit.cell, run.shot, run.lap.origin
+    period, itinerary = cell.t - origin.t, orbit.itinerary - origin.itinerary
+    is_like_last = itinerary == shot.itinerary or period < _SHORTER_LAP * shot.period or shot.is_blind
+    shot.last_period, shot.period, shot.itinerary = shot.period, period, itinerary
+    shot.lap_steps = max(shot.lap_steps, cell.steps - origin.steps)
+    if not is_like_last:
+        may_settle = shot.corrections == 0 and shot.laps < _UNAIDED_LAPS
+        return _go_on_unaided(run, False) if may_settle else Finding.inconclusive
+    shot.width = 0.0 if cell.autonomous else 1.0  # a forced orbit may well stand still
+    for i in range(cell.program.states):
+        shot.width = max(shot.width, (cell.high[i] - cell.low[i]) / orbit.scale[i])
+    if shot.seeks_focus:
+        return close_in_on_focus(run, lane)
+    if shot.corrections == 0:
+        shot.first_width = shot.width
+    elif not shot.width > _SHRUNK * shot.first_width:
+        return Finding.inconclusive
+    newton_step(orbit, run.lap, shot.secant, shot.corrections > 0, run.work.newton)
+    return _judge_multipliers(run, lane)
+
+
+@inline
+def _ends_lap(run: Run) -> bool:
+    cell, shot, lap = run.orbit.cell, run.shot, run.lap
+    if not is_on_section(cell, lap):
+        return False
+    if shot.seeks_focus or shot.is_blind or is_same_point(run.orbit, lap.x):
+        return True  # the period may be shorter than it seemed
+    share = (cell.t - lap.origin.t) / shot.period
+    if not cell.autonomous:
+        return share > 1.0 - _ON_PHASE
+    return share > _FULL_LAP and distance_to(run.orbit, lap.x) <= _WIDER * run.returns.radius
+
+
+@inline
+def _is_lost(cell: Cell, shot: Shot, origin: Checkpoint) -> bool:
+    is_late = cell.t >= origin.t + (LATE if cell.autonomous else 1.0 + _ON_PHASE) * shot.period
+    return is_late or cell.steps - origin.steps > _LOST_FACTOR * shot.lap_steps + _LOST_STEPS
+
+
+@routine
+def visit_shot(run: Run, lane: Block) -> Finding:
+    orbit, cell, shot, origin = run.orbit, run.orbit.cell, run.shot, run.lap.origin
     if cell.reason:
-        return SEARCHING
-    if ends_lap(inquiry):
-        return _judge_lap(inquiry, lane)
-    if has_event(cell):
-        pass_event(inquiry)
-    tend_frame(inquiry)
-    if not cell.autonomous and cell.t >= cell.t_stop:
-        laps = math.floor((cell.t - origin.t) / cell.period + 0.5)
-        cell.t_stop = origin.t + (laps + 1.0) * cell.period
-    is_late = cell.t >= origin.t + (2.0 if cell.autonomous else 1.0 + 1e-6) * shot.period
+        return Finding.inconclusive
+    if _ends_lap(run):
+        return _judge_lap(run, lane)
+    continue_lap(orbit, run.lap)
     if shot.is_blind and (cell.steps - origin.steps >= _BLIND_STEPS or cell.t >= cell.t_stop):
-        mark(inquiry, origin)  # this is still the true orbit
-        return report_ending(inquiry) if cell.reason or cell.at_rest else SEARCHING
-    is_lost = is_late or cell.steps - origin.steps > 200 * shot.lap_steps + 2000
-    return SEARCHING if is_lost or cell.reason or cell.at_rest or not inquiry.stretch.is_sound else STAY
+        save(orbit, origin)  # this is still the true orbit
+        return report_ending(run) if has_ended(cell) else Finding.inconclusive
+    goes_on = orbit.basis.is_sound and not (has_ended(cell) or _is_lost(cell, shot, origin))
+    return Finding.nothing if goes_on else Finding.inconclusive

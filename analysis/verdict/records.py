@@ -1,88 +1,90 @@
-"""What is remembered of a cell while its verdict is sought."""
+"""What is remembered of a cell while its verdict is sought, phase by phase."""
 
 from __future__ import annotations
 
+from enum import IntEnum
 from typing import Annotated
 
-from filippov.engine.lanes import Floats, Ints, Struct
-from filippov.engine.limits import MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
-from filippov.engine.structures import Cell, Matrix, Mode, Vector
-
-# Phases. A visit to a cell returns the phase that is to follow, or STAY, START_OVER or DONE.
-INTEGRATING, WAITING, SEARCHING, TRACING, SHOOTING, AVERAGING, STAY, START_OVER, DONE = range(9)
-
-MOST_BATCHES = 32
-SERIES = 2 * MAX_STATES  # the growth of each tangent vector, then the logarithm of each state
-
-PerSwitch = Annotated[Floats, MAX_SWITCHES]
+from filippov.analysis.orbits.equilibrium import RestPoint
+from filippov.analysis.orbits.linear_approach import Approach
+from filippov.analysis.orbits.lyapunov import Batches, Rates
+from filippov.analysis.orbits.poincare import Lap
+from filippov.analysis.orbits.shooting import NewtonStep, Secant
+from filippov.analysis.orbits.spectrum import Spectrum
+from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory
+from filippov.engine.lanes import Floats, Struct
+from filippov.engine.records.scratch import Vector
 
 
-class Room(Struct):
-    """The analysis settings, and working room that does not outlast a visit."""
-
-    integrates: int  # measure = "final"
-    t_max: float
-    lyapunov_tol: float
-    x: Vector
-    f: Vector
-    step: Vector
-    scale: Vector
-    probe: Vector
-    offset: Vector
-    reach: Vector
-    even: Vector
-    odd: Vector
-    exponents: Vector  # or the logarithms of the multipliers' sizes
-    angles: Vector  # of the multipliers; or the eigenvalues' imaginary parts
-    order: Annotated[Ints, MAX_STATES]
-    slack: Annotated[Floats, MAX_SURFACES]
-    observed: Annotated[Floats, MAX_OUTPUTS + MAX_SWITCHES]
-    slope: Annotated[Floats, SERIES]
-    error: Annotated[Floats, SERIES]
-    a: Matrix
-    b: Matrix
-    c: Matrix
-    d: Matrix
+class Phase(IntEnum):
+    integration = 0  # measure = "final"
+    waiting = 1  # for the last switch that turns only once
+    search = 2
+    sliding_lap = 3
+    shooting = 4
+    averaging = 5
 
 
-class Bookmark(Struct):
-    """A point of the orbit from which it can be taken up again."""
+class Finding(IntEnum):
+    """What a visit to a cell has found. state_machine.py says what follows from each."""
 
-    is_set: int
-    guard: int  # that is about to fire, or NOTHING
-    t: float
-    h: float
-    t_event: float
-    steps: int
-    itinerary: int
-    y: Vector
-    mode: Annotated[Mode, 1]
-
-
-class Stretch(Struct):
-    """What the flow has done to the frame: a basis has become frame * diag(exp(growth)) * shear."""
-
-    first: int  # 1 if vector 0 is the field itself, which neither grows nor shrinks in the long run
-    keeps_shear: int
-    by_area: int  # a planar lap, which keeps only `jumps`
-    jumps: float  # the product of its saltation matrices' determinants
-    is_sound: int
-    steps: int  # at the last orthonormalisation
-    t_collapse: float
-    growth: Vector  # -inf for a vector that sliding or a reset has collapsed
-    shear: Matrix
+    nothing = 0
+    verdict = 1
+    onset_passed = 2
+    close_return = 3
+    exit_from_curve = 4
+    no_repetition = 5
+    inconclusive = 6
+    dimension_changed = 7
+    conserved_quantity = 8
 
 
-class Stays(Struct):
-    """How the named switches have spent the time of a tally."""
+class Workspace(Struct):
+    """Inputs and outputs of the mathematics. A thread's cells share it, so nothing outlasts a visit."""
 
-    t_start: float
-    t_counted: float
-    slid: int  # on any surface, named or not
-    active: PerSwitch
-    sliding: PerSwitch
-    entries: PerSwitch
-    first_values: Annotated[Floats, MAX_STATES + MAX_OUTPUTS]
+    eigenvalues: Annotated[Spectrum, 1]
+    point: Annotated[RestPoint, 1]
+    approach: Annotated[Approach, 1]
+    newton: Annotated[NewtonStep, 1]
+    rates: Annotated[Rates, 1]
+
+
+class Ranges(Struct):
+    rtol: float  # of the transient
+    extent: float  # the last window's range as a share of the state, in the state where that is greatest
+    least: Vector  # over the whole orbit
+    greatest: Vector
+
+
+class Returns(Struct):
+    """Points to which the orbit may come back."""
+
+    wants_arrival: bool
+    turn: int  # windows since the first shot failed, by which the kinds of section take turns
+    radius: float  # a return this close is worth a shot
+    distance: float  # of the return that began the last shot
+    arrival: Annotated[Checkpoint, 1]  # at a switching surface
+    plane: Annotated[Checkpoint, 1]  # on the Poincare plane, or at the forcing's phase
+
+
+class Search(Struct):
+    window: int  # in steps
+    window_end: int
+    arrivals: int  # at surfaces, in this window
+    sliding_lap_due: int
+    averaging_due: int
+    may_shoot: bool  # once a window
+    growing_windows: int  # in a row
+    stiff_windows: int
+
+
+class Nearby(Struct):
+    """What Newton's method has seen near the orbit without deciding the cell."""
+
+    windows_left: int  # for which that excuses the orbit from averaging
+    has_rival: bool  # something stable exists that transient chaos could end on
+    t_unstable: float  # since when the orbit has sat on something unstable; else NaN
+    seems_unstable: bool  # in this window
 
 
 class Shot(Struct):
@@ -90,9 +92,8 @@ class Shot(Struct):
 
     laps: int
     corrections: int
-    by_guard: int  # the section is a switching surface
-    is_blind: int  # no lap has been seen yet
-    descends: int  # it seeks the eye of a spiral
+    is_blind: bool  # no lap has been seen yet
+    seeks_focus: bool
     itinerary: int  # of the last lap
     period: float  # of the last lap
     lap_steps: int
@@ -101,70 +102,37 @@ class Shot(Struct):
     first_width: float
     last_period: float
     last_size: float
-    last_move: float  # along a planar section
-    last_multiplier: float
-    x: Vector  # where the lap starts
-    f: Vector
-    normal: Vector
-    scale: Vector
+    secant: Annotated[Secant, 1]
     first_step: Vector
-    first_scale: Vector
-    basis: Matrix  # the frame at the start, in units of `scale`
+    first_units: Vector
 
 
-class Averages(Struct):
-    """Time integrals of the SERIES over consecutive batches."""
-
-    count: int
-    length: int  # in steps
-    batch_end: int
-    tally_end: int
-    steps_start: int
+class Averaging(Struct):
+    statistics_end: int
     extinct: int  # positive states that are exactly 0; their tangent vectors come last
-    t_start: float
-    t_sample: float
-    closest: float  # return to the anchor during the tally
+    closest: float  # return while statistics are gathered
     t_closest: float
     t_repeat: float  # of the last exact return
     lag: float
     repeats: int  # with that lag
-    latest: Annotated[Floats, SERIES]
-    durations: Annotated[Floats, MOST_BATCHES]
-    integrals: Annotated[Floats, MOST_BATCHES * SERIES]
+    batches: Annotated[Batches, 1]
 
 
-class Inquiry(Struct):
-    room: Room
+class Run(Struct):
+    """One orbit, from its start to its verdict."""
+
+    work: Workspace
     row: Floats  # of the results
-    phase: int
-    careful: int  # the verdict depends on a conserved quantity, so the transient must be accurate
-    search_rtol: float
-    itinerary: int  # a sum over the events so far, which differs between unlike laps
-    arrivals: int  # at surfaces, in this window
-    window: int  # in steps
-    window_end: int
-    tracing_due: int
-    averaging_due: int
-    may_shoot: int  # once a window
-    wants_gate: int
-    turn: int  # windows since the first shot failed, by which the kinds of shot take turns
-    radius: float  # a return this close is worth a shot
-    distance: float  # of the return that began the last shot
-    extent: float  # the last window's range as a share of the state, in the state where that is greatest
-    promise: int  # windows for which a stable object near the orbit excuses it from averaging
-    has_rival: int  # something stable exists that transient chaos could end on
-    t_unstable: float  # since when the orbit has sat on something unstable; else NaN
-    seems_unstable: int  # in this window
-    growing_windows: int  # in a row
-    stiff_windows: int
-    least: Vector  # over the whole orbit
-    greatest: Vector
-    scale: Vector  # the last window's range
-    gate: Annotated[Bookmark, 1]  # an arrival at a surface, to which the orbit may return
-    plane: Annotated[Bookmark, 1]  # the same for the Poincare plane or the forcing's phase
-    origin: Annotated[Bookmark, 1]  # where a shot left the true orbit
-    stays: Annotated[Stays, 1]
-    stretch: Annotated[Stretch, 1]
+    integrates: bool  # measure = "final"
+    t_max: float
+    lyapunov_tol: float
+    phase: Phase
+    careful: bool  # the verdict depends on a conserved quantity, so the transient must be accurate
+    search: Annotated[Search, 1]
+    nearby: Annotated[Nearby, 1]
+    ranges: Annotated[Ranges, 1]
+    returns: Annotated[Returns, 1]
     shot: Annotated[Shot, 1]
-    cell: Annotated[Cell, 1]
-    averages: Annotated[Averages, 1]
+    lap: Annotated[Lap, 1]
+    orbit: Annotated[Trajectory, 1]
+    averaging: Annotated[Averaging, 1]

@@ -8,145 +8,221 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.variables import Attractor
-from filippov.analysis.verdict.equilibrium import try_equilibrium
-from filippov.analysis.verdict.journey import (
-    advance_strobe,
+from filippov.analysis.orbits.poincare import has_line_section
+from filippov.analysis.orbits.trajectory import (
+    FINEST_RTOL,
+    GRAZE,
     clear_ranges,
     has_event,
-    lay_section,
-    mark,
     pass_event,
-    return_distance,
-    strobe_is_due,
-    take_ranges,
+    restore,
+    save,
 )
-from filippov.analysis.verdict.lap import has_line_section
-from filippov.analysis.verdict.records import AVERAGING, SHOOTING, STAY, TRACING, Inquiry
-from filippov.analysis.verdict.report import report_ending, report_verdict
-from filippov.analysis.verdict.tracing import leaves_a_curve
-from filippov.analysis.verdict.wandering import has_recurrence
-from filippov.engine.carriage import is_stiff
+from filippov.analysis.verdict.equilibrium import try_equilibrium
+from filippov.analysis.verdict.nearby import forget_window, sits_on_unstable
+from filippov.analysis.verdict.ranges import span_of, take_ranges
+from filippov.analysis.verdict.records import Finding, Phase, Ranges, Run
+from filippov.analysis.verdict.report import GROWING_WINDOWS, report_ending, report_undecided
+from filippov.analysis.verdict.returns import has_recurrence, lay_section, pass_phase, return_distance
+from filippov.analysis.verdict.sliding_cycle import leaves_a_curve
 from filippov.engine.lanes import inline, routine
+from filippov.engine.orbit.failures import has_ended, is_stiff
 from filippov.engine.reasons import Reason
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import Tangents
 from filippov.engine.switching.events import is_arrival
 
-FIRST_WINDOW = 16  # steps
+# An attractor forgets the errors of its transient, so that may be rougher than what is reported.
+_ROUGHNESS, _ROUGHEST = 100.0, 1e-6
+_CAREFUL = 0.1  # share of rtol where nothing damps them
+_FIRST_WINDOW = 16  # steps
 _WINDOW_GROWTH = 1.4
+_RESUMED_SHARE = 64  # a search that is taken up again starts with one step for this many so far
+_FIRST_AVERAGING = 3000  # steps
+_PATIENCE = 12_000  # steps by which that is put off beside something stable, or for an orbit that grows
 _STILL = 1e-4  # a window's range, as a share of the orbit's whole span
+_GROWING = 0.05  # share of that span by which a window must widen it
+_ROUNDING = 1e-13  # share of a state
+_FEW_STEPS = 50  # an orbit that reaches the horizon in fewer has had no time to grow for many windows
+_STIFFNESS_DUE = 1000  # steps, before which a cell is too cheap to be worth the test
+_WIDEST_RADIUS, _WIDEST_RADIUS_ON_A_LINE = 0.004, 0.3  # of a return, as a share of the ranges
 _SMALLEST_RADIUS = 1e-6
-_PATIENCE = 12_000  # steps by which averaging is put off for an orbit that shows promise
+_WIDENING = 1.5  # after a window in which no return came close enough
 
 
 @inline
-def widest_radius(inquiry: Inquiry) -> float:
-    return 0.3 if has_line_section(inquiry) else 0.004
+def _widest_radius(cell: Cell) -> float:
+    return _WIDEST_RADIUS_ON_A_LINE if has_line_section(cell) else _WIDEST_RADIUS
 
 
 @routine
-def start_search(inquiry: Inquiry) -> None:
-    cell = inquiry.cell
-    cell.with_frame = cell.with_tally = False
-    cell.radius, cell.t_stop, cell.t_origin = -1.0, inquiry.room.t_max, 0.0
-    cell.graze, cell.rtol = 10.0 * cell.program.rtol, inquiry.search_rtol
-    inquiry.gate.is_set = inquiry.plane.is_set = False
-    inquiry.window_end, inquiry.arrivals = cell.steps + inquiry.window, 0
-    cell.alarm, inquiry.wants_gate = inquiry.window_end, cell.autonomous
+def _open_window(run: Run) -> None:
+    cell, search, returns = run.orbit.cell, run.search, run.returns
+    cell.tangent.kind, cell.statistics.active = Tangents.none, False
+    cell.section.radius, cell.t_stop, cell.t_origin = -1.0, run.t_max, 0.0
+    cell.event.graze, cell.rtol = GRAZE * cell.program.rtol, run.ranges.rtol
+    returns.arrival.is_set = returns.plane.is_set = False
+    search.window_end, search.arrivals = cell.steps + search.window, 0
+    cell.next_visit, returns.wants_arrival = search.window_end, cell.autonomous
     clear_ranges(cell)
-    if not cell.autonomous and cell.period > 0.0:  # or an orbit at rest would reach t_max in a few steps
-        lay_section(inquiry, inquiry.radius)
-        inquiry.may_shoot = False
+    if (
+        not cell.autonomous and cell.forcing.period > 0.0
+    ):  # or an orbit at rest would reach t_max in a few steps
+        lay_section(run.orbit, returns, returns.radius, run.t_max)
+        search.may_shoot = False
 
 
 @routine
-def note_failed_shot(inquiry: Inquiry) -> None:
-    """The return may have been to another loop of a longer cycle, so ask for a closer one."""
-    inquiry.turn = max(inquiry.turn, 1)
-    inquiry.radius = max(min(0.5 * inquiry.distance, inquiry.radius), _SMALLEST_RADIUS)
-    inquiry.may_shoot = False
+def start_search(run: Run) -> None:
+    cell, search, nearby, rtol = run.orbit.cell, run.search, run.nearby, run.orbit.cell.program.rtol
+    rough = max(rtol, min(_ROUGHNESS * rtol, _ROUGHEST))
+    run.ranges.rtol = min(rtol, max(_CAREFUL * rtol, FINEST_RTOL)) if run.careful else rough
+    search.window, search.averaging_due, search.may_shoot = _FIRST_WINDOW, cell.steps + _FIRST_AVERAGING, True
+    search.growing_windows = search.stiff_windows = search.sliding_lap_due = 0
+    nearby.windows_left, nearby.has_rival, nearby.seems_unstable, nearby.t_unstable = (
+        0,
+        False,
+        False,
+        math.nan,
+    )
+    run.orbit.itinerary, run.returns.turn, run.returns.radius = 0, 0, _widest_radius(cell)
+    for i in range(cell.program.states):
+        run.ranges.least[i] = run.ranges.greatest[i] = cell.y[i]
+        run.orbit.scale[i] = 1.0
+    _open_window(run)
 
 
-@routine
-def _end_window(inquiry: Inquiry) -> int:
-    cell = inquiry.cell
+@inline
+def _compare_ranges(cell: Cell, ranges: Ranges) -> tuple[bool, bool]:
+    """Whether the orbit has stood still in this window, and whether it has grown."""
     is_still, is_growing = True, False
     for i in range(cell.program.states):
-        span = inquiry.greatest[i] - inquiry.least[i]
-        is_growing |= max(cell.high[i] - inquiry.greatest[i], inquiry.least[i] - cell.low[i]) > 0.05 * span
-        is_still &= cell.high[i] - cell.low[i] <= _STILL * span + 1e-13 * abs(cell.y[i])
-    has_grown = inquiry.growing_windows > 3 or (is_growing and cell.steps < 50)
-    inquiry.growing_windows = inquiry.growing_windows + 1 if is_growing else 0
-    if cell.steps > 1000 and not cell.with_frame:  # a frame shortens the steps, which hides stiffness
-        inquiry.stiff_windows = inquiry.stiff_windows + 1 if is_stiff(cell) else 0
-    if not inquiry.seems_unstable:
-        inquiry.t_unstable = math.nan
-    inquiry.seems_unstable, inquiry.promise = False, inquiry.promise - 1
-    take_ranges(inquiry)
-    clear_ranges(cell)
-    at_horizon = cell.t >= inquiry.room.t_max
-    if cell.autonomous and (inquiry.arrivals < 2 or is_still or at_horizon):
-        outcome = try_equilibrium(inquiry, is_still or at_horizon)
-        if outcome != STAY:
-            return outcome
-    if at_horizon:
-        reason = Reason.exponent_in_doubt.value if inquiry.phase == AVERAGING else Reason.horizon.value
-        if inquiry.seems_unstable or not math.isnan(inquiry.t_unstable):
-            reason = Reason.unstable.value
-        elif has_grown:
-            reason = Reason.still_growing.value
-        return report_verdict(inquiry, Attractor.undecided.value, reason)
+        span = span_of(ranges, i)
+        is_growing |= max(cell.high[i] - ranges.greatest[i], ranges.least[i] - cell.low[i]) > _GROWING * span
+        is_still &= cell.high[i] - cell.low[i] <= _STILL * span + _ROUNDING * abs(cell.y[i])
+    return is_still, is_growing
 
-    patience = _PATIENCE if inquiry.promise > 0 or is_growing else 0
-    if cell.steps >= patience + inquiry.averaging_due and math.isnan(inquiry.t_unstable) and not is_still:
-        return AVERAGING
-    if not has_recurrence(inquiry):
-        return AVERAGING if cell.steps >= inquiry.averaging_due else STAY
-    if inquiry.may_shoot:  # and no return came close enough
-        inquiry.radius = min(1.5 * inquiry.radius, widest_radius(inquiry))
-    inquiry.may_shoot, inquiry.wants_gate = True, cell.autonomous
-    cell.radius, inquiry.plane.is_set = -1.0, False
-    inquiry.turn += inquiry.turn > 0
+
+@inline
+def _reason_at_horizon(run: Run, has_grown: bool) -> Reason:
+    if run.nearby.seems_unstable or sits_on_unstable(run.nearby):
+        return Reason.unstable
+    if has_grown:
+        return Reason.still_growing
+    return Reason.exponent_in_doubt if run.phase == Phase.averaging else Reason.horizon
+
+
+@inline
+def _choose_section(run: Run) -> None:
+    cell, search, returns = run.orbit.cell, run.search, run.returns
+    if search.may_shoot:  # and no return came close enough
+        returns.radius = min(_WIDENING * returns.radius, _widest_radius(cell))
+    search.may_shoot, returns.wants_arrival = True, cell.autonomous
+    cell.section.radius, returns.plane.is_set = -1.0, False
+    returns.turn += returns.turn > 0
     # A surface is the cheaper section. But the orbit may only graze it, so planes take turns with it.
-    if not cell.autonomous or inquiry.arrivals == 0 or inquiry.turn % 2 == 1:
-        lay_section(inquiry, inquiry.radius)
-        inquiry.wants_gate &= inquiry.turn % 2 == 0
-        inquiry.gate.is_set &= inquiry.turn % 2 == 0
-    inquiry.arrivals = 0
-    return STAY
+    if not cell.autonomous or search.arrivals == 0 or returns.turn % 2 == 1:
+        lay_section(run.orbit, returns, returns.radius, run.t_max)
+        returns.wants_arrival &= returns.turn % 2 == 0
+        returns.arrival.is_set &= returns.turn % 2 == 0
+    search.arrivals = 0
 
 
 @routine
-def end_window(inquiry: Inquiry) -> int:
-    outcome = _end_window(inquiry)
-    inquiry.window = int(_WINDOW_GROWTH * inquiry.window)
-    inquiry.cell.alarm = inquiry.window_end = inquiry.cell.steps + inquiry.window
-    return outcome
+def _judge_window(run: Run) -> Finding:
+    cell, search, nearby = run.orbit.cell, run.search, run.nearby
+    is_still, is_growing = _compare_ranges(cell, run.ranges)
+    has_grown = search.growing_windows > GROWING_WINDOWS or (is_growing and cell.steps < _FEW_STEPS)
+    search.growing_windows = search.growing_windows + 1 if is_growing else 0
+    if (
+        cell.steps > _STIFFNESS_DUE and not cell.tangent.kind
+    ):  # those shorten the steps, which hides stiffness
+        search.stiff_windows = search.stiff_windows + 1 if is_stiff(cell) else 0
+    forget_window(nearby)
+    take_ranges(run.orbit, run.ranges)
+    clear_ranges(cell)
+    at_horizon = cell.t >= run.t_max
+    if cell.autonomous and (search.arrivals < 2 or is_still or at_horizon):
+        finding = try_equilibrium(run, is_still or at_horizon)
+        if finding != Finding.nothing:
+            return finding
+    if at_horizon:
+        return report_undecided(run, _reason_at_horizon(run, has_grown))
+
+    patience = _PATIENCE if nearby.windows_left > 0 or is_growing else 0
+    if cell.steps >= patience + search.averaging_due and not (sits_on_unstable(nearby) or is_still):
+        return Finding.no_repetition
+    if not has_recurrence(cell):
+        return Finding.no_repetition if cell.steps >= search.averaging_due else Finding.nothing
+    _choose_section(run)
+    return Finding.nothing
 
 
 @routine
-def visit_searcher(inquiry: Inquiry) -> int:
-    cell = inquiry.cell
-    if cell.reason:
-        return report_ending(inquiry)
-    if leaves_a_curve(cell) and cell.steps >= inquiry.tracing_due:
-        return TRACING
-    if inquiry.may_shoot:
-        inquiry.distance = return_distance(inquiry, inquiry.gate if has_event(cell) else inquiry.plane)
-        if inquiry.distance <= inquiry.radius:
-            return SHOOTING
-    if is_arrival(cell):
-        inquiry.arrivals += 1
-        if inquiry.wants_gate:
-            is_first, inquiry.wants_gate = inquiry.itinerary == 0, False
-            if is_first:
-                take_ranges(inquiry)
-            mark(inquiry, inquiry.gate)
-            if is_first and has_line_section(inquiry) and cell.hysteresis[cell.fired] > 0.0:
-                return SHOOTING  # a planar relay that switches once mostly goes on switching
+def _end_window(run: Run) -> Finding:
+    finding, cell, search = _judge_window(run), run.orbit.cell, run.search
+    search.window = int(_WINDOW_GROWTH * search.window)
+    cell.next_visit = search.window_end = cell.steps + search.window
+    return finding
+
+
+@routine
+def resume_search(run: Run) -> Finding:
+    """After ``run.phase`` has come to nothing."""
+    orbit, cell, search, returns = run.orbit, run.orbit.cell, run.search, run.returns
+    if run.phase == Phase.shooting:
+        if cell.steps >= cell.program.max_steps:
+            cell.reason = cell.reason if cell.reason else Reason.step_budget
+            return report_ending(run)
+        restore(orbit, run.lap.origin)
+        # The return may have been to another loop of a longer cycle, so ask for a closer one.
+        returns.radius = max(min(0.5 * returns.distance, returns.radius), _SMALLEST_RADIUS)
+        returns.turn, search.may_shoot = max(returns.turn, 1), False
+    if cell.t >= run.t_max:
+        return _end_window(run)
+    if run.phase != Phase.shooting:
+        take_ranges(orbit, run.ranges)
+        search.window = _FIRST_WINDOW + 1 + cell.steps // _RESUMED_SHARE
+    if run.phase == Phase.averaging:
+        search.averaging_due = 2 * cell.steps
+    _open_window(run)
     if has_event(cell):
-        pass_event(inquiry)
-        if cell.reason or cell.at_rest:
-            return report_ending(inquiry)
-    if strobe_is_due(inquiry):
-        advance_strobe(inquiry)
-    return end_window(inquiry) if cell.steps >= inquiry.window_end or cell.t >= inquiry.room.t_max else STAY
+        pass_event(orbit)
+    return report_ending(run) if has_ended(cell) else Finding.nothing
+
+
+@inline
+def _note_arrival(run: Run) -> bool:
+    """Returns whether a return is likely, as it is for a planar relay that switches for the first time."""
+    orbit, cell = run.orbit, run.orbit.cell
+    run.search.arrivals += 1
+    if not run.returns.wants_arrival:
+        return False
+    is_first, run.returns.wants_arrival = orbit.itinerary == 0, False
+    if is_first:
+        take_ranges(orbit, run.ranges)
+    save(orbit, run.returns.arrival)
+    return is_first and has_line_section(cell) and cell.hysteresis[cell.event.fired] > 0.0
+
+
+@routine
+def visit_search(run: Run) -> Finding:
+    orbit, cell, returns = run.orbit, run.orbit.cell, run.returns
+    if cell.reason:
+        return report_ending(run)
+    if leaves_a_curve(cell) and cell.steps >= run.search.sliding_lap_due:
+        return Finding.exit_from_curve
+    if run.search.may_shoot:
+        returns.distance = return_distance(
+            orbit, returns.arrival if has_event(cell) else returns.plane, run.t_max
+        )
+        if returns.distance <= returns.radius:
+            return Finding.close_return
+    if is_arrival(cell) and _note_arrival(run):
+        return Finding.close_return
+    if has_event(cell):
+        pass_event(orbit)
+        if has_ended(cell):
+            return report_ending(run)
+    pass_phase(orbit, returns, run.t_max)
+    return _end_window(run) if cell.steps >= run.search.window_end or cell.t >= run.t_max else Finding.nothing

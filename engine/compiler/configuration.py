@@ -7,19 +7,21 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numba.extending import get_cython_function_address
 
-from filippov.engine import carriage, recorder  # noqa: F401 (they define routines)
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.lanes import Memory
+from filippov.engine.orbit import recorder  # noqa: F401 (it defines routines)
+from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
-from filippov.engine.stepping import guards, stages, stepper, tally, tangent
-from filippov.engine.stepping.dop853 import DOP853
-from filippov.engine.stepping.rk4 import RK4
-from filippov.engine.structures import Program
+from filippov.engine.stepping.field import slide
+from filippov.engine.stepping.guards import interpolate
+from filippov.engine.stepping.methods.dop853 import DOP853
+from filippov.engine.stepping.methods.rk4 import RK4
+from filippov.engine.stepping.statistics import gather_statistics
+from filippov.engine.stepping.stepper import advance
 
-METHODS = {"dop853": DOP853, "rk4": RK4}
+METHODS = {"dop853": DOP853.method(), "rk4": RK4.method()}
 # Past these sizes, writing the stages out gains little and compiles slowly.
 _MOST_UNROLLED_STATES = 4
 _MOST_UNROLLED_OPERATIONS = 120
@@ -27,12 +29,7 @@ _MOST_UNROLLED_OPERATIONS = 120
 
 def method_traits(method: str) -> dict[str, Any]:
     """The part of ``block.traits`` that is the same for every model."""
-    tableau = METHODS[method]
-    return vars(tableau) | {
-        "stages": len(tableau.c),
-        "dense_by_stage": np.ascontiguousarray(tableau.dense[1:].T),
-        "fixed_step": not tableau.error.any(),
-    }
+    return METHODS[method].traits()
 
 
 def model_traits(facts: Facts) -> dict[str, Any]:
@@ -40,7 +37,7 @@ def model_traits(facts: Facts) -> dict[str, Any]:
     few_states = facts.states <= _MOST_UNROLLED_STATES
     return dataclasses.asdict(facts) | {
         "guards": facts.surfaces + facts.can_slide,
-        "may_be_lean": facts.smooth or facts.states == 2,
+        "may_be_reduced": facts.smooth or facts.states == 2,
         "few_states": few_states,
         "small": few_states and facts.field_cost <= _MOST_UNROLLED_OPERATIONS,
     }
@@ -48,11 +45,11 @@ def model_traits(facts: Facts) -> dict[str, Any]:
 
 def vector_routines(facts: Facts, method: str, with_analysis: bool) -> dict[str, list[Callable[..., Any]]]:
     """The routines that a run needs, in parts that are compiled apart. Each has a field in Program."""
-    parts: dict[str, list[Callable[..., Any]]] = {"steps": [stepper.advance, guards.interpolate]}
+    parts: dict[str, list[Callable[..., Any]]] = {"steps": [advance, interpolate]}
     if facts.can_slide:
-        parts["steps"].append(stages.slide)
+        parts["steps"].append(slide)
     if with_analysis:
-        parts["analysis"] = [tangent.carry_frame, tally.tally]
+        parts["analysis"] = [METHODS[method].carry_tangents, gather_statistics]
     return parts
 
 
@@ -62,6 +59,6 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
         setattr(program, name, getattr(facts, name))
     program.dgeev = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
     program.curved = not facts.planes
-    program.fixed_step, program.max_steps = solver.method == "rk4", solver.max_steps
+    program.fixed_step, program.max_steps = METHODS[solver.method].fixed_step, solver.max_steps
     atol = 1e-12 if solver.atol is None else solver.atol
     program.rtol, program.floor, program.dt = solver.rtol, atol / solver.rtol, solver.dt or math.inf

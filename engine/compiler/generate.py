@@ -11,20 +11,20 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
-from filippov.engine import structures
 from filippov.engine.compiler.arithmetic import PRODUCT, Graph, Operation
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.compiler.writer import Writer
 from filippov.engine.model import Model
 from filippov.engine.model.algebra import can_be_undefined
 from filippov.engine.model.system import Surface, System, derivative
+from filippov.engine.records.codes import ForcingKind, SurfaceFlag
 
 _POINT = "t: float, y: Floats, p: Floats, u: Floats"
 _FORCING = {
-    "none": structures.AUTONOMOUS,
-    "periodic": structures.PERIODIC,
-    "sinusoids": structures.SINUSOIDS,
-    "aperiodic": structures.APERIODIC,
+    "none": ForcingKind.none,
+    "periodic": ForcingKind.periodic,
+    "sinusoids": ForcingKind.sinusoids,
+    "aperiodic": ForcingKind.aperiodic,
 }
 
 
@@ -45,10 +45,10 @@ def _by_surface(graph: Graph, selector: sp.Symbol, rows: dict[int, list[sp.Expr]
 def _flags(surface: Surface, system: System) -> int:
     timed = not surface.level.has(*system.states, *system.sides)
     return (
-        structures.CLOSED * surface.closed
-        | structures.CONTINUOUS * (surface.continuous or timed)
-        | structures.JUMPS * (surface.jump is not None)
-        | structures.TIMED * timed
+        SurfaceFlag.closed * surface.closed
+        | SurfaceFlag.continuous * (surface.continuous or timed)
+        | SurfaceFlag.jumps * (surface.jump is not None)
+        | SurfaceFlag.timed * timed
     )
 
 
@@ -137,9 +137,9 @@ def generate(model: Model) -> tuple[str, Facts]:
         positive=[int(flag) for flag in system.positive],
         flags=flags,
         reads_time=any(e.has(system.time) for e in (*system.field, *(surface.level for surface in surfaces))),
-        can_slide=any(not flag & (structures.CONTINUOUS | structures.JUMPS) for flag in flags),
+        can_slide=any(not flag & (SurfaceFlag.continuous | SurfaceFlag.jumps) for flag in flags),
         smooth=all(
-            flag & (structures.CONTINUOUS | structures.JUMPS) == structures.CONTINUOUS for flag in flags
+            flag & (SurfaceFlag.continuous | SurfaceFlag.jumps) == SurfaceFlag.continuous for flag in flags
         ),
         planes=not any(entry.has(*states, system.time) for normal in normals.values() for entry in normal),
         nested=any(surface.level.has(*system.sides) for surface in surfaces),

@@ -14,8 +14,9 @@ from filippov.engine.lanes.templates import Addresses, scalar_functions, vector_
 from filippov.engine.lanes.traits import Traits
 from filippov.engine.lanes.workers import linking_meanwhile
 from filippov.engine.model import Model
+from filippov.engine.records.block import Block
+from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
-from filippov.engine.structures import Block, Program
 
 _compiled: dict[tuple[str, str, bool], tuple[Addresses, Facts]] = {}
 

@@ -1,1 +1,1 @@
-"""Runge-Kutta steps in lanes: stages, error control, guards, tangents and tallies."""
+"""Steps in lanes: the field, error control, guards, tangent vectors and statistics."""

@@ -13,10 +13,9 @@ from filippov.engine.lanes import (
     lane_of,
     lesser,
     lowest_bit,
-    unrolled,
     where,
 )
-from filippov.engine.polynomials import (
+from filippov.engine.numerics.polynomials import (
     AT_NODES,
     NODES,
     TO_CHEBYSHEV,
@@ -26,33 +25,38 @@ from filippov.engine.polynomials import (
     shorten,
     weighted_sum,
 )
-from filippov.engine.stepping.stages import evaluate, guard_values, lane_dot, stages
-from filippov.engine.structures import DEGREE, POINTS, SAMPLE, ModelBlock
+from filippov.engine.records.block import ModelBlock
+from filippov.engine.records.codes import DEGREE, POINTS, SAMPLE
+from filippov.engine.stepping.field import evaluate, guard_values, lane_dot
 from filippov.engine.switching.locate import RESOLUTION, locate
+
+_MARGIN = 3.0  # times a guard's mean change from stage to stage: how far it may dip between them
+_CLEAR = 10.0  # times a fit's error: a guard that stays above this has no root
+_EARLIER_TERM = 0.01  # about how much Chebyshev terms fall from one to the next in a resolved guard
 
 
 @inline
 def suspect_guards(block: ModelBlock, accepted: Mask) -> Mask:
     """Mark each guard that, at some stage, came nearer to 0 than a share of its range in the step."""
     model = block.traits
-    margin = 3.0 / model.end  # fewer stages see less of the step
+    margin = _MARGIN / model.end  # fewer stages see less of the step
     any_guard = accepted & False
     for j in range(model.guards):
-        low = high = block.guards[j]
+        low = high = block.event.guards[j]
         for s in range(1, model.end + 1):
-            value = block.guards[s * model.guards + j]
+            value = block.event.guards[s * model.guards + j]
             low, high = lesser(low, value), greater(high, value)
         suspect = accepted & (low < margin * (high - low))
-        block.suspect[j] = where(suspect, 1.0, 0.0)
+        block.event.suspect[j] = where(suspect, 1.0, 0.0)
         any_guard |= suspect
     return any_guard
 
 
 @inline
 def section_height(block: ModelBlock, y: Rows) -> Lanes:
-    height = block.section_normal[0] * (y[0] - block.anchor[0])
+    height = block.section.normal[0] * (y[0] - block.section.anchor[0])
     for i in range(1, block.traits.states):
-        height = fma(block.section_normal[i], y[i] - block.anchor[i], height)
+        height = fma(block.section.normal[i], y[i] - block.section.anchor[i], height)
     return height
 
 
@@ -60,10 +64,13 @@ def section_height(block: ModelBlock, y: Rows) -> Lanes:
 def passes_near_anchor(block: ModelBlock) -> Mask:
     """Whether any point of the step could be within the section's radius."""
     n = block.traits.states
-    reach, distance = block.radius * block.radius, 0.0 * block.radius
+    reach, distance = block.section.radius * block.section.radius, 0.0 * block.section.radius
     for i in range(n):
         end = block.z[block.traits.end * n + i]
-        stride, offset = (end - block.z[i]) * block.metric[i], (end - block.anchor[i]) * block.metric[i]
+        stride, offset = (
+            (end - block.z[i]) * block.section.metric[i],
+            (end - block.section.anchor[i]) * block.section.metric[i],
+        )
         reach, distance = fma(stride, stride, reach), fma(offset, offset, distance)
     return distance <= 2.0 * reach
 
@@ -71,9 +78,9 @@ def passes_near_anchor(block: ModelBlock) -> Mask:
 @inline
 def may_hide_a_return(block: ModelBlock, height: Lanes) -> Mask:
     """Whether the step turns so near the section that it may have crossed twice."""
-    n, before = block.traits.states, block.height
-    first = block.step * lane_dot(block.section_normal, block.k, n)
-    last = block.step * lane_dot(block.section_normal, block.k + block.traits.end * n, n)
+    n, before = block.traits.states, block.section.height
+    first = block.step * lane_dot(block.section.normal, block.k, n)
+    last = block.step * lane_dot(block.section.normal, block.k + block.traits.end * n, n)
     turns_back = (before * height > 0.0) & (before * first < 0.0) & (height * last > 0.0)
     return turns_back & (abs(before) < abs(first)) & (abs(height) < abs(last)) & passes_near_anchor(block)
 
@@ -91,15 +98,15 @@ def move_to_node(block: ModelBlock, q: int, length: Lanes) -> None:
 def _guards_of_planes(block: ModelBlock) -> None:
     """A plane's guard has the guards of the interpolant's control points as its own coefficients."""
     model = block.traits
-    n, y, guards = model.states, block.z + SAMPLE * model.states, block.guards + SAMPLE * model.guards
+    n, y, guards = model.states, block.z + SAMPLE * model.states, block.event.guards + SAMPLE * model.guards
     for q in range(POINTS):
         for i in range(n):
             y[i] = block.z[i] + block.curve[i * POINTS + q]
         guard_values(block, fma(q / DEGREE, block.step, block.times[0]), y, guards)
         for j in range(model.guards):
-            block.guard_curve[j * POINTS + q] = guards[j]
+            block.event.curve[j * POINTS + q] = guards[j]
     for j in range(model.guards):
-        block.roughness[j] = 0.0
+        block.event.roughness[j] = 0.0
 
 
 @inline
@@ -112,23 +119,15 @@ def _guards_by_sampling(block: ModelBlock, wanted: Mask) -> None:
             move_to_node(block, q, block.step)
             evaluate(block, SAMPLE)
         for j in range(model.guards):
-            block.samples[j * POINTS + q] = block.guards[s * model.guards + j]
+            block.samples[j * POINTS + q] = block.event.guards[s * model.guards + j]
     for j in range(model.guards):
-        samples, curve = block.samples + j * POINTS, block.guard_curve + j * POINTS
+        samples, curve = block.samples + j * POINTS, block.event.curve + j * POINTS
         fit(samples, block.piece)
         for q in range(POINTS):
             curve[q] = where(wanted, block.piece[q], curve[q])
         last = abs(weighted_sum(TO_CHEBYSHEV[DEGREE], POINTS, samples, 1))
         before = abs(weighted_sum(TO_CHEBYSHEV[DEGREE - 1], POINTS, samples, 1))  # in case of symmetry
-        block.roughness[j] = where(wanted, fma(0.01, before, last), block.roughness[j])
-
-
-@inline
-def _control_point(block: ModelBlock, q: int) -> None:
-    model = block.traits
-    for i in range(model.states):
-        slope = weighted_sum(model.dense[q], model.stages, block.k + i, model.states)
-        block.curve[i * POINTS + q] = block.step * slope
+        block.event.roughness[j] = where(wanted, fma(_EARLIER_TERM, before, last), block.event.roughness[j])
 
 
 @inline
@@ -136,15 +135,20 @@ def _locate_plain_roots(block: ModelBlock, alone: Mask) -> Mask:
     """Most events are one guard that falls steadily through 0. Returns the lanes where that is so."""
     located = alone & False
     for j in range(block.traits.guards):
-        wanted = alone & (block.suspect[j] > 0.0)
+        wanted = alone & (block.event.suspect[j] > 0.0)
         if bits(wanted):
             for q in range(POINTS):
-                block.piece[q] = block.guard_curve[j * POINTS + q]
-            wanted &= block.roughness[j] <= RESOLUTION * block.rtol * (block.piece[0] - block.piece[DEGREE])
+                block.piece[q] = block.event.curve[j * POINTS + q]
+            wanted &= block.event.roughness[j] <= RESOLUTION * block.rtol * (
+                block.piece[0] - block.piece[DEGREE]
+            )
             theta = plain_root(block.piece, block.samples)
             wanted &= theta <= 1.0
-            block.theta, block.fired = where(wanted, theta, block.theta), where(wanted, j, block.fired)
-            block.overtaken = where(wanted, 0.0, block.overtaken)
+            block.theta, block.event.fired = (
+                where(wanted, theta, block.theta),
+                where(wanted, j, block.event.fired),
+            )
+            block.event.overtaken = where(wanted, 0.0, block.event.overtaken)
             located |= wanted
     return located
 
@@ -153,27 +157,24 @@ def interpolate(block: ModelBlock) -> None:
     """Build the interpolant, find each lane's first event, and shorten the interpolant to end there."""
     model = block.traits
     n = model.states
-    stages(block, model.end + 1, model.stages)
-    for i in range(n):
-        block.curve[i * POINTS] = 0.0
-    unrolled(_control_point, block, 1, POINTS)
+    model.build_interpolant(block)
 
     suspect = block.live < 0.0
     for j in range(model.guards):
-        suspect |= block.suspect[j] > 0.0
+        suspect |= block.event.suspect[j] > 0.0
     if model.planes:
         _guards_of_planes(block)
     sampled = suspect & (block.sliding > 0.0) if model.planes else suspect
     if (model.can_slide or not model.planes) and bits(sampled):
         _guards_by_sampling(block, sampled)
 
-    doubts = block.meets_section + block.meets_section  # a lane with just one has a guard to blame
+    doubts = block.section.is_met + block.section.is_met  # a lane with just one has a guard to blame
     for j in range(model.guards):
-        clear = block.guard_curve[j * POINTS + 1] > 10.0 * block.roughness[j]
+        clear = block.event.curve[j * POINTS + 1] > _CLEAR * block.event.roughness[j]
         for q in range(2, POINTS):
-            clear &= block.guard_curve[j * POINTS + q] > 10.0 * block.roughness[j]
-        block.suspect[j] = where(clear, 0.0, block.suspect[j])
-        doubts += block.suspect[j]
+            clear &= block.event.curve[j * POINTS + q] > _CLEAR * block.event.roughness[j]
+        block.event.suspect[j] = where(clear, 0.0, block.event.suspect[j])
+        doubts += block.event.suspect[j]
     if bits(doubts > 0.0):
         located = _locate_plain_roots(block, doubts == 1.0)
         lanes = bits((doubts > 0.0) & ~located)

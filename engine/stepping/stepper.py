@@ -1,45 +1,24 @@
-"""The hot loop: every lane takes steps of its own size, until one of them needs scalar code.
-
-Step-size control follows Hairer, Norsett and Wanner, Solving Ordinary Differential Equations I,
-sections II.4 and II.10.
-"""
+"""The hot loop: every lane takes steps of its own size, until one of them needs scalar code."""
 
 from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import (
-    Lanes,
-    Mask,
-    Rows,
-    address_of,
-    bits,
-    floor,
-    fma,
-    greater,
-    inline,
-    lesser,
-    rough_inverse_sixteenth_root,
-    where,
-)
-from filippov.engine.polynomials import weighted_sum
+from filippov.engine.lanes import Mask, address_of, bits, floor, fma, greater, inline, lesser, where
+from filippov.engine.records.block import ModelBlock
+from filippov.engine.records.codes import DEGREE, ESCAPE, POINTS, TINY_SCALE, Fired
+from filippov.engine.stepping.field import evaluate
 from filippov.engine.stepping.guards import (
     may_hide_a_return,
     passes_near_anchor,
     section_height,
     suspect_guards,
 )
-from filippov.engine.stepping.stages import evaluate, stages
-from filippov.engine.structures import DEGREE, ESCAPE, NOTHING, POINTS, ModelBlock
 
-Pair = tuple[Lanes, Lanes]
-
-SAFETY = 0.76  # for Hairer's 0.9, at which a fifth of the steps were rejected
+_ON_GRID = 1e-6  # share of a fixed step within which a time counts as a point of its grid
 MOST_GROWTH = 6.0
 MOST_SHRINKING = 0.2
-TINY_SCALE = 1e-290  # keeps the error of a state that is exactly 0 finite
 STALL = 1e-14  # a step this small a share of the time, and still invalid, needs looking into
-_WEIGHT_TOLERANCE = 1e-10  # the least: a sliding weight is a quotient of small differences
 
 
 @inline
@@ -49,7 +28,7 @@ def choose_step(block: ModelBlock) -> None:
     t, dt = block.times[0], block.program.dt
     limit = block.t_stop
     if model.fixed_step:
-        passed = floor((t - block.t_origin) / dt + 1e-6)
+        passed = floor((t - block.t_origin) / dt + _ON_GRID)
         limit = lesser(fma(passed + 1.0, dt, block.t_origin), limit)
         h = where(block.h < dt, block.h, math.inf)
     else:
@@ -57,43 +36,6 @@ def choose_step(block: ModelBlock) -> None:
     reaches = h >= limit - t
     block.step = where(reaches, limit - t, h)
     block.times[model.end] = where(reaches, limit, t + h)
-
-
-@inline
-def add_squared_errors(block: ModelBlock, slopes: Rows, stride: int, weight: Lanes, sums: Pair) -> Pair:
-    """Add one quantity's estimates of orders 5 and 3 to the sums of their squares."""
-    model, end = block.traits, block.traits.end
-    e5 = weight * weighted_sum(model.error, end, slopes, stride)
-    e3 = weight * (
-        weighted_sum(model.a[end], end, slopes, stride) - weighted_sum(model.b_low, end, slopes, stride)
-    )
-    return fma(e5, e5, sums[0]), fma(e3, e3, sums[1])
-
-
-@inline
-def combined_error(sums: Pair, count: int) -> Lanes:
-    """DOP853's squared error."""
-    high, low = sums
-    return high * high / fma(count, high, fma(0.01 * count, low, TINY_SCALE))
-
-
-@inline
-def step_error(block: ModelBlock) -> Lanes:
-    """The squared error in units of the tolerance."""
-    model = block.traits
-    n, end, zero = model.states, model.end, block.live - block.live
-    sums = zero, zero
-    if model.fixed_step:
-        return zero
-    for i in range(n):
-        size = greater(abs(block.z[i]), abs(block.z[end * n + i]))
-        size = size if model.positive[i] else size + block.program.floor
-        sums = add_squared_errors(block, block.k + i, n, block.step / fma(block.rtol, size, TINY_SCALE), sums)
-    if model.can_slide and block.any_sliding:
-        # The sliding weight is averaged too, and can vary while the state does not.
-        weight = 1.0 / greater(10.0 * block.rtol, _WEIGHT_TOLERANCE)
-        sums = add_squared_errors(block, block.weights, 1, weight, sums)
-    return combined_error(sums, n)
 
 
 @inline
@@ -111,8 +53,8 @@ def is_valid(block: ModelBlock) -> Mask:
 
 @inline
 def resize(block: ModelBlock, accepted: Mask) -> None:
-    """h <- h * SAFETY * error ** (-1/8), within limits. A step that failed otherwise is at least halved."""
-    factor = greater(SAFETY * rough_inverse_sixteenth_root(abs(block.error)), MOST_SHRINKING)
+    """The method's next step, within limits. A step that failed otherwise is at least halved."""
+    factor = greater(block.traits.step_factor(block.error), MOST_SHRINKING)
     limit = where(accepted, block.growth_limit, where(block.error > 1.0, 1.0, 0.5))
     h = block.step * lesser(factor, limit)
     cut_short = accepted & (block.step < block.h) & (factor >= 1.0)
@@ -132,7 +74,9 @@ def commit(block: ModelBlock, accepted: Mask) -> Mask:
         block.low[i], block.high[i] = lesser(block.low[i], y), greater(block.high[i], y)
         size = greater(size, abs(y))
     for j in range(model.guards):
-        block.guards[j] = where(accepted, block.guards[end * model.guards + j], block.guards[j])
+        block.event.guards[j] = where(
+            accepted, block.event.guards[end * model.guards + j], block.event.guards[j]
+        )
     if model.can_slide:
         block.weights[0] = where(accepted, block.weights[end], block.weights[0])
     block.times[0] = where(accepted, block.times[end], block.times[0])
@@ -151,57 +95,56 @@ def end_at_events(block: ModelBlock) -> None:
 
 
 def advance(block: ModelBlock) -> int:
-    """Step until some lanes reach an event, t_stop, their alarm or trouble. Returns them as bits."""
+    """Step until some lanes reach an event, t_stop, their next visit or trouble. Returns them as bits."""
     model, program = block.traits, block.program
     live = block.live > 0.0
-    block.any_sliding = bits(block.sliding > 0.0)
-    with_section = bits(live & (block.radius >= 0.0))
-    always_interpolate = block.with_curve or block.with_tally
-    block.theta, block.fired, block.meets_section = 1.0, float(NOTHING), 0.0
+    block.any_sliding = bits(block.sliding > 0.0) != 0
+    with_section = bits(live & (block.section.radius >= 0.0))
+    always_interpolate = block.with_curve or block.with_statistics
+    block.theta, block.event.fired, block.section.is_met = 1.0, float(Fired.nothing), 0.0
     evaluate(block, 0)
     while True:
         choose_step(block)
-        stages(block, 1, model.end + 1)
-        block.error = step_error(block)
+        block.error = model.attempt_step(block)
         valid = is_valid(block)
         accepted = live & valid & (block.error <= 1.0)
 
-        height = block.height
+        height = block.section.height
         if with_section:
             height = section_height(block, block.z + model.end * model.states)
-            if block.with_tally:  # a missed return would double the period
-                accepted &= ~((block.radius >= 0.0) & may_hide_a_return(block, height))
+            if block.with_statistics:  # a missed return would double the period
+                accepted &= ~((block.section.radius >= 0.0) & may_hide_a_return(block, height))
         suspect = suspect_guards(block, accepted)
         if with_section:
-            meets = accepted & (block.height < 0.0) & (height >= 0.0) & (block.radius >= 0.0)
+            meets = accepted & (block.section.height < 0.0) & (height >= 0.0) & (block.section.radius >= 0.0)
             if bits(meets):
                 meets &= passes_near_anchor(block)
-            block.meets_section = where(meets, 1.0, 0.0)
+            block.section.is_met = where(meets, 1.0, 0.0)
             suspect |= meets
 
         event = live & False
         interpolated = bits(suspect) or always_interpolate
-        if interpolated or block.with_frame:
+        if interpolated or block.tangent_kind:
             block.accepted = where(accepted, 1.0, 0.0)
             if interpolated:
                 program.interpolate(address_of(block))
-            if block.with_frame:
-                program.carry_frame(address_of(block))
-            if block.with_tally:
-                program.tally(address_of(block))
+            if block.tangent_kind:
+                program.carry_tangents(address_of(block))
+            if block.with_statistics:
+                program.gather_statistics(address_of(block))
             accepted = block.accepted > 0.0
             block.theta = where(accepted, block.theta, 1.0)
-            block.fired = where(accepted, block.fired, float(NOTHING))
-            event = block.fired != NOTHING
+            block.event.fired = where(accepted, block.event.fired, float(Fired.nothing))
+            event = block.event.fired != Fired.nothing
             end_at_events(block)
 
-        block.height = where(accepted, height, block.height)
+        block.section.height = where(accepted, height, block.section.height)
         resize(block, accepted)
         escaped = commit(block, accepted)
         block.countdown -= 1.0
         t = block.times[0]
         stalled = ~valid & ~(block.step > fma(STALL, abs(t), TINY_SCALE))
-        is_due = (block.countdown <= 0.0) | (block.slack <= 0.0) | (t >= block.t_stop)
+        is_due = (block.countdown <= 0.0) | (block.tangent.distortion_left <= 0.0) | (t >= block.t_stop)
         waiting = bits(live & (event | stalled | escaped | is_due))
         if waiting:
             block.stalled, block.accepted = where(stalled, 1.0, 0.0), where(accepted, 1.0, 0.0)

@@ -10,23 +10,25 @@ from __future__ import annotations
 import math
 
 from filippov.engine.lanes import inline, routine
-from filippov.engine.linear import add_scaled, copy, dot, largest
+from filippov.engine.numerics.linear import add_scaled, copy, dot, largest
 from filippov.engine.reasons import Reason
-from filippov.engine.structures import (
-    BOTH_TANGENCIES,
-    EPSILON,
-    JUMPS,
-    NOTHING,
-    RESET,
-    SLIDE_END,
-    SLIDE_START,
-    SLIDING,
-    Cell,
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import EPSILON, EventKind, Fired, SurfaceFlag, Switch
+from filippov.engine.records.scratch import Due
+from filippov.engine.switching.modes import (
+    ROUNDING,
+    align_sides,
+    choose_mode,
+    find_mode,
+    is_filippov,
+    measure_surfaces,
 )
-from filippov.engine.switching.modes import GRAIN, align_sides, choose_mode, is_filippov, seat, survey
 from filippov.engine.switching.sliding import motion, project, remove_pull, switch_statuses
 
-_PILE_GRAINS = 100.0  # events this few grains apart have no time between them
+_PILE_ROUNDINGS = 100.0  # events this few rounding errors apart have no time between them
+_POLISH = 1e-5  # share of a step: a root that is further off is near a tangency, where Newton's method fails
+_REVERSED = 1e-6  # share of the field by which a jump may fail to reverse it
+_AFTER_SLIDING = 0.25  # a sliding step is no guide, and each far too long a step may pass the test by luck
 _PILE_TO_REST = 8
 _PILE_TO_FAIL = 50  # besides two for each surface
 
@@ -34,7 +36,11 @@ _PILE_TO_FAIL = 50  # besides two for each surface
 @inline
 def is_arrival(cell: Cell) -> bool:
     """The orbit meets a surface; it does not leave one."""
-    return 0 <= cell.fired < cell.program.surfaces and cell.mode.slot[cell.fired] < 0 and not cell.overtaken
+    return (
+        0 <= cell.event.fired < cell.program.surfaces
+        and cell.mode.slot[cell.event.fired] < 0
+        and not cell.event.overtaken
+    )
 
 
 @inline
@@ -44,9 +50,9 @@ def threshold(cell: Cell, j: int) -> float:
 
 
 @inline
-def _add_news(cell: Cell, kind: int, index: int) -> None:
-    cell.news_kind[cell.news], cell.news_index[cell.news] = kind, index
-    cell.news += 1
+def _log(cell: Cell, kind: EventKind, index: int) -> None:
+    cell.event.kinds[cell.event.count], cell.event.indices[cell.event.count] = kind, index
+    cell.event.count += 1
 
 
 @routine
@@ -56,17 +62,26 @@ def land_on_surface(cell: Cell) -> None:
     The root was that of a polynomial fitted to the level. Unless the surface is a plane, a step of
     Newton's method along the flow finds the level's own.
     """
-    program, work, j = cell.program, cell.work, cell.fired
+    program, work, j = cell.program, cell.work, cell.event.fired
     if program.curved:
         motion(cell, cell.t, cell.y, cell.f)
-        survey(cell, 0.0)
-        wait = (threshold(cell, j) - work.level[j]) / work.speed[j]
-        if abs(wait) <= 1e-5 * cell.h:
-            t = min(max(cell.t + wait, cell.t_event), cell.t_stop)
+        measure_surfaces(cell, 0.0)
+        wait = (threshold(cell, j) - work.surfaces.level[j]) / work.surfaces.speed[j]
+        if abs(wait) <= _POLISH * cell.h:
+            t = min(max(cell.t + wait, cell.event.t), cell.t_stop)
             add_scaled(cell.y, t - cell.t, cell.f, program.states)
             cell.t = t
     if program.curved or cell.hysteresis[j] == 0.0:  # rounding cannot carry an orbit across a relay's band
         project(cell, cell.y, j, threshold(cell, j))
+
+
+@inline
+def _kind_of_change(old: Switch, new: Switch) -> EventKind:
+    if new == Switch.sliding:
+        return EventKind.slide_start
+    return (
+        EventKind.slide_end if old == Switch.sliding else EventKind.on if new == Switch.on else EventKind.off
+    )
 
 
 @routine
@@ -74,21 +89,23 @@ def report_switches(cell: Cell) -> None:
     """Note each switch whose status has changed."""
     switch_statuses(cell)
     for q in range(cell.program.switches):
-        old, new = cell.status[q], cell.work.statuses[q]
+        old, new = cell.event.status[q], cell.work.statuses[q]
         if new != old:
-            _add_news(cell, SLIDE_START if new == SLIDING else SLIDE_END if old == SLIDING else new, q)
-            cell.status[q] = new
+            _log(cell, _kind_of_change(old, new), q)
+            cell.event.status[q] = new
 
 
 @routine
-def flatten_frame(cell: Cell) -> None:
-    """Put the frame into the surfaces that hold the orbit, as sliding does at once. Call motion first."""
+def flatten_tangents(cell: Cell) -> None:
+    """Put the tangent vectors into the surfaces that hold the orbit, as sliding does. Call motion first."""
     work, n = cell.work, cell.program.states
     for a in range(cell.mode.sliding):
         for c in range(n):
-            work.pull[a * n + c] = dot(work.held + a * (n + 1), cell.frame + c * n, n)
-    remove_pull(cell, cell.frame, 1, n)
-    cell.collapsed = True
+            work.blend.pull[a * n + c] = dot(
+                work.blend.normals + a * (n + 1), cell.tangent.vectors + c * n, n
+            )
+    remove_pull(cell, cell.tangent.vectors, 1, n)
+    cell.tangent.collapsed = True
 
 
 @routine
@@ -99,23 +116,23 @@ def _come_to_rest(cell: Cell, j: int) -> None:
     """
     program, work = cell.program, cell.work
     n, jump = program.states, work.matrix
-    if not cell.autonomous or cell.t < cell.t_onset:
+    if not cell.autonomous or cell.t < cell.forcing.t_onset:
         return
     program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, jump)
     for i in range(n):
         work.trial[i] = dot(jump + n + i * (n + 1), cell.f, n)
     restitution = -dot(work.trial, cell.f, n) / dot(cell.f, cell.f, n)
-    if not -1e-6 < restitution < 1.0:
+    if not -_REVERSED < restitution < 1.0:
         return
     for i in range(n):
         work.y[i] = (jump[i] + restitution * cell.y[i]) / (1.0 + restitution)
     motion(cell, cell.t, work.y, work.f)
     for i in range(n):
         work.trial[i] = dot(jump + n + i * (n + 1), work.f, n) + restitution * work.f[i]
-    if largest(work.trial, n) <= 1e-6 * largest(work.f, n):
+    if largest(work.trial, n) <= _REVERSED * largest(work.f, n):
         copy(work.y, cell.y, n)
         cell.at_rest = True
-        _add_news(cell, SLIDE_START, program.switches + j)
+        _log(cell, EventKind.slide_start, program.switches + j)
 
 
 @routine
@@ -126,17 +143,17 @@ def _jump(cell: Cell, j: int) -> None:
     for i in range(n):
         cell.y[i] = jump[i]
         if not abs(jump[i]) < math.inf:
-            cell.reason = Reason.not_finite.value
+            cell.reason = Reason.not_finite
         elif program.positive[i] and jump[i] < 0.0:
-            cell.reason = Reason.negative_state.value
-    for c in range(n if cell.with_frame else 0):
-        vector = cell.frame + c * n
+            cell.reason = Reason.negative_state
+    for c in range(n if cell.tangent.kind else 0):
+        vector = cell.tangent.vectors + c * n
         for i in range(n):
             row = jump + n + i * (n + 1)
             work.trial[i] = dot(row, vector, n) + row[n] * work.delay[c]
         copy(work.trial, vector, n)
-    cell.collapsed = True
-    _add_news(cell, RESET, program.switches + j)
+    cell.tangent.collapsed = True
+    _log(cell, EventKind.reset, program.switches + j)
 
 
 @routine
@@ -144,94 +161,101 @@ def _make_jumps(cell: Cell) -> None:
     """Apply the resets that are due, in order, and arm again those whose condition is now false."""
     program, mode, work = cell.program, cell.mode, cell.work
     for j in range(program.surfaces):
-        if work.due[j]:
+        if work.surfaces.due[j]:
             _jump(cell, j)
-            work.due[j] = 2 if work.speed[j] > 0.0 else 1  # 2: it was passing through
+            work.surfaces.due[j] = Due.passing if work.surfaces.speed[j] > 0.0 else Due.yes
     if cell.reason:
         return
-    seat(cell)
+    find_mode(cell)
     motion(cell, cell.t, cell.y, cell.f)
-    survey(cell, 0.0)
+    measure_surfaces(cell, 0.0)
     for j in range(program.surfaces):
-        if program.flags[j] & JUMPS == 0:
+        if program.flags[j] & SurfaceFlag.jumps == 0:
             continue
-        if work.level[j] < -work.grain[j]:
+        if work.surfaces.level[j] < -work.surfaces.rounding[j]:
             mode.side[j] = 0.0
-        elif work.due[j]:
-            beyond = work.level[j] > work.grain[j] or (work.due[j] == 2 and work.speed[j] > 0.0)
+        elif work.surfaces.due[j]:
+            beyond = work.surfaces.level[j] > work.surfaces.rounding[j] or (
+                work.surfaces.due[j] == Due.passing and work.surfaces.speed[j] > 0.0
+            )
             mode.side[j] = 1.0 if beyond else 0.0
 
 
 @routine
 def _arrive(cell: Cell, j: int, blur: float) -> None:
-    """Carry the frame to the threshold that the orbit has reached."""
+    """Carry the tangent vectors to the threshold that the orbit has reached."""
     work, n = cell.work, cell.program.states
-    survey(cell, blur)
-    speed = work.speed[j]
-    if abs(speed) * (cell.t - cell.t_event) > _PILE_GRAINS * work.grain[j]:
-        cell.pile = 0
-    if cell.with_frame and speed != 0.0 and not cell.overtaken:
+    measure_surfaces(cell, blur)
+    speed = work.surfaces.speed[j]
+    if abs(speed) * (cell.t - cell.event.t) > _PILE_ROUNDINGS * work.surfaces.rounding[j]:
+        cell.event.pile = 0
+    if cell.tangent.kind and speed != 0.0 and not cell.event.overtaken:
         for c in range(n):
-            vector = cell.frame + c * n
-            work.delay[c] = -dot(work.normals + j * (n + 1), vector, n) / speed
+            vector = cell.tangent.vectors + c * n
+            work.delay[c] = -dot(work.surfaces.normals + j * (n + 1), vector, n) / speed
             add_scaled(vector, work.delay[c], cell.f, n)
 
 
 @routine
 def fire(cell: Cell) -> None:
-    """Carry the orbit through the event of guard ``cell.fired``, and list what happened in its news."""
+    """Carry the orbit through the event that is due, and list what happened in ``cell.event``."""
     program, mode, work = cell.program, cell.mode, cell.work
-    n, m, fired = program.states, program.surfaces, cell.fired
-    cell.news, cell.collapsed, cell.fired = 0, False, NOTHING
-    if fired == BOTH_TANGENCIES:
-        cell.reason = Reason.repelling_surface.value
+    n, m, fired = program.states, program.surfaces, cell.event.fired
+    cell.event.count, cell.tangent.collapsed, cell.event.fired = 0, False, Fired.nothing
+    if fired == Fired.both_tangencies:
+        cell.reason = Reason.repelling_surface
         return
     for c in range(n):
         work.delay[c] = 0.0
     was_sliding = mode.sliding
-    blur = GRAIN * abs(cell.t) * (1 + cell.pile)  # wider in a pile, to take in all surfaces of a corner
+    blur = (
+        ROUNDING * abs(cell.t) * (1 + cell.event.pile)
+    )  # wider in a pile, to take in all surfaces of a corner
     motion(cell, cell.t, cell.y, cell.f)
     arrives = fired < m and mode.slot[fired] < 0
     if arrives:
         _arrive(cell, fired, blur)
     else:
-        survey(cell, blur)
-        if cell.t - cell.t_event > _PILE_GRAINS * EPSILON * abs(cell.t):
-            cell.pile = 0
-    cell.pile += 1
-    cell.t_event = cell.t
+        measure_surfaces(cell, blur)
+        if cell.t - cell.event.t > _PILE_ROUNDINGS * EPSILON * abs(cell.t):
+            cell.event.pile = 0
+    cell.event.pile += 1
+    cell.event.t = cell.t
 
     jumps = False
     for j in range(m):  # relays and resets that are at their thresholds too
         direction = 1.0 - 2.0 * mode.side[j]
-        reached = cell.hysteresis[j] - direction * work.level[j] <= work.grain[j]
-        work.due[j] = False
-        if not is_filippov(cell, j) and (j == fired or (reached and direction * work.speed[j] > 0.0)):
-            work.due[j] = program.flags[j] & JUMPS != 0 and mode.side[j] == 0.0
+        reached = cell.hysteresis[j] - direction * work.surfaces.level[j] <= work.surfaces.rounding[j]
+        work.surfaces.due[j] = Due.no
+        if not is_filippov(cell, j) and (
+            j == fired or (reached and direction * work.surfaces.speed[j] > 0.0)
+        ):
+            is_armed = program.flags[j] & SurfaceFlag.jumps != 0 and mode.side[j] == 0.0
+            work.surfaces.due[j] = Due.yes if is_armed else Due.no
             mode.side[j] = 1.0 - mode.side[j]
-            jumps |= work.due[j] != 0
-    if jumps and arrives and work.due[fired] and cell.pile >= _PILE_TO_REST:
+            jumps |= is_armed
+    if jumps and arrives and work.surfaces.due[fired] and cell.event.pile >= _PILE_TO_REST:
         _come_to_rest(cell, fired)
     if cell.at_rest:
         return
-    if cell.pile > _PILE_TO_FAIL + 2 * m:
-        cell.reason = Reason.events_pile_up.value
+    if cell.event.pile > _PILE_TO_FAIL + 2 * m:
+        cell.reason = Reason.events_pile_up
         return
 
     if jumps:
         _make_jumps(cell)
     elif m > 1 or is_filippov(cell, 0):  # a lone relay or reset leaves no choice
-        choose_mode(cell, fired if not arrives or is_filippov(cell, fired) else NOTHING)
+        choose_mode(cell, fired if not arrives or is_filippov(cell, fired) else Fired.nothing)
         if program.nested:
             align_sides(cell)
     if cell.reason:
         return
     report_switches(cell)
     if mode.sliding < was_sliding and not program.fixed_step:
-        cell.h *= 0.25  # a sliding step is no guide, and each far too long a step may pass the test by luck
-    if cell.with_frame:
+        cell.h *= _AFTER_SLIDING
+    if cell.tangent.kind:
         motion(cell, cell.t, cell.y, cell.f)
         for c in range(n):
-            add_scaled(cell.frame + c * n, -work.delay[c], cell.f, n)
+            add_scaled(cell.tangent.vectors + c * n, -work.delay[c], cell.f, n)
         if mode.sliding > 0 and (mode.sliding >= was_sliding or jumps):
-            flatten_frame(cell)
+            flatten_tangents(cell)

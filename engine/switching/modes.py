@@ -10,12 +10,15 @@ import math
 
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.limits import MAX_SLIDING
-from filippov.engine.linear import add_scaled, copy, dot, largest
+from filippov.engine.numerics.linear import add_scaled, copy, dot, largest
 from filippov.engine.reasons import Reason
-from filippov.engine.structures import CLOSED, CONTINUOUS, EPSILON, JUMPS, NOTHING, OFF, ON, SLIDING, Cell
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import EPSILON, Fired, SurfaceFlag, Switch
 from filippov.engine.switching.sliding import hold_on_surfaces, motion, speed_across
 
-GRAIN = 8.0 * EPSILON  # rounding of a level, as a share of its terms
+ROUNDING = 8.0 * EPSILON  # rounding of a level, as a share of its terms
+_PARALLEL = 1e-9  # normals that differ by less than this share belong to one surface
+_MOMENT = 1e-6  # share of a step by which to look ahead where a speed is exactly 0
 _WINDOW = 3  # groups whose choices are all tried together
 _CLEAR_MARGIN = 1e-6  # a choice this far inside its limits is consistent beyond doubt
 _WORST_MARGIN = -1e-4  # and one this far outside is not; between them lie tangencies
@@ -33,92 +36,100 @@ def level_terms(normal: Floats, t: float, y: Floats, n: int) -> float:
 @inline
 def is_filippov(cell: Cell, j: int) -> bool:
     """Neither a relay nor a reset."""
-    return cell.hysteresis[j] == 0.0 and cell.program.flags[j] & JUMPS == 0
+    return cell.hysteresis[j] == 0.0 and cell.program.flags[j] & SurfaceFlag.jumps == 0
 
 
 @routine
-def survey(cell: Cell, blur: float) -> None:
-    """The level, normal, speed and grain of every surface. Times within ``blur`` count as now."""
+def measure_surfaces(cell: Cell, blur: float) -> None:
+    """The level, normal, speed and rounding of every surface. Times within ``blur`` count as now."""
     program, work, side = cell.program, cell.work, cell.mode.side
     n = program.states
-    program.levels(cell.t, cell.y, cell.p, side, work.level)
+    program.levels(cell.t, cell.y, cell.p, side, work.surfaces.level)
     for j in range(program.surfaces):
-        normal = work.normals + j * (n + 1)
+        normal = work.surfaces.normals + j * (n + 1)
         program.normal(cell.t, cell.y, cell.p, side, j, normal)
-        work.speed[j] = speed_across(normal, cell.f, n)
-        work.grain[j] = GRAIN * (level_terms(normal, cell.t, cell.y, n) + cell.hysteresis[j])
+        work.surfaces.speed[j] = speed_across(normal, cell.f, n)
+        work.surfaces.rounding[j] = ROUNDING * (level_terms(normal, cell.t, cell.y, n) + cell.hysteresis[j])
         if blur > 0.0:
-            work.grain[j] += blur * abs(work.speed[j])
+            work.surfaces.rounding[j] += blur * abs(work.surfaces.speed[j])
 
 
 @routine
 def _form_groups(cell: Cell, fired: int) -> int:
-    """Group the surfaces that the orbit is on, and note their present choices. Call survey first."""
+    """Group the surfaces that the orbit is on, and note their choices. Call measure_surfaces first."""
     program, mode, work = cell.program, cell.mode, cell.work
     stride, count = program.states + 1, 0
     for j in range(program.surfaces):
-        work.group[j] = -1
-        touched = j == fired or mode.slot[j] >= 0 or abs(work.level[j]) <= work.grain[j]
+        work.groups.of[j] = -1
+        touched = j == fired or mode.slot[j] >= 0 or abs(work.surfaces.level[j]) <= work.surfaces.rounding[j]
         if not (touched and is_filippov(cell, j)):
             continue
-        normal = work.normals + j * stride
+        normal = work.surfaces.normals + j * stride
         for g in range(count):
-            other = work.normals + work.group_lead[g] * stride
+            other = work.surfaces.normals + work.groups.lead[g] * stride
             ratio = dot(normal, other, stride) / dot(other, other, stride)
             copy(normal, work.gradient, stride)
             add_scaled(work.gradient, -ratio, other, stride)
-            if largest(work.gradient, stride) < 1e-9 * largest(normal, stride):
-                work.group[j], work.opposed[j] = g, ratio < 0.0
-        if work.group[j] < 0:
-            work.group[j], work.opposed[j], work.group_lead[count], work.group_slides[count] = count, 0, j, 0
+            if largest(work.gradient, stride) < _PARALLEL * largest(normal, stride):
+                work.groups.of[j], work.groups.opposed[j] = g, ratio < 0.0
+        if work.groups.of[j] < 0:
+            work.groups.of[j], work.groups.opposed[j], work.groups.lead[count], work.groups.slides[count] = (
+                count,
+                False,
+                j,
+                False,
+            )
             count += 1
-        g = work.group[j]
-        if j == work.group_lead[g] or j == fired or mode.slot[j] >= 0:
-            side = int(mode.side[j]) ^ work.opposed[j]
-            work.choice[g] = SLIDING if mode.slot[j] >= 0 else side
-        work.group_slides[g] |= program.flags[j] & CONTINUOUS == 0
+        g = work.groups.of[j]
+        if j == work.groups.lead[g] or j == fired or mode.slot[j] >= 0:
+            side = int(mode.side[j]) ^ work.groups.opposed[j]
+            work.groups.choice[g] = Switch.sliding if mode.slot[j] >= 0 else side
+        work.groups.slides[g] |= program.flags[j] & SurfaceFlag.continuous == 0
     return count
 
 
 @routine
-def _adopt(cell: Cell, groups: int) -> int:
-    """Make ``work.choice`` the cell's mode. False if too many groups would slide."""
+def _adopt(cell: Cell, groups: int) -> bool:
+    """Make ``work.groups.choice`` the cell's mode. False if too many groups would slide."""
     mode, work = cell.mode, cell.work
     mode.sliding = 0
     for g in range(groups):
         slot = -1
-        if work.choice[g] == SLIDING:
+        if work.groups.choice[g] == Switch.sliding:
             if mode.sliding == MAX_SLIDING:
                 return False
             slot = mode.sliding
-            mode.lead[slot] = work.group_lead[g]
+            mode.lead[slot] = work.groups.lead[g]
             mode.sliding += 1
         for j in range(cell.program.surfaces):
-            if work.group[j] == g:
-                mode.slot[j], mode.side[j] = slot, (work.choice[g] == ON) ^ work.opposed[j]
+            if work.groups.of[j] == g:
+                mode.slot[j], mode.side[j] = (
+                    slot,
+                    (work.groups.choice[g] == Switch.on) ^ work.groups.opposed[j],
+                )
     return True
 
 
 @routine
-def _side_speed(cell: Cell, side: int, look_ahead: int) -> float:
+def _side_speed(cell: Cell, side: int, look_ahead: bool) -> float:
     """The speed across the only group in the field of one side.
 
     Where that is exactly 0, ``look_ahead`` gives the speed a moment later. Where the field is not
-    defined on the surface itself, as x*log(x) at 0, the state steps a grain into that side.
+    defined on the surface itself, as x*log(x) at 0, the state steps by a rounding error into that side.
     """
     program, work = cell.program, cell.work
-    n, j = program.states, work.group_lead[0]
-    normal = work.normals + j * (n + 1)
-    work.choice[0] = side
+    n, j = program.states, work.groups.lead[0]
+    normal = work.surfaces.normals + j * (n + 1)
+    work.groups.choice[0] = side
     _adopt(cell, 1)
     program.field(cell.t, cell.y, cell.p, cell.mode.side, work.f)
     if not largest(work.f, n) < math.inf:
-        distance = (side - 0.5) * (work.grain[j] + 1e-100) - work.level[j]
+        distance = (side - 0.5) * (work.surfaces.rounding[j] + 1e-100) - work.surfaces.level[j]
         add_scaled(cell.y, distance / dot(normal, normal, n), normal, n)
         program.field(cell.t, cell.y, cell.p, cell.mode.side, work.f)
     speed = speed_across(normal, work.f, n)
     if speed == 0.0 and look_ahead:
-        moment = 1e-6 * cell.h
+        moment = _MOMENT * cell.h
         copy(cell.y, work.y, n)
         add_scaled(work.y, moment, work.f, n)
         program.field(cell.t + moment, work.y, cell.p, cell.mode.side, work.f)
@@ -131,46 +142,46 @@ def _side_speed(cell: Cell, side: int, look_ahead: int) -> float:
 def _choose_on_one(cell: Cell, fired: int) -> int:
     """The choice on one group, given the guard that fired, if any; -1 if the surface repels."""
     work = cell.work
-    came_from, slides = work.choice[0], work.group_slides[0]
-    if fired != NOTHING and came_from == SLIDING:
-        return ON if fired == cell.program.surfaces else OFF
-    if fired != NOTHING:  # the orbit did arrive, whatever rounding says of a tangent speed
-        onward = ON if came_from == OFF else OFF
-        direction = 1.0 if came_from == OFF else -1.0
+    came_from, slides = work.groups.choice[0], work.groups.slides[0]
+    if fired != Fired.nothing and came_from == Switch.sliding:
+        return Switch.on if fired == cell.program.surfaces else Switch.off
+    if fired != Fired.nothing:  # the orbit did arrive, whatever rounding says of a tangent speed
+        onward = Switch.on if came_from == Switch.off else Switch.off
+        direction = 1.0 if came_from == Switch.off else -1.0
         beyond = direction * _side_speed(cell, onward, False)
         if beyond < 0.0 and slides and direction * _side_speed(cell, came_from, False) > beyond:
-            return SLIDING
+            return Switch.sliding
         return onward
-    below, above = _side_speed(cell, OFF, True), _side_speed(cell, ON, True)
+    below, above = _side_speed(cell, Switch.off, True), _side_speed(cell, Switch.on, True)
     if slides and below > 0.0 > above:
-        return SLIDING
+        return Switch.sliding
     if slides and below < 0.0 < above:
         return -1
-    if cell.program.flags[work.group_lead[0]] & CLOSED:
-        return OFF if above < 0.0 else ON
-    return ON if below > 0.0 else OFF
+    if cell.program.flags[work.groups.lead[0]] & SurfaceFlag.closed:
+        return Switch.off if above < 0.0 else Switch.on
+    return Switch.on if below > 0.0 else Switch.off
 
 
 @routine
 def _margin(cell: Cell, groups: int) -> float:
-    """How far ``work.choice`` is inside its limits, or minus the sum of its excesses."""
+    """How far ``work.groups.choice`` is inside its limits, or minus the sum of its excesses."""
     work, n = cell.work, cell.program.states
     for g in range(groups):
-        if work.choice[g] == SLIDING and not work.group_slides[g]:
+        if work.groups.choice[g] == Switch.sliding and not work.groups.slides[g]:
             return -math.inf
     if not _adopt(cell, groups):
         return -math.inf
     attracts = motion(cell, cell.t, cell.y, work.f) > 0.0
     k, least, excess, trace = cell.mode.sliding, 1.0, 0.0, 0.0
     for g in range(groups):
-        j = work.group_lead[g]
+        j = work.groups.lead[g]
         a = cell.mode.slot[j]
         if a >= 0:
-            margin = min(work.weight[a], 1.0 - work.weight[a])
-            trace += work.coupling[a * k + a] / work.group_scale[g]
+            margin = min(work.blend.weight[a], 1.0 - work.blend.weight[a])
+            trace += work.blend.coupling[a * k + a] / work.groups.scale[g]
         else:
-            speed = speed_across(work.normals + j * (n + 1), work.f, n) / work.group_scale[g]
-            margin = speed if work.choice[g] == ON else -speed
+            speed = speed_across(work.surfaces.normals + j * (n + 1), work.f, n) / work.groups.scale[g]
+            margin = speed if work.groups.choice[g] == Switch.on else -speed
         if math.isnan(margin):
             return -math.inf
         least, excess = min(least, margin), excess + min(margin, 0.0)
@@ -185,26 +196,26 @@ def _measure_groups(cell: Cell, groups: int) -> None:
     work, n = cell.work, cell.program.states
     for side in range(2):
         for g in range(groups):
-            work.choice[g] = side
+            work.groups.choice[g] = side
         _adopt(cell, groups)
         motion(cell, cell.t, cell.y, work.f)
         for g in range(groups):
-            size = abs(speed_across(work.normals + work.group_lead[g] * (n + 1), work.f, n))
-            work.group_scale[g] = size + (work.group_scale[g] if side else 1e-300)
+            size = abs(speed_across(work.surfaces.normals + work.groups.lead[g] * (n + 1), work.f, n))
+            work.groups.scale[g] = size + (work.groups.scale[g] if side else 1e-300)
 
 
 @routine
-def _choose_on_several(cell: Cell, groups: int, fired: int) -> int:
+def _choose_on_several(cell: Cell, groups: int, fired: int) -> bool:
     """Try all choices for a window of groups, and move the window on until none improves.
 
     Returns whether exactly one choice is consistent. A guard that fired has refuted the present one.
     """
     work = cell.work
     for g in range(groups):
-        work.refuted[g] = work.choice[g]
+        work.groups.refuted[g] = work.groups.choice[g]
     _measure_groups(cell, groups)
     for g in range(groups):
-        work.choice[g] = work.refuted[g]
+        work.groups.choice[g] = work.groups.refuted[g]
     window = min(groups, _WINDOW)
     windows = (groups + window - 1) // window
     best, unique, unchanged = -math.inf, True, 0
@@ -213,10 +224,10 @@ def _choose_on_several(cell: Cell, groups: int, fired: int) -> int:
         for trial in range(3**window + 1):
             code = trial if trial < 3**window else best_code  # the last turn restores the best
             for place in range(window):
-                work.choice[(turn % windows * window + place) % groups] = code // 3**place % 3
-            differs = fired == NOTHING
+                work.groups.choice[(turn % windows * window + place) % groups] = code // 3**place % 3
+            differs = fired == Fired.nothing
             for g in range(groups):
-                differs |= work.choice[g] != work.refuted[g]
+                differs |= work.groups.choice[g] != work.groups.refuted[g]
             if differs and trial < 3**window:
                 margin = _margin(cell, groups)
                 clear += margin > _CLEAR_MARGIN
@@ -232,7 +243,7 @@ def _choose_on_several(cell: Cell, groups: int, fired: int) -> int:
 
 @routine
 def choose_mode(cell: Cell, fired: int) -> None:
-    """Set the mode on the surfaces that the orbit is on, after a survey. Sets a reason if there is none."""
+    """Set the mode on the surfaces that the orbit is on, or a reason. Call measure_surfaces first."""
     work = cell.work
     groups = _form_groups(cell, fired)
     if groups == 0:
@@ -240,11 +251,11 @@ def choose_mode(cell: Cell, fired: int) -> None:
     if groups == 1:
         choice = _choose_on_one(cell, fired)
         if choice < 0:
-            cell.reason = Reason.repelling_surface.value
+            cell.reason = Reason.repelling_surface
             return
-        work.choice[0] = choice
+        work.groups.choice[0] = choice
     elif not _choose_on_several(cell, groups, fired):
-        cell.reason = Reason.no_unique_motion.value
+        cell.reason = Reason.no_unique_motion
         return
     _adopt(cell, groups)
     hold_on_surfaces(cell, cell.y)
@@ -255,23 +266,30 @@ def align_sides(cell: Cell) -> None:
     """Give each switching surface that the orbit is clear of the side that its level says."""
     mode, work = cell.mode, cell.work
     for _ in range(cell.program.surfaces + 1):  # a level may depend on earlier sides
-        survey(cell, 0.0)
+        measure_surfaces(cell, 0.0)
         changed = False
         for j in range(cell.program.surfaces):
             band = cell.hysteresis[j]
-            clear = abs(work.level[j]) > (band - work.grain[j] if band > 0.0 else work.grain[j])
-            side = 1.0 if work.level[j] > 0.0 else 0.0
-            if clear and side != mode.side[j] and mode.slot[j] < 0 and cell.program.flags[j] & JUMPS == 0:
+            clear = abs(work.surfaces.level[j]) > (
+                band - work.surfaces.rounding[j] if band > 0.0 else work.surfaces.rounding[j]
+            )
+            side = 1.0 if work.surfaces.level[j] > 0.0 else 0.0
+            if (
+                clear
+                and side != mode.side[j]
+                and mode.slot[j] < 0
+                and cell.program.flags[j] & SurfaceFlag.jumps == 0
+            ):
                 mode.side[j], changed = side, True
         if not changed:
             break
 
 
 @routine
-def seat(cell: Cell) -> None:
+def find_mode(cell: Cell) -> None:
     """Find the mode of a state that the orbit did not flow to: a start, or the end of a jump."""
     cell.mode.sliding = 0
     for j in range(cell.program.surfaces):
         cell.mode.slot[j] = -1
     align_sides(cell)
-    choose_mode(cell, NOTHING)
+    choose_mode(cell, Fired.nothing)

@@ -10,16 +10,19 @@ from __future__ import annotations
 import math
 
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.linear import add_scaled, copy, dot, fill, largest, solve
-from filippov.engine.structures import OFF, ON, SLIDING, Cell, Scratch
+from filippov.engine.numerics.linear import add_scaled, copy, dot, fill, largest, solve
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import Switch
+from filippov.engine.records.scratch import Blend
 
 _WEIGHT_ITERATIONS = 30
+_CONVERGED = 1e-9  # Newton's step after one this small is below rounding
 
 
 @inline
 def corner_sides(cell: Cell, corner: int) -> Floats:
     """The sides of all surfaces in a corner, whose bits are the sides of the slots."""
-    mode, side = cell.mode, cell.work.side
+    mode, side = cell.mode, cell.work.blend.side
     for j in range(cell.program.surfaces):
         flipped = mode.slot[j] >= 0 and (corner >> mode.slot[j]) & 1 == 1
         side[j] = 1.0 - mode.side[j] if flipped else mode.side[j]
@@ -32,45 +35,45 @@ def speed_across(normal: Floats, f: Floats, n: int) -> float:
 
 
 @routine
-def _slope_in_weight(work: Scratch, k: int, slot: int, corners: Floats, count: int, out: Floats) -> None:
+def _slope_in_weight(blend: Blend, k: int, slot: int, corners: Floats, count: int, out: Floats) -> None:
     """The derivative, by one slot's weight, of the blend of ``count`` values a corner."""
     fill(out, 0.0, count)
     for low in range(1 << k):
         high = low | (1 << slot)
         if high != low:
-            share = work.share[low] + work.share[high]
+            share = blend.share[low] + blend.share[high]
             for i in range(count):
                 out[i] += share * (corners[high * count + i] - corners[low * count + i])
 
 
 @routine
-def _solve_weights(work: Scratch, k: int) -> float:
+def _solve_weights(blend: Blend, k: int) -> float:
     """Newton's method for the weights. Returns the sign of det(-coupling), or 0 if there are none."""
-    fill(work.weight, 0.5, k)
+    fill(blend.weight, 0.5, k)
     sign, settled = 0.0, False
     for _ in range(_WEIGHT_ITERATIONS):
-        work.share[0] = 1.0
+        blend.share[0] = 1.0
         for a in range(k):
             for corner in range(1 << a):
-                work.share[corner + (1 << a)] = work.share[corner] * work.weight[a]
-                work.share[corner] *= 1.0 - work.weight[a]
+                blend.share[corner + (1 << a)] = blend.share[corner] * blend.weight[a]
+                blend.share[corner] *= 1.0 - blend.weight[a]
         if settled:
             return sign
-        step = work.weight_step
+        step = blend.weight_step
         for b in range(k):
-            _slope_in_weight(work, k, b, work.corner_speeds, k, step)
+            _slope_in_weight(blend, k, b, blend.corner_speeds, k, step)
             for a in range(k):
-                work.coupling[a * k + b], work.factored[a * k + b] = step[a], -step[a]
+                blend.coupling[a * k + b], blend.factored[a * k + b] = step[a], -step[a]
         fill(step, 0.0, k)
         for corner in range(1 << k):
-            add_scaled(step, work.share[corner], work.corner_speeds + corner * k, k)
-        sign = solve(work.factored, step, k, 1, work.order)
+            add_scaled(step, blend.share[corner], blend.corner_speeds + corner * k, k)
+        sign = solve(blend.factored, step, k, 1, blend.order)
         if sign == 0.0:
             break
-        add_scaled(work.weight, 1.0, step, k)
-        settled = largest(step, k) <= 1e-9 * (1.0 + largest(work.weight, k))
-    fill(work.weight, math.nan, k)
-    fill(work.share, math.nan, 1 << k)
+        add_scaled(blend.weight, 1.0, step, k)
+        settled = largest(step, k) <= _CONVERGED * (1.0 + largest(blend.weight, k))
+    fill(blend.weight, math.nan, k)
+    fill(blend.share, math.nan, 1 << k)
     return 0.0
 
 
@@ -83,24 +86,26 @@ def motion(cell: Cell, t: float, y: Floats, f: Floats) -> float:
         program.field(t, y, cell.p, mode.side, f)
         return 1.0
     for a in range(k):
-        program.normal(t, y, cell.p, mode.side, mode.lead[a], work.held + a * (n + 1))
+        program.normal(t, y, cell.p, mode.side, mode.lead[a], work.blend.normals + a * (n + 1))
     for corner in range(1 << k):
-        field = work.corner_fields + corner * n
+        field = work.blend.corner_fields + corner * n
         program.field(t, y, cell.p, corner_sides(cell, corner), field)
         for a in range(k):
-            work.corner_speeds[corner * k + a] = speed_across(work.held + a * (n + 1), field, n)
+            work.blend.corner_speeds[corner * k + a] = speed_across(
+                work.blend.normals + a * (n + 1), field, n
+            )
     if k == 1:  # each share from its own quotient, since either may be tiny
-        below, above = work.corner_speeds[0], work.corner_speeds[1]
-        work.share[0], work.share[1] = -above / (below - above), below / (below - above)
-        work.weight[0], work.coupling[0] = work.share[1], above - below
+        below, above = work.blend.corner_speeds[0], work.blend.corner_speeds[1]
+        work.blend.share[0], work.blend.share[1] = -above / (below - above), below / (below - above)
+        work.blend.weight[0], work.blend.coupling[0] = work.blend.share[1], above - below
         sign = 1.0 if below > above else -1.0
     else:
-        sign = _solve_weights(work, k)
+        sign = _solve_weights(work.blend, k)
     fill(f, 0.0, n)
     for corner in range(1 << k):
-        add_scaled(f, work.share[corner], work.corner_fields + corner * n, n)
+        add_scaled(f, work.blend.share[corner], work.blend.corner_fields + corner * n, n)
     for a in range(k):  # a surface that fixes one state fixes it exactly
-        normal = work.held + a * (n + 1)
+        normal = work.blend.normals + a * (n + 1)
         square = dot(normal, normal, n)
         for i in range(n):
             if normal[i] * normal[i] == square and not math.isnan(f[i]):
@@ -110,18 +115,18 @@ def motion(cell: Cell, t: float, y: Floats, f: Floats) -> float:
 
 @routine
 def remove_pull(cell: Cell, vectors: Floats, along: int, across: int) -> None:
-    """Subtract from n vectors the change of the weights that cancels their normal parts, ``work.pull``.
+    """Subtract from n vectors the change of the weights that cancels their normal parts, ``work.blend.pull``.
 
     Component i of vector c is ``vectors[c * across + i * along]``. Call ``motion`` first.
     """
     work, n, k = cell.work, cell.program.states, cell.mode.sliding
-    copy(work.coupling, work.factored, k * k)
-    solve(work.factored, work.pull, k, n, work.order)
+    copy(work.blend.coupling, work.blend.factored, k * k)
+    solve(work.blend.factored, work.blend.pull, k, n, work.order)
     for a in range(k):
-        _slope_in_weight(work, k, a, work.corner_fields, n, work.gaps)
+        _slope_in_weight(work.blend, k, a, work.blend.corner_fields, n, work.blend.gaps)
         for c in range(n):
             for i in range(n):
-                vectors[c * across + i * along] -= work.gaps[i] * work.pull[a * n + c]
+                vectors[c * across + i * along] -= work.blend.gaps[i] * work.blend.pull[a * n + c]
 
 
 @routine
@@ -136,12 +141,12 @@ def linearise(cell: Cell, t: float, y: Floats, f: Floats) -> None:
     fill(jacobian, 0.0, n * n)
     for corner in range(1 << mode.sliding):
         program.jacobian(t, y, cell.p, corner_sides(cell, corner), work.matrix)
-        add_scaled(jacobian, work.share[corner], work.matrix, n * n)
+        add_scaled(jacobian, work.blend.share[corner], work.matrix, n * n)
     for a in range(mode.sliding):
-        pull = work.pull + a * n
+        pull = work.blend.pull + a * n
         program.bend(t, y, cell.p, mode.side, mode.lead[a], f, pull)
         for i in range(n):
-            add_scaled(pull, work.held[a * (n + 1) + i], jacobian + i * n, n)
+            add_scaled(pull, work.blend.normals[a * (n + 1) + i], jacobian + i * n, n)
     remove_pull(cell, jacobian, n, 1)
 
 
@@ -155,7 +160,7 @@ def observe(cell: Cell, t: float, y: Floats, out: Floats) -> None:
         side = corner_sides(cell, corner)
         program.output_values(t, y, cell.p, side, work.values)
         program.switch_values(t, y, cell.p, side, work.values + program.outputs)
-        add_scaled(out, work.share[corner] if cell.mode.sliding else 1.0, work.values, count)
+        add_scaled(out, work.blend.share[corner] if cell.mode.sliding else 1.0, work.values, count)
 
 
 @routine
@@ -165,8 +170,8 @@ def switch_statuses(cell: Cell) -> None:
     for corner in range(1 << cell.mode.sliding):
         program.switch_values(cell.t, cell.y, cell.p, corner_sides(cell, corner), work.values)
         for q in range(program.switches):
-            status = ON if work.values[q] > 0.5 else OFF
-            work.statuses[q] = status if corner == 0 or status == work.statuses[q] else SLIDING
+            status = Switch.on if work.values[q] > 0.5 else Switch.off
+            work.statuses[q] = status if corner == 0 or status == work.statuses[q] else Switch.sliding
 
 
 @routine

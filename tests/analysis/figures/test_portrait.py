@@ -7,7 +7,7 @@ from filippov.analysis.figures.phase_plane import PhasePlane, sliding_of
 from filippov.analysis.figures.portrait import plot_phase_portrait
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model, load_model
-from filippov.engine.simulate import simulate
+from filippov.engine.orbit.simulate import simulate
 
 WINDOW = {"x": (1, 3), "y": (0.1, 0.8)}
 

@@ -4,7 +4,7 @@ from drawing import legend_of, points_of
 
 from filippov.analysis.figures.series import plot_time_series
 from filippov.engine.errors import InputError
-from filippov.engine.simulate import simulate
+from filippov.engine.orbit.simulate import simulate
 
 
 def shaded(ax, label):

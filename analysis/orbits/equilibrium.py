@@ -1,0 +1,167 @@
+"""Equilibria and pseudo-equilibria in the cell's mode: Newton's method, admissibility and eigenvalues."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated
+
+from filippov.analysis.orbits.spectrum import Spectrum, sort_by_size
+from filippov.engine.lanes import Floats, Struct, routine
+from filippov.engine.limits import MAX_SURFACES
+from filippov.engine.numerics.linear import add_scaled, copy, dot, eigenvalues, largest, solve
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import UNDERFLOW
+from filippov.engine.records.scratch import Matrix, Vector
+from filippov.engine.switching.sliding import hold_on_surfaces, linearise, motion
+
+CONVERGED = 1e-9  # Newton's step after one this small is below rounding
+_ITERATIONS = 12
+_CONTRACTION = (
+    0.5  # each step must be this much shorter than the last, as it is where the field is near linear
+)
+_SNAP = 1e-3  # a positive state that one step shrinks by this factor is tried at 0
+_ON_SURFACE = 1e-9  # share of the states' sizes
+_NEUTRAL = 1e-10  # a real part under this share of the fastest rate is rounding
+_UNSEEN = 1e-7  # and so is one that makes fewer e-folds than this by the horizon
+_KINK = 1e-6  # share of the Jacobian by which two sides must differ
+
+
+class RestPoint(Struct):
+    """The caller sets ``x``, ``scale`` and ``horizon``. The other vectors are in units of ``scale``."""
+
+    horizon: float  # the longest time that matters
+    x: Vector
+    scale: Vector
+    f: Vector
+    step: Vector  # the last that was taken
+    margin: Annotated[Floats, MAX_SURFACES]  # how near to 0 each level counts as 0
+    jacobian: Matrix
+    spare: Matrix
+
+
+@routine
+def linearise_at(cell: Cell, point: RestPoint) -> None:
+    """Fill ``point.f`` and ``point.jacobian``.
+
+    The directions across sliding surfaces are given a decay faster than any other, which makes the
+    matrix regular and leaves the eigenvalues within the surfaces as they are.
+    """
+    work, n, scale = cell.work, cell.program.states, point.scale
+    jacobian, normals = point.jacobian, point.spare
+    linearise(cell, cell.t, point.x, point.f)
+    for i in range(n):
+        point.f[i] /= scale[i]
+        for j in range(n):
+            entry = work.jacobian[i * n + j]
+            jacobian[i * n + j] = entry * scale[j] / scale[i] if entry != 0.0 else 0.0
+    decay = 2.0 * n * largest(jacobian, n * n) + 1.0 / point.horizon if cell.mode.sliding else 0.0
+    for slot in range(cell.mode.sliding):
+        normal = normals + slot * n
+        for i in range(n):
+            normal[i] = work.blend.normals[slot * (n + 1) + i] * scale[i]
+        for other in range(slot):
+            add_scaled(normal, -dot(normal, normals + other * n, n), normals + other * n, n)
+        length = math.sqrt(dot(normal, normal, n))
+        for i in range(n):
+            normal[i] /= length
+        for i in range(n):
+            add_scaled(jacobian + i * n, -decay * normal[i], normal, n)
+
+
+@routine
+def step_towards_rest(cell: Cell, point: RestPoint, rate: float) -> float:
+    """Move the point by an implicit Euler step of length 1/rate: Newton's for 0. Returns its size."""
+    n, x, step = cell.program.states, point.x, point.step
+    linearise_at(cell, point)
+    for i in range(n):
+        step[i] = -point.f[i]
+        point.jacobian[i * n + i] -= rate
+    solve(point.jacobian, step, n, 1, cell.work.order)
+    for i in range(n):
+        moved = x[i] + step[i] * point.scale[i]
+        is_absent = x[i] == 0.0 and point.f[i] == 0.0
+        x[i] = 0.0 if cell.program.positive[i] and (moved < _SNAP * x[i] or is_absent) else moved
+    hold_on_surfaces(cell, x)
+    return largest(step, n)
+
+
+@routine
+def find_equilibrium(cell: Cell, point: RestPoint) -> bool:
+    """Newton's method from ``point.x``. It gives up unless it converges at once."""
+    previous = math.inf
+    for _ in range(_ITERATIONS):
+        size = step_towards_rest(cell, point, 0.0)
+        if size <= CONVERGED:
+            return True
+        if not size < _CONTRACTION * previous:
+            break
+        previous = size
+    return False
+
+
+@routine
+def clearance(cell: Cell, point: RestPoint, y: Floats, f: Floats) -> float:
+    """The least guard at ``y`` in units of its margin: below -1 the mode does not hold. Also the field."""
+    work, mode = cell.work, cell.mode
+    if not motion(cell, cell.t, y, f) > 0.0:
+        return -math.inf
+    least = math.inf
+    for slot in range(mode.sliding):
+        least = min(least, min(work.blend.weight[slot], 1.0 - work.blend.weight[slot]) / _ON_SURFACE)
+    cell.program.levels(cell.t, y, cell.p, mode.side, work.surfaces.level)
+    for j in range(cell.program.surfaces):
+        if mode.slot[j] < 0:
+            guard = (2.0 * mode.side[j] - 1.0) * work.surfaces.level[j] + cell.hysteresis[j]
+            least = min(least, guard / point.margin[j]) if guard == guard else -math.inf
+    return least
+
+
+@routine
+def is_admissible(cell: Cell, point: RestPoint) -> bool:
+    """Whether the cell's mode holds at the point, so that it is no virtual equilibrium. Sets the margins."""
+    gradient = cell.work.gradient
+    for j in range(cell.program.surfaces):
+        cell.program.normal(cell.t, point.x, cell.p, cell.mode.side, j, gradient)
+        point.margin[j] = UNDERFLOW
+        for i in range(cell.program.states):
+            point.margin[j] += _ON_SURFACE * abs(gradient[i]) * point.scale[i]
+    return clearance(cell, point, point.x, cell.work.f) >= -1.0
+
+
+@routine
+def find_eigenvalues(cell: Cell, point: RestPoint, out: Spectrum) -> float:
+    """Directions across sliding surfaces get -inf. Returns the fastest rate of the others."""
+    n, fastest = cell.program.states, 0.0
+    linearise_at(cell, point)
+    copy(point.jacobian, point.spare, n * n)
+    eigenvalues(cell, point.spare, n, out.exponents, out.angles)
+    if not largest(out.exponents, n) < math.inf:
+        out.exponents[0] = math.nan
+        return math.nan
+    sort_by_size(out.exponents, out.angles, n)
+    rounding = _NEUTRAL * (largest(out.exponents, n) + largest(out.angles, n)) + _UNSEEN / point.horizon
+    for i in range(n):
+        if i < n - cell.mode.sliding:
+            fastest = max(fastest, math.hypot(out.exponents[i], out.angles[i]))
+            out.exponents[i] = out.exponents[i] if abs(out.exponents[i]) > rounding else 0.0
+        else:
+            out.exponents[i], out.angles[i] = -math.inf, 0.0
+    return fastest
+
+
+@routine
+def has_a_kink(cell: Cell, point: RestPoint) -> bool:
+    """Whether the Jacobian differs across a surface through the point. Call is_admissible first."""
+    work, n, side = cell.work, cell.program.states, cell.mode.side
+    linearise(cell, cell.t, point.x, work.f)
+    copy(work.jacobian, point.spare, n * n)
+    cell.program.levels(cell.t, point.x, cell.p, side, work.surfaces.level)
+    kink = False
+    for j in range(cell.program.surfaces):
+        if cell.mode.slot[j] < 0 and abs(work.surfaces.level[j]) <= point.margin[j]:
+            side[j] = 1.0 - side[j]
+            linearise(cell, cell.t, point.x, work.f)
+            side[j] = 1.0 - side[j]
+            add_scaled(work.jacobian, -1.0, point.spare, n * n)
+            kink |= not largest(work.jacobian, n * n) <= _KINK * largest(point.spare, n * n)
+    return kink

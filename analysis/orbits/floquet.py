@@ -1,0 +1,111 @@
+"""Floquet multipliers across the flow, as logarithms and angles, after ``differentiate_lap``."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated
+
+from filippov.analysis.orbits.poincare import Lap, MapJacobian
+from filippov.analysis.orbits.spectrum import Spectrum, sort_by_size
+from filippov.analysis.orbits.tangent_basis import TangentBasis
+from filippov.engine.lanes import Floats, Ints, Struct, inline, routine
+from filippov.engine.limits import MAX_STATES
+from filippov.engine.numerics.linear import add_scaled, dot, eigenvalues, fill, solve
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.scratch import Matrix
+
+NEUTRAL = 1e-7  # the logarithm of a multiplier's size that cannot be told from 0
+_WINDOW = 16.0  # multipliers further apart than this in log do not disturb each other
+
+
+class Monodromy(Struct):
+    """Working room. The multipliers are the eigenvalues of ``diag(exp(growth)) * product``."""
+
+    order: Annotated[Ints, MAX_STATES]  # of the rows, by growth
+    product: Matrix  # shear * turn
+    large: Matrix
+    coupled: Matrix
+
+
+@routine
+def _window_multipliers(
+    cell: Cell, growth: Floats, monodromy: Monodromy, first: int, stop: int, middle: float
+) -> None:
+    """The eigenvalues of rows ``first`` to ``stop``, into ``work.real`` and ``work.imaginary``.
+
+    Against far larger rows they are those of the Schur complement. Far smaller rows do not count.
+    """
+    n, g, order, width = cell.program.states, monodromy.product, monodromy.order, stop - first
+    large, coupled, window = monodromy.large, monodromy.coupled, cell.work.matrix
+    for i in range(first):
+        for j in range(stop):
+            entry = g[order[i] * n + order[j]]
+            if j < first:
+                large[i * first + j] = entry
+            else:
+                coupled[i * width + j - first] = entry
+    solve(large, coupled, first, width, cell.work.order)
+    for i in range(width):
+        row, size = g + order[first + i] * n, math.exp(growth[order[first + i]] - middle)
+        for j in range(width):
+            entry = row[order[first + j]]
+            for k in range(first):
+                entry -= row[order[k]] * coupled[k * width + j]
+            window[i * width + j] = size * entry
+    real, imaginary = cell.work.real, cell.work.imaginary
+    eigenvalues(cell, window, width, real, imaginary)
+    for i in range(width):
+        if imaginary[i] == 0.0:
+            real[i], imaginary[i] = middle + math.log(abs(real[i])), 0.0 if real[i] >= 0.0 else math.pi
+        else:
+            size, angle = math.hypot(real[i], imaginary[i]), math.atan2(imaginary[i], real[i])
+            real[i], imaginary[i] = middle + math.log(size), angle
+    sort_by_size(real, imaginary, width)
+
+
+@routine
+def find_multipliers(
+    cell: Cell, basis: TangentBasis, jacobian: MapJacobian, monodromy: Monodromy, out: Spectrum
+) -> None:
+    n, growth, order, work = cell.program.states, basis.growth, monodromy.order, cell.work
+    for i in range(basis.first, n):
+        row = monodromy.product + i * n
+        fill(row, 0.0, n)
+        for k in range(i, n):
+            add_scaled(
+                row + basis.first,
+                basis.shear[i * n + k],
+                jacobian.turn + (k * n + basis.first),
+                n - basis.first,
+            )
+    fill(out.exponents, -math.inf, n)
+    fill(out.angles, 0.0, n)
+    live = 0
+    for j in range(basis.first, n):
+        if growth[j] > -math.inf:
+            place, live = live, live + 1
+            while place > 0 and growth[order[place - 1]] < growth[j]:
+                order[place] = order[place - 1]
+                place -= 1
+            order[place] = j
+    first = stop = 0
+    for k in range(live):
+        middle, known = growth[order[k]], (first, stop)
+        while growth[order[first]] > middle + _WINDOW:
+            first += 1
+        while stop < live and growth[order[stop]] >= middle - _WINDOW:
+            stop += 1
+        if (first, stop) != known:
+            _window_multipliers(cell, growth, monodromy, first, stop, middle)
+        out.exponents[k], out.angles[k] = work.real[k - first], work.imaginary[k - first]
+
+
+@inline
+def find_planar_multiplier(
+    cell: Cell, basis: TangentBasis, lap: Lap, jacobian: MapJacobian, out: Spectrum
+) -> float:
+    """By Liouville's formula: the flow's part is the integral of the trace. Returns the multiplier."""
+    factor = basis.jumps * dot(lap.normal, lap.f, 2) / dot(jacobian.normal, cell.f, 2)
+    out.exponents[0], out.exponents[1] = cell.tangent.volume + math.log(abs(factor)), -math.inf
+    out.angles[0], out.angles[1] = math.pi if factor < 0.0 else 0.0, 0.0
+    return math.copysign(math.exp(out.exponents[0]), factor)

@@ -1,0 +1,200 @@
+"""Tangent vectors, kept apart by Gram-Schmidt, and what the flow has done to them.
+
+Lengths are measured with each state in units of its range, and a positive state in units of itself
+where that is less. So a trough of 1e-20 costs no digits. Growth is kept as a logarithm, so that a
+multiplier of exp(-500) is as accurate as one of 0.5.
+"""
+
+from __future__ import annotations
+
+import math
+
+from filippov.engine.lanes import Floats, Struct, inline, routine
+from filippov.engine.numerics.linear import add_scaled, dot, fill
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import SurfaceFlag, Tangents
+from filippov.engine.records.scratch import Matrix, Vector
+from filippov.engine.switching.events import flatten_tangents, is_arrival
+from filippov.engine.switching.sliding import motion
+
+_DISTORTION = 12.0  # e-folds between two orthonormalisations: about 6 of 16 digits
+_DISTORTION_ALONE = 4.0 * _DISTORTION  # one vector has no others to lose itself among
+_LONGEST_INTERVAL = 40  # steps
+_COLLAPSED = 1e-9  # what is left of a unit vector that an event has mapped to 0
+_CANCELLED = 1e-6  # a squared length that falls by this needs a second pass
+_FLAT = 1e-12  # a determinant under this share of its terms is 0
+_SMALLEST_SCALE = 1e-250
+_GOLDEN = 0.6180339887498949
+
+
+class TangentBasis(Struct):
+    """The first basis has become ``cell.tangent.vectors * diag(exp(growth)) * shear``."""
+
+    first: int  # 1 if vector 0 is the field itself, which neither grows nor shrinks in the long run
+    keeps_shear: bool
+    by_area: bool  # a planar lap, which keeps only `jumps` and the cell's volume
+    jumps: float  # the product of its saltation matrices' determinants
+    is_sound: bool
+    steps: int  # at the last orthonormalisation
+    t_collapse: float
+    growth: Vector  # -inf for a vector that sliding or a reset has collapsed
+    units: Vector  # of the states, at the last orthonormalisation
+    shear: Matrix
+
+
+@inline
+def local_units(cell: Cell, ranges: Floats, out: Floats) -> None:
+    for i in range(cell.program.states):
+        small = cell.program.positive[i] and 0.0 < cell.y[i] < ranges[i]
+        out[i] = max(cell.y[i] if small else ranges[i], _SMALLEST_SCALE)
+
+
+@inline
+def _carried(cell: Cell) -> int:
+    return cell.program.states - (cell.tangent.kind == Tangents.reduced)
+
+
+@routine
+def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
+    """Multiply growth and shear by the triangular factor ``r`` of one orthonormalisation."""
+    n, growth = cell.program.states, basis.growth
+    for i in range(basis.first, _carried(cell)):
+        if r[i * n + i] == 0.0:
+            growth[i] = -math.inf
+            continue
+        for k in range(i + 1, n if basis.keeps_shear else 0):
+            if r[i * n + k] != 0.0:
+                factor = r[i * n + k] / r[i * n + i] * math.exp(growth[k] - growth[i])
+                add_scaled(basis.shear + (i * n + k), factor, basis.shear + (k * n + k), n - k)
+        gain = math.log(r[i * n + i])
+        growth[i] += gain
+        basis.is_sound &= abs(gain) < math.inf
+    basis.steps, cell.tangent.distortion_left = cell.steps, _DISTORTION
+    if cell.tangent.kind == Tangents.reduced:  # the last vector has what is left of the volume
+        rest = cell.tangent.volume - (math.log(r[0]) if basis.first else 0.0)
+        for i in range(n):
+            rest -= math.log(basis.units[i]) + (growth[i] if i < n - 1 else 0.0)
+        growth[n - 1] = rest
+        if n - basis.first <= 2:
+            cell.tangent.distortion_left = _DISTORTION_ALONE
+
+
+@routine
+def orthonormalise(cell: Cell, basis: TangentBasis, ranges: Floats, may_collapse: bool) -> None:
+    """Leaves the field in ``cell.f``, if that is the first vector."""
+    n, vectors, r, scale = cell.program.states, cell.tangent.vectors, cell.work.matrix, basis.units
+    local_units(cell, ranges, scale)
+    if basis.first:
+        motion(cell, cell.t, cell.y, cell.f)
+    for j in range(_carried(cell)):
+        vector = vectors + j * n
+        for i in range(n):
+            vector[i] = (cell.f[i] if j < basis.first else vector[i]) / scale[i]
+            r[i * n + j] = 0.0
+        if basis.growth[j] == -math.inf:
+            continue
+        before = length = dot(vector, vector, n)
+        for _ in range(2):  # a second pass restores what cancellation has spoilt
+            previous = length
+            for i in range(j):
+                along = dot(vectors + i * n, vector, n)
+                add_scaled(vector, -along, vectors + i * n, n)
+                r[i * n + j] += along
+            length = dot(vector, vector, n)
+            if length > _CANCELLED * previous:
+                break
+        if may_collapse and j >= basis.first and length <= _COLLAPSED**2 * max(before, 1.0):
+            fill(vector, 0.0, n)
+            continue
+        basis.is_sound &= 0.0 < length < math.inf
+        r[j * n + j] = math.sqrt(length)
+        reciprocal = 1.0 / r[j * n + j]
+        for i in range(n):
+            vector[i] *= reciprocal
+    for j in range(_carried(cell)):
+        for i in range(n):
+            vectors[j * n + i] *= scale[i]
+    _accumulate(cell, basis, r)
+
+
+@inline
+def maintain_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
+    """Orthonormalise if that is due, and set the visit for the next time."""
+    is_due = cell.tangent.distortion_left <= 0.0 or cell.steps - basis.steps >= _LONGEST_INTERVAL
+    if basis.by_area:
+        basis.steps = cell.steps
+    elif is_due and not cell.reason:
+        orthonormalise(cell, basis, ranges, False)
+    cell.next_visit = basis.steps + _LONGEST_INTERVAL
+
+
+@routine
+def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool) -> None:
+    """Vectors in general position. Unless for a lap, those of extinct states come last and apart."""
+    n, scale = cell.program.states, basis.units
+    is_reduced = cell.program.smooth and not for_a_lap and n > cell.autonomous
+    cell.tangent.kind, cell.tangent.volume, basis.is_sound = (
+        Tangents.reduced if is_reduced else Tangents.full,
+        0.0,
+        True,
+    )
+    basis.first, basis.keeps_shear, basis.by_area = cell.autonomous, False, False
+    basis.steps, basis.t_collapse = cell.steps, cell.t
+    local_units(cell, ranges, scale)
+    last = n
+    for i in range(n):
+        apart = not for_a_lap and cell.program.positive[i] and cell.y[i] == 0.0
+        last -= apart
+        for j in range(n):
+            turn = _GOLDEN * (1 + (i + 1) * (j + 2) * (i + j + 1))
+            entry = 1.0 * (j == last) if apart else turn - math.floor(turn) - 0.5
+            cell.tangent.vectors[j * n + i] = entry * scale[i]
+    fill(basis.growth, 0.0, n)
+    orthonormalise(cell, basis, ranges, False)
+    fill(basis.growth, 0.0, n if for_a_lap else 0)
+    basis.keeps_shear, cell.next_visit = for_a_lap, cell.steps + _LONGEST_INTERVAL
+    for i in range(n if for_a_lap else 0):
+        fill(basis.shear + i * n, 0.0, n)
+        basis.shear[i * n + i] = 1.0
+
+
+@routine
+def flatten_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
+    """Put a new basis into the surfaces that the orbit slides on."""
+    if cell.mode.sliding:
+        motion(cell, cell.t, cell.y, cell.f)
+        flatten_tangents(cell)
+        orthonormalise(cell, basis, ranges, True)
+
+
+@inline
+def start_area(cell: Cell, basis: TangentBasis) -> None:
+    """In the plane, follow only how the flow and its events change areas."""
+    cell.tangent.kind, cell.tangent.volume, cell.tangent.distortion_left = Tangents.reduced, 0.0, math.inf
+    basis.by_area = basis.is_sound = True
+    basis.jumps = 0.0 if cell.mode.sliding else 1.0
+
+
+@inline
+def basis_before_event(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
+    vectors, j = cell.tangent.vectors, cell.event.fired
+    if basis.by_area:  # the event will turn the unit square into its saltation matrix
+        vectors[0], vectors[1], vectors[2], vectors[3] = 1.0, 0.0, 0.0, 1.0
+    elif is_arrival(cell) and cell.steps > basis.steps:
+        may_slide = cell.hysteresis[j] == 0.0 and cell.program.flags[j] & SurfaceFlag.continuous == 0
+        if (
+            may_slide or cell.program.flags[j] & SurfaceFlag.jumps
+        ):  # a collapse shows only against a fresh basis
+            orthonormalise(cell, basis, ranges, False)
+
+
+@inline
+def basis_after_event(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
+    if basis.by_area:
+        saltation = cell.tangent.vectors
+        main, cross = saltation[0] * saltation[3], saltation[1] * saltation[2]
+        is_flat = cell.mode.sliding > 0 or abs(main - cross) <= _FLAT * abs(main)
+        basis.jumps *= 0.0 if is_flat else main - cross
+    elif cell.tangent.collapsed and not cell.reason:
+        orthonormalise(cell, basis, ranges, True)
+        basis.t_collapse = cell.t

@@ -1,0 +1,141 @@
+"""An orbit with what is measured along it, and checkpoints from which it can be taken up again."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from filippov.analysis.orbits.statistics import Stays, count_entries, count_stays
+from filippov.analysis.orbits.tangent_basis import TangentBasis, basis_after_event, basis_before_event
+from filippov.engine.lanes import Floats, Struct, inline, routine
+from filippov.engine.numerics.linear import copy
+from filippov.engine.reasons import Reason
+from filippov.engine.records.cell import Cell, Mode
+from filippov.engine.records.codes import Fired
+from filippov.engine.records.scratch import Vector
+from filippov.engine.switching.events import fire, report_switches
+
+FINEST_RTOL = 1e-13  # finer steps gain nothing against rounding
+GRAZE = 10.0  # times the tolerance: a dip through a surface that is this shallow may be error
+_SAME_POINT = 1e-5  # share of each state's range
+_LAP_ERROR = 300.0  # times the tolerance: what the errors of one lap's steps may add up to
+
+
+class Trajectory(Struct):
+    itinerary: int  # a sum over the events so far, which differs between unlike laps
+    scale: Vector  # the range of each state, in which distances are measured
+    stays: Annotated[Stays, 1]
+    basis: Annotated[TangentBasis, 1]
+    cell: Annotated[Cell, 1]
+
+
+class Checkpoint(Struct):
+    is_set: bool
+    guard: int  # that is about to fire, or Fired.nothing
+    t: float
+    h: float
+    t_event: float
+    steps: int
+    itinerary: int
+    y: Vector
+    mode: Annotated[Mode, 1]
+
+
+@inline
+def size_of(cell: Cell, i: int) -> float:
+    """What the error of a state is relative to."""
+    return abs(cell.y[i]) + (0.0 if cell.program.positive[i] else cell.program.floor)
+
+
+@inline
+def has_event(cell: Cell) -> bool:
+    return cell.event.fired != Fired.nothing and cell.event.fired != Fired.section
+
+
+@inline
+def clear_ranges(cell: Cell) -> None:
+    for i in range(cell.program.states):
+        cell.low[i] = cell.high[i] = cell.y[i]
+
+
+@routine
+def pass_event(orbit: Trajectory) -> None:
+    """Fire the event that is due, and take the tangent basis and the stays through it."""
+    cell = orbit.cell
+    label = cell.event.fired + 5  # cubed, so that different sets of events seldom have one sum
+    orbit.itinerary += label * label * label
+    if cell.tangent.kind:
+        basis_before_event(cell, orbit.basis, orbit.scale)
+    if cell.statistics.active:
+        count_stays(cell, orbit.stays)
+    fire(cell)
+    cell.section.is_on = False
+    if cell.statistics.active:
+        count_entries(cell, orbit.stays)
+    if cell.tangent.kind:
+        basis_after_event(cell, orbit.basis, orbit.scale)
+
+
+@inline
+def _copy_mode(source: Mode, target: Mode, surfaces: int) -> None:
+    target.sliding = source.sliding
+    for j in range(surfaces):
+        target.side[j], target.slot[j] = source.side[j], source.slot[j]
+    for a in range(source.sliding):
+        target.lead[a] = source.lead[a]
+
+
+@routine
+def save(orbit: Trajectory, checkpoint: Checkpoint) -> None:
+    cell = orbit.cell
+    checkpoint.is_set, checkpoint.guard = True, cell.event.fired if has_event(cell) else Fired.nothing
+    checkpoint.t, checkpoint.h, checkpoint.t_event = cell.t, cell.h, cell.event.t
+    checkpoint.steps, checkpoint.itinerary = cell.steps, orbit.itinerary
+    copy(cell.y, checkpoint.y, cell.program.states)
+    _copy_mode(cell.mode, checkpoint.mode, cell.program.surfaces)
+
+
+@inline
+def in_mode_of(cell: Cell, checkpoint: Checkpoint) -> bool:
+    same = True
+    for j in range(cell.program.surfaces):
+        same &= cell.mode.side[j] == checkpoint.mode.side[j]
+        same &= (cell.mode.slot[j] < 0) == (checkpoint.mode.slot[j] < 0)
+    return same
+
+
+@routine
+def restore(orbit: Trajectory, checkpoint: Checkpoint) -> None:
+    cell = orbit.cell
+    cell.event.fired, cell.t, cell.h, cell.event.t = (
+        checkpoint.guard,
+        checkpoint.t,
+        checkpoint.h,
+        checkpoint.t_event,
+    )
+    statuses_hold = in_mode_of(cell, checkpoint) and not cell.reason
+    cell.at_rest = cell.event.overtaken = False
+    cell.reason, cell.event.pile, cell.progress.stalls = Reason.none, 0, 0
+    orbit.itinerary = checkpoint.itinerary
+    copy(checkpoint.y, cell.y, cell.program.states)
+    _copy_mode(checkpoint.mode, cell.mode, cell.program.surfaces)
+    if not statuses_hold:
+        report_switches(cell)
+
+
+@inline
+def distance_to(orbit: Trajectory, point: Floats) -> float:
+    """The greatest difference of a state, as a share of its range."""
+    distance = 0.0
+    for i in range(orbit.cell.program.states):
+        distance = max(distance, abs(orbit.cell.y[i] - point[i]) / orbit.scale[i])
+    return distance
+
+
+@routine
+def is_same_point(orbit: Trajectory, point: Floats) -> bool:
+    cell, same = orbit.cell, True
+    for i in range(cell.program.states):
+        same &= abs(cell.y[i] - point[i]) <= _SAME_POINT * orbit.scale[i] + _LAP_ERROR * cell.rtol * size_of(
+            cell, i
+        )
+    return same

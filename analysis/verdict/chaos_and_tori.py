@@ -1,0 +1,217 @@
+"""Orbits that neither rest nor repeat: long averages of tangent growth, then statistics."""
+
+from __future__ import annotations
+
+import math
+
+from filippov.analysis.orbits.lyapunov import add_sample, fit_rates, start_batches
+from filippov.analysis.orbits.statistics import count_stays, start_statistics
+from filippov.analysis.orbits.tangent_basis import flatten_basis, maintain_basis, start_basis
+from filippov.analysis.orbits.trajectory import has_event, pass_event, save
+from filippov.analysis.variables import Attractor
+from filippov.analysis.verdict.exponent_evidence import (
+    FOLDS,
+    diagnose,
+    first_batch,
+    is_settling,
+    leading_vector,
+)
+from filippov.analysis.verdict.ranges import span_of, take_ranges
+from filippov.analysis.verdict.records import Finding, Run
+from filippov.analysis.verdict.report import (
+    report_at_rest,
+    report_ending,
+    report_exponents,
+    report_statistics,
+    report_undecided,
+    report_verdict,
+)
+from filippov.analysis.verdict.returns import has_recurrence, lay_section, pass_phase, return_distance
+from filippov.engine.lanes import inline, routine
+from filippov.engine.orbit.failures import has_ended
+from filippov.engine.reasons import Reason
+from filippov.engine.records.block import Block
+from filippov.engine.records.cell import Cell
+from filippov.engine.switching.events import is_arrival
+
+_FEWEST_BATCHES = 10
+_TOL_SHARE, _FINEST_TOL, _ROUGHEST_TOL = 0.1, 1e-9, 1e-4  # of the tangent vectors, from lyapunov_tol
+_FADED = 40.0  # e-folds by which a state must fall steadily to count as extinct
+_NEGLIGIBLE = 1e-15  # and its share of its greatest value by then
+_STEADY = 0.1  # e-folds over the run by which a state may drift
+_MOSTLY = 0.7  # share of the run without a collapse, after which the orbit has left its surfaces
+_STATISTICS_SHARE = 6  # they take one step for this many of the averages before them
+_LENIENCY_BEFORE, _LENIENCY_AFTER = 1.1, 1.05  # a finding is sought a little early, since they add to it
+_RETURN_RADIUS = 0.1
+_RECURS = 0.1  # share of the statistics' time, after which the closest return must come on a torus
+_EXACT = 30.0  # times the tolerance: the distance of an exact return
+_EVEN, _REPEATS = 1e-3, 3  # this many lags between such returns, equal to this share, show a cycle
+_MOVES = 1e-6  # share of a state's span
+_UNDAMPED = 1e-2  # share of lyapunov_tol within which the exponents sum to 0 if volume is conserved
+
+
+@inline
+def _count_extinct(cell: Cell) -> int:
+    count = 0
+    for i in range(cell.program.states):
+        count += cell.program.positive[i] and cell.y[i] == 0.0
+    return count
+
+
+@inline
+def _end_statistics(run: Run) -> None:
+    cell, returns = run.orbit.cell, run.returns
+    cell.statistics.active, cell.section.radius, cell.t_stop = False, -1.0, run.t_max
+    returns.arrival.is_set = returns.plane.is_set = returns.wants_arrival = False
+
+
+@routine
+def start_averaging(run: Run) -> None:
+    orbit, cell = run.orbit, run.orbit.cell
+    _end_statistics(run)
+    cell.tangent.tol = min(_ROUGHEST_TOL, max(_TOL_SHARE * run.lyapunov_tol, _FINEST_TOL))
+    run.averaging.extinct, run.averaging.statistics_end = _count_extinct(cell), 0
+    start_basis(cell, orbit.basis, orbit.scale, False)
+    flatten_basis(cell, orbit.basis, orbit.scale)
+    start_batches(cell, orbit.basis.growth, run.averaging.batches)
+
+
+@routine
+def _start_statistics(run: Run) -> None:
+    orbit, cell, averaging = run.orbit, run.orbit.cell, run.averaging
+    take_ranges(orbit, run.ranges)
+    start_statistics(cell, orbit.stays)
+    averaging.statistics_end = cell.steps + (cell.steps - averaging.batches.steps_start) // _STATISTICS_SHARE
+    averaging.closest, averaging.t_closest, run.returns.wants_arrival = (
+        _RETURN_RADIUS,
+        cell.t,
+        cell.autonomous,
+    )
+    averaging.t_repeat, averaging.lag = cell.t, 0.0
+    if has_recurrence(cell):
+        lay_section(orbit, run.returns, _RETURN_RADIUS, run.t_max)
+
+
+@routine
+def _accept(run: Run, lane: Block, kind: Attractor) -> Finding:
+    cell, rates, seen = run.orbit.cell, run.work.rates, lane.statistics
+    total, error, moves, leader = 0.0, 0.0, False, leading_vector(run)
+    for j in range(cell.program.states):
+        total, error = total + rates.slope[j], error + rates.error[j]
+        moves |= seen.greatest[j] - seen.least[j] > _MOVES * span_of(run.ranges, j)
+    if total > -error - run.lyapunov_tol * _UNDAMPED and not run.careful:
+        return Finding.conserved_quantity
+    count_stays(cell, run.orbit.stays)
+    report_exponents(run, rates.slope, rates.error[leader] if leader >= 0 else 0.0)
+    report_statistics(run, lane, False)
+    if moves:
+        return report_verdict(run, kind, Reason.none)
+    if kind == Attractor.chaos:
+        return report_undecided(run, Reason.unstable)
+    return report_at_rest(run, cell.mode.sliding > 0)
+
+
+@routine
+def _judge_states(run: Run) -> tuple[Finding, bool]:
+    """Look for extinctions, invaders and surfaces left behind. Also returns whether all states are steady."""
+    cell, rates, is_steady = run.orbit.cell, run.work.rates, True
+    n, elapsed = cell.program.states, rates.elapsed
+    has_left_surfaces = not cell.mode.sliding and cell.t - run.orbit.basis.t_collapse > _MOSTLY * elapsed
+    for i in range(n):
+        rate, error = rates.slope[n + i], rates.error[n + i]
+        has_faded = rate < -2.0 * error and rate * elapsed < -_FADED
+        if has_faded and cell.y[i] < _NEGLIGIBLE * run.ranges.greatest[i]:
+            cell.y[i] = 0.0
+            return Finding.dimension_changed, False
+        is_steady &= abs(rate) <= error or abs(rate) * elapsed < _STEADY
+        if (
+            i >= n - run.averaging.extinct and rates.slope[i] > rates.error[i]
+        ):  # an absent species could invade
+            if rates.slope[i] * elapsed > FOLDS:
+                return report_undecided(run, Reason.unstable), False
+            is_steady = False
+        if rates.slope[i] == -math.inf and has_left_surfaces:
+            return Finding.dimension_changed, False
+    return Finding.nothing, is_steady
+
+
+@inline
+def _recurs(run: Run) -> bool:
+    """On a torus, ever closer returns keep coming. Near a cycle that drifts, the first is the closest."""
+    cell, t_start = run.orbit.cell, run.orbit.stays.t_start
+    return run.averaging.t_closest - t_start > _RECURS * (cell.t - t_start) or not has_recurrence(cell)
+
+
+@routine
+def _judge(run: Run, lane: Block) -> Finding:
+    """At the end of a batch. A diagnosis is followed by statistics, and must still hold after them."""
+    cell, averaging, batches = run.orbit.cell, run.averaging, run.averaging.batches
+    fit_rates(batches, run.orbit.basis.growth, cell.program.states, first_batch(batches), run.work.rates)
+    finding, is_steady = _judge_states(run)
+    if finding != Finding.nothing:
+        return finding
+    if has_recurrence(cell) and is_settling(run):
+        return Finding.inconclusive
+    if not cell.statistics.active:
+        if is_steady and diagnose(run, _LENIENCY_BEFORE) != Attractor.undecided:
+            _start_statistics(run)
+    elif cell.steps >= averaging.statistics_end or cell.t >= run.t_max:
+        kind = diagnose(run, _LENIENCY_AFTER) if is_steady else Attractor.undecided
+        if kind == Attractor.chaos or (kind == Attractor.quasiperiodic and _recurs(run)):
+            return _accept(run, lane, kind)
+        if (
+            kind == Attractor.quasiperiodic
+            or cell.steps >= 2 * averaging.statistics_end - batches.steps_start
+        ):
+            _end_statistics(run)
+    return Finding.nothing
+
+
+@routine
+def _watch_returns(run: Run) -> bool:
+    """Keep the closest return. True once exact returns come evenly, as on a cycle."""
+    cell, averaging, returns = run.orbit.cell, run.averaging, run.returns
+    distance = return_distance(
+        run.orbit, returns.arrival if returns.arrival.is_set else returns.plane, run.t_max
+    )
+    if distance < averaging.closest:
+        averaging.closest, averaging.t_closest = distance, cell.t
+    if returns.wants_arrival and is_arrival(cell):
+        save(run.orbit, returns.arrival)
+        returns.wants_arrival = False
+    if not distance < _EXACT * cell.rtol:
+        return False
+    lag, averaging.t_repeat = cell.t - averaging.t_repeat, cell.t
+    averaging.repeats = averaging.repeats + 1 if abs(lag - averaging.lag) < _EVEN * lag else 0
+    averaging.lag = lag
+    return averaging.repeats >= _REPEATS
+
+
+@routine
+def visit_averaging(run: Run, lane: Block) -> Finding:
+    orbit, cell, basis, batches = run.orbit, run.orbit.cell, run.orbit.basis, run.averaging.batches
+    repeats = cell.statistics.active and not cell.reason and _watch_returns(run)
+    if has_event(cell) and not cell.reason:
+        pass_event(orbit)
+    if has_ended(cell):
+        return report_ending(run)
+    if repeats:
+        return Finding.inconclusive
+    pass_phase(orbit, run.returns, run.t_max)
+    at_horizon = cell.t >= run.t_max
+    if at_horizon:
+        cell.tangent.distortion_left = 0.0
+    maintain_basis(cell, basis, orbit.scale)
+    if basis.steps < cell.steps:
+        return Finding.nothing
+    if not at_horizon and (not basis.is_sound or _count_extinct(cell) != run.averaging.extinct):
+        return Finding.inconclusive
+    ends_batch = add_sample(cell, basis.growth, batches) or at_horizon
+    finding = (
+        _judge(run, lane)
+        if ends_batch and batches.count >= _FEWEST_BATCHES and basis.is_sound
+        else Finding.nothing
+    )
+    if at_horizon and finding in (Finding.nothing, Finding.dimension_changed):
+        return Finding.inconclusive
+    return finding

@@ -1,0 +1,104 @@
+"""The evidence for chaos and for tori, from the rates that the batches give."""
+
+from __future__ import annotations
+
+import math
+
+from filippov.analysis.orbits.lyapunov import Batches, Rates, fit_rate, fit_series
+from filippov.analysis.variables import Attractor
+from filippov.analysis.verdict.records import Run
+from filippov.analysis.verdict.returns import has_recurrence
+from filippov.engine.lanes import inline, routine
+
+FOLDS = 300.0  # e-folds of divergence that chaos must show, so that most transients have ended
+_FOLDS_BESIDE_A_RIVAL = 1e4
+_FOLDS_AT_THE_HORIZON = 30.0
+_LATE = 0.75  # share of the time or the steps, after which the horizon is near
+_BUDGET_SHARE = 5  # of max_steps, after which a clear sign will do without the accuracy sought
+_SHEAR = 15.0  # e-folds that growth in proportion to time can reach on a torus
+_TORUS_STEPS = 30_000
+_TRANSIENT = 8  # one batch in this many, at the start, is left out
+_RECENT = 5  # one batch in this many, at the end, shows whether the divergence still holds
+_STILL_HOLDS = 0.4  # share of the overall rate
+_SHARP, _VOLUME_DRIFT = (
+    0.5,
+    0.02,
+)  # e-folds over the run: the volume's widest error bar, and its change beyond that
+
+
+@inline
+def first_batch(batches: Batches) -> int:
+    return batches.count // _TRANSIENT
+
+
+@inline
+def leading_vector(run: Run) -> int:
+    """The fastest tangent vector across the flow and among the living states; -1 if there is none."""
+    slope, leader = run.work.rates.slope, -1
+    for j in range(run.orbit.basis.first, run.orbit.cell.program.states - run.averaging.extinct):
+        if slope[j] > (slope[leader] if leader >= 0 else -math.inf):
+            leader = j
+    return leader
+
+
+@inline
+def _recent_rate(batches: Batches, series: int, share: int, rates: Rates) -> float:
+    """Over the last 1/share of the batches."""
+    return fit_series(batches, series, batches.count - 1 - max(2, batches.count // share), rates)[0]
+
+
+@routine
+def _volume_is_kept(run: Run) -> bool:
+    """Whether the exponents that are near 0 sum to 0, sharply. Shear alone moves them in pairs."""
+    rates, batches, n = run.work.rates, run.averaging.batches, run.orbit.cell.program.states
+    for j in range(n):
+        rates.weights[j] = j >= run.orbit.basis.first and abs(rates.slope[j]) * rates.elapsed <= _SHEAR
+    rate, error = fit_rate(batches, rates.weights, n, first_batch(batches))
+    return (
+        error * rates.elapsed <= _SHARP and abs(rate) * rates.elapsed <= error * rates.elapsed + _VOLUME_DRIFT
+    )
+
+
+@inline
+def _is_late(run: Run) -> bool:
+    cell, t_start = run.orbit.cell, run.averaging.batches.t_start
+    return cell.t - t_start >= _LATE * (run.t_max - t_start) or cell.steps >= _LATE * cell.program.max_steps
+
+
+@routine
+def diagnose(run: Run, leniency: float) -> Attractor:
+    """What the rates show, if they may be a little short of the length and accuracy sought."""
+    cell, rates, batches = run.orbit.cell, run.work.rates, run.averaging.batches
+    leader, elapsed, is_late = leading_vector(run), rates.elapsed, _is_late(run)
+    rate, error = (rates.slope[leader], rates.error[leader]) if leader >= 0 else (-math.inf, 0.0)
+    steps, worst = cell.steps - batches.steps_start, 0.0
+    for j in range(cell.program.states):
+        worst = max(worst, rates.error[j])
+    is_accurate = worst <= leniency * run.lyapunov_tol or steps * _BUDGET_SHARE >= cell.program.max_steps
+    if not (is_accurate or is_late):
+        return Attractor.undecided
+    folds = _FOLDS_AT_THE_HORIZON if is_late else _FOLDS_BESIDE_A_RIVAL if run.nearby.has_rival else FOLDS
+    if rate > error and rate * elapsed * leniency**2 >= folds:
+        still_holds = _recent_rate(batches, leader, _RECENT, rates) > _STILL_HOLDS * rate
+        return Attractor.chaos if still_holds else Attractor.undecided
+    if rate * elapsed > _SHEAR or (steps < _TORUS_STEPS and not is_late):
+        return Attractor.undecided
+    if rate * elapsed >= -_SHEAR:
+        is_torus = _volume_is_kept(run)
+    else:
+        is_torus = rate < -error and not has_recurrence(cell)
+    return Attractor.quasiperiodic if is_torus else Attractor.undecided
+
+
+@routine
+def is_settling(run: Run) -> bool:
+    """Whether neighbouring orbits close in, overall or of late, so that a cycle or a rest is ahead."""
+    rates, batches, leader = run.work.rates, run.averaging.batches, leading_vector(run)
+    if leader < 0:
+        return True
+    rate, error, elapsed = rates.slope[leader], rates.error[leader], rates.elapsed
+    if rate < -error and (rate * elapsed < -_SHEAR or not _volume_is_kept(run)):
+        return True
+    if _recent_rate(batches, leader, _RECENT, rates) * elapsed < -_RECENT * _SHEAR:
+        return True
+    return rate * elapsed > _SHEAR and _recent_rate(batches, leader, 2, rates) <= 0.0

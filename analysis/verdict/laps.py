@@ -1,0 +1,70 @@
+"""What the verdicts on cycles and foci share: the next lap of a shot, and the report of a cycle."""
+
+from __future__ import annotations
+
+from filippov.analysis.orbits.floquet import NEUTRAL
+from filippov.analysis.orbits.poincare import start_lap
+from filippov.analysis.orbits.statistics import close_statistics
+from filippov.analysis.orbits.trajectory import size_of
+from filippov.analysis.variables import Attractor
+from filippov.analysis.verdict.ranges import span_of
+from filippov.analysis.verdict.records import Finding, Run
+from filippov.analysis.verdict.report import (
+    PERIOD,
+    report_at_rest,
+    report_exponents,
+    report_statistics,
+    report_verdict,
+)
+from filippov.engine.lanes import Floats, routine
+from filippov.engine.orbit.failures import has_ended
+from filippov.engine.reasons import Reason
+from filippov.engine.records.block import Block
+
+FINEST_TANGENT_TOL = 1e-11
+_MOST_LAPS = 12  # Newton's method needs three or four where it converges
+LATE = 2.0  # times the expected period: a lap that is this long has lost its cycle
+# The tolerance of the tangent vectors, as a multiple of the state's and at most: to report, and to steer by.
+_REPORTED_TOL, _ROUGHEST_REPORTED_TOL = 100.0, 1e-5
+_STEERING_TOL, _ROUGHEST_STEERING_TOL = 1e4, 1e-4
+_TANGENT_ERROR = 10.0  # times that tolerance, over a lap
+_MOVES = 1e-10  # share of a state's span by which a forced orbit must move to be a cycle
+
+
+@routine
+def next_lap(run: Run, is_last: bool) -> Finding:
+    """From ``lap.x``. A lap that may be the last has statistics and accurate tangent vectors."""
+    cell, shot = run.orbit.cell, run.shot
+    shot.laps += 1
+    if shot.laps > _MOST_LAPS and not shot.seeks_focus:
+        return Finding.inconclusive
+    length = LATE * shot.period if cell.autonomous else cell.forcing.period
+    cell.t_stop = run.t_max if shot.is_blind else run.lap.origin.t + length
+    if is_last:
+        tol = min(_REPORTED_TOL * cell.rtol, _ROUGHEST_REPORTED_TOL)
+    else:
+        tol = min(_STEERING_TOL * cell.rtol, _ROUGHEST_STEERING_TOL)
+    cell.tangent.tol = max(tol, FINEST_TANGENT_TOL)
+    start_lap(run.orbit, run.lap, is_last)
+    return Finding.inconclusive if has_ended(cell) else Finding.nothing
+
+
+@routine
+def accept_cycle(run: Run, lane: Block, exponents: Floats) -> Finding:
+    """The lap that ends now, whose multipliers have the logarithms ``exponents``."""
+    cell, stays, seen = run.orbit.cell, run.orbit.stays, lane.statistics
+    n, period, moves = cell.program.states, run.shot.period, cell.autonomous
+    close_statistics(cell, stays, lane)
+    for i in range(n):
+        exponents[i] = exponents[i] / period if exponents[i] < -NEUTRAL else 0.0
+        span = max(span_of(run.ranges, i), size_of(cell, i))
+        moves |= seen.greatest[i] - seen.least[i] > _MOVES * span and seen.greatest[i] != 0.0
+    if cell.autonomous:
+        exponents[n - 1] = 0.0
+    report_exponents(run, exponents, 0.0 if cell.autonomous else _TANGENT_ERROR * cell.tangent.tol / period)
+    report_statistics(run, lane, moves)
+    cell.t = run.lap.origin.t
+    if not moves:  # the forcing has no hold on it, so the turn of a multiplier says nothing of node or focus
+        return report_at_rest(run, stays.slid)
+    run.row[PERIOD] = period
+    return report_verdict(run, Attractor.sliding_cycle if stays.slid else Attractor.cycle, Reason.none)

@@ -1,0 +1,61 @@
+"""Watching for the orbit's return to a point that it has passed."""
+
+from __future__ import annotations
+
+import math
+
+from filippov.analysis.orbits.poincare import lay_plane, stop_at_next_period
+from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory, distance_to, in_mode_of, save
+from filippov.analysis.verdict.records import Returns
+from filippov.engine.lanes import inline, routine
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import Fired
+
+_GOLDEN_PHASE = 0.3819660112501051  # steps of this keep the stroboscopic section away from round dates
+_ON_PHASE = 1e-6  # share of a period
+
+
+@inline
+def has_recurrence(cell: Cell) -> bool:
+    """False under sinusoids with no common period."""
+    return cell.autonomous or cell.forcing.period > 0.0
+
+
+@routine
+def return_distance(orbit: Trajectory, point: Checkpoint, t_max: float) -> float:
+    """How far the orbit is from a checkpoint, if it is now on that point's section. Else infinity."""
+    cell = orbit.cell
+    if point.guard != Fired.nothing:
+        on_section = cell.event.fired == point.guard and not cell.event.overtaken
+    elif cell.autonomous:
+        on_section = cell.event.fired == Fired.section
+    else:
+        on_section = cell.t == cell.t_stop and cell.t < t_max and cell.event.fired == Fired.nothing
+    if point.is_set and on_section and cell.t > point.t and in_mode_of(cell, point):
+        return distance_to(orbit, point.y)
+    return math.inf
+
+
+@routine
+def lay_section(orbit: Trajectory, returns: Returns, radius: float, t_max: float) -> None:
+    """Watch for returns to this point: on the plane across the flow, or at one phase of the forcing."""
+    cell, period = orbit.cell, orbit.cell.forcing.period
+    if cell.autonomous:
+        lay_plane(orbit, radius)
+        save(orbit, returns.plane)
+        return
+    phase = _GOLDEN_PHASE * (1 + returns.turn)
+    phase -= math.floor(phase)
+    cell.t_stop = min((math.floor(cell.t / period - phase + _ON_PHASE) + 1.0 + phase) * period, t_max)
+    returns.plane.is_set = False
+
+
+@inline
+def pass_phase(orbit: Trajectory, returns: Returns, t_max: float) -> None:
+    """If the orbit has stopped at the forcing's phase: save the first such point, and set the next stop."""
+    cell = orbit.cell
+    if cell.t_stop <= cell.t < t_max:
+        if not returns.plane.is_set:
+            save(orbit, returns.plane)
+        stop_at_next_period(cell, returns.plane.t)
+        cell.t_stop = min(cell.t_stop, t_max)

@@ -1,0 +1,132 @@
+"""Small dense linear algebra for compiled code, which may not allocate. Matrices are stored by rows."""
+
+from __future__ import annotations
+
+import math
+
+from filippov.engine.lanes import Floats, Ints, inline, routine
+from filippov.engine.records.cell import Cell
+
+_NEGLIGIBLE_PIVOT = 1e-13  # against the largest
+
+
+@inline
+def copy(source: Floats, target: Floats, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]
+
+
+@inline
+def fill(target: Floats, value: float, count: int) -> None:
+    for i in range(count):
+        target[i] = value
+
+
+@inline
+def dot(a: Floats, b: Floats, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += a[i] * b[i]
+    return total
+
+
+@inline
+def add_scaled(target: Floats, factor: float, source: Floats, count: int) -> None:
+    for i in range(count):
+        target[i] += factor * source[i]
+
+
+@inline
+def largest(vector: Floats, count: int) -> float:
+    """The largest magnitude; NaN if any entry is."""
+    size = 0.0
+    for i in range(count):
+        if abs(vector[i]) > size or math.isnan(vector[i]):
+            size = abs(vector[i])
+    return size
+
+
+@inline
+def _swap(a: Floats, i: int, j: int) -> None:
+    a[i], a[j] = a[j], a[i]
+
+
+@routine
+def solve(a: Floats, b: Floats, n: int, columns: int, order: Ints) -> float:
+    """Overwrite ``b`` (n by columns) with the solution of ``a x = b``, and spoil ``a``.
+
+    Returns the sign of the determinant. For a singular ``a`` that is 0; the free unknowns are then
+    0 if the equations can be met, and NaN if not.
+    """
+    sign, rank, threshold = 1.0, n, 0.0
+    for k in range(n):
+        row, column = k, k
+        for i in range(k, n):
+            for j in range(k, n):
+                if not abs(a[i * n + j]) <= abs(a[row * n + column]):
+                    row, column = i, j
+        pivot = a[row * n + column]
+        if abs(pivot) <= threshold:
+            sign, rank = 0.0, k
+            break
+        threshold = max(threshold, _NEGLIGIBLE_PIVOT * abs(pivot))
+        if (pivot < 0.0) ^ (row != k) ^ (column != k):
+            sign = -sign
+        order[k] = column
+        for j in range(n):
+            _swap(a, k * n + j, row * n + j)
+        for i in range(n):
+            _swap(a, i * n + k, i * n + column)
+        for c in range(columns):
+            _swap(b, k * columns + c, row * columns + c)
+        for i in range(k + 1, n):
+            factor = -a[i * n + k] / pivot
+            add_scaled(a + i * n + k, factor, a + k * n + k, n - k)
+            add_scaled(b + i * columns, factor, b + k * columns, columns)
+    for c in range(columns):
+        for i in range(rank, n):
+            b[i * columns + c] = 0.0 if abs(b[i * columns + c]) <= threshold else math.nan
+        for i in range(rank - 1, -1, -1):
+            total = b[i * columns + c]
+            for j in range(i + 1, n):
+                total -= a[i * n + j] * b[j * columns + c]
+            b[i * columns + c] = total / a[i * n + i]
+        for k in range(rank - 1, -1, -1):
+            _swap(b, k * columns + c, order[k] * columns + c)
+    return sign
+
+
+@routine
+def eigenvalues(cell: Cell, a: Floats, n: int, real: Floats, imaginary: Floats) -> None:
+    """The parts of the eigenvalues of ``a``, which is spoilt."""
+    fill(real, math.nan, n)
+    fill(imaginary, 0.0, n)
+    if n == 1:
+        real[0] = a[0]
+    elif n == 2:
+        middle, half = 0.5 * (a[0] + a[3]), 0.5 * (a[0] - a[3])
+        discriminant = half * half + a[1] * a[2]
+        root = math.sqrt(abs(discriminant))
+        if discriminant < 0.0:
+            real[0], real[1], imaginary[0], imaginary[1] = middle, middle, root, -root
+        else:
+            real[0] = middle + math.copysign(root, middle)
+            real[1] = (a[0] * a[3] - a[1] * a[2]) / real[0] if real[0] != 0.0 else 0.0
+    elif n > 2 and largest(a, n * n) < math.inf:
+        words, room = cell.work.lapack.arguments, cell.work.lapack.room
+        words[0], words[1], words[2], words[3], words[4] = ord("N"), n, 1, 8 * n, 0
+        no, size, one, length, info = words, words + 1, words + 2, words + 3, words + 4
+        cell.program.dgeev(no, no, size, a, size, real, imaginary, room, one, room, one, room, length, info)
+        if info[0] != 0:
+            fill(real, math.nan, n)
+
+
+@inline
+def multiply(a: Floats, b: Floats, out: Floats, n: int, columns: int) -> None:
+    """``out = a b``, for a square ``a``."""
+    for i in range(n):
+        for j in range(columns):
+            total = 0.0
+            for k in range(n):
+                total += a[i * n + k] * b[k * columns + j]
+            out[i * columns + j] = total

@@ -1,0 +1,78 @@
+"""Telling why an orbit cannot go on."""
+
+from __future__ import annotations
+
+import math
+
+from filippov.engine.lanes import inline, routine
+from filippov.engine.numerics.linear import add_scaled, copy, eigenvalues
+from filippov.engine.reasons import Reason
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import ESCAPE, UNDERFLOW, Fired
+from filippov.engine.switching.modes import measure_surfaces
+from filippov.engine.switching.sliding import linearise, motion
+
+_MOST_STALLS = 400  # in a row: enough for the step to shrink through all the range of a float
+_STABILITY_LIMIT = 2.5  # of h * |eigenvalue|; accurate steps stay well below it
+_REACH = 16.0  # stalled steps within which a surface counts as reached
+_RECOVERY = 1e4  # by which the step grows again once it is
+
+
+@inline
+def has_ended(cell: Cell) -> bool:
+    return cell.reason != Reason.none or cell.at_rest
+
+
+@routine
+def is_stiff(cell: Cell) -> bool:
+    """Whether a decaying direction is too fast for the step, so that stability limits it."""
+    work, n = cell.work, cell.program.states
+    linearise(cell, cell.t, cell.y, work.f)
+    eigenvalues(cell, work.jacobian, n, work.real, work.imaginary)
+    h, stiff = min(cell.h, cell.program.dt), False
+    for i in range(n):
+        stiff |= work.real[i] < 0.0 and h * math.hypot(work.real[i], work.imaginary[i]) > _STABILITY_LIMIT
+    return stiff
+
+
+@routine
+def resolve_stall(cell: Cell) -> None:
+    """Deal with steps that have shrunk to nothing and are still not finite, or not positive.
+
+    If a surface is that near, the mode's equations end there, and a straight line reaches it.
+    """
+    program, mode, work = cell.program, cell.mode, cell.work
+    n, reach = program.states, _REACH * cell.h
+    motion(cell, cell.t, cell.y, cell.f)
+    cell.progress.stalls += 1
+    barrier = crash = False
+    for i in range(n):
+        if program.positive[i] and cell.y[i] + reach * cell.f[i] < 0.0:
+            copy(cell.y, work.y, n)
+            work.y[i] = 0.0
+            motion(cell, cell.t, work.y, work.f)
+            barrier, crash = barrier or not work.f[i] >= 0.0, True
+    if crash and not barrier:  # a fall from a great height, which levels off by itself
+        cell.progress.stalls = 0
+        return
+    measure_surfaces(cell, 0.0)
+    for j in range(program.surfaces):
+        direction = 1.0 - 2.0 * mode.side[j]
+        wait = (cell.hysteresis[j] - direction * work.surfaces.level[j]) / (
+            direction * work.surfaces.speed[j]
+        )
+        if mode.slot[j] < 0 and direction * work.surfaces.speed[j] > 0.0 and wait <= reach:
+            reach, cell.event.fired, cell.event.overtaken = max(wait, 0.0), j, False
+    if cell.event.fired != Fired.nothing:
+        add_scaled(cell.y, reach, cell.f, n)
+        for i in range(n):
+            cell.y[i] = max(cell.y[i], 0.0) if program.positive[i] else cell.y[i]
+        cell.t += reach
+        cell.h, cell.progress.stalls = _RECOVERY * cell.h, 0
+    elif barrier:
+        cell.reason = Reason.negative_state
+    elif cell.progress.stalls > _MOST_STALLS or cell.h < UNDERFLOW:
+        outward = False
+        for i in range(n):
+            outward |= abs(cell.f[i]) > ESCAPE and cell.f[i] * cell.y[i] > 0.0 and abs(cell.y[i]) > 1.0
+        cell.reason = Reason.escaped if outward else Reason.not_finite

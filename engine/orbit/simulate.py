@@ -1,0 +1,146 @@
+"""One orbit, with its events."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from filippov.engine.compiler.program import compile_program
+from filippov.engine.errors import InputError
+from filippov.engine.inputs import Inputs, finite_number
+from filippov.engine.lanes import Memory
+from filippov.engine.limits import MAX_SURFACES, MAX_SWITCHES
+from filippov.engine.model import Model, load_model
+from filippov.engine.model.reading import validated
+from filippov.engine.orbit.recorder import EVENT_HEADER, Recording, record
+from filippov.engine.reasons import ADVICE, Reason
+from filippov.engine.records.codes import EventKind
+from filippov.engine.settings import Solver
+
+_POINTS_ROOM = 4096
+_EVENTS_ROOM = 4 * (MAX_SWITCHES + MAX_SURFACES)
+
+
+@dataclass(frozen=True)
+class Event:
+    """``kind`` is on, off, slide_start, slide_end or reset. ``state`` is by name, after any jump."""
+
+    t: float
+    name: str
+    kind: str
+    state: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """``orbit[name]`` is a state, an output or a named switch, at the times ``orbit.t``.
+
+    ``status`` is "done", "unbounded" or "failed". Unless it is "done", the orbit ends early, and
+    ``reason`` and ``message`` say why.
+    """
+
+    t: np.ndarray = field(repr=False)
+    events: list[Event] = field(repr=False)
+    model: Model
+    parameters: dict[str, float] = field(repr=False)
+    status: str
+    reason: str
+    message: str
+    _values: dict[str, np.ndarray] = field(repr=False)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._values[self.model.resolve(name, self._values, "orbit")]
+
+
+def _sample_times(t_eval: ArrayLike, t_start: float, t_end: float) -> np.ndarray:
+    try:
+        times = np.array(t_eval, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise InputError("t_eval: give a list of times") from None
+    if times.ndim != 1 or not np.all(np.diff(times) >= 0):
+        raise InputError("t_eval: give one list of times, in increasing order")
+    if not np.all((times >= t_start) & (times <= t_end)):
+        raise InputError(f"t_eval: every time must lie between t_start = {t_start:g} and t_end = {t_end:g}")
+    return times
+
+
+def simulate(
+    model: str | os.PathLike[str] | Model,
+    t_end: float,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    t_start: float = 0.0,
+    t_eval: ArrayLike | None = None,
+    **solver: Any,
+) -> Orbit:
+    """Integrate one orbit through its switches.
+
+    Parameters
+    ----------
+    model
+        A built-in model's name, the path of a model file, or a Model.
+    t_end, t_start
+        The span of time.
+    parameters, initial
+        Values that replace the model's own. ``initial`` may also set a relay, true or false.
+    t_eval
+        Times at which to report the state. By default, the end of every step and every event.
+    **solver
+        ``method`` ("dop853" or "rk4"), ``rtol``, ``atol``, ``dt`` and ``max_steps``.
+
+    Returns
+    -------
+    Orbit
+        If it fails before ``t_end``, it holds the part that was computed, and a RuntimeWarning says why.
+    """
+    model = load_model(model)
+    inputs = Inputs(model, parameters, initial)
+    t_start, t_end = finite_number(t_start, "t_start"), finite_number(t_end, "t_end")
+    if t_end < t_start:
+        raise InputError(
+            f"t_end: {t_end:g} is before t_start = {t_start:g}; switching orbits run forward only"
+        )
+    times = np.empty(0) if t_eval is None else _sample_times(t_eval, t_start, t_end)
+    settings = validated(
+        Solver, {key: value for key, value in solver.items() if value is not None}, "simulate"
+    )
+    program, facts = compile_program(model, settings)
+
+    names = (*model.states, *model.outputs, *model.switches)
+    points = np.empty((_POINTS_ROOM if t_eval is None else len(times), 1 + len(names)))
+    events = np.empty((_EVENTS_ROOM, EVENT_HEADER + facts.states))
+    recording = Memory(Recording)
+    recording.program, recording.inputs = program, inputs.vector(facts)
+    recording.t_start, recording.t_end = t_start, t_end
+    recording.sampled, recording.times, recording.times_count = t_eval is not None, times, len(times)
+    recording.points, recording.points_room = points, len(points)
+    recording.events, recording.events_room = events, len(events)
+    pieces, found = [], []
+    while not recording.finished:
+        record(recording)  # type: ignore[arg-type]
+        pieces.append(points[: recording.points_count].copy())
+        found += [
+            Event(
+                t,
+                facts.event_names[int(index)],
+                EventKind(int(kind)).name,
+                dict(zip(model.states, y, strict=True)),
+            )
+            for t, kind, index, *y in events[: recording.events_count].tolist()
+        ]
+
+    reason = Reason(recording.reason)
+    status = {Reason.none: "done", Reason.escaped: "unbounded"}.get(reason, "failed")
+    message = f"{model.name} stopped at t = {recording.t_reached:.10g}: {ADVICE[reason]}" if reason else ""
+    if reason:
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    t, *columns = np.ascontiguousarray(np.concatenate(pieces).T)
+    values = dict(zip(names, columns, strict=True))
+    return Orbit(t, found, model, inputs.parameters, status, reason.name, message, values)

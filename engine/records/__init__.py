@@ -1,0 +1,1 @@
+"""The data that compiled code works on."""

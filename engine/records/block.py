@@ -1,0 +1,104 @@
+"""Orbits that step together, one in each lane."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from filippov.engine.lanes import Lanes, Rows, Struct
+from filippov.engine.limits import MAX_CONSTANTS, MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import POINTS, SAMPLE, Tangents
+from filippov.engine.records.program import Program
+
+_SLOTS = SAMPLE + 1
+_GUARDS = MAX_SURFACES + 1
+_OBSERVED = MAX_STATES + MAX_OUTPUTS
+
+
+class EventLanes(Struct, lanes=True):
+    fired: Lanes
+    overtaken: Lanes
+    sign: Annotated[Rows, MAX_SURFACES]  # guard = sign * level + offset
+    offset: Annotated[Rows, MAX_SURFACES]
+    guards: Annotated[Rows, _SLOTS * _GUARDS]  # at the stages
+    curve: Annotated[Rows, POINTS * _GUARDS]  # their Bernstein coefficients over the step
+    suspect: Annotated[Rows, _GUARDS]
+    roughness: Annotated[Rows, _GUARDS]  # the error of that polynomial
+
+
+class SectionLanes(Struct, lanes=True):
+    radius: Lanes
+    height: Lanes  # above the section
+    is_met: Lanes
+    anchor: Annotated[Rows, MAX_STATES]
+    normal: Annotated[Rows, MAX_STATES]
+    metric: Annotated[Rows, MAX_STATES]
+
+
+class StatisticsLanes(Struct, lanes=True):
+    """Of the states, the outputs and, for the integral, the named switches."""
+
+    least: Annotated[Rows, _OBSERVED]
+    greatest: Annotated[Rows, _OBSERVED]
+    trend: Annotated[Rows, _OBSERVED]
+    extreme: Annotated[Rows, _OBSERVED]
+    integral: Annotated[Rows, _OBSERVED + MAX_SWITCHES]
+
+
+class TangentLanes(Struct, lanes=True):
+    tol: Lanes
+    distortion_left: Lanes
+    volume: Lanes
+    dense_weights: Annotated[Rows, _SLOTS]
+    traces: Annotated[Rows, _SLOTS]
+    vectors: Annotated[Rows, MAX_STATES * MAX_STATES]
+    propagator: Annotated[Rows, MAX_STATES * MAX_STATES]
+    slopes: Annotated[Rows, _SLOTS * MAX_STATES]
+    jacobians: Annotated[Rows, _SLOTS * MAX_STATES * MAX_STATES]
+
+
+class Block(Struct, lanes=True):
+    """Codes, flags and `program` are read from lane 0 for all lanes."""
+
+    program: Program
+    cell: Cell
+    tangent_kind: Tangents
+    with_statistics: bool
+    with_curve: bool
+    any_sliding: bool
+    live: Lanes
+    h: Lanes  # the step that error control proposes
+    step: Lanes  # the step on trial
+    t_stop: Lanes
+    t_origin: Lanes
+    rtol: Lanes
+    countdown: Lanes
+    growth_limit: Lanes
+    error: Lanes  # squared, in units of the tolerance
+    accepted: Lanes
+    theta: Lanes  # the share of the step before the first event
+    stalled: Lanes
+    sliding: Lanes
+    lead: Lanes
+    times: Annotated[Rows, _SLOTS]  # of the stages; the first is now
+    weights: Annotated[Rows, _SLOTS]  # Filippov's
+    z: Annotated[Rows, _SLOTS * MAX_STATES]  # the stages' states; the first is the current one
+    k: Annotated[Rows, _SLOTS * MAX_STATES]  # their slopes
+    gaps: Annotated[Rows, _SLOTS * MAX_STATES]  # between the fields of a sliding surface's sides
+    curve: Annotated[Rows, POINTS * MAX_STATES]  # Bernstein coefficients of y(t + theta*step) - y(t)
+    samples: Annotated[Rows, POINTS * (MAX_OUTPUTS + MAX_SWITCHES)]
+    p: Annotated[Rows, MAX_CONSTANTS]
+    side: Annotated[Rows, MAX_SURFACES]
+    other_side: Annotated[Rows, MAX_SURFACES]
+    low: Annotated[Rows, MAX_STATES]
+    high: Annotated[Rows, MAX_STATES]
+    normal: Annotated[Rows, MAX_STATES + 1]
+    spare: Annotated[Rows, MAX_OUTPUTS + MAX_SWITCHES]
+    piece: Annotated[Rows, POINTS]
+    event: Annotated[EventLanes, 1]
+    section: Annotated[SectionLanes, 1]
+    statistics: Annotated[StatisticsLanes, 1]
+    tangent: Annotated[TangentLanes, 1]
+
+
+ModelBlock = Any  # for annotations: a Block at one model's width, with that model as its `traits`

@@ -1,0 +1,126 @@
+"""One orbit, between its turns in a lane."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from filippov.engine.lanes import Array, Floats, Ints, Struct
+from filippov.engine.limits import (
+    MAX_CONSTANTS,
+    MAX_EXTREMA,
+    MAX_OUTPUTS,
+    MAX_SLIDING,
+    MAX_STATES,
+    MAX_SURFACES,
+    MAX_SWITCHES,
+)
+from filippov.engine.reasons import Reason
+from filippov.engine.records.codes import EventKind, Switch, Tangents
+from filippov.engine.records.program import Program
+from filippov.engine.records.scratch import Matrix, Scratch, Vector
+
+_OBSERVED = MAX_STATES + MAX_OUTPUTS
+
+
+class Mode(Struct):
+    """Which side of each surface the orbit is on, and which surfaces hold it.
+
+    Surfaces that coincide slide as one, in one slot. `side` then has their values for the slot's
+    side 0, and each takes the other value for side 1.
+    """
+
+    sliding: int  # slots in use
+    side: Annotated[Floats, MAX_SURFACES]
+    slot: Annotated[Ints, MAX_SURFACES]  # -1 if not sliding
+    lead: Annotated[Ints, MAX_SLIDING]  # the surface whose level stands for the slot
+
+
+class Forcing(Struct):
+    period: float  # 0 if it has none
+    t_onset: float  # of the last switch that turns only once
+
+
+class Progress(Struct):
+    """What tells an orbit that has come to a halt from one that is only slow."""
+
+    stalls: int
+    t: float  # at the last check
+    steps: int
+
+
+class Events(Struct):
+    """The event that is due, and what the last one did."""
+
+    fired: int  # a guard's index, or a member of Fired
+    overtaken: bool  # the guard was already well below 0, as after a jump
+    t: float
+    pile: int  # events in a row with no time between them
+    graze: float  # a dip through a surface by less than this share of the state is no event
+    grazed: bool  # the orbit has passed a surface about that closely
+    count: int  # of the entries that the last event left in `kinds` and `indices`
+    status: Annotated[Array[Switch], MAX_SWITCHES]
+    kinds: Annotated[Array[EventKind], MAX_SWITCHES + MAX_SURFACES]
+    indices: Annotated[Ints, MAX_SWITCHES + MAX_SURFACES]
+
+
+class Section(Struct):
+    """A Poincare plane. The orbit stops where it crosses near the anchor."""
+
+    radius: float  # negative if there is no section
+    is_on: bool  # the orbit is on it now
+    anchor: Vector
+    normal: Vector
+    metric: Vector  # the reciprocal of each state's scale
+
+
+class Tangent(Struct):
+    kind: Tangents
+    tol: float
+    distortion_left: float  # e-folds by which the vectors may yet be distorted before the orbit stops
+    volume: float  # its logarithm, for a reduced basis
+    collapsed: bool  # the last event may have cost the basis a direction
+    vectors: Matrix  # one after another
+
+
+class Statistics(Struct):
+    """The turns of the states and outputs. Their bounds and integrals are in the lane."""
+
+    active: bool
+    is_new: bool
+    first_trend: Annotated[Floats, _OBSERVED]
+    maxima_count: Annotated[Ints, _OBSERVED]
+    minima_count: Annotated[Ints, _OBSERVED]
+    maxima: Annotated[Floats, _OBSERVED * MAX_EXTREMA]
+    minima: Annotated[Floats, _OBSERVED * MAX_EXTREMA]
+
+
+class Cell(Struct):
+    """While a lane carries the orbit, the lane has the current time, state and tangent vectors."""
+
+    program: Program
+    work: Scratch
+    t: float
+    h: float
+    t_stop: float
+    t_origin: float  # fixed steps end on whole multiples of dt after this
+    rtol: float
+    steps: int
+    next_visit: int  # the step count at which the lane hands the cell back
+    granted: int  # the steps that the lane was last given
+    reason: Reason  # set once the orbit cannot go on
+    at_rest: bool  # impacts have piled up and stopped the orbit for good
+    autonomous: bool  # after the forcing's onset
+    forcing: Annotated[Forcing, 1]
+    progress: Annotated[Progress, 1]
+    y: Vector
+    f: Vector
+    low: Vector  # bounds of the step ends since they were last cleared
+    high: Vector
+    hysteresis: Annotated[Floats, MAX_SURFACES]
+    start: Annotated[Floats, MAX_STATES + MAX_SURFACES]  # given initial values and sides; else NaN
+    mode: Annotated[Mode, 1]
+    event: Annotated[Events, 1]
+    section: Annotated[Section, 1]
+    p: Annotated[Floats, MAX_CONSTANTS]
+    tangent: Annotated[Tangent, 1]
+    statistics: Annotated[Statistics, 1]

@@ -1,0 +1,64 @@
+"""Codes and numbers that all of the engine shares."""
+
+from enum import IntEnum, IntFlag
+
+DEGREE = 7  # of every polynomial over a step
+POINTS = DEGREE + 1
+SAMPLE = 16  # the stage slot, after any method's own, that holds a point of the interpolant
+
+ESCAPE = 1e100  # a state this large is unbounded; squares and cubes of it are still finite
+UNDERFLOW = 1e-300  # a state this small is zero, which keeps slow subnormal numbers away
+TINY_SCALE = 1e-290  # keeps a quotient by the size of something that is exactly 0 finite
+EPSILON = 2.0**-52
+
+
+class Fired(IntEnum):
+    """What ended a step, if no guard did. A guard is named by its index.
+
+    A guard is a number that is positive while the mode is valid. Guard j belongs to surface j.
+    Sliding on one surface has two: its own for side 0, and one after the last surface's for side 1.
+    """
+
+    nothing = -1
+    section = -2
+    both_tangencies = -3
+
+
+class Tangents(IntEnum):
+    """Which tangent vectors a step carries.
+
+    A reduced basis leaves out the field's own direction and the last vector, and keeps the logarithm
+    of the volume instead. It suits a field that never jumps, or a plane.
+    """
+
+    none = 0
+    full = 1
+    reduced = 2
+
+
+class Switch(IntEnum):
+    off = 0
+    on = 1
+    sliding = 2
+
+
+class EventKind(IntEnum):
+    off = 0
+    on = 1
+    slide_start = 2
+    slide_end = 3
+    reset = 4
+
+
+class SurfaceFlag(IntFlag):
+    closed = 1  # an orbit that never leaves it is on side 1
+    continuous = 2  # nothing can slide on it
+    jumps = 4  # it is a reset's
+    timed = 8  # its level depends on time alone
+
+
+class ForcingKind(IntEnum):
+    none = 0
+    periodic = 1
+    sinusoids = 2
+    aperiodic = 3

@@ -1,0 +1,57 @@
+"""A compiled model, as compiled code sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Annotated
+
+from filippov.engine.lanes import Array, Floats, Ints, Struct
+from filippov.engine.limits import MAX_STATES, MAX_SURFACES
+from filippov.engine.records.codes import ForcingKind, SurfaceFlag
+
+Equation = Callable[[float, Floats, Floats, Floats, Floats], None]  # t, y, p, sides, out
+SurfaceEquation = Callable[[float, Floats, Floats, Floats, float, Floats], None]  # ..., surface, out
+
+
+class Program(Struct):
+    """A compiled model, with the solver's settings."""
+
+    states: int
+    parameters: int
+    constants: int
+    surfaces: int
+    switches: int
+    named_switches: int
+    outputs: int
+    width: int
+    nested: bool  # some surface depends on the side of another
+    curved: bool  # some surface is not a plane, so a sliding orbit can drift from it
+    smooth: bool  # neither the field nor the state jumps at a surface that depends on the state
+    forcing: ForcingKind
+    frequencies: int
+    fixed_step: bool
+    rtol: float
+    floor: float  # atol / rtol: the size below which a state's error is absolute
+    dt: float
+    max_steps: int
+    extrema: int
+    prepare: Callable[[Floats, Floats], None]
+    field: Equation
+    jacobian: Equation
+    levels: Equation
+    switch_values: Equation
+    output_values: Equation
+    normal: SurfaceEquation  # the level's gradient, then its derivative in time
+    jump: SurfaceEquation  # the new state, then a row of such derivatives for each state
+    bend: Callable[[float, Floats, Floats, Floats, float, Floats, Floats], None]  # d(normal)/dt along f
+    dgeev: Callable[
+        [Ints, Ints, Ints, Floats, Ints, Floats, Floats, Floats, Ints, Floats, Ints, Floats, Ints, Ints], None
+    ]
+    positive: Annotated[Array[bool], MAX_STATES]
+    flags: Annotated[Array[SurfaceFlag], MAX_SURFACES]
+    # The vector routines. Each takes the address of a Block.
+    advance: Callable[[int], int]
+    slide: Callable[[int, int], None]
+    interpolate: Callable[[int], None]
+    carry_tangents: Callable[[int], None]
+    gather_statistics: Callable[[int], None]

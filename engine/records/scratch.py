@@ -1,0 +1,95 @@
+"""Working room of the scalar routines, by owner. Nothing here outlasts a visit to a cell."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import Annotated
+
+from filippov.engine.lanes import Array, Floats, Ints, Struct
+from filippov.engine.limits import MAX_OUTPUTS, MAX_SLIDING, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
+from filippov.engine.records.codes import POINTS, Switch
+
+Vector = Annotated[Floats, MAX_STATES]
+Matrix = Annotated[Floats, MAX_STATES * MAX_STATES]
+
+
+class Due(IntEnum):
+    """Whether a reset is about to fire, or just has."""
+
+    no = 0
+    yes = 1
+    passing = 2  # and the orbit was moving on through its threshold
+
+
+class Roots(Struct):
+    """A polynomial whose roots or turns are sought."""
+
+    coefficients: Annotated[Floats, POINTS]
+    derivatives: Annotated[Floats, POINTS * POINTS]
+    turns: Annotated[Floats, POINTS]
+    nearest: float  # how near a polynomial with no root came to 0
+
+
+class Lapack(Struct):
+    arguments: Annotated[Ints, 8]
+    room: Annotated[Floats, 8 * MAX_STATES]
+
+
+class Surfaces(Struct):
+    """Every surface at the orbit's point, as ``measure_surfaces`` leaves them."""
+
+    level: Annotated[Floats, MAX_SURFACES]
+    rounding: Annotated[Floats, MAX_SURFACES]  # how near to 0 a level counts as 0
+    speed: Annotated[Floats, MAX_SURFACES]
+    due: Annotated[Array[Due], MAX_SURFACES]
+    normals: Annotated[Floats, MAX_SURFACES * (MAX_STATES + 1)]
+
+
+class Groups(Struct):
+    """The surfaces that the orbit is on. Those that coincide form one group."""
+
+    of: Annotated[Ints, MAX_SURFACES]  # each surface's group, or -1
+    opposed: Annotated[Array[bool], MAX_SURFACES]  # its normal points against its group's
+    lead: Annotated[Ints, MAX_SURFACES]
+    slides: Annotated[Array[bool], MAX_SURFACES]
+    scale: Annotated[Floats, MAX_SURFACES]
+    choice: Annotated[Ints, MAX_SURFACES]  # as Switch numbers them
+    refuted: Annotated[Ints, MAX_SURFACES]
+
+
+class Blend(Struct):
+    """Filippov's blend of the fields in the corners around the sliding surfaces, as ``motion`` leaves it."""
+
+    weight: Annotated[Floats, MAX_SLIDING]  # of side 1, for each slot
+    weight_step: Annotated[Floats, MAX_SLIDING]
+    side: Annotated[Floats, MAX_SURFACES]
+    coupling: Annotated[Floats, MAX_SLIDING * MAX_SLIDING]  # d(normal speed)/d(weight)
+    factored: Annotated[Floats, MAX_SLIDING * MAX_SLIDING]
+    normals: Annotated[Floats, MAX_SLIDING * (MAX_STATES + 1)]  # of the slots
+    gaps: Vector  # d(field)/d(weight)
+    pull: Annotated[Floats, MAX_SLIDING * MAX_STATES]
+    order: Annotated[Ints, MAX_SLIDING]
+    share: Annotated[Floats, 2**MAX_SLIDING]  # of each corner
+    corner_speeds: Annotated[Floats, 2**MAX_SLIDING * MAX_SLIDING]
+    corner_fields: Annotated[Floats, 2**MAX_SLIDING * MAX_STATES]
+
+
+class Scratch(Struct):
+    y: Vector
+    f: Vector
+    trial: Vector
+    delay: Vector  # of each tangent vector's orbit at an event
+    real: Vector  # parts of eigenvalues
+    imaginary: Vector
+    gradient: Annotated[Floats, MAX_STATES + 1]
+    order: Annotated[Ints, MAX_STATES]  # of a solver's pivots
+    values: Annotated[Floats, MAX_OUTPUTS + MAX_SWITCHES]
+    observed: Annotated[Floats, MAX_OUTPUTS + MAX_SWITCHES]
+    statuses: Annotated[Array[Switch], MAX_SWITCHES]
+    roots: Annotated[Roots, 1]
+    groups: Annotated[Groups, 1]
+    surfaces: Annotated[Surfaces, 1]
+    blend: Annotated[Blend, 1]
+    lapack: Annotated[Lapack, 1]
+    matrix: Annotated[Floats, MAX_STATES * (MAX_STATES + 2)]
+    jacobian: Matrix

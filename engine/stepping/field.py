@@ -1,0 +1,108 @@
+"""The field and the guards at one stage of a step, in lanes.
+
+``block.traits`` holds the model's generated functions, its sizes and the method, all as compile-time
+constants. So the loops over states and stages unroll into straight vector code.
+"""
+
+from __future__ import annotations
+
+from filippov.engine.lanes import (
+    Lanes,
+    Rows,
+    address_of,
+    bits,
+    fma,
+    greater,
+    inline,
+    lane_of,
+    lowest_bit,
+    routine,
+    where,
+)
+from filippov.engine.numerics.linear import copy
+from filippov.engine.records.block import Block, ModelBlock
+from filippov.engine.records.codes import TINY_SCALE
+from filippov.engine.switching.sliding import motion
+
+
+@inline
+def lane_dot(a: Rows, b: Rows, count: int) -> Lanes:
+    total = a[0] * b[0]
+    for i in range(1, count):
+        total = fma(a[i], b[i], total)
+    return total
+
+
+@inline
+def guard_values(block: ModelBlock, t: Lanes, y: Rows, out: Rows) -> None:
+    """The guards of lanes that do not slide."""
+    model = block.traits
+    model.levels(t, y, block.p, block.side, out)
+    for j in range(model.surfaces):
+        out[j] = fma(block.event.sign[j], out[j], block.event.offset[j])
+    if model.can_slide:
+        out[model.surfaces] = 1.0
+
+
+@inline
+def evaluate(block: ModelBlock, s: int) -> None:
+    """The slope and the guards at stage ``s``."""
+    model = block.traits
+    t, y = block.times[s], block.z + s * model.states
+    model.field(t, y, block.p, block.side, block.k + s * model.states)
+    guard_values(block, t, y, block.event.guards + s * model.guards)
+    if model.can_slide and block.any_sliding:
+        block.program.slide(address_of(block), s)
+
+
+@routine
+def _slide_on_several(lane: Block, s: int) -> None:
+    cell = lane.cell
+    work, n, m = cell.work, cell.program.states, cell.program.surfaces
+    copy(lane.z + s * n, work.y, n)
+    motion(cell, lane.times[s], work.y, work.f)
+    copy(work.f, lane.k + s * n, n)
+    for a in range(cell.mode.sliding):
+        lane.event.guards[s * (m + 1) + cell.mode.lead[a]] = work.blend.weight[a] * (
+            1.0 - work.blend.weight[a]
+        )
+        lane.weights[s] += work.blend.weight[a] / (a + 1)
+
+
+def slide(block: ModelBlock, s: int) -> None:
+    """Replace the slope and guards at stage ``s`` in the lanes that slide.
+
+    With a and b the speeds of sides 0 and 1 across the surface, Filippov's field is
+    (a f1 - b f0) / (a - b). It holds while a > 0 > b.
+    """
+    model = block.traits
+    n, m = model.states, model.surfaces
+    t, y, f0, f1, normal = block.times[s], block.z + s * n, block.k + s * n, block.spare, block.normal
+    model.field(t, y, block.p, block.other_side, f1)
+    model.normal(t, y, block.p, block.side, block.lead, normal)
+    a, b = lane_dot(normal, f0, n) + normal[n], lane_dot(normal, f1, n) + normal[n]
+    reciprocal, square = 1.0 / (a - b), lane_dot(normal, normal, n)
+    w0, w1, drift = -b * reciprocal, a * reciprocal, -normal[n] / square
+    single = block.sliding == 1.0
+    for i in range(n):
+        block.gaps[s * n + i] = f1[i] - f0[i]
+        blend = fma(w0, f0[i], w1 * f1[i])
+        fixed = normal[i] * normal[i] == square  # a surface that fixes one state fixes it exactly
+        f0[i] = where(single, where(fixed, drift * normal[i], blend), f0[i])
+    guards = block.event.guards + s * (m + 1)
+    for j in range(m):
+        guards[j] = where(single & (block.lead == j), a, guards[j])
+    guards[m] = where(single, -b, 1.0)
+    block.weights[s] = where(single, w1, 0.0)
+    several = bits(block.sliding > 1.0)
+    while several:
+        _slide_on_several(lane_of(block, lowest_bit(several)), s)
+        several &= several - 1
+
+
+@inline
+def tolerance(block: ModelBlock, i: int) -> Lanes:
+    """The error that the step on trial may make in a state."""
+    model = block.traits
+    size = greater(abs(block.z[i]), abs(block.z[model.end * model.states + i]))
+    return fma(block.rtol, size if model.positive[i] else size + block.program.floor, TINY_SCALE)

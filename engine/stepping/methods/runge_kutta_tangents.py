@@ -1,0 +1,135 @@
+"""Tangent vectors over one step of an explicit Runge-Kutta method.
+
+The step's own propagator is integrated from the identity and then applied to the vectors. Its error
+joins the step's. So the tangent limits the step even where the state stands still, and a
+contracting direction is watched as closely as a growing one.
+
+A reduced basis, for long averages, carries fewer vectors and carries them directly. The integral of
+the Jacobian's trace gives the rest (Liouville's formula).
+"""
+
+from __future__ import annotations
+
+from filippov.engine.lanes import Lanes, Rows, bits, fma, greater, inline, unrolled, where
+from filippov.engine.numerics.polynomials import BINOMIALS, full_sum, weighted_sum
+from filippov.engine.records.block import ModelBlock
+from filippov.engine.records.codes import DEGREE, POINTS, ForcingKind, Tangents
+from filippov.engine.stepping.field import lane_dot
+from filippov.engine.stepping.methods.runge_kutta import add_squared_errors, combined_error
+from filippov.engine.stepping.variational import fastest_rate, stage_jacobians
+
+# The longest reduced step, times the fastest rate. Steps settle near 2, and miss its decay by 2e-4.
+# The leading vector alone needs only that the fast directions stay damped.
+_MOST_H_RATE, _MOST_H_RATE_FOR_THE_LEADER = 2.6, 6.0
+
+
+@inline
+def _tangent_stage(block: ModelBlock, s: int) -> None:
+    """v_s = v + h * sum_j a_sj w_j, and w_s = J_s v_s, for the vector v in ``block.normal``."""
+    model = block.traits
+    n, v = model.states, block.spare
+    for i in range(n):
+        start, slopes = block.normal[i], block.tangent.slopes + i
+        v[i] = fma(block.step, weighted_sum(model.a[s], s, slopes, n), start) if s else start
+    for i in range(n):
+        block.tangent.slopes[s * n + i] = lane_dot(block.tangent.jacobians + (s * n + i) * n, v, n)
+
+
+@inline
+def _tangent_stages(block: ModelBlock, first: int, stop: int) -> None:
+    if block.traits.few_states:
+        unrolled(_tangent_stage, block, first, stop)
+    else:
+        for s in range(first, stop):
+            _tangent_stage(block, s)
+
+
+@inline
+def _weights_at_theta(block: ModelBlock) -> None:
+    """The weights b_s(theta) of the interpolant, in ``block.tangent.dense_weights``."""
+    model, bernstein = block.traits, block.piece
+    power = rest = 1.0 + 0.0 * block.theta
+    for q in range(POINTS):
+        bernstein[q] = BINOMIALS[q] * power
+        power = power * block.theta
+    for q in range(POINTS):
+        bernstein[DEGREE - q] *= rest
+        rest = rest * (1.0 - block.theta)
+    for s in range(model.stages):
+        block.tangent.dense_weights[s] = full_sum(model.dense_by_stage[s], DEGREE, bernstein + 1)
+
+
+@inline
+def _mean_slope(block: ModelBlock, slopes: Rows, stride: int, any_cut: int) -> Lanes:
+    """What the step adds, as far as ``theta``, for each unit of its length."""
+    model = block.traits
+    whole = weighted_sum(model.a[model.end], model.end, slopes, stride)
+    if not any_cut:
+        return whole
+    part = block.tangent.dense_weights[0] * slopes[0]
+    for s in range(1, model.stages):
+        part = fma(block.tangent.dense_weights[s], slopes[s * stride], part)
+    return where(block.theta < 1.0, part, whole)
+
+
+@inline
+def _reduced_error(block: ModelBlock, h_rate: Lanes) -> Lanes:
+    """The volume's squared error, and a limit on the step that keeps the vectors accurate enough."""
+    model, zero = block.traits, block.live - block.live
+    sums = add_squared_errors(block, block.tangent.traces, 1, block.step / block.tangent.tol, (zero, zero))
+    leader_alone = model.forcing == ForcingKind.none and model.states <= 3
+    excess = h_rate * (1.0 / (_MOST_H_RATE_FOR_THE_LEADER if leader_alone else _MOST_H_RATE))
+    for _ in range(4):  # as an error of order 8, squared
+        excess *= excess
+    return greater(combined_error(sums, 1), excess)
+
+
+def carry_tangents(block: ModelBlock) -> None:
+    """Carry the vectors to ``theta`` in the accepted lanes, or reject the step for the tangent's error."""
+    model, zero = block.traits, block.live - block.live
+    n, end, slopes = model.states, model.end, block.tangent.slopes
+    reduced, any_cut = (
+        model.may_be_reduced and block.tangent_kind == Tangents.reduced,
+        bits(block.theta < 1.0),
+    )
+    first, stop = (int(model.forcing == ForcingKind.none), n - 1) if reduced else (0, n)
+    stage_jacobians(block, model.stages if any_cut else end)
+    if any_cut:
+        _weights_at_theta(block)
+    sums = zero, zero
+    for c in range(first, stop):
+        for i in range(n):
+            block.normal[i] = block.tangent.vectors[c * n + i] if reduced else zero + 1.0 * (i == c)
+        _tangent_stages(block, 0, end)
+        if any_cut:
+            _tangent_stages(block, end, model.stages)
+        for i in range(n):
+            block.tangent.propagator[c * n + i] = fma(
+                block.step, _mean_slope(block, slopes + i, n, any_cut), block.normal[i]
+            )
+        if not reduced:  # only the diagonal's error counts: it alone does not depend on the states' units
+            sums = add_squared_errors(block, slopes + c, n, block.step / block.tangent.tol, sums)
+
+    h_rate = block.step * fastest_rate(block)
+    error = _reduced_error(block, h_rate) if reduced else combined_error(sums, n)
+    tried = block.accepted > 0.0
+    accepted = tried & (error <= 1.0)
+    block.error = where(tried, greater(block.error, error), block.error)
+    block.accepted = where(accepted, 1.0, 0.0)
+    block.tangent.distortion_left -= where(accepted, block.theta * h_rate, 0.0)
+    if reduced:
+        block.tangent.volume += where(
+            accepted, block.step * _mean_slope(block, block.tangent.traces, 1, any_cut), 0.0
+        )
+    for c in range(first, stop):
+        vector, image = (
+            block.tangent.vectors + c * n,
+            block.tangent.propagator + c * n if reduced else block.spare,
+        )
+        for i in range(0 if reduced else n):
+            total = block.tangent.propagator[i] * vector[0]
+            for j in range(1, n):
+                total = fma(block.tangent.propagator[j * n + i], vector[j], total)
+            image[i] = total
+        for i in range(n):
+            vector[i] = where(accepted, image[i], vector[i])

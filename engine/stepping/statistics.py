@@ -1,0 +1,188 @@
+"""Extremes, integrals and peaks of the states and outputs, gathered from each step's polynomials.
+
+A step that carries on a quantity's trend is handled in lanes. Scalar code locates the turns.
+"""
+
+from __future__ import annotations
+
+import math
+
+from filippov.engine.lanes import (
+    Lanes,
+    bits,
+    fma,
+    greater,
+    inline,
+    lane_of,
+    lesser,
+    lowest_bit,
+    routine,
+    unroll_loops,
+    where,
+)
+from filippov.engine.numerics.linear import copy
+from filippov.engine.numerics.polynomials import (
+    bracketed_root,
+    differentiate,
+    fit,
+    single_crossing,
+    to_powers,
+    turning_points,
+    value_at,
+)
+from filippov.engine.records.block import Block, ModelBlock
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import DEGREE, POINTS, SAMPLE
+from filippov.engine.stepping.field import evaluate
+from filippov.engine.stepping.guards import move_to_node
+from filippov.engine.switching.sliding import motion, observe
+
+_NOISE = 100.0  # times the tolerance: a smaller reversal is error, not a peak
+
+
+@inline
+def _noise(block: Block, value: Lanes, positive: bool) -> Lanes:
+    program = block.program
+    return _NOISE * program.rtol * (abs(value) + (0.0 if positive else program.floor))
+
+
+@routine
+def record_turn(cell: Cell, row: int, trend: float, value: float) -> None:
+    """Count a maximum (the end of a rising trend) or a minimum, and keep the latest few."""
+    counts = cell.statistics.maxima_count if trend > 0.0 else cell.statistics.minima_count
+    kept = cell.program.extrema
+    if kept:
+        (cell.statistics.maxima if trend > 0.0 else cell.statistics.minima)[
+            row * kept + counts[row] % kept
+        ] = value
+    counts[row] += 1
+
+
+@routine
+def follow_value(lane: Block, row: int, value: float) -> None:
+    """Take the next value of a quantity that is monotone between its values."""
+    cell = lane.cell
+    lane.statistics.least[row], lane.statistics.greatest[row] = (
+        min(lane.statistics.least[row], value),
+        max(lane.statistics.greatest[row], value),
+    )
+    trend, change = lane.statistics.trend[row], value - lane.statistics.extreme[row]
+    positive = row < cell.program.states and cell.program.positive[row]
+    if math.isnan(change) or trend * change > 0.0:
+        lane.statistics.extreme[row] = value
+    elif abs(change) > _noise(lane, value, positive):
+        if trend == 0.0:
+            cell.statistics.first_trend[row] = math.copysign(1.0, change)
+        else:
+            record_turn(cell, row, trend, lane.statistics.extreme[row])
+        lane.statistics.trend[row], lane.statistics.extreme[row] = math.copysign(1.0, change), value
+
+
+@routine
+def _follow_turns(lane: Block, row: int) -> None:
+    unroll_loops()
+    work = lane.cell.work
+    c, slope = work.roots.coefficients, work.roots.derivatives
+    rises = falls = False
+    for q in range(DEGREE):
+        slope[q] = lane.piece[q + 1] - lane.piece[q]
+        rises, falls = rises or slope[q] > 0.0, falls or slope[q] < 0.0
+    follow_value(lane, row, lane.piece[0])
+    if rises and falls:
+        guess, sign = single_crossing(slope, DEGREE), -1.0 if slope[0] < 0.0 else 1.0
+        for q in range(POINTS):
+            c[q] = lane.piece[q]
+        to_powers(c)
+        if guess <= 1.0:
+            differentiate(c, slope)
+            differentiate(slope, slope + POINTS)
+            work.roots.turns[0], count = bracketed_root(slope, slope + POINTS, 0.0, 1.0, guess, sign), 1
+        else:
+            count = turning_points(work.roots)
+        for turn in range(count):
+            follow_value(lane, row, value_at(c, work.roots.turns[turn]))
+    follow_value(lane, row, lane.piece[DEGREE])
+
+
+@routine
+def _observe_on_several(lane: Block, q: int) -> None:
+    cell = lane.cell
+    work, n = cell.work, cell.program.states
+    copy(lane.z + SAMPLE * n, work.y, n)
+    motion(cell, lane.times[SAMPLE], work.y, work.f)
+    observe(cell, lane.times[SAMPLE], work.y, work.observed)
+    for row in range(cell.program.outputs + cell.program.named_switches):
+        lane.samples[row * POINTS + q] = work.observed[row]
+
+
+@inline
+def _sample_observables(block: ModelBlock, length: Lanes) -> None:
+    """The outputs and named switches at the nodes, blended where the lane slides."""
+    model = block.traits
+    sliding = model.can_slide and block.any_sliding
+    y, values = block.z + SAMPLE * model.states, block.spare
+    for q in range(POINTS):
+        if model.outputs or sliding:
+            move_to_node(block, q, length)
+        if sliding:
+            evaluate(block, SAMPLE)
+        for side in range(2 if sliding else 1):
+            sides = block.other_side if side else block.side
+            model.output_values(block.times[SAMPLE], y, block.p, sides, values)
+            model.switch_values(block.times[SAMPLE], y, block.p, sides, values + model.outputs)
+            for row in range(model.outputs + model.named_switches):
+                value, first = values[row], block.samples[row * POINTS + q]
+                blend = where(block.sliding == 1.0, fma(block.weights[SAMPLE], value - first, first), first)
+                block.samples[row * POINTS + q] = blend if side else value
+        several = bits(block.sliding > 1.0) if sliding else 0
+        while several:
+            _observe_on_several(lane_of(block, lowest_bit(several)), q)
+            several &= several - 1
+
+
+def gather_statistics(block: ModelBlock) -> None:
+    """Add the accepted steps, as far as ``theta``."""
+    model, piece = block.traits, block.piece
+    n, accepted, length = model.states, block.accepted > 0.0, block.theta * block.step
+    _sample_observables(block, length)
+    for row in range(n + model.outputs + model.named_switches):
+        if row < n:
+            for q in range(POINTS):
+                piece[q] = block.z[row] + block.curve[row * POINTS + q]
+        else:
+            fit(block.samples + (row - n) * POINTS, piece)
+        total = piece[0]
+        for q in range(1, POINTS):
+            total += piece[q]
+        block.statistics.integral[row] += where(accepted, length * total * (1.0 / POINTS), 0.0)
+        if row >= n + model.outputs:
+            continue
+
+        trend, extreme, first, last = (
+            block.statistics.trend[row],
+            block.statistics.extreme[row],
+            piece[0],
+            piece[DEGREE],
+        )
+        noise = _noise(block, extreme, row < n and model.positive[row] != 0)
+        carries_on, still = (
+            (trend != 0.0) & (trend * (first - extreme) >= -noise),
+            abs(first - extreme) <= noise,
+        )
+        for q in range(1, POINTS):
+            carries_on &= trend * (piece[q] - piece[q - 1]) >= 0.0
+            still &= abs(piece[q] - extreme) <= noise
+        quiet = accepted & (carries_on | still)
+        block.statistics.least[row] = where(
+            quiet, lesser(block.statistics.least[row], lesser(first, last)), block.statistics.least[row]
+        )
+        block.statistics.greatest[row] = where(
+            quiet,
+            greater(block.statistics.greatest[row], greater(first, last)),
+            block.statistics.greatest[row],
+        )
+        block.statistics.extreme[row] = where(quiet & (trend * (last - extreme) > 0.0), last, extreme)
+        turning = bits(accepted & ~quiet)
+        while turning:
+            _follow_turns(lane_of(block, lowest_bit(turning)), row)
+            turning &= turning - 1

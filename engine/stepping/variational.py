@@ -1,0 +1,90 @@
+"""The Jacobians of the variational equation at the stages of a step, in lanes."""
+
+from __future__ import annotations
+
+from filippov.engine.lanes import (
+    Lanes,
+    Rows,
+    bits,
+    fma,
+    greater,
+    inline,
+    lane_of,
+    lowest_bit,
+    routine,
+    sqrt,
+    where,
+)
+from filippov.engine.numerics.linear import copy
+from filippov.engine.records.block import Block, ModelBlock
+from filippov.engine.records.codes import SAMPLE
+from filippov.engine.stepping.field import lane_dot
+from filippov.engine.switching.sliding import linearise
+
+
+@routine
+def _linearise_on_several(lane: Block, s: int) -> None:
+    cell = lane.cell
+    work, n = cell.work, cell.program.states
+    copy(lane.z + s * n, work.y, n)
+    linearise(cell, lane.times[s], work.y, work.f)
+    copy(work.jacobian, lane.tangent.jacobians + s * n * n, n * n)
+
+
+@inline
+def _sliding_jacobian(block: ModelBlock, s: int, jacobian: Rows) -> None:
+    """J - d (n.J + dn/dt) / (n.d), with J the blend of both sides' Jacobians and d = f1 - f0."""
+    model = block.traits
+    n = model.states
+    t, y, gap, normal = block.times[s], block.z + s * n, block.gaps + s * n, block.normal
+    blend, pull, single = block.tangent.jacobians + SAMPLE * n * n, block.spare, block.sliding == 1.0
+    model.jacobian(t, y, block.p, block.other_side, blend)
+    model.normal(t, y, block.p, block.side, block.lead, normal)
+    model.bend(t, y, block.p, block.side, block.lead, block.k + s * n, pull)
+    for i in range(n):
+        for j in range(n):
+            entry = jacobian[i * n + j]
+            blend[i * n + j] = fma(block.weights[s], blend[i * n + j] - entry, entry)
+            pull[j] = fma(normal[i], blend[i * n + j], pull[j])
+    reciprocal = -1.0 / lane_dot(normal, gap, n)
+    for i in range(n):
+        for j in range(n):
+            entry = fma(gap[i] * reciprocal, pull[j], blend[i * n + j])
+            jacobian[i * n + j] = where(single, entry, jacobian[i * n + j])
+    several = bits(block.sliding > 1.0)
+    while several:
+        _linearise_on_several(lane_of(block, lowest_bit(several)), s)
+        several &= several - 1
+
+
+@inline
+def stage_jacobians(block: ModelBlock, count: int) -> None:
+    model = block.traits
+    n = model.states
+    for s in range(count):
+        jacobian = block.tangent.jacobians + s * n * n
+        model.jacobian(block.times[s], block.z + s * n, block.p, block.side, jacobian)
+        if model.can_slide and block.any_sliding:
+            _sliding_jacobian(block, s, jacobian)
+        if model.has_roots:  # whose slope at 0 is infinite, but integrable
+            for i in range(n * n):
+                jacobian[i] = where(abs(jacobian[i]) < 1e30, jacobian[i], 0.0)
+        if model.may_be_reduced:
+            trace = jacobian[0]
+            for i in range(1, n):
+                trace += jacobian[i * n + i]
+            block.tangent.traces[s] = trace
+
+
+@inline
+def fastest_rate(block: ModelBlock) -> Lanes:
+    """About the size of the Jacobian's largest eigenvalue in mid-step, whatever the states' units."""
+    n = block.traits.states
+    jacobian, square = block.tangent.jacobians + block.traits.end // 2 * n * n, 0.0 * block.step
+    for i in range(n):
+        total = jacobian[i * n + i] * jacobian[i * n + i]
+        for j in range(n):
+            if j != i:
+                total += abs(jacobian[i * n + j] * jacobian[j * n + i])
+        square = greater(square, total)
+    return sqrt(square)

@@ -55,12 +55,10 @@ class CellSolver:
 
     @cached_property
     def _compiled(self) -> tuple[Memory, Facts]:
-        from filippov.analysis.precompile import VERDICT, second_process
-        from filippov.engine.compiler.program import compile_program, link
+        from filippov.analysis.verdict import scheduler  # noqa: F401 (its routines compile beside the model)
+        from filippov.engine.compiler.program import compile_program
 
-        with second_process():
-            program, facts = compile_program(self.model, self.solver, self.analysis.measure != "final")
-            link(VERDICT)
+        program, facts = compile_program(self.model, self.solver, self.analysis.measure != "final")
         program.extrema = self.analysis.extrema
         return program, facts
 

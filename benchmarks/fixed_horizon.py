@@ -11,7 +11,6 @@ from filippov.analysis.cells import CellSolver
 from filippov.analysis.orbits.tangent_basis import maintain_basis, orthonormalise, start_basis
 from filippov.analysis.settings import Analysis
 from filippov.analysis.verdict.scheduler import Scheduler
-from filippov.engine.compiler.cache import cached, source_digest
 from filippov.engine.compiler.program import compile_program
 from filippov.engine.inputs import Inputs
 from filippov.engine.lanes import Memory, address_of, lane_of, lowest_bit, routine
@@ -65,8 +64,6 @@ def _grow_bases(scheduler: Scheduler) -> int:
 def _scheduler(rtol: float) -> Memory:
     model, solver, scheduler = fp.load_model("food_chain"), Solver(rtol=rtol), Memory(Scheduler)
     CellSolver(model, solver, Analysis()).compile()
-    name = "benchmark-" + source_digest("filippov.engine") + source_digest("filippov.analysis.verdict")
-    cached(name, lambda _: _grow_bases.link())
     scheduler.program = compile_program(model, solver, True)[0]
     return scheduler
 

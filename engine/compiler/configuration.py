@@ -7,10 +7,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from numba.extending import get_cython_function_address
-
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.lanes import Memory
+from filippov.engine.lanes.machine import lapack_address
 from filippov.engine.orbit import recorder  # noqa: F401 (it defines routines)
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
@@ -57,7 +56,7 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     """Fill all of a Program but its width and its compiled functions."""
     for name in Program.layout.keys() & vars(facts).keys():
         setattr(program, name, getattr(facts, name))
-    program.dgeev = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
+    program.dgeev = lapack_address("dgeev")
     program.curved = not facts.planes
     program.fixed_step, program.max_steps = METHODS[solver.method].fixed_step, solver.max_steps
     atol = 1e-12 if solver.atol is None else solver.atol

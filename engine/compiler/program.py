@@ -44,7 +44,7 @@ def _compile(model: Model, method: str, with_analysis: bool) -> tuple[Addresses,
 
 
 def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -> tuple[Memory, Facts]:
-    """``with_analysis`` adds tangents and tallies, which plain integration need not wait for.
+    """``with_analysis`` adds tangents and statistics, which plain integration need not wait for.
 
     The routines of every module that has been imported are compiled too, side by side with the model.
     """
@@ -59,9 +59,3 @@ def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -
     program.width = cpu.width_for(facts.states)
     configure(program, facts, solver)
     return program, facts
-
-
-def link(package: str) -> None:
-    """Make a package's routines ready now, rather than at their first call."""
-    with linking_meanwhile([module for module in ROUTINES if module.startswith(package)]):
-        pass

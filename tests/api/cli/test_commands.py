@@ -35,24 +35,19 @@ def test_help_lists_the_commands_without_a_heavy_import():
 
 WATCHED = """
 import sys
-import numba
-from numba.core.event import install_recorder
 from filippov.cli import main
-with install_recorder("numba:run_pass") as passes:
-    try:
-        main()
-    except SystemExit as end:
-        print("status", end.code or 0, "passes", len(passes.buffer))
-    print("imported", {"sympy", "xarray", "matplotlib", "distributed"} & set(sys.modules))
-    numba.njit(lambda: 0)()
-    assert passes.buffer  # compiling would have been seen
+try:
+    main()
+except SystemExit as end:
+    print("status", end.code or 0)
+print("imported", {"numba", "sympy", "xarray", "matplotlib", "distributed"} & set(sys.modules))
 """
 
 
 def test_a_second_run_compiles_nothing_and_imports_little():
     succeeds("run", "h-Rc", "--grid", "2x2", "-o", "first.h5")
     out = python(WATCHED, "run", "h-Rc", "--grid", "3x3", "--set", "m=0.3", "--set", "C=1")
-    assert out.splitlines()[-2:] == ["status 0 passes 0", "imported set()"]
+    assert out.splitlines()[-2:] == ["status 0", "imported set()"]
     assert fp.open_scan("h-Rc.h5").attractor.shape == (3, 3)
 
 

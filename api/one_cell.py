@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from filippov.analysis.coexistence import starting_points
-from filippov.engine.reasons import ADVICE, Reason
 from filippov.engine.orbit.simulate import Orbit, simulate
+from filippov.engine.reasons import ADVICE, Reason
 from filippov.functions import classify
 from filippov.scans.files import adjusted
 from filippov.scans.plan import Plan

@@ -83,11 +83,8 @@ def _set_up(scheduler: Scheduler) -> None:
         scheduler.free[index] = _POOL - 1 - index
     for kind in range(_KINDS):
         block = scheduler.blocks[kind]
-        block.program, block.tangent_kind, block.with_statistics = (
-            scheduler.program,
-            kind % _TANGENT_KINDS,
-            kind >= _TANGENT_KINDS,
-        )
+        block.program, block.with_statistics = scheduler.program, kind >= _TANGENT_KINDS
+        block.tangent_kind = kind % _TANGENT_KINDS  # type: ignore[assignment]
         scheduler.occupied[kind] = scheduler.load[kind] = scheduler.waiting_count[kind] = 0
         for place in range(MAX_WIDTH):
             release_lane(lane_of(block, place))

@@ -18,7 +18,7 @@ from filippov.analysis.figures.portrait import plot_phase_portrait
 from filippov.analysis.figures.series import plot_time_series
 from filippov.analysis.figures.style import LINE_COLOURS
 from filippov.engine.errors import InputError
-from filippov.engine.simulate import Orbit
+from filippov.engine.orbit.simulate import Orbit
 from filippov.one_cell import Verdict
 from filippov.scans.execution.progress import Progress
 from filippov.scans.execution.running import run_in_memory

@@ -36,7 +36,7 @@ def locate(lane: Block) -> None:
     unroll_loops()
     cell = lane.cell
     program, mode, b = cell.program, cell.mode, cell.work.roots.coefficients
-    m, first, fired = program.surfaces, NO_ROOT, Fired.nothing
+    m, first, fired = program.surfaces, NO_ROOT, int(Fired.nothing)
     for j in range(m + 1 if mode.sliding else m):
         if lane.event.suspect[j] == 0.0:
             continue

@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -42,6 +44,19 @@ def test_a_scan_that_nothing_saves_or_shows_is_one_tile():
     with counting_cells() as counts:
         fp.run("L-sigma", grid=100, threads=1)
     assert counts == [100 * 100]
+
+
+FIRST_SCAN = """
+import filippov as fp
+many, one = (fp.run("L-sigma", grid=4, geometry=True, threads=threads) for threads in (4, 1))
+assert many.equals(one)
+"""
+
+
+def test_the_first_scan_of_a_process_is_right_on_many_threads():
+    """Libraries load their tables when first used, and not all of them expect threads."""
+    child = subprocess.run([sys.executable, "-c", FIRST_SCAN], capture_output=True, text=True, timeout=600)
+    assert child.returncode == 0, child.stderr
 
 
 def test_scans_may_run_side_by_side():

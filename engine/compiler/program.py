@@ -10,8 +10,7 @@ from filippov.engine.lanes import Memory, cpu
 from filippov.engine.lanes.cache import COMPILING, Entry, cached
 from filippov.engine.lanes.digests import digest, source_digest
 from filippov.engine.lanes.linking import ROUTINES
-from filippov.engine.lanes.templates import Addresses, scalar_functions, vector_functions
-from filippov.engine.lanes.traits import Traits
+from filippov.engine.lanes.templates import Addresses, compile_model
 from filippov.engine.lanes.workers import linking_meanwhile
 from filippov.engine.model import Model
 from filippov.engine.records.block import Block
@@ -36,11 +35,9 @@ def _equations(model: Model) -> tuple[str, Facts]:
 def _compile(model: Model, method: str, with_analysis: bool) -> tuple[Addresses, Facts]:
     with linking_meanwhile([module for module in ROUTINES if module.startswith("filippov.")]):
         source, facts = _equations(model)
-        addresses, values = dict(scalar_functions(source)), model_traits(facts)
-        traits = Traits(method_traits(method), values, addresses)
-        for part in vector_routines(facts, method, with_analysis).values():
-            addresses |= vector_functions(part, Block, cpu.width_for(facts.states), traits, values, source)
-    return addresses, facts
+        routines = [f for part in vector_routines(facts, method, with_analysis).values() for f in part]
+        width, traits = cpu.width_for(facts.states), (method_traits(method), model_traits(facts))
+        return compile_model(source, routines, Block, width, *traits), facts
 
 
 def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -> tuple[Memory, Facts]:

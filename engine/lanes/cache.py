@@ -23,6 +23,7 @@ from typing import Any, NamedTuple
 import platformdirs
 
 COMPILING = threading.RLock()
+_LEAST_ROOM = 2**22  # bytes: more than the largest entry takes
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -81,11 +82,28 @@ def _write(path: Path, entry: Entry) -> None:
         draft.unlink(missing_ok=True)
 
 
+def _takes_entries(root: Path) -> bool:
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        return os.access(root, os.W_OK) and shutil.disk_usage(root).free >= _LEAST_ROOM
+    except OSError:
+        return False
+
+
 def find(name: str) -> Entry | None:
     for root in _roots():
-        if (entry := _read(root / name)) or os.access(root, os.W_OK):
+        if entry := _read(root / name):
             return entry
+        if _takes_entries(root):
+            break
     return None
+
+
+def keep(name: str, entry: Entry) -> None:
+    for root in _roots():
+        with suppress(OSError):  # read-only or full
+            root.mkdir(parents=True, exist_ok=True)
+            return _write(root / name, entry)
 
 
 @contextmanager
@@ -129,9 +147,5 @@ def cached(name: str, build: Callable[[], Entry], wait: bool = True) -> Entry:
             return entry
         with _without_collecting():
             entry = build()
-        for root in _roots():
-            with suppress(OSError):  # read-only or full
-                root.mkdir(parents=True, exist_ok=True)
-                _write(root / name, entry)
-                break
+        keep(name, entry)
         return entry

@@ -55,9 +55,7 @@ def _elementary_functions(width: int) -> machine.Module:
 
         public = {name: f for name, f in vars(elementary).items() if name[0] != "_" and callable(f)}
         functions = {_elementary_symbol(name, width): f for name, f in public.items() if f in INLINES}
-        module = translate_on_lanes(functions, width)
-        machine.optimise(module)
-        return Entry(module.as_bitcode(), {})
+        return Entry(machine.optimised(translate_on_lanes(functions, width)), {})
 
     return binding.parse_bitcode(cached(f"elementary-{width}-{source_digest(__name__)}", build).content)
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from collections.abc import Collection, Iterable
-from typing import TypeAlias
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
 
 from llvmlite import binding, ir
 
@@ -15,9 +16,11 @@ from filippov.engine.lanes.cache import Entry
 Module: TypeAlias = binding.ModuleRef
 
 
+binding.initialize_native_target()
+binding.initialize_native_asmprinter()
+
+
 def _new_target() -> binding.TargetMachine:
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
     target = binding.Target.from_triple(binding.get_process_triple())
     relocation = "static" if target.name.startswith("x86") else "pic" if "ppc" in target.name else "default"
     return target.create_target_machine(
@@ -51,28 +54,46 @@ def joined(modules: Iterable[Module], exported: Collection[str]) -> Module:
     return whole
 
 
-def _passes(level: int) -> binding.PassBuilder:
-    options = binding.create_pipeline_tuning_options(speed_level=level)
+def _unlocked(name: str) -> Any:
+    """A function of LLVM's without llvmlite's lock, which only threads that share a context need."""
+    function = getattr(binding.ffi.lib, f"LLVMPY_{name}")
+    return getattr(function, "_cfn", function)
+
+
+def _run(module: Module, target: binding.TargetMachine, *names: str) -> None:
+    """These passes. With none named, the usual ones at their most thorough."""
+    options = binding.create_pipeline_tuning_options(speed_level=3)
     options.slp_vectorization = False
-    return binding.create_pass_builder(_target(), options)
-
-
-def _run(module: Module, *names: str) -> None:
-    manager = binding.create_new_module_pass_manager()
+    passes = binding.create_pass_builder(target, options)
+    manager = binding.create_new_module_pass_manager() if names else passes.getModulePassManager()
     for name in names:
         getattr(manager, f"add_{name}_pass")()
-    manager.run(module, _passes(2))
+    _unlocked("RunNewModulePassManager")(manager, module, passes)
 
 
-def tidy(module: Module) -> None:
-    """Simplify each function by itself, and inline nothing."""
-    _run(module, "sroa", "simplify_cfg", "instruction_combine", "simplify_cfg", "constant_merge")
+def _optimise(module: Module, target: binding.TargetMachine) -> None:
+    _run(module, target, "ipsccp", "simplify_cfg", "global_dead_code_eliminate")  # what traits rule out
+    _run(module, target)
 
 
-def optimise(module: Module) -> None:
-    _run(module, "ipsccp", "simplify_cfg", "global_dead_code_eliminate")
-    passes = _passes(3)
-    passes.getModulePassManager().run(module, passes)
+@contextmanager
+def _apart(bitcode: bytes) -> Iterator[tuple[Module, binding.TargetMachine]]:
+    """A module and a target that share nothing with any other thread's."""
+    with binding.create_context() as context, binding.parse_bitcode(bitcode, context) as module:
+        yield module, _new_target()
+
+
+def tidied(module: Module) -> bytes:
+    """Bitcode in which each function is simplified by itself, and nothing is inlined."""
+    with _apart(module.as_bitcode()) as (own, target):
+        _run(own, target, "sroa", "simplify_cfg", "instruction_combine", "simplify_cfg", "constant_merge")
+        return own.as_bitcode()
+
+
+def optimised(module: Module) -> bytes:
+    with _apart(module.as_bitcode()) as (own, target):
+        _optimise(own, target)
+        return own.as_bitcode()
 
 
 def undefined(module: Module) -> list[str]:
@@ -81,8 +102,15 @@ def undefined(module: Module) -> list[str]:
 
 
 def object_code(module: Module) -> Entry:
-    optimise(module)
-    return Entry(_target().emit_object(module), {"needs": undefined(module)})
+    """Threads may call this side by side."""
+    library = binding.ffi.lib
+    with _apart(module.as_bitcode()) as (own, target), binding.ffi.OutputString() as message:
+        _optimise(own, target)
+        if not (buffer := _unlocked("TargetMachineEmitToMemory")(target, own, 1, message)):
+            raise RuntimeError(str(message))
+        code = ctypes.string_at(library.LLVMPY_GetBufferStart(buffer), library.LLVMPY_GetBufferSize(buffer))
+        library.LLVMPY_DisposeMemoryBuffer(buffer)
+        return Entry(code, {"needs": undefined(own)})
 
 
 def load(code: Entry) -> None:

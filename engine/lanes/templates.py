@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import binding, ir
 
-from filippov.engine.lanes import linking, machine
-from filippov.engine.lanes.cache import COMPILING, Entry, cached
+from filippov.engine.lanes import cache, linking, machine
+from filippov.engine.lanes.cache import Entry
 from filippov.engine.lanes.digests import digest, source_digest
 from filippov.engine.lanes.generated import Source
 from filippov.engine.lanes.structs import Struct
@@ -25,83 +28,84 @@ from filippov.engine.lanes.vector import constant_bytes
 Function = Callable[..., Any]
 Addresses = dict[str, int]  # of C functions, by name
 
-_addresses: dict[str, Addresses] = {}
-_parsed = functools.lru_cache(maxsize=1)(Source)
+_ENTRY = "entry"  # the symbol of a template's routine
+_loaded: set[str] = set()  # entries of the cache
 
 
-def _compiled(name: str, build: Callable[[], tuple[machine.Module, Sequence[str]]]) -> Addresses:
-    """``build`` gives a module and the functions that it exports."""
+@dataclass(frozen=True)
+class _Template:
+    function: Function
+    struct: type[Struct]
+    width: int
+    traits: Traits
 
-    def object_code() -> Entry:
-        module, functions = build()
-        for function in functions:  # all models' code is linked into one table of symbols
-            module.get_function(f"entry.{function}").name = f"{name}.{function}"
-        code = machine.object_code(module)
-        return Entry(code.content, code.notes | {"functions": list(functions)})
+    @property
+    def name(self) -> str:
+        modules = self.function.__module__, self.struct.__module__
+        key = digest(
+            source_digest(__name__, *modules), modules, self.struct.__name__, self.width, self.traits.digest
+        )
+        return f"template-{self.function.__name__}-{key}"
 
-    with COMPILING:
-        if name not in _addresses:
-            linking.load(code := cached(name, object_code))
-            _addresses[name] = {f: machine.address(f"{name}.{f}") for f in code.notes["functions"]}
-        return _addresses[name]
-
-
-def scalar_functions(source: str) -> Addresses:
-    """Each generated function, for one orbit."""
-
-    def build() -> tuple[machine.Module, list[str]]:
-        parsed = _parsed(source)
-        wanted = {f"entry.{name}": (name, parsed.scalar_operands(name)) for name in parsed.functions}
-        return machine.joined(parsed.modules(wanted), wanted), list(parsed.functions)
-
-    return _compiled(f"scalar-{digest(source_digest(__name__), source)}", build)
-
-
-def _template_name(function: Function, struct: type[Struct], width: int, traits: Traits) -> str:
-    sources = source_digest(__name__, function.__module__, struct.__module__)
-    key = digest(sources, function.__module__, struct.__name__, width, traits.digest)
-    return f"template-{function.__name__}-{key}"
-
-
-def _template(function: Function, struct: type[Struct], width: int, traits: Traits) -> machine.Module:
-    def build() -> Entry:
+    def _translate(self) -> Entry:
         from filippov.engine.lanes.translation.functions import translate_template
 
-        module = translate_template(function, f"entry.{function.__name__}", struct, width, traits)
-        machine.tidy(module)
-        return Entry(module.as_bitcode(), {})
+        module = translate_template(self.function, _ENTRY, self.struct, self.width, self.traits)
+        return Entry(machine.tidied(module), {})
 
-    return binding.parse_bitcode(cached(_template_name(function, struct, width, traits), build).content)
+    def filled(self, source: Source, numbers: Mapping[str, bytes], symbol: str) -> machine.Module:
+        """With a model's functions, and the values of its traits."""
+        template = binding.parse_bitcode(cache.cached(self.name, self._translate).content)
+        template.get_function(_ENTRY).name = symbol
+        needed, definitions = machine.undefined(template), ir.Module()
+        for name, content in numbers.items():
+            if TRAIT_PREFIX + name in needed:
+                constant_bytes(definitions, TRAIT_PREFIX + name, content)
+                definitions.globals[TRAIT_PREFIX + name].linkage = ""
+        called = {s: parse_function_symbol(s) for s in needed if s.startswith(FUNCTION_PREFIX)}
+        return machine.joined([template, machine.parse(definitions), *source.modules(called)], [symbol])
 
 
-def _definitions(values: Mapping[str, Any]) -> machine.Module:
-    module = ir.Module()
-    for symbol, value in values.items():
-        constant_bytes(module, symbol, as_words(value))
-        module.globals[symbol].linkage = ""
-    return machine.parse(module)
+def _scalar_functions(source: Source, entry: str) -> machine.Module:
+    wanted = {f"{entry}.{name}": (name, source.scalar_operands(name)) for name in source.functions}
+    return machine.joined(source.modules(wanted), wanted)
 
 
-def vector_functions(
-    functions: Sequence[Function],
+def _objects(builders: Mapping[str, Callable[[Source], machine.Module]], source: str) -> dict[str, Entry]:
+    """These entries. LLVM compiles those that are missing side by side."""
+    found = {name: entry for name in builders if (entry := cache.find(name))}
+    if len(found) < len(builders):
+        with cache.locked(f"model-{digest(source)}", wait=True), ThreadPoolExecutor(len(builders)) as pool:
+            found, parsed = {name: entry for name in builders if (entry := cache.find(name))}, Source(source)
+            missing = [name for name in builders if name not in found]
+            for name, job in [(n, pool.submit(machine.object_code, builders[n](parsed))) for n in missing]:
+                found[name] = job.result()
+                cache.keep(name, found[name])
+    return found
+
+
+def compile_model(
+    source: str,
+    routines: Sequence[Function],
     struct: type[Struct],
     width: int,
-    traits: Traits,
-    values: Mapping[str, Any],
-    source: str,
+    method_traits: Mapping[str, Any],
+    model_traits: Mapping[str, Any],
 ) -> Addresses:
-    """Functions of a ``struct`` at ``width``, for the model with these traits' ``values`` and this source."""
-    names = [function.__name__ for function in functions]
-    numbers = {TRAIT_PREFIX + name: values[name] for name in traits.kinds}
-
-    def build() -> tuple[machine.Module, list[str]]:
-        templates = [_template(function, struct, width, traits) for function in functions]
-        called = [
-            s for module in templates for s in machine.undefined(module) if s.startswith(FUNCTION_PREFIX)
-        ]
-        equations = _parsed(source).modules({symbol: parse_function_symbol(symbol) for symbol in called})
-        exported = [f"entry.{name}" for name in names]
-        return machine.joined([*templates, *equations, _definitions(numbers)], exported), names
-
-    templates = [_template_name(function, struct, width, traits) for function in functions]
-    return _compiled(f"{names[0]}-{digest(templates, list(map(as_words, numbers.values())), source)}", build)
+    """The functions in ``source`` for one orbit, and the ``routines`` of a ``struct`` at ``width``."""
+    functions = re.findall(r"^def (\w+)", source, re.MULTILINE)
+    traits = Traits(method_traits, model_traits, functions)
+    numbers = {name: as_words(model_traits[name]) for name in traits.kinds}
+    model = digest(source_digest(__name__), source)
+    builders, symbols = {}, {}  # all models share one table of symbols, so each holds its entry's name
+    for routine in routines:
+        template = _Template(routine, struct, width, traits)
+        entry = symbols[routine.__name__] = f"{routine.__name__}-{digest(template.name, model, numbers)}"
+        builders[entry] = functools.partial(template.filled, numbers=numbers, symbol=entry)
+    builders[f"scalar-{model}"] = functools.partial(_scalar_functions, entry=f"scalar-{model}")
+    symbols |= {name: f"scalar-{model}.{name}" for name in functions}
+    with cache.COMPILING:
+        for name, code in _objects({n: b for n, b in builders.items() if n not in _loaded}, source).items():
+            linking.load(code)
+            _loaded.add(name)
+        return {name: machine.address(symbol) for name, symbol in symbols.items()}

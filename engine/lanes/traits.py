@@ -45,7 +45,8 @@ class Traits:
         self.constants, self.functions = dict(method), sorted(functions)
         self.kinds = {name: kind for name, value in model.items() if (kind := kind_of(value))}
         constants = {name: _identity(value) for name, value in method.items()}
-        self.digest = digest(constants, self.kinds, self.functions)
+        # An empty list may be one of names, so lists of integers must not tell models apart.
+        self.digest = digest(constants, {k: v for k, v in self.kinds.items() if v != "i[]"}, self.functions)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Traits) and self.digest == other.digest

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import enum
 import functools
 import importlib
@@ -39,6 +40,23 @@ from filippov.engine.lanes.vector import WORD, Primitive, Value, spread
 _SCALARS = {"b": types.boolean, "i": types.int64, "f": types.float64}
 
 
+@functools.cache
+def _without_methods(registry: Any) -> Any:
+    """The methods of arrays, strings and the like, which would load all of Numba's library."""
+    rest = copy.copy(registry)
+    rest.attributes = [
+        template for template in registry.attributes if not hasattr(template, "_overload_func")
+    ]
+    return rest
+
+
+def _whole_power(base: int, exponent: int) -> int:
+    total = 1
+    for _ in range(exponent):
+        total *= base
+    return total if exponent >= 0 else 0
+
+
 class Typing(typing.Context):
     """Our operations come first. Each answer is remembered, since Numba asks the same again and again."""
 
@@ -47,6 +65,9 @@ class Typing(typing.Context):
         self._operations: dict[Any, Operation | None] = {}
         self._signatures: dict[Any, Any] = {}
         self.call_compiled: Callable[..., Operation]  # of an inline function or a routine
+
+    def install_registry(self, registry: Any) -> None:
+        super().install_registry(_without_methods(registry))
 
     def resolve_value_type(self, value: Any) -> Kind:
         if isinstance(value, np.ndarray):
@@ -63,6 +84,11 @@ class Typing(typing.Context):
 
     @functools.cache  # noqa: B019 (there is one context, for good)
     def _function_type(self, function: Any) -> Kind:
+        with suppress(ValueError):
+            return super().resolve_value_type(function)
+        if function in operations.RULES:
+            return CalleeType(function)
+        contexts()[1].load_all()
         return super().resolve_value_type(function)
 
     @functools.cache  # noqa: B019
@@ -127,6 +153,8 @@ class Typing(typing.Context):
                 return special
         if (general := tuple(map(plain, kinds))) != kinds:
             return self.operation(function, general, keywords)
+        if target is operator.pow and kinds == (types.int64, types.int64):
+            return self.call_compiled(_whole_power, kinds, {})
         if isinstance(target, Routine) or target in INLINES:
             found: Operation | None = self.call_compiled(target, kinds, {k: plain(v) for k, v in keywords})
             kinds += tuple(plain(kind) for _, kind in keywords)
@@ -179,11 +207,15 @@ class Target(cpu.CPUContext):
             importlib.import_module(f"numba.cpython.{name}")
         self.install_registry(importlib.import_module("numba.cpython.mathimpl").registry)
 
+    def load_all(self) -> None:
+        self.has_all = True
+        self.refresh()
+
     def implementation(self, function: Any, call: Any) -> Any:
         try:
             return self.get_function(function, call)
         except NotImplementedError:
-            self.has_all = True
+            self.load_all()
             return self.get_function(function, call)
 
     def compile_subroutine(self, builder: ir.IRBuilder, function: Any, call: Any, *_: Any, **__: Any) -> Any:

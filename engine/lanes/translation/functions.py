@@ -8,9 +8,10 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from numba.core import errors, ssa, typeinfer
+from numba.core import bytecode, errors, ssa, typeinfer
 from numba.core.compiler import Flags, run_frontend
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.interpreter import Interpreter
 from numba.core.ir_utils import build_definitions
 from numba.core.targetconfig import ConfigStack
 
@@ -35,10 +36,22 @@ Function = Callable[..., Any]
 _serial = itertools.count()
 
 
+class _Interpreter(Interpreter):
+    def post_process(self, peepholes: list[Any], code: Any) -> Any:
+        """Compiled code has no ``with`` to tidy up after."""
+        return super().post_process(
+            [p for p in peepholes if p.__name__ != "peep_hole_delete_with_exit"], code
+        )
+
+
 @functools.cache
 def _parsed(function: Function) -> Any:
-    has_closures = any(map(inspect.iscode, function.__code__.co_consts))
-    code = ssa.reconstruct_ssa(run_frontend(function, inline_closures=has_closures))
+    if any(map(inspect.iscode, function.__code__.co_consts)):
+        code = run_frontend(function, inline_closures=True)
+    else:  # without the analysis of lifetimes, which serves reference counting
+        identity = bytecode.FunctionIdentity.from_function(function)
+        code = _Interpreter(identity).interpret(bytecode.ByteCode(identity))
+    code = ssa.reconstruct_ssa(code)
     code._definitions = build_definitions(code.blocks)
     return code
 

@@ -36,6 +36,7 @@ from filippov.engine.lanes.vector import (
     Primitive,
     Value,
     call,
+    from_c_library,
     load,
     shifted,
     store,
@@ -55,12 +56,12 @@ class Operation:
 
 
 Rule = Callable[..., Operation | None]  # takes the operands' types
-_RULES: dict[Any, Rule] = {}
+RULES: dict[Any, Rule] = {}
 
 
 def _rule(*functions: Any) -> Callable[[Rule], Rule]:
     def register(rule: Rule) -> Rule:
-        _RULES.update(dict.fromkeys(functions, rule))
+        RULES.update(dict.fromkeys(functions, rule))
         return rule
 
     return register
@@ -78,7 +79,7 @@ def resolve(function: Any, kinds: tuple[Kind, ...]) -> Operation | None:
         return Operation(types.int64, (types.int64,), lambda code, number: number)
     if function in OPERATORS and width_of(*kinds) > 1:
         return _lane_by_lane(OPERATORS[function], kinds)
-    return _RULES[function](*kinds) if function in _RULES else None
+    return RULES[function](*kinds) if function in RULES else None
 
 
 def with_literal(function: Any, kind: Kind, number: int) -> Operation | None:
@@ -196,6 +197,9 @@ def _conversion(result: Kind, kind: Kind) -> Operation | None:
 
 _rule(int)(functools.partial(_conversion, types.int64))
 _rule(float)(functools.partial(_conversion, types.float64))
+
+
+_rule(math.hypot)(lambda *kinds: _lane_by_lane(from_c_library("hypot", 2), kinds))
 
 
 @_rule(ord)

@@ -37,7 +37,7 @@ def _compile(model: Model, method: str, with_analysis: bool) -> tuple[Addresses,
         source, facts = _equations(model)
         routines = [f for part in vector_routines(facts, method, with_analysis).values() for f in part]
         width, traits = cpu.width_for(facts.states), (method_traits(method), model_traits(facts))
-        return compile_model(source, routines, Block, width, *traits), facts
+        return compile_model(source, source, routines, Block, width, *traits), facts
 
 
 def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -> tuple[Memory, Facts]:

@@ -31,6 +31,7 @@ def _requested_width() -> int | None:
 CACHE_LINE = 64  # bytes
 FEATURES = {name for name, present in _features().items() if present}
 FEATURE_FLAGS = ",".join(("+" if present else "-") + name for name, present in _features().items())
+HAS_FMA = "fma" in FEATURES or not binding.get_process_triple().startswith(("x86", "i686", "i386"))
 NAME = binding.get_host_cpu_name()
 REQUESTED_WIDTH = _requested_width()
 

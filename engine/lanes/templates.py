@@ -29,6 +29,7 @@ Function = Callable[..., Any]
 Addresses = dict[str, int]  # of C functions, by name
 
 _ENTRY = "entry"  # the symbol of a template's routine
+_parsed = functools.lru_cache(maxsize=1)(Source)
 _loaded: set[str] = set()  # entries of the cache
 
 
@@ -53,7 +54,7 @@ class _Template:
         module = translate_template(self.function, _ENTRY, self.struct, self.width, self.traits)
         return Entry(machine.tidied(module), {})
 
-    def filled(self, source: Source, numbers: Mapping[str, bytes], symbol: str) -> machine.Module:
+    def filled(self, source: str, numbers: Mapping[str, bytes], symbol: str) -> machine.Module:
         """With a model's functions, and the values of its traits."""
         template = binding.parse_bitcode(cache.cached(self.name, self._translate).content)
         template.get_function(_ENTRY).name = symbol
@@ -63,22 +64,25 @@ class _Template:
                 constant_bytes(definitions, TRAIT_PREFIX + name, content)
                 definitions.globals[TRAIT_PREFIX + name].linkage = ""
         called = {s: parse_function_symbol(s) for s in needed if s.startswith(FUNCTION_PREFIX)}
-        return machine.joined([template, machine.parse(definitions), *source.modules(called)], [symbol])
+        return machine.joined(
+            [template, machine.parse(definitions), *_parsed(source).modules(called)], [symbol]
+        )
 
 
-def _scalar_functions(source: Source, entry: str) -> machine.Module:
+def _scalar_functions(text: str, entry: str) -> machine.Module:
+    source = _parsed(text)
     wanted = {f"{entry}.{name}": (name, source.scalar_operands(name)) for name in source.functions}
     return machine.joined(source.modules(wanted), wanted)
 
 
-def _objects(builders: Mapping[str, Callable[[Source], machine.Module]], source: str) -> dict[str, Entry]:
+def _objects(builders: Mapping[str, Callable[[], machine.Module]], lock: str) -> dict[str, Entry]:
     """These entries. LLVM compiles those that are missing side by side."""
     found = {name: entry for name in builders if (entry := cache.find(name))}
     if len(found) < len(builders):
-        with cache.locked(f"model-{digest(source)}", wait=True), ThreadPoolExecutor(len(builders)) as pool:
-            found, parsed = {name: entry for name in builders if (entry := cache.find(name))}, Source(source)
+        with cache.locked(lock, wait=True), ThreadPoolExecutor(len(builders)) as pool:
+            found = {name: entry for name in builders if (entry := cache.find(name))}
             missing = [name for name in builders if name not in found]
-            for name, job in [(n, pool.submit(machine.object_code, builders[n](parsed))) for n in missing]:
+            for name, job in [(n, pool.submit(machine.object_code, builders[n]())) for n in missing]:
                 found[name] = job.result()
                 cache.keep(name, found[name])
     return found
@@ -86,26 +90,33 @@ def _objects(builders: Mapping[str, Callable[[Source], machine.Module]], source:
 
 def compile_model(
     source: str,
+    source_for_lanes: str,
     routines: Sequence[Function],
     struct: type[Struct],
     width: int,
     method_traits: Mapping[str, Any],
     model_traits: Mapping[str, Any],
 ) -> Addresses:
-    """The functions in ``source`` for one orbit, and the ``routines`` of a ``struct`` at ``width``."""
+    """The functions in ``source`` for one orbit, and the ``routines`` of a ``struct`` at ``width``.
+
+    The routines call the functions in ``source_for_lanes``.
+    """
     functions = re.findall(r"^def (\w+)", source, re.MULTILINE)
     traits = Traits(method_traits, model_traits, functions)
     numbers = {name: as_words(model_traits[name]) for name in traits.kinds}
-    model = digest(source_digest(__name__), source)
+    called = sorted(set(re.findall(r"\broutine\.([\w.]+)\.\w+\(", source)))
+    scalar = f"scalar-{digest(source_digest(__name__, *called), source)}"
     builders, symbols = {}, {}  # all models share one table of symbols, so each holds its entry's name
     for routine in routines:
         template = _Template(routine, struct, width, traits)
-        entry = symbols[routine.__name__] = f"{routine.__name__}-{digest(template.name, model, numbers)}"
-        builders[entry] = functools.partial(template.filled, numbers=numbers, symbol=entry)
-    builders[f"scalar-{model}"] = functools.partial(_scalar_functions, entry=f"scalar-{model}")
-    symbols |= {name: f"scalar-{model}.{name}" for name in functions}
+        entry = symbols[routine.__name__] = (
+            f"{routine.__name__}-{digest(template.name, source_for_lanes, numbers)}"
+        )
+        builders[entry] = functools.partial(template.filled, source_for_lanes, numbers, entry)
+    builders[scalar] = functools.partial(_scalar_functions, source, scalar)
+    symbols |= {name: f"{scalar}.{name}" for name in functions}
     with cache.COMPILING:
-        for name, code in _objects({n: b for n, b in builders.items() if n not in _loaded}, source).items():
+        for name, code in _objects({n: b for n, b in builders.items() if n not in _loaded}, scalar).items():
             linking.load(code)
             _loaded.add(name)
         return {name: machine.address(symbol) for name, symbol in symbols.items()}

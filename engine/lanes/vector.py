@@ -14,6 +14,8 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 
+from filippov.engine.lanes.cpu import HAS_FMA
+
 Lanes = Any  # for annotations: a float, or one float for each lane
 Mask = Any  # a bool, or one for each lane
 Builder: TypeAlias = ir.IRBuilder
@@ -104,7 +106,10 @@ def _comparison(symbol: str) -> Primitive:
     return Primitive(lambda builder, a, b: compare(builder, symbol, a, b), "ff", "m")
 
 
-fma = _llvm("fmuladd", 3)  # a * b + c, in one instruction where the CPU has one
+# a * b + c, rounded once where the CPU can. LLVM's fmuladd would round twice wherever it knew a and b.
+fma: Any = (
+    _llvm("fma", 3) if HAS_FMA else Primitive(lambda to, a, b, c: to.fadd(to.fmul(a, b), c), "fff", "f")
+)
 sqrt = _llvm("sqrt")
 floor = _llvm("floor")
 where: Any = Primitive(Builder.select, "mff", "f")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import weakref
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,10 +14,14 @@ import numpy as np
 
 from filippov.engine.errors import InputError
 from filippov.scans.grid.axes import Axis
+from filippov.scans.grid.order import block_cells, blocks
 from filippov.scans.layout import Field, Layout, check_format
 from filippov.scans.store.shared_file import SharedFile
 
 SIGNATURE = b"\x89HDF"
+GAP_BYTES = 2**14  # reading this many takes about as long as one more call into Python
+
+Key = tuple[int | slice, ...]  # with steps above 0
 
 
 class ResultFile:
@@ -72,8 +77,36 @@ class ResultFile:
     def __contains__(self, name: str) -> bool:
         return name in self._datasets
 
-    def read(self, name: str, key: Any = ()) -> np.ndarray:
-        return np.asarray(self._datasets[name][key])
+    def read(self, name: str, key: Key = ()) -> np.ndarray:
+        dataset = self._datasets[name]
+        key = (*key, *[slice(None)] * (dataset.ndim - len(key)))
+        along = (range(length)[part] for length, part in zip(dataset.shape, key, strict=True))
+        values = _read_in_runs(dataset, [r if isinstance(r, range) else range(r, r + 1) for r in along])
+        return np.asarray(values[tuple(slice(None) if isinstance(part, slice) else 0 for part in key)])
+
+
+def _read_in_runs(dataset: h5py.Dataset, wanted: list[range]) -> np.ndarray:
+    """HDF5 calls into Python for each unbroken run of bytes, so short gaps are read too, and dropped here."""
+    shape = tuple(map(len, wanted))
+    if not math.prod(shape):
+        return np.empty(shape, dataset.dtype)
+    strides = [
+        r.step * dataset.dtype.itemsize * math.prod(dataset.shape[i + 1 :]) for i, r in enumerate(wanted)
+    ]
+    # A run goes along this axis, and takes the later ones whole.
+    axis = next((i for i, stride in enumerate(strides) if stride <= GAP_BYTES), None)
+    if axis is None or (wanted[axis].step == 1 and shape[axis + 1 :] == dataset.shape[axis + 1 :]):
+        return dataset[_slices(wanted)]
+    values = np.empty(shape, dataset.dtype)
+    thinning = (..., slice(None, None, wanted[axis].step), *_slices(wanted[axis + 1 :]))
+    for block in blocks(shape[: axis + 1], block_cells(strides[axis])):
+        *outer, run = (r[part] for r, part in zip(wanted, block.box, strict=False))
+        values[block.box] = dataset[_slices([*outer, range(run[0], run[-1] + 1)])][thinning]
+    return values
+
+
+def _slices(ranges: list[range]) -> Key:
+    return tuple(slice(r[0], r[-1] + 1, r.step) for r in ranges)
 
 
 def _field(name: str, dataset: h5py.Dataset, dims: tuple[tuple[str, int], ...]) -> Field:

@@ -13,6 +13,8 @@ from scanning import assert_same_bits, succeeds, types
 
 import filippov as fp
 from filippov.scans.grid import order
+from filippov.scans.store import hdf5
+from filippov.scans.store.shared_file import SharedFile
 
 AXES = {"sigma": {"start": 0.01, "stop": 0.04, "num": 3, "scale": "log"}, "L": [0.6, 0.45, 0.44, 0.3]}
 VERSION_1 = Path(__file__).with_name("version-1.h5")  # never to be written again
@@ -76,6 +78,30 @@ def test_the_file_alone_repeats_its_scan(settings):
     succeeds("run", "old.h5", "-o", "new.h5")
     xr.testing.assert_identical(fp.open_scan("new.h5"), old)
     assert_same_bits(fp.open_scan("new.h5"), old)
+
+
+@pytest.mark.parametrize("gap", [0, 20, 400, 10**6])
+def test_any_selection_equals_numpys_whatever_gaps_are_read(gap, monkeypatch):
+    whole = fp.run("L-sigma", grid=(11, 9), out="out.h5").lyapunov.values
+    monkeypatch.setattr(hdf5, "GAP_BYTES", gap)
+    monkeypatch.setattr(order, "BLOCK_BYTES", 300)
+    file, rng = hdf5.ResultFile(Path("out.h5")), np.random.default_rng(gap)
+
+    def part(length):
+        low, high = sorted(rng.integers(0, length + 1, 2).tolist())
+        step = int(rng.integers(1, 5))
+        return (low - 1, slice(low, high, step), slice(None, None, step))[rng.integers(3)]
+
+    for _ in range(200):
+        key = tuple(map(part, whole.shape[: rng.integers(4)]))
+        np.testing.assert_array_equal(file.read("lyapunov", key), whole[key], strict=True)
+
+
+def test_a_thinned_plane_is_not_read_number_by_number(monkeypatch):
+    ds = fp.run("L-sigma", grid=20, out="out.h5")
+    reads, read = [], SharedFile.readinto
+    monkeypatch.setattr(SharedFile, "readinto", lambda *arguments: reads.append(1) or read(*arguments))
+    assert ds.lyapunov[::2, ::2, 0].values.shape == (10, 10) and 0 < len(reads) <= 10
 
 
 def test_version_1_opens_shows_exports_and_repeats():

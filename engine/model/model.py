@@ -13,6 +13,7 @@ from filippov.engine.model.reading import read_toml, validated
 from filippov.engine.model.reading.formulas import Formulas
 from filippov.engine.model.reading.schema import ModelFile
 from filippov.engine.model.reading.toml_text import parse_toml, write_toml
+from filippov.engine.model.reading.xpp.spelling import renamings
 from filippov.engine.model.spelling import nearest, normal, shortened, suggestion
 
 if TYPE_CHECKING:
@@ -137,6 +138,12 @@ class Model:
         for candidate in among:
             if normal(candidate) == normal(str(name)):
                 return candidate
+        if self.ignore_case:
+            by_lower_case = {normal(candidate).lower(): candidate for candidate in among}
+            for spelling in (normal(str(name)).lower(), *renamings(normal(str(name)))):
+                if spelling in by_lower_case:
+                    return by_lower_case[spelling]
+            name = str(name).lower()
         kinds = {"parameter": self.parameters, "state": self.states, "switch": self.switches}
         for kind, names in (kinds | {"definition": self._formulas.definitions}).items():
             if name in names:
@@ -180,7 +187,7 @@ def builtin_models() -> tuple[str, ...]:
 
 
 def load_model(source: str | os.PathLike[str] | Model) -> Model:
-    """The model with a built-in's name, or in the file at a path."""
+    """The model with a built-in's name, or in the file at a path: a model file, or XPPAUT's .ode."""
     if isinstance(source, Model):
         return source
     if not isinstance(source, str | os.PathLike):
@@ -190,6 +197,10 @@ def load_model(source: str | os.PathLike[str] | Model) -> Model:
         return Model._from_toml(*read_toml(_BUILTIN / f"{name}.toml"), name, name)
     if not os.path.exists(os.path.expanduser(name)):
         raise InputError(f"'{shortened(name, 200)}' is no built-in model and no file; {_other_models(name)}")
+    if name.lower().endswith(".ode"):
+        from filippov.engine.model.reading.xpp.loading import load_ode
+
+        return load_ode(Path(name).expanduser(), Model.from_text)
     return Model._from_toml(*read_toml(name), name, shortened(Path(name).stem, 200))
 
 
@@ -198,11 +209,11 @@ def _other_models(name: str) -> str:
         return "for the text of a model file use Model.from_text"
     folder, file = os.path.split(name)
     try:
-        files = [entry for entry in os.listdir(folder or ".") if ".toml" in entry]
+        files = [entry for entry in os.listdir(folder or ".") if ".toml" in entry or entry.endswith(".ode")]
     except (OSError, ValueError):
         files = []
-    stems = {entry.split(".toml")[0]: os.path.join(folder, entry) for entry in files}
+    stems = {entry.split(".toml")[0].removesuffix(".ode"): os.path.join(folder, entry) for entry in files}
     choices = {builtin: builtin for builtin in builtin_models()} | stems
-    if match := nearest(file.removesuffix(".toml"), choices):
+    if match := nearest(file.removesuffix(".toml").removesuffix(".ode"), choices):
         return f"did you mean '{choices[match]}'?"
     return f"the built-in models are {', '.join(builtin_models())}"

@@ -1,0 +1,303 @@
+"""Gives the names in a formula their meaning, and writes out what model files have no word for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from filippov.engine.model.reading.xpp import networks, tables
+from filippov.engine.model.reading.xpp.lines import Files, Line, Notes
+from filippov.engine.model.reading.xpp.statements import Source, Unsupported, unsupported
+from filippov.engine.model.reading.xpp.syntax import INDEX, Parser
+from filippov.engine.model.reading.xpp.terms import (
+    CONDITIONS,
+    TOUCHING,
+    Effort,
+    Term,
+    TooLarge,
+    builtin,
+    compared,
+    minus,
+    name,
+    number,
+    parts_of,
+    term,
+    total,
+    touching,
+)
+from filippov.engine.model.reading.xpp.values import Values
+from filippov.engine.model.spelling import nearest, shortened
+
+_OF_ONE = "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh abs sign ceil erf erfc ln flr heav"
+_ARGUMENT_COUNTS = dict.fromkeys(_OF_ONE.split(), 1) | dict.fromkeys(
+    ("min", "max", "mod", "atan2", "shift"), 2
+)
+_SPELLINGS = {"ln": "log", "flr": "floor"}
+_REFUSED = {
+    **dict.fromkeys(("ran", "normal", "poisson"), "noise"),
+    **dict.fromkeys(("delay", "del_shft"), "a delay"),
+}
+_LACKING = ("besselj", "bessely", "besseli", "lgamma", "hom_bcs", "ishift")
+
+Scope = Mapping[str, Term]
+
+
+class Function(NamedTuple):
+    arguments: tuple[str, ...]
+    body: Term
+
+
+class _IndexFromArgument(Exception):
+    """A function whose argument counts terms is written out wherever it is called."""
+
+
+class Quantities:
+    """The file's formulas, each expanded when it is first needed."""
+
+    def __init__(self, source: Source, files: Files, notes: Notes) -> None:
+        self.source, self.files, self.notes, self.effort = source, files, notes, Effort()
+        self.parser = Parser(source.declared, notes, self.effort)
+        targets = {target for event in source.globals for target, _ in event.assignments}
+        self.held = [text for text in source.names("parameter") if text in targets]  # these become states
+        self.states = dict.fromkeys([*source.names("state"), *self.held])
+        self.moving = {"t", *(s for s in source.names("state") if source.declared[s].text.strip("0."))}
+        self.start = {"t": source.t_start} | {s: source.initial.get(s, 0.0) for s in source.names("state")}
+        self.start |= {text: source.declared[text].value for text in source.names("parameter")}
+        self.counts: set[str] = set()  # parameters that an index reads, which therefore cannot vary
+        self.definitions: dict[str, Term] = {}
+        self.functions: dict[str, Function] = {}
+        self.tables: dict[str, tables.Table] = {}
+        self.grids: dict[str, tables.Grid] = {}
+        self._inlined: dict[str, Term] = {}
+        self._reads: dict[str, frozenset[str]] = {}
+        self._open: list[str] = []
+        self._constants = Values(self, self.start)
+        variables, constants = (
+            source.names("state") + source.names("fixed"),
+            ("parameter", "number", "derived"),
+        )
+        rows = (variables, source.names(*constants))  # as XPPAUT stores them, which `shift` lays bare
+        self._places = {text: (row, at) for row in rows for at, text in enumerate(row)}
+
+    @contextmanager
+    def at(self, line: Line) -> Iterator[None]:
+        try:
+            yield
+        except TooLarge as error:
+            raise line.error(str(error)) from None
+
+    def read(self, text: str, line: Line, scope: Scope | None = None) -> Term:
+        with self.at(line):
+            return self.expanded(self.parser.parse(text, line), line, scope or {})
+
+    def formula(self, text: str) -> Term:
+        """Of a fixed quantity, a derived parameter or a number."""
+        self.define(text)
+        return self.definitions[text]
+
+    def define(self, text: str) -> None:
+        entry = self.source.declared[text]
+        done = (self.definitions, self.functions, self._inlined)
+        if entry.kind in ("parameter", "state", "special") or any(text in found for found in done):
+            return
+        with self.defining(text):
+            if entry.kind == "number":
+                self.definitions[text] = number(entry.value)
+            elif entry.kind == "fixed":
+                self.definitions[text] = self.read(entry.text, entry.line)
+            elif entry.kind == "derived":
+                self.definitions[text] = self.as_at_start(self.read(entry.text, entry.line), entry.line)
+            elif entry.kind == "table":
+                tables.define(self, entry)
+            else:
+                scope = {argument: Term("argument", text=argument) for argument in entry.arguments}
+                try:
+                    self.functions[text] = Function(entry.arguments, self.read(entry.text, entry.line, scope))
+                except _IndexFromArgument:
+                    self._inlined[text] = self.parser.parse(entry.text, entry.line)
+
+    @contextmanager
+    def defining(self, text: str) -> Iterator[None]:
+        line = self.source.declared[text].line
+        if text in self._open:
+            path = shortened(" -> ".join([*self._open[self._open.index(text) :], text]), 120)
+            cause = f"circular definition ({path}); XPPAUT would use the value from its previous evaluation"
+            raise Unsupported(*line.error(cause).args)
+        self._open.append(text)
+        try:
+            with self.at(line):
+                yield
+        finally:
+            self._open.pop()
+
+    def reads(self, tree: Term) -> frozenset[str]:
+        """Every name that the value depends on, through definitions and functions too."""
+        self.effort.spend(tree.size)
+        found = {part.text for part in parts_of(tree) if part.op in ("name", "call")}
+        for text in list(found):
+            if text not in self._reads:
+                inner = self.functions[text].body if text in self.functions else self.definitions.get(text)
+                self._reads[text] = self.reads(inner) if inner else frozenset()
+            self.effort.spend(len(self._reads[text]) // 16)
+            found |= self._reads[text]
+        return frozenset(found)
+
+    def varies(self, tree: Term) -> bool:
+        return any(text == "t" or text in self.states for text in self.reads(tree))
+
+    def substituted(self, tree: Term, new: Scope, *, in_fixed: bool = True) -> Term:
+        """The term with new values for some names. A definition or a call that reads one is written out."""
+        declared = self.source.declared
+
+        def changed(part: Term, bound: Scope) -> Term:
+            self.effort.spend()
+            if part.op == "argument":
+                return bound.get(part.text, part)
+            if part.op == "name" and part.text in new:
+                return new[part.text]
+            args = [changed(arg, bound) for arg in part.args]
+            if part.op in ("name", "call") and not self.reads(name(part.text)).isdisjoint(new):
+                if part.op == "call":
+                    arguments, body = self.functions[part.text]
+                    return changed(body, dict(zip(arguments, args, strict=True)))
+                if in_fixed and part.text in declared:
+                    return changed(self.definitions[part.text], {})
+            return term(part.op, *args, text=part.text) if args else part
+
+        return changed(tree, {}) if new else tree
+
+    def as_at_start(self, tree: Term, line: Line) -> Term:
+        """What XPPAUT computes before the run, when fixed quantities are still 0."""
+        kinds = {text: entry.kind for text in self.reads(tree) if (entry := self.source.declared.get(text))}
+        new = {text: number(0) for text, kind in kinds.items() if kind == "fixed"}
+        if new:
+            self.notes.add(line, f"'{min(new)}' counts as 0 here, as in XPPAUT, where it has no value yet")
+        tree = self.substituted(tree, new)
+        new = {text: number(self.start[text]) for text in self.reads(tree) if kinds.get(text) == "state"}
+        if new:
+            self.notes.add(line, f"'{min(new)}' counts here with the initial value that the file gives it")
+        return self.substituted(tree, new | {"t": number(self.source.t_start)})
+
+    def expanded(self, tree: Term, line: Line, scope: Scope) -> Term:
+        self.effort.spend()
+        if tree.op == "number":
+            return tree
+        if tree.op == "name":
+            return scope.get(tree.text) or self.named(tree.text, line)
+        if tree.op == "sum":
+            first, last = (self.index(self.expanded(end, line, scope), line) for end in tree.args[:2])
+            self.effort.spend(max(last - first, 0))
+            scopes = ({**scope, INDEX: number(i)} for i in range(first, last + 1))
+            return total(*(self.expanded(tree.args[2], line, inner) for inner in scopes))
+        if tree.op == "call" and tree.text in _REFUSED and tree.text not in self.source.declared:
+            raise unsupported(line, f"{_REFUSED[tree.text]} ({tree.text})")
+        args = [self.expanded(arg, line, scope) for arg in tree.args]
+        match tree.op:
+            case "call":
+                return self.called(tree.text, args, line)
+            case "==" | "!=":
+                return self._equality(tree.op, args[0], args[1], line)
+            case "if":
+                return term("if", self._truth(args[0], line), *args[1:])
+            case "and" | "or" | "not":
+                return term(tree.op, *(self._truth(arg, line) for arg in args))
+        return term(tree.op, *args)
+
+    def named(self, text: str, line: Line) -> Term:
+        declared = self.source.declared
+        if text not in declared:
+            if text in ("t", "pi"):
+                return name(text) if text == "t" else number(math.pi)
+            if any(entry.name == text for entry in self.source.aux):
+                raise line.error(f"'{text}' is an aux, which no formula can read; define it without aux")
+            match = nearest(text, declared)
+            fix = f"did you mean '{match}'?" if match else "give it a value on a par line"
+            raise line.error(f"unknown name '{shortened(text)}'; {fix}")
+        if declared[text].kind in ("function", "table", "special"):
+            raise line.error(f"'{text}' is a function; write {text}(...)")
+        self.define(text)
+        return name(text)
+
+    def called(self, text: str, args: list[Term], line: Line) -> Term:
+        entry = self.source.declared.get(text)
+        if entry and entry.kind not in ("function", "table", "special"):
+            if text not in _ARGUMENT_COUNTS:
+                raise line.error(f"'{text}' is not a function; to multiply, write {text}*(...)")
+            entry = None
+        if not entry and text not in _ARGUMENT_COUNTS:
+            if text in _LACKING:
+                raise Unsupported(*line.error(f"the function {text} is not supported").args)
+            raise line.error(f"unknown function '{shortened(text)}'")
+        count = len(entry.arguments) or 1 if entry else _ARGUMENT_COUNTS[text]
+        if len(args) != count:
+            raise line.error(f"{text} takes {count} argument{'s' * (count > 1)}, not {len(args)}")
+        if not entry:
+            return self._builtin(text, args, line)
+        self.define(text)
+        if entry.kind == "special":
+            with self.defining(text):
+                return networks.element(self, entry, self.index(args[0], line))
+        if text in self._inlined:
+            with self.defining(text):
+                scope = dict(zip(entry.arguments, args, strict=True))
+                return self.expanded(self._inlined[text], entry.line, scope)
+        return (
+            tables.looked_up(self, text, args[0]) if entry.kind == "table" else term("call", *args, text=text)
+        )
+
+    def _builtin(self, text: str, args: list[Term], line: Line) -> Term:
+        if text == "shift":
+            return self.shifted(args[0], self.index(args[1], line), line)
+        if text != "heav":
+            return builtin(_SPELLINGS.get(text, text), *args)
+        if args[0].op in CONDITIONS:
+            self.notes.add(line, "heav of a comparison is always 1, since heav(0) is 1")
+            return number(1)
+        return compared(args[0], ">=")
+
+    def shifted(self, first: Term, places: int, line: Line) -> Term:
+        if first.op == "argument":
+            raise _IndexFromArgument
+        row, at = self._places.get(first.text if first.op == "name" else "", ([], 0))
+        if not 0 <= at + places < len(row):
+            raise line.error(f"there is no name {places} places after '{first.text or 'a formula'}'")
+        return self.named(row[at + places], line)
+
+    def constant(self, tree: Term) -> float:
+        return self._constants.of(tree)
+
+    def index(self, tree: Term, line: Line) -> int:
+        if any(part.op == "argument" for part in parts_of(tree)):
+            raise _IndexFromArgument
+        if self.varies(tree):
+            raise Unsupported(*line.error("an index that changes along the orbit is not supported").args)
+        for text in self.reads(tree) & self.start.keys():
+            self.counts.add(text)
+            self.notes.add(line, f"'{text}' is part of an index, so it is a fixed number and no parameter")
+        if not math.isfinite(value := self.constant(tree)):
+            raise line.error("an index is not a finite number")
+        return int(value)
+
+    def _truth(self, tree: Term, line: Line) -> Term:
+        return tree if tree.op in CONDITIONS else self._equality("!=", tree, number(0), line)
+
+    def _equality(self, op: str, a: Term, b: Term, line: Line) -> Term:
+        level = minus(a, b)
+        if not self.flows(level) and not any(part.op == "argument" for part in parts_of(level)):
+            return term(op, a, b)
+        if not self.reads(level).isdisjoint(self.moving):
+            self.notes.add(line, f"values that change in time count as equal while within {TOUCHING:g}")
+        return touching(level) if op == "==" else term("not", touching(level))
+
+    def flows(self, tree: Term) -> bool:
+        """Whether the value may change between events, as a model file sees it."""
+        self.effort.spend()
+        if tree.op in CONDITIONS or (tree.op == "builtin" and tree.text in ("sign", "floor", "ceil")):
+            return False
+        if tree.op == "name" and tree.text in self.definitions:
+            return self.flows(self.definitions[tree.text])
+        if tree.op == "call" and tree.text in self.functions and self.flows(self.functions[tree.text].body):
+            return True
+        return self.varies(tree) if tree.op == "name" else any(map(self.flows, tree.args))

@@ -1,0 +1,146 @@
+"""XPPAUT's tables: values at even steps, joined by straight lines that go on past both ends."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import TYPE_CHECKING, NamedTuple
+
+from filippov.engine.model.reading.xpp.statements import Declaration, leading_number
+from filippov.engine.model.reading.xpp.terms import Term, builtin, minus, number, parts_of, term, total
+from filippov.engine.model.reading.xpp.values import Values
+
+if TYPE_CHECKING:
+    from filippov.engine.model.reading.xpp.quantities import Quantities
+
+_MOST_SAMPLED = 100_000  # terms evaluated to list a formula's values; a larger table stays a formula
+_X = Term("argument", text="x")
+
+
+class Grid(NamedTuple):
+    points: int
+    low: float
+    high: float
+
+    @property
+    def step(self) -> float:
+        return (self.high - self.low) / (self.points - 1)
+
+    def knot(self, index: int) -> float:
+        return self.high if index == self.points - 1 else self.low + index * self.step
+
+
+class Table(NamedTuple):
+    """As a model file has it, with the end values held."""
+
+    grid: Grid
+    values: list[float]
+    stepped: bool = False
+
+    def at(self, x: float) -> float:
+        if math.isnan(x):
+            return x
+        place = min(max((x - self.grid.low) / self.grid.step, 0), self.grid.points - 1)
+        left = int(place)
+        if self.stepped or left == place:
+            return self.values[left]
+        return self.values[left] + (place - left) * (self.values[left + 1] - self.values[left])
+
+
+def define(quantities: Quantities, entry: Declaration) -> None:
+    """Makes the table a function, over a list of values or a formula under a name of its own."""
+    from filippov.engine.model.reading.xpp.quantities import Function
+
+    inner = _inner(entry.name)
+    if entry.text.startswith("%"):
+        grid, formula = _formula(quantities, entry)
+        # A scan must see the table change with its parameters.
+        if quantities.reads(formula) & quantities.start.keys() or grid.points * formula.size > _MOST_SAMPLED:
+            quantities.functions[inner] = Function(("x",), formula)
+        else:
+            values = Values(quantities, {})
+            samples = [values.of(formula, {"x": grid.knot(i)}) for i in range(grid.points)]
+            quantities.tables[inner] = Table(grid, samples)
+    else:
+        quantities.tables[inner] = _from_file(quantities, entry)
+        grid = quantities.tables[inner].grid
+    table = quantities.tables.get(inner)
+    if table and not all(map(math.isfinite, table.values)):
+        raise entry.line.error("a value of the table is not a finite number")
+    quantities.grids[entry.name] = grid
+    body = _extended(inner, table) if table else _interpolated(inner, grid)
+    quantities.functions[entry.name] = Function(("x",), body)
+
+
+def looked_up(quantities: Quantities, name: str, x: Term) -> Term:
+    """A table of weights is read at its knots, where nothing need be interpolated."""
+    grid, inner = quantities.grids[name], _inner(name)
+    if not any(part.op in ("name", "call", "argument") for part in parts_of(x)):
+        place = (quantities.constant(x) - grid.low) / grid.step
+        if 0 <= place < grid.points and place.is_integer():
+            if table := quantities.tables.get(inner):
+                return number(table.values[int(place)])
+            return term("call", number(grid.knot(int(place))), text=inner)
+    return term("call", x, text=name)
+
+
+def _inner(name: str) -> str:
+    return f"{name} values"  # no name in the file has a space
+
+
+def _grid(words: list[str], quantities: Quantities, entry: Declaration) -> Grid:
+    points, low, high = (leading_number(word, entry.line, quantities.notes) for word in words)
+    if points < 2 or not (grid := Grid(int(points), low, high)).step > 0:
+        raise entry.line.error("a table needs two or more points, from a lower to a higher value")
+    return grid
+
+
+def _formula(quantities: Quantities, entry: Declaration) -> tuple[Grid, Term]:
+    words = entry.text[1:].lower().split(maxsplit=3)
+    if len(words) < 4:
+        raise entry.line.error("write table NAME % POINTS LOW HIGH FORMULA")
+    formula = quantities.substituted(quantities.read(words[3], entry.line), {"t": _X}, in_fixed=False)
+    held = {name: number(quantities.start[name]) for name in quantities.held}  # it is not built again
+    formula = quantities.substituted(quantities.as_at_start(formula, entry.line), held)
+    return _grid(words[:3], quantities, entry), formula
+
+
+def _from_file(quantities: Quantities, entry: Declaration) -> Table:
+    if entry.text.startswith("@"):
+        raise entry.line.error("a table in two dimensions is not supported")
+    path, rows = quantities.files.named(entry.text, entry.line)
+    words = [row.split()[0].lower() for row in rows if row.strip()]
+    header = re.fullmatch(r"([is]?)([0-9]+)", words[0]) if len(words) > 3 else None
+    if not header:
+        raise entry.line.error(f"{path.name} should hold a count, the lowest and highest x, and the values")
+    if header[1] == "s":
+        raise entry.line.error(f"{path.name} asks for a spline, which is not supported")
+    grid = _grid([header[2], *words[1:3]], quantities, entry)
+    if len(words) - 3 < grid.points:
+        raise entry.line.error(f"{path.name} promises {grid.points} values, and holds {len(words) - 3}")
+    values = [leading_number(word, entry.line, quantities.notes) for word in words[3 : 3 + grid.points]]
+    return Table(grid, values, stepped=header[1] == "i")
+
+
+def _extended(inner: str, table: Table) -> Term:
+    grid, values = table.grid, table.values
+    parts = [term("call", _X, text=inner)]
+    for side, end, rise in (
+        ("min", grid.low, values[1] - values[0]),
+        ("max", grid.high, values[-1] - values[-2]),
+    ):
+        if rise:
+            parts.append(
+                term("*", number(rise / grid.step), builtin(side, minus(_X, number(end)), number(0)))
+            )
+    return total(*parts)
+
+
+def _interpolated(inner: str, grid: Grid) -> Term:
+    place = term("*", minus(_X, number(grid.low)), term("inverse", number(grid.step)))
+    left = builtin("min", builtin("max", builtin("floor", place), number(0)), number(grid.points - 2))
+    a, b = (
+        term("call", total(number(grid.knot(first)), term("*", number(grid.step), left)), text=inner)
+        for first in (0, 1)
+    )
+    return total(a, term("*", minus(place, left), minus(b, a)))

@@ -1,0 +1,3 @@
+par a=2
+#done
+par b=1

@@ -30,7 +30,8 @@ def agreement(model: fp.Model, reference: dict[str, Any], max_steps: int) -> Out
     if orbit.status != "done":
         return "stops", orbit.reason
     errors = {
-        name: float(np.max(np.nan_to_num(np.abs(orbit[name] - values), nan=np.inf))) / reference["scale"][name]
+        name: float(np.max(np.nan_to_num(np.abs(orbit[name] - values), nan=np.inf)))
+        / reference["scale"][name]
         for name, values in reference["states"].items()
     }
     worst = max(errors, key=errors.__getitem__)

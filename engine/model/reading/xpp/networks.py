@@ -57,7 +57,7 @@ def _links(
         if ends not in ("e", "p", "0", "z"):
             raise entry.line.error("the ends of a convolution are even, periodic or 0")
         for place, source in enumerate(range(index - reach, index + reach + 1)):
-            if ends == "e":
+            if ends == "e" and abs(source) < 2 * count:
                 source = abs(source) if abs(source) < count else abs(2 * count - 2 - abs(source))
             elif ends == "p":
                 source %= count

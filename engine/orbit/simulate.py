@@ -72,11 +72,11 @@ def _sample_times(t_eval: ArrayLike, t_start: float, t_end: float) -> np.ndarray
 
 def simulate(
     model: str | os.PathLike[str] | Model,
-    t_end: float,
+    t_end: float | None = None,
     *,
     parameters: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
-    t_start: float = 0.0,
+    t_start: float | None = None,
     t_eval: ArrayLike | None = None,
     **solver: Any,
 ) -> Orbit:
@@ -87,7 +87,7 @@ def simulate(
     model
         A built-in model's name, the path of a model file, or a Model.
     t_end, t_start
-        The span of time.
+        The span of time; by default the model's own, such as an .ode file's ``t0`` and ``total``.
     parameters, initial
         Values that replace the model's own. ``initial`` may also set a relay, true or false.
     t_eval
@@ -102,7 +102,10 @@ def simulate(
     """
     model = load_model(model)
     inputs = Inputs(model, parameters, initial)
-    t_start, t_end = finite_number(t_start, "t_start"), finite_number(t_end, "t_end")
+    if t_end is None and model.t_end is None:
+        raise InputError(f"t_end: give the time at which to stop, since {model.name} has none of its own")
+    t_start = finite_number(model.t_start if t_start is None else t_start, "t_start")
+    t_end = finite_number(model.t_end if t_end is None else t_end, "t_end")
     if t_end < t_start:
         raise InputError(
             f"t_end: {t_end:g} is before t_start = {t_start:g}; switching orbits run forward only"

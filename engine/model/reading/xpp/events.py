@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from filippov.engine.model.reading.xpp.lines import Line
@@ -30,6 +31,7 @@ class Reset(NamedTuple):
 class Event(NamedTuple):
     line: Line
     sign: int
+    condition: str
     level: Term
     values: dict[str, Term]  # all in terms of the state before the jump
 
@@ -45,7 +47,9 @@ def read_event(quantities: Quantities, event: Global) -> Event:
         with quantities.at(line):
             value = quantities.substituted(quantities.read(text, line), states, in_fixed=False)
         (parameters if target in quantities.held else states)[target] = value
-    return Event(line, event.sign, quantities.read(event.condition, line), states | parameters)
+    return Event(
+        line, event.sign, event.condition, quantities.read(event.condition, line), states | parameters
+    )
 
 
 def initial_values(quantities: Quantities, events: list[Event]) -> dict[str, Term]:
@@ -68,35 +72,47 @@ def initial_values(quantities: Quantities, events: list[Event]) -> dict[str, Ter
 
 def resets(quantities: Quantities, events: list[Event], at_start: Values) -> list[Reset]:
     found = []
-    for event in (event for event in events if event.values):
-        others = {state for other in events if other is not event for state in other.values}
+    for event in sorted(events, key=lambda event: event.sign == 0):  # sign 0 follows the others' jumps
         with quantities.at(event.line):
-            found += _resets(quantities, event, others, at_start.of(event.level) == 0)
+            if event.values and _can_fire(quantities, event, events, at_start):
+                found += _resets(quantities, event, events, at_start)
     return found
 
 
-def _resets(
-    quantities: Quantities, event: Event, set_by_others: set[str], starts_at_zero: bool
-) -> list[Reset]:
-    line, sign, level, values = event
-    reads = quantities.reads(level)
-    moves = not reads.isdisjoint(quantities.moving)
-    if sign == 0 and reads.isdisjoint(set_by_others):
-        if not starts_at_zero:
+def _can_fire(quantities: Quantities, event: Event, events: list[Event], at_start: Values) -> bool:
+    reads = quantities.reads(event.level)
+    quantities.effort.spend(len(events))
+    if event.sign == 0 and all(reads.isdisjoint(other.values) for other in events if other is not event):
+        if at_start.of(event.level) != 0:
             cause = "sign 0 means a condition that is exactly 0 at the start, or that a jump carries past 0"
-            quantities.notes.add(line, f"this never fires: {cause}; for a crossing write 1 or -1")
-        return []
-    if level.op in CONDITIONS or not quantities.varies(level):
-        quantities.notes.add(line, "this never fires: a condition is a number that changes sign, as x-1")
-        return []
-    found = []
-    for direction in (sign,) if sign else (1, -1):
-        op = ">" if direction > 0 else "<"
+            quantities.notes.add(event.line, f"this never fires: {cause}; for a crossing write 1 or -1")
+        return False
+    if event.level.op in CONDITIONS or not quantities.varies(event.level):
+        quantities.notes.add(
+            event.line, "this never fires: a condition is a number that changes sign, as x-1"
+        )
+        return False
+    return True
+
+
+def _resets(quantities: Quantities, event: Event, events: list[Event], at_start: Values) -> Iterator[Reset]:
+    moves = not quantities.reads(event.level).isdisjoint(quantities.moving)
+    # An event with a sign carries its own condition back across 0, and so fires any of sign 0 that has it.
+    crossings = {other.sign for other in events if other.condition == event.condition} - {0}
+    directions = [event.sign] if event.sign else sorted(crossings) or _either_way(quantities, event, at_start)
+    for direction in directions:
+        op, values = ">" if direction > 0 else "<", event.values
+        if moves and direction not in crossings:  # only a jump leaves the orbit clear of the threshold
+            clear = compared(event.level, op, direction * TOUCHING)
+            values = {state: term("if", clear, value, name(state)) for state, value in values.items()}
         # A start on the threshold must not fire, and a counter that lands on it must.
-        early = -direction * TOUCHING if starts_at_zero or not moves else 0.0
-        new = values
-        if sign == 0 and moves:  # only a jump leaves the orbit clear of the threshold
-            clear = compared(level, op, direction * TOUCHING)
-            new = {state: term("if", clear, value, name(state)) for state, value in values.items()}
-        found.append(Reset(line, compared(level, op, early), new))
-    return found
+        early = -direction * TOUCHING if at_start.of(event.level) == 0 or not moves else 0.0
+        yield Reset(event.line, compared(event.level, op, early), values)
+
+
+def _either_way(quantities: Quantities, event: Event, at_start: Values) -> list[int]:
+    """Sign 0 fires either way, but not on the way back by its own jump."""
+    if quantities.reads(event.level).isdisjoint(event.values):
+        return [1, -1]
+    after = at_start.of(quantities.substituted(event.level, event.values))
+    return [-1 if (after or at_start.of(event.level)) > 0 else 1]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -59,8 +58,7 @@ class Files:
         self._count = self._size = 0
 
     def rows(self, path: Path) -> list[str]:
-        with warnings.catch_warnings(action="ignore"):  # of a guessed encoding, which only comments have
-            text = read_text(path).text
+        text = read_text(path, warn=False).text  # only comments depend on the encoding
         self._count, self._size = self._count + 1, self._size + len(text)
         if self._count > MAX_FILES or self._size > MAX_FILE_BYTES:
             raise InputError(f"too much is read: the limit is {MAX_FILES} files, of {MAX_FILE_BYTES} bytes")

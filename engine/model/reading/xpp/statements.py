@@ -179,7 +179,9 @@ class _Reader:
                 self.notes.add(line, "arret is ignored: the orbit goes on where XPPAUT would stop")
             elif name not in _SWITCHES_OF_A_GLOBAL:
                 assignments.append((name, formula))
-        self.source.globals.append(Global(line, int(found[1]), found[2].strip(" {}"), assignments))
+        self.source.globals.append(
+            Global(line, int(found[1]), found[2].replace(" ", "").strip("{}"), assignments)
+        )
 
     def read_formula(self, text: str, line: Line) -> None:
         left, equals, formula = text.replace(" ", "").partition("=")

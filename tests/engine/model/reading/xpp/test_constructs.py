@@ -47,7 +47,7 @@ def test_globals():
         **{"x": 0.6, "y": 4, "z": 4, "stale": 13},  # in turn, but with the old fixed quantity
         **{"a": 1, "b": 2, "early": 2, "area": 2 + 4 + 1.2},  # parameters swap, and are set last
         **{"kicked": 0, "caught": 2, "count": 2, "when": 2},  # sign 0 follows a jump past 0, or onto it
-        **{"never": 0, "rising": 2.6, "falling": -0.1, "half": 1},
+        **{"never": 0, "rising": 2.6, "falling": -0.1, "half": 1, "laps": 2},
     }
     assert {name: orbit[name][-1] for name in orbit.model.states} == pytest.approx(expected, abs=1e-7)
     later = fp.simulate(FILES / "global.ode", 1.5, initial={"A": 5, "X": 0.25})

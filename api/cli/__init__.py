@@ -6,12 +6,13 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from contextlib import suppress
 from typing import Annotated, NoReturn
 
 import typer
 
-from filippov.cli import commands, figure_commands, view
+from filippov.cli import commands, convert, figure_commands, view
 from filippov.engine.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -33,6 +34,7 @@ app.command()(commands.export)
 app.command("list")(commands.list_builtins)
 app.command()(commands.new)
 app.command()(commands.check)
+app.command()(convert.convert)
 app.command()(figure_commands.atlas)
 
 
@@ -60,6 +62,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Greek names on a console without them
+    warnings.formatwarning = _one_line
     stopping = threading.Event()
 
     def interrupt(*_: object) -> None:
@@ -79,6 +82,10 @@ def main() -> None:
     finally:
         if stopping.is_set():
             _leave_interrupted()
+
+
+def _one_line(message: Warning | str, *_: object, **__: object) -> str:
+    return f"warning: {message}\n"
 
 
 def _leave_interrupted() -> NoReturn:

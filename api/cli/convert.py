@@ -19,17 +19,17 @@ def convert(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write the model file that an XPPAUT .ode file stands for."""
-    from filippov.engine.model import load_model
+    from filippov.engine.model import is_ode, load_model
     from filippov.scans.store.disk import as_path, check_writable, replacing
 
-    if not source.lower().endswith(".ode"):
+    if not is_ode(source):
         raise InputError(f"{source}: the path of an .ode file is needed")
     model = load_model(source)
     if out is None:
         sys.stdout.write(model.text)
         return
     path = as_path(out)
-    if path.suffix.lower() == ".ode":
+    if is_ode(path):
         raise InputError(f"{out} would be read as XPPAUT's; end its name with .toml")
     check_writable(path)
     if os.path.lexists(path) and not overwrite:

@@ -186,6 +186,11 @@ def builtin_models() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in _BUILTIN.glob("*.toml")))
 
 
+def is_ode(path: str | os.PathLike[str]) -> bool:
+    """Whether the path names one of XPPAUT's files."""
+    return os.fspath(path).lower().endswith(".ode")
+
+
 def load_model(source: str | os.PathLike[str] | Model) -> Model:
     """The model with a built-in's name, or in the file at a path: a model file, or XPPAUT's .ode."""
     if isinstance(source, Model):
@@ -197,7 +202,7 @@ def load_model(source: str | os.PathLike[str] | Model) -> Model:
         return Model._from_toml(*read_toml(_BUILTIN / f"{name}.toml"), name, name)
     if not os.path.exists(os.path.expanduser(name)):
         raise InputError(f"'{shortened(name, 200)}' is no built-in model and no file; {_other_models(name)}")
-    if name.lower().endswith(".ode"):
+    if is_ode(name):
         from filippov.engine.model.reading.xpp.loading import load_ode
 
         return load_ode(Path(name).expanduser(), Model.from_text)
@@ -209,7 +214,7 @@ def _other_models(name: str) -> str:
         return "for the text of a model file use Model.from_text"
     folder, file = os.path.split(name)
     try:
-        files = [entry for entry in os.listdir(folder or ".") if ".toml" in entry or entry.endswith(".ode")]
+        files = [entry for entry in os.listdir(folder or ".") if ".toml" in entry or is_ode(entry)]
     except (OSError, ValueError):
         files = []
     stems = {entry.split(".toml")[0].removesuffix(".ode"): os.path.join(folder, entry) for entry in files}

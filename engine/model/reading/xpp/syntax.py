@@ -107,7 +107,9 @@ class Parser:
             signs.append(sign)
         tree = self._operand() if tightest else self._power()
         for sign in reversed(signs):
-            if sign != "+":
+            if sign == "-" and tree.op == "number":
+                tree = number(-tree.value)
+            elif sign != "+":
                 tree = term("not", tree) if sign == "not" else self._unary("negative", tree)
         return tree
 

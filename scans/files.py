@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict
 
 from filippov.analysis.settings import Analysis
 from filippov.engine.errors import InputError
-from filippov.engine.model import Model, builtin_models, load_model
+from filippov.engine.model import Model, builtin_models, is_ode, load_model
 from filippov.engine.model.reading import Number, read_toml, to_number, validated
 from filippov.engine.model.reading.toml_text import parse_toml, write_toml
 from filippov.engine.model.spelling import suggestion
@@ -75,6 +75,8 @@ def is_scan(source: str) -> bool:
     path = as_path(source)
     if is_result(path):
         return True
+    if is_ode(path):
+        return False
     return _is_scan_table(read_toml(path)[1]) if os.path.isfile(path) else source in builtin_studies()
 
 
@@ -84,8 +86,8 @@ def _is_scan_table(table: Mapping[str, Any]) -> bool:
 
 def read_scan(path: Path) -> Plan:
     origin = path.stem if path.parent == STUDIES else str(path)
-    _, table = read_toml(path)
-    if "equations" in table and "model" not in table:
+    table = {} if is_ode(path) else read_toml(path)[1]
+    if is_ode(path) or ("equations" in table and "model" not in table):
         raise InputError(
             f'{origin} is a model file; a scan file names it with model = "{path.name}" and gives [axes]'
         )
@@ -142,7 +144,9 @@ def _model_beside(name: str, scan: Path, origin: str) -> Model:
     for candidate in (path, path.parent / f"{path.name}.toml"):
         if os.path.isfile(candidate):
             return load_model(candidate)
-    beside = [other.name for other in scan.parent.glob("*.toml") if other != scan]
+    beside = [
+        other.name for kind in ("toml", "ode") for other in scan.parent.glob(f"*.{kind}") if other != scan
+    ]
     advice = suggestion(name, [*builtin_models(), *beside])
     raise InputError(f"{origin}: model: '{name}' is not built in, and there is no file {path}; {advice}")
 

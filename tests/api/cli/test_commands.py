@@ -30,7 +30,19 @@ def test_help_lists_the_commands_without_a_heavy_import():
     )
     assert out.endswith("imported set()\n")
     listed = set(re.findall(r"^  (\w+)  ", out.split("Commands:")[1], re.MULTILINE))
-    assert listed == {*"run plot show export orbit check convert list new atlas view".split()}
+    assert listed == {
+        "run",
+        "plot",
+        "show",
+        "export",
+        "orbit",
+        "check",
+        "convert",
+        "list",
+        "new",
+        "atlas",
+        "view",
+    }
 
 
 WATCHED = """

@@ -22,6 +22,7 @@ _PLAIN = str.maketrans(
 _RANGE = re.compile(r"\[ ?(-?[0-9]{1,9}) ?\.{2,3} ?(-?[0-9]{1,9}) ?\]")
 _INDEX = re.compile(r"\[ ?(?:(-?[0-9]{1,9})|j ?(?:([-+*]) ?([0-9]{1,9}))?) ?\]")
 _END = re.compile(r"d[^ =/'(]*+(?: (?!=)|$)", re.IGNORECASE)
+_LOST_TO_A_TAB = re.compile(r"ini\w*+(?:\t| .*?[^\s,]\t)\t*+[a-z]", re.IGNORECASE)
 _EQUATION = re.compile(r"%\s?(?:\w+'|d\w+/dt) ?=", re.IGNORECASE)
 
 
@@ -98,6 +99,8 @@ def _joined(path: Path, rows: list[str], notes: Notes) -> Iterator[Line]:
             line = Line(path, number + 1 - len(parts), " ".join("".join(parts).split()))
             if line.text.startswith(("#", "%", '"')) and any(_is_code(part) for part in parts[1:]):
                 notes.add(line, "the backslash makes the next line a part of this comment, as in XPPAUT")
+            if _LOST_TO_A_TAB.match("".join(parts).strip()):
+                notes.add(line, "a tab separates words here, though XPPAUT would lose the value after it")
             parts = []
             if line.text:
                 yield line
@@ -112,7 +115,7 @@ def _included(
 ) -> Iterator[Line]:
     lines = _joined(path, rows, notes)
     for line in lines:
-        if line.text.startswith("#include "):
+        if line.text.startswith("#include ") and line.text.count(" ") == 1:  # more words are prose
             inner, inner_rows = files.named(line.text.removeprefix("#include "), line)
             if any(inner.samefile(outer) for outer in (*within, path)):
                 raise line.error(f"'{shortened(inner.name)}' includes itself")

@@ -58,7 +58,8 @@ class Quantities:
 
     def __init__(self, source: Source, files: Files, notes: Notes) -> None:
         self.source, self.files, self.notes, self.effort = source, files, notes, Effort()
-        self.parser = Parser(source.declared, notes, self.effort)
+        arguments = [text for entry in source.declared.values() for text in entry.arguments]
+        self.parser = Parser({*source.declared, *arguments}, notes, self.effort)
         targets = {target for event in source.globals for target, _ in event.assignments}
         self.held = [text for text in source.names("parameter") if text in targets]  # these become states
         self.states = dict.fromkeys([*source.names("state"), *self.held])
@@ -285,19 +286,19 @@ class Quantities:
 
     def _equality(self, op: str, a: Term, b: Term, line: Line) -> Term:
         level = minus(a, b)
-        if not self.flows(level) and not any(part.op == "argument" for part in parts_of(level)):
+        if not self._flows(level) and not any(part.op == "argument" for part in parts_of(level)):
             return term(op, a, b)
         if not self.reads(level).isdisjoint(self.moving):
             self.notes.add(line, f"values that change in time count as equal while within {TOUCHING:g}")
         return touching(level) if op == "==" else term("not", touching(level))
 
-    def flows(self, tree: Term) -> bool:
-        """Whether the value may change between events, as a model file sees it."""
+    def _flows(self, tree: Term) -> bool:
+        """Whether the value may change between events."""
         self.effort.spend()
         if tree.op in CONDITIONS or (tree.op == "builtin" and tree.text in ("sign", "floor", "ceil")):
             return False
         if tree.op == "name" and tree.text in self.definitions:
-            return self.flows(self.definitions[tree.text])
-        if tree.op == "call" and tree.text in self.functions and self.flows(self.functions[tree.text].body):
+            return self._flows(self.definitions[tree.text])
+        if tree.op == "call" and tree.text in self.functions and self._flows(self.functions[tree.text].body):
             return True
-        return self.varies(tree) if tree.op == "name" else any(map(self.flows, tree.args))
+        return tree.text in self.moving if tree.op == "name" else any(map(self._flows, tree.args))

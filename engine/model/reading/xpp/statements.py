@@ -19,11 +19,11 @@ _SIGNED = re.compile(rf"[-+]?{NUMBER}")
 _COMMAND = re.compile(r"([^ =/'(]++)(?: (?!=)(.*)|$)")
 _GLOBAL = re.compile(r"([-+]?[0-9]{1,9})(?:\.0*)?(?:[ ,]|(?=\{))(.+)\{([^{}]*)\}[^{}]*")
 _REFUSED = {
-    "w": "noise (wiener)",
+    **dict.fromkeys(("wie", "wei"), "noise (wiener)"),
     "ma": "a Markov chain (markov)",
     "v": "an integral equation (volterra)",
     "so": "an algebraic equation (solve)",
-    "ex": "a C library (export)",
+    "exp": "a C library (export)",
 }
 _NO_EFFECT = ("b", "se", "on", "end")  # boundary conditions, named sets, and the choice of columns
 _SWITCHES_OF_A_GLOBAL = ("out_put", "no_interp")
@@ -128,7 +128,11 @@ class _Reader:
     def read_command(self, word: str, rest: str, line: Line) -> None:
         """A command is known by its first letters."""
         for start, what in _REFUSED.items():
-            if word.startswith(start) and rest and not rest.startswith(("(", "'")):
+            if (
+                (word.startswith(start) or start.startswith(word))
+                and rest
+                and not rest.startswith(("(", "'"))
+            ):
                 raise unsupported(line, what)
         if word.isdigit() and not rest and not self.source.declared:
             raise line.error("a count of equations starts XPPAUT's oldest format; run xppaut -convert on it")
@@ -208,8 +212,8 @@ class _Reader:
             self.initial_lines[name] = line
             self.source.initial_formulas.append(Declaration(name, "state", line, formula))
         elif inside == "0":
-            if re.search("= -", text):
-                self.notes.add(line, "the value keeps its sign, though XPPAUT reads 0 after '= -'")
+            if re.search(r"= -|= ?\+", text) or line.comment:
+                self.notes.add(line, "the value is taken as written, though XPPAUT would read 0 here")
             self.set_initial(name, formula, line)
         else:
             arguments = tuple(inside.split(","))
@@ -272,5 +276,5 @@ BRACKETS = "an index is [j], [j+1], [j-1] or [j*2], on a line with one range suc
 
 def _is_name(text: str) -> bool:
     """XPPAUT knows a name by its spelling alone, so that k-1 and ca2+ will do."""
-    fits = 0 < len(text) <= MAX_NAME_LENGTH and not re.search(r"[][(){},'=/*]", text)
+    fits = 0 < len(text) <= MAX_NAME_LENGTH and not re.search(r"[][(){},'=/]", text)
     return fits and text.isprintable() and any(map(str.isalpha, text)) and not _SIGNED.fullmatch(text)

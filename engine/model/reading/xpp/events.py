@@ -71,7 +71,7 @@ def initial_values(quantities: Quantities, events: list[Event]) -> dict[str, Ter
 
 
 def resets(quantities: Quantities, events: list[Event], at_start: Values) -> list[Reset]:
-    found = []
+    found: list[Reset] = []
     for event in sorted(events, key=lambda event: event.sign == 0):  # sign 0 follows the others' jumps
         with quantities.at(event.line):
             if event.values and _can_fire(quantities, event, events, at_start):

@@ -75,11 +75,8 @@ class Quantities:
         self._reads: dict[str, frozenset[str]] = {}
         self._open: list[str] = []
         self._constants = Values(self, self.start)
-        variables, constants = (
-            source.names("state") + source.names("fixed"),
-            ("parameter", "number", "derived"),
-        )
-        rows = (variables, source.names(*constants))  # as XPPAUT stores them, which `shift` lays bare
+        # The order in which XPPAUT stores them, which `shift` counts in.
+        rows = (source.names("state") + source.names("fixed"), source.names("parameter", "number", "derived"))
         self._places = {text: (row, at) for row in rows for at, text in enumerate(row)}
 
     @contextmanager

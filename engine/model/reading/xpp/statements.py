@@ -19,11 +19,11 @@ _SIGNED = re.compile(rf"[-+]?{NUMBER}")
 _COMMAND = re.compile(r"([^ =/'(]++)(?: (?!=)(.*)|$)")
 _GLOBAL = re.compile(r"([-+]?[0-9]{1,9})(?:\.0*)?(?:[ ,]|(?=\{))(.+)\{([^{}]*)\}[^{}]*")
 _REFUSED = {
-    **dict.fromkeys(("wie", "wei"), "noise (wiener)"),
+    "wi?$|wie|wei": "noise (wiener)",
     "ma": "a Markov chain (markov)",
     "v": "an integral equation (volterra)",
     "so": "an algebraic equation (solve)",
-    "exp": "a C library (export)",
+    "ex$|exp": "a C library (export)",
 }
 _NO_EFFECT = ("b", "se", "on", "end")  # boundary conditions, named sets, and the choice of columns
 _SWITCHES_OF_A_GLOBAL = ("out_put", "no_interp")
@@ -129,7 +129,7 @@ class _Reader:
         """A command is known by its first letters."""
         for start, what in _REFUSED.items():
             if (
-                (word.startswith(start) or start.startswith(word))
+                re.match(start, word)
                 and rest
                 and not rest.startswith(("(", "'"))
             ):

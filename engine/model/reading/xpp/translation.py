@@ -54,7 +54,8 @@ class Translation:
 
     def _extras(self) -> list[tuple[Declaration, Term]]:
         """The orbit does not depend on these, so one that is not supported is left out."""
-        quantities, found = self._quantities, []
+        quantities = self._quantities
+        found: list[tuple[Declaration, Term]] = []
         for entry in (*self._source.declared.values(), *self._source.aux):
             try:
                 if entry.kind != "aux":

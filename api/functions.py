@@ -139,6 +139,8 @@ def _loaded(model: Model | PathLike) -> Model:
             content = file.read(MAX_FILE_BYTES + 1)
     if os.path.exists(path) and (content is None or len(content) > MAX_FILE_BYTES):
         return load_model(model)
+    if content is not None and b"#include" in content:  # an .ode file's other files may have changed
+        return load_model(model)
     parsed = _parsed(model, content)
     return load_model(model) if parsed.tables else parsed  # a table's own file may have changed
 

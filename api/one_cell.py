@@ -108,13 +108,20 @@ def as_lines(verdict: Verdict) -> dict[str, str]:
 
 
 def orbit_to_draw(
-    plan: Plan, verdict: Verdict, t_end: float | None = None, most_steps: int | None = None
+    plan: Plan,
+    verdict: Verdict,
+    t_end: float | None = None,
+    most_steps: int | None = None,
+    t_start: float = 0.0,
 ) -> Orbit:
     """By default until the attractor shows, or for as long as a plain integration ran."""
     plan = plan.with_settings({"max_steps": min(plan.solver.max_steps, most_steps or plan.solver.max_steps)})
-    t_end = t_end or (_span(plan, verdict) if "attractor" in verdict else plan.analysis.t_end or 1.0)
+    if t_end is None:
+        t_end = _span(plan, verdict) if "attractor" in verdict else plan.analysis.t_end or 1.0
     # Where the solution is a polynomial, one step would go from event to event with nothing to draw between.
-    return _orbit(plan.with_settings({"dt": plan.solver.dt or t_end / _FEWEST_POINTS}), t_end)
+    return _orbit(
+        plan.with_settings({"dt": plan.solver.dt or (t_end - t_start) / _FEWEST_POINTS}), t_end, t_start
+    )
 
 
 def transient_of(orbit: Orbit, verdict: Verdict) -> float | None:
@@ -124,7 +131,12 @@ def transient_of(orbit: Orbit, verdict: Verdict) -> float | None:
 
 
 def draw(
-    plan: Plan, verdict: Verdict, t_end: float | None, log: bool, most_steps: int | None = None
+    plan: Plan,
+    verdict: Verdict,
+    t_end: float | None,
+    log: bool,
+    most_steps: int | None = None,
+    t_start: float = 0.0,
 ) -> Figure:
     """The states against time, beside the phase portrait."""
     from filippov.analysis.figures.labels import plain, values_label, words
@@ -133,7 +145,7 @@ def draw(
     from filippov.analysis.figures.style import PAGE_WIDTH, gather_legends, new_figure
 
     model, states = plan.model, plan.model.states[:_MOST_SERIES]
-    orbit = orbit_to_draw(start_reaching(plan, verdict, verdict_of), verdict, t_end, most_steps)
+    orbit = orbit_to_draw(start_reaching(plan, verdict, verdict_of), verdict, t_end, most_steps, t_start)
     if orbit.message:
         print(f"warning: {orbit.message}", file=sys.stderr)
     figure = new_figure((PAGE_WIDTH, max(3.9, 1.2 + 0.8 * len(states))))
@@ -155,10 +167,15 @@ def draw(
     return figure
 
 
-def _orbit(plan: Plan, t_end: float) -> Orbit:
+def _orbit(plan: Plan, t_end: float, t_start: float = 0.0) -> Orbit:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return simulate(
-            plan.model, t_end, parameters=plan.parameters, initial=plan.initial, **dict(plan.solver)
+            plan.model,
+            t_end,
+            t_start=t_start,
+            parameters=plan.parameters,
+            initial=plan.initial,
+            **dict(plan.solver),
         )
 
 

@@ -70,7 +70,10 @@ def orbit(
         list[str] | None, Option(metavar="NAME=VALUE", help="The value on an axis of the result. Repeatable.")
     ] = None,
     t_end: Annotated[
-        float | None, Option(metavar="T", help="How long to draw; by default until the attractor shows.")
+        float | None,
+        Option(
+            metavar="T", help="How long to draw; by default the model's span, or until the attractor shows."
+        ),
     ] = None,
     out: Annotated[
         str | None,
@@ -89,9 +92,11 @@ def orbit(
     from filippov.cli.cell_options import plan_of
     from filippov.scans.store.disk import as_path
 
-    if t_end is not None and not 0 < t_end < float("inf"):
-        raise InputError(f"--t-end {t_end:g}: give a finite time above 0")
     plan = plan_of(source, assignments(at), assignments(values))
+    t_end = plan.model.t_end if t_end is None else t_end
+    t_start = 0.0 if t_end is None else plan.model.t_start
+    if t_end is not None and not t_start < t_end < float("inf"):
+        raise InputError(f"--t-end {t_end:g}: give a finite time above {t_start:g}")
     path = as_path(out) if out is not None else None if as_json else _new_name(Path(source).stem, overwrite)
     if path:
         check_figure_path(path, overwrite)
@@ -99,7 +104,7 @@ def orbit(
     print(one_cell.as_json(verdict) if as_json else one_cell.as_text(verdict), flush=True)
     if path:
         with journal_style():
-            save_figure(one_cell.draw(plan, verdict, t_end, log), path)
+            save_figure(one_cell.draw(plan, verdict, t_end, log, t_start=t_start), path)
         print(f"Wrote {path}.", file=sys.stderr if as_json else sys.stdout)
 
 

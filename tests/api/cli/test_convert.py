@@ -45,6 +45,24 @@ def test_the_converted_file_gives_the_same_bits():
     assert direct.period.sel(i=[1.5, 2]).values == pytest.approx([math.log(2), math.log(1.5)])
 
 
+def test_the_orbit_is_drawn_over_the_span_of_the_file(monkeypatch):
+    figures = []
+    monkeypatch.setattr(
+        "filippov.analysis.figures.saving.save_figure", lambda figure, _: figures.append(figure)
+    )
+    Path("cell.ode").write_text(example("text").replace("total=10", "t0=-5,total=3"))
+    succeeds("orbit", "cell.ode")
+    times = figures[0].axes[0].lines[0].get_xdata()
+    assert (times[0], times[-1]) == (-5, -2)
+
+
+def test_a_change_to_an_included_file_is_seen():
+    Path("cell.ode").write_text(example("text").replace("par I=1.5, vreset=0", "#include values.inc"))
+    for current in (1.5, 2):
+        Path("values.inc").write_text(f"par I={current}, vreset=0")
+        assert fp.classify("cell.ode").period.item() == pytest.approx(math.log(current / (current - 1)))
+
+
 def test_nothing_is_replaced_unasked():
     Path("cell.toml").write_text("mine")
     assert "--overwrite" in refusal("convert", "cell.ode", "-o", "cell.toml")

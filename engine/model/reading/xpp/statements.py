@@ -128,11 +128,7 @@ class _Reader:
     def read_command(self, word: str, rest: str, line: Line) -> None:
         """A command is known by its first letters."""
         for start, what in _REFUSED.items():
-            if (
-                re.match(start, word)
-                and rest
-                and not rest.startswith(("(", "'"))
-            ):
+            if re.match(start, word) and rest and not rest.startswith(("(", "'")):
                 raise unsupported(line, what)
         if word.isdigit() and not rest and not self.source.declared:
             raise line.error("a count of equations starts XPPAUT's oldest format; run xppaut -convert on it")

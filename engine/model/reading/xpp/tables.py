@@ -140,7 +140,11 @@ def _interpolated(inner: str, grid: Grid) -> Term:
     place = term("*", minus(_X, number(grid.low)), term("inverse", number(grid.step)))
     left = builtin("min", builtin("max", builtin("floor", place), number(0)), number(grid.points - 2))
     a, b = (
-        term("call", total(number(grid.knot(first)), term("*", number(grid.step), left)), text=inner)
+        term(
+            "call",
+            total(number(grid.low), term("*", number(grid.step), total(left, number(first)))),
+            text=inner,
+        )
         for first in (0, 1)
     )
     return total(a, term("*", minus(place, left), minus(b, a)))

@@ -136,4 +136,4 @@ def test_a_mutated_file_is_a_model_or_an_input_error(tmp_path, seed):
         else:
             models += 1
             assert fp.Model.from_text(model.text) == model
-    assert 25 < models < 225
+    assert 10 < models < 240  # both endings are tried

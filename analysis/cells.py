@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import queue
+import threading
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ import numpy as np
 from filippov.analysis.coexistence import coexistence_variables, group_attractors, starting_points
 from filippov.analysis.settings import Analysis
 from filippov.analysis.stop_flag import ABORT, StopFlag
-from filippov.analysis.variables import Variable, orbit_variables
+from filippov.analysis.variables import Variable, effort_variables, orbit_variables
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs
 from filippov.engine.model import Model
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 Columns = Mapping[str, np.ndarray]
 
+_COMPILING = threading.Lock()
 _idle_schedulers: queue.SimpleQueue[Memory] = queue.SimpleQueue()
 
 
@@ -40,8 +42,10 @@ class CellSolver:
         initial: Mapping[str, Any] | None = None,
     ) -> None:
         self.model, self.solver, self.analysis = model, solver, analysis
+        self._program: tuple[Memory, Facts] | None = None
         self._inputs = Inputs(model, parameters, initial)
         self._orbit_variables = orbit_variables(model, analysis)
+        self._row_variables = self._orbit_variables + effort_variables(model)
         self.variables: tuple[Variable, ...] = self._orbit_variables
         self._starts = [] if analysis.starts is None else starting_points(model, analysis)
         if self._starts:
@@ -53,8 +57,13 @@ class CellSolver:
 
             self.variables += geometry_variables(model)
 
-    @cached_property
+    @property
     def _compiled(self) -> tuple[Memory, Facts]:
+        with _COMPILING:  # cached_property has no lock, and each thread would start a compiler
+            self._program = self._program or self._compile()
+        return self._program
+
+    def _compile(self) -> tuple[Memory, Facts]:
         from filippov.analysis.verdict import scheduler  # noqa: F401 (its routines compile beside the model)
         from filippov.engine.compiler.program import compile_program
 
@@ -74,7 +83,8 @@ class CellSolver:
         if self._starts:
             found = self._solve_from_all_starts(columns, count, stop)
         else:
-            found = self._solve_orbits(columns, count, stop)
+            orbits = self.solve_orbits(columns, count, stop)
+            found = {variable.name: orbits[variable.name] for variable in self._orbit_variables}
         if self.analysis.geometry:
             verdicts = found[self.variables[0].name]
             if stop and stop.request[0] == ABORT:  # geometry cannot be stopped once begun
@@ -92,7 +102,7 @@ class CellSolver:
             name: np.tile([start.get(name, unset.get(name, math.nan)) for start in starts], count)
             for name in names
         } | {name: np.repeat(values, len(starts)) for name, values in columns.items()}
-        orbits = self._solve_orbits(repeated, count * len(starts), stop)
+        orbits = self.solve_orbits(repeated, count * len(starts), stop)
         runs = {
             name: values.reshape(count, len(starts), *values.shape[1:]) for name, values in orbits.items()
         }
@@ -115,9 +125,19 @@ class CellSolver:
 
     @cached_property
     def _blank_row(self) -> np.ndarray:
-        return np.array([v.fill for v in self._orbit_variables for _ in range(math.prod(v.shape))])
+        return np.array([v.fill for v in self._row_variables for _ in range(math.prod(v.shape))])
 
-    def _solve_orbits(self, columns: Columns, count: int, stop: StopFlag | None) -> dict[str, np.ndarray]:
+    def _settings(self) -> Memory:
+        from filippov.analysis.verdict.records import Settings
+        from filippov.engine.lanes import Memory
+
+        analysis, settings = self.analysis, Memory(Settings)
+        settings.integrates, settings.lyapunov_tol = analysis.measure == "final", analysis.lyapunov_tol or 0.0
+        settings.t_max = (analysis.t_max or math.inf) if analysis.t_end is None else analysis.t_end
+        return settings
+
+    def solve_orbits(self, columns: Columns, count: int, stop: StopFlag | None) -> dict[str, np.ndarray]:
+        """From one start each, with the effort variables, which no result stores."""
         program, facts = self._compiled
         from filippov.analysis.verdict.scheduler import Scheduler, solve_cells
         from filippov.engine.lanes import Memory
@@ -134,11 +154,7 @@ class CellSolver:
             self._inputs.vector(facts),
             (stop or StopFlag()).request,
         )
-        scheduler.integrates, scheduler.lyapunov_tol = (
-            self.analysis.measure == "final",
-            self.analysis.lyapunov_tol or 1e-3,
-        )
-        scheduler.t_max = (self.analysis.t_max or 1e6) if self.analysis.t_end is None else self.analysis.t_end
+        scheduler.settings = self._settings()
         scheduler.count, scheduler.columns, scheduler.row_length, scheduler.results = (
             count,
             len(used),
@@ -152,7 +168,7 @@ class CellSolver:
         _idle_schedulers.put(scheduler)
 
         found, first = {}, 0
-        for variable in self._orbit_variables:
+        for variable in self._row_variables:
             width = math.prod(variable.shape)
             values = rows[:, first : first + width].reshape(count, *variable.shape)
             found[variable.name], first = values.astype(variable.dtype), first + width

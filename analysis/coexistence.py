@@ -16,7 +16,7 @@ MAX_STARTS = 4096
 MAX_KEPT = 16  # attractors whose variables a cell stores; attractor_count counts the rest too
 
 _SOBOL_BITS = 30
-_NOISE = 1e-8  # in a state that is not positive, and so is accurate only down to atol
+_OF_SPAN = 1e-8  # of a state's range on the way: how well it is known where it ends near 0
 _OF_SIZE = 1e-5  # ten times the accuracy of a refined equilibrium or cycle
 _OF_CYCLE = 1e-3  # of a cycle's range and period: wide enough for a loose rtol
 _OF_RANGE = 0.05  # of the range of a torus or a chaotic attractor, whose statistics are samples
@@ -189,13 +189,13 @@ def _same_attractor(model: Model, runs: Runs, cells: np.ndarray, leaders: np.nda
     doubt = 3 * np.add(*pair("lyapunov_error")) + 0.1 * np.abs(leading)
     same_means = both(Attractor.chaos) & ~(np.abs(own - leading) > doubt)
 
-    for name in model.states:
+    for index, name in enumerate(model.states):
         low, high = np.minimum(*pair(f"{name}_min")), np.maximum(*pair(f"{name}_max"))
         slack = _OF_SIZE * np.maximum(np.abs(low), np.abs(high))
         if name in model.positive:
             slack[np.add(*pair(f"{name}_extinct")) == 2] = np.inf
         else:
-            slack += _NOISE
+            slack += _OF_SPAN * np.maximum(*pair("__span"))[..., index]
         extremes = np.maximum(gap(f"{name}_min"), gap(f"{name}_max")) - slack
         means, span = gap(f"{name}_mean") - slack, high - low
         resting &= gap(f"{name}_final") <= slack

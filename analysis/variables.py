@@ -101,3 +101,11 @@ def orbit_variables(model: Model, analysis: Analysis) -> tuple[Variable, ...]:
             Variable(f"{name}_sliding_fraction", f"share of time that {name} slides"),
         ]
     return tuple(variables)
+
+
+def effort_variables(model: Model) -> tuple[Variable, ...]:
+    """What an orbit yields besides, for our own use. No name in a model can clash with theirs."""
+    states = (("state", len(model.states)),)
+    return Variable("__steps", "steps taken"), Variable(
+        "__span", "each state's range along the orbit", states
+    )

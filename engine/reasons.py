@@ -24,7 +24,7 @@ class Reason(IntEnum):
 
 ADVICE = {
     Reason.none: "",
-    Reason.horizon: "the orbit had not settled by t_max; raise t_max",
+    Reason.horizon: "the orbit had not settled by the end of its run; raise max_steps or t_max",
     Reason.step_budget: "the step budget ran out; raise max_steps",
     Reason.stiff: "the equations are stiff here and used up the step budget; raise max_steps or remove "
     "the fastest time scale",
@@ -40,8 +40,8 @@ ADVICE = {
     Reason.bad_start: "an initial value, hysteresis or forcing period is not finite, or is negative "
     "where it may not be",
     Reason.unstable: "the orbit sits on an unstable equilibrium or cycle; start a little away from it",
-    Reason.still_growing: "the orbit was still growing at t_max, too slowly to call unbounded; raise t_max",
-    Reason.exponent_in_doubt: "the largest exponent was not clear of its error bar by t_max; raise t_max",
+    Reason.still_growing: "the orbit was growing too slowly to call unbounded; raise max_steps or t_max",
+    Reason.exponent_in_doubt: "the largest exponent was not clear of its error bar; raise max_steps or t_max",
     Reason.aperiodic_forcing: "the equations depend on time with no known period; give forcing_period",
     Reason.escaped: "the orbit grows without bound",
 }

@@ -6,7 +6,7 @@ import math
 from typing import Annotated
 
 from filippov.analysis.orbits.spectrum import Spectrum, sort_by_size
-from filippov.engine.lanes import Floats, Struct, routine
+from filippov.engine.lanes import Floats, Struct, inline, routine
 from filippov.engine.limits import MAX_SURFACES
 from filippov.engine.numerics.linear import add_scaled, copy, dot, eigenvalues, largest, solve
 from filippov.engine.records.cell import Cell
@@ -20,6 +20,9 @@ _CONTRACTION = (
     0.5  # each step must be this much shorter than the last, as it is where the field is near linear
 )
 _SNAP = 1e-3  # a positive state that one step shrinks by this factor is tried at 0
+_CANCELLED = 1e-13  # and any state that it shrinks by this, which leaves only rounding
+_NEAR_ZERO = 1e-6  # share of its scale, below which a state is not resolved any further
+_BESIDE = 1e-30  # share of its scale at which a root's slope stands for that at 0
 _ON_SURFACE = 1e-9  # share of the states' sizes
 _NEUTRAL = 1e-10  # a real part under this share of the fastest rate is rounding
 _UNSEEN = 1e-7  # and so is one that makes fewer e-folds than this by the horizon
@@ -30,6 +33,7 @@ class RestPoint(Struct):
     """The caller sets ``x``, ``scale`` and ``horizon``. The other vectors are in units of ``scale``."""
 
     horizon: float  # the longest time that matters
+    is_singular: bool  # some slope is infinite, as that of a root at 0; `jacobian` has 0 in its place
     x: Vector
     scale: Vector
     f: Vector
@@ -49,11 +53,13 @@ def linearise_at(cell: Cell, point: RestPoint) -> None:
     work, n, scale = cell.work, cell.program.states, point.scale
     jacobian, normals = point.jacobian, point.spare
     linearise(cell, cell.t, point.x, point.f)
+    point.is_singular = False
     for i in range(n):
         point.f[i] /= scale[i]
         for j in range(n):
             entry = work.jacobian[i * n + j]
-            jacobian[i * n + j] = entry * scale[j] / scale[i] if entry != 0.0 else 0.0
+            jacobian[i * n + j] = entry * scale[j] / scale[i] if 0.0 < abs(entry) < math.inf else 0.0
+            point.is_singular |= not abs(entry) < math.inf
     decay = 2.0 * n * largest(jacobian, n * n) + 1.0 / point.horizon if cell.mode.sliding else 0.0
     for slot in range(cell.mode.sliding):
         normal = normals + slot * n
@@ -80,23 +86,28 @@ def step_towards_rest(cell: Cell, point: RestPoint, rate: float) -> float:
     for i in range(n):
         moved = x[i] + step[i] * point.scale[i]
         is_absent = x[i] == 0.0 and point.f[i] == 0.0
-        x[i] = 0.0 if cell.program.positive[i] and (moved < _SNAP * x[i] or is_absent) else moved
+        dies_out = cell.program.positive[i] and (moved < _SNAP * x[i] or is_absent)
+        x[i] = 0.0 if dies_out or abs(moved) < _CANCELLED * abs(x[i]) else moved
     hold_on_surfaces(cell, x)
     return largest(step, n)
 
 
 @routine
 def find_equilibrium(cell: Cell, point: RestPoint) -> bool:
-    """Newton's method from ``point.x``. It gives up unless it converges at once."""
+    """Newton's method from ``point.x``. It gives up unless it converges at once.
+
+    A state that ends far below its scale is refined further, as long as rounding allows.
+    """
     previous = math.inf
     for _ in range(_ITERATIONS):
-        size = step_towards_rest(cell, point, 0.0)
-        if size <= CONVERGED:
-            return True
-        if not size < _CONTRACTION * previous:
-            break
+        size, is_resolved = step_towards_rest(cell, point, 0.0), True
+        for i in range(cell.program.states):
+            own = min(1.0, max(abs(point.x[i]) / point.scale[i], _NEAR_ZERO))
+            is_resolved &= abs(point.step[i]) <= CONVERGED * own
+        if is_resolved or not size < _CONTRACTION * previous:
+            return size <= CONVERGED
         previous = size
-    return False
+    return previous <= CONVERGED
 
 
 @routine
@@ -128,12 +139,31 @@ def is_admissible(cell: Cell, point: RestPoint) -> bool:
     return clearance(cell, point, point.x, cell.work.f) >= -1.0
 
 
+@inline
+def _take_slopes_beside(cell: Cell, point: RestPoint) -> None:
+    """Put great slopes in place of the infinite ones. They matter only if they are part of a feedback."""
+    n, work = cell.program.states, cell.work
+    copy(work.jacobian, point.spare, n * n)
+    for i in range(n):
+        work.y[i] = point.x[i] if point.x[i] != 0.0 else _BESIDE * point.scale[i]
+    linearise(cell, cell.t, work.y, work.f)
+    for i in range(n):
+        for j in range(n):
+            beside = work.jacobian[i * n + j] * point.scale[j] / point.scale[i]
+            point.spare[i * n + j] = (
+                point.jacobian[i * n + j] if abs(point.spare[i * n + j]) < math.inf else beside
+            )
+
+
 @routine
 def find_eigenvalues(cell: Cell, point: RestPoint, out: Spectrum) -> float:
     """Directions across sliding surfaces get -inf. Returns the fastest rate of the others."""
     n, fastest = cell.program.states, 0.0
     linearise_at(cell, point)
-    copy(point.jacobian, point.spare, n * n)
+    if point.is_singular:
+        _take_slopes_beside(cell, point)
+    else:
+        copy(point.jacobian, point.spare, n * n)
     eigenvalues(cell, point.spare, n, out.exponents, out.angles)
     if not largest(out.exponents, n) < math.inf:
         out.exponents[0] = math.nan

@@ -43,7 +43,7 @@ class Checkpoint(Struct):
 @inline
 def size_of(cell: Cell, i: int) -> float:
     """What the error of a state is relative to."""
-    return abs(cell.y[i]) + (0.0 if cell.program.positive[i] else cell.program.floor)
+    return abs(cell.y[i]) + cell.floor[i]
 
 
 @inline

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.orbits.lyapunov import add_sample, fit_rates, start_batches
+from filippov.analysis.orbits.poincare import has_line_section
 from filippov.analysis.orbits.statistics import count_stays, start_statistics
 from filippov.analysis.orbits.tangent_basis import flatten_basis, maintain_basis, start_basis
-from filippov.analysis.orbits.trajectory import has_event, pass_event, save
+from filippov.analysis.orbits.trajectory import Trajectory, has_event, pass_event, save
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.exponent_evidence import (
     FOLDS,
+    SHEAR,
     diagnose,
     first_batch,
     is_settling,
@@ -28,14 +30,22 @@ from filippov.analysis.verdict.report import (
 )
 from filippov.analysis.verdict.returns import has_recurrence, lay_section, pass_phase, return_distance
 from filippov.engine.lanes import inline, routine
+from filippov.engine.numerics.linear import largest
 from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import Fired
 from filippov.engine.switching.events import is_arrival
+from filippov.engine.switching.sliding import hold_on_surfaces, linearise
 
 _FEWEST_BATCHES = 10
-_TOL_SHARE, _FINEST_TOL, _ROUGHEST_TOL = 0.1, 1e-9, 1e-4  # of the tangent vectors, from lyapunov_tol
+_TOL_SHARE, _FINEST_TOL, _ROUGHEST_TOL = (
+    0.1,
+    1e-9,
+    1e-4,
+)  # of the tangent vectors; the share is of lyapunov_tol
+_GOLDEN = 0.6180339887498949
 _FADED = 40.0  # e-folds by which a state must fall steadily to count as extinct
 _NEGLIGIBLE = 1e-15  # and its share of its greatest value by then
 _STEADY = 0.1  # e-folds over the run by which a state may drift
@@ -47,7 +57,7 @@ _RECURS = 0.1  # share of the statistics' time, after which the closest return m
 _EXACT = 30.0  # times the tolerance: the distance of an exact return
 _EVEN, _REPEATS = 1e-3, 3  # this many lags between such returns, equal to this share, show a cycle
 _MOVES = 1e-6  # share of a state's span
-_UNDAMPED = 1e-2  # share of lyapunov_tol within which the exponents sum to 0 if volume is conserved
+_UNDAMPED = 0.5  # e-folds over the run, beyond the error bars, by which a conserved volume may seem to change
 
 
 @inline
@@ -69,7 +79,9 @@ def _end_statistics(run: Run) -> None:
 def start_averaging(run: Run) -> None:
     orbit, cell = run.orbit, run.orbit.cell
     _end_statistics(run)
-    cell.tangent.tol = min(_ROUGHEST_TOL, max(_TOL_SHARE * run.lyapunov_tol, _FINEST_TOL))
+    wanted = _TOL_SHARE * run.settings.lyapunov_tol * cell.t / cell.steps  # over a step of mean length
+    cell.tangent.tol = min(_ROUGHEST_TOL, max(wanted, _FINEST_TOL)) if wanted > 0.0 else _ROUGHEST_TOL
+    run.averaging.offset_due = True
     run.averaging.extinct, run.averaging.statistics_end = _count_extinct(cell), 0
     start_basis(cell, orbit.basis, orbit.scale, False)
     flatten_basis(cell, orbit.basis, orbit.scale)
@@ -92,17 +104,28 @@ def _start_statistics(run: Run) -> None:
         lay_section(orbit, run.returns, _RETURN_RADIUS, run.t_max)
 
 
+@inline
+def _error_of_largest(run: Run, kind: Attractor) -> float:
+    """On a torus, shear makes a true 0 look like log(t)/t, which is a bias that batches do not show."""
+    rates, leader, largest_rate = run.work.rates, leading_vector(run), -math.inf
+    for j in range(run.orbit.cell.program.states):
+        largest_rate = max(largest_rate, rates.slope[j])
+    is_zero = kind == Attractor.quasiperiodic and abs(largest_rate) * rates.elapsed <= SHEAR
+    return (rates.error[leader] if leader >= 0 else 0.0) + (abs(largest_rate) if is_zero else 0.0)
+
+
 @routine
 def _accept(run: Run, lane: Block, kind: Attractor) -> Finding:
     cell, rates, seen = run.orbit.cell, run.work.rates, lane.statistics
-    total, error, moves, leader = 0.0, 0.0, False, leading_vector(run)
+    total, error, moves = 0.0, 0.0, False
     for j in range(cell.program.states):
         total, error = total + rates.slope[j], error + rates.error[j]
         moves |= seen.greatest[j] - seen.least[j] > _MOVES * span_of(run.ranges, j)
-    if total > -error - run.lyapunov_tol * _UNDAMPED and not run.careful:
+    keeps_volume = abs(total) <= error + _UNDAMPED / rates.elapsed
+    if keeps_volume and not (run.careful or has_line_section(cell)):
         return Finding.conserved_quantity
     count_stays(cell, run.orbit.stays)
-    report_exponents(run, rates.slope, rates.error[leader] if leader >= 0 else 0.0)
+    report_exponents(run, rates.slope, _error_of_largest(run, kind))
     report_statistics(run, lane, False)
     if moves:
         return report_verdict(run, kind, Reason.none)
@@ -187,6 +210,23 @@ def _watch_returns(run: Run) -> bool:
     return averaging.repeats >= _REPEATS
 
 
+@inline
+def _offset_orbit(orbit: Trajectory) -> None:
+    """Move the orbit by its tolerance, in no special direction. Only an attractor keeps it for all that.
+
+    A symmetric start, or rounding, can otherwise hold it for good on a set that repels.
+    """
+    cell = orbit.cell
+    linearise(cell, cell.t, cell.y, cell.f)
+    n = cell.program.states
+    for i in range(n):
+        turn = _GOLDEN * (i + 1) * (i + 2 + cell.steps)
+        size = min(cell.y[i], orbit.scale[i]) if cell.program.positive[i] else orbit.scale[i]
+        if largest(cell.work.jacobian + i * n, n) != 0.0:  # a clock, a counter or a set value stays as it is
+            cell.y[i] += (turn - math.floor(turn) - 0.5) * cell.rtol * size
+    hold_on_surfaces(cell, cell.y)
+
+
 @routine
 def visit_averaging(run: Run, lane: Block) -> Finding:
     orbit, cell, basis, batches = run.orbit, run.orbit.cell, run.orbit.basis, run.averaging.batches
@@ -202,11 +242,17 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
     if at_horizon:
         cell.tangent.distortion_left = 0.0
     maintain_basis(cell, basis, orbit.scale)
+    if run.averaging.offset_due and cell.t > cell.event.t and cell.event.fired == Fired.nothing:
+        run.averaging.offset_due = False
+        _offset_orbit(orbit)
+    if run.averaging.offset_due:
+        cell.next_visit = cell.steps + 1
     if basis.steps < cell.steps:
         return Finding.nothing
     if not at_horizon and (not basis.is_sound or _count_extinct(cell) != run.averaging.extinct):
         return Finding.inconclusive
     ends_batch = add_sample(cell, basis.growth, batches) or at_horizon
+    run.averaging.offset_due |= ends_batch
     finding = (
         _judge(run, lane)
         if ends_batch and batches.count >= _FEWEST_BATCHES and basis.is_sound

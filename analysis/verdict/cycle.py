@@ -20,7 +20,7 @@ from filippov.analysis.verdict.cycle_evidence import NONLINEARITY, is_approached
 from filippov.analysis.verdict.focus import close_in_on_focus
 from filippov.analysis.verdict.laps import FINEST_TANGENT_TOL, LATE, accept_cycle, next_lap
 from filippov.analysis.verdict.nearby import is_stuck, note_nearby
-from filippov.analysis.verdict.ranges import lap_share
+from filippov.analysis.verdict.ranges import hides_motion, lap_share
 from filippov.analysis.verdict.records import Finding, Run, Shot
 from filippov.analysis.verdict.report import report_ending, report_undecided
 from filippov.engine.lanes import inline, routine
@@ -124,7 +124,7 @@ def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
         if stride > (_LONGEST_STRIDE_ON_A_LINE if has_line_section(cell) else _LONGEST_STRIDE):
             return Finding.inconclusive
     if excess <= 1.0 and cell.statistics.active and cell.rtol <= _NEAR_TOLERANCE * wanted_rtol:
-        if _may_have_missed_events(run):
+        if _may_have_missed_events(run) or hides_motion(cell, run.ranges, x, step):
             return Finding.inconclusive
         run.nearby.has_rival = True
         if not is_approached(run, newton.multipliers):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from filippov.analysis.orbits.equilibrium import (
     CONVERGED,
     RestPoint,
@@ -12,6 +14,7 @@ from filippov.analysis.orbits.equilibrium import (
     step_towards_rest,
 )
 from filippov.analysis.orbits.linear_approach import follow_approach
+from filippov.analysis.orbits.scales import fill_missing_scales
 from filippov.analysis.variables import EquilibriumType
 from filippov.analysis.verdict.nearby import is_stuck, note_nearby
 from filippov.analysis.verdict.ranges import span_of
@@ -23,15 +26,26 @@ from filippov.analysis.verdict.report import (
     report_rest,
     report_undecided,
 )
-from filippov.engine.lanes import routine
-from filippov.engine.numerics.linear import copy
+from filippov.engine.lanes import inline, routine
+from filippov.engine.numerics.linear import copy, fastest_rate
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
+from filippov.engine.switching.sliding import linearise
 
 _ARRIVED = 1e-5  # share of the orbit's whole span; what is then left is linear to 1e-10
+_TIME_SCALES = 1e6  # for which an orbit must stay put; over more, the rounding of its field would move it
 _ROUNDING = 1e-13  # share of a state
 _TURNS = 1e-7  # an imaginary part under this share of the real one is a double root that rounding has split
 _VANISHING = 1e-250  # a positive state this small has no size of its own to be measured by
+
+
+@inline
+def _horizon(cell: Cell, t_max: float) -> float:
+    if t_max < math.inf:
+        return t_max
+    linearise(cell, cell.t, cell.y, cell.work.f)
+    rate = fastest_rate(cell.work.jacobian, cell.program.states)
+    return _TIME_SCALES * (1.0 / rate if rate > 0.0 else cell.t)
 
 
 @routine
@@ -66,11 +80,12 @@ def _accept(run: Run, straddles: bool) -> Finding:
 def try_equilibrium(run: Run, is_still: bool) -> Finding:
     """``is_still`` says that the orbit has hardly moved for a whole window."""
     cell, point, spectrum = run.orbit.cell, run.work.point, run.work.eigenvalues
-    point.horizon = run.t_max
+    point.horizon = _horizon(cell, run.settings.t_max)
     for i in range(cell.program.states):
         point.x[i], size = cell.y[i], abs(cell.y[i])
         size = size if cell.program.positive[i] and size > _VANISHING else max(size, span_of(run.ranges, i))
-        point.scale[i] = size if size > 0.0 else 1.0
+        point.scale[i] = size
+    fill_missing_scales(cell, point.scale)
     if find_equilibrium(cell, point) and is_admissible(cell, point):
         fastest = find_eigenvalues(cell, point, spectrum)
         if spectrum.exponents[0] < 0.0:

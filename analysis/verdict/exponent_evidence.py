@@ -13,9 +13,11 @@ from filippov.engine.lanes import inline, routine
 FOLDS = 300.0  # e-folds of divergence that chaos must show, so that most transients have ended
 _FOLDS_BESIDE_A_RIVAL = 1e4
 _FOLDS_AT_THE_HORIZON = 30.0
+_ESCAPE_FOLDS = 30.0  # in which an offset of the tolerance's size takes an orbit off a set that repels
+_RELATIVE_ERROR = 0.09
 _LATE = 0.75  # share of the time or the steps, after which the horizon is near
 _BUDGET_SHARE = 5  # of max_steps, after which a clear sign will do without the accuracy sought
-_SHEAR = 15.0  # e-folds that growth in proportion to time can reach on a torus
+SHEAR = 15.0  # e-folds that growth in proportion to time can reach on a torus
 _TORUS_STEPS = 30_000
 _TRANSIENT = 8  # one batch in this many, at the start, is left out
 _RECENT = 5  # one batch in this many, at the end, shows whether the divergence still holds
@@ -52,7 +54,7 @@ def _volume_is_kept(run: Run) -> bool:
     """Whether the exponents that are near 0 sum to 0, sharply. Shear alone moves them in pairs."""
     rates, batches, n = run.work.rates, run.averaging.batches, run.orbit.cell.program.states
     for j in range(n):
-        rates.weights[j] = j >= run.orbit.basis.first and abs(rates.slope[j]) * rates.elapsed <= _SHEAR
+        rates.weights[j] = j >= run.orbit.basis.first and abs(rates.slope[j]) * rates.elapsed <= SHEAR
     rate, error = fit_rate(batches, rates.weights, n, first_batch(batches))
     return (
         error * rates.elapsed <= _SHARP and abs(rate) * rates.elapsed <= error * rates.elapsed + _VOLUME_DRIFT
@@ -62,7 +64,30 @@ def _volume_is_kept(run: Run) -> bool:
 @inline
 def _is_late(run: Run) -> bool:
     cell, t_start = run.orbit.cell, run.averaging.batches.t_start
-    return cell.t - t_start >= _LATE * (run.t_max - t_start) or cell.steps >= _LATE * cell.program.max_steps
+    return cell.t - t_start >= _LATE * (run.t_max - t_start) or cell.steps >= _LATE * run.last_step
+
+
+@inline
+def _is_accurate(run: Run, leading: float, leniency: float) -> bool:
+    """By default each exponent is sought to a share of itself, or of the leading one if that is greater."""
+    rates, tol, is_accurate = run.work.rates, run.settings.lyapunov_tol, True
+    if tol == 0.0 and leading * rates.elapsed <= SHEAR:
+        return True  # the length of a run on a torus is counted in steps
+    for j in range(run.orbit.cell.program.states):
+        allowed = tol if tol > 0.0 else _RELATIVE_ERROR * max(leading, abs(rates.slope[j]))
+        is_accurate &= rates.error[j] <= leniency * allowed
+    return is_accurate
+
+
+@inline
+def _has_left_unstable_sets(run: Run) -> bool:
+    """Whether the orbit's offsets have had time to grow along every direction that is clearly unstable."""
+    rates, has_left = run.work.rates, True
+    for j in range(run.orbit.basis.first, run.orbit.cell.program.states - run.averaging.extinct):
+        has_left &= not 2.0 * rates.error[j] < rates.slope[j] < _ESCAPE_FOLDS / rates.elapsed or (
+            rates.slope[j] * rates.elapsed < 1.0
+        )
+    return has_left
 
 
 @routine
@@ -71,19 +96,20 @@ def diagnose(run: Run, leniency: float) -> Attractor:
     cell, rates, batches = run.orbit.cell, run.work.rates, run.averaging.batches
     leader, elapsed, is_late = leading_vector(run), rates.elapsed, _is_late(run)
     rate, error = (rates.slope[leader], rates.error[leader]) if leader >= 0 else (-math.inf, 0.0)
-    steps, worst = cell.steps - batches.steps_start, 0.0
-    for j in range(cell.program.states):
-        worst = max(worst, rates.error[j])
-    is_accurate = worst <= leniency * run.lyapunov_tol or steps * _BUDGET_SHARE >= cell.program.max_steps
-    if not (is_accurate or is_late):
+    steps = cell.steps - batches.steps_start
+    if not (is_late or _is_accurate(run, rate, leniency) or steps * _BUDGET_SHARE >= cell.program.max_steps):
         return Attractor.undecided
     folds = _FOLDS_AT_THE_HORIZON if is_late else _FOLDS_BESIDE_A_RIVAL if run.nearby.has_rival else FOLDS
     if rate > error and rate * elapsed * leniency**2 >= folds:
         still_holds = _recent_rate(batches, leader, _RECENT, rates) > _STILL_HOLDS * rate
-        return Attractor.chaos if still_holds else Attractor.undecided
-    if rate * elapsed > _SHEAR or (steps < _TORUS_STEPS and not is_late):
+        return (
+            Attractor.chaos
+            if still_holds and (is_late or _has_left_unstable_sets(run))
+            else Attractor.undecided
+        )
+    if rate * elapsed > SHEAR or (steps < _TORUS_STEPS and not is_late):
         return Attractor.undecided
-    if rate * elapsed >= -_SHEAR:
+    if rate * elapsed >= -SHEAR:
         is_torus = _volume_is_kept(run)
     else:
         is_torus = rate < -error and not has_recurrence(cell)
@@ -97,8 +123,8 @@ def is_settling(run: Run) -> bool:
     if leader < 0:
         return True
     rate, error, elapsed = rates.slope[leader], rates.error[leader], rates.elapsed
-    if rate < -error and (rate * elapsed < -_SHEAR or not _volume_is_kept(run)):
+    if rate < -error and (rate * elapsed < -SHEAR or not _volume_is_kept(run)):
         return True
-    if _recent_rate(batches, leader, _RECENT, rates) * elapsed < -_RECENT * _SHEAR:
+    if _recent_rate(batches, leader, _RECENT, rates) * elapsed < -_RECENT * SHEAR:
         return True
-    return rate * elapsed > _SHEAR and _recent_rate(batches, leader, 2, rates) <= 0.0
+    return rate * elapsed > SHEAR and _recent_rate(batches, leader, 2, rates) <= 0.0

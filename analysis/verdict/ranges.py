@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
+import math
+
+from filippov.analysis.orbits.scales import fill_missing_scales
 from filippov.analysis.orbits.trajectory import FINEST_RTOL, Trajectory, size_of
 from filippov.analysis.verdict.records import Ranges
-from filippov.engine.lanes import inline, routine
-from filippov.engine.records.codes import TINY_SCALE
+from filippov.engine.lanes import Floats, inline, routine
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import EPSILON, FLOOR_SHARE, TINY_SCALE
 
 _NOISE = 1e4  # times the tolerance: the least range that a state is credited with
 _FINEST_SHARE = 1e-5  # of the search tolerance, for an orbit that is tiny beside its own position
+_RATE_ROUNDING = 10.0 * EPSILON  # what the rounding of a rate adds up to, in steps' worth
+_FINEST_RESOLVED = 1e-9  # at a finer tolerance the floor would hide motion that rounding does not
+_ABOVE_NOISE = 1e-6  # share of the floor that rounding sets: a state under this is rounding itself
+_HIDDEN = 1e-2  # share of its floor, under which a state's cycle has too few digits
+_DEAD = 1e-2  # share of its size on the lap, under which a state is 0 on the cycle
 _WIDE = 10.0  # an orbit whose range is more than 1/_WIDE of its position needs no finer steps
 
 
@@ -23,11 +32,27 @@ def span_of(ranges: Ranges, i: int) -> float:
     return ranges.greatest[i] - ranges.least[i]
 
 
+@inline
+def _take_floors(cell: Cell, ranges: Ranges) -> None:
+    """What stands in for atol: a share of the state's recent size, or what rounding leaves of its rate."""
+    program, rounding = cell.program, cell.work.trial
+    program.rounding(cell.t, cell.y, cell.p, cell.mode.side, rounding)
+    for i in range(program.states):
+        size = max(abs(cell.low[i]), abs(cell.high[i]))
+        ranges.peak[i] = ranges.peak[i] if size < ranges.size[i] or size == 0.0 else size
+        ranges.size[i] = size
+        if not (program.positive[i] or program.has_atol):
+            noise = _RATE_ROUNDING * rounding[i] * min(cell.h, cell.t) / max(program.rtol, _FINEST_RESOLVED)
+            ranges.noise[i] = noise if noise < math.inf else 0.0
+            cell.floor[i] = max(FLOOR_SHARE * ranges.peak[i], ranges.noise[i])
+
+
 @routine
 def take_ranges(orbit: Trajectory, ranges: Ranges) -> None:
     """Make the range of each state, since ``clear_ranges``, its scale. Small orbits get finer steps."""
     cell, n = orbit.cell, orbit.cell.program.states
     ranges.extent = 0.0
+    _take_floors(cell, ranges)
     for i in range(n):
         ranges.least[i] = min(ranges.least[i], cell.low[i])
         ranges.greatest[i] = max(ranges.greatest[i], cell.high[i])
@@ -38,4 +63,22 @@ def take_ranges(orbit: Trajectory, ranges: Ranges) -> None:
     cell.rtol = max(ranges.rtol * share, min(FINEST_RTOL, cell.program.rtol))
     for i in range(n):
         scale = max(cell.high[i] - cell.low[i], _NOISE * cell.rtol * size_of(cell, i))
-        orbit.scale[i] = scale if scale > TINY_SCALE else 1.0
+        orbit.scale[i] = scale if scale > TINY_SCALE else span_of(ranges, i)
+    fill_missing_scales(cell, orbit.scale)
+
+
+@routine
+def hides_motion(cell: Cell, ranges: Ranges, x: Floats, step: Floats) -> bool:
+    """Whether a lap from ``x`` was judged on the old scale of a state that has shrunk, but not died away.
+
+    ``step`` leads to the cycle, where such a state would be 0. Its old size is then forgotten.
+    """
+    hides = False
+    for i in range(0 if cell.program.has_atol else cell.program.states):
+        size = max(abs(cell.low[i]), abs(cell.high[i]))
+        is_hidden = (
+            not cell.program.positive[i] and _ABOVE_NOISE * ranges.noise[i] < size < _HIDDEN * cell.floor[i]
+        )
+        if is_hidden and abs(x[i] + step[i]) > _DEAD * size:
+            ranges.peak[i], hides = size, True
+    return hides

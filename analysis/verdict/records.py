@@ -39,6 +39,12 @@ class Finding(IntEnum):
     conserved_quantity = 8
 
 
+class Settings(Struct):
+    integrates: bool  # measure = "final"
+    t_max: float  # infinite if not given
+    lyapunov_tol: float  # 0 if not given
+
+
 class Workspace(Struct):
     """Inputs and outputs of the mathematics. A thread's cells share it, so nothing outlasts a visit."""
 
@@ -54,6 +60,9 @@ class Ranges(Struct):
     extent: float  # the last window's range as a share of the state, in the state where that is greatest
     least: Vector  # over the whole orbit
     greatest: Vector
+    noise: Vector  # the floor that rounding alone sets
+    size: Vector  # each state's greatest in the last window
+    peak: Vector  # and since it last grew, so that a state that dies away keeps its scale
 
 
 class Returns(Struct):
@@ -109,6 +118,7 @@ class Shot(Struct):
 
 class Averaging(Struct):
     statistics_end: int
+    offset_due: bool
     extinct: int  # positive states that are exactly 0; their tangent vectors come last
     closest: float  # return while statistics are gathered
     t_closest: float
@@ -123,9 +133,10 @@ class Run(Struct):
 
     work: Workspace
     row: Floats  # of the results
-    integrates: bool  # measure = "final"
+    settings: Settings
     t_max: float
-    lyapunov_tol: float
+    last_step: int  # at which the horizon is reached, whatever the time
+    steps_before: int  # it started again
     phase: Phase
     careful: bool  # the verdict depends on a conserved quantity, so the transient must be accurate
     search: Annotated[Search, 1]

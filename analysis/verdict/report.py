@@ -20,6 +20,7 @@ VERDICT, REASON, EQUILIBRIUM_TYPE, PERIOD, EXPONENTS = range(5)
 MIN, MAX, MEAN, FINAL, PEAKS, MAXIMA = range(6)
 TIME, OFF_TIME, FRACTION, SLIDING_FRACTION, _PER_SWITCH = range(5)
 _FINAL_STATES = 2
+EFFORT = 1  # numbers before the spans, which end the row
 
 GROWING_WINDOWS = 3  # in a row, beyond which an orbit counts as still growing
 _STIFF_WINDOWS = 3  # in a row, from which it counts as stiff
@@ -194,3 +195,12 @@ def report_final(run: Run) -> Finding:
         run.row[VERDICT] = Status.done
         copy(cell.y, run.row + _FINAL_STATES, cell.program.states)
     return Finding.verdict
+
+
+@routine
+def report_effort(run: Run, out: Floats) -> None:
+    """What no result stores: the steps that the cell took, and the span of each state along its orbit."""
+    cell = run.orbit.cell
+    out[0] = run.steps_before + cell.steps
+    for i in range(0 if run.settings.integrates else cell.program.states):
+        out[EFFORT + i] = run.ranges.greatest[i] - run.ranges.least[i]

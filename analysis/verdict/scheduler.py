@@ -9,7 +9,8 @@ from __future__ import annotations
 from typing import Annotated
 
 from filippov.analysis.stop_flag import ABORT, RUN
-from filippov.analysis.verdict.records import Finding, Run, Workspace
+from filippov.analysis.verdict.records import Finding, Run, Settings, Workspace
+from filippov.analysis.verdict.report import EFFORT, report_effort
 from filippov.analysis.verdict.state_machine import start_run, visit
 from filippov.engine.lanes import (
     Array,
@@ -39,9 +40,7 @@ class Scheduler(Struct):
 
     blocks: Annotated[Array[Block], _KINDS]
     program: Program
-    integrates: bool
-    t_max: float
-    lyapunov_tol: float
+    settings: Settings
     stop: Ints
     count: int
     started: int
@@ -95,11 +94,7 @@ def _start_cell(scheduler: Scheduler) -> None:
     index, program = scheduler.free[scheduler.free_count - 1], scheduler.program
     run = scheduler.runs[index]
     cell, parameters = run.orbit.cell, program.parameters
-    run.integrates, run.t_max, run.lyapunov_tol = (
-        scheduler.integrates,
-        scheduler.t_max,
-        scheduler.lyapunov_tol,
-    )
+    run.settings, run.steps_before = scheduler.settings, 0
     run.work, run.careful, cell.program, cell.work = scheduler.workspace, False, program, scheduler.work
     run.row = scheduler.results + scheduler.started * scheduler.row_length
     copy(scheduler.inputs, cell.p, parameters)
@@ -149,6 +144,7 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
         scheduler.occupied[kind] &= ~(1 << place)
         scheduler.load[kind] -= 1
         if is_done:
+            report_effort(run, run.row + (scheduler.row_length - EFFORT - scheduler.program.states))
             scheduler.free[scheduler.free_count] = occupants[place]
             scheduler.free_count += 1
         else:

@@ -5,6 +5,8 @@ A visit to a cell gives a finding. No other file changes ``run.phase``.
 
 from __future__ import annotations
 
+import math
+
 from filippov.analysis.orbits.trajectory import has_event
 from filippov.analysis.verdict.chaos_and_tori import start_averaging, visit_averaging
 from filippov.analysis.verdict.cycle import start_shot, visit_shot
@@ -20,16 +22,23 @@ from filippov.engine.records.block import Block
 from filippov.engine.records.codes import ForcingKind
 from filippov.engine.switching.events import fire
 
-_PAST_ONSET = 1e-9  # the wait ends a little past the last one-off switch, so that this has fired
+_PAST_ONSET = 1e-9  # share of its time and of the first step: the wait ends once the last switch has fired
+_END_OF_TIME = 1e200  # far beyond any model's units, and a step of it times a rate is still finite
+# With no t_max and no lyapunov_tol, a run ends after this many steps, or one in this many of max_steps.
+_HORIZON_STEPS, _HORIZON_SHARE = 1_000_000, 5
 
 
 @routine
 def start_run(run: Run) -> Finding:
     """Start the orbit, given its inputs."""
-    cell = run.orbit.cell
+    cell, settings = run.orbit.cell, run.settings
     start_orbit(cell, 0.0)
+    is_default = settings.t_max == math.inf and settings.lyapunov_tol == 0.0
+    run.t_max = settings.t_max if settings.t_max < math.inf else _END_OF_TIME
+    budget = cell.program.max_steps
+    run.last_step = min(budget, max(_HORIZON_STEPS, budget // _HORIZON_SHARE)) if is_default else budget
     cell.event.graze, t_onset = 0.0, cell.forcing.t_onset
-    if run.integrates:
+    if settings.integrates:
         run.phase, cell.t_stop = Phase.integration, run.t_max
         return report_final(run) if cell.reason or run.t_max == 0.0 else Finding.nothing
     if cell.reason:
@@ -41,7 +50,7 @@ def start_run(run: Run) -> Finding:
     run.phase = Phase.search
     start_search(run)
     if t_onset >= 0.0:
-        run.phase, cell.t_stop = Phase.waiting, min(t_onset * (1.0 + _PAST_ONSET) + _PAST_ONSET, run.t_max)
+        run.phase, cell.t_stop = Phase.waiting, min(t_onset + _PAST_ONSET * (t_onset + cell.h), run.t_max)
         cell.rtol, cell.next_visit = cell.program.rtol, cell.program.max_steps
     return Finding.nothing
 
@@ -69,7 +78,7 @@ def _transition(run: Run, finding: Finding) -> Finding:
         following = resume_search(run)
         run.phase = Phase.search
     elif finding == Finding.conserved_quantity:  # any phase: nothing damps the transient's errors
-        run.careful = True
+        run.careful, run.steps_before = True, run.orbit.cell.steps
         following = start_run(run)
     return following
 
@@ -86,9 +95,22 @@ def _visit_plain_steps(run: Run) -> Finding:
     return report_ending(run) if has_ended(cell) else Finding.onset_passed
 
 
+@inline
+def _is_out_of_steps(run: Run) -> bool:
+    """Steps that stability keeps short say nothing of how long the orbit has had to settle."""
+    cell, is_true_orbit = run.orbit.cell, run.phase in (Phase.search, Phase.averaging)
+    return (
+        is_true_orbit
+        and run.last_step <= cell.steps < cell.program.max_steps
+        and run.search.stiff_windows == 0
+    )
+
+
 @routine
 def visit(run: Run, lane: Block) -> bool:
     """Attend to a cell that its lane has handed back. Returns whether it has its verdict."""
+    if _is_out_of_steps(run):
+        run.t_max = run.orbit.cell.t
     if run.phase == Phase.search:
         finding = visit_search(run)
     elif run.phase == Phase.shooting:

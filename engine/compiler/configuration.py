@@ -37,6 +37,7 @@ def model_traits(facts: Facts) -> dict[str, Any]:
     return dataclasses.asdict(facts) | {
         "guards": facts.surfaces + facts.can_slide,
         "may_be_reduced": facts.smooth or facts.states == 2,
+        "any_rounded": any(facts.rounded),
         "few_states": few_states,
         "small": few_states and facts.field_cost <= _MOST_UNROLLED_OPERATIONS,
     }
@@ -59,5 +60,5 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     program.dgeev = lapack_address("dgeev")
     program.curved = not facts.planes
     program.fixed_step, program.max_steps = METHODS[solver.method].fixed_step, solver.max_steps
-    atol = 1e-12 if solver.atol is None else solver.atol
+    program.has_atol, atol = solver.atol is not None, solver.atol or 0.0
     program.rtol, program.floor, program.dt = solver.rtol, atol / solver.rtol, solver.dt or math.inf

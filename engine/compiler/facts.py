@@ -24,5 +24,7 @@ class Facts:
     planes: bool  # every level is affine in time and the states
     nested: bool
     has_roots: bool  # the Jacobian can be infinite where the field is not
+    rounded: list[int]  # for each state, whether the rounding of its rate can outweigh its own
+    has_timed_terms: bool  # some function of time or of a clock limits the step
     field_cost: int  # operations
     event_names: list[str]  # of the switches, then of the surfaces

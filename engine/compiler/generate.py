@@ -13,6 +13,8 @@ import sympy as sp
 
 from filippov.engine.compiler.arithmetic import PRODUCT, Graph, Operation
 from filippov.engine.compiler.facts import Facts
+from filippov.engine.compiler.rounding import rounding_bounds
+from filippov.engine.compiler.variation import find_clocks, variation
 from filippov.engine.compiler.writer import Writer
 from filippov.engine.model import Model
 from filippov.engine.model.algebra import can_be_undefined
@@ -49,6 +51,7 @@ def _flags(surface: Surface, system: System) -> int:
         | SurfaceFlag.continuous * (surface.continuous or timed)
         | SurfaceFlag.jumps * (surface.jump is not None)
         | SurfaceFlag.timed * timed
+        | SurfaceFlag.at_start * surface.at_start
     )
 
 
@@ -81,7 +84,8 @@ def generate(model: Model) -> tuple[str, Facts]:
     variables = {
         symbol: f"{name}[{i}]" for name, symbols in arrays.items() for i, symbol in enumerate(symbols)
     }
-    graph = Graph(variables | {system.time: "t", selector: "surface"}, system.parameters)
+    step = sp.Symbol("step")
+    graph = Graph(variables | {system.time: "t", selector: "surface", step: "step"}, system.parameters)
     writer = Writer(len(system.parameters))
 
     def gradient(expression: sp.Expr) -> list[sp.Expr]:
@@ -110,6 +114,14 @@ def generate(model: Model) -> tuple[str, Facts]:
     writer.function("bend", f"{_POINT}, surface: float, f: Floats", _by_surface(graph, selector, bends))
     writer.function("jump", f"{_POINT}, surface: float", _by_surface(graph, selector, jumps))
 
+    zero, unforced = graph.number(0.0), _is_unforced(graph, system)
+    roundings = rounding_bounds(graph, system)
+    writer.function("rounding", _POINT, [bound or zero for bound in roundings])
+    sweep = variation(graph, system, step, velocity)
+    if sweep and not find_clocks(system):
+        sweep = graph.apply("where({} > 0.0, 0.0, {})", unforced, sweep)
+    writer.function("variation", f"{_POINT}, step: float, f: Floats", [sweep or zero])
+
     last_onset = graph.number(float("-inf"))
     for onset in map(graph.of, forcing.onsets):
         last_onset = graph.apply("where(({0} > {1}) & ({0} < inf), {0}, {1})", onset, last_onset)
@@ -118,7 +130,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         *(graph.number(float(surface.initially)) for surface in surfaces),
         graph.apply("abs({})", graph.of(forcing.period)),
         last_onset,
-        _is_unforced(graph, system),
+        unforced,
         *map(graph.of, forcing.frequencies),
     ]
     writer.function("prepare", "p: Floats", setup)
@@ -144,6 +156,8 @@ def generate(model: Model) -> tuple[str, Facts]:
         planes=not any(entry.has(*states, system.time) for normal in normals.values() for entry in normal),
         nested=any(surface.level.has(*system.sides) for surface in surfaces),
         has_roots=any(map(can_be_undefined, system.field)),
+        rounded=[int(bound is not None) for bound in roundings],
+        has_timed_terms=sweep is not None,
         field_cost=cost,
         event_names=[*(name for name, _ in system.switches), *(surface.name for surface in surfaces)],
     )

@@ -51,6 +51,15 @@ def _swap(a: Floats, i: int, j: int) -> None:
     a[i], a[j] = a[j], a[i]
 
 
+@inline
+def equilibrate(a: Floats, b: Floats, n: int, columns: int) -> None:
+    """Scale each equation of ``a x = b`` by its largest coefficient, so that their units do not matter."""
+    for i in range(n):
+        size = largest(a + i * n, n)
+        for j in range(n + columns if size > 0.0 else 0):
+            (a + i * n if j < n else b + (i * columns - n))[j] /= size
+
+
 @routine
 def solve(a: Floats, b: Floats, n: int, columns: int, order: Ints) -> float:
     """Overwrite ``b`` (n by columns) with the solution of ``a x = b``, and spoil ``a``.
@@ -130,3 +139,16 @@ def multiply(a: Floats, b: Floats, out: Floats, n: int, columns: int) -> None:
             for k in range(n):
                 total += a[i * n + k] * b[k * columns + j]
             out[i * columns + j] = total
+
+
+@inline
+def fastest_rate(jacobian: Floats, n: int) -> float:
+    """About the size of the largest eigenvalue, whatever the states' units. Only finite entries count."""
+    square = 0.0
+    for i in range(n):
+        total = 0.0
+        for j in range(n):
+            term = abs(jacobian[i * n + j] * jacobian[j * n + i])
+            total += term if term < math.inf else 0.0
+        square = max(square, total)
+    return math.sqrt(square)

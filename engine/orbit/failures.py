@@ -74,5 +74,5 @@ def resolve_stall(cell: Cell) -> None:
     elif cell.progress.stalls > _MOST_STALLS or cell.h < UNDERFLOW:
         outward = False
         for i in range(n):
-            outward |= abs(cell.f[i]) > ESCAPE and cell.f[i] * cell.y[i] > 0.0 and abs(cell.y[i]) > 1.0
+            outward |= abs(cell.f[i]) > ESCAPE and cell.f[i] * cell.y[i] > 0.0
         cell.reason = Reason.escaped if outward else Reason.not_finite

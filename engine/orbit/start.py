@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import Floats, routine
-from filippov.engine.numerics.linear import fill, largest
+from filippov.engine.lanes import Floats, inline, routine
+from filippov.engine.numerics.linear import fastest_rate, fill, largest
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired, ForcingKind, SurfaceFlag, Tangents
 from filippov.engine.switching.events import report_switches
-from filippov.engine.switching.modes import find_mode, measure_surfaces
+from filippov.engine.switching.modes import align_sides, choose_mode, measure_surfaces
 from filippov.engine.switching.sliding import motion
 
 _MOST_LAPS = 1000  # of the fastest sinusoid, in a common period
+_FIRST_SHARE = 0.1
 _WHOLE = 1e-13  # a count of turns this near to a whole number, as a share of itself, is one
 
 
@@ -32,69 +33,91 @@ def _common_period(frequencies: Floats, count: int) -> float:
 
 
 @routine
-def start_orbit(cell: Cell, t: float) -> None:
-    """Start the orbit, given the parameters in ``cell.p`` and any initial values in ``cell.start``."""
-    program, mode, work = cell.program, cell.mode, cell.work
-    n, m, setup = program.states, program.surfaces, work.matrix
-    cell.t = cell.t_origin = cell.progress.t = t
-    cell.event.t, cell.section.radius, cell.rtol, cell.event.fired = (
-        -math.inf,
-        -1.0,
-        program.rtol,
-        Fired.nothing,
-    )
-    cell.steps = cell.progress.steps = cell.progress.stalls = cell.event.pile = cell.event.count = 0
-    cell.at_rest = cell.statistics.active = cell.section.is_on = cell.event.overtaken = False
-    cell.reason, cell.tangent.kind, mode.sliding = Reason.none, Tangents.none, 0
-    cell.next_visit = program.max_steps
+def _first_step(cell: Cell) -> float:
+    """A share of the shortest time scale that the start shows. Error control soon mends a poor one."""
+    program, work, surfaces = cell.program, cell.work, cell.work.surfaces
+    n = program.states
+    program.field(cell.t, cell.y, cell.p, cell.mode.side, cell.f)
+    program.jacobian(cell.t, cell.y, cell.p, cell.mode.side, work.jacobian)
+    longest = 0.0  # of the times in which a state or a level changes by its own size
+    for i in range(n):
+        if abs(cell.y[i] / cell.f[i]) < math.inf:
+            longest = max(longest, abs(cell.y[i] / cell.f[i]))
+    if longest == 0.0 and program.surfaces:
+        measure_surfaces(cell, 0.0)
+        for j in range(program.surfaces):
+            if abs(surfaces.level[j] / surfaces.speed[j]) < math.inf:
+                longest = max(longest, abs(surfaces.level[j] / surfaces.speed[j]))
+    scale = math.inf
+    for time in (longest, 1.0 / fastest_rate(work.jacobian, n), cell.forcing.period):
+        scale = min(scale, time) if time > 0.0 else scale
+    return _FIRST_SHARE * (scale if scale < math.inf else 1.0)
 
+
+@inline
+def _take_inputs(cell: Cell) -> bool:
+    """Set the state, the relays and the forcing. Returns whether they are all sound."""
+    program, mode, forcing, setup = cell.program, cell.mode, cell.forcing, cell.work.matrix
+    n, m = program.states, program.surfaces
     program.prepare(cell.p, setup)  # initial values, hystereses, relays' sides, and then of the forcing:
-    forcing = setup + (n + 2 * m)  # its period, its onset, whether it is off, and its frequencies
-    cell.forcing.period, cell.forcing.t_onset = forcing[0], forcing[1]
+    timing = setup + (n + 2 * m)  # its period, its onset, whether it is off, and its frequencies
+    forcing.period, forcing.t_onset = timing[0], timing[1]
     if program.forcing == ForcingKind.sinusoids:
-        cell.forcing.period = _common_period(forcing + 3, program.frequencies)
-    sound = program.forcing != ForcingKind.periodic or cell.forcing.period > 0.0
-    cell.autonomous = (
-        program.forcing == ForcingKind.none or forcing[2] > 0.0 or cell.forcing.period == math.inf
-    )
+        forcing.period = _common_period(timing + 3, program.frequencies)
+    sound = program.forcing != ForcingKind.periodic or forcing.period > 0.0
+    cell.autonomous = program.forcing == ForcingKind.none or timing[2] > 0.0 or forcing.period == math.inf
     for i in range(n):
         cell.y[i] = cell.low[i] = cell.high[i] = setup[i] if math.isnan(cell.start[i]) else cell.start[i]
+        cell.floor[i] = 0.0 if program.positive[i] else program.floor
         sound &= abs(cell.y[i]) < math.inf and not (program.positive[i] and cell.y[i] < 0.0)
     for j in range(m):
         cell.hysteresis[j], mode.slot[j] = setup[n + j], -1
         mode.side[j] = setup[n + m + j] if math.isnan(cell.start[n + j]) else cell.start[n + j]
         sound &= 0.0 <= cell.hysteresis[j] < math.inf
-    if not sound:
+    return sound
+
+
+@inline
+def _arm_resets(cell: Cell) -> None:
+    """A start on a wall is armed, and one on a date is not. One armed past its level fires at once."""
+    surfaces = cell.work.surfaces
+    measure_surfaces(cell, 0.0)
+    for j in range(cell.program.surfaces):
+        flags, level, rounding = cell.program.flags[j], surfaces.level[j], surfaces.rounding[j]
+        if not abs(level) < math.inf:
+            cell.reason = Reason.not_finite
+        if flags & SurfaceFlag.jumps:
+            passed = level >= -rounding if flags & SurfaceFlag.timed else level > rounding
+            cell.mode.side[j] = 1.0 if passed and not flags & SurfaceFlag.at_start else 0.0
+
+
+@routine
+def start_orbit(cell: Cell, t: float) -> None:
+    """Start the orbit, given the parameters in ``cell.p`` and any initial values in ``cell.start``."""
+    program, event = cell.program, cell.event
+    cell.t = cell.t_origin = cell.progress.t = t
+    cell.rtol, cell.next_visit, cell.section.radius = program.rtol, program.max_steps, -1.0
+    cell.steps = cell.progress.steps = cell.progress.stalls = event.pile = event.count = cell.mode.sliding = 0
+    cell.at_rest = cell.statistics.active = cell.section.is_on = event.overtaken = False
+    cell.reason, cell.tangent.kind, event.fired, event.t = (
+        Reason.none,
+        Tangents.none,
+        Fired.nothing,
+        -math.inf,
+    )
+    if not _take_inputs(cell):
         cell.reason = Reason.bad_start
         return
-
-    cell.h = 1.0  # the scale of a look ahead on a surface
-    if m:
-        fill(cell.f, 0.0, n)
-        find_mode(cell)
-        measure_surfaces(cell, 0.0)
-        for j in range(m):
-            if not abs(work.surfaces.level[j]) < math.inf:
-                cell.reason = Reason.not_finite
-            if program.flags[j] & SurfaceFlag.jumps:  # a start on a wall is armed, and one on a date is not
-                edge = (
-                    -work.surfaces.rounding[j]
-                    if program.flags[j] & SurfaceFlag.timed
-                    else work.surfaces.rounding[j]
-                )
-                passed = work.surfaces.level[j] > edge or (
-                    program.flags[j] & SurfaceFlag.timed and work.surfaces.level[j] == edge
-                )
-                mode.side[j] = 1.0 if passed else 0.0
+    if program.surfaces:
+        fill(cell.f, 0.0, program.states)
+        align_sides(cell)
+    cell.h = program.dt if program.fixed_step else _first_step(cell)
+    if program.surfaces:
+        choose_mode(cell, Fired.nothing)
+        _arm_resets(cell)
     if program.switches:
         report_switches(cell)
-        cell.event.count = 0
+        event.count = 0
     motion(cell, t, cell.y, cell.f)
-    if not cell.reason and not largest(cell.f, n) < math.inf:
+    if not cell.reason and not largest(cell.f, program.states) < math.inf:
         cell.reason = Reason.not_finite
-    rate = 1.0
-    for i in range(n):
-        size = cell.y[i] if program.positive[i] else abs(cell.y[i]) + program.floor
-        if size > 0.0:
-            rate = max(rate, abs(cell.f[i]) / size)
-    cell.h = program.dt if program.fixed_step else 0.1 / rate

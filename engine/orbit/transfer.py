@@ -70,6 +70,7 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
         cell.statistics.is_new = False
         for row in range(n + program.outputs):
             lane.statistics.least[row], lane.statistics.greatest[row] = math.inf, -math.inf
+            lane.statistics.floor[row] = cell.floor[row] if row < n else program.floor
             lane.statistics.trend[row], lane.statistics.extreme[row] = 0.0, math.nan
             (
                 cell.statistics.first_trend[row],

@@ -40,6 +40,7 @@ class StatisticsLanes(Struct, lanes=True):
 
     least: Annotated[Rows, _OBSERVED]
     greatest: Annotated[Rows, _OBSERVED]
+    floor: Annotated[Rows, _OBSERVED]  # as the cell's
     trend: Annotated[Rows, _OBSERVED]
     extreme: Annotated[Rows, _OBSERVED]
     integral: Annotated[Rows, _OBSERVED + MAX_SWITCHES]
@@ -90,6 +91,7 @@ class Block(Struct, lanes=True):
     p: Annotated[Rows, MAX_CONSTANTS]
     side: Annotated[Rows, MAX_SURFACES]
     other_side: Annotated[Rows, MAX_SURFACES]
+    rounding: Annotated[Rows, MAX_STATES]  # of the slopes at the step's start
     low: Annotated[Rows, MAX_STATES]
     high: Annotated[Rows, MAX_STATES]
     normal: Annotated[Rows, MAX_STATES + 1]

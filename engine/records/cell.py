@@ -116,6 +116,7 @@ class Cell(Struct):
     f: Vector
     low: Vector  # bounds of the step ends since they were last cleared
     high: Vector
+    floor: Vector  # the size below which a state's changes are not told from error
     hysteresis: Annotated[Floats, MAX_SURFACES]
     start: Annotated[Floats, MAX_STATES + MAX_SURFACES]  # given initial values and sides; else NaN
     mode: Annotated[Mode, 1]

@@ -10,6 +10,7 @@ ESCAPE = 1e100  # a state this large is unbounded; squares and cubes of it are s
 UNDERFLOW = 1e-300  # a state this small is zero, which keeps slow subnormal numbers away
 TINY_SCALE = 1e-290  # keeps a quotient by the size of something that is exactly 0 finite
 EPSILON = 2.0**-52
+FLOOR_SHARE = 1e-3  # of a quantity's greatest size: where it passes 0, it is known no better than at this
 
 
 class Fired(IntEnum):
@@ -55,6 +56,7 @@ class SurfaceFlag(IntFlag):
     continuous = 2  # nothing can slide on it
     jumps = 4  # it is a reset's
     timed = 8  # its level depends on time alone
+    at_start = 16  # the reset fires too if the orbit starts past it
 
 
 class ForcingKind(IntEnum):

@@ -31,13 +31,15 @@ class Program(Struct):
     frequencies: int
     fixed_step: bool
     rtol: float
-    floor: float  # atol / rtol: the size below which a state's error is absolute
+    has_atol: bool
+    floor: float  # atol / rtol, or 0: the size below which a state's error is absolute
     dt: float
     max_steps: int
     extrema: int
     prepare: Callable[[Floats, Floats], None]
     field: Equation
     jacobian: Equation
+    rounding: Equation  # a bound on that of the field, over the machine's precision
     levels: Equation
     switch_values: Equation
     output_values: Equation

@@ -6,6 +6,8 @@ constants. So the loops over states and stages unroll into straight vector code.
 
 from __future__ import annotations
 
+import math
+
 from filippov.engine.lanes import (
     Lanes,
     Rows,
@@ -15,14 +17,17 @@ from filippov.engine.lanes import (
     greater,
     inline,
     lane_of,
+    lesser,
     lowest_bit,
     routine,
     where,
 )
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.block import Block, ModelBlock
-from filippov.engine.records.codes import TINY_SCALE
+from filippov.engine.records.codes import EPSILON, TINY_SCALE, UNDERFLOW
 from filippov.engine.switching.sliding import motion
+
+_ROUNDING_ERROR = 16.0 * EPSILON  # an error estimate gathers the rounding of a dozen stages
 
 
 @inline
@@ -81,14 +86,20 @@ def slide(block: ModelBlock, s: int) -> None:
     model.field(t, y, block.p, block.other_side, f1)
     model.normal(t, y, block.p, block.side, block.lead, normal)
     a, b = lane_dot(normal, f0, n) + normal[n], lane_dot(normal, f1, n) + normal[n]
-    reciprocal, square = 1.0 / (a - b), lane_dot(normal, normal, n)
-    w0, w1, drift = -b * reciprocal, a * reciprocal, -normal[n] / square
-    single = block.sliding == 1.0
+    reciprocal, single, involved, slope = (
+        1.0 / (a - b),
+        block.sliding == 1.0,
+        0.0 * block.live,
+        0.0 * block.live,
+    )
+    for i in range(n):
+        involved, slope = involved + where(normal[i] != 0.0, 1.0, 0.0), slope + normal[i]
+    w0, w1, drift = -b * reciprocal, a * reciprocal, -normal[n] / slope
     for i in range(n):
         block.gaps[s * n + i] = f1[i] - f0[i]
         blend = fma(w0, f0[i], w1 * f1[i])
-        fixed = normal[i] * normal[i] == square  # a surface that fixes one state fixes it exactly
-        f0[i] = where(single, where(fixed, drift * normal[i], blend), f0[i])
+        fixed = (involved == 1.0) & (normal[i] != 0.0)  # a surface that fixes one state fixes it exactly
+        f0[i] = where(single, where(fixed, drift, blend), f0[i])
     guards = block.event.guards + s * (m + 1)
     for j in range(m):
         guards[j] = where(single & (block.lead == j), a, guards[j])
@@ -101,8 +112,26 @@ def slide(block: ModelBlock, s: int) -> None:
 
 
 @inline
-def tolerance(block: ModelBlock, i: int) -> Lanes:
-    """The error that the step on trial may make in a state."""
+def bound_rounding(block: ModelBlock) -> None:
+    model = block.traits
+    if model.any_rounded:
+        model.rounding(block.times[0], block.z, block.p, block.side, block.rounding)
+
+
+@inline
+def _tolerance(block: ModelBlock, i: int) -> Lanes:
+    """The error that the step on trial may make in a state: a share of it, and what rounding adds."""
     model = block.traits
     size = greater(abs(block.z[i]), abs(block.z[model.end * model.states + i]))
-    return fma(block.rtol, size if model.positive[i] else size + block.program.floor, TINY_SCALE)
+    allowed = fma(block.rtol, size if model.positive[i] else size + block.program.floor, TINY_SCALE)
+    if not model.rounded[i]:
+        return allowed
+    return fma(
+        _ROUNDING_ERROR * block.step, where(block.rounding[i] < math.inf, block.rounding[i], 0.0), allowed
+    )
+
+
+@inline
+def error_weight(block: ModelBlock, i: int) -> Lanes:
+    """What turns an error in a state's mean slope over the step into units of its tolerance."""
+    return lesser(block.step / _tolerance(block, i), 1.0 / UNDERFLOW)  # finite for a state that stays at 0

@@ -26,9 +26,9 @@ from filippov.engine.numerics.polynomials import (
     weighted_sum,
 )
 from filippov.engine.records.block import ModelBlock
-from filippov.engine.records.codes import DEGREE, POINTS, SAMPLE
+from filippov.engine.records.codes import DEGREE, POINTS, SAMPLE, TINY_SCALE
 from filippov.engine.stepping.field import evaluate, guard_values, lane_dot
-from filippov.engine.switching.locate import RESOLUTION, locate
+from filippov.engine.switching.locate import OUTGROWN, RESOLUTION, UNRESOLVED, locate
 
 _MARGIN = 3.0  # times a guard's mean change from stage to stage: how far it may dip between them
 _CLEAR = 10.0  # times a fit's error: a guard that stays above this has no root
@@ -153,6 +153,24 @@ def _locate_plain_roots(block: ModelBlock, alone: Mask) -> Mask:
     return located
 
 
+@inline
+def _reject_overshoots(block: ModelBlock) -> None:
+    """Take a step again if it ran on so far past its event that its error swamps the state there.
+
+    That error is a share of the state at the step's end, and grows from the start as theta squared.
+    """
+    n, theta = block.traits.states, block.theta
+    overshoots = theta < 0.0
+    for i in range(n):
+        reach = abs(block.z[i])
+        for q in range(1, POINTS):
+            reach = greater(abs(block.curve[i * POINTS + q]), reach)
+        overshoots |= theta * theta * abs(block.z[block.traits.end * n + i]) > fma(
+            OUTGROWN, reach, TINY_SCALE
+        )
+    block.accepted = where(overshoots, UNRESOLVED, block.accepted)
+
+
 def interpolate(block: ModelBlock) -> None:
     """Build the interpolant, find each lane's first event, and shorten the interpolant to end there."""
     model = block.traits
@@ -183,3 +201,5 @@ def interpolate(block: ModelBlock) -> None:
             lanes &= lanes - 1
         for i in range(n):
             shorten(block.curve + i * POINTS, block.theta)
+        if not model.fixed_step:
+            _reject_overshoots(block)

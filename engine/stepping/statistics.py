@@ -32,7 +32,7 @@ from filippov.engine.numerics.polynomials import (
 )
 from filippov.engine.records.block import Block, ModelBlock
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import DEGREE, POINTS, SAMPLE
+from filippov.engine.records.codes import DEGREE, FLOOR_SHARE, POINTS, SAMPLE
 from filippov.engine.stepping.field import evaluate
 from filippov.engine.stepping.guards import move_to_node
 from filippov.engine.switching.sliding import motion, observe
@@ -41,9 +41,8 @@ _NOISE = 100.0  # times the tolerance: a smaller reversal is error, not a peak
 
 
 @inline
-def _noise(block: Block, value: Lanes, positive: bool) -> Lanes:
-    program = block.program
-    return _NOISE * program.rtol * (abs(value) + (0.0 if positive else program.floor))
+def _noise(block: Block, row: int, value: Lanes) -> Lanes:
+    return _NOISE * block.program.rtol * (abs(value) + block.statistics.floor[row])
 
 
 @routine
@@ -66,11 +65,14 @@ def follow_value(lane: Block, row: int, value: float) -> None:
         min(lane.statistics.least[row], value),
         max(lane.statistics.greatest[row], value),
     )
+    if row >= cell.program.states and not cell.program.has_atol:  # an output's scale shows only as it moves
+        lane.statistics.floor[row] = FLOOR_SHARE * (
+            lane.statistics.greatest[row] - lane.statistics.least[row]
+        )
     trend, change = lane.statistics.trend[row], value - lane.statistics.extreme[row]
-    positive = row < cell.program.states and cell.program.positive[row]
     if math.isnan(change) or trend * change > 0.0:
         lane.statistics.extreme[row] = value
-    elif abs(change) > _noise(lane, value, positive):
+    elif abs(change) > _noise(lane, row, value):
         if trend == 0.0:
             cell.statistics.first_trend[row] = math.copysign(1.0, change)
         else:
@@ -164,7 +166,7 @@ def gather_statistics(block: ModelBlock) -> None:
             piece[0],
             piece[DEGREE],
         )
-        noise = _noise(block, extreme, row < n and model.positive[row] != 0)
+        noise = _noise(block, row, extreme)
         carries_on, still = (
             (trend != 0.0) & (trend * (first - extreme) >= -noise),
             abs(first - extreme) <= noise,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import Mask, address_of, bits, floor, fma, greater, inline, lesser, where
+from filippov.engine.lanes import Lanes, Mask, address_of, bits, floor, fma, greater, inline, lesser, where
 from filippov.engine.records.block import ModelBlock
-from filippov.engine.records.codes import DEGREE, ESCAPE, POINTS, TINY_SCALE, Fired
-from filippov.engine.stepping.field import evaluate
+from filippov.engine.records.codes import DEGREE, EPSILON, ESCAPE, POINTS, TINY_SCALE, Fired
+from filippov.engine.stepping.field import bound_rounding, evaluate
 from filippov.engine.stepping.guards import (
     may_hide_a_return,
     passes_near_anchor,
@@ -16,9 +16,23 @@ from filippov.engine.stepping.guards import (
 )
 
 _ON_GRID = 1e-6  # share of a fixed step within which a time counts as a point of its grid
+_FINEST = 4.0 * EPSILON  # share of the time: nothing shorter has stages at different times
 MOST_GROWTH = 6.0
 MOST_SHRINKING = 0.2
 STALL = 1e-14  # a step this small a share of the time, and still invalid, needs looking into
+
+
+@inline
+def _resolve_timed_terms(block: ModelBlock, h: Lanes) -> Lanes:
+    """Halve ``h`` until it cannot pass over a feature of a term in time. See compiler/variation.py."""
+    t = block.times[0]
+    while True:
+        block.traits.variation(t, block.z, block.p, block.side, h, block.k, block.spare)
+        too_long = (block.spare[0] > 1.0) & (h > fma(_FINEST, abs(t), TINY_SCALE)) & (block.live > 0.0)
+        if not bits(too_long):
+            return h
+        h = where(too_long, 0.5 * h, h)
+        block.h = where(too_long, h, block.h)
 
 
 @inline
@@ -33,6 +47,9 @@ def choose_step(block: ModelBlock) -> None:
         h = where(block.h < dt, block.h, math.inf)
     else:
         h = lesser(block.h, dt)
+        if model.has_timed_terms:
+            h = _resolve_timed_terms(block, h)
+        bound_rounding(block)
     reaches = h >= limit - t
     block.step = where(reaches, limit - t, h)
     block.times[model.end] = where(reaches, limit, t + h)
@@ -55,7 +72,8 @@ def is_valid(block: ModelBlock) -> Mask:
 def resize(block: ModelBlock, accepted: Mask) -> None:
     """The method's next step, within limits. A step that failed otherwise is at least halved."""
     factor = greater(block.traits.step_factor(block.error), MOST_SHRINKING)
-    limit = where(accepted, block.growth_limit, where(block.error > 1.0, 1.0, 0.5))
+    growth = greater(block.growth_limit * block.theta, 1.0)  # only the part that was used is evidence
+    limit = where(accepted, growth, where(block.error > 1.0, 1.0, 0.5))
     h = block.step * lesser(factor, limit)
     cut_short = accepted & (block.step < block.h) & (factor >= 1.0)
     block.h = where(cut_short, greater(h, block.h), h)

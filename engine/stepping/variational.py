@@ -17,9 +17,11 @@ from filippov.engine.lanes import (
 )
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.block import Block, ModelBlock
-from filippov.engine.records.codes import SAMPLE
+from filippov.engine.records.codes import ESCAPE, SAMPLE
 from filippov.engine.stepping.field import lane_dot
 from filippov.engine.switching.sliding import linearise
+
+_SINGULAR_SHARE = ESCAPE / 1e30  # a state's own rate is singular from 1e30 e-folds a step
 
 
 @routine
@@ -68,7 +70,8 @@ def stage_jacobians(block: ModelBlock, count: int) -> None:
             _sliding_jacobian(block, s, jacobian)
         if model.has_roots:  # whose slope at 0 is infinite, but integrable
             for i in range(n * n):
-                jacobian[i] = where(abs(jacobian[i]) < 1e30, jacobian[i], 0.0)
+                size = abs(jacobian[i]) * (block.step * _SINGULAR_SHARE if i % (n + 1) == 0 else 1.0)
+                jacobian[i] = where(size < ESCAPE, jacobian[i], 0.0)
         if model.may_be_reduced:
             trace = jacobian[0]
             for i in range(1, n):
@@ -77,7 +80,7 @@ def stage_jacobians(block: ModelBlock, count: int) -> None:
 
 
 @inline
-def fastest_rate(block: ModelBlock) -> Lanes:
+def rate_in_step(block: ModelBlock) -> Lanes:
     """About the size of the Jacobian's largest eigenvalue in mid-step, whatever the states' units."""
     n = block.traits.states
     jacobian, square = block.tangent.jacobians + block.traits.end // 2 * n * n, 0.0 * block.step

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 
 from filippov.engine.lanes import inline, routine
-from filippov.engine.numerics.linear import add_scaled, copy, dot, largest
+from filippov.engine.numerics.linear import add_scaled, copy, dot
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import EPSILON, EventKind, Fired, SurfaceFlag, Switch
@@ -119,17 +119,20 @@ def _come_to_rest(cell: Cell, j: int) -> None:
     if not cell.autonomous or cell.t < cell.forcing.t_onset:
         return
     program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, jump)
-    for i in range(n):
-        work.trial[i] = dot(jump + n + i * (n + 1), cell.f, n)
-    restitution = -dot(work.trial, cell.f, n) / dot(cell.f, cell.f, n)
+    restitution = -1.0
+    for i in range(n):  # of the state that the jump turns back
+        if cell.f[i] != 0.0:
+            restitution = max(restitution, -dot(jump + n + i * (n + 1), cell.f, n) / cell.f[i])
     if not -_REVERSED < restitution < 1.0:
         return
     for i in range(n):
         work.y[i] = (jump[i] + restitution * cell.y[i]) / (1.0 + restitution)
     motion(cell, cell.t, work.y, work.f)
+    reverses = True
     for i in range(n):
-        work.trial[i] = dot(jump + n + i * (n + 1), work.f, n) + restitution * work.f[i]
-    if largest(work.trial, n) <= _REVERSED * largest(work.f, n):
+        miss = dot(jump + n + i * (n + 1), work.f, n) + restitution * work.f[i]
+        reverses &= abs(miss) <= _REVERSED * (abs(work.f[i]) + abs(cell.f[i]))
+    if reverses:
         copy(work.y, cell.y, n)
         cell.at_rest = True
         _log(cell, EventKind.slide_start, program.switches + j)

@@ -1,8 +1,12 @@
-"""The first event within a lane's step, from the polynomials of its guards."""
+"""The first event within a lane's step, from the polynomials of its guards.
+
+A polynomial is good to a share of its range over the step. So a step is taken again, shorter, while a
+guard's range is far beyond its own size at the start. Every share of a range here rests on that.
+"""
 
 from __future__ import annotations
 
-from filippov.engine.lanes import inline, routine, unroll_loops
+from filippov.engine.lanes import Floats, inline, routine, unroll_loops
 from filippov.engine.numerics.polynomials import NO_ROOT, UNCLEAR, first_descent
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
@@ -11,9 +15,13 @@ from filippov.engine.switching.modes import ROUNDING, is_filippov, level_terms
 
 UNRESOLVED = 0.0  # in `accepted`: a guard varies too fast for its polynomial, so the step is halved
 RESOLUTION = 100.0  # times rtol: the share of a guard's range that its last Chebyshev term may have
-_SLIDING_ROUNDING = 1e-13
-_TANGENT = 1e-5
-_SIMULTANEOUS = 1e-9  # share of a step
+OUTGROWN = 100.0  # times its own size: the most that a guard or a state may grow in a step with an event
+_SLIDING_ROUNDING = 1e-13  # of a speed across a surface, as a share of both sides'
+_FIT_ROUNDING = 4.0 * ROUNDING  # of a Chebyshev term
+_TANGENT = 1e-5  # share of its range by which a guard may seem to fall just after a tangency
+_FAR_BELOW, _FAR_BELOW_SHARE = 1e3, 1e-6  # times its rounding, and of its range: a guard was passed earlier
+_GRAZING = 30.0  # times the depth that is forgiven: a guard that turns this near to 0 grazes
+_SIMULTANEOUS = 1e-9  # share of the time to an event
 
 
 @inline
@@ -28,6 +36,13 @@ def _guard_terms(lane: Block, cell: Cell, j: int) -> float:
         work.y[i] = lane.z[i]
     program.normal(lane.times[0], work.y, cell.p, cell.mode.side, j, work.gradient)
     return level_terms(work.gradient, lane.times[0], work.y, program.states) + cell.hysteresis[j]
+
+
+@inline
+def _outgrows(b: Floats, terms: float, span: float) -> bool:
+    """A guard's own size is that of its terms, its value and its slope; at a tangency, of its bend too."""
+    size = terms + abs(b[0]) + abs(b[1]) + (abs(b[2]) if b[0] <= 0.0 and b[1] <= 0.0 else 0.0)
+    return span > OUTGROWN * size > 0.0
 
 
 @routine
@@ -45,21 +60,28 @@ def locate(lane: Block) -> None:
             b[q] = lane.event.curve[j * POINTS + q]
             low, high = min(low, b[q]), max(high, b[q])
         terms = _guard_terms(lane, cell, j)
-        if not lane.event.roughness[j] <= RESOLUTION * lane.rtol * (high - low) + 4.0 * ROUNDING * terms:
+        is_smooth = lane.event.roughness[j] <= RESOLUTION * lane.rtol * (high - low) + _FIT_ROUNDING * terms
+        if not is_smooth or (_outgrows(b, terms, high - low) and not program.fixed_step):
             lane.accepted = UNRESOLVED
             return
         forgiving = j < m and mode.slot[j] < 0 and is_filippov(cell, j)
         depth = terms * (ROUNDING + cell.event.graze if forgiving else ROUNDING) + ROUNDING * (high - low)
-        if forgiving and lane.times[0] == cell.event.t and -_TANGENT * (high - low) < b[1] < 0.0:
+        is_leaving = forgiving and lane.times[0] == cell.event.t and b[0] <= depth
+        if is_leaving and -_TANGENT * (high - low) < b[1] < 0.0:
             b[1] = 0.0  # the orbit has just left at a tangency, which is located only so well
-        overtaken = b[0] < -1e3 * depth - 1e-6 * (high - low)
+        overtaken = b[0] < -_FAR_BELOW * depth - _FAR_BELOW_SHARE * (high - low)
         theta = 0.0 if overtaken else first_descent(cell.work.roots, depth)
         if theta == UNCLEAR:
             lane.accepted = UNRESOLVED
             return
         if theta == NO_ROOT and forgiving and lane.times[0] != cell.event.t:
-            cell.event.grazed |= cell.work.roots.nearest <= 30.0 * depth
-        if j == m and fired == mode.lead[0] and 0.0 < theta <= 1.0 and abs(theta - first) < _SIMULTANEOUS:
+            cell.event.grazed |= cell.work.roots.nearest <= _GRAZING * depth
+        if (
+            j == m
+            and fired == mode.lead[0]
+            and 0.0 < theta <= 1.0
+            and abs(theta - first) < _SIMULTANEOUS * theta
+        ):
             fired = Fired.both_tangencies
         elif theta < first:
             first, fired, lane.event.overtaken = theta, j, 1.0 * overtaken

@@ -68,9 +68,10 @@ def _form_groups(cell: Cell, fired: int) -> int:
         for g in range(count):
             other = work.surfaces.normals + work.groups.lead[g] * stride
             ratio = dot(normal, other, stride) / dot(other, other, stride)
-            copy(normal, work.gradient, stride)
-            add_scaled(work.gradient, -ratio, other, stride)
-            if largest(work.gradient, stride) < _PARALLEL * largest(normal, stride):
+            is_parallel = ratio != 0.0
+            for i in range(stride):  # each in its own units
+                is_parallel &= abs(normal[i] - ratio * other[i]) <= _PARALLEL * abs(normal[i])
+            if is_parallel:
                 work.groups.of[j], work.groups.opposed[j] = g, ratio < 0.0
         if work.groups.of[j] < 0:
             work.groups.of[j], work.groups.opposed[j], work.groups.lead[count], work.groups.slides[count] = (
@@ -182,6 +183,9 @@ def _margin(cell: Cell, groups: int) -> float:
         else:
             speed = speed_across(work.surfaces.normals + j * (n + 1), work.f, n) / work.groups.scale[g]
             margin = speed if work.groups.choice[g] == Switch.on else -speed
+            is_closed = cell.program.flags[j] & SurfaceFlag.closed != 0
+            if speed == 0.0 and is_closed != (work.groups.choice[g] == Switch.on):
+                margin = -EPSILON  # an orbit that stays on a surface takes the side that its comparison gives
         if math.isnan(margin):
             return -math.inf
         least, excess = min(least, margin), excess + min(margin, 0.0)

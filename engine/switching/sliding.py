@@ -10,9 +10,9 @@ from __future__ import annotations
 import math
 
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.numerics.linear import add_scaled, copy, dot, fill, largest, solve
+from filippov.engine.numerics.linear import add_scaled, copy, dot, equilibrate, fill, largest, solve
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import Switch
+from filippov.engine.records.codes import TINY_SCALE, Switch
 from filippov.engine.records.scratch import Blend
 
 _WEIGHT_ITERATIONS = 30
@@ -67,6 +67,7 @@ def _solve_weights(blend: Blend, k: int) -> float:
         fill(step, 0.0, k)
         for corner in range(1 << k):
             add_scaled(step, blend.share[corner], blend.corner_speeds + corner * k, k)
+        equilibrate(blend.factored, step, k, 1)
         sign = solve(blend.factored, step, k, 1, blend.order)
         if sign == 0.0:
             break
@@ -106,10 +107,12 @@ def motion(cell: Cell, t: float, y: Floats, f: Floats) -> float:
         add_scaled(f, work.blend.share[corner], work.blend.corner_fields + corner * n, n)
     for a in range(k):  # a surface that fixes one state fixes it exactly
         normal = work.blend.normals + a * (n + 1)
-        square = dot(normal, normal, n)
+        involved = last = 0
         for i in range(n):
-            if normal[i] * normal[i] == square and not math.isnan(f[i]):
-                f[i] = -normal[n] / normal[i]
+            if normal[i] != 0.0:
+                involved, last = involved + 1, i
+        if involved == 1 and not math.isnan(f[last]):
+            f[last] = -normal[n] / normal[last]
     return sign
 
 
@@ -121,6 +124,7 @@ def remove_pull(cell: Cell, vectors: Floats, along: int, across: int) -> None:
     """
     work, n, k = cell.work, cell.program.states, cell.mode.sliding
     copy(work.blend.coupling, work.blend.factored, k * k)
+    equilibrate(work.blend.factored, work.blend.pull, k, n)
     solve(work.blend.factored, work.blend.pull, k, n, work.order)
     for a in range(k):
         _slope_in_weight(work.blend, k, a, work.blend.corner_fields, n, work.blend.gaps)
@@ -176,7 +180,7 @@ def switch_statuses(cell: Cell) -> None:
 
 @routine
 def project(cell: Cell, y: Floats, surface: int, target: float) -> None:
-    """Move ``y`` to where a surface has the level ``target``. A small positive state moves little."""
+    """Move ``y`` to where a surface has the level ``target``. Each state moves in proportion to its term."""
     program, work, side = cell.program, cell.work, cell.mode.side
     n = program.states
     for _ in range(2):  # the second pass mends the rounding of the first
@@ -187,8 +191,10 @@ def project(cell: Cell, y: Floats, surface: int, target: float) -> None:
         program.normal(cell.t, y, cell.p, side, surface, work.gradient)
         total = 0.0
         for i in range(n):
-            size = abs(y[i]) if program.positive[i] else abs(y[i]) + program.floor
-            work.trial[i] = work.gradient[i] * size * size
+            work.trial[i] = math.copysign(
+                abs(y[i]) + (0.0 if program.positive[i] else TINY_SCALE), work.gradient[i]
+            )
+            work.trial[i] *= work.gradient[i] != 0.0
             total += work.gradient[i] * work.trial[i]
         if not 0.0 < total < math.inf:
             return

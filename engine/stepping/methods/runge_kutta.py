@@ -19,7 +19,7 @@ from filippov.engine.lanes import (
 from filippov.engine.numerics.polynomials import weighted_sum
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import POINTS, TINY_SCALE, UNDERFLOW
-from filippov.engine.stepping.field import evaluate, tolerance
+from filippov.engine.stepping.field import error_weight, evaluate
 
 Pair = tuple[Lanes, Lanes]
 
@@ -79,7 +79,7 @@ def attempt_step(block: ModelBlock) -> Lanes:
     if model.fixed_step:
         return zero
     for i in range(n):
-        sums = add_squared_errors(block, block.k + i, n, block.step / tolerance(block, i), sums)
+        sums = add_squared_errors(block, block.k + i, n, error_weight(block, i), sums)
     if model.can_slide and block.any_sliding:
         # The sliding weight is averaged too, and can vary while the state does not.
         weight = 1.0 / greater(10.0 * block.rtol, _WEIGHT_TOLERANCE)

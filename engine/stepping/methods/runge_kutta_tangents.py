@@ -16,7 +16,7 @@ from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import DEGREE, POINTS, ForcingKind, Tangents
 from filippov.engine.stepping.field import lane_dot
 from filippov.engine.stepping.methods.runge_kutta import add_squared_errors, combined_error
-from filippov.engine.stepping.variational import fastest_rate, stage_jacobians
+from filippov.engine.stepping.variational import rate_in_step, stage_jacobians
 
 # The longest reduced step, times the fastest rate. Steps settle near 2, and miss its decay by 2e-4.
 # The leading vector alone needs only that the fast directions stay damped.
@@ -110,7 +110,7 @@ def carry_tangents(block: ModelBlock) -> None:
         if not reduced:  # only the diagonal's error counts: it alone does not depend on the states' units
             sums = add_squared_errors(block, slopes + c, n, block.step / block.tangent.tol, sums)
 
-    h_rate = block.step * fastest_rate(block)
+    h_rate = block.step * rate_in_step(block)
     error = _reduced_error(block, h_rate) if reduced else combined_error(sums, n)
     tried = block.accepted > 0.0
     accepted = tried & (error <= 1.0)

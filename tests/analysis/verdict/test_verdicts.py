@@ -36,8 +36,9 @@ def test_rest_at_an_intersection():
     assert list(found.lyapunov) == [0, -math.inf, -math.inf]
 
 
-def test_growth_in_proportion_to_time_is_not_decided():
-    classify(hard.TWO_SURFACES, "undecided", reason="still_growing")
+def test_growth_in_proportion_to_time():
+    classify(hard.TWO_SURFACES, "unbounded")
+    classify(hard.TWO_SURFACES, "undecided", reason="still_growing", t_max=1e6)
 
 
 def test_a_ball_comes_to_rest():
@@ -165,13 +166,13 @@ def test_either_side_of_a_hopf_point(m):
 
 def test_smooth_chaos():
     """Spectra here and below: Sprott, Chaos and Time-Series Analysis (2003)."""
-    found = classify(hard.LORENZ, "chaos")
+    found = classify(hard.LORENZ, "chaos", lyapunov_tol=1e-3)
     assert_allclose(found.lyapunov, [0.9056, 0, -14.5723], atol=float(found.lyapunov_error))
     assert found.lyapunov_error < 5e-3
 
 
 def test_chaos_with_a_kink():
-    assert_allclose(classify(hard.KINK, "chaos").lyapunov, [0.0362, 0, -0.6362], atol=1e-3)
+    assert_allclose(classify(hard.KINK, "chaos", lyapunov_tol=1e-3).lyapunov, [0.0362, 0, -0.6362], atol=1e-3)
 
 
 def test_transient_chaos_is_not_taken_for_the_attractor():

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import NamedTuple
 
 from filippov.engine.model.reading.xpp import networks, tables
 from filippov.engine.model.reading.xpp.lines import Files, Line, Notes
@@ -15,6 +14,7 @@ from filippov.engine.model.reading.xpp.terms import (
     CONDITIONS,
     TOUCHING,
     Effort,
+    Function,
     Term,
     TooLarge,
     builtin,
@@ -44,11 +44,6 @@ _LACKING = ("besselj", "bessely", "besseli", "lgamma", "hom_bcs", "ishift")
 Scope = Mapping[str, Term]
 
 
-class Function(NamedTuple):
-    arguments: tuple[str, ...]
-    body: Term
-
-
 class _IndexFromArgument(Exception):
     """A function whose argument counts terms is written out wherever it is called."""
 
@@ -66,7 +61,7 @@ class Quantities:
         self.moving = {"t", *(s for s in source.names("state") if source.declared[s].text.strip("0."))}
         self.start = {"t": source.t_start} | {s: source.initial.get(s, 0.0) for s in source.names("state")}
         self.start |= {text: source.declared[text].value for text in source.names("parameter")}
-        self.counts: set[str] = set()  # parameters that an index reads, which therefore cannot vary
+        self.fixed_parameters: set[str] = set()  # their values are built into the translation
         self.definitions: dict[str, Term] = {}
         self.functions: dict[str, Function] = {}
         self.tables: dict[str, tables.Table] = {}
@@ -266,14 +261,17 @@ class Quantities:
     def constant(self, tree: Term) -> float:
         return self._constants.of(tree)
 
+    def fix(self, parameters: Iterable[str], line: Line, cause: str) -> None:
+        for text in parameters:
+            self.fixed_parameters.add(text)
+            self.notes.add(line, f"'{text}' {cause}, so it is a fixed number and no parameter")
+
     def index(self, tree: Term, line: Line) -> int:
         if any(part.op == "argument" for part in parts_of(tree)):
             raise _IndexFromArgument
         if self.varies(tree):
             raise Unsupported(*line.error("an index that changes along the orbit is not supported").args)
-        for text in self.reads(tree) & self.start.keys():
-            self.counts.add(text)
-            self.notes.add(line, f"'{text}' is part of an index, so it is a fixed number and no parameter")
+        self.fix(self.reads(tree) & self.start.keys(), line, "is part of an index")
         if not math.isfinite(value := self.constant(tree)):
             raise line.error("an index is not a finite number")
         return int(value)

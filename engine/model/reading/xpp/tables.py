@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-import math
 import re
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from filippov.engine.model.reading.xpp.statements import Declaration, leading_number
-from filippov.engine.model.reading.xpp.terms import Term, builtin, minus, number, parts_of, term, total
+from filippov.engine.model.reading.xpp.terms import (
+    Function,
+    Term,
+    builtin,
+    minus,
+    number,
+    parts_of,
+    term,
+    total,
+)
 from filippov.engine.model.reading.xpp.values import Values
 
 if TYPE_CHECKING:
     from filippov.engine.model.reading.xpp.quantities import Quantities
 
-_MOST_SAMPLED = 100_000  # terms evaluated to list a formula's values; a larger table stays a formula
+_MOST_SAMPLED = 1_000_000  # points at which a formula is evaluated
+_MOST_LISTED = 10_000  # of those, in the text of a model
 _X = Term("argument", text="x")
 
 
@@ -29,47 +40,61 @@ class Grid(NamedTuple):
     def knot(self, index: int) -> float:
         return self.high if index == self.points - 1 else self.low + index * self.step
 
+    def knots(self) -> np.ndarray:
+        return np.append(self.low + np.arange(self.points - 1) * self.step, self.high)
+
 
 class Table(NamedTuple):
     """As a model file has it, with the end values held."""
 
-    grid: Grid
-    values: list[float]
+    knots: np.ndarray
+    values: np.ndarray
     stepped: bool = False
 
-    def at(self, x: float) -> float:
-        if math.isnan(x):
-            return x
-        place = min(max((x - self.grid.low) / self.grid.step, 0), self.grid.points - 1)
-        left = int(place)
-        if self.stepped or left == place:
-            return self.values[left]
-        return self.values[left] + (place - left) * (self.values[left + 1] - self.values[left])
+    def at(self, x: Any) -> Any:
+        if self.stepped:
+            return self.values[np.searchsorted(self.knots[1:], x, side="right")]
+        return np.interp(x, self.knots, self.values)
+
+    def shortened(self) -> Table:
+        """Without the points inside a run of equal values."""
+        changes = self.values[1:] != self.values[:-1]
+        kept = np.r_[True, changes[1:] | changes[:-1], True]
+        return Table(self.knots[kept], self.values[kept], self.stepped)
 
 
 def define(quantities: Quantities, entry: Declaration) -> None:
     """Makes the table a function, over a list of values or a formula under a name of its own."""
-    from filippov.engine.model.reading.xpp.quantities import Function
-
     inner = _inner(entry.name)
     if entry.text.startswith("%"):
         grid, formula = _formula(quantities, entry)
-        # A scan must see the table change with its parameters.
-        if quantities.reads(formula) & quantities.start.keys() or grid.points * formula.size > _MOST_SAMPLED:
+        table = _sampled(quantities, entry, grid, formula)
+        if table is None:
             quantities.functions[inner] = Function(("x",), formula)
-        else:
-            values = Values(quantities, {})
-            samples = [values.of(formula, {"x": grid.knot(i)}) for i in range(grid.points)]
-            quantities.tables[inner] = Table(grid, samples)
     else:
-        quantities.tables[inner] = _from_file(quantities, entry)
-        grid = quantities.tables[inner].grid
-    table = quantities.tables.get(inner)
-    if table and not all(map(math.isfinite, table.values)):
-        raise entry.line.error("a value of the table is not a finite number")
+        grid, table = _from_file(quantities, entry)
+    if table:
+        if not np.isfinite(table.values).all():
+            raise entry.line.error("a value of the table is not a finite number")
+        quantities.tables[inner] = table = table.shortened()
     quantities.grids[entry.name] = grid
     body = _extended(inner, table) if table else _interpolated(inner, grid)
     quantities.functions[entry.name] = Function(("x",), body)
+
+
+def _sampled(quantities: Quantities, entry: Declaration, grid: Grid, formula: Term) -> Table | None:
+    """A formula stays one if it has parameters, which a scan must see, or too many values to list."""
+    if grid.points > _MOST_SAMPLED:
+        return None
+    values, knots = Values(quantities, quantities.start), grid.knots()
+    table = Table(knots, values.along(formula, "x", knots))
+    parameters = quantities.reads(formula) & quantities.start.keys()
+    # Only XPPAUT's own order of operations puts such a jump on the same side of its point.
+    rounded = values.on_a_jump and not (grid.low.is_integer() and grid.step.is_integer())
+    if len(table.shortened().knots) > _MOST_LISTED or (parameters and not rounded):
+        return None
+    quantities.fix(parameters, entry.line, "shapes a table that jumps at one of its points")
+    return table
 
 
 def looked_up(quantities: Quantities, name: str, x: Term) -> Term:
@@ -79,7 +104,7 @@ def looked_up(quantities: Quantities, name: str, x: Term) -> Term:
         place = (quantities.constant(x) - grid.low) / grid.step
         if 0 <= place < grid.points and place.is_integer():
             if table := quantities.tables.get(inner):
-                return number(table.values[int(place)])
+                return number(table.at(grid.knot(int(place))))
             return term("call", number(grid.knot(int(place))), text=inner)
     return term("call", x, text=name)
 
@@ -90,7 +115,7 @@ def _inner(name: str) -> str:
 
 def _grid(words: list[str], quantities: Quantities, entry: Declaration) -> Grid:
     points, low, high = (leading_number(word, entry.line, quantities.notes) for word in words)
-    if points < 2 or not (grid := Grid(int(points), low, high)).step > 0:
+    if points < 2 or not (grid := Grid(int(points), low, high)).knot(1) > low:
         raise entry.line.error("a table needs two or more points, from a lower to a higher value")
     return grid
 
@@ -105,7 +130,7 @@ def _formula(quantities: Quantities, entry: Declaration) -> tuple[Grid, Term]:
     return _grid(words[:3], quantities, entry), formula
 
 
-def _from_file(quantities: Quantities, entry: Declaration) -> Table:
+def _from_file(quantities: Quantities, entry: Declaration) -> tuple[Grid, Table]:
     if entry.text.startswith("@"):
         raise entry.line.error("a table in two dimensions is not supported")
     path, rows = quantities.files.named(entry.text, entry.line)
@@ -119,20 +144,16 @@ def _from_file(quantities: Quantities, entry: Declaration) -> Table:
     if len(words) - 3 < grid.points:
         raise entry.line.error(f"{path.name} promises {grid.points} values, and holds {len(words) - 3}")
     values = [leading_number(word, entry.line, quantities.notes) for word in words[3 : 3 + grid.points]]
-    return Table(grid, values, stepped=header[1] == "i")
+    return grid, Table(grid.knots(), np.array(values), stepped=header[1] == "i")
 
 
 def _extended(inner: str, table: Table) -> Term:
-    grid, values = table.grid, table.values
+    x, y = table.knots, table.values
     parts = [term("call", _X, text=inner)]
-    for side, end, rise in (
-        ("min", grid.low, values[1] - values[0]),
-        ("max", grid.high, values[-1] - values[-2]),
-    ):
-        if rise:
-            parts.append(
-                term("*", number(rise / grid.step), builtin(side, minus(_X, number(end)), number(0)))
-            )
+    for side, end, other in (("min", 0, 1), ("max", -1, -2)):
+        if y[end] != y[other]:
+            slope = float(y[end] - y[other]) / float(x[end] - x[other])
+            parts.append(term("*", number(slope), builtin(side, minus(_X, number(x[end])), number(0))))
     return total(*parts)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_DEPTH, MAX_MODEL_TOKENS
@@ -33,6 +34,11 @@ class Term:
     value: float = 0.0
     size: int = 1
     depth: int = 0
+
+
+class Function(NamedTuple):
+    arguments: tuple[str, ...]
+    body: Term
 
 
 def term(op: str, *args: Term, text: str = "") -> Term:

@@ -168,7 +168,7 @@ class Translation:
             content[table][key] = self._writer.formula(formula, line)
 
         for name, entry in declared.items():
-            if name in quantities.counts:
+            if name in quantities.fixed_parameters:
                 put("definitions", names[name], number(entry.value), entry.line)
             elif entry.kind == "parameter" and name not in quantities.states:
                 content["parameters"][names[name]] = entry.value
@@ -180,9 +180,8 @@ class Translation:
         for name, (line, formula) in self._outputs.items():
             put("outputs", name, formula, line)
         for name, table in quantities.tables.items():
-            knots = [table.grid.knot(i) for i in range(table.grid.points)]
             steps = {"interpolation": "step"} if table.stepped else {}
-            content["tables"][names[name]] = {"x": knots, "y": table.values, **steps}
+            content["tables"][names[name]] = {"x": table.knots.tolist(), "y": table.values.tolist(), **steps}
             self.lines[f"tables.{names[name]}"] = declared[name.split()[0]].line
         content["functions"] = dict(map(self._function, quantities.functions))
         content["resets"] = dict(map(self._reset, self._resets))

@@ -71,6 +71,16 @@ def test_a_table_follows_its_parameters():
     assert rates(fp.load_model(FILES / "table_formula.ode"), {"k": 1})["h"] == pytest.approx(7)
 
 
+def test_a_jump_at_a_point_of_a_table_is_rounded_as_in_xppaut(tmp_path):
+    """sin(pi) is above 0 and sin(2*pi) below, in floating point."""
+    text = (
+        "par h=2,c=1\ntable f % 400001 0 4 h*heav(-sin(pi*t))\ninit x=1\nx'=c*f(x)\ny'=f(2*x)\nz'=f(x+5e-6)"
+    )
+    model = fp.load_model(written(tmp_path, text))
+    assert rates(model) == pytest.approx({"x": 0, "y": 2, "z": 1})
+    assert model.parameters == {"c": 1} and len(model.text) < 1000
+
+
 def test_what_is_a_parameter():
     assert fp.load_model(FILES / "parameters.ode").parameters == {"a": 2, "b": 3, "c": -0.5, "unset": 0}
     assert fp.load_model(FILES / "sums.ode").parameters == {}  # a scan could not change the count of terms

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from filippov.analysis.carryover import Carryover
 from filippov.analysis.coexistence import coexistence_variables, group_attractors, starting_points
 from filippov.analysis.settings import Analysis
 from filippov.analysis.stop_flag import ABORT, StopFlag
@@ -74,16 +75,19 @@ class CellSolver:
     def compile(self) -> None:
         self._compiled  # noqa: B018
 
-    def solve(self, columns: Columns, stop: StopFlag | None = None) -> dict[str, np.ndarray]:
+    def solve(
+        self, columns: Columns, stop: StopFlag | None = None, carryover: Carryover | None = None
+    ) -> dict[str, np.ndarray]:
         """One row for each cell. ``columns`` gives parameters and initial values by name.
 
-        With no columns there is one cell. Cells that ``stop`` stops are left not run.
+        With no columns there is one cell. Cells that ``stop`` stops are left not run, and so
+        are those that stay under way in ``carryover``.
         """
         count = len(next(iter(columns.values()))) if columns else 1
         if self._starts:
-            found = self._solve_from_all_starts(columns, count, stop)
+            found = self._solve_from_all_starts(columns, count, stop, carryover)
         else:
-            orbits = self.solve_orbits(columns, count, stop)
+            orbits = self.solve_orbits(columns, count, stop, carryover)
             found = {variable.name: orbits[variable.name] for variable in self._orbit_variables}
         if self.analysis.geometry:
             verdicts = found[self.variables[0].name]
@@ -93,7 +97,7 @@ class CellSolver:
         return found
 
     def _solve_from_all_starts(
-        self, columns: Columns, count: int, stop: StopFlag | None
+        self, columns: Columns, count: int, stop: StopFlag | None, carryover: Carryover | None
     ) -> dict[str, np.ndarray]:
         """An axis over an initial value takes the place of each start's own."""
         starts, unset = self._starts, self._inputs.initial
@@ -102,7 +106,7 @@ class CellSolver:
             name: np.tile([start.get(name, unset.get(name, math.nan)) for start in starts], count)
             for name in names
         } | {name: np.repeat(values, len(starts)) for name, values in columns.items()}
-        orbits = self.solve_orbits(repeated, count * len(starts), stop)
+        orbits = self.solve_orbits(repeated, count * len(starts), stop, carryover)
         runs = {
             name: values.reshape(count, len(starts), *values.shape[1:]) for name, values in orbits.items()
         }
@@ -127,45 +131,49 @@ class CellSolver:
     def _blank_row(self) -> np.ndarray:
         return np.array([v.fill for v in self._row_variables for _ in range(math.prod(v.shape))])
 
-    def _settings(self) -> Memory:
+    def _idle_scheduler(self) -> Memory:
         from filippov.analysis.verdict.records import Settings
+        from filippov.analysis.verdict.scheduler import Scheduler
         from filippov.engine.lanes import Memory
 
         analysis, settings = self.analysis, Memory(Settings)
         settings.integrates, settings.lyapunov_tol = analysis.measure == "final", analysis.lyapunov_tol or 0.0
         settings.t_max = (analysis.t_max or math.inf) if analysis.t_end is None else analysis.t_end
-        return settings
-
-    def solve_orbits(self, columns: Columns, count: int, stop: StopFlag | None) -> dict[str, np.ndarray]:
-        """From one start each, with the effort variables, which no result stores."""
-        program, facts = self._compiled
-        from filippov.analysis.verdict.scheduler import Scheduler, solve_cells
-        from filippov.engine.lanes import Memory
-
-        places = self._inputs.places(facts)
-        used = [name for name in columns if name in places]  # a relay that nothing reads has no place
-        rows = np.tile(self._blank_row, (count, 1))
         try:
             scheduler = _idle_schedulers.get_nowait()
         except queue.Empty:
             scheduler = Memory(Scheduler)
-        scheduler.program, scheduler.inputs, scheduler.stop = (
+        program, facts = self._compiled
+        scheduler.program, scheduler.inputs, scheduler.settings = (
             program,
             self._inputs.vector(facts),
-            (stop or StopFlag()).request,
+            settings,
         )
-        scheduler.settings = self._settings()
-        scheduler.count, scheduler.columns, scheduler.row_length, scheduler.results = (
-            count,
-            len(used),
-            rows.shape[1],
-            rows,
-        )
+        return scheduler
+
+    def solve_orbits(
+        self, columns: Columns, count: int, stop: StopFlag | None = None, carryover: Carryover | None = None
+    ) -> dict[str, np.ndarray]:
+        """From one start each, with the effort variables, which no result stores."""
+        places = self._inputs.places(self._compiled[1])
+        from filippov.analysis.verdict.scheduler import solve_cells
+
+        used = [name for name in columns if name in places]  # a relay that nothing reads has no place
+        rows = np.tile(self._blank_row, (count, 1))
+        resumed = carryover.resume(rows) if carryover else None
+        scheduler = resumed or self._idle_scheduler()
+        scheduler.resumes, scheduler.may_suspend = resumed is not None, carryover is not None
+        scheduler.expects_more = carryover is not None and carryover.expects_more
+        scheduler.stop, scheduler.results = (stop or StopFlag()).request, rows
+        scheduler.count, scheduler.columns, scheduler.row_length = count, len(used), rows.shape[1]
         scheduler.places = np.array([places[name] for name in used], np.int64)
         scheduler.values = np.array([columns[name] for name in used], np.float64)
         solve_cells(scheduler)  # type: ignore[arg-type]
         scheduler.results = scheduler.values = np.empty(0)
-        _idle_schedulers.put(scheduler)
+        if carryover:
+            carryover.hold(scheduler, rows, len(self._starts) or 1)
+        if not (carryover and carryover.scheduler):
+            _idle_schedulers.put(scheduler)
 
         found, first = {}, 0
         for variable in self._row_variables:

@@ -27,6 +27,7 @@ from filippov.scans.layout import FORMAT, FORMAT_VERSION, RELEASE, Columns, Fiel
 from filippov.scans.once import computed_once
 
 if TYPE_CHECKING:
+    from filippov.analysis.carryover import Carryover
     from filippov.analysis.cells import CellSolver
     from filippov.analysis.stop_flag import StopFlag
 
@@ -183,12 +184,19 @@ class Plan:
         indices = np.unravel_index(cells, self.shape) if self.axes else ()
         return {axis.name: axis.values[index] for axis, index in zip(self.axes, indices, strict=True)}
 
-    def solve(self, columns: Columns, stop: StopFlag | None = None, *, retrying: bool = False) -> Columns:
+    def solve(
+        self,
+        columns: Columns,
+        stop: StopFlag | None = None,
+        *,
+        retrying: bool = False,
+        carryover: Carryover | None = None,
+    ) -> Columns:
         """Compute cells. ``retrying`` says that all earlier attempts are known to leave them undecided."""
         if not self.earlier:
-            return self.cells.solve(columns, stop=stop)
+            return self.cells.solve(columns, stop, carryover)
         if retrying:
-            found = self.cells.solve(columns, stop=stop)
+            found = self.cells.solve(columns, stop, carryover)
             return {**found, RETRIED.name: np.ones(len(found["attractor"]), np.int8)}
         found = self.previous.solve(columns, stop)
         found.setdefault(RETRIED.name, np.zeros(len(found["attractor"]), np.int8))

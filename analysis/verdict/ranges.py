@@ -39,8 +39,8 @@ def _take_floors(cell: Cell, ranges: Ranges) -> None:
     program.rounding(cell.t, cell.y, cell.p, cell.mode.side, rounding)
     for i in range(program.states):
         size = max(abs(cell.low[i]), abs(cell.high[i]))
-        ranges.peak[i] = ranges.peak[i] if size < ranges.size[i] or size == 0.0 else size
-        ranges.size[i] = size
+        ranges.peak[i] = ranges.peak[i] if size < ranges.recent[i] or size == 0.0 else size
+        ranges.recent[i] = size
         if not (program.positive[i] or program.has_atol):
             noise = _RATE_ROUNDING * rounding[i] * min(cell.h, cell.t) / max(program.rtol, _FINEST_RESOLVED)
             ranges.noise[i] = noise if noise < math.inf else 0.0

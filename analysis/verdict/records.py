@@ -61,7 +61,7 @@ class Ranges(Struct):
     least: Vector  # over the whole orbit
     greatest: Vector
     noise: Vector  # the floor that rounding alone sets
-    size: Vector  # each state's greatest in the last window
+    recent: Vector  # each state's greatest in the last window
     peak: Vector  # and since it last grew, so that a state that dies away keeps its scale
 
 

@@ -1,7 +1,8 @@
 """Keeps the lanes full.
 
 A step costs more with tangent vectors or statistics, so each kind of step has a block of lanes to itself.
-New cells are started until some block is full, and that one runs.
+New cells are started until some block is full, and that one runs. When no cell is left to start, the
+others can stay suspended, to be joined by the cells of the next call.
 """
 
 from __future__ import annotations
@@ -42,6 +43,10 @@ class Scheduler(Struct):
     program: Program
     settings: Settings
     stop: Ints
+    may_suspend: bool  # if the stop flag leaves cells unstarted
+    expects_more: bool  # or in any case, since another call will bring more cells
+    resumes: bool  # cells are suspended, and `started` counts them
+    new_rows: Ints  # for those cells, by their rows in the last call
     count: int
     started: int
     inputs: Floats  # those that all cells share: parameters, states, sides
@@ -51,6 +56,7 @@ class Scheduler(Struct):
     row_length: int
     results: Floats
     free_count: int
+    rows: Annotated[Ints, _POOL]  # of the runs; -1 for one that is free
     free: Annotated[Ints, _POOL]
     occupied: Annotated[Ints, _KINDS]  # lanes, as bits
     load: Annotated[Ints, _KINDS]  # cells in lanes or waiting for one
@@ -79,7 +85,7 @@ def _enqueue(scheduler: Scheduler, index: int) -> None:
 def _set_up(scheduler: Scheduler) -> None:
     scheduler.started, scheduler.free_count = 0, _POOL
     for index in range(_POOL):
-        scheduler.free[index] = _POOL - 1 - index
+        scheduler.free[index], scheduler.rows[index] = _POOL - 1 - index, -1
     for kind in range(_KINDS):
         block = scheduler.blocks[kind]
         block.program, block.with_statistics = scheduler.program, kind >= _TANGENT_KINDS
@@ -110,7 +116,7 @@ def _start_cell(scheduler: Scheduler) -> None:
             cell.start[place - parameters] = value
     scheduler.started += 1
     if start_run(run) != Finding.verdict:
-        scheduler.free_count -= 1
+        scheduler.free_count, scheduler.rows[index] = scheduler.free_count - 1, scheduler.started - 1
         _enqueue(scheduler, index)
 
 
@@ -145,29 +151,40 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
         scheduler.load[kind] -= 1
         if is_done:
             report_effort(run, run.row + (scheduler.row_length - EFFORT - scheduler.program.states))
-            scheduler.free[scheduler.free_count] = occupants[place]
+            scheduler.free[scheduler.free_count], scheduler.rows[occupants[place]] = occupants[place], -1
             scheduler.free_count += 1
         else:
             _enqueue(scheduler, occupants[place])
 
 
+@inline
+def _resume(scheduler: Scheduler) -> None:
+    for index in range(_POOL):
+        if scheduler.rows[index] >= 0:
+            scheduler.rows[index] = scheduler.new_rows[scheduler.rows[index]]
+            scheduler.runs[index].row = scheduler.results + scheduler.rows[index] * scheduler.row_length
+
+
 @routine
 def solve_cells(scheduler: Scheduler) -> int:
-    _set_up(scheduler)
-    width = scheduler.program.width
+    if scheduler.resumes:
+        _resume(scheduler)
+    else:
+        _set_up(scheduler)
     while scheduler.stop[0] != ABORT:
         fullest = 0
         for kind in range(1, _KINDS):
             if scheduler.load[kind] > scheduler.load[fullest]:
                 fullest = kind
-        if (
-            scheduler.load[fullest] < width
-            and scheduler.started < scheduler.count
-            and scheduler.stop[0] == RUN
-        ):
+        has_room, has_unstarted = (
+            scheduler.load[fullest] < scheduler.program.width,
+            scheduler.started < scheduler.count,
+        )
+        suspends = scheduler.may_suspend and (has_unstarted or scheduler.expects_more)
+        if has_room and has_unstarted and scheduler.stop[0] == RUN:
             _start_cell(scheduler)
-        elif scheduler.load[fullest]:
-            _run_block(scheduler, fullest)
-        else:
+        elif scheduler.load[fullest] == 0 or (has_room and suspends):
             break
+        else:
+            _run_block(scheduler, fullest)
     return 0

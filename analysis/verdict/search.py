@@ -88,7 +88,7 @@ def start_search(run: Run) -> None:
     run.orbit.itinerary, run.returns.turn, run.returns.radius = 0, 0, _widest_radius(cell)
     for i in range(cell.program.states):
         run.ranges.least[i] = run.ranges.greatest[i] = cell.y[i]
-        run.ranges.peak[i] = run.ranges.size[i] = abs(cell.y[i])
+        run.ranges.peak[i] = run.ranges.recent[i] = abs(cell.y[i])
     _open_window(run)
 
 

@@ -8,10 +8,13 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from filippov.analysis.carryover import Carryover
 from filippov.analysis.stop_flag import StopFlag
 from filippov.engine.cores import available_cores
 from filippov.engine.errors import InputError
-from filippov.scans.execution.tiles import FEWEST_CELLS, Job, Tile, Tiles
+from filippov.scans.execution.tiles import FEWEST_CELLS, NO_CELLS, Job, Tile, Tiles
 
 MAX_THREADS = 1024  # more than any one machine has cores, so a larger number is a slip
 TICK_SECONDS = 0.05  # between looks at the threads: too short for a person to notice
@@ -86,10 +89,15 @@ class _Scheduler:
             self.job.plan.cells.compile()
             with self.changed:
                 tiles = self.tiles = self.tiles or Tiles(self.job, self.job.timed)
-            while task := self._next_tile(tiles):
+            carryover, held = Carryover(), NO_CELLS
+            while task := self._next_tile(tiles, held):
+                carryover.expects_more = tiles.waiting > 0
                 columns = self.job.columns(task.tile.cells)
-                found = self.job.plan.solve(columns, task.stop, retrying=self.job.retrying)
-                tiles.finish(task.tile, found, time.monotonic() - task.started)
+                found = self.job.plan.solve(
+                    columns, task.stop, retrying=self.job.retrying, carryover=carryover
+                )
+                tiles.finish(task.tile, found, time.monotonic() - task.started, carryover.held)
+                held = task.tile.cells[carryover.held]
                 with self.changed:
                     self.running.remove(task)
                     self.changed.notify_all()
@@ -97,13 +105,13 @@ class _Scheduler:
             self.failure = self.failure or error
         self.over.set()
 
-    def _next_tile(self, tiles: Tiles) -> _RunningTile | None:
+    def _next_tile(self, tiles: Tiles, held: np.ndarray) -> _RunningTile | None:
         with self.changed:
             while not self.over.is_set():
-                if tile := tiles.take(self.count):
+                if tile := tiles.take(self.count, held):
                     self.running.add(task := _RunningTile(tile, StopFlag(), time.monotonic()))
                     return task
-                if not self.running:
+                if tiles.done == self.job.count:
                     break
                 self.idle += 1
                 self.changed.wait()

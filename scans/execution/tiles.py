@@ -16,7 +16,7 @@ from filippov.scans.layout import Columns
 from filippov.scans.plan import Plan
 
 # A tile is saved when it ends, so its length bounds the work that a kill loses. The first tiles are
-# short, to show something early. Later ones are long, as each ends with its slowest cell alone in the lanes.
+# short, to show something early. Later ones are long, to save less often.
 SHORTEST_SECONDS = 0.25
 LONGEST_SECONDS = 5.0
 OVERRUN = 1.2  # a tile that takes this many times its share starts no more cells
@@ -28,6 +28,7 @@ TILE_BYTES = 2**23  # these two keep memory from growing with the grid or the nu
 BYTES_IN_FLIGHT = 2**26
 CLOCK_SECONDS = 1e-6  # a coarse clock may give a tile no time at all
 MOST_DOUBLINGS = 16  # of the time limit: hours, and within what a timer accepts
+NO_CELLS = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -70,15 +71,16 @@ class Tiles:
         self._empty_tiles = 0  # in a row, in which no cell ended
         self._lock = threading.Lock()
 
-    def take(self, workers: int) -> Tile | None:
+    def take(self, workers: int, held: np.ndarray = NO_CELLS) -> Tile | None:
+        """A tile that begins with the cells ``held``, which its worker has under way."""
         with self._lock:
-            if not self.waiting:
+            if not (self.waiting or held.size):
                 return None
             age = monotonic() - self._started
             seconds = min(max(age, SHORTEST_SECONDS), LONGEST_SECONDS) if self._timed else math.inf
             wanted = self._size(workers, seconds)
             self.waiting -= wanted
-            parts = []
+            parts = [held]
             while wanted:
                 chunk = self._queued.popleft() if self._queued else next(self._unread)
                 parts.append(chunk[:wanted])
@@ -96,12 +98,14 @@ class Tiles:
             size = max(FEWEST_CELLS, min(share, self._rate * seconds))
         return min(most, self.waiting, math.ceil(size))
 
-    def finish(self, tile: Tile, found: Columns, seconds: float) -> None:
-        """Store the cells that ran, and queue the others again."""
+    def finish(self, tile: Tile, found: Columns, seconds: float, held: np.ndarray = NO_CELLS) -> None:
+        """Store the cells that ran, and queue the others again, but for those at the places ``held``."""
         cells = tile.cells
         ran = found[self._job.plan.layout.fields[0].name] != 0
         if not ran.all():
-            self.give_back(cells[~ran])
+            unstarted = ~ran
+            unstarted[held] = False
+            self.give_back(cells[unstarted])
             cells, found = cells[ran], {name: values[ran] for name, values in found.items()}
         if len(cells):
             self._job.store(cells, found)

@@ -11,14 +11,16 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numba
+import compiling
 import numpy as np
 from harness import ROUNDS, seconds
+from release import current
 
 import filippov as fp
 from filippov.engine.lanes import fma
 from filippov.engine.lanes.cpu import FEATURES, register_width, width_for
-from filippov.engine.lanes.structs import Memory, specialised
+from filippov.engine.lanes.structs import Memory
+from filippov.engine.lanes.templates import compile_model
 from filippov.engine.records.block import Block, ModelBlock
 from filippov.engine.stepping.methods.dop853 import DOP853
 
@@ -47,9 +49,9 @@ def _multiply_adds(block: ModelBlock) -> None:
 def _peak_kernel() -> tuple[Callable[[], None], int]:
     """A call that does nothing but multiply-adds without the interpreter's lock, and how many."""
     width, memory = 2 * register_width(FEATURES), Memory(Block)
-    compiled = numba.cfunc(numba.void(specialised(Block, width, "peak", None)))(_multiply_adds)
-    call = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(compiled.address)
-    return lambda keep=(memory, compiled): call(memory.address), 6 * width * _TURNS
+    (address,) = compile_model("", "", [_multiply_adds], Block, width, {}, {}).values()
+    call = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
+    return lambda: call(memory.address), 6 * width * _TURNS
 
 
 def share_of_peak() -> str:
@@ -114,24 +116,9 @@ def thread_gains(folder: Path) -> Iterator[tuple[str, str]]:
 
 
 def start_times(folder: Path) -> Iterator[tuple[str, str]]:
-    def command(*arguments: str) -> float:
-        line, environment = (
-            [sys.executable, "-m", "filippov", *arguments],
-            {"FILIPPOV_CACHE_DIR": str(folder / "cache")},
-        )
-        return seconds(
-            lambda: subprocess.run(
-                line, env=os.environ | environment, cwd=folder, check=True, capture_output=True
-            )
-        )
-
-    def tiny(study: str) -> float:
-        return command("run", study, "--grid", "4x4", "--overwrite")
-
-    yield "first `filippov run` of a 4×4 grid, compiling engine and model", f"{tiny('h-Rc'):.1f} s"
-    yield "the same for a second model", f"{tiny('L-sigma'):.1f} s"
-    yield "the same with nothing to compile", f"{min(tiny('h-Rc') for _ in range(3)):.1f} s"
-    yield "`filippov --help`", f"{min(command('--help') for _ in range(3)):.2f} s"
+    yield from compiling.rows(folder)
+    helped = min(current(folder).seconds("-m", "filippov", "--help") for _ in range(3))
+    yield "`filippov --help`", f"{helped:.2f} s"
 
 
 def rows() -> list[tuple[str, str]]:

@@ -35,6 +35,7 @@ def inline(function: F) -> F:
 
 def routine(function: F) -> F:
     compiled = Routine(function)
+    entry_name(function.__module__)  # now, or a file that is edited later would name the code of this one
     ROUTINES.setdefault(function.__module__, []).append(compiled)
     return cast(F, compiled)
 

@@ -31,6 +31,8 @@ def as_words(value: Any) -> bytes:
 def _identity(constant: Any) -> Any:
     if isinstance(constant, np.ndarray):
         return constant.shape, constant.dtype.kind, constant.tobytes()
+    if isinstance(constant, tuple):
+        return tuple(map(_identity, constant))
     if callable(function := getattr(constant, "function", constant)):
         return function.__qualname__, source_digest(function.__module__)
     return constant

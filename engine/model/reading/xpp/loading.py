@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.reading.toml_text import write_toml
+from filippov.engine.model.reading.xpp.lines import Notes
 from filippov.engine.model.reading.xpp.terms import TooLarge
 from filippov.engine.model.reading.xpp.translation import Translation
 from filippov.engine.model.spelling import shortened
@@ -18,22 +19,25 @@ Built = TypeVar("Built")
 
 def load_ode(path: Path, from_text: Callable[[str, str], Built]) -> Built:
     """The model that ``from_text`` makes of the translation. A UserWarning gives each doubtful line."""
-    translation = _translated(path, extras=True)
+    notes = Notes()
     try:
-        model = _built(translation, path, from_text)
-    except InputError as error:
-        # The orbit does not depend on the extras, so they are no reason to refuse it.
-        translation = _translated(path, extras=False)
-        model = _built(translation, path, from_text)
-        warnings.warn(f"{error}; so the aux quantities and unused definitions are left out", stacklevel=1)
-    for file, number, text in translation.notes.listed():
-        warnings.warn(f"{file}, line {number}: {text}", stacklevel=1)  # once, if the file is read twice
-    return model
+        translation = _translated(path, notes, extras=True)
+        try:
+            return _built(translation, path, from_text)
+        except InputError as error:
+            # The orbit does not depend on the extras, so they are no reason to refuse it.
+            notes = Notes()
+            model = _built(_translated(path, notes, extras=False), path, from_text)
+            warnings.warn(f"{error}; so the aux quantities and unused definitions are left out", stacklevel=1)
+            return model
+    finally:  # a line that was ignored may be the cause of a refusal
+        for file, number, text in notes.listed():
+            warnings.warn(f"{file}, line {number}: {text}", stacklevel=1)  # once, if the file is read twice
 
 
-def _translated(path: Path, extras: bool) -> Translation:
+def _translated(path: Path, notes: Notes, extras: bool) -> Translation:
     try:
-        return Translation(path, extras)
+        return Translation(path, notes, extras)
     except TooLarge as error:
         raise InputError(f"{path}: {error}") from None
     except RecursionError:

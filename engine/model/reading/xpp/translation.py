@@ -28,8 +28,8 @@ class Translation:
     Without ``extras``, the aux quantities and the definitions that no equation reads are left out.
     """
 
-    def __init__(self, path: Path, extras: bool = True) -> None:
-        self.notes, files = Notes(), Files(path)
+    def __init__(self, path: Path, notes: Notes, extras: bool) -> None:
+        self.notes, files = notes, Files(path)
         self._source = source = read_statements(read_lines(path, files, self.notes), self.notes)
         self._quantities = quantities = Quantities(source, files, self.notes)
         if not 0 < len(quantities.states) <= limits.MAX_STATES:

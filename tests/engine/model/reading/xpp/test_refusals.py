@@ -111,6 +111,12 @@ def test_an_aux_past_the_limits_does_not_refuse_the_model(tmp_path):
         assert fp.load_model(tmp_path / "m.ode").outputs == ()
 
 
+def test_a_refusal_comes_with_the_warning_that_explains_it(tmp_path):
+    (tmp_path / "m.ode").write_text("# rates \\\npar a=1\nx'=a\n")
+    with pytest.warns(UserWarning, match="line 1: the backslash"), pytest.raises(fp.InputError, match="'a'"):
+        fp.load_model(tmp_path / "m.ode")
+
+
 def mutated(text, others, chance):
     pieces = re.findall(r"\w+|.|\n", text)
     extras = (*"()[]{}'\\#%!@=,;.-^/ \n\0é\"", "..", "1e999", "1e308", "0", "99999", "[j]", "t", "__import__")

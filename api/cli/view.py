@@ -32,12 +32,15 @@ def view(
         )
     if not 0 <= port <= 65535:
         raise InputError(f"--port {port}: give a number from 1 to 65535")
-    from filippov.viewer.source import Source
+    from filippov.viewer.loading import importing
 
-    opened = Source(source)
+    with importing():
+        from filippov.viewer.source import Source
+
+        opened = Source(source)
+        from filippov.viewer.server import listen, serve
     if opened.unfinished and hasattr(os, "nice"):
         os.nice(_BEHIND_THE_SCAN)
-    from filippov.viewer.server import listen, serve
 
     with ExitStack() as stack:
 

@@ -1,10 +1,10 @@
-"""What a click shows, in the order in which it is ready: verdict, series, portrait, other attractors."""
+"""What a click shows, in the order in which it is ready: verdict and series, portrait, other attractors."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -26,25 +26,14 @@ from filippov.scans.files import adjusted
 from filippov.scans.plan import Plan
 from filippov.scans.results import datasets
 from filippov.viewer.frames import Cancellable
+from filippov.viewer.report import MOST_SERIES, MOST_STEPS, Report
 from filippov.viewer.sketch import Key, Sketch, sketch
 from filippov.viewer.tasks import Request
 from filippov.viewer.text import number, readable
 
-MOST_SERIES = 3
 _TRIED_STARTS = 16  # where the scan has none of its own
 _OTHERS_COLOURS = ("#cc79a7", "#e69f00", "#3b1f70", LINE_COLOURS[5])  # none is that of a nullcline
-MOST_STEPS = 100_000  # of a drawn orbit, which cannot be cancelled
 _MARGIN = 0.07  # of the portrait, around other attractors
-
-
-@dataclass(frozen=True)
-class Report:
-    plan: Plan
-    verdict: Verdict
-    series: Sequence[Sketch] = ()
-    portrait: Sketch | None = None
-    note: str = ""  # on the orbit, and on other attractors
-    final: bool = False
 
 
 def plan_of_cell(plan: Plan, place: Mapping[str, float]) -> Plan:
@@ -65,7 +54,7 @@ def inspect(plan: Plan, names: Sequence[str], request: Request) -> Iterator[Repo
         return one_cell.read_verdict(datasets.in_memory(plan.layout, *found))
 
     verdict = judge(plan)
-    yield (report := Report(plan, verdict))
+    report = Report(plan, verdict, one_cell.as_lines(verdict))
     orbit = _orbit(one_cell.start_reaching(plan, verdict, judge), verdict)
     series = [sketch(partial(_draw_series, orbit=orbit, name=name)) for name in names[:MOST_SERIES]]
     yield (report := replace(report, series=series, note=orbit.message and f"{orbit.message}."))
@@ -156,7 +145,7 @@ def _add_attractor(portrait: Sketch, label: str, points: np.ndarray, colour: str
     place = {"x": points[0], "y": points[1]}
     if points.shape[1] == 1:  # a ring around the equilibrium's own mark
         mark = {"marker": "circle", "size": 15.0, "fill": colour, "edge": colour}
-        portrait.marks.insert(0, mark | place)
+        portrait.marks_behind.append(mark | place)
         portrait.keys.append(Key(label, mark=mark))
     else:
         line = {"colour": colour, "width": 1.8, "dashes": []}

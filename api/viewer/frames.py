@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from time import monotonic
 from typing import TYPE_CHECKING
 
@@ -18,6 +18,7 @@ from filippov.scans.execution.tiles import Job
 from filippov.scans.layout import Columns, Layout
 from filippov.scans.plan import Plan
 from filippov.scans.results import datasets
+from filippov.viewer.loading import load_engine
 from filippov.viewer.source import Source
 from filippov.viewer.tasks import Request
 from filippov.viewer.views import Selection, View, plan_to_compute, selected, stored_selection
@@ -30,6 +31,23 @@ _LOOK_SECONDS = 1.0  # between looks at a running scan, at least
 _IDLE_RATIO = 4  # of the time between pictures to the time that one took, at least
 
 
+@dataclass(frozen=True)
+class _Remembering(Section):
+    """Reads each field from the disk once."""
+
+    known: dict[object, np.ndarray]
+
+    def read(self, field: str) -> np.ndarray:
+        key = (
+            field,
+            *(self.entries.get(str(dim), 0) for dim in self.scan[field].dims),
+            *self.scan.sizes.values(),
+        )
+        if key not in self.known:
+            self.known[key] = np.array(super().read(field))
+        return self.known[key]
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     plan: Plan  # has just these cells
@@ -38,11 +56,14 @@ class Frame:
     shown: tuple[str, ...]  # the axes across and up; any other has one value
     status: str
     final: bool
+    _read: dict[object, np.ndarray] = field(default_factory=dict)
 
     def section(self, entries: Mapping[str, int] | None = None) -> Section:
         fixed = {a.name: float(a.values[0]) for a in self.plan.axes if a.name not in self.shown}
         cells, verdict = self.cells.isel(dict.fromkeys(fixed, 0)), self.layout.fields[0].name
-        return Section(cells, self.plan.model, verdict, self.shown, fixed, dict(entries or {}))
+        return _Remembering(
+            cells, self.plan.model, verdict, self.shown, fixed, dict(entries or {}), self._read
+        )
 
 
 Show = Callable[[Frame], None]
@@ -63,19 +84,28 @@ class Cancellable:
         Threads(self.count).run(job, checked)
 
 
-def show_view(source: Source, view: View, request: Request, show: Show) -> None:
-    """Call ``show`` with ever better frames, until the last or until the request is cancelled."""
+def show_view(source: Source, view: View, request: Request, show: Show, say: Callable[[str], None]) -> None:
+    """Call ``show`` with ever better frames, until the last or until the request is cancelled.
+
+    ``say`` gets the progress of a running scan that has nothing more for this view.
+    """
     if (selection := stored_selection(source, view)) is None:
+        load_engine()
         _compute(plan_to_compute(source, view), tuple(axis.name for axis in source.shown), request, show)
         return
-    seen = None
+    seen, filled = None, False
     while True:
         started = monotonic()
         source.refresh()
         if seen != (seen := (source.stored, source.share_stored())):
-            show(frame := _stored_frame(source, selection))
+            frame = _stored_frame(source, selection)
             if frame.final:
-                return
+                return show(frame)
+            if filled:
+                say(frame.status)
+            else:
+                show(frame)
+                filled = not source.retrying and bool(frame.section().codes.all())
         request.check(max(_LOOK_SECONDS, _IDLE_RATIO * (monotonic() - started)))
 
 
@@ -85,7 +115,7 @@ def _stored_frame(source: Source, selection: Selection) -> Frame:
     plan = selected(source.plan, selection)
     shown = tuple(axis.name for axis in source.shown)
     size = _size(plan, shown)
-    if stored.journal and stored.file:
+    if source.retrying:
         status = "The undecided cells are being retried; following the scan."
     elif stored.journal:
         status = f"The scan is {math.floor(100 * source.share_stored())}% done; following it."
@@ -112,6 +142,21 @@ def _compute(plan: Plan, shown: tuple[str, ...], request: Request, show: Show) -
     found = run_in_memory(plan, _Watched(request, show_part), Progress(False))
     cells = datasets.in_memory(plan.layout, *found)
     show(Frame(plan, plan.layout, cells, shown, f"Computed {size} cells.", True))
+
+
+def evenly_spread(shape: tuple[int, ...]) -> np.ndarray:
+    """Every flat index, coarse to fine, in the order of Bayer's dither: any first few cover the whole grid.
+
+    A scan's own order does so only at the end of each pass, which in chaos takes seconds.
+    """
+    places = np.indices(shape).reshape(len(shape), -1)
+    rank = np.zeros(places.shape[1], np.int64)
+    for bit in range(max(shape).bit_length()):
+        parity = np.zeros_like(rank)
+        for along in (along for along, length in zip(places, shape, strict=True) if length > 1):
+            parity ^= along >> bit & 1
+            rank = rank << 1 | parity
+    return np.argsort(rank, kind="stable")
 
 
 class _Watched(Cancellable):
@@ -141,4 +186,4 @@ class _Watched(Cancellable):
                 self._show(grid, done)
                 shown, due = done, monotonic() + max(_FRAME_SECONDS, _IDLE_RATIO * (monotonic() - started))
 
-        super().run(replace(job, store=store, timed=True), watch)
+        super().run(replace(job, cells=[evenly_spread(job.plan.shape)], store=store, timed=True), watch)

@@ -11,30 +11,35 @@ from typing import Any
 from bokeh.events import DocumentReady
 from bokeh.layouts import column, row
 
-from filippov.viewer import downloads
-from filippov.viewer.cell import inspect, plan_of_cell
 from filippov.viewer.frames import Frame, show_view
+from filippov.viewer.loading import load_engine
 from filippov.viewer.panels import markup
 from filippov.viewer.panels.cell_panel import CellPanel
 from filippov.viewer.panels.controls import Controls
+from filippov.viewer.panels.header import Header
 from filippov.viewer.panels.map_panel import MapPanel
 from filippov.viewer.picture import Picture, paint
+from filippov.viewer.report import Report
 from filippov.viewer.source import Source
 from filippov.viewer.tasks import Request, Worker
 from filippov.viewer.views import View, plan_to_compute, stored_selection
 
 _STILL_MILLISECONDS = 60  # for which the map must rest before its window is computed
+_NOTICED_MILLISECONDS = 400  # after which a wait is shown
 _SLOW_MILLISECONDS = 1500  # after which a wait is explained
-_SLOW = "Computing. A model's first use also compiles it, for up to a minute."
+_SLOW = "A model's first use also compiles it, for up to a minute."
 _TEMPLATE = '{% block preamble %}<link rel="icon" href="data:,">{% endblock %}'
 
 
 class Page:
     def __init__(self, document: Any, source: Source, download_path: str) -> None:
-        self._document, self._source, self._download_path = document, source, download_path
+        self._document, self._source = document, source
+        self._loaded = False  # in the browser
         self._view = View()
         self._frame: Frame | None = None  # the latest of this view
         self._place: dict[str, float] | None = None  # of the clicked cell
+        self._awaited: object = None  # stands for the click that has no answer yet
+        self._compiled = False
         self._moving: Any = None
         self._mail: dict[str, tuple[Request, Callable[[], None]]] = {}
         self._mail_lock = threading.Lock()
@@ -47,25 +52,18 @@ class Page:
         self._controls = Controls(source, self._repaint, self._ask, self._map.move_to)
         self._look = self._controls.look
         self._status = markup.block("status", height=20, margin=(0, 5, 4, 62))
-        self._links = markup.block("links", sizing_mode="fixed", width=520, height=22, margin=(11, 12, 0, 0))
-        self._links.styles = {"text-align": "right"}
-        self._stem = downloads.file_stem(source.name)
-        self._builtin = downloads.is_builtin(source.plan.model)
+        self.header = Header(source, download_path)
         self._map.layout.children = [*self._map.layout.children, self._status]
         body = row(self._controls.layout, self._map.layout, self._cell.layout, sizing_mode="stretch_both")
         body.styles = {"min-height": "0"}
-        document.add_root(column(self._header(), body, sizing_mode="stretch_both"))
+        document.add_root(column(self.header.layout, body, sizing_mode="stretch_both"))
         document.title, document.template = f"{source.name} · filippov", _TEMPLATE
-        document.on_event(DocumentReady, lambda event: self._start())
+        document.on_event(DocumentReady, lambda event: self._on_loaded())
+        self._start()
 
-    def _header(self) -> Any:
-        plan = self._source.plan
-        about = " · ".join(filter(None, [plan.model.name, plan.description or plan.model.description]))
-        title = f"<h1>{markup.span('name', self._source.name)}</h1>{markup.span('quiet', about)}"
-        heading = markup.block("title", markup.one_line(title, about), height=24, margin=(8, 10, 4, 10))
-        return row(
-            heading, self._links, sizing_mode="stretch_width", styles={"border-bottom": "1px solid #ddd"}
-        )
+    def _on_loaded(self) -> None:
+        self._loaded = True
+        self._click_first()
 
     def close(self) -> None:
         for worker in (self._mapping, self._repainting, self._inspecting):
@@ -99,8 +97,8 @@ class Page:
 
     def _rested(self) -> None:
         self._moving = None
-        self._controls.show_window(self._map.window)
         self._ask()
+        self._controls.show_window(self._map.window)
 
     def _ask(self) -> None:
         before, self._view = self._view, View(self._map.window, self._controls.values, self._controls.side)
@@ -117,13 +115,18 @@ class Page:
         self._say("Reading." if reads else "Computing.")
         if not reads:
             self._document.add_timeout_callback(partial(self._explain_wait, view), _SLOW_MILLISECONDS)
-        self._mapping.submit(
-            lambda request: show_view(self._source, view, request, partial(self._paint, request))
-        )
+
+        def task(request: Request) -> None:
+            def say(text: str) -> None:
+                self._post("status", request, partial(self._say, text))
+
+            show_view(self._source, view, request, partial(self._paint, request), say)
+
+        self._mapping.submit(task)
 
     def _explain_wait(self, view: View) -> None:
-        if view is self._view and self._frame is None and "error" not in self._status.text:
-            self._say(_SLOW)
+        if view is self._view and not (self._frame or self._compiled or "error" in self._status.text):
+            self._say(f"Computing. {_SLOW}")
 
     def _paint(self, request: Request, frame: Frame) -> None:
         picture = paint(frame, self._look)
@@ -149,12 +152,23 @@ class Page:
             return self._repaint()
         self._map.show(picture)
         self._say(picture.frame.status)
+        self._click_first()
         self._offer()
 
     def _map_failed(self, request: Request, message: str) -> None:
         self._post("failure", request, partial(self._say, message, "error"))
 
     # The clicked cell
+
+    def _click_first(self) -> None:
+        """Show the middle cell, which also loads all that the user's first click needs."""
+
+        def click() -> None:
+            if self._place is None and self._map.picture:
+                self._clicked(self._map.picture.middle())
+
+        if self._loaded and self._place is None:
+            self._document.add_timeout_callback(click, _NOTICED_MILLISECONDS)
 
     def _clicked(self, place: dict[str, float]) -> None:
         self._place = place
@@ -165,50 +179,40 @@ class Page:
         if (place := self._place) is None:
             return
         view, states = replace(self._view, window=None), self._cell.states
-        self._cell.wait(self._map.described(place))
+        self._cell.expect(self._map.described(place))
+        self._awaited = awaited = object()
+
+        def show_wait(text: str) -> None:
+            if self._awaited is awaited:
+                self._cell.show_wait(text)
+
+        self._document.add_timeout_callback(partial(show_wait, ""), _NOTICED_MILLISECONDS)
+        if not self._compiled:
+            self._document.add_timeout_callback(partial(show_wait, _SLOW), _SLOW_MILLISECONDS)
 
         def task(request: Request) -> None:
+            load_engine()
+            from filippov.viewer.cell import inspect, plan_of_cell
+
             for report in inspect(plan_of_cell(plan_to_compute(self._source, view), place), states, request):
                 request.check()
                 self._post("cell", request, partial(self._show_cell, report))
 
         self._inspecting.submit(task)
 
-    def _show_cell(self, report: Any) -> None:
+    def _show_cell(self, report: Report) -> None:
+        self._awaited, self._compiled = None, True
         self._cell.show(report)
         self._offer()
 
     def _cell_failed(self, request: Request, message: str) -> None:
         def show() -> None:
+            self._awaited = None
             self._cell.clear()
             self._cell.say("", markup.span("error", message))
 
         self._post("cell", request, show)
 
-    # Downloads
-
-    def _files(self) -> dict[str, tuple[str, Callable[[], bytes]]]:
-        """By the text of its link, each file's name and what makes it from what the page now shows."""
-        picture, report, stem = self._map.picture, self._cell.report, self._stem
-        if picture is None:
-            return {}
-        plan, model_file = picture.frame.plan, f"{stem}-model.toml"
-        figure = f"{stem}-{downloads.file_stem(picture.look.field)}"
-        files: dict[str, tuple[str, Callable[[], bytes]]] = {
-            "map PNG": (f"{figure}.png", partial(downloads.map_figure, picture, "png")),
-            "map PDF": (f"{figure}.pdf", partial(downloads.map_figure, picture, "pdf")),
-            "numbers": (f"{stem}-view.csv", partial(downloads.table, picture.frame)),
-            "scan file": (f"{stem}-view.toml", partial(downloads.scan_file, plan, model_file)),
-        }
-        if not self._builtin:
-            files["model file"] = (model_file, plan.model.text.encode)
-        if report:
-            files["orbit PDF"] = (f"{stem}-orbit.pdf", partial(downloads.cell_figure, report, "pdf"))
-        return files
-
-    def downloads(self) -> dict[str, Callable[[], bytes]]:
-        return dict(self._files().values())
-
     def _offer(self) -> None:
-        names = {text: name for text, (name, _) in self._files().items()}
-        self._links.text = markup.span("quiet", "Download") + markup.links(self._download_path, names)
+        if self._map.picture:
+            self.header.offer(self._map.picture, self._cell.report)

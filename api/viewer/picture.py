@@ -10,12 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, SymLogNorm, to_hex, to_rgba_array
 from matplotlib.ticker import LogLocator, MaxNLocator, SymmetricalLogLocator
-from scipy.ndimage import distance_transform_edt
 
 from filippov.analysis.figures.attractors import Kind, attractor_kinds
-from filippov.analysis.figures.bifurcation import draw_bifurcation
 from filippov.analysis.figures.boundaries import draw_boundaries
-from filippov.analysis.figures.branches import equilibrium_branches
 from filippov.analysis.figures.categories import extinctions, flag_kinds
 from filippov.analysis.figures.field import draw_field
 from filippov.analysis.figures.labels import words
@@ -23,9 +20,11 @@ from filippov.analysis.figures.mesh import MAX_DRAWN, ruler
 from filippov.analysis.figures.numbers import ColourScale, colour_scale, numbers_and_others, numbers_label
 from filippov.analysis.figures.section import Section
 from filippov.viewer.frames import Frame
+from filippov.viewer.loading import load_engine
 from filippov.viewer.sketch import Key, Row, Sketch, sketch
 from filippov.viewer.text import number, readable
 
+_REACH = 1 / 12  # of the map's side: the farthest that a computed cell stands in for others
 _BAR_STEPS = 64
 _MOST_TICKS = 7
 _ALWAYS_READ_OUT = ("period", "lyapunov")
@@ -58,10 +57,26 @@ class Picture:
     bar: ColourBar | None = None
 
     def cell_at(self, point: tuple[float, ...]) -> tuple[int, ...] | None:
-        places = [int(np.searchsorted(e, value)) - 1 for e, value in zip(self.edges, point, strict=False)]
-        if not all(0 <= place < len(edges) - 1 for place, edges in zip(places, self.edges, strict=True)):
+        """The cell that is drawn there. Until the cell of that place has run, it is a neighbour."""
+        places = self._places(point)
+        return None if places is None else tuple(int(along[places]) for along in self.cells)
+
+    def centre_at(self, point: tuple[float, ...]) -> dict[str, float] | None:
+        """The values on the axes of the cell of that place, whether it has run or not."""
+        if (places := self._places(point)) is None:
             return None
-        return tuple(int(along[tuple(places)]) for along in self.cells)
+        values = {axis.name: np.sort(axis.values) for axis in self.frame.plan.axes}
+        return {name: float(values[name][i]) for name, i in zip(self.frame.shown, places, strict=True)}
+
+    def _places(self, point: tuple[float, ...]) -> tuple[int, ...] | None:
+        places = tuple(
+            int(np.searchsorted(e, value)) - 1 for e, value in zip(self.edges, point, strict=False)
+        )
+        inside = all(0 <= place < len(edges) - 1 for place, edges in zip(places, self.edges, strict=True))
+        return places if inside else None
+
+    def middle(self) -> dict[str, float]:
+        return self.place_of(tuple(len(edges) // 2 - 1 for edges in self.edges))
 
     def place_of(self, cell: tuple[int, ...]) -> dict[str, float]:
         values = {axis.name: axis.values for axis in self.frame.plan.axes}
@@ -79,10 +94,13 @@ def paint(frame: Frame, look: Look) -> Picture:
     rising, edges = zip(*(_rising(section, axis) for axis in section.axes), strict=True)
     cells = np.array(np.meshgrid(*rising, indexing="ij"))
     if run.any() and not run.all():
-        nearest = distance_transform_edt(~run[*cells], return_distances=False, return_indices=True)
-        cells = cells[:, *nearest]
+        from scipy.ndimage import distance_transform_edt
+
+        gaps, nearest = distance_transform_edt(~run[*cells], 1 / np.array(run.shape), return_indices=True)
+        cells = np.where(gaps <= _REACH, cells[:, *nearest], cells)
     picture = Picture(frame, look, list(edges), cells, _readout(section, look.field))
     if len(section.axes) == 1:
+        load_engine()
         part = replace(section, scan=section.scan.isel({section.axes[0]: np.unique(cells)}))
         picture.sketch = sketch(lambda ax: draw_line(ax, part, look, frame.final))
     else:
@@ -91,6 +109,9 @@ def paint(frame: Frame, look: Look) -> Picture:
 
 
 def draw_line(ax: Axes, section: Section, look: Look, with_branches: bool) -> None:
+    from filippov.analysis.figures.bifurcation import draw_bifurcation
+    from filippov.analysis.figures.branches import equilibrium_branches
+
     if look.field in section.scan.data_vars:
         draw_field(ax, section, look.field, look.log)
     else:

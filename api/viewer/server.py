@@ -8,6 +8,9 @@ import logging
 import secrets
 import socket
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from urllib.parse import parse_qs
 
@@ -17,6 +20,7 @@ from bokeh.settings import settings
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPMessageDelegate, HTTPServerRequest
 from tornado.ioloop import IOLoop
+from tornado.iostream import StreamClosedError
 from tornado.netutil import bind_sockets
 from tornado.web import OutputTransform, RequestHandler
 
@@ -26,6 +30,7 @@ from filippov.viewer.source import Source
 
 ADDRESS = "127.0.0.1"
 MAX_REQUEST_BYTES = 2**16  # of the headers, of a body, and of a message from the page
+_PIECE_BYTES = 2**20  # of a download
 _LOOPBACK = (ADDRESS, "localhost")  # on any port, since SSH may forward another
 _CLOSED_PAGE_MILLISECONDS = 2000  # between looks for closed pages, whose computations then stop
 _HEADERS = {
@@ -59,18 +64,22 @@ class _Download(RequestHandler):
         self._pages = pages
 
     async def get(self, page: str, name: str) -> None:
-        make = self._pages[page].downloads().get(name) if page in self._pages else None
-        if make is None:
+        write = self._pages[page].header.files.get(name) if page in self._pages else None
+        if write is None:
             return self.send_error(404)
-        try:
-            content = await IOLoop.current().run_in_executor(None, make)
-        except InputError as error:
-            self.set_status(422)
-            return self.write(html.escape(str(error)))
-        self.set_header("Content-Type", "application/octet-stream")
-        self.set_header("Content-Disposition", f'attachment; filename="{name}"')
-        self.set_header("Cache-Control", "no-store")
-        self.write(content)
+        with TemporaryDirectory() as folder:
+            try:
+                await IOLoop.current().run_in_executor(None, write, path := Path(folder) / name)
+            except InputError as error:
+                self.set_status(422)
+                return self.write(html.escape(str(error)))
+            self.set_header("Content-Type", "application/octet-stream")
+            self.set_header("Content-Disposition", f'attachment; filename="{name}"')
+            self.set_header("Cache-Control", "no-store")
+            with open(path, "rb") as file, suppress(StreamClosedError):
+                while piece := file.read(_PIECE_BYTES):
+                    self.write(piece)
+                    await self.flush()
 
 
 class _Application(BokehTornado):

@@ -23,6 +23,7 @@ from filippov.viewer.text import readable
 
 MATPLOTLIB = threading.RLock()  # its settings and its parser of mathematics are shared by all threads
 _PIXELS_A_POINT = 1.5
+_FINEST_PIXELS = 0.6  # a finer line fades away on a screen
 _MOST_POINTS = 40_000  # of one line
 _MARKERS = {"s": "square", "D": "diamond", "^": "triangle", "v": "inverted_triangle", "x": "x", "*": "star"}
 
@@ -44,6 +45,7 @@ class Key:
 class Sketch:
     lines: list[Row] = field(default_factory=list)
     marks: list[Row] = field(default_factory=list)
+    marks_behind: list[Row] = field(default_factory=list)  # the lines
     areas: list[Row] = field(default_factory=list)
     texts: list[Row] = field(default_factory=list)
     keys: list[Key] = field(default_factory=list)
@@ -79,7 +81,8 @@ def _add(found: Sketch, artist: Artist, ax: Axes) -> None:
         if line := _line(artist):
             found.lines.append(line | _coordinates(points[:: len(points) // _MOST_POINTS + 1]))
         if mark := _mark(artist):
-            found.marks.append(mark | _coordinates(points[np.isfinite(points).all(axis=1)]))
+            layer = found.marks_behind if artist.get_zorder() < Line2D.zorder else found.marks
+            layer.append(mark | _coordinates(points[np.isfinite(points).all(axis=1)]))
     elif isinstance(artist, QuadMesh):
         _add_bands(found, artist, to_data)
     elif isinstance(artist, LineCollection):
@@ -119,7 +122,7 @@ def _line(line: Line2D) -> Row | None:
     if line.get_linestyle() == "None":
         return None
     _, pattern = line._dash_pattern  # type: ignore[attr-defined]
-    width = line.get_linewidth() * _PIXELS_A_POINT
+    width = max(line.get_linewidth() * _PIXELS_A_POINT, _FINEST_PIXELS)
     return {"colour": to_hex(line.get_color()), "width": width, "dashes": _dashes(pattern)}
 
 

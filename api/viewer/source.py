@@ -47,6 +47,10 @@ class Source:
     def unfinished(self) -> bool:
         return bool(self.stored and self.stored.journal)
 
+    @property
+    def retrying(self) -> bool:
+        return bool(self.stored and self.stored.journal and self.stored.file)
+
     def share_stored(self) -> float:
         stored = self.stored
         return stored.journal.count(GRID) / stored.layout.size if stored and stored.journal else 1.0

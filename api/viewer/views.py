@@ -13,7 +13,7 @@ from filippov.scans.plan import Plan
 from filippov.viewer.source import Source
 
 SIDES = (64, 128, 256, 512)  # cells along each side of a computed window
-USUAL_SIDE = 256
+_USUAL_SIDE = 256
 _MOST_SHOWN = 768  # cells of a plane along one axis: about the pixels that it has
 _LINE_CELLS = 4  # a line has this many times the cells of a plane's side
 _MOST_BYTES = 2**26  # of the cells of a computed view
@@ -27,7 +27,7 @@ Selection = dict[str, slice | np.ndarray]
 class View:
     window: Window | None = None  # None for the scan's own grid
     values: Mapping[str, float] = field(default_factory=dict)  # of parameters and further axes, if changed
-    side: int = USUAL_SIDE
+    side: int | None = None  # None for the scan's own grid, and the usual number in a window
 
 
 def first_values(source: Source) -> dict[str, float]:
@@ -51,8 +51,8 @@ def stored_selection(source: Source, view: View) -> Selection | None:
     """The stored cells that show a view. None if it must be computed."""
     if source.stored is None or view.values.keys() & source.plan.fixed_parameters.keys():
         return None
-    for axis in source.shown if view.window else ():
-        low, high = (view.window or {})[axis.name]
+    for axis in source.shown if view.window or view.side else ():
+        low, high = _ends(axis, view)
         slack = np.ptp(axis.values) / len(axis)
         beyond = low < axis.values.min() - slack or high > axis.values.max() + slack
         if beyond or np.count_nonzero((axis.values >= low) & (axis.values <= high)) < _side(source, view):
@@ -65,20 +65,26 @@ def selected(plan: Plan, selection: Selection) -> Plan:
 
 
 def plan_to_compute(source: Source, view: View) -> Plan:
-    """Further axes stay axes, of one value, since an axis over a state outranks ``starts``."""
     plan = source.plan
-    changed = {name: value for name, value in view.values.items() if name in plan.fixed_parameters}
     fitting = max(2, int((_MOST_BYTES / plan.layout.cell_bytes) ** (1 / len(source.shown))))
     side = min(_side(source, view), fitting)
     most = side if source.stored else min(_MOST_SHOWN * _stretch(source), fitting)
     own = selected(plan, _selection(source, replace(view, window=None), most))
     axes = {axis.name: axis for axis in own.axes}
     for axis in source.shown:
-        if view.window or view.side != USUAL_SIDE:
-            low, high = (view.window or {}).get(axis.name, (axis.values.min(), axis.values.max()))
-            span = {"start": float(low), "stop": float(high), "num": side if low < high else 1}
+        if view.window or view.side:
+            low, high = _ends(axis, view)
+            span = {"start": low, "stop": high, "num": side if low < high else 1}
             axes[axis.name] = read_axis(axis.name, span | {"scale": "log" if is_log(axis) else "linear"})
+    changed = {name: value for name, value in view.values.items() if name in plan.fixed_parameters}
+    # A further axis over a state stays an axis, since that outranks `starts` and an initial value does not.
+    for name in (axis.name for axis in source.further if axis.name in plan.model.parameters):
+        changed[name] = float(axes.pop(name).values[0])
     return replace(plan, axes=tuple(axes.values()), parameters={**plan.parameters, **changed})
+
+
+def _ends(axis: Axis, view: View) -> tuple[float, float]:
+    return view.window[axis.name] if view.window else (float(axis.values.min()), float(axis.values.max()))
 
 
 def is_log(axis: Axis) -> bool:
@@ -90,7 +96,7 @@ def _stretch(source: Source) -> int:
 
 
 def _side(source: Source, view: View) -> int:
-    return view.side * _stretch(source)
+    return (view.side or _USUAL_SIDE) * _stretch(source)
 
 
 def _selection(source: Source, view: View, most: int) -> Selection:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from bokeh.models import BoxZoomTool, ColumnDataSource, InlineStyleSheet, PanTool, PlainText, WheelZoomTool
+from bokeh.models import BoxZoomTool, ColumnDataSource, PanTool, PlainText, WheelZoomTool
+from bokeh.models.glyphs import MultiLine, MultiPolygons, Scatter, Text
 from bokeh.plotting import figure
 
 from filippov.viewer.sketch import Row, Sketch
@@ -20,28 +21,31 @@ def columns(rows: list[Row], arrays: tuple[str, ...], styles: tuple[str, ...]) -
 
 
 class Canvas:
-    def __init__(self, name: str, **options: Any) -> None:
+    def __init__(self, name: str, with_marks: bool = True, **options: Any) -> None:
         wheel, pan = WheelZoomTool(zoom_on_axis=True), PanTool()
         options = {"x_range": (0, 1), "y_range": (0, 1), "toolbar_location": None} | options
         plot: Any = figure(tools=[pan, BoxZoomTool(), wheel], css_classes=[name], name=name, **options)
         self.plot = plot
-        plot.stylesheets = [InlineStyleSheet(css=":host { --outline-width: 0; }")]  # of the focus
         plot.toolbar.update(logo=None, active_scroll=wheel, active_drag=pan)
         plot.grid.visible, plot.outline_line_color = False, "#444444"
         for axis in plot.axis:
             axis.update(axis_label_text_font_style="normal", minor_tick_line_color=None, major_tick_in=0)
             axis.update(axis_label_standoff=2, major_label_standoff=3, major_tick_out=4)
-        self._areas, self._lines, self._marks, self._texts = (ColumnDataSource() for _ in range(4))
+        self._areas, self._lines, self._marks, self._behind, self._texts = (
+            ColumnDataSource() for _ in range(5)
+        )
+        self._lines.name = f"{name} lines"
         self.draw(Sketch())
-        plot.multi_polygons("x", "y", fill_color="fill", line_color=None, source=self._areas)
-        plot.multi_line(
-            "x", "y", line_color="colour", line_width="width", line_dash="dashes", source=self._lines
-        )
-        plot.scatter(
-            "x", "y", size="size", marker="marker", fill_color="fill", line_color="edge", source=self._marks
-        )
-        look = {"text_font_size": "11px", "background_fill_color": "white", "background_fill_alpha": 0.8}
-        plot.text("x", "y", "text", x_offset=4, y_offset=-3, padding=1, source=self._texts, **look)
+        mark: Any = {"size": "size", "marker": "marker", "fill_color": "fill", "line_color": "edge"}
+        line: Any = {"line_color": "colour", "line_width": "width", "line_dash": "dashes"}
+        text: Any = {"text_font_size": "11px", "background_fill_color": "white", "background_fill_alpha": 0.8}
+        plot.add_glyph(self._areas, MultiPolygons(xs="x", ys="y", fill_color="fill", line_color=None))
+        if with_marks:
+            plot.add_glyph(self._behind, Scatter(x="x", y="y", **mark))
+        plot.add_glyph(self._lines, MultiLine(xs="x", ys="y", **line))
+        if with_marks:
+            plot.add_glyph(self._marks, Scatter(x="x", y="y", **mark))
+            plot.add_glyph(self._texts, Text(x="x", y="y", text="text", x_offset=4, y_offset=-3, **text))
 
     def draw(self, sketch: Sketch) -> None:
         # As one polygon with holes, whose rings the browser fills by the even-odd rule.
@@ -56,6 +60,7 @@ class Canvas:
             (self._areas, areas | {"fill": [area["fill"] for area in sketch.areas]}),
             (self._lines, lines),
             (self._marks, columns(sketch.marks, ("x", "y"), _MARK_STYLE)),
+            (self._behind, columns(sketch.marks_behind, ("x", "y"), _MARK_STYLE)),
             (self._texts, {name: [text[name] for text in sketch.texts] for name in ("x", "y", "text")}),
         ):
             replace_data(source, data)

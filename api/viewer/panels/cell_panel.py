@@ -11,10 +11,9 @@ from bokeh.models.widgets.inputs import Select
 
 from filippov.analysis.figures.labels import symbol, words
 from filippov.engine.model import Model
-from filippov.one_cell import as_lines
-from filippov.viewer.cell import MOST_SERIES, Report
 from filippov.viewer.panels import markup
 from filippov.viewer.panels.canvas import Canvas
+from filippov.viewer.report import MOST_SERIES, Report
 from filippov.viewer.sketch import Sketch
 from filippov.viewer.text import number, readable
 
@@ -29,14 +28,14 @@ class CellPanel:
         self._model = model
         self._place: Mapping[str, str] = {}
         self._drawn: list[object] = [None, None]
-        self._verdict = markup.block("cell", markup.span("quiet", "Click a cell of the map."), height=58)
+        self._verdict = markup.block("cell", height=58)
         self._verdict.styles = {"overflow-y": "auto"}
         count, time = min(len(model.states), MOST_SERIES), Range1d(start=0, end=1)
         look = {"min_border_left": 58, "min_border_right": 12, "min_border_top": 4}
         self._series = []
         for place in range(1, count + 1):
             height = _SERIES_HEIGHT // count + _AXIS_HEIGHT * (place == count)
-            canvas = Canvas("series", x_range=time, height=height, sizing_mode="stretch_width", **look)
+            canvas = Canvas("series", False, x_range=time, height=height, sizing_mode="stretch_width", **look)
             canvas.plot.xaxis.visible = place == count
             canvas.plot.yaxis.ticker.desired_num_ticks = 3
             for tool in canvas.plot.tools:
@@ -77,15 +76,18 @@ class CellPanel:
             canvas.label("t", name)
         self._portrait.label(*[*names, None][:2])
 
-    def wait(self, place: Mapping[str, str]) -> None:
+    def expect(self, place: Mapping[str, str]) -> None:
         self.report, self._place = None, place
-        self.say(markup.span("verdict quiet", "computing…"))
+
+    def show_wait(self, text: str) -> None:
+        self.clear()
+        self.say(markup.span("verdict quiet", "computing…"), markup.span("quiet", text))
 
     def say(self, heading: str, details: str = "") -> None:
         self._verdict.text = markup.one_line(heading + markup.values(self._place)) + details
 
     def show(self, report: Report) -> None:
-        verdict, lines = report.verdict, as_lines(report.verdict)
+        verdict, lines = report.verdict, report.lines
         kind = readable(words(next(iter(verdict.values()))))
         if kind == "equilibrium" and "equilibrium_type" in lines:
             kind += f", {lines['equilibrium_type']}"
@@ -99,8 +101,7 @@ class CellPanel:
             markup.table(lines) + "<br>" + markup.table({k: repr(v) for k, v in given.items()})
         )
         self.report = report
-        if report.series or report.final:
-            self._draw(report)
+        self._draw(report)
 
     def clear(self) -> None:
         for canvas in (*self._series, self._portrait):

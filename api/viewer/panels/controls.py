@@ -21,7 +21,7 @@ from filippov.viewer.panels import markup
 from filippov.viewer.picture import Look
 from filippov.viewer.source import Source
 from filippov.viewer.text import number
-from filippov.viewer.views import SIDES, USUAL_SIDE, Window, first_values, is_log
+from filippov.viewer.views import SIDES, Window, first_values, is_log
 
 WIDTH = 215
 _LONGEST_NUMBER = 80  # characters
@@ -119,8 +119,8 @@ class Controls:
         return {name: value for name, value in self._values.items() if value != self._first[name]}
 
     @property
-    def side(self) -> int:
-        return int(str(self._side.value)) if self._side.value in map(str, SIDES) else USUAL_SIDE
+    def side(self) -> int | None:
+        return int(str(self._side.value)) if self._side.value in map(str, SIDES) else None
 
     def _look_widgets(self) -> list[Any]:
         model, names = self._source.plan.model, list(self._fields)
@@ -156,8 +156,8 @@ class Controls:
         self._ranges = {
             a.name: _Fields(a.name, "range", 2, partial(self._set_range, a)) for a in self._source.shown
         }
-        options: Any = [(str(side), f"compute {side} a side") for side in SIDES]
-        self._side = Select(options=options, value=str(USUAL_SIDE), css_classes=["side"], **_compact())
+        options: Any = [("auto", "grid: automatic"), *((str(n), f"grid: {n} × {n}") for n in SIDES)]
+        self._side = Select(options=options, value="auto", css_classes=["side"], **_compact())
         self._side.visible = len(self._ranges) == 2
         self._side.on_change("value", lambda attr, old, new: self._on_values())
         self.show_window(None)

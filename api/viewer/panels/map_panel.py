@@ -58,7 +58,7 @@ class MapPanel:
         self._pixels = ColumnDataSource({name: [] for name in ("image", "x", "y", "dw", "dh")}, name="pixels")
         self._image = plot.image_rgba("image", "x", "y", "dw", "dh", source=self._pixels, level="image")
         self._hatches = ColumnDataSource(columns([], _BOX, ("pattern",)))
-        look = {"fill_color": None, "line_color": None, "hatch_scale": 9, "hatch_weight": 0.6}
+        look = {"fill_color": None, "line_color": None, "hatch_scale": 16, "hatch_weight": 0.5}
         plot.quad(
             *_BOX[:2], "top", "bottom", hatch_pattern="pattern", source=self._hatches, level="image", **look
         )
@@ -130,5 +130,5 @@ class MapPanel:
         self._readout.text = markup.one_line(content)
 
     def _click(self, event: Any) -> None:
-        if self.picture and (cell := self._cell(event)) is not None:
-            self._on_click(self.picture.place_of(cell))
+        if self._cell(event) is not None and self.picture:
+            self._on_click(self.picture.centre_at((event.x, event.y)) or {})

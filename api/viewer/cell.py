@@ -33,6 +33,7 @@ from filippov.viewer.text import number, readable
 
 _TRIED_STARTS = 16  # where the scan has none of its own
 _OTHERS_COLOURS = ("#cc79a7", "#e69f00", "#3b1f70", LINE_COLOURS[5])  # none is that of a nullcline
+_MOST_NAMED = 3  # of other attractors
 _MARGIN = 0.07  # of the portrait, around other attractors
 
 
@@ -118,7 +119,7 @@ def _summary(plan: Plan, found: Verdict, others: list[Verdict]) -> str:
     rest = f"; {doubtful} undecided or failed." if doubtful else "."
     if not others:
         return f"{count} starts reach no other attractor{rest}"
-    kinds = list(dict.fromkeys(readable(words(other["attractor"])) for other in others))
+    kinds = [*map(_described, others[:_MOST_NAMED]), *["…"][: len(others) > _MOST_NAMED]]
     return f"{count} starts reach {len(others)} more: {', '.join(kinds)}{rest}"
 
 

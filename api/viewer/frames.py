@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _FRAME_SECONDS = 0.3  # between the pictures of a computation
+_EMPTY_SECONDS = 3.0  # after which a map with no cell yet is shown, so that it can be clicked
 _LOOK_SECONDS = 1.0  # between looks at a running scan, at least
 _IDLE_RATIO = 4  # of the time between pictures to the time that one took, at least
 
@@ -171,7 +172,7 @@ class _Watched(Cancellable):
             return super().run(job, tick)
         self._first = False
         grid = {field.name: field.blank(job.count) for field in job.plan.layout.fields}
-        shown, due = 0, 0.0
+        shown, due, begun = -1, 0.0, math.inf
 
         def store(cells: np.ndarray, found: Columns) -> None:
             job.store(cells, found)
@@ -179,8 +180,11 @@ class _Watched(Cancellable):
                 grid[name][cells] = found[name]
 
         def watch(done: int) -> None:
-            nonlocal shown, due
+            nonlocal shown, due, begun
+            begun = min(begun, monotonic())  # the first tick follows compiling
             ends = done == job.count
+            if not done and monotonic() < begun + _EMPTY_SECONDS:
+                return
             if done > shown and (job.plan.refines if ends else monotonic() >= due):
                 started = monotonic()
                 self._show(grid, done)

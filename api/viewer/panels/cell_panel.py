@@ -31,7 +31,7 @@ class CellPanel:
         self._verdict = markup.block("cell", height=58)
         self._verdict.styles = {"overflow-y": "auto"}
         count, time = min(len(model.states), MOST_SERIES), Range1d(start=0, end=1)
-        look = {"min_border_left": 58, "min_border_right": 12, "min_border_top": 4}
+        look: dict[str, Any] = {"min_border_left": 58, "min_border_right": 12, "min_border_top": 4}
         self._series = []
         for place in range(1, count + 1):
             height = _SERIES_HEIGHT // count + _AXIS_HEIGHT * (place == count)

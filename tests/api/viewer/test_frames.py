@@ -128,7 +128,7 @@ def test_a_cancelled_view_stops_without_finishing():
     threading.Timer(0.3, request.cancel).start()
     with pytest.raises(Cancelled):
         frames.show_view(Source("slow.toml"), View(), request, shown.append, print)
-    assert not shown
+    assert not any(frame.cells.attractor.any() for frame in shown)
 
 
 def test_a_new_task_cancels_the_old_and_skips_those_between():

@@ -43,6 +43,7 @@ class CellSolver:
         initial: Mapping[str, Any] | None = None,
     ) -> None:
         self.model, self.solver, self.analysis = model, solver, analysis
+        self.run_length = 1.0  # see Settings.length
         self._program: tuple[Memory, Facts] | None = None
         self._inputs = Inputs(model, parameters, initial)
         self._orbit_variables = orbit_variables(model, analysis)
@@ -138,6 +139,7 @@ class CellSolver:
 
         analysis, settings = self.analysis, Memory(Settings)
         settings.integrates, settings.lyapunov_tol = analysis.measure == "final", analysis.lyapunov_tol or 0.0
+        settings.length = self.run_length
         settings.t_max = (analysis.t_max or math.inf) if analysis.t_end is None else analysis.t_end
         try:
             scheduler = _idle_schedulers.get_nowait()

@@ -14,7 +14,7 @@ FOLDS = 300.0  # e-folds of divergence that chaos must show, so that most transi
 _FOLDS_BESIDE_A_RIVAL = 1e4
 _FOLDS_AT_THE_HORIZON = 30.0
 _ESCAPE_FOLDS = 30.0  # in which an offset of the tolerance's size takes an orbit off a set that repels
-_RELATIVE_ERROR = 0.09
+_RELATIVE_ERROR = 0.095  # the error bar that is sought by default
 _LATE = 0.75  # share of the time or the steps, after which the horizon is near
 _BUDGET_SHARE = 5  # of max_steps, after which a clear sign will do without the accuracy sought
 SHEAR = 15.0  # e-folds that growth in proportion to time can reach on a torus
@@ -75,7 +75,7 @@ def _is_accurate(run: Run, leading: float, leniency: float) -> bool:
         return True  # the length of a run on a torus is counted in steps
     for j in range(run.orbit.cell.program.states):
         allowed = tol if tol > 0.0 else _RELATIVE_ERROR * max(leading, abs(rates.slope[j]))
-        is_accurate &= rates.error[j] <= leniency * allowed
+        is_accurate &= rates.error[j] <= leniency * allowed / math.sqrt(run.settings.length)
     return is_accurate
 
 
@@ -100,14 +100,14 @@ def diagnose(run: Run, leniency: float) -> Attractor:
     if not (is_late or _is_accurate(run, rate, leniency) or steps * _BUDGET_SHARE >= cell.program.max_steps):
         return Attractor.undecided
     folds = _FOLDS_AT_THE_HORIZON if is_late else _FOLDS_BESIDE_A_RIVAL if run.nearby.has_rival else FOLDS
-    if rate > error and rate * elapsed * leniency**2 >= folds:
+    if rate > error and rate * elapsed * leniency**2 >= folds * run.settings.length:
         still_holds = _recent_rate(batches, leader, _RECENT, rates) > _STILL_HOLDS * rate
         return (
             Attractor.chaos
             if still_holds and (is_late or _has_left_unstable_sets(run))
             else Attractor.undecided
         )
-    if rate * elapsed > SHEAR or (steps < _TORUS_STEPS and not is_late):
+    if rate * elapsed > SHEAR or (steps < _TORUS_STEPS * run.settings.length and not is_late):
         return Attractor.undecided
     if rate * elapsed >= -SHEAR:
         is_torus = _volume_is_kept(run)

@@ -43,6 +43,7 @@ class Settings(Struct):
     integrates: bool  # measure = "final"
     t_max: float  # infinite if not given
     lyapunov_tol: float  # 0 if not given
+    length: float  # 1, but more to check what a longer run on chaos or a torus would say
 
 
 class Workspace(Struct):

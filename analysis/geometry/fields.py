@@ -111,14 +111,8 @@ def _only_bends(surface: Surface) -> bool:
 
 def _without_bends_of_tables(system: System) -> System:
     """A continuous table is one function here, and not a field for each piece."""
-    return _with_sides(
-        system,
-        {
-            u: sp.Integer(ON_THE_SPOT)
-            for u, s in zip(system.sides, system.surfaces, strict=True)
-            if _only_bends(s)
-        },
-    )
+    pairs = zip(system.sides, system.surfaces, strict=True)
+    return system.xreplace({side: sp.Integer(ON_THE_SPOT) for side, surface in pairs if _only_bends(surface)})
 
 
 def _merged(system: System, twins: Twins) -> System:
@@ -126,16 +120,7 @@ def _merged(system: System, twins: Twins) -> System:
     follows = {sides[j]: sides[i] if agree else 1 - sides[i] for i, j, agree in twins}
     for i, j, _ in twins:
         surfaces[i] = replace(surfaces[i], continuous=surfaces[i].continuous and surfaces[j].continuous)
-    return _with_sides(replace(system, surfaces=tuple(surfaces)), follows)
-
-
-def _with_sides(system: System, follows: dict[sp.Expr, sp.Expr]) -> System:
-    return replace(
-        system,
-        field=tuple(rate.xreplace(follows) for rate in system.field),
-        surfaces=tuple(surface.xreplace(follows) for surface in system.surfaces),
-        switches=tuple((name, value.xreplace(follows)) for name, value in system.switches),
-    )
+    return replace(system, surfaces=tuple(surfaces)).xreplace(follows)
 
 
 def fields_of(model: Model, twins: Twins = ()) -> Fields:

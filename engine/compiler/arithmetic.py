@@ -47,6 +47,15 @@ class Graph:
     def number(self, value: float) -> Operation:
         return self._leaf(f"({value!r})", True)
 
+    def constant(self, text: str) -> Operation:
+        """A leaf that is the same all through a cell."""
+        return self._leaf(text, True)
+
+    def define(self, symbol: sp.Symbol, operation: Operation) -> None:
+        """Let a symbol stand for an operation's result."""
+        self._leaves[symbol] = self._known[symbol] = operation
+        self._constancy[symbol] = operation.constant
+
     def apply(self, template: str, *operands: Operation) -> Operation:
         constant = all(operand.constant for operand in operands)
         depth = 0 if constant else _LATENCY.get(template, 1) + max(operand.depth for operand in operands)

@@ -10,6 +10,8 @@ class Facts:
     states: int
     parameters: int
     constants: int
+    held: int  # numbers from tables that a lane holds in p, after the parameters and the tables' address
+    has_tables: bool
     surfaces: int
     switches: int
     named_switches: int

@@ -14,11 +14,13 @@ import sympy as sp
 from filippov.engine.compiler.arithmetic import PRODUCT, Graph, Operation
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.compiler.rounding import rounding_bounds
+from filippov.engine.compiler.tables import Lookups
 from filippov.engine.compiler.variation import find_clocks, variation
 from filippov.engine.compiler.writer import Writer
 from filippov.engine.model import Model
 from filippov.engine.model.algebra import can_be_undefined
 from filippov.engine.model.system import Surface, System, derivative
+from filippov.engine.model.unforced import with_idle_clock_stopped
 from filippov.engine.records.codes import ForcingKind, SurfaceFlag
 
 _POINT = "t: float, y: Floats, p: Floats, u: Floats"
@@ -55,9 +57,9 @@ def _flags(surface: Surface, system: System) -> int:
     )
 
 
-def _is_unforced(graph: Graph, system: System) -> Operation:
+def _is_unforced(graph: Graph, system: System, looked_up: dict[sp.Symbol, sp.Expr]) -> Operation:
     """1 for parameters that switch the forcing off, as an amplitude of 0 does; else 0."""
-    one, variables = graph.number(1.0), {system.time, *system.states, *system.sides}
+    one, variables = graph.number(1.0), {system.time, *system.states, *system.sides, *looked_up}
 
     def both(flags: Iterable[Operation]) -> Operation:
         return functools.reduce(
@@ -66,6 +68,8 @@ def _is_unforced(graph: Graph, system: System) -> Operation:
 
     @functools.cache
     def is_timeless(e: sp.Expr) -> Operation:
+        if e in looked_up:
+            return is_timeless(looked_up[e])
         flag = graph.number(0.0) if e == system.time else both(map(is_timeless, e.args))
         for factor in e.args if e.is_Mul and flag is not one else ():
             if not factor.has(*variables):
@@ -77,8 +81,8 @@ def _is_unforced(graph: Graph, system: System) -> Operation:
 
 
 def generate(model: Model) -> tuple[str, Facts]:
-    system = model.system
-    states, surfaces, forcing = system.states, system.surfaces, system.forcing
+    system = with_idle_clock_stopped(model.system, len(model.switches))
+    states = system.states
     selector, velocity = sp.Symbol("surface"), sp.symbols(f"f:{len(states)}")
     arrays = {"y": states, "u": system.sides, "f": velocity}
     variables = {
@@ -86,7 +90,12 @@ def generate(model: Model) -> tuple[str, Facts]:
     }
     step = sp.Symbol("step")
     graph = Graph(variables | {system.time: "t", selector: "surface", step: "step"}, system.parameters)
-    writer = Writer(len(system.parameters))
+    flags = [_flags(surface, system) for surface in system.surfaces]
+    nested = any(surface.level.has(*system.sides) for surface in system.surfaces)
+    lookups = Lookups(system, graph)
+    system = lookups.system
+    surfaces, forcing = system.surfaces, system.forcing
+    writer = Writer(len(system.parameters) + lookups.room)
 
     def gradient(expression: sp.Expr) -> list[sp.Expr]:
         return [derivative(expression, symbol) for symbol in (*states, system.time)]
@@ -113,8 +122,9 @@ def generate(model: Model) -> tuple[str, Facts]:
     writer.function("normal", f"{_POINT}, surface: float", _by_surface(graph, selector, normals))
     writer.function("bend", f"{_POINT}, surface: float, f: Floats", _by_surface(graph, selector, bends))
     writer.function("jump", f"{_POINT}, surface: float", _by_surface(graph, selector, jumps))
+    writer.function("hold", _POINT, [lookups.knot_rate(), *lookups.held])
 
-    zero, unforced = graph.number(0.0), _is_unforced(graph, system)
+    zero, unforced = graph.number(0.0), _is_unforced(graph, system, lookups.arguments)
     roundings = rounding_bounds(graph, system)
     writer.function("rounding", _POINT, [bound or zero for bound in roundings])
     sweep = variation(graph, system, step, velocity)
@@ -135,11 +145,12 @@ def generate(model: Model) -> tuple[str, Facts]:
     ]
     writer.function("prepare", "p: Floats", setup)
 
-    flags = [_flags(surface, system) for surface in surfaces]
     facts = Facts(
         states=len(states),
         parameters=len(system.parameters),
-        constants=len(system.parameters) + len(writer.constants),
+        constants=writer.parameters + len(writer.constants),
+        held=len(lookups.held),
+        has_tables=lookups.room > 0,
         surfaces=len(surfaces),
         switches=len(system.switches),
         named_switches=len(model.switches),
@@ -154,7 +165,7 @@ def generate(model: Model) -> tuple[str, Facts]:
             flag & (SurfaceFlag.continuous | SurfaceFlag.jumps) == SurfaceFlag.continuous for flag in flags
         ),
         planes=not any(entry.has(*states, system.time) for normal in normals.values() for entry in normal),
-        nested=any(surface.level.has(*system.sides) for surface in surfaces),
+        nested=nested,
         has_roots=any(map(can_be_undefined, system.field)),
         rounded=[int(bound is not None) for bound in roundings],
         has_timed_terms=sweep is not None,

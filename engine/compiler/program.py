@@ -6,6 +6,7 @@ import dataclasses
 
 from filippov.engine.compiler.configuration import configure, method_traits, model_traits, vector_routines
 from filippov.engine.compiler.facts import Facts
+from filippov.engine.compiler.held import for_lanes
 from filippov.engine.lanes import Memory, cpu
 from filippov.engine.lanes.cache import COMPILING, Entry, cached
 from filippov.engine.lanes.digests import digest, source_digest
@@ -27,7 +28,7 @@ def _equations(model: Model) -> tuple[str, Facts]:
         source, facts = generate(model)
         return Entry(source.encode("ascii"), dataclasses.asdict(facts))
 
-    key = digest(source_digest("filippov.engine.compiler.generate"), model.fingerprint)
+    key = digest(source_digest("filippov.engine.compiler.generate"), model.code_fingerprint)
     entry = cached(f"equations-{key}", build)
     return entry.content.decode("ascii"), Facts(**entry.notes)
 
@@ -37,7 +38,7 @@ def _compile(model: Model, method: str, with_analysis: bool) -> tuple[Addresses,
         source, facts = _equations(model)
         routines = [f for part in vector_routines(facts, method, with_analysis).values() for f in part]
         width, traits = cpu.width_for(facts.states), (method_traits(method), model_traits(facts))
-        return compile_model(source, source, routines, Block, width, *traits), facts
+        return compile_model(source, for_lanes(source), routines, Block, width, *traits), facts
 
 
 def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -> tuple[Memory, Facts]:
@@ -45,7 +46,7 @@ def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -
 
     The routines of every module that has been imported are compiled too, side by side with the model.
     """
-    key = model.fingerprint, solver.method, with_analysis
+    key = model.code_fingerprint, solver.method, with_analysis
     with COMPILING:
         if key not in _compiled:
             _compiled[key] = _compile(model, solver.method, with_analysis)
@@ -54,5 +55,7 @@ def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -
     for name in addresses.keys() & Program.layout.keys():
         setattr(program, name, addresses[name])
     program.width = cpu.width_for(facts.states)
+    if model.tables:
+        program.tables = model.table_data
     configure(program, facts, solver)
     return program, facts

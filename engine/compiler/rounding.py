@@ -81,6 +81,9 @@ class _Bounds:
         terms = [
             self._fold(PRODUCT, [error, *self._slope(e, i, error)]) for i, error in enumerate(inner) if error
         ]
+        exact = [term for term, error in zip(e.args, inner, strict=True) if e.is_Add and not error]
+        if len(exact) > 1:  # constants are summed first, but a floor may cancel one after it has been rounded
+            terms += [self._exact_size(term) for term in exact if not graph.of(term).constant]
         return self._fold("{} + {}", [*terms, self._size(e)] if e.is_Function else terms)
 
     def _slope(self, e: sp.Expr, i: int, error: Operation) -> list[Operation]:

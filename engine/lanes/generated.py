@@ -1,7 +1,8 @@
 """A model's functions, from straight-line Python to LLVM's intermediate code with no typing.
 
 A function assigns expressions to names and to items of its arrays. An expression holds numbers, items,
-operators, and calls of ``abs`` and of the functions in ``vector.py`` and ``elementary.py``.
+operators, and calls of ``abs`` and of the functions in ``vector.py`` and ``elementary.py``. For one
+orbit it may also call a routine by its symbol, with an address and then floats.
 """
 
 from __future__ import annotations
@@ -152,6 +153,11 @@ class _Function:
                 self.calls_elementary, operands = True, self._spread(arguments)
                 return vector.call(
                     self.builder, _elementary_symbol(name, self.width), operands[0].type, operands
+                )
+            case ast.Call(func=ast.Attribute() as routine, args=[address, *arguments]) if self.width == 1:
+                pointer = self.builder.inttoptr(self.builder.fptosi(self._value(address), INT), POINTER)
+                return vector.call(
+                    self.builder, ast.unparse(routine), DOUBLE, [pointer, *self._spread(arguments)]
                 )
         raise NotImplementedError(f"generated code cannot hold {ast.unparse(node)}")
 

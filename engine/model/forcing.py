@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from fractions import Fraction
 from functools import cache, reduce
 from itertools import product as combinations
@@ -11,7 +10,7 @@ from itertools import product as combinations
 import sympy as sp
 
 from filippov.engine.model.algebra import exact, magnitude
-from filippov.engine.model.system import Choose, Floor, Forcing, Step, System, derivative
+from filippov.engine.model.system import Choose, Floor, Forcing, Step, Surface, System, derivative
 from filippov.engine.model.tabulated import LastKnot, TableFunction
 
 _WAVES = (sp.sin, sp.cos, sp.tan)
@@ -28,7 +27,7 @@ def find_forcing(system: System, given_period: sp.Expr | None) -> Forcing:
     # Of each surface that stays active: its level, and its jump.
     lasting = [(u, s) for u, s in zip(system.sides, system.surfaces, strict=True) if u not in last_sides]
     kinks = {u: s.level.xreplace(last_sides) for u, s in lasting if s.continuous}
-    others = [e for _, s in lasting if not s.continuous for e in (s.level, *(s.jump or ()))]
+    others = [e for _, s in lasting if not s.continuous for e in (_plain_level(s), *(s.jump or ()))]
     formulas = [e.xreplace(last_sides) for e in (*system.field, *others)]
     everything = sp.Tuple(*formulas, *kinks.values())
 
@@ -51,6 +50,11 @@ def find_forcing(system: System, given_period: sp.Expr | None) -> Forcing:
     return Forcing("periodic", period / 2 if _repeats_halfway(formulas, kinks, turns) else period, (), onsets)
 
 
+def _plain_level(surface: Surface) -> sp.Expr:
+    """For a floor, a level that repeats as its own does, without the terms that only keep rounding small."""
+    return surface.level if surface.steps_of is None else sp.sin(_TWO_PI * surface.steps_of)
+
+
 def _after_tables(system: System) -> tuple[tuple[sp.Expr, ...], System]:
     """The times at which tables of t run out, and the system with an unknown for each one's last value."""
     t, last_values = system.time, {}
@@ -67,11 +71,7 @@ def _after_tables(system: System) -> tuple[tuple[sp.Expr, ...], System]:
         ):
             times[_quotient(LastKnot(use.args[0], 0, slope) - offset, slope)] = None
             last_values[use] = sp.Dummy()
-    if not last_values:
-        return (), system
-    field = tuple(rate.xreplace(last_values) for rate in system.field)
-    surfaces = tuple(surface.xreplace(last_values) for surface in system.surfaces)
-    return tuple(times), replace(system, field=field, surfaces=surfaces)
+    return tuple(times), system.xreplace(last_values)
 
 
 def _onsets(system: System) -> tuple[tuple[sp.Expr, ...], dict[sp.Symbol, sp.Expr]]:

@@ -8,12 +8,14 @@ word for which piece it is in, and so holds for a quarter of a unit beyond that 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import sympy as sp
 
 from filippov.engine.model.algebra import exact, magnitude, product
 from filippov.engine.model.nodes import NEARLY_WHOLE
-from filippov.engine.model.system import Floor, Step, Surface, atan2
+from filippov.engine.model.system import Choose, Floor, Step, Surface, atan2, derivative
+from filippov.engine.model.tabulated import Tabulated
 
 _PI = exact(math.pi)
 # Where a unit of a state is split. An equilibrium at one half, which is likely, would be on the surface.
@@ -22,12 +24,40 @@ _OFF_CENTRE = exact(math.sqrt(0.23))
 _NEARLY_DUE = sp.Rational(1, 2**30)
 
 
-def floor_level(value: sp.Expr, variables: set[sp.Symbol], timed: bool) -> sp.Expr:
-    offset = value.as_independent(*variables, as_Add=True)[0]
-    phase = value - Floor(offset + sp.S.Half)  # so that the level of x + 1 is exactly 0 at x = 0
-    if timed:
-        return sp.sin(product(exact(2 * math.pi), phase), evaluate=False)
-    return sp.sin(product(_PI, phase)) * sp.sin(product(_PI, _OFF_CENTRE - phase))
+def stepped_parts(value: sp.Expr) -> set[sp.Expr]:
+    """The floors and stepped tables in it, which are constant between events whatever they are of."""
+    return value.atoms(Floor) | {part for part in value.atoms(Tabulated) if part.table.degree == 0}
+
+
+def split_offset(value: sp.Expr, variables: Sequence[sp.Symbol]) -> tuple[sp.Expr, sp.Expr]:
+    """The part of a sum that is constant between events, and the part that moves.
+
+    The engine takes a level's rounding from its moving terms, so a large offset must cancel before it
+    meets them.
+    """
+    hidden = {part: sp.Dummy() for part in stepped_parts(value)}
+    plain = value.xreplace(hidden)
+    slopes = [derivative(plain, variable) for variable in variables]
+    if sp.Tuple(*slopes, *plain.atoms(Step)).has(*variables):
+        offset, moving = plain.as_independent(*variables, as_Add=True)
+    else:
+        offset = plain.xreplace(dict.fromkeys(variables, sp.S.Zero))
+        moving = sp.Add(*(slope * variable for slope, variable in zip(slopes, variables, strict=True)))
+    shown = {dummy: part for part, dummy in hidden.items()}
+    return offset.xreplace(shown), moving.xreplace(shown)
+
+
+def floor_level(value: sp.Expr, time: sp.Symbol, states: Sequence[sp.Symbol]) -> sp.Expr:
+    offset, moving = split_offset(value, (time, *states))
+    if not value.has(*states):
+        return _sine_of_half_turns(2 * offset, 2 * moving)
+    return _sine_of_half_turns(offset, moving) * _sine_of_half_turns(_OFF_CENTRE - offset, -moving)
+
+
+def _sine_of_half_turns(offset: sp.Expr, moving: sp.Expr) -> sp.Expr:
+    whole = Floor(offset + sp.S.Half)
+    rest = Choose(Step(offset - whole + 1), offset - whole, 0)  # always the difference, as a term of its own
+    return (1 - 2 * parity(whole)) * sp.sin(product(_PI, moving + rest), evaluate=False)
 
 
 def floor_on_side(value: sp.Expr, side: sp.Expr) -> sp.Expr:

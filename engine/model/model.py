@@ -17,6 +17,8 @@ from filippov.engine.model.reading.xpp.spelling import renamings
 from filippov.engine.model.spelling import nearest, normal, shortened, suggestion
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from filippov.engine.model.system import System
 
 _BUILTIN = Path(__file__).parent / "builtin"
@@ -105,6 +107,13 @@ class Model:
     @property
     def tables(self) -> tuple[str, ...]:
         return tuple(self._formulas.tables)
+
+    @cached_property
+    def table_data(self) -> np.ndarray:
+        """The tables' numbers, as compiled code reads them."""
+        from filippov.engine.model.tables import packed
+
+        return packed(self._formulas.tables.values())
 
     @property
     def parameters(self) -> dict[str, float]:

@@ -151,7 +151,8 @@ def _check_operands(op: str, args: tuple[Node, ...]) -> None:
     if op == "==" and any(arg.moves for arg in args):
         raise InputError(
             "== and != hold only for an instant on a state or on t; compare with >, <, >= or <=. For static "
-            "friction write (mu_s if abs(v) < 1e-9 else mu_k)*sign(v), as under Friction in docs/recipes.md"
+            "friction write mu*sign(v), with mu = mu_s if abs(v) < 1e-9 and abs(force) < mu_s*load "
+            "else mu_k; see Friction in docs/recipes.md"
         )
     if op == "^":
         base, exponent = args

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 import sympy as sp
 
+from filippov.engine.errors import InputError
+from filippov.engine.limits import MAX_SURFACES
 from filippov.engine.model import jumps
 from filippov.engine.model.algebra import (
     can_be_undefined,
@@ -20,7 +24,7 @@ from filippov.engine.model.algebra import (
 from filippov.engine.model.forcing import find_forcing
 from filippov.engine.model.nodes import ROUNDING, SMOOTH, TABLES, Node, reachable
 from filippov.engine.model.reading.formulas import Formulas
-from filippov.engine.model.system import Choose, Floor, Forcing, Step, Surface, System, atan2
+from filippov.engine.model.system import Choose, Forcing, Step, Surface, System, atan2
 from filippov.engine.model.tables import ON_THE_SPOT
 from filippov.engine.model.tabulated import KnotLevel, TableAtom, Tabulated
 
@@ -122,7 +126,9 @@ class _Builder:
             case "atan2":
                 return self._angle(node, args[0], args[1], events)
             case op if op in TABLES:
-                return self._tabulated(self._tables[node.text], args[0], events)
+                return self._by_sides(
+                    args[0], partial(self._tabulated, self._tables[node.text], events=events)
+                )
             case op if op in ROUNDING:
                 return self._rounded(node, args, events)
             case op if op in SMOOTH:
@@ -178,12 +184,13 @@ class _Builder:
             self.unnamed.setdefault(node.text, flag)
 
     def _rounded(self, node: Node, args: list[sp.Expr], events: bool) -> sp.Expr:
+        floor = partial(self._floor, events=events)
         if node.op == "mod":
-            whole = self._floor(product(args[0], power(args[1], sp.S.NegativeOne)), events)
+            whole = self._by_sides(product(args[0], power(args[1], sp.S.NegativeOne)), floor)
             value = args[0] - product(args[1], whole)
         else:
             sign = sp.Integer(1 if node.op == "floor" else -1)
-            value = whole = sign * self._floor(sign * args[0], events)
+            value = whole = sign * self._by_sides(sign * args[0], floor)
         self._report(node, jumps.parity(whole), events)
         return value
 
@@ -198,8 +205,7 @@ class _Builder:
         if not (events and self._moves(value)):
             return jumps.floor_on_the_spot(value, self.time)
         if value not in self._floors:
-            variables = {self.time, *self.states.values(), *self.sides}
-            level = jumps.floor_level(value, variables, timed=not value.has(*self.states.values()))
+            level = jumps.floor_level(value, self.time, tuple(self.states.values()))
             side = self._add(Surface(level, closed=True, steps_of=value))
             self._floors[value] = jumps.floor_on_side(value, side)
         return self._floors[value]
@@ -212,6 +218,23 @@ class _Builder:
             surface = Surface(level, closed=True, continuous=atom.table.is_continuous)
             self._knot_sides[level] = self._add(surface)
         return Tabulated(atom, 0, argument, self._knot_sides[level])
+
+    def _by_sides(self, argument: sp.Expr, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """The function for each side in its argument that may slide: each is then in a piece of its own."""
+        sliding = [
+            side
+            for side, surface in zip(self.sides, self.surfaces, strict=True)
+            if not (surface.continuous or surface.has_many_sheets)
+            and surface.level.has(*self.states.values())
+        ]
+
+        @cache
+        def value(e: sp.Expr) -> sp.Expr:
+            for side in filter(e.has, sliding if self._moves(e) else ()):
+                return Choose(side, *(value(e.xreplace({side: u})) for u in (sp.S.One, sp.S.Zero)))
+            return function(e)
+
+        return value(argument)
 
     def _angle(self, node: Node, y: sp.Expr, x: sp.Expr, events: bool) -> sp.Expr:
         if not events or not self._flows(y):
@@ -231,12 +254,12 @@ class _Builder:
 
     def _moves(self, value: sp.Expr) -> bool:
         """Whether it changes between events. Floors and stepped tables do not, nor states of rate 0."""
-        free = value.xreplace({whole: sp.Dummy() for whole in _stepped_parts(value)}).free_symbols
+        free = value.xreplace({whole: sp.Dummy() for whole in jumps.stepped_parts(value)}).free_symbols
         return not (free - self._still).isdisjoint((self.time, *self.states.values()))
 
     def _flows(self, level: sp.Expr) -> bool:
         """Whether a comparison needs a surface. One on a still state has it, for relays and for events."""
-        if _stepped_parts(level):
+        if jumps.stepped_parts(level):
             return self._moves(level)
         return not level.free_symbols.isdisjoint((self.time, *self.states.values()))
 
@@ -261,15 +284,13 @@ class _Builder:
         return self._add(Surface(greater - lesser, width, relay.initially, closed, name=node.text))
 
     def _add(self, surface: Surface) -> sp.Symbol:
+        if len(self.sides) == MAX_SURFACES:  # the count in the formulas leaves out those made for each side
+            raise InputError(f"the switching surfaces are too many: the limit is {MAX_SURFACES}")
         side = sp.Symbol(f"u{len(self.sides)}")
         self.surfaces.append(surface)
         self.sides.append(side)
         self._flags |= {side, 1 - side}
         return side
-
-
-def _stepped_parts(value: sp.Expr) -> set[sp.Expr]:
-    return value.atoms(Floor) | {part for part in value.atoms(Tabulated) if part.table.degree == 0}
 
 
 def _level(greater: sp.Expr, lesser: sp.Expr) -> sp.Expr:

@@ -6,11 +6,14 @@ The side ``u_j`` of surface ``j`` is only ever 0 or 1. Sliding blends whole fiel
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from filippov.engine.model.tabulated import KnotLevel
+
+Change = Callable[[sp.Expr], sp.Expr]
 
 
 class Choose(sp.Function):
@@ -76,11 +79,15 @@ class Surface:
         """Whether it stands for a whole family of surfaces, as a floor's jumps and a table's knots are."""
         return self.steps_of is not None or isinstance(self.level, KnotLevel)
 
-    def xreplace(self, rule: dict[sp.Expr, sp.Expr]) -> Surface:
-        """With the replacements made in all its formulas."""
-        jump = self.jump and tuple(value.xreplace(rule) for value in self.jump)
-        steps_of = None if self.steps_of is None else self.steps_of.xreplace(rule)
-        return replace(self, level=self.level.xreplace(rule), jump=jump, steps_of=steps_of)
+    def mapped(self, change: Change) -> Surface:
+        """With a change made to each of its formulas."""
+        return replace(
+            self,
+            level=change(self.level),
+            hysteresis=change(self.hysteresis),
+            jump=self.jump and tuple(map(change, self.jump)),
+            steps_of=None if self.steps_of is None else change(self.steps_of),
+        )
 
 
 @dataclass(frozen=True)
@@ -109,6 +116,23 @@ class System:
     switches: tuple[tuple[str, sp.Expr], ...]
     outputs: tuple[sp.Expr, ...]
     forcing: Forcing
+
+    def mapped(self, change: Change) -> System:
+        """With a change made to each of its formulas."""
+        forcing = self.forcing
+        frequencies, onsets = (tuple(map(change, part)) for part in (forcing.frequencies, forcing.onsets))
+        return replace(
+            self,
+            field=tuple(map(change, self.field)),
+            initial=tuple(map(change, self.initial)),
+            surfaces=tuple(surface.mapped(change) for surface in self.surfaces),
+            switches=tuple((name, change(value)) for name, value in self.switches),
+            outputs=tuple(map(change, self.outputs)),
+            forcing=replace(forcing, period=change(forcing.period), frequencies=frequencies, onsets=onsets),
+        )
+
+    def xreplace(self, rule: Mapping[sp.Expr, sp.Expr]) -> System:
+        return self.mapped(lambda formula: formula.xreplace(rule))
 
 
 def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:

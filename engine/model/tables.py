@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -93,3 +94,17 @@ class Table:
         """The distance to the nearest knot, positive in the odd pieces; or its slope."""
         within, knot = self._nearest_knot(x)
         return (1.0 - 2.0 * (knot % 2)) * (1.0 if order else within - self.pieces.knots[knot])
+
+
+def packed(tables: Iterable[Table]) -> np.ndarray:
+    """The offset of each table, and then the tables, for compiled code.
+
+    Each is its count of knots, its period, the length of a row, its knots, and a row for each piece: the
+    origin and the coefficients.
+    """
+    blocks = []
+    for table in tables:
+        knots, rows = table.pieces.knots, np.column_stack([table.pieces.origins, table.pieces.coefficients])
+        blocks.append(np.r_[len(knots), table.period, rows.shape[1], knots, rows.ravel()])
+    offsets = np.cumsum([len(blocks), *map(len, blocks)])[:-1]
+    return np.concatenate([offsets, *blocks], dtype=float)

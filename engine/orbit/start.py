@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import Floats, inline, routine
+from filippov.engine.lanes import Floats, address_of, inline, routine
 from filippov.engine.numerics.linear import fastest_rate, fill, largest
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
@@ -59,6 +59,8 @@ def _take_inputs(cell: Cell) -> bool:
     """Set the state, the relays and the forcing. Returns whether they are all sound."""
     program, mode, forcing, setup = cell.program, cell.mode, cell.forcing, cell.work.matrix
     n, m = program.states, program.surfaces
+    if program.has_tables:
+        cell.p[program.parameters] = float(address_of(program.tables))
     program.prepare(cell.p, setup)  # initial values, hystereses, relays' sides, and then of the forcing:
     timing = setup + (n + 2 * m)  # its period, its onset, whether it is off, and its frequencies
     forcing.period, forcing.t_onset = timing[0], timing[1]

@@ -17,6 +17,7 @@ from filippov.engine.switching.sliding import hold_on_surfaces
 
 _LONGEST_RUN = 20_000  # steps between two looks at a cell, so that a scan can be stopped promptly
 _CURVED_RUN = 8  # steps between two projections onto a curved surface
+_MOST_PIECES = 1.5  # a step's length in pieces of a table; the knot that ends it then lies well inside
 _NO_TIME = 1e-13  # share of the time: a whole run that gains less has come to a halt
 
 
@@ -31,6 +32,17 @@ def assign_lane(cell: Cell, lane: Block) -> None:
     lane.cell, lane.program, lane.live, lane.growth_limit = cell, cell.program, 1.0, MOST_GROWTH
     for i in range(cell.program.constants):
         lane.p[i] = cell.p[i]
+
+
+@routine
+def _hand_over_pieces(cell: Cell, lane: Block) -> None:
+    """Give the lane the pieces of tables that the orbit is in. A step need not reach far beyond them."""
+    program, held = cell.program, cell.work.matrix
+    program.hold(cell.t, cell.y, cell.p, cell.mode.side, held)
+    for k in range(program.held):
+        lane.p[program.parameters + 1 + k] = held[1 + k]
+    if lane.h * held[0] > _MOST_PIECES and held[0] < math.inf and not program.fixed_step:
+        lane.h = _MOST_PIECES / held[0]
 
 
 @routine
@@ -50,6 +62,8 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
     lane.countdown = cell.granted
     for i in range(n):
         lane.z[i], lane.low[i], lane.high[i] = cell.y[i], cell.low[i], cell.high[i]
+    if program.held:
+        _hand_over_pieces(cell, lane)
     for j in range(program.surfaces):
         side, slides = mode.side[j], mode.slot[j] >= 0
         lane.side[j], lane.other_side[j] = side, 1.0 - side if slides else side

@@ -19,6 +19,9 @@ class Program(Struct):
     states: int
     parameters: int
     constants: int
+    held: int  # numbers from tables that a lane holds in p, after the parameters and the tables' address
+    has_tables: bool
+    tables: Floats
     surfaces: int
     switches: int
     named_switches: int
@@ -41,6 +44,7 @@ class Program(Struct):
     jacobian: Equation
     rounding: Equation  # a bound on that of the field, over the machine's precision
     levels: Equation
+    hold: Equation  # the most knots that are passed in unit time, then what a lane is to hold
     switch_values: Equation
     output_values: Equation
     normal: SurfaceEquation  # the level's gradient, then its derivative in time

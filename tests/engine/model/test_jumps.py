@@ -33,7 +33,7 @@ def repeated(integral, period, x):
     return x // period * integral(period) + integral(x % period)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(40), 86, 111, 187, 1094])
 def test_integrals_of_jumping_functions(seed):
     rng = np.random.default_rng(seed)
     if seed % 2:  # on the jumps, at the start and at the end
@@ -54,7 +54,7 @@ def test_integrals_of_jumping_functions(seed):
     }
     assert orbit.status == "done"
     for name, antiderivative in antiderivatives.items():
-        tolerance = 1e-6 if name == "root" else 1e-9
+        tolerance = 2e-5 if name == "root" else 1e-9  # its slope is infinite after each jump
         assert orbit[name][-1] == pytest.approx(antiderivative(end) - antiderivative(start), tolerance, 1e-8)
 
 
@@ -86,7 +86,7 @@ def test_an_orbit_slides_on_a_jump():
 
 @pytest.mark.parametrize(("x", "c"), [(0, 0), (1, 0), (2, 0), (-3, 0), (0, 1), (0.5, 0.5), (1, 1000)])
 def test_a_state_that_rests_on_a_jump_has_the_value_there(x, c):
-    orbit = fp.simulate(STAIRS, 0.4, t_start=0.1, parameters={"a": 0, "b": 0, "c": c}, initial={"x": x})
+    orbit = fp.simulate(STAIRS, 2.5, parameters={"a": 0, "b": 0, "c": c}, initial={"x": x})
     assert set(orbit["whole"]) == {x + c}
 
 

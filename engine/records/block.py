@@ -66,6 +66,7 @@ class Block(Struct, lanes=True):
     tangent_kind: Tangents
     with_statistics: bool
     with_curve: bool
+    ignores_guards: bool  # the lanes keep their modes, whatever surfaces they pass
     any_sliding: bool
     live: Lanes
     h: Lanes  # the step that error control proposes

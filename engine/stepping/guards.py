@@ -40,6 +40,8 @@ def suspect_guards(block: ModelBlock, accepted: Mask) -> Mask:
     """Mark each guard that, at some stage, came nearer to 0 than a share of its range in the step."""
     model = block.traits
     margin = _MARGIN / model.end  # fewer stages see less of the step
+    if block.ignores_guards:
+        accepted &= False
     any_guard = accepted & False
     for j in range(model.guards):
         low = high = block.event.guards[j]

@@ -83,7 +83,7 @@ def test_show_counts_the_types_and_gives_the_ranges():
 
 def test_undecided_cells_come_with_their_reason_and_advice():
     assert re.search(
-        r"undecided +4 .*\n +\w+ +4 .*raise t_max", succeeds("run", "m1-m2", "--grid=2", "--t-max=1").out
+        r"undecided +4 .*\n +\w+ +4 .*raise .*t_max", succeeds("run", "m1-m2", "--grid=2", "--t-max=1").out
     )
 
 

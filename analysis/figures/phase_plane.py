@@ -105,7 +105,8 @@ class PhasePlane:
                 self._line(points, label, color="0.45", linewidth=0.6, linestyle=dashes, zorder=1)
 
     def _modes(self) -> Iterator[dict[int, float]]:
-        switching = [j for j in self._still if not self._flow.surfaces[j].is_reset]
+        surfaces = self.model.system.surfaces
+        switching = [j for j in self._still if not (surfaces[j].jump or surfaces[j].has_many_sheets)]
         switching = switching if len(switching) <= _MOST_SURFACES else []
         return (dict(zip(switching, sides, strict=True)) for sides in product((0, 1), repeat=len(switching)))
 

@@ -19,7 +19,7 @@ from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Finding, Run
 from filippov.analysis.verdict.report import EQUILIBRIUM_TYPE, report_at_rest, report_exponents, report_focus
 from filippov.engine.lanes import routine
-from filippov.engine.numerics.linear import add_scaled
+from filippov.engine.numerics.linear import add_scaled, dot
 from filippov.engine.records.block import Block
 
 # The last lap's size as a share of the whole orbit's. A fused focus draws in as the square of that
@@ -39,6 +39,8 @@ def close_in_on_focus(run: Run, lane: Block) -> Finding:
     newton_step(run.orbit, run.lap, shot.secant, False, newton)
     exponents, size = newton.multipliers.exponents, 0.0
     pull = -exponents[0]
+    if not dot(run.lap.normal, run.lap.f, 2) * dot(run.lap.normal, cell.f, 2) > 0.0:
+        return Finding.inconclusive  # it came back through another sheet of the surface, without going round
     if shot.corrections == 0:
         shot.first_period = shot.period
     elif not shot.width < _SHRINKING * shot.last_size:

@@ -123,3 +123,15 @@ def test_equilibria_of_a_table_of_a_state_attract_at_its_slope():
     result = fp.scan(model, {"x": [-50, 2, 2.9, 3.1, 4, 80]})
     assert result.x_final.values == pytest.approx([1] * 3 + [5.25] * 3)
     assert result.lyapunov.values.ravel() == pytest.approx([-1] * 3 + [-2] * 3)
+
+
+def test_an_orbit_that_turns_between_two_knots_has_found_no_focus():
+    model = model_of(
+        {"x": "x*(1 - x/K) - f(x)*y", "y": "(f(x) - m)*y"},
+        parameters={"K": 4, "m": 0.675},
+        initial={"x": 0.5, "y": 0.2},
+        positive=["x", "y"],
+        tables={"f": {"x": [0, 0.2, 0.5, 1, 2, 4], "y": [0, 0.4, 0.625, 0.77, 0.87, 0.93]}},
+    )
+    result = fp.scan(model, {"K": np.linspace(3.5, 4, 6), "m": np.linspace(0.65, 0.7, 21)})
+    assert (result.period > 0).all()  # the only interior equilibrium repels

@@ -7,4 +7,5 @@ MAX_OUTPUTS = 64
 MAX_PARAMETERS = 1024
 MAX_CONSTANTS = 4096  # parameters, and the expressions in them that are computed once a cell
 MAX_SLIDING = 10  # surfaces that hold the orbit at one time
+MAX_CONTACTS = 16  # walls that do
 MAX_EXTREMA = 256  # local maxima kept for one state of one cell

@@ -11,6 +11,7 @@ from filippov.engine.numerics.linear import copy
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell, Mode
 from filippov.engine.records.codes import Fired
+from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Vector
 from filippov.engine.switching.events import fire, report_switches
 
@@ -76,12 +77,20 @@ def pass_event(orbit: Trajectory) -> None:
 
 
 @inline
-def _copy_mode(source: Mode, target: Mode, surfaces: int) -> None:
-    target.sliding = source.sliding
-    for j in range(surfaces):
+def _copy_mode(source: Mode, target: Mode, program: Program) -> None:
+    target.sliding, target.contacts = source.sliding, source.contacts
+    for j in range(program.surfaces):
         target.side[j], target.slot[j] = source.side[j], source.slot[j]
     for a in range(source.sliding):
         target.lead[a] = source.lead[a]
+    for j in range(program.surfaces if program.has_walls else 0):
+        old, new = source.impacts, target.impacts
+        new.fastest[j], new.speed[j], new.t[j], new.t_left[j] = (
+            old.fastest[j],
+            old.speed[j],
+            old.t[j],
+            old.t_left[j],
+        )
 
 
 @routine
@@ -91,7 +100,7 @@ def save(orbit: Trajectory, checkpoint: Checkpoint) -> None:
     checkpoint.t, checkpoint.h, checkpoint.t_event = cell.t, cell.h, cell.event.t
     checkpoint.steps, checkpoint.itinerary = cell.steps, orbit.itinerary
     copy(cell.y, checkpoint.y, cell.program.states)
-    _copy_mode(cell.mode, checkpoint.mode, cell.program.surfaces)
+    _copy_mode(cell.mode, checkpoint.mode, cell.program)
 
 
 @inline
@@ -113,11 +122,11 @@ def restore(orbit: Trajectory, checkpoint: Checkpoint) -> None:
         checkpoint.t_event,
     )
     statuses_hold = in_mode_of(cell, checkpoint) and not cell.reason
-    cell.at_rest = cell.event.overtaken = False
+    cell.event.overtaken = False
     cell.reason, cell.event.pile, cell.progress.stalls = Reason.none, 0, 0
     orbit.itinerary = checkpoint.itinerary
     copy(checkpoint.y, cell.y, cell.program.states)
-    _copy_mode(checkpoint.mode, cell.mode, cell.program.surfaces)
+    _copy_mode(checkpoint.mode, cell.mode, cell.program)
     if not statuses_hold:
         report_switches(cell)
 

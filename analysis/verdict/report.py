@@ -163,11 +163,6 @@ def report_ending(run: Run) -> Finding:
     """The verdict on an orbit that the engine has stopped."""
     cell, program = run.orbit.cell, run.orbit.cell.program
     n = program.states
-    if cell.at_rest:
-        report_rest(run)
-        for i in range(max(0, n - 2), n):  # impacts stop a position and its velocity in finite time
-            run.row[EXPONENTS + i] = -math.inf
-        return report_at_rest(run, True)
     if cell.reason == Reason.escaped:
         motion(cell, cell.t, cell.y, cell.f)
         for i in range(n):

@@ -46,7 +46,7 @@ def model_traits(facts: Facts) -> dict[str, Any]:
 def vector_routines(facts: Facts, method: str, with_analysis: bool) -> dict[str, list[Callable[..., Any]]]:
     """The routines that a run needs, in parts that are compiled apart. Each has a field in Program."""
     parts: dict[str, list[Callable[..., Any]]] = {"steps": [advance, interpolate]}
-    if facts.can_slide:
+    if facts.can_slide or facts.has_walls:
         parts["steps"].append(slide)
     if with_analysis:
         parts["analysis"] = [METHODS[method].carry_tangents, gather_statistics]

@@ -22,6 +22,7 @@ class Facts:
     flags: list[int]  # of each surface
     reads_time: bool
     can_slide: bool
+    has_walls: bool  # some reset may be an impact
     smooth: bool
     planes: bool  # every level is affine in time and the states
     nested: bool

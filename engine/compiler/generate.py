@@ -13,9 +13,10 @@ import sympy as sp
 
 from filippov.engine.compiler.arithmetic import PRODUCT, Graph, Operation
 from filippov.engine.compiler.facts import Facts
-from filippov.engine.compiler.rounding import rounding_bounds
+from filippov.engine.compiler.rounding import level_rounding_bounds, rounding_bounds
 from filippov.engine.compiler.tables import Lookups
 from filippov.engine.compiler.variation import find_clocks, variation
+from filippov.engine.compiler.walls import find_walls, with_contact_forces
 from filippov.engine.compiler.writer import Writer
 from filippov.engine.model import Model
 from filippov.engine.model.algebra import can_be_undefined
@@ -94,7 +95,8 @@ def generate(model: Model) -> tuple[str, Facts]:
     nested = any(surface.level.has(*system.sides) for surface in system.surfaces)
     lookups = Lookups(system, graph)
     system = lookups.system
-    surfaces, forcing = system.surfaces, system.forcing
+    surfaces, forcing, walls = system.surfaces, system.forcing, find_walls(system)
+    flags = [flag | SurfaceFlag.wall * (j in walls) for j, flag in enumerate(flags)]
     writer = Writer(len(system.parameters) + lookups.room)
 
     def gradient(expression: sp.Expr) -> list[sp.Expr]:
@@ -124,9 +126,23 @@ def generate(model: Model) -> tuple[str, Facts]:
     writer.function("jump", f"{_POINT}, surface: float", _by_surface(graph, selector, jumps))
     writer.function("hold", _POINT, [lookups.knot_rate(), *lookups.held])
 
+    speeds = {j: gradient(wall.speed) for j, wall in walls.items()}
+    rows = {j: [*speeds[j], *wall.push, *wall.shift, wall.speed] for j, wall in walls.items()}
+    wall_bends = {j: [along_flow(entry) for entry in speed[:-1]] for j, speed in speeds.items()}
+    slopes = {j: [derivative(size, y) for size in wall.push for y in states] for j, wall in walls.items()}
+    writer.function("wall", f"{_POINT}, surface: float", _by_surface(graph, selector, rows))
+    writer.function(
+        "wall_bend", f"{_POINT}, surface: float, f: Floats", _by_surface(graph, selector, wall_bends)
+    )
+    writer.function("push_slopes", f"{_POINT}, surface: float", _by_surface(graph, selector, slopes))
+    gradients = (*normals.values(), *speeds.values())
+    planes = not any(entry.has(*states, system.time) for row in gradients for entry in row)
+
     zero, unforced = graph.number(0.0), _is_unforced(graph, system, lookups.arguments)
-    roundings = rounding_bounds(graph, system)
+    roundings = rounding_bounds(graph, with_contact_forces(system, walls))
     writer.function("rounding", _POINT, [bound or zero for bound in roundings])
+    level_roundings = [] if planes else level_rounding_bounds(graph, system)
+    writer.function("level_rounding", _POINT, [bound or zero for bound in level_roundings])
     sweep = variation(graph, system, step, velocity)
     if sweep and not find_clocks(system):
         sweep = graph.apply("where({} > 0.0, 0.0, {})", unforced, sweep)
@@ -161,10 +177,11 @@ def generate(model: Model) -> tuple[str, Facts]:
         flags=flags,
         reads_time=any(e.has(system.time) for e in (*system.field, *(surface.level for surface in surfaces))),
         can_slide=any(not flag & (SurfaceFlag.continuous | SurfaceFlag.jumps) for flag in flags),
+        has_walls=bool(walls),
         smooth=all(
             flag & (SurfaceFlag.continuous | SurfaceFlag.jumps) == SurfaceFlag.continuous for flag in flags
         ),
-        planes=not any(entry.has(*states, system.time) for normal in normals.values() for entry in normal),
+        planes=planes,
         nested=nested,
         has_roots=any(map(can_be_undefined, system.field)),
         rounded=[int(bound is not None) for bound in roundings],

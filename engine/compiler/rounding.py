@@ -30,6 +30,12 @@ def rounding_bounds(graph: Graph, system: System) -> list[Operation | None]:
     ]
 
 
+def level_rounding_bounds(graph: Graph, system: System) -> list[Operation | None]:
+    """For each surface. A level that turns at 0 has no slope there, and still has its rounding."""
+    bounds = _Bounds(graph, {system.time, *system.states}, waves=())
+    return [None if s.has_many_sheets else bounds.error(s.level) for s in system.surfaces]
+
+
 def _is_multiple(e: sp.Expr, state: sp.Symbol) -> bool:
     if e.is_Add or isinstance(e, Choose):
         return all(_is_multiple(term, state) for term in (e.args if e.is_Add else e.args[1:]))
@@ -41,8 +47,10 @@ def _is_multiple(e: sp.Expr, state: sp.Symbol) -> bool:
 class _Bounds:
     """To first order, with each variable and each function's value rounded."""
 
-    def __init__(self, graph: Graph, variables: set[sp.Symbol]) -> None:
-        self._graph = graph
+    def __init__(
+        self, graph: Graph, variables: set[sp.Symbol], waves: tuple[type[sp.Function], ...] = _WAVES
+    ) -> None:
+        self._graph, self._waves = graph, waves
         self._errors: dict[sp.Expr, Operation | None] = {
             v: graph.apply("abs({})", graph.of(v)) for v in variables
         }
@@ -56,9 +64,9 @@ class _Bounds:
 
     def _size(self, e: sp.Expr) -> Operation:
         if e not in self._sizes:
-            if isinstance(e, _WAVES) and self.error(e.args[0]):
+            if isinstance(e, self._waves) and self.error(e.args[0]):
                 self._sizes[e] = self._graph.number(1.0)
-            elif (e.is_Add or e.is_Mul) and e.has(*_WAVES):
+            elif (e.is_Add or e.is_Mul) and e.has(*self._waves):
                 self._sizes[e] = self._fold("{} + {}" if e.is_Add else PRODUCT, [*map(self._size, e.args)])
             else:
                 self._sizes[e] = self._exact_size(e)
@@ -88,10 +96,10 @@ class _Bounds:
 
     def _slope(self, e: sp.Expr, i: int, error: Operation) -> list[Operation]:
         """Factors that bound the derivative by argument ``i``."""
-        if e.is_Add or isinstance(e, _WAVES):
+        if e.is_Add or isinstance(e, self._waves):
             return []
         if e.is_Mul:
-            size = self._size if len(e.atoms(*_WAVES)) <= 1 else self._exact_size
+            size = self._size if len(e.atoms(*self._waves)) <= 1 else self._exact_size
             return [size(other) for j, other in enumerate(e.args) if j != i]
         if not e.is_Pow:
             return [self._exact_size(e.fdiff(i + 1))]

@@ -20,7 +20,7 @@ _RECOVERY = 1e4  # by which the step grows again once it is
 
 @inline
 def has_ended(cell: Cell) -> bool:
-    return cell.reason != Reason.none or cell.at_rest
+    return cell.reason != Reason.none
 
 
 @routine

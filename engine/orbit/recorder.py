@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated
 
 from filippov.engine.lanes import Floats, Struct, address_of, routine
-from filippov.engine.numerics.linear import copy
+from filippov.engine.limits import MAX_SURFACES
+from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.numerics.polynomials import to_powers, value_at
 from filippov.engine.orbit.failures import has_ended
 from filippov.engine.orbit.start import start_orbit
@@ -13,7 +15,7 @@ from filippov.engine.orbit.transfer import assign_lane, copy_from_lane, copy_to_
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import POINTS, EventKind, Fired
+from filippov.engine.records.codes import CONTACT, POINTS, EventKind, Fired
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Scratch, Vector
 from filippov.engine.switching.events import fire
@@ -42,6 +44,7 @@ class Recording(Struct):
     events_count: int
     reason: Reason
     t_reached: float
+    t_settled: Annotated[Floats, MAX_SURFACES]  # when the bounces that were summed on each wall end
     before: Vector
     point: Vector
     block: Annotated[Block, 1]
@@ -68,7 +71,7 @@ def _write_samples(recording: Recording, t_before: float) -> None:
     cell, program, c = recording.cell, recording.program, recording.work.roots.coefficients
     while recording.times_done < recording.times_count:
         t = recording.times[recording.times_done]
-        if t > cell.t and not cell.at_rest:
+        if t > cell.t:
             break
         recording.times_done += 1
         copy(cell.y, recording.point, program.states)
@@ -82,20 +85,45 @@ def _write_samples(recording: Recording, t_before: float) -> None:
 
 
 @routine
+def _write_entry(recording: Recording, kind: EventKind, index: int) -> None:
+    cell, n = recording.cell, recording.program.states
+    row = recording.events + recording.events_count * (EVENT_HEADER + n)
+    recording.events_count += 1
+    row[0], row[1], row[2] = cell.t, kind, index
+    copy(cell.y, row + EVENT_HEADER, n)
+
+
+@routine
+def _write_settled(recording: Recording) -> None:
+    """Report contact where summed bounces end, with one impact for them all. Stop at the next such time."""
+    cell, program = recording.cell, recording.program
+    cell.t_stop = recording.t_end
+    for j in range(program.surfaces):
+        t = recording.t_settled[j]
+        if t <= cell.t or (t < math.inf and cell.mode.slot[j] != CONTACT):
+            _write_entry(recording, EventKind.reset, program.switches + j)
+            _write_entry(recording, EventKind.slide_start, program.switches + j)
+            recording.t_settled[j] = math.inf
+        cell.t_stop = min(cell.t_stop, recording.t_settled[j])
+
+
+@routine
 def _write_event(recording: Recording) -> None:
     """Fire the event. The point before it is kept only if the state jumps."""
-    cell, n = recording.cell, recording.program.states
-    count = recording.points_count
+    cell, count = recording.cell, recording.points_count
     if not recording.sampled:
         _write_point(recording, cell.t, cell.y)
     fire(cell)
+    _write_settled(recording)
     jumped = False
     for item in range(cell.event.count):
-        row = recording.events + recording.events_count * (EVENT_HEADER + n)
-        recording.events_count += 1
-        row[0], row[1], row[2] = cell.t, cell.event.kinds[item], cell.event.indices[item]
-        copy(cell.y, row + EVENT_HEADER, n)
-        jumped |= cell.event.kinds[item] == EventKind.reset
+        kind, index = cell.event.kinds[item], cell.event.indices[item]
+        j = index - recording.program.switches
+        if kind == EventKind.slide_start and j >= 0 and cell.t + recording.work.walls.tail[j] > cell.t:
+            recording.t_settled[j] = cell.t + recording.work.walls.tail[j]
+        else:
+            _write_entry(recording, kind, index)
+        jumped |= kind == EventKind.reset
     if not (jumped or cell.reason):
         recording.points_count = count
 
@@ -118,6 +146,7 @@ def record(recording: Recording) -> int:
         copy(recording.inputs + program.parameters, cell.start, n + program.surfaces)
         start_orbit(cell, recording.t_start)
         cell.t_stop = recording.t_end
+        fill(recording.t_settled, math.inf, program.surfaces)
         assign_lane(cell, lane)
         if recording.sampled:
             _write_samples(recording, cell.t)
@@ -141,12 +170,9 @@ def record(recording: Recording) -> int:
         if cell.event.fired != Fired.nothing and not cell.reason:
             _write_event(recording)
             moved = not cell.reason
+        if program.has_walls:
+            _write_settled(recording)
         if moved and not recording.sampled:
             _write_point(recording, cell.t, cell.y)
-    if recording.finished and not cell.reason:  # what is left of an orbit at rest
-        if recording.sampled:
-            _write_samples(recording, cell.t)
-        elif cell.t < recording.t_end:
-            _write_point(recording, recording.t_end, cell.y)
     recording.reason, recording.t_reached = cell.reason, cell.t
     return 0

@@ -76,6 +76,9 @@ def _take_inputs(cell: Cell) -> bool:
         cell.hysteresis[j], mode.slot[j] = setup[n + j], -1
         mode.side[j] = setup[n + m + j] if math.isnan(cell.start[n + j]) else cell.start[n + j]
         sound &= 0.0 <= cell.hysteresis[j] < math.inf
+    for j in range(m if program.has_walls else 0):
+        mode.impacts.fastest[j] = mode.impacts.speed[j] = 0.0
+        mode.impacts.t[j] = mode.impacts.t_left[j] = -math.inf
     return sound
 
 
@@ -100,13 +103,14 @@ def start_orbit(cell: Cell, t: float) -> None:
     cell.t = cell.t_origin = cell.progress.t = t
     cell.rtol, cell.next_visit, cell.section.radius = program.rtol, program.max_steps, -1.0
     cell.steps = cell.progress.steps = cell.progress.stalls = event.pile = event.count = cell.mode.sliding = 0
-    cell.at_rest = cell.statistics.active = cell.section.is_on = event.overtaken = False
+    cell.statistics.active = cell.section.is_on = event.overtaken = False
     cell.reason, cell.tangent.kind, event.fired, event.t = (
         Reason.none,
         Tangents.none,
         Fired.nothing,
         -math.inf,
     )
+    cell.mode.contacts = 0
     if not _take_inputs(cell):
         cell.reason = Reason.bad_start
         return

@@ -10,7 +10,7 @@ from filippov.engine.orbit.failures import is_stiff, resolve_stall
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import ESCAPE, Fired
+from filippov.engine.records.codes import CONTACT, ESCAPE, Fired
 from filippov.engine.stepping.stepper import MOST_GROWTH
 from filippov.engine.switching.events import is_arrival, land_on_surface
 from filippov.engine.switching.sliding import hold_on_surfaces
@@ -59,7 +59,7 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
     )
     run = _CURVED_RUN if mode.sliding and program.curved else _LONGEST_RUN
     cell.granted = max(1, min(run, min(cell.next_visit, program.max_steps) - cell.steps))
-    lane.countdown = cell.granted
+    lane.countdown, lane.wall = cell.granted, -1.0
     for i in range(n):
         lane.z[i], lane.low[i], lane.high[i] = cell.y[i], cell.low[i], cell.high[i]
     if program.held:
@@ -69,6 +69,8 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
         lane.side[j], lane.other_side[j] = side, 1.0 - side if slides else side
         lane.event.sign[j] = 0.0 if slides else 2.0 * side - 1.0
         lane.event.offset[j] = 1.0 if slides else cell.hysteresis[j]
+        if mode.slot[j] == CONTACT and mode.sliding == 2:
+            lane.wall = j
     if cell.section.radius >= 0.0:
         height = 0.0
         for i in range(n):

@@ -82,6 +82,7 @@ class Block(Struct, lanes=True):
     stalled: Lanes
     sliding: Lanes
     lead: Lanes
+    wall: Lanes  # in contact, if nothing else holds the orbit; else -1
     times: Annotated[Rows, _SLOTS]  # of the stages; the first is now
     weights: Annotated[Rows, _SLOTS]  # Filippov's
     z: Annotated[Rows, _SLOTS * MAX_STATES]  # the stages' states; the first is the current one
@@ -102,6 +103,8 @@ class Block(Struct, lanes=True):
     section: Annotated[SectionLanes, 1]
     statistics: Annotated[StatisticsLanes, 1]
     tangent: Annotated[TangentLanes, 1]
+    pushes: Annotated[Rows, _SLOTS]  # of that wall, at the stages
+    wall_row: Annotated[Rows, 3 * MAX_STATES + 2]
 
 
 ModelBlock = Any  # for annotations: a Block at one model's width, with that model as its `traits`

@@ -9,17 +9,25 @@ from filippov.engine.limits import (
     MAX_CONSTANTS,
     MAX_EXTREMA,
     MAX_OUTPUTS,
-    MAX_SLIDING,
     MAX_STATES,
     MAX_SURFACES,
     MAX_SWITCHES,
 )
 from filippov.engine.reasons import Reason
-from filippov.engine.records.codes import EventKind, Switch, Tangents
+from filippov.engine.records.codes import MAX_HELD, EventKind, Switch, Tangents
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Matrix, Scratch, Vector
 
 _OBSERVED = MAX_STATES + MAX_OUTPUTS
+
+
+class Impacts(Struct):
+    """On each wall, since the body last lifted off it."""
+
+    fastest: Annotated[Floats, MAX_SURFACES]
+    speed: Annotated[Floats, MAX_SURFACES]  # of the last
+    t: Annotated[Floats, MAX_SURFACES]
+    t_left: Annotated[Floats, MAX_SURFACES]  # when it was last free on the wall with no speed
 
 
 class Mode(Struct):
@@ -29,10 +37,12 @@ class Mode(Struct):
     side 0, and each takes the other value for side 1.
     """
 
-    sliding: int  # slots in use
+    sliding: int  # dimensions lost: one for each slot in use, and two for each wall in contact
+    contacts: int
     side: Annotated[Floats, MAX_SURFACES]
-    slot: Annotated[Ints, MAX_SURFACES]  # -1 if not sliding
-    lead: Annotated[Ints, MAX_SLIDING]  # the surface whose level stands for the slot
+    slot: Annotated[Ints, MAX_SURFACES]  # -1 if not sliding, or CONTACT
+    lead: Annotated[Ints, MAX_HELD]  # the surface whose level stands for the slot
+    impacts: Annotated[Impacts, 1]
 
 
 class Forcing(Struct):
@@ -59,8 +69,8 @@ class Events(Struct):
     grazed: bool  # the orbit has passed a surface about that closely
     count: int  # of the entries that the last event left in `kinds` and `indices`
     status: Annotated[Array[Switch], MAX_SWITCHES]
-    kinds: Annotated[Array[EventKind], MAX_SWITCHES + MAX_SURFACES]
-    indices: Annotated[Ints, MAX_SWITCHES + MAX_SURFACES]
+    kinds: Annotated[Array[EventKind], MAX_SWITCHES + 2 * MAX_SURFACES]
+    indices: Annotated[Ints, MAX_SWITCHES + 2 * MAX_SURFACES]
 
 
 class Section(Struct):
@@ -108,7 +118,6 @@ class Cell(Struct):
     next_visit: int  # the step count at which the lane hands the cell back
     granted: int  # the steps that the lane was last given
     reason: Reason  # set once the orbit cannot go on
-    at_rest: bool  # impacts have piled up and stopped the orbit for good
     autonomous: bool  # after the forcing's onset
     forcing: Annotated[Forcing, 1]
     progress: Annotated[Progress, 1]

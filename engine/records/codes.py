@@ -2,6 +2,8 @@
 
 from enum import IntEnum, IntFlag
 
+from filippov.engine.limits import MAX_CONTACTS, MAX_SLIDING
+
 DEGREE = 7  # of every polynomial over a step
 POINTS = DEGREE + 1
 SAMPLE = 16  # the stage slot, after any method's own, that holds a point of the interpolant
@@ -10,7 +12,11 @@ ESCAPE = 1e100  # a state this large is unbounded; squares and cubes of it are s
 UNDERFLOW = 1e-300  # a state this small is zero, which keeps slow subnormal numbers away
 TINY_SCALE = 1e-290  # keeps a quotient by the size of something that is exactly 0 finite
 EPSILON = 2.0**-52
+ROUNDING = 8.0 * EPSILON  # of a sum, as a share of its terms
 FLOOR_SHARE = 1e-3  # of a quantity's greatest size: where it passes 0, it is known no better than at this
+
+CONTACT = MAX_SLIDING  # in place of a slot, for a wall that holds the orbit; no corner has this bit
+MAX_HELD = MAX_SLIDING + 2 * MAX_CONTACTS  # dimensions that an orbit can lose
 
 
 class Fired(IntEnum):
@@ -57,6 +63,7 @@ class SurfaceFlag(IntFlag):
     jumps = 4  # it is a reset's
     timed = 8  # its level depends on time alone
     at_start = 16  # the reset fires too if the orbit starts past it
+    wall = 32  # the reset may be an impact, which can end in contact
 
 
 class ForcingKind(IntEnum):

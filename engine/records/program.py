@@ -11,6 +11,7 @@ from filippov.engine.records.codes import ForcingKind, SurfaceFlag
 
 Equation = Callable[[float, Floats, Floats, Floats, Floats], None]  # t, y, p, sides, out
 SurfaceEquation = Callable[[float, Floats, Floats, Floats, float, Floats], None]  # ..., surface, out
+Bend = Callable[[float, Floats, Floats, Floats, float, Floats, Floats], None]  # ..., surface, f, out
 
 
 class Program(Struct):
@@ -27,6 +28,7 @@ class Program(Struct):
     named_switches: int
     outputs: int
     width: int
+    has_walls: bool
     nested: bool  # some surface depends on the side of another
     curved: bool  # some surface is not a plane, so a sliding orbit can drift from it
     smooth: bool  # neither the field nor the state jumps at a surface that depends on the state
@@ -44,12 +46,16 @@ class Program(Struct):
     jacobian: Equation
     rounding: Equation  # a bound on that of the field, over the machine's precision
     levels: Equation
+    level_rounding: Equation  # the same of each level that is not a plane
     hold: Equation  # the most knots that are passed in unit time, then what a lane is to hold
     switch_values: Equation
     output_values: Equation
     normal: SurfaceEquation  # the level's gradient, then its derivative in time
     jump: SurfaceEquation  # the new state, then a row of such derivatives for each state
-    bend: Callable[[float, Floats, Floats, Floats, float, Floats, Floats], None]  # d(normal)/dt along f
+    bend: Bend  # d(normal)/dt along f
+    wall: SurfaceEquation  # such derivatives of the speed into it; its push; its shift; that speed
+    wall_bend: Bend  # of the speed's gradient
+    push_slopes: SurfaceEquation  # the push's Jacobian
     dgeev: Callable[
         [Ints, Ints, Ints, Floats, Ints, Floats, Floats, Floats, Ints, Floats, Ints, Floats, Ints, Ints], None
     ]

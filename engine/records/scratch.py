@@ -6,8 +6,15 @@ from enum import IntEnum
 from typing import Annotated
 
 from filippov.engine.lanes import Array, Floats, Ints, Struct
-from filippov.engine.limits import MAX_OUTPUTS, MAX_SLIDING, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
-from filippov.engine.records.codes import POINTS, Switch
+from filippov.engine.limits import (
+    MAX_CONTACTS,
+    MAX_OUTPUTS,
+    MAX_SLIDING,
+    MAX_STATES,
+    MAX_SURFACES,
+    MAX_SWITCHES,
+)
+from filippov.engine.records.codes import MAX_HELD, POINTS, Switch
 
 Vector = Annotated[Floats, MAX_STATES]
 Matrix = Annotated[Floats, MAX_STATES * MAX_STATES]
@@ -58,20 +65,42 @@ class Groups(Struct):
 
 
 class Blend(Struct):
-    """Filippov's blend of the fields in the corners around the sliding surfaces, as ``motion`` leaves it."""
+    """Filippov's blend of the fields in the corners around the sliding surfaces, as ``motion`` leaves it.
 
-    weight: Annotated[Floats, MAX_SLIDING]  # of side 1, for each slot
+    After the slots, each wall in contact has two normals, and two weights that are above 0 while it holds.
+    """
+
+    weight: Annotated[Floats, MAX_HELD]  # of side 1, for each slot
     weight_step: Annotated[Floats, MAX_SLIDING]
     side: Annotated[Floats, MAX_SURFACES]
     coupling: Annotated[Floats, MAX_SLIDING * MAX_SLIDING]  # d(normal speed)/d(weight)
     factored: Annotated[Floats, MAX_SLIDING * MAX_SLIDING]
-    normals: Annotated[Floats, MAX_SLIDING * (MAX_STATES + 1)]  # of the slots
+    normals: Annotated[Floats, MAX_HELD * (MAX_STATES + 1)]
     gaps: Vector  # d(field)/d(weight)
     pull: Annotated[Floats, MAX_SLIDING * MAX_STATES]
     order: Annotated[Ints, MAX_SLIDING]
     share: Annotated[Floats, 2**MAX_SLIDING]  # of each corner
     corner_speeds: Annotated[Floats, 2**MAX_SLIDING * MAX_SLIDING]
     corner_fields: Annotated[Floats, 2**MAX_SLIDING * MAX_STATES]
+
+
+class Walls(Struct):
+    """Those in contact, in the order of their surfaces."""
+
+    surface: Annotated[Ints, MAX_CONTACTS]
+    force: Annotated[Floats, MAX_CONTACTS]  # as ``motion`` leaves it
+    excess: Annotated[Floats, MAX_CONTACTS]
+    order: Annotated[Ints, MAX_CONTACTS]
+    mobility: Annotated[Floats, MAX_CONTACTS * MAX_CONTACTS]  # d(speed)/d(push)
+    factored: Annotated[Floats, MAX_CONTACTS * MAX_CONTACTS]
+    incoming: Annotated[Floats, MAX_SURFACES]  # by surface: the speed before the jump
+    depth: Annotated[Floats, MAX_SURFACES]  # how far past the wall the error of locating it left the body
+    tail: Annotated[Floats, MAX_SURFACES]  # and how long the bounces that were left out would last
+    y: Vector
+    f: Vector
+    own_row: Annotated[Floats, 3 * MAX_STATES + 2]  # from ``program.wall``
+    rows: Annotated[Floats, MAX_CONTACTS * (3 * MAX_STATES + 2)]
+    slopes: Matrix
 
 
 class Scratch(Struct):
@@ -93,3 +122,4 @@ class Scratch(Struct):
     lapack: Annotated[Lapack, 1]
     matrix: Annotated[Floats, MAX_STATES * (MAX_STATES + 2)]
     jacobian: Matrix
+    walls: Annotated[Walls, 1]

@@ -10,6 +10,7 @@ import math
 
 from filippov.engine.lanes import (
     Lanes,
+    Mask,
     Rows,
     address_of,
     bits,
@@ -24,8 +25,9 @@ from filippov.engine.lanes import (
 )
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.block import Block, ModelBlock
-from filippov.engine.records.codes import EPSILON, TINY_SCALE, UNDERFLOW
-from filippov.engine.switching.sliding import motion
+from filippov.engine.records.codes import EPSILON, ROUNDING, TINY_SCALE, UNDERFLOW
+from filippov.engine.switching.contact import push_of
+from filippov.engine.switching.sliding import motion, slots
 
 _ROUNDING_ERROR = 16.0 * EPSILON  # an error estimate gathers the rounding of a dozen stages
 
@@ -56,26 +58,54 @@ def evaluate(block: ModelBlock, s: int) -> None:
     t, y = block.times[s], block.z + s * model.states
     model.field(t, y, block.p, block.side, block.k + s * model.states)
     guard_values(block, t, y, block.event.guards + s * model.guards)
-    if model.can_slide and block.any_sliding:
+    if (model.can_slide or model.has_walls) and block.any_sliding:
         block.program.slide(address_of(block), s)
 
 
+@inline
+def is_held_by_several(block: ModelBlock) -> Mask:
+    """The lanes that are left to scalar code."""
+    several = block.sliding > 1.0
+    return several & (block.wall < 0.0) if block.traits.has_walls else several
+
+
 @routine
-def _slide_on_several(lane: Block, s: int) -> None:
+def _slide_on_several(lane: Block, s: int, count: int) -> None:
     cell = lane.cell
-    work, n, m = cell.work, cell.program.states, cell.program.surfaces
+    work, n, m, k = cell.work, cell.program.states, cell.program.surfaces, slots(cell)
+    guards, weight = lane.event.guards + s * count, work.blend.weight
     copy(lane.z + s * n, work.y, n)
     motion(cell, lane.times[s], work.y, work.f)
     copy(work.f, lane.k + s * n, n)
-    for a in range(cell.mode.sliding):
-        lane.event.guards[s * (m + 1) + cell.mode.lead[a]] = work.blend.weight[a] * (
-            1.0 - work.blend.weight[a]
-        )
-        lane.weights[s] += work.blend.weight[a] / (a + 1)
+    for a in range(k):
+        guards[cell.mode.lead[a]] = weight[a] * (1.0 - weight[a])
+        lane.weights[s] += weight[a] / (a + 1)
+    if k == 1:
+        guards[cell.mode.lead[0]], guards[m] = work.blend.corner_speeds[0], -work.blend.corner_speeds[1]
+    for c in range(cell.mode.contacts):
+        guards[work.walls.surface[c]] = work.walls.force[c]
 
 
-def slide(block: ModelBlock, s: int) -> None:
-    """Replace the slope and guards at stage ``s`` in the lanes that slide.
+@inline
+def _press_on_one(block: ModelBlock, s: int) -> None:
+    """Add the push that cancels the acceleration into the wall. That acceleration is the guard."""
+    model = block.traits
+    n, row, pressed = model.states, block.wall_row, block.wall >= 0.0
+    f, guards = block.k + s * n, block.event.guards + s * model.guards
+    model.wall(block.times[s], block.z + s * n, block.p, block.side, block.wall, row)
+    force = lane_dot(row, f, n) + row[n]
+    block.pushes[s] = -force / lane_dot(row, row + push_of(n), n)
+    for i in range(n):
+        change = block.pushes[s] * row[push_of(n) + i]
+        total = f[i] + change
+        f[i] = where(pressed, where(abs(total) <= ROUNDING * abs(change), 0.0, total), f[i])
+    for j in range(model.surfaces):
+        guards[j] = where(block.wall == j, force, guards[j])
+
+
+@inline
+def _slide_on_one(block: ModelBlock, s: int) -> None:
+    """Filippov's field, and its two guards.
 
     With a and b the speeds of sides 0 and 1 across the surface, Filippov's field is
     (a f1 - b f0) / (a - b). It holds while a > 0 > b.
@@ -105,9 +135,18 @@ def slide(block: ModelBlock, s: int) -> None:
         guards[j] = where(single & (block.lead == j), a, guards[j])
     guards[m] = where(single, -b, 1.0)
     block.weights[s] = where(single, w1, 0.0)
-    several = bits(block.sliding > 1.0)
+
+
+def slide(block: ModelBlock, s: int) -> None:
+    """Replace the slope and guards at stage ``s`` in the lanes that slide or are in contact."""
+    model = block.traits
+    if model.can_slide:
+        _slide_on_one(block, s)
+    if model.has_walls:
+        _press_on_one(block, s)
+    several = bits(is_held_by_several(block))
     while several:
-        _slide_on_several(lane_of(block, lowest_bit(several)), s)
+        _slide_on_several(lane_of(block, lowest_bit(several)), s, model.guards)
         several &= several - 1
 
 

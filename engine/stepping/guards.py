@@ -185,7 +185,7 @@ def interpolate(block: ModelBlock) -> None:
     if model.planes:
         _guards_of_planes(block)
     sampled = suspect & (block.sliding > 0.0) if model.planes else suspect
-    if (model.can_slide or not model.planes) and bits(sampled):
+    if (model.can_slide or model.has_walls or not model.planes) and bits(sampled):
         _guards_by_sampling(block, sampled)
 
     doubts = block.section.is_met + block.section.is_met  # a lane with just one has a guard to blame

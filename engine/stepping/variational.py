@@ -18,7 +18,8 @@ from filippov.engine.lanes import (
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.block import Block, ModelBlock
 from filippov.engine.records.codes import ESCAPE, SAMPLE
-from filippov.engine.stepping.field import lane_dot
+from filippov.engine.stepping.field import is_held_by_several, lane_dot
+from filippov.engine.switching.contact import push_of
 from filippov.engine.switching.sliding import linearise
 
 _SINGULAR_SHARE = ESCAPE / 1e30  # a state's own rate is singular from 1e30 e-folds a step
@@ -53,7 +54,36 @@ def _sliding_jacobian(block: ModelBlock, s: int, jacobian: Rows) -> None:
         for j in range(n):
             entry = fma(gap[i] * reciprocal, pull[j], blend[i * n + j])
             jacobian[i * n + j] = where(single, entry, jacobian[i * n + j])
-    several = bits(block.sliding > 1.0)
+
+
+@inline
+def _contact_jacobian(block: ModelBlock, s: int, jacobian: Rows) -> None:
+    """The same, with the speed's gradient for n, the push for d, and J taken under a fixed push."""
+    model = block.traits
+    n, row, pull = model.states, block.wall_row, block.spare
+    t, y, pushed = block.times[s], block.z + s * n, block.tangent.jacobians + SAMPLE * n * n
+    model.wall(t, y, block.p, block.side, block.wall, row)
+    model.push_slopes(t, y, block.p, block.side, block.wall, pushed)
+    model.wall_bend(t, y, block.p, block.side, block.wall, block.k + s * n, pull)
+    for i in range(n):
+        for j in range(n):
+            pushed[i * n + j] = fma(block.pushes[s], pushed[i * n + j], jacobian[i * n + j])
+            pull[j] = fma(row[i], pushed[i * n + j], pull[j])
+    mobility = lane_dot(row, row + push_of(n), n)
+    for i in range(n):
+        share = -row[push_of(n) + i] / mobility
+        for j in range(n):
+            entry = fma(share, pull[j], pushed[i * n + j])
+            jacobian[i * n + j] = where(block.wall >= 0.0, entry, jacobian[i * n + j])
+
+
+@inline
+def _held_jacobian(block: ModelBlock, s: int, jacobian: Rows) -> None:
+    if block.traits.can_slide:
+        _sliding_jacobian(block, s, jacobian)
+    if block.traits.has_walls:
+        _contact_jacobian(block, s, jacobian)
+    several = bits(is_held_by_several(block))
     while several:
         _linearise_on_several(lane_of(block, lowest_bit(several)), s)
         several &= several - 1
@@ -66,8 +96,8 @@ def stage_jacobians(block: ModelBlock, count: int) -> None:
     for s in range(count):
         jacobian = block.tangent.jacobians + s * n * n
         model.jacobian(block.times[s], block.z + s * n, block.p, block.side, jacobian)
-        if model.can_slide and block.any_sliding:
-            _sliding_jacobian(block, s, jacobian)
+        if (model.can_slide or model.has_walls) and block.any_sliding:
+            _held_jacobian(block, s, jacobian)
         if model.has_roots:  # whose slope at 0 is infinite, but integrable
             for i in range(n * n):
                 size = abs(jacobian[i]) * (block.step * _SINGULAR_SHARE if i % (n + 1) == 0 else 1.0)

@@ -13,23 +13,23 @@ from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, dot
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import EPSILON, EventKind, Fired, SurfaceFlag, Switch
+from filippov.engine.records.codes import CONTACT, EPSILON, ROUNDING, EventKind, Fired, SurfaceFlag, Switch
 from filippov.engine.records.scratch import Due
+from filippov.engine.switching.contact import flatten_on_walls, hold_on_walls
+from filippov.engine.switching.impacts import goes_through, lift_off, note_incoming, update_contacts
 from filippov.engine.switching.modes import (
-    ROUNDING,
     align_sides,
     choose_mode,
     find_mode,
     is_filippov,
+    log_event,
     measure_surfaces,
 )
-from filippov.engine.switching.sliding import motion, project, remove_pull, switch_statuses
+from filippov.engine.switching.sliding import motion, project, remove_pull, slots, switch_statuses
 
 _PILE_ROUNDINGS = 100.0  # events this few rounding errors apart have no time between them
 _POLISH = 1e-5  # share of a step: a root that is further off is near a tangency, where Newton's method fails
-_REVERSED = 1e-6  # share of the field by which a jump may fail to reverse it
 _AFTER_SLIDING = 0.25  # a sliding step is no guide, and each far too long a step may pass the test by luck
-_PILE_TO_REST = 8
 _PILE_TO_FAIL = 50  # besides two for each surface
 
 
@@ -47,12 +47,6 @@ def is_arrival(cell: Cell) -> bool:
 def threshold(cell: Cell, j: int) -> float:
     """The level at which a surface's side changes."""
     return (1.0 - 2.0 * cell.mode.side[j]) * cell.hysteresis[j]
-
-
-@inline
-def _log(cell: Cell, kind: EventKind, index: int) -> None:
-    cell.event.kinds[cell.event.count], cell.event.indices[cell.event.count] = kind, index
-    cell.event.count += 1
 
 
 @routine
@@ -91,7 +85,7 @@ def report_switches(cell: Cell) -> None:
     for q in range(cell.program.switches):
         old, new = cell.event.status[q], cell.work.statuses[q]
         if new != old:
-            _log(cell, _kind_of_change(old, new), q)
+            log_event(cell, _kind_of_change(old, new), q)
             cell.event.status[q] = new
 
 
@@ -99,43 +93,15 @@ def report_switches(cell: Cell) -> None:
 def flatten_tangents(cell: Cell) -> None:
     """Put the tangent vectors into the surfaces that hold the orbit, as sliding does. Call motion first."""
     work, n = cell.work, cell.program.states
-    for a in range(cell.mode.sliding):
+    if cell.mode.contacts:
+        flatten_on_walls(cell)
+    for a in range(slots(cell)):
         for c in range(n):
             work.blend.pull[a * n + c] = dot(
                 work.blend.normals + a * (n + 1), cell.tangent.vectors + c * n, n
             )
     remove_pull(cell, cell.tangent.vectors, 1, n)
     cell.tangent.collapsed = True
-
-
-@routine
-def _come_to_rest(cell: Cell, j: int) -> None:
-    """End impacts that have piled up, if the field only presses on the wall.
-
-    The jump then reverses the field, R'f = -e f with 0 <= e < 1, and its fixed point is the limit.
-    """
-    program, work = cell.program, cell.work
-    n, jump = program.states, work.matrix
-    if not cell.autonomous or cell.t < cell.forcing.t_onset:
-        return
-    program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, jump)
-    restitution = -1.0
-    for i in range(n):  # of the state that the jump turns back
-        if cell.f[i] != 0.0:
-            restitution = max(restitution, -dot(jump + n + i * (n + 1), cell.f, n) / cell.f[i])
-    if not -_REVERSED < restitution < 1.0:
-        return
-    for i in range(n):
-        work.y[i] = (jump[i] + restitution * cell.y[i]) / (1.0 + restitution)
-    motion(cell, cell.t, work.y, work.f)
-    reverses = True
-    for i in range(n):
-        miss = dot(jump + n + i * (n + 1), work.f, n) + restitution * work.f[i]
-        reverses &= abs(miss) <= _REVERSED * (abs(work.f[i]) + abs(cell.f[i]))
-    if reverses:
-        copy(work.y, cell.y, n)
-        cell.at_rest = True
-        _log(cell, EventKind.slide_start, program.switches + j)
 
 
 @routine
@@ -156,7 +122,7 @@ def _jump(cell: Cell, j: int) -> None:
             work.trial[i] = dot(row, vector, n) + row[n] * work.delay[c]
         copy(work.trial, vector, n)
     cell.tangent.collapsed = True
-    _log(cell, EventKind.reset, program.switches + j)
+    log_event(cell, EventKind.reset, program.switches + j)
 
 
 @routine
@@ -165,8 +131,12 @@ def _make_jumps(cell: Cell) -> None:
     program, mode, work = cell.program, cell.mode, cell.work
     for j in range(program.surfaces):
         if work.surfaces.due[j]:
+            is_wall = program.flags[j] & SurfaceFlag.wall != 0
+            if is_wall:
+                note_incoming(cell, j)
             _jump(cell, j)
-            work.surfaces.due[j] = Due.passing if work.surfaces.speed[j] > 0.0 else Due.yes
+            passes = goes_through(cell, j) if is_wall else work.surfaces.speed[j] > 0.0
+            work.surfaces.due[j] = Due.passing if passes else Due.yes
     if cell.reason:
         return
     find_mode(cell)
@@ -214,8 +184,10 @@ def fire(cell: Cell) -> None:
     blur = (
         ROUNDING * abs(cell.t) * (1 + cell.event.pile)
     )  # wider in a pile, to take in all surfaces of a corner
+    if mode.contacts:
+        hold_on_walls(cell, cell.y)
     motion(cell, cell.t, cell.y, cell.f)
-    arrives = fired < m and mode.slot[fired] < 0
+    arrives, lifts = fired < m and mode.slot[fired] < 0, fired < m and mode.slot[fired] == CONTACT
     if arrives:
         _arrive(cell, fired, blur)
     else:
@@ -230,27 +202,29 @@ def fire(cell: Cell) -> None:
         direction = 1.0 - 2.0 * mode.side[j]
         reached = cell.hysteresis[j] - direction * work.surfaces.level[j] <= work.surfaces.rounding[j]
         work.surfaces.due[j] = Due.no
-        if not is_filippov(cell, j) and (
-            j == fired or (reached and direction * work.surfaces.speed[j] > 0.0)
+        if (
+            not is_filippov(cell, j)
+            and mode.slot[j] < 0
+            and (j == fired or (reached and direction * work.surfaces.speed[j] > 0.0))
         ):
             is_armed = program.flags[j] & SurfaceFlag.jumps != 0 and mode.side[j] == 0.0
             work.surfaces.due[j] = Due.yes if is_armed else Due.no
             mode.side[j] = 1.0 - mode.side[j]
             jumps |= is_armed
-    if jumps and arrives and work.surfaces.due[fired] and cell.event.pile >= _PILE_TO_REST:
-        _come_to_rest(cell, fired)
-    if cell.at_rest:
-        return
     if cell.event.pile > _PILE_TO_FAIL + 2 * m:
         cell.reason = Reason.events_pile_up
         return
 
+    if lifts:
+        lift_off(cell, fired)
     if jumps:
         _make_jumps(cell)
     elif m > 1 or is_filippov(cell, 0):  # a lone relay or reset leaves no choice
-        choose_mode(cell, fired if not arrives or is_filippov(cell, fired) else Fired.nothing)
+        choose_mode(cell, fired if fired == m or is_filippov(cell, fired) else Fired.nothing)
         if program.nested:
             align_sides(cell)
+    if program.has_walls and not cell.reason:
+        update_contacts(cell)
     if cell.reason:
         return
     report_switches(cell)

@@ -6,12 +6,16 @@ guard's range is far beyond its own size at the start. Every share of a range he
 
 from __future__ import annotations
 
+import math
+
 from filippov.engine.lanes import Floats, inline, routine, unroll_loops
+from filippov.engine.numerics.linear import copy
 from filippov.engine.numerics.polynomials import NO_ROOT, UNCLEAR, first_descent
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import POINTS, Fired
-from filippov.engine.switching.modes import ROUNDING, is_filippov, level_terms
+from filippov.engine.records.codes import CONTACT, DEGREE, POINTS, ROUNDING, Fired
+from filippov.engine.switching.modes import is_filippov, level_terms
+from filippov.engine.switching.sliding import slots
 
 UNRESOLVED = 0.0  # in `accepted`: a guard varies too fast for its polynomial, so the step is halved
 RESOLUTION = 100.0  # times rtol: the share of a guard's range that its last Chebyshev term may have
@@ -24,18 +28,40 @@ _GRAZING = 30.0  # times the depth that is forgiven: a guard that turns this nea
 _SIMULTANEOUS = 1e-9  # share of the time to an event
 
 
+@routine
+def _force_terms(lane: Block, cell: Cell, j: int) -> float:
+    """The size of the terms that sum to a wall's force."""
+    program, work, row = cell.program, cell.work, cell.work.walls.own_row
+    n, t = program.states, lane.times[0]
+    copy(lane.z, work.y, n)
+    program.wall(t, work.y, cell.p, cell.mode.side, j, row)
+    program.field(t, work.y, cell.p, cell.mode.side, work.f)
+    program.rounding(t, work.y, cell.p, cell.mode.side, work.trial)
+    for i in range(n):
+        work.f[i] = abs(work.f[i]) + (work.trial[i] if work.trial[i] < math.inf else 0.0)
+    change = abs(lane.event.curve[j * POINTS + 1] - lane.event.curve[j * POINTS]) * DEGREE / lane.step
+    return level_terms(row, 1.0, work.f, n) + change * abs(t)
+
+
 @inline
-def _guard_terms(lane: Block, cell: Cell, j: int) -> float:
-    """The size of the terms that sum to a guard."""
+def _guard_terms(lane: Block, cell: Cell, j: int) -> tuple[float, float]:
+    """The size of the terms that sum to a guard, and of those alone that change it."""
     program, work = cell.program, cell.work
     m = program.surfaces
+    if j < m and cell.mode.slot[j] == CONTACT:
+        return _force_terms(lane, cell, j), 0.0
     if j == m or cell.mode.slot[j] >= 0:
         speeds = abs(lane.event.guards[cell.mode.lead[0]]) + abs(lane.event.guards[m])
-        return speeds * _SLIDING_ROUNDING / ROUNDING
+        return speeds * _SLIDING_ROUNDING / ROUNDING, 0.0
     for i in range(program.states):
         work.y[i] = lane.z[i]
     program.normal(lane.times[0], work.y, cell.p, cell.mode.side, j, work.gradient)
-    return level_terms(work.gradient, lane.times[0], work.y, program.states) + cell.hysteresis[j]
+    terms = level_terms(work.gradient, lane.times[0], work.y, program.states) + cell.hysteresis[j]
+    if program.curved:
+        program.level_rounding(lane.times[0], work.y, cell.p, cell.mode.side, work.values)
+        if terms < work.values[j] < math.inf:
+            return work.values[j], terms
+    return terms, terms
 
 
 @inline
@@ -45,6 +71,12 @@ def _outgrows(b: Floats, terms: float, span: float) -> bool:
     return span > OUTGROWN * size > 0.0
 
 
+@inline
+def _has_just_left(lane: Block, cell: Cell, j: int) -> bool:
+    """The body is on its wall with no speed and is not pressed on it, whatever a polynomial's error says."""
+    return cell.mode.impacts.t_left[j] == lane.times[0] and cell.mode.slot[j] < 0
+
+
 @routine
 def locate(lane: Block) -> None:
     """Set the lane's ``theta`` and ``fired``, or reject its step."""
@@ -52,20 +84,22 @@ def locate(lane: Block) -> None:
     cell = lane.cell
     program, mode, b = cell.program, cell.mode, cell.work.roots.coefficients
     m, first, fired = program.surfaces, NO_ROOT, int(Fired.nothing)
-    for j in range(m + 1 if mode.sliding else m):
+    for j in range(m + 1 if slots(cell) else m):
         if lane.event.suspect[j] == 0.0:
             continue
         low = high = lane.event.curve[j * POINTS]
         for q in range(POINTS):
             b[q] = lane.event.curve[j * POINTS + q]
             low, high = min(low, b[q]), max(high, b[q])
-        terms = _guard_terms(lane, cell, j)
+        terms, moving_terms = _guard_terms(lane, cell, j)
+        if program.has_walls and j < m and _has_just_left(lane, cell, j):
+            b[0], b[1], b[2] = 0.0, 0.0, max(b[2], 0.0)
         is_smooth = lane.event.roughness[j] <= RESOLUTION * lane.rtol * (high - low) + _FIT_ROUNDING * terms
         if not is_smooth or (_outgrows(b, terms, high - low) and not program.fixed_step):
             lane.accepted = UNRESOLVED
             return
         forgiving = j < m and mode.slot[j] < 0 and is_filippov(cell, j)
-        depth = terms * (ROUNDING + cell.event.graze if forgiving else ROUNDING) + ROUNDING * (high - low)
+        depth = ROUNDING * (terms + (high - low)) + (cell.event.graze * moving_terms if forgiving else 0.0)
         is_leaving = forgiving and lane.times[0] == cell.event.t and b[0] <= depth
         if is_leaving and -_TANGENT * (high - low) < b[1] < 0.0:
             b[1] = 0.0  # the orbit has just left at a tangency, which is located only so well

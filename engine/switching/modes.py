@@ -13,10 +13,10 @@ from filippov.engine.limits import MAX_SLIDING
 from filippov.engine.numerics.linear import add_scaled, copy, dot, largest
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import EPSILON, Fired, SurfaceFlag, Switch
-from filippov.engine.switching.sliding import hold_on_surfaces, motion, speed_across
+from filippov.engine.records.codes import CONTACT, EPSILON, ROUNDING, EventKind, Fired, SurfaceFlag, Switch
+from filippov.engine.switching.contact import field_of_sides, speed_across
+from filippov.engine.switching.sliding import hold_on_slots, motion, slots
 
-ROUNDING = 8.0 * EPSILON  # rounding of a level, as a share of its terms
 _PARALLEL = 1e-9  # normals that differ by less than this share belong to one surface
 _MOMENT = 1e-6  # share of a step by which to look ahead where a speed is exactly 0
 _WINDOW = 3  # groups whose choices are all tried together
@@ -39,17 +39,28 @@ def is_filippov(cell: Cell, j: int) -> bool:
     return cell.hysteresis[j] == 0.0 and cell.program.flags[j] & SurfaceFlag.jumps == 0
 
 
+@inline
+def log_event(cell: Cell, kind: EventKind, index: int) -> None:
+    cell.event.kinds[cell.event.count], cell.event.indices[cell.event.count] = kind, index
+    cell.event.count += 1
+
+
 @routine
 def measure_surfaces(cell: Cell, blur: float) -> None:
     """The level, normal, speed and rounding of every surface. Times within ``blur`` count as now."""
     program, work, side = cell.program, cell.work, cell.mode.side
     n = program.states
     program.levels(cell.t, cell.y, cell.p, side, work.surfaces.level)
+    if program.curved:
+        program.level_rounding(cell.t, cell.y, cell.p, side, work.surfaces.rounding)
     for j in range(program.surfaces):
         normal = work.surfaces.normals + j * (n + 1)
         program.normal(cell.t, cell.y, cell.p, side, j, normal)
         work.surfaces.speed[j] = speed_across(normal, cell.f, n)
-        work.surfaces.rounding[j] = ROUNDING * (level_terms(normal, cell.t, cell.y, n) + cell.hysteresis[j])
+        terms = level_terms(normal, cell.t, cell.y, n)
+        if program.curved and terms < work.surfaces.rounding[j] < math.inf:
+            terms = work.surfaces.rounding[j]
+        work.surfaces.rounding[j] = ROUNDING * (terms + cell.hysteresis[j])
         if blur > 0.0:
             work.surfaces.rounding[j] += blur * abs(work.surfaces.speed[j])
 
@@ -93,13 +104,13 @@ def _form_groups(cell: Cell, fired: int) -> int:
 def _adopt(cell: Cell, groups: int) -> bool:
     """Make ``work.groups.choice`` the cell's mode. False if too many groups would slide."""
     mode, work = cell.mode, cell.work
-    mode.sliding = 0
+    mode.sliding = 2 * mode.contacts
     for g in range(groups):
         slot = -1
         if work.groups.choice[g] == Switch.sliding:
-            if mode.sliding == MAX_SLIDING:
+            slot = slots(cell)
+            if slot == MAX_SLIDING:
                 return False
-            slot = mode.sliding
             mode.lead[slot] = work.groups.lead[g]
             mode.sliding += 1
         for j in range(cell.program.surfaces):
@@ -123,17 +134,19 @@ def _side_speed(cell: Cell, side: int, look_ahead: bool) -> float:
     normal = work.surfaces.normals + j * (n + 1)
     work.groups.choice[0] = side
     _adopt(cell, 1)
-    program.field(cell.t, cell.y, cell.p, cell.mode.side, work.f)
+    field_of_sides(cell, cell.t, cell.y, cell.mode.side, work.f)
     if not largest(work.f, n) < math.inf:
         distance = (side - 0.5) * (work.surfaces.rounding[j] + 1e-100) - work.surfaces.level[j]
         add_scaled(cell.y, distance / dot(normal, normal, n), normal, n)
-        program.field(cell.t, cell.y, cell.p, cell.mode.side, work.f)
+        field_of_sides(cell, cell.t, cell.y, cell.mode.side, work.f)
     speed = speed_across(normal, work.f, n)
+    if cell.mode.contacts and abs(speed) <= ROUNDING * level_terms(normal, 1.0, work.f, n):
+        return 0.0  # a wall holds the orbit on this surface
     if speed == 0.0 and look_ahead:
         moment = _MOMENT * cell.h
         copy(cell.y, work.y, n)
         add_scaled(work.y, moment, work.f, n)
-        program.field(cell.t + moment, work.y, cell.p, cell.mode.side, work.f)
+        field_of_sides(cell, cell.t + moment, work.y, cell.mode.side, work.f)
         program.normal(cell.t + moment, work.y, cell.p, cell.mode.side, j, work.gradient)
         speed = speed_across(work.gradient, work.f, n)
     return speed
@@ -173,7 +186,7 @@ def _margin(cell: Cell, groups: int) -> float:
     if not _adopt(cell, groups):
         return -math.inf
     attracts = motion(cell, cell.t, cell.y, work.f) > 0.0
-    k, least, excess, trace = cell.mode.sliding, 1.0, 0.0, 0.0
+    k, least, excess, trace = slots(cell), 1.0, 0.0, 0.0
     for g in range(groups):
         j = work.groups.lead[g]
         a = cell.mode.slot[j]
@@ -262,7 +275,7 @@ def choose_mode(cell: Cell, fired: int) -> None:
         cell.reason = Reason.no_unique_motion
         return
     _adopt(cell, groups)
-    hold_on_surfaces(cell, cell.y)
+    hold_on_slots(cell, cell.y)
 
 
 @routine
@@ -292,8 +305,8 @@ def align_sides(cell: Cell) -> None:
 @routine
 def find_mode(cell: Cell) -> None:
     """Find the mode of a state that the orbit did not flow to: a start, or the end of a jump."""
-    cell.mode.sliding = 0
+    cell.mode.sliding = 2 * cell.mode.contacts
     for j in range(cell.program.surfaces):
-        cell.mode.slot[j] = -1
+        cell.mode.slot[j] = CONTACT if cell.mode.slot[j] == CONTACT else -1
     align_sides(cell)
     choose_mode(cell, Fired.nothing)

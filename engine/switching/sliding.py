@@ -3,6 +3,7 @@
 With k slots sliding, the 2**k fields of the corners around their intersection are blended
 multilinearly, with the weights that make the blend tangent to every surface. For k = 1 that is
 Filippov's convex rule. The corners are a loop at run time, so the code does not grow with k.
+Walls in contact add their forces to each corner's field.
 """
 
 from __future__ import annotations
@@ -10,10 +11,18 @@ from __future__ import annotations
 import math
 
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.numerics.linear import add_scaled, copy, dot, equilibrate, fill, largest, solve
+from filippov.engine.numerics.linear import add_scaled, copy, equilibrate, fill, largest, solve
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import TINY_SCALE, Switch
+from filippov.engine.records.codes import ROUNDING, TINY_SCALE, Switch
 from filippov.engine.records.scratch import Blend
+from filippov.engine.switching.contact import (
+    contact_force,
+    field_of_sides,
+    hold_on_walls,
+    jacobian_of_sides,
+    speed_across,
+    wall_row,
+)
 
 _WEIGHT_ITERATIONS = 30
 _CONVERGED = 1e-9  # Newton's step after one this small is below rounding
@@ -30,8 +39,9 @@ def corner_sides(cell: Cell, corner: int) -> Floats:
 
 
 @inline
-def speed_across(normal: Floats, f: Floats, n: int) -> float:
-    return dot(normal, f, n) + normal[n]
+def slots(cell: Cell) -> int:
+    """How many are in use."""
+    return cell.mode.sliding - 2 * cell.mode.contacts
 
 
 @routine
@@ -79,18 +89,14 @@ def _solve_weights(blend: Blend, k: int) -> float:
 
 
 @routine
-def motion(cell: Cell, t: float, y: Floats, f: Floats) -> float:
-    """The field in the cell's mode. Returns the sign of det(-coupling), which is 1 where it attracts."""
+def _blend_corners(cell: Cell, t: float, y: Floats, f: Floats) -> float:
     program, mode, work = cell.program, cell.mode, cell.work
-    n, k = program.states, mode.sliding
-    if k == 0:
-        program.field(t, y, cell.p, mode.side, f)
-        return 1.0
+    n, k = program.states, slots(cell)
     for a in range(k):
         program.normal(t, y, cell.p, mode.side, mode.lead[a], work.blend.normals + a * (n + 1))
     for corner in range(1 << k):
         field = work.blend.corner_fields + corner * n
-        program.field(t, y, cell.p, corner_sides(cell, corner), field)
+        field_of_sides(cell, t, y, corner_sides(cell, corner), field)
         for a in range(k):
             work.blend.corner_speeds[corner * k + a] = speed_across(
                 work.blend.normals + a * (n + 1), field, n
@@ -117,12 +123,44 @@ def motion(cell: Cell, t: float, y: Floats, f: Floats) -> float:
 
 
 @routine
+def _move_in_contact(cell: Cell, t: float, y: Floats, f: Floats) -> float:
+    """Also blend the walls' forces, and give the walls their normals and weights."""
+    blend, walls, n, k = cell.work.blend, cell.work.walls, cell.program.states, slots(cell)
+    sign = _blend_corners(cell, t, y, f) if k else 1.0
+    for i in range(n if k else 0):  # a body that rests against one that is stuck rests exactly
+        terms = 0.0
+        for corner in range(1 << k):
+            terms += abs(blend.corner_fields[corner * n + i])
+        f[i] = 0.0 if abs(f[i]) <= ROUNDING * terms else f[i]
+    fill(walls.force, 0.0, cell.mode.contacts)
+    for corner in range(1 << k):
+        field_of_sides(cell, t, y, corner_sides(cell, corner), walls.f if k else f)
+        for c in range(cell.mode.contacts):
+            walls.force[c] += (blend.share[corner] if k else 1.0) * contact_force(cell, c)
+    for c in range(cell.mode.contacts):
+        a = k + 2 * c
+        cell.program.normal(t, y, cell.p, cell.mode.side, walls.surface[c], blend.normals + a * (n + 1))
+        copy(wall_row(cell, c), blend.normals + (a + 1) * (n + 1), n + 1)
+        blend.weight[a] = blend.weight[a + 1] = 0.5 if walls.force[c] >= 0.0 else -0.5
+    return sign
+
+
+@routine
+def motion(cell: Cell, t: float, y: Floats, f: Floats) -> float:
+    """The field in the cell's mode. Returns the sign of det(-coupling), which is 1 where it attracts."""
+    if cell.mode.sliding == 0:
+        cell.program.field(t, y, cell.p, cell.mode.side, f)
+        return 1.0
+    return _move_in_contact(cell, t, y, f) if cell.mode.contacts else _blend_corners(cell, t, y, f)
+
+
+@routine
 def remove_pull(cell: Cell, vectors: Floats, along: int, across: int) -> None:
     """Subtract from n vectors the change of the weights that cancels their normal parts, ``work.blend.pull``.
 
     Component i of vector c is ``vectors[c * across + i * along]``. Call ``motion`` first.
     """
-    work, n, k = cell.work, cell.program.states, cell.mode.sliding
+    work, n, k = cell.work, cell.program.states, slots(cell)
     copy(work.blend.coupling, work.blend.factored, k * k)
     equilibrate(work.blend.factored, work.blend.pull, k, n)
     solve(work.blend.factored, work.blend.pull, k, n, work.order)
@@ -139,14 +177,14 @@ def linearise(cell: Cell, t: float, y: Floats, f: Floats) -> None:
     program, mode, work = cell.program, cell.mode, cell.work
     n, jacobian = program.states, work.jacobian
     motion(cell, t, y, f)
-    if mode.sliding == 0:
-        program.jacobian(t, y, cell.p, mode.side, jacobian)
+    if slots(cell) == 0:
+        jacobian_of_sides(cell, t, y, mode.side, jacobian)
         return
     fill(jacobian, 0.0, n * n)
-    for corner in range(1 << mode.sliding):
-        program.jacobian(t, y, cell.p, corner_sides(cell, corner), work.matrix)
+    for corner in range(1 << slots(cell)):
+        jacobian_of_sides(cell, t, y, corner_sides(cell, corner), work.matrix)
         add_scaled(jacobian, work.blend.share[corner], work.matrix, n * n)
-    for a in range(mode.sliding):
+    for a in range(slots(cell)):
         pull = work.blend.pull + a * n
         program.bend(t, y, cell.p, mode.side, mode.lead[a], f, pull)
         for i in range(n):
@@ -160,18 +198,18 @@ def observe(cell: Cell, t: float, y: Floats, out: Floats) -> None:
     program, work = cell.program, cell.work
     count = program.outputs + program.named_switches
     fill(out, 0.0, count)
-    for corner in range(1 << cell.mode.sliding):
+    for corner in range(1 << slots(cell)):
         side = corner_sides(cell, corner)
         program.output_values(t, y, cell.p, side, work.values)
         program.switch_values(t, y, cell.p, side, work.values + program.outputs)
-        add_scaled(out, work.blend.share[corner] if cell.mode.sliding else 1.0, work.values, count)
+        add_scaled(out, work.blend.share[corner] if slots(cell) else 1.0, work.values, count)
 
 
 @routine
 def switch_statuses(cell: Cell) -> None:
     """Put each switch's status into ``work.statuses``. It slides if the corners differ on its value."""
     program, work = cell.program, cell.work
-    for corner in range(1 << cell.mode.sliding):
+    for corner in range(1 << slots(cell)):
         program.switch_values(cell.t, cell.y, cell.p, corner_sides(cell, corner), work.values)
         for q in range(program.switches):
             status = Switch.on if work.values[q] > 0.5 else Switch.off
@@ -205,6 +243,13 @@ def project(cell: Cell, y: Floats, surface: int, target: float) -> None:
 
 
 @inline
-def hold_on_surfaces(cell: Cell, y: Floats) -> None:
-    for a in range(cell.mode.sliding):
+def hold_on_slots(cell: Cell, y: Floats) -> None:
+    for a in range(slots(cell)):
         project(cell, y, cell.mode.lead[a], 0.0)
+
+
+@inline
+def hold_on_surfaces(cell: Cell, y: Floats) -> None:
+    if cell.mode.contacts:
+        hold_on_walls(cell, y)
+    hold_on_slots(cell, y)

@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import hard_models as hard
 import numpy as np
@@ -138,3 +139,31 @@ def test_a_periodic_pulse_comes_once_a_period(period):
     orbit = fp.simulate(pulsed, 100.5 * period, parameters={"T": period})
     assert_allclose(times(orbit, "dose"), period * np.arange(1, 101), rtol=1e-14)
     assert np.all(np.diff(orbit.t) >= 0)
+
+
+@pytest.mark.parametrize("solver", [{}, {"method": "rk4", "dt": 0.25}])
+def test_a_level_that_only_touches_zero_stops_nothing(solver):
+    """The pump is on all day, or all but a moment of it."""
+    infusion = Path(__file__).parents[2] / "cases/infusion_cos.toml"
+    orbit = fp.simulate(infusion, 240, parameters={"tinf": 24}, **solver)
+    assert orbit["A"][-1] == pytest.approx(83.332821316, rel=1e-9)
+    rng = np.random.default_rng(9)
+    for tau, pause in zip(10 ** rng.uniform(-6, 8, 24), [0, 0, 0, 1e-12, 1e-8, 1e-4] * 4, strict=True):
+        given = {"tau": tau, "tinf": tau * (1 - pause), "k": 0}
+        scaled = solver | {"dt": tau / 96} if solver else {}
+        orbit = fp.simulate(infusion, 30 * tau, parameters=given, **scaled)
+        assert (orbit.status, orbit["A"][-1]) == ("done", pytest.approx(3000, rel=2e-7))
+
+
+def test_touches_of_other_shapes_stop_nothing():
+    touching = hard.model(
+        {"x": "1", "z": "square + flat + crest", "n": "0"},
+        {"x": 0, "z": 0, "n": 0},
+        parameters={"a": 1},
+        switches={"square": "x^2 - 2*a*x + a^2 >= 0", "flat": "(t - 2*a)^4 > 0", "crest": "sin(x/a) < 1"},
+        resets={"never": {"when": "exp(cos(t/a + 1)) > exp(1)", "set": {"n": "n + 1"}}},
+    )
+    for a in 10 ** np.random.default_rng(10).uniform(-5, 5, 12):
+        orbit = fp.simulate(touching, 40 * a, parameters={"a": a})
+        assert (orbit.status, orbit["n"][-1]) == ("done", 0)
+        assert orbit["z"][-1] == pytest.approx(120 * a, rel=1e-7)

@@ -1,0 +1,245 @@
+"""When impacts end in contact, and when contact ends.
+
+Under a steady force the bounces shrink geometrically and end in finite time. Once they are within the
+tolerance, the rest of them together act as one plastic impact.
+"""
+
+from __future__ import annotations
+
+import math
+
+from filippov.engine.lanes import Floats, inline, routine
+from filippov.engine.limits import MAX_CONTACTS
+from filippov.engine.numerics.linear import add_scaled, copy, dot
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import CONTACT, ROUNDING, EventKind, Fired, SurfaceFlag
+from filippov.engine.switching.contact import hold_on_walls, push_of, shift_of, speed_across, speed_of
+from filippov.engine.switching.modes import choose_mode, level_terms, log_event, measure_surfaces
+from filippov.engine.switching.sliding import motion
+
+_BLUR = 16.0  # roundings within which a level, a speed or a time counts as 0
+_SHORT = 1e-2  # share of the fastest impact: a bounce this slow is too short for the force to change
+_STEADY = 0.1  # share by which the force may change while the bounces that are left out would last
+_PROBE = 0.381966  # share of that time at which it is tried too, in case it oscillates
+_VANISHED = 1e-2  # share of an impact's jump that may be left at a speed of 0
+_FLIGHTS_A_STEP = 3.0  # a far longer step would lose the next bounce in its error
+_PILE_TO_HOLD = 3  # arrivals with no speed, after which the wall holds whatever rounding says of the force
+
+
+@inline
+def _slowest_bounce(cell: Cell, j: int) -> float:
+    """A height goes as the square of a speed. Laps at any tolerance must count the same impacts."""
+    return math.sqrt(cell.program.rtol) * cell.mode.impacts.fastest[j]
+
+
+@inline
+def _measure_wall(cell: Cell, j: int) -> Floats:
+    row = cell.work.walls.own_row
+    cell.program.wall(cell.t, cell.y, cell.p, cell.mode.side, j, row)
+    return row
+
+
+@inline
+def _speed_rounding(cell: Cell, row: Floats) -> float:
+    return _BLUR * ROUNDING * level_terms(row, cell.t, cell.y, cell.program.states)
+
+
+@inline
+def _is_on_wall(cell: Cell, j: int) -> bool:
+    surfaces = cell.work.surfaces
+    depth = cell.work.walls.depth[j] if surfaces.due[j] else 0.0
+    return abs(surfaces.level[j]) <= _BLUR * (surfaces.rounding[j] + depth)
+
+
+@routine
+def goes_through(cell: Cell, j: int) -> bool:
+    """Straight after a wall's own jump, since a later one may drive the body back at it."""
+    row, speed = _measure_wall(cell, j), cell.work.walls.incoming[j]
+    return (
+        speed > 0.0
+        and row[speed_of(cell.program.states)] > _speed_rounding(cell, row) + _BLUR * ROUNDING * speed
+    )
+
+
+@routine
+def note_incoming(cell: Cell, j: int) -> None:
+    cell.work.walls.depth[j] = 0.0 if cell.event.overtaken else abs(cell.work.surfaces.level[j])
+    cell.work.walls.incoming[j] = _measure_wall(cell, j)[speed_of(cell.program.states)]
+
+
+@inline
+def _set_contact(cell: Cell, j: int, holds: bool) -> None:
+    mode, change = cell.mode, 1 if holds else -1
+    mode.slot[j], mode.side[j] = CONTACT if holds else -1, 0.0
+    mode.contacts, mode.sliding = mode.contacts + change, mode.sliding + 2 * change
+
+
+@inline
+def _release(cell: Cell, j: int) -> None:
+    _set_contact(cell, j, False)
+    cell.mode.impacts.t_left[j] = -math.inf
+    log_event(cell, EventKind.slide_end, cell.program.switches + j)
+
+
+@routine
+def lift_off(cell: Cell, j: int) -> None:
+    """The force has turned."""
+    impacts = cell.mode.impacts
+    _release(cell, j)
+    impacts.fastest[j], impacts.speed[j], impacts.t_left[j] = 0.0, 0.0, cell.t
+
+
+@routine
+def _force_on(cell: Cell, j: int, t: float, y: Floats) -> float:
+    """Of a wall in contact. Leaves the field in ``work.f``."""
+    walls, force = cell.work.walls, 0.0
+    motion(cell, t, y, cell.work.f)
+    for c in range(cell.mode.contacts):
+        force = walls.force[c] if walls.surface[c] == j else force
+    return force
+
+
+@routine
+def _stays_pressed(cell: Cell, j: int, duration: float) -> bool:
+    work, n = cell.work, cell.program.states
+    force, is_steady = _force_on(cell, j, cell.t, cell.y), True
+    copy(work.f, work.trial, n)
+    for wait in (_PROBE * duration, duration):
+        copy(cell.y, work.y, n)
+        add_scaled(work.y, wait, work.trial, n)
+        is_steady &= abs(_force_on(cell, j, cell.t + wait, work.y) - force) <= _STEADY * force
+    return is_steady
+
+
+@routine
+def _jump_vanishes(cell: Cell, j: int, speed: float) -> bool:
+    """Whether endless impacts at no speed would change nothing, but for states that no equation reads."""
+    program, work, row = cell.program, cell.work, _measure_wall(cell, j)
+    n, jump, vanishes = program.states, work.matrix, True
+    program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, jump)
+    program.jacobian(cell.t, cell.y, cell.p, cell.mode.side, work.jacobian)
+    mobility = abs(dot(row, row + push_of(n), n))
+    push, shift = _VANISHED * speed / mobility, _BLUR * work.surfaces.rounding[j] / mobility
+    for i in range(n):
+        allowed = push * abs(row[push_of(n) + i]) + shift * abs(row[shift_of(n) + i])
+        if not abs(jump[i] - cell.y[i]) <= allowed + _BLUR * ROUNDING * abs(cell.y[i]):
+            for other in range(n):
+                vanishes &= work.jacobian[other * n + i] == 0.0
+    return vanishes
+
+
+@routine
+def _try_contact(cell: Cell, j: int, speed: float, tail: float) -> bool:
+    """Hold the body, unless the force may turn within the time ``tail`` or the jump has no limit."""
+    n, before = cell.program.states, cell.work.walls.y
+    if cell.mode.contacts == MAX_CONTACTS:
+        return False
+    copy(cell.y, before, n)
+    _set_contact(cell, j, True)
+    hold_on_walls(cell, cell.y)
+    if _jump_vanishes(cell, j, speed) and (tail == 0.0 or _stays_pressed(cell, j, tail)):
+        cell.work.walls.tail[j] = tail
+        log_event(cell, EventKind.slide_start, cell.program.switches + j)
+        return True
+    _set_contact(cell, j, False)
+    copy(before, cell.y, n)
+    return False
+
+
+@routine
+def _judge_impact(cell: Cell, j: int) -> bool:
+    """After the jump. Returns whether the body is now in contact."""
+    work, impacts, row = cell.work, cell.mode.impacts, _measure_wall(cell, j)
+    n, speed = cell.program.states, max(work.walls.incoming[j], 0.0)
+    rebound, force = -row[speed_of(n)], speed_across(row, cell.f, n)
+    last_speed, last_flight = impacts.speed[j], cell.t - impacts.t[j]
+    impacts.speed[j], impacts.t[j], impacts.fastest[j] = speed, cell.t, max(impacts.fastest[j], speed)
+    noise = _speed_rounding(cell, row) + _BLUR * ROUNDING * (speed + abs(force * cell.t))
+    if not (_is_on_wall(cell, j) and work.surfaces.speed[j] <= noise):
+        return False
+    cell.mode.side[j], impacts.t_left[j] = 0.0, -math.inf  # armed, though rounding may have it past the wall
+    if _slowest_bounce(cell, j) < speed < last_speed:  # bodies in a row pass an impact to and fro, in no time
+        cell.event.pile = 1
+    if rebound <= noise:
+        impacts.t_left[j] = cell.t
+        is_stopped = rebound < -noise  # by a wall behind the body that it struck
+        is_pressed = force > 0.0 or is_stopped or (speed <= noise and cell.event.pile >= _PILE_TO_HOLD)
+        return is_pressed and _try_contact(cell, j, speed + noise / _VANISHED, 0.0)
+    if not force > 0.0:
+        return False
+
+    flight, tail = 2.0 * rebound / force, math.inf
+    if rebound < speed < last_speed <= _SHORT * impacts.fastest[j]:
+        tail = last_flight * speed / (last_speed - speed)
+    elif rebound <= _SHORT * speed:
+        tail = flight * speed / (speed - rebound)
+    if rebound <= _slowest_bounce(cell, j) and tail < math.inf and _try_contact(cell, j, speed, tail):
+        return True
+    if 0.25 * rebound * flight <= _BLUR * work.surfaces.rounding[j]:  # its height is lost in rounding
+        return _try_contact(cell, j, speed + noise / _VANISHED, 0.0)
+    if not cell.program.fixed_step:
+        cell.h = min(cell.h, _FLIGHTS_A_STEP * flight)
+    return False
+
+
+@routine
+def _release_displaced(cell: Cell, by_impact: bool) -> None:
+    """Free each body that a jump, or a switch in its wall's motion, has set moving."""
+    for j in range(cell.program.surfaces):
+        if cell.mode.slot[j] == CONTACT:
+            row = _measure_wall(cell, j)
+            allowed = _speed_rounding(cell, row) + (_slowest_bounce(cell, j) if by_impact else 0.0)
+            if not (_is_on_wall(cell, j) and abs(row[speed_of(cell.program.states)]) <= allowed):
+                _release(cell, j)
+
+
+@routine
+def _release_pulled(cell: Cell) -> None:
+    """Free the first body that its wall would have to pull, then look again: Murty's rule."""
+    walls = cell.work.walls
+    while cell.mode.contacts:
+        motion(cell, cell.t, cell.y, cell.f)
+        c = 0
+        while c < cell.mode.contacts and not walls.force[c] < 0.0:
+            c += 1
+        if c == cell.mode.contacts:
+            return
+        lift_off(cell, walls.surface[c])
+
+
+@inline
+def _forget_departures(cell: Cell) -> None:
+    for j in range(cell.program.surfaces):
+        if cell.mode.impacts.t_left[j] == cell.t:
+            row = _measure_wall(cell, j)
+            if abs(row[speed_of(cell.program.states)]) > _speed_rounding(cell, row):
+                cell.mode.impacts.t_left[j] = -math.inf
+
+
+@inline
+def _has_struck(cell: Cell, j: int) -> bool:
+    return cell.work.surfaces.due[j] != 0 and cell.program.flags[j] & SurfaceFlag.wall != 0
+
+
+@routine
+def update_contacts(cell: Cell) -> None:
+    """After an event's jumps and its choice of mode."""
+    program, mode = cell.program, cell.mode
+    entries, by_impact = cell.event.count, False
+    for j in range(program.surfaces):
+        by_impact |= _has_struck(cell, j)
+    if entries:  # another jump at the same time may have set a body moving
+        _forget_departures(cell)
+    if mode.contacts:
+        measure_surfaces(cell, ROUNDING * abs(cell.t))
+        _release_displaced(cell, by_impact)
+        _release_pulled(cell)
+        if mode.contacts:
+            hold_on_walls(cell, cell.y)
+        motion(cell, cell.t, cell.y, cell.f)
+    for j in range(program.surfaces):
+        if _has_struck(cell, j) and _judge_impact(cell, j):
+            motion(cell, cell.t, cell.y, cell.f)
+    if cell.event.count > entries:  # the fields on both sides of any other surface have changed
+        measure_surfaces(cell, 0.0)
+        choose_mode(cell, Fired.nothing)

@@ -9,6 +9,7 @@ import tomllib
 import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from datetime import date
 from typing import Any
 
 from filippov.engine.errors import InputError
@@ -239,6 +240,8 @@ def _value(value: Any) -> str:
         return json.dumps(value)
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
+    if isinstance(value, date):
+        return value.isoformat()
     return _string(value) if isinstance(value, str) else json.dumps(value)
 
 

@@ -11,6 +11,7 @@ from small_models import model_of, seeded
 from filippov import InputError, Model, load_model
 from filippov.engine.model.describe import describe
 from filippov.engine.model.limits import MAX_TABLE_ROWS
+from filippov.scans.files import load_scan
 
 MODEL = """[tables]
 air = {{ file = "data/weather.csv", {keys} }}
@@ -206,3 +207,12 @@ def test_lines_keep_their_numbers_after_a_long_list(number):
     assert rows(model) == rows(Model.from_text(model.text)) == [list(range(400)), [0.5] * 400]
     with pytest.raises(InputError, match="line 404: oops"):
         Model.from_text(text + "oops")
+
+
+def test_dates_in_a_list_need_no_quotes_and_survive_a_scan_s_own_start(tmp_path):
+    table = "air = { x = [2024-02-28, 2024-03-01T12:00:00], y = [1, 2], start = 2024-02-27 }"
+    (tmp_path / "m.toml").write_text(
+        f'[tables]\n{table}\n[parameters]\nk = 1\n[initial]\nT = 0\n[equations]\nT = "air(t)"'
+    )
+    (tmp_path / "s.toml").write_text('model = "m.toml"\n[initial]\nT = "air(1)"\n[axes]\nk = [1]')
+    assert rows(load_scan(tmp_path / "s.toml").model) == [[1, 3.5], [1, 2]]

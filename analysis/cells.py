@@ -73,6 +73,12 @@ class CellSolver:
         program.extrema = self.analysis.extrema
         return program, facts
 
+    @cached_property
+    def _stiff_program(self) -> Memory:
+        from filippov.engine.compiler.program import compile_stiff_program
+
+        return compile_stiff_program(self.model, self.solver, self.analysis.measure != "final")
+
     def compile(self) -> None:
         self._compiled  # noqa: B018
 
@@ -170,7 +176,8 @@ class CellSolver:
         scheduler.count, scheduler.columns, scheduler.row_length = count, len(used), rows.shape[1]
         scheduler.places = np.array([places[name] for name in used], np.int64)
         scheduler.values = np.array([columns[name] for name in used], np.float64)
-        solve_cells(scheduler)  # type: ignore[arg-type]
+        while solve_cells(scheduler):  # type: ignore[arg-type]
+            scheduler.stiff_program = self._stiff_program
         scheduler.results = scheduler.values = np.empty(0)
         if carryover:
             carryover.hold(scheduler, rows, len(self._starts) or 1)

@@ -10,10 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 class Solver(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    method: Literal["dop853", "rk4"] = "dop853"
+    method: Literal["auto", "dop853", "stiff", "rk4"] = "auto"
     rtol: float = Field(1e-9, ge=1e-15, le=0.1)
     atol: float | None = Field(None, ge=0)  # by default from the orbit; positive states ignore it
-    dt: float | None = Field(None, gt=0)  # the step of rk4; the longest step of dop853
+    dt: float | None = Field(None, gt=0)  # the step of rk4; the longest step of the others
     max_steps: int = Field(5_000_000, ge=1, le=10**15)
 
     @model_validator(mode="after")

@@ -67,9 +67,11 @@ def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
                 factor = r[i * n + k] / r[i * n + i] * math.exp(growth[k] - growth[i])
                 add_scaled(basis.shear + (i * n + k), factor, basis.shear + (k * n + k), n - k)
         gain = math.log(r[i * n + i])
-        growth[i] += gain
+        growth[i] += gain + cell.tangent.decay[i]
         basis.is_sound &= abs(gain) < math.inf
     basis.steps, cell.tangent.distortion_left = cell.steps, _DISTORTION
+    for i in range(n):
+        cell.tangent.decay[i], cell.tangent.units[i] = 0.0, basis.units[i]
     if cell.tangent.kind == Tangents.reduced:  # the last vector has what is left of the volume
         rest = cell.tangent.volume - (math.log(r[0]) if basis.first else 0.0)
         for i in range(n):
@@ -150,6 +152,7 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
             entry = 1.0 * (j == last) if apart else turn - math.floor(turn) - 0.5
             cell.tangent.vectors[j * n + i] = entry * scale[i]
     fill(basis.growth, 0.0, n)
+    fill(cell.tangent.decay, 0.0, n)
     orthonormalise(cell, basis, ranges, False)
     fill(basis.growth, 0.0, n if for_a_lap else 0)
     basis.keeps_shear, cell.next_visit = for_a_lap, cell.steps + _LONGEST_INTERVAL

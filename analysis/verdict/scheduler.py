@@ -1,12 +1,13 @@
 """Keeps the lanes full.
 
-A step costs more with tangent vectors or statistics, so each kind of step has a block of lanes to itself.
-New cells are started until some block is full, and that one runs. When no cell is left to start, the
-others can stay suspended, to be joined by the cells of the next call.
+A step costs more with tangent vectors, statistics or the stiff method, so each kind of step has a block of
+lanes to itself. New cells are started until some block is full, and that one runs. When no cell is left to
+start, the others can stay suspended, to be joined by the cells of the next call.
 """
 
 from __future__ import annotations
 
+import math
 from typing import Annotated
 
 from filippov.analysis.stop_flag import ABORT, RUN
@@ -26,14 +27,18 @@ from filippov.engine.lanes import (
 )
 from filippov.engine.lanes.cpu import MAX_WIDTH
 from filippov.engine.numerics.linear import copy
+from filippov.engine.orbit.change_of_method import HeldStatistics, exchange_statistics
 from filippov.engine.orbit.transfer import assign_lane, copy_from_lane, copy_to_lane, release_lane
 from filippov.engine.records.block import Block
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Scratch
+from filippov.engine.stepping.methods.choice import FIRST_INTERVAL, start_choice
 
 _TANGENT_KINDS = 3  # none, full or reduced
-_KINDS = 2 * _TANGENT_KINDS
+_KINDS_A_METHOD = 2 * _TANGENT_KINDS
+_KINDS = 2 * _KINDS_A_METHOD
 _POOL = _KINDS * MAX_WIDTH
+_FIRST_REVIEW = 500  # steps, within which most cells that settle have their verdict by either method
 
 
 class Scheduler(Struct):
@@ -41,6 +46,9 @@ class Scheduler(Struct):
 
     blocks: Annotated[Array[Block], _KINDS]
     program: Program
+    stiff_program: Program
+    wants_stiff_program: bool
+    kinds: int  # that have a program
     settings: Settings
     stop: Ints
     may_suspend: bool  # if the stop flag leaves cells unstarted
@@ -66,11 +74,15 @@ class Scheduler(Struct):
     workspace: Annotated[Workspace, 1]
     work: Annotated[Scratch, 1]
     runs: Annotated[Array[Run], _POOL]
+    statistics: Annotated[Array[HeldStatistics], _POOL]
 
 
 @inline
 def _kind_of(run: Run) -> int:
-    return run.orbit.cell.tangent.kind + _TANGENT_KINDS * run.orbit.cell.statistics.active
+    cell = run.orbit.cell
+    return (
+        cell.tangent.kind + _TANGENT_KINDS * cell.statistics.active + _KINDS_A_METHOD * cell.choice.is_stiff
+    )
 
 
 @inline
@@ -79,6 +91,19 @@ def _enqueue(scheduler: Scheduler, index: int) -> None:
     scheduler.waiting[kind * _POOL + scheduler.waiting_count[kind]] = index
     scheduler.waiting_count[kind] += 1
     scheduler.load[kind] += 1
+    scheduler.wants_stiff_program |= kind >= scheduler.kinds
+
+
+@routine
+def _add_blocks(scheduler: Scheduler, program: Program) -> None:
+    for kind in range(_KINDS_A_METHOD):
+        block = scheduler.blocks[scheduler.kinds + kind]
+        block.with_statistics = kind >= _TANGENT_KINDS
+        block.tangent_kind = kind % _TANGENT_KINDS  # type: ignore[assignment]
+        for place in range(MAX_WIDTH):
+            lane_of(block, place).program = program
+            release_lane(lane_of(block, place))
+    scheduler.kinds, scheduler.wants_stiff_program = scheduler.kinds + _KINDS_A_METHOD, False
 
 
 @routine
@@ -87,12 +112,9 @@ def _set_up(scheduler: Scheduler) -> None:
     for index in range(_POOL):
         scheduler.free[index], scheduler.rows[index] = _POOL - 1 - index, -1
     for kind in range(_KINDS):
-        block = scheduler.blocks[kind]
-        block.program, block.with_statistics = scheduler.program, kind >= _TANGENT_KINDS
-        block.tangent_kind = kind % _TANGENT_KINDS  # type: ignore[assignment]
         scheduler.occupied[kind] = scheduler.load[kind] = scheduler.waiting_count[kind] = 0
-        for place in range(MAX_WIDTH):
-            release_lane(lane_of(block, place))
+    scheduler.kinds = 0
+    _add_blocks(scheduler, scheduler.program)
 
 
 @routine
@@ -115,6 +137,10 @@ def _start_cell(scheduler: Scheduler) -> None:
         else:
             cell.start[place - parameters] = value
     scheduler.started += 1
+    if run.settings.integrates:
+        start_choice(cell, FIRST_INTERVAL, run.settings.t_max)
+    else:
+        start_choice(cell, _FIRST_REVIEW, math.inf)
     if start_run(run) != Finding.verdict:
         scheduler.free_count, scheduler.rows[index] = scheduler.free_count - 1, scheduler.started - 1
         _enqueue(scheduler, index)
@@ -124,6 +150,7 @@ def _start_cell(scheduler: Scheduler) -> None:
 def _run_block(scheduler: Scheduler, kind: int) -> None:
     """Fill its lanes, step until some need attention, and attend to those."""
     block, occupants = scheduler.blocks[kind], scheduler.occupants + kind * MAX_WIDTH
+    program = block.program
     empty = ((1 << scheduler.program.width) - 1) & ~scheduler.occupied[kind]
     while empty and scheduler.waiting_count[kind]:
         place = lowest_bit(empty)
@@ -131,11 +158,14 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
         scheduler.waiting_count[kind] -= 1
         occupants[place] = scheduler.waiting[kind * _POOL + scheduler.waiting_count[kind]]
         scheduler.occupied[kind] |= 1 << place
-        cell = scheduler.runs[occupants[place]].orbit.cell
-        assign_lane(cell, lane_of(block, place))
-        copy_to_lane(cell, lane_of(block, place))
+        cell, lane = scheduler.runs[occupants[place]].orbit.cell, lane_of(block, place)
+        assign_lane(cell, lane)
+        lane.program = program
+        if cell.statistics.active and not cell.statistics.is_new:
+            exchange_statistics(lane, scheduler.statistics[occupants[place]], True)
+        copy_to_lane(cell, lane)
 
-    handed_back = scheduler.program.advance(address_of(block))
+    handed_back = program.advance(address_of(block))
     while handed_back:
         place = lowest_bit(handed_back)
         handed_back &= handed_back - 1
@@ -154,6 +184,8 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
             scheduler.free[scheduler.free_count], scheduler.rows[occupants[place]] = occupants[place], -1
             scheduler.free_count += 1
         else:
+            if run.orbit.cell.statistics.active and not run.orbit.cell.statistics.is_new:
+                exchange_statistics(lane, scheduler.statistics[occupants[place]], False)
             _enqueue(scheduler, occupants[place])
 
 
@@ -166,14 +198,17 @@ def _resume(scheduler: Scheduler) -> None:
 
 
 @routine
-def solve_cells(scheduler: Scheduler) -> int:
-    if scheduler.resumes:
+def solve_cells(scheduler: Scheduler) -> bool:
+    """True if a cell has turned out stiff. Then set ``stiff_program``, and call again."""
+    if scheduler.wants_stiff_program:
+        _add_blocks(scheduler, scheduler.stiff_program)
+    elif scheduler.resumes:
         _resume(scheduler)
     else:
         _set_up(scheduler)
-    while scheduler.stop[0] != ABORT:
+    while scheduler.stop[0] != ABORT and not scheduler.wants_stiff_program:
         fullest = 0
-        for kind in range(1, _KINDS):
+        for kind in range(1, scheduler.kinds):
             if scheduler.load[kind] > scheduler.load[fullest]:
                 fullest = kind
         has_room, has_unstarted = (
@@ -187,4 +222,4 @@ def solve_cells(scheduler: Scheduler) -> int:
             break
         else:
             _run_block(scheduler, fullest)
-    return 0
+    return scheduler.wants_stiff_program

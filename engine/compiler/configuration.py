@@ -16,14 +16,19 @@ from filippov.engine.settings import Solver
 from filippov.engine.stepping.field import slide
 from filippov.engine.stepping.guards import interpolate
 from filippov.engine.stepping.methods.dop853 import DOP853
+from filippov.engine.stepping.methods.radau.method import RADAU
 from filippov.engine.stepping.methods.rk4 import RK4
 from filippov.engine.stepping.statistics import gather_statistics
 from filippov.engine.stepping.stepper import advance
 
-METHODS = {"dop853": DOP853.method(), "rk4": RK4.method()}
+METHODS = {"dop853": DOP853.method(), "stiff": RADAU, "rk4": RK4.method()}
 # Past these sizes, writing the stages out gains little and compiles slowly.
 _MOST_UNROLLED_STATES = 4
 _MOST_UNROLLED_OPERATIONS = 120
+
+
+def first_method(solver: Solver) -> str:
+    return "dop853" if solver.method == "auto" else solver.method
 
 
 def method_traits(method: str) -> dict[str, Any]:
@@ -59,6 +64,8 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
         setattr(program, name, getattr(facts, name))
     program.dgeev = lapack_address("dgeev")
     program.curved = not facts.planes
-    program.fixed_step, program.max_steps = METHODS[solver.method].fixed_step, solver.max_steps
+    method = METHODS[first_method(solver)]
+    program.fixed_step, program.is_implicit = method.fixed_step, method.is_implicit
+    program.changes_method, program.max_steps = solver.method == "auto", solver.max_steps
     program.has_atol, atol = solver.atol is not None, solver.atol or 0.0
     program.rtol, program.floor, program.dt = solver.rtol, atol / solver.rtol, solver.dt or math.inf

@@ -4,7 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 
-from filippov.engine.compiler.configuration import configure, method_traits, model_traits, vector_routines
+from filippov.engine.compiler.configuration import (
+    configure,
+    first_method,
+    method_traits,
+    model_traits,
+    vector_routines,
+)
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.compiler.held import for_lanes
 from filippov.engine.lanes import Memory, cpu
@@ -46,10 +52,10 @@ def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -
 
     The routines of every module that has been imported are compiled too, side by side with the model.
     """
-    key = model.code_fingerprint, solver.method, with_analysis
+    key = model.code_fingerprint, first_method(solver), with_analysis
     with COMPILING:
         if key not in _compiled:
-            _compiled[key] = _compile(model, solver.method, with_analysis)
+            _compiled[key] = _compile(model, first_method(solver), with_analysis)
     addresses, facts = _compiled[key]
     program = Memory(Program)
     for name in addresses.keys() & Program.layout.keys():
@@ -59,3 +65,8 @@ def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -
         program.tables = model.table_data
     configure(program, facts, solver)
     return program, facts
+
+
+def compile_stiff_program(model: Model, solver: Solver, with_analysis: bool = False) -> Memory:
+    """For the lanes of the cells that "auto" has found stiff."""
+    return compile_program(model, solver.model_copy(update={"method": "stiff"}), with_analysis)[0]

@@ -26,6 +26,8 @@ def has_ended(cell: Cell) -> bool:
 @routine
 def is_stiff(cell: Cell) -> bool:
     """Whether a decaying direction is too fast for the step, so that stability limits it."""
+    if cell.program.is_implicit or cell.choice.is_stiff:
+        return False
     work, n = cell.work, cell.program.states
     linearise(cell, cell.t, cell.y, work.f)
     eigenvalues(cell, work.jacobian, n, work.real, work.imaginary)

@@ -18,6 +18,7 @@ from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import CONTACT, POINTS, EventKind, Fired
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Scratch, Vector
+from filippov.engine.stepping.methods.choice import FIRST_INTERVAL, start_choice
 from filippov.engine.switching.events import fire
 from filippov.engine.switching.sliding import motion, observe
 
@@ -27,6 +28,9 @@ _STEPS_A_CALL = 50_000  # after which Python may notice Ctrl-C
 
 class Recording(Struct):
     program: Program
+    stiff_program: Program
+    has_stiff_program: bool
+    wants_stiff_program: bool
     started: bool
     finished: bool
     t_start: float
@@ -130,7 +134,7 @@ def _write_event(recording: Recording) -> None:
 
 @routine
 def record(recording: Recording) -> int:
-    """Go on until the end, or until a buffer is nearly full."""
+    """Go on until the end, until a buffer is nearly full, or until the stiff program is wanted."""
     cell, lane, program = recording.cell, recording.block, recording.program
     n = program.states
     recording.points_count = recording.events_count = 0
@@ -147,6 +151,7 @@ def record(recording: Recording) -> int:
         start_orbit(cell, recording.t_start)
         cell.t_stop = recording.t_end
         fill(recording.t_settled, math.inf, program.surfaces)
+        start_choice(cell, FIRST_INTERVAL, recording.t_end)
         assign_lane(cell, lane)
         if recording.sampled:
             _write_samples(recording, cell.t)
@@ -158,11 +163,18 @@ def record(recording: Recording) -> int:
         full = not recording.sampled and recording.points_count + 4 > recording.points_room
         if recording.finished or full or 2 * recording.events_count > recording.events_room:
             break
+        recording.wants_stiff_program = cell.choice.is_stiff and not recording.has_stiff_program
+        if recording.wants_stiff_program:
+            break
+        method = recording.stiff_program if cell.choice.is_stiff else program
+        if address_of(method) != address_of(lane.program):
+            assign_lane(cell, lane)
+            lane.program = method
         t_before = cell.t
         copy(cell.y, recording.before, n)
         cell.next_visit = cell.steps + 1
         copy_to_lane(cell, lane)
-        program.advance(address_of(lane))
+        method.advance(address_of(lane))
         copy_from_lane(cell, lane)
         moved = lane.accepted > 0.0 or cell.event.fired != Fired.nothing
         if recording.sampled and lane.accepted > 0.0:

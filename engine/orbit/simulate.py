@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from filippov.engine.compiler.program import compile_program
+from filippov.engine.compiler.program import compile_program, compile_stiff_program
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs, finite_number
 from filippov.engine.lanes import Memory
@@ -93,7 +93,7 @@ def simulate(
     t_eval
         Times at which to report the state. By default, the end of every step and every event.
     **solver
-        ``method`` ("dop853" or "rk4"), ``rtol``, ``atol``, ``dt`` and ``max_steps``.
+        ``method`` ("auto", "dop853", "stiff" or "rk4"), ``rtol``, ``atol``, ``dt`` and ``max_steps``.
 
     Returns
     -------
@@ -128,6 +128,11 @@ def simulate(
     pieces, found = [], []
     while not recording.finished:
         record(recording)  # type: ignore[arg-type]
+        if recording.wants_stiff_program:
+            recording.stiff_program, recording.has_stiff_program = (
+                compile_stiff_program(model, settings),
+                True,
+            )
         pieces.append(points[: recording.points_count].copy())
         found += [
             Event(

@@ -11,6 +11,7 @@ from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import CONTACT, ESCAPE, Fired
+from filippov.engine.stepping.methods.choice import schedule_review
 from filippov.engine.stepping.stepper import MOST_GROWTH
 from filippov.engine.switching.events import is_arrival, land_on_surface
 from filippov.engine.switching.sliding import hold_on_surfaces
@@ -30,6 +31,7 @@ def release_lane(lane: Block) -> None:
 def assign_lane(cell: Cell, lane: Block) -> None:
     """Give a cell a lane. ``copy_to_lane`` must follow_value."""
     lane.cell, lane.program, lane.live, lane.growth_limit = cell, cell.program, 1.0, MOST_GROWTH
+    lane.implicit.longest, lane.implicit.last_step = math.inf, 0.0
     for i in range(cell.program.constants):
         lane.p[i] = cell.p[i]
 
@@ -60,6 +62,7 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
     run = _CURVED_RUN if mode.sliding and program.curved else _LONGEST_RUN
     cell.granted = max(1, min(run, min(cell.next_visit, program.max_steps) - cell.steps))
     lane.countdown, lane.wall = cell.granted, -1.0
+    schedule_review(cell, lane)
     for i in range(n):
         lane.z[i], lane.low[i], lane.high[i] = cell.y[i], cell.low[i], cell.high[i]
     if program.held:

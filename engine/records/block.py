@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from filippov.engine.lanes import Lanes, Rows, Struct
 from filippov.engine.limits import MAX_CONSTANTS, MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import POINTS, SAMPLE, Tangents
+from filippov.engine.records.codes import POINTS, SAMPLE, STAGES, Tangents
 from filippov.engine.records.program import Program
 
 _SLOTS = SAMPLE + 1
@@ -58,6 +58,24 @@ class TangentLanes(Struct, lanes=True):
     jacobians: Annotated[Rows, _SLOTS * MAX_STATES * MAX_STATES]
 
 
+class ImplicitLanes(Struct, lanes=True):
+    """Of the stiff method."""
+
+    longest: Lanes  # a limit on the next attempt alone
+    last_step: Lanes  # of the last attempt; 0 if its increments predict nothing
+    last_share: Lanes  # of that step, which the orbit has passed
+    rate: Lanes  # about the fastest in the step
+    unresolved: Lanes  # the number of directions that decay too fast for the step
+    noise: Annotated[Rows, MAX_STATES]
+    change: Annotated[Rows, MAX_STATES]
+    metric: Annotated[Rows, MAX_STATES]  # of tangent vectors
+    increments: Annotated[Rows, STAGES * MAX_STATES]  # of the state, at the nodes
+    vector_increments: Annotated[Rows, STAGES * MAX_STATES]
+    modes: Annotated[Rows, STAGES * MAX_STATES]
+    correction: Annotated[Rows, STAGES * MAX_STATES]
+    factors: Annotated[Rows, STAGES * MAX_STATES * MAX_STATES]
+
+
 class Block(Struct, lanes=True):
     """Codes, flags and `program` are read from lane 0 for all lanes."""
 
@@ -75,6 +93,7 @@ class Block(Struct, lanes=True):
     t_origin: Lanes
     rtol: Lanes
     countdown: Lanes
+    review_at: Lanes  # the countdown at which the choice of method is reviewed
     growth_limit: Lanes
     error: Lanes  # squared, in units of the tolerance
     accepted: Lanes
@@ -105,6 +124,7 @@ class Block(Struct, lanes=True):
     tangent: Annotated[TangentLanes, 1]
     pushes: Annotated[Rows, _SLOTS]  # of that wall, at the stages
     wall_row: Annotated[Rows, 3 * MAX_STATES + 2]
+    implicit: Annotated[ImplicitLanes, 1]
 
 
 ModelBlock = Any  # for annotations: a Block at one model's width, with that model as its `traits`

@@ -58,6 +58,19 @@ class Progress(Struct):
     steps: int
 
 
+class Choice(Struct):
+    """Between the explicit and the stiff method."""
+
+    is_free: bool  # the driver lets the cell change
+    is_stiff: bool  # it has left the program's own method for the stiff one
+    has_paid: bool  # since it did
+    review: int  # the step count at the next one
+    interval: int  # steps from the last review to that
+    patience: int  # explicit steps before the stiff method is tried again
+    t: float  # of the last review
+    t_end: float
+
+
 class Events(Struct):
     """The event that is due, and what the last one did."""
 
@@ -89,6 +102,8 @@ class Tangent(Struct):
     distortion_left: float  # e-folds by which the vectors may yet be distorted before the orbit stops
     volume: float  # its logarithm, for a reduced basis
     collapsed: bool  # the last event may have cost the basis a direction
+    units: Vector  # of the states, in which the vectors were last made orthonormal
+    decay: Vector  # the logarithm of a factor that each vector has been spared since then
     vectors: Matrix  # one after another
 
 
@@ -121,6 +136,7 @@ class Cell(Struct):
     autonomous: bool  # after the forcing's onset
     forcing: Annotated[Forcing, 1]
     progress: Annotated[Progress, 1]
+    choice: Annotated[Choice, 1]
     y: Vector
     f: Vector
     low: Vector  # bounds of the step ends since they were last cleared

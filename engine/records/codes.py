@@ -6,6 +6,7 @@ from filippov.engine.limits import MAX_CONTACTS, MAX_SLIDING
 
 DEGREE = 7  # of every polynomial over a step
 POINTS = DEGREE + 1
+STAGES = 5  # of the stiff method
 SAMPLE = 16  # the stage slot, after any method's own, that holds a point of the interpolant
 
 ESCAPE = 1e100  # a state this large is unbounded; squares and cubes of it are still finite

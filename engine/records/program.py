@@ -35,6 +35,8 @@ class Program(Struct):
     forcing: ForcingKind
     frequencies: int
     fixed_step: bool
+    is_implicit: bool
+    changes_method: bool  # to the stiff one, which is another Program, where a cell needs it
     rtol: float
     has_atol: bool
     floor: float  # atol / rtol, or 0: the size below which a state's error is absolute

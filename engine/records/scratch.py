@@ -103,6 +103,18 @@ class Walls(Struct):
     slopes: Matrix
 
 
+class FastDirections(Struct):
+    """Tangent vectors over a stiff step, in rows that follow the normals of the sliding surfaces."""
+
+    column: Annotated[Ints, MAX_STATES]  # each row's vector
+    is_fast: Annotated[Array[bool], MAX_STATES]
+    length: Vector  # of the vector, beyond those before it
+    gain: Vector  # of that length
+    decays: Vector
+    basis: Matrix
+    parts: Matrix  # of each image along the rows before it
+
+
 class Scratch(Struct):
     y: Vector
     f: Vector
@@ -123,3 +135,4 @@ class Scratch(Struct):
     matrix: Annotated[Floats, MAX_STATES * (MAX_STATES + 2)]
     jacobian: Matrix
     walls: Annotated[Walls, 1]
+    fast: Annotated[FastDirections, 1]

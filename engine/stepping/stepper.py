@@ -4,7 +4,20 @@ from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import Lanes, Mask, address_of, bits, floor, fma, greater, inline, lesser, where
+from filippov.engine.lanes import (
+    Lanes,
+    Mask,
+    address_of,
+    bits,
+    floor,
+    fma,
+    greater,
+    inline,
+    lane_of,
+    lesser,
+    lowest_bit,
+    where,
+)
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import DEGREE, EPSILON, ESCAPE, POINTS, TINY_SCALE, Fired
 from filippov.engine.stepping.field import bound_rounding, evaluate
@@ -14,9 +27,12 @@ from filippov.engine.stepping.guards import (
     section_height,
     suspect_guards,
 )
+from filippov.engine.stepping.methods.choice import review_method
 
 _ON_GRID = 1e-6  # share of a fixed step within which a time counts as a point of its grid
 _FINEST = 4.0 * EPSILON  # share of the time: nothing shorter has stages at different times
+_OVERSHOOT, _NEAR_END = 1.0 + 1e-6, 0.999  # of a step that is taken again to end at its event
+_UNSTRAINED, _MOST_HELD = 1.5, 100.0  # by which a held step's proposal grows, and its most over that step
 MOST_GROWTH = 6.0
 MOST_SHRINKING = 0.2
 STALL = 1e-14  # a step this small a share of the time, and still invalid, needs looking into
@@ -47,6 +63,8 @@ def choose_step(block: ModelBlock) -> None:
         h = where(block.h < dt, block.h, math.inf)
     else:
         h = lesser(block.h, dt)
+        if model.is_implicit:
+            h, block.implicit.longest = lesser(h, block.implicit.longest), math.inf
         if model.has_timed_terms:
             h = _resolve_timed_terms(block, h)
         bound_rounding(block)
@@ -76,8 +94,26 @@ def resize(block: ModelBlock, accepted: Mask) -> None:
     limit = where(accepted, growth, where(block.error > 1.0, 1.0, 0.5))
     h = block.step * lesser(factor, limit)
     cut_short = accepted & (block.step < block.h) & (factor >= 1.0)
-    block.h = where(cut_short, greater(h, block.h), h)
-    block.growth_limit = where(accepted, MOST_GROWTH, 1.0)
+    h, growth_limit = where(cut_short, greater(h, block.h), h), where(accepted, MOST_GROWTH, 1.0)
+    if block.traits.is_implicit:
+        implicit = block.implicit
+        # Steps that tangent vectors hold short would never show that a far longer one suits them too.
+        is_held = cut_short & (implicit.longest < h) & (factor > _UNSTRAINED) & (h < _MOST_HELD * block.step)
+        is_retaken = ~accepted & (implicit.longest < block.step)
+        h = where(is_retaken, block.h, where(is_held, _UNSTRAINED * h, h))
+        growth_limit = where(is_retaken, block.growth_limit, growth_limit)
+        implicit.last_share = where(accepted, 1.0, 0.0)
+        implicit.last_step = where(block.event.fired == Fired.nothing, implicit.last_step, 0.0)
+    block.h, block.growth_limit = h, growth_limit
+
+
+@inline
+def aim_at_events(block: ModelBlock) -> None:
+    """Take a stiff step again to end at its event. Only at its end are the fast states' rates right."""
+    length = block.theta * block.step
+    is_cut = (block.accepted > 0.0) & (block.theta < _NEAR_END) & (length * block.implicit.rate > 1.0)
+    block.implicit.longest = where(is_cut, _OVERSHOOT * length, block.implicit.longest)
+    block.accepted = where(is_cut, 0.0, block.accepted)
 
 
 @inline
@@ -97,6 +133,10 @@ def commit(block: ModelBlock, accepted: Mask) -> Mask:
         )
     if model.can_slide:
         block.weights[0] = where(accepted, block.weights[end], block.weights[0])
+        for i in range(n if block.any_sliding else 0):
+            block.gaps[i] = where(accepted, block.gaps[end * n + i], block.gaps[i])
+    if model.has_walls:
+        block.pushes[0] = where(accepted, block.pushes[end], block.pushes[0])
     block.times[0] = where(accepted, block.times[end], block.times[0])
     return size > ESCAPE
 
@@ -113,7 +153,10 @@ def end_at_events(block: ModelBlock) -> None:
 
 
 def advance(block: ModelBlock) -> int:
-    """Step until some lanes reach an event, t_stop, their next visit or trouble. Returns them as bits."""
+    """Step until some lanes reach an event, t_stop, their next visit, trouble or a change of method.
+
+    Returns them as bits.
+    """
     model, program = block.traits, block.program
     live = block.live > 0.0
     block.any_sliding = bits(block.sliding > 0.0) != 0
@@ -146,6 +189,8 @@ def advance(block: ModelBlock) -> int:
             block.accepted = where(accepted, 1.0, 0.0)
             if interpolated:
                 program.interpolate(address_of(block))
+                if model.is_implicit:
+                    aim_at_events(block)
             if block.tangent_kind:
                 program.carry_tangents(address_of(block))
             if block.with_statistics:
@@ -164,6 +209,11 @@ def advance(block: ModelBlock) -> int:
         stalled = ~valid & ~(block.step > fma(STALL, abs(t), TINY_SCALE))
         is_due = (block.countdown <= 0.0) | (block.tangent.distortion_left <= 0.0) | (t >= block.t_stop)
         waiting = bits(live & (event | stalled | escaped | is_due))
+        reviews = bits(live & (block.countdown <= block.review_at))
+        while reviews:
+            place = lowest_bit(reviews)
+            waiting |= int(review_method(lane_of(block, place))) << place
+            reviews &= reviews - 1
         if waiting:
             block.stalled, block.accepted = where(stalled, 1.0, 0.0), where(accepted, 1.0, 0.0)
             return waiting

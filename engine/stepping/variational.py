@@ -90,30 +90,34 @@ def _held_jacobian(block: ModelBlock, s: int, jacobian: Rows) -> None:
 
 
 @inline
-def stage_jacobians(block: ModelBlock, count: int) -> None:
+def stage_jacobian(block: ModelBlock, s: int) -> None:
     model = block.traits
     n = model.states
-    for s in range(count):
-        jacobian = block.tangent.jacobians + s * n * n
-        model.jacobian(block.times[s], block.z + s * n, block.p, block.side, jacobian)
-        if (model.can_slide or model.has_walls) and block.any_sliding:
-            _held_jacobian(block, s, jacobian)
-        if model.has_roots:  # whose slope at 0 is infinite, but integrable
-            for i in range(n * n):
-                size = abs(jacobian[i]) * (block.step * _SINGULAR_SHARE if i % (n + 1) == 0 else 1.0)
-                jacobian[i] = where(size < ESCAPE, jacobian[i], 0.0)
-        if model.may_be_reduced:
-            trace = jacobian[0]
-            for i in range(1, n):
-                trace += jacobian[i * n + i]
-            block.tangent.traces[s] = trace
+    jacobian = block.tangent.jacobians + s * n * n
+    model.jacobian(block.times[s], block.z + s * n, block.p, block.side, jacobian)
+    if (model.can_slide or model.has_walls) and block.any_sliding:
+        _held_jacobian(block, s, jacobian)
+    if model.has_roots:  # whose slope at 0 is infinite, but integrable
+        for i in range(n * n):
+            size = abs(jacobian[i]) * (block.step * _SINGULAR_SHARE if i % (n + 1) == 0 else 1.0)
+            jacobian[i] = where(size < ESCAPE, jacobian[i], 0.0)
+    if model.may_be_reduced:
+        trace = jacobian[0]
+        for i in range(1, n):
+            trace += jacobian[i * n + i]
+        block.tangent.traces[s] = trace
 
 
 @inline
-def rate_in_step(block: ModelBlock) -> Lanes:
-    """About the size of the Jacobian's largest eigenvalue in mid-step, whatever the states' units."""
-    n = block.traits.states
-    jacobian, square = block.tangent.jacobians + block.traits.end // 2 * n * n, 0.0 * block.step
+def stage_jacobians(block: ModelBlock, count: int) -> None:
+    for s in range(count):
+        stage_jacobian(block, s)
+
+
+@inline
+def rate_of(jacobian: Rows, n: int) -> Lanes:
+    """About the size of the Jacobian's largest eigenvalue, whatever the states' units."""
+    square = jacobian[0] * jacobian[0]
     for i in range(n):
         total = jacobian[i * n + i] * jacobian[i * n + i]
         for j in range(n):
@@ -121,3 +125,9 @@ def rate_in_step(block: ModelBlock) -> Lanes:
                 total += abs(jacobian[i * n + j] * jacobian[j * n + i])
         square = greater(square, total)
     return sqrt(square)
+
+
+@inline
+def rate_in_step(block: ModelBlock) -> Lanes:
+    n = block.traits.states
+    return rate_of(block.tangent.jacobians + block.traits.end // 2 * n * n, n)

@@ -85,7 +85,7 @@ def test_a_cell_of_a_result_can_be_computed_again():
         ({"tmax": 5}, "did you mean 't_max'"),
         ({"params": {}}, "did you mean 'parameters'"),
         ({"rtol": -1}, "rtol"),
-        ({"method": "rk45"}, "'dop853' or 'rk4'"),
+        ({"method": "rk45"}, "'stiff' or 'rk4'"),
         ({"t_end": 5}, 'goes with measure = "final"'),
         ({"out": "nowhere/out.h5"}, "there is no folder nowhere"),
         ({"out": 3}, "not the name of a file"),

@@ -19,6 +19,7 @@ class Method:
     build_interpolant: Callable[..., Any]  # fills block.curve
     carry_tangents: Callable[..., Any]  # as far as block.theta; it may reject the step
     coefficients: Mapping[str, Any]  # whatever else those functions read
+    is_implicit: bool = False  # it uses block.implicit
 
     def traits(self) -> dict[str, Any]:
         inlined = {name: value for name, value in vars(self).items() if name not in _APART}

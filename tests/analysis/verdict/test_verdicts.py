@@ -110,7 +110,7 @@ def test_a_start_just_outside_a_narrow_basin():
 
 def test_a_stiff_cell_is_named():
     stiff = {"m": -1e7}
-    classify(hard.TWO_HOPFS, "failed", stiff, reason="stiff", max_steps=20_000)
+    classify(hard.TWO_HOPFS, "failed", stiff, reason="stiff", max_steps=20_000, method="dop853")
 
 
 def test_a_forced_cycle_has_no_zero_exponent():

@@ -1,0 +1,38 @@
+"""Moving an orbit to a lane of the other method, while its statistics are being gathered in the lane."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from filippov.engine.lanes import Floats, Rows, Struct, inline, routine
+from filippov.engine.limits import MAX_OUTPUTS, MAX_STATES, MAX_SWITCHES
+from filippov.engine.records.block import Block
+
+_ROWS = MAX_STATES + MAX_OUTPUTS + MAX_SWITCHES
+
+
+class HeldStatistics(Struct):
+    values: Annotated[Floats, 6 * _ROWS]
+
+
+@inline
+def _exchange(rows: Rows, held: Floats, count: int, to_lane: bool) -> Floats:
+    for row in range(count):
+        if to_lane:
+            rows[row] = held[row]
+        else:
+            held[row] = rows[row]
+    return held + count
+
+
+@routine
+def exchange_statistics(lane: Block, held: HeldStatistics, to_lane: bool) -> None:
+    """Take them from the lane that a cell leaves, or give them to the one that it enters."""
+    program, seen = lane.cell.program, lane.statistics
+    count = program.states + program.outputs
+    rest = _exchange(seen.least, held.values, count, to_lane)
+    rest = _exchange(seen.greatest, rest, count, to_lane)
+    rest = _exchange(seen.floor, rest, count, to_lane)
+    rest = _exchange(seen.trend, rest, count, to_lane)
+    rest = _exchange(seen.extreme, rest, count, to_lane)
+    _exchange(seen.integral, rest, count + program.named_switches, to_lane)

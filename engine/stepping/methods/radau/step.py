@@ -1,0 +1,209 @@
+"""One step of the state: its prediction, its iteration, its error and its interpolant."""
+
+from __future__ import annotations
+
+import math
+
+from filippov.engine.lanes import (
+    Lanes,
+    Mask,
+    Rows,
+    bits,
+    fma,
+    greater,
+    inline,
+    lesser,
+    rough_inverse_sixteenth_root,
+    sqrt,
+    where,
+)
+from filippov.engine.numerics.polynomials import full_sum
+from filippov.engine.records.block import ModelBlock
+from filippov.engine.records.codes import EPSILON, POINTS, SAMPLE, STAGES, TINY_SCALE, UNDERFLOW
+from filippov.engine.stepping.field import evaluate
+from filippov.engine.stepping.methods.radau.coefficients import (
+    EIGENVALUES,
+    LAST_TERM,
+    NODES,
+    PROBE,
+    SLOPE_AT_PROBE,
+    TO_BERNSTEIN,
+    TO_MODES,
+    TO_POWERS,
+    VALUE_AT_PROBE,
+)
+from filippov.engine.stepping.methods.radau.newton import factorise, iterate, over_stages, solve_real
+from filippov.engine.stepping.variational import rate_of, stage_jacobian
+
+MIDDLE = (STAGES + 1) // 2  # the stage whose Jacobian serves the whole step
+_SAFETY = 0.8
+_SETTLED = 0.03  # share of the tolerance that the iteration may leave
+_MOST_ITERATIONS = 10
+_FREE_ITERATIONS = 2  # in which a correction may grow, as that of a state that starts from 0 does
+# Errors, squared, that stand for other reasons to keep the step short. Each 4096 halves it.
+_UNSETTLED, _REJECTED_AGAIN = 4096.0, 1e12
+_EACH_ITERATION = 64.0
+_FIRST_ITERATION = _EACH_ITERATION ** (1 - _MOST_ITERATIONS) * 16.0  # so that the eighth stops its growth
+_RATE_ROUNDING, _STATE_ROUNDING = 2.0 * EPSILON, 16.0 * EPSILON
+_WEIGHT_SHARE, _WEIGHT_TOLERANCE = 100.0, 1e-9  # of a sliding weight: times rtol, and at least
+
+
+@inline
+def polynomial_at(powers: Rows, theta: Lanes) -> Lanes:
+    """With no constant term."""
+    value = powers[STAGES - 1]
+    for back in range(2, STAGES + 1):
+        value = fma(value, theta, powers[STAGES - back])
+    return value * theta
+
+
+@inline
+def _predict(block: ModelBlock) -> None:
+    """From the polynomial of the last attempt, if that is any guide."""
+    n, work, powers = block.traits.states, block.implicit, block.piece
+    ratio, is_known = block.step / work.last_step, work.last_step > 0.0
+    for i in range(n):
+        increments, is_guide = work.increments + i, is_known & (block.z[i] != 0.0)
+        for m in range(STAGES):
+            powers[m] = over_stages(TO_POWERS[m], increments, n)
+        passed = work.last_share * increments[(STAGES - 1) * n]
+        for s in range(STAGES):
+            value = polynomial_at(powers, fma(NODES[s], ratio, work.last_share))
+            increments[s * n] = where(is_guide, value - passed, 0.0)
+        for m in range(STAGES):
+            work.modes[m * n + i] = over_stages(TO_MODES[m], increments, n)
+
+
+@inline
+def _evaluate_stages(block: ModelBlock, first: int) -> None:
+    n = block.traits.states
+    for s in range(first, STAGES + 1):
+        for i in range(n):
+            z = block.z[i] + block.implicit.increments[(s - 1) * n + i]
+            block.z[s * n + i] = where(abs(z) < UNDERFLOW, 0.0, z) if s == STAGES else z
+        evaluate(block, s)
+
+
+@inline
+def _bound_noise(block: ModelBlock, jacobian: Rows) -> None:
+    """What the rounding of the rates does to the states. A fast decay takes most of it away."""
+    model, noise, spread = block.traits, block.implicit.noise, block.implicit.correction
+    n = model.states
+    for i in range(n):
+        noise[i] = 0.0
+        if model.rounded[i]:
+            rounding = where(block.rounding[i] < math.inf, block.rounding[i], 0.0)
+            noise[i] = (_RATE_ROUNDING * EIGENVALUES[0]) * block.step * rounding
+        spread[i] = noise[i]
+    if model.any_rounded:
+        solve_real(block, spread)
+        for i in range(n):
+            own = noise[i] / fma(block.step, abs(jacobian[i * n + i]), EIGENVALUES[0])
+            noise[i] = greater(abs(spread[i]), own)
+
+
+@inline
+def _tolerance(block: ModelBlock, i: int, share: float) -> Lanes:
+    model, start = block.traits, block.z[i]
+    size = greater(abs(start), abs(start + block.implicit.increments[(STAGES - 1) * model.states + i]))
+    rounding = fma(_STATE_ROUNDING, size, block.implicit.noise[i] + TINY_SCALE)
+    return fma(share * block.rtol, size if model.positive[i] else size + block.program.floor, rounding)
+
+
+@inline
+def _hides_growth(block: ModelBlock) -> Mask:
+    """Whether the step is so long that it would damp a direction that grows, which turns the determinant."""
+    n, turned = block.traits.states, block.live < 0.0
+    for i in range(n):
+        is_absent = (block.z[i] == 0.0) & (block.k[i] == 0.0)
+        turned ^= (block.implicit.factors[i * n + i] < 0.0) & ~is_absent
+    return turned
+
+
+@inline
+def _settle(block: ModelBlock) -> tuple[Mask, Lanes]:
+    """Iterate. Returns the lanes that converged, and an error that stands for how slowly they did."""
+    n, work = block.traits.states, block.implicit
+    pending = (block.live > 0.0) & ~_hides_growth(block)
+    settled, last = pending & False, 0.0 * block.live
+    effort = last + _FIRST_ITERATION / _EACH_ITERATION
+    for iteration in range(_MOST_ITERATIONS):
+        iterate(block, block.k + n, work.increments, pending)
+        size = 0.0 * block.live
+        for i in range(n):
+            size += work.change[i] / _tolerance(block, i, _SETTLED)
+        effort = where(pending, _EACH_ITERATION * effort, effort)
+        settled |= pending & ((size <= 1.0) | ((2.0 * size * size <= last) & (last < 1.0 / EPSILON)))
+        pending &= ~settled & ((size < last) if iteration >= _FREE_ITERATIONS else (size == size))
+        last = size
+        if not bits(pending):
+            break
+        _evaluate_stages(block, 1)
+    return settled, effort
+
+
+@inline
+def _squared_error(block: ModelBlock) -> Lanes:
+    """Of the polynomial between the nodes, from its defect there. That of the step's end is far less.
+
+    The usual estimate sees only the end, and lets a fast state's interpolant be wrong by any amount.
+    """
+    model, work = block.traits, block.implicit
+    n, defect = model.states, work.correction
+    block.times[SAMPLE] = fma(PROBE, block.step, block.times[0])
+    for i in range(n):
+        block.z[SAMPLE * n + i] = block.z[i] + over_stages(VALUE_AT_PROBE, work.increments + i, n)
+    evaluate(block, SAMPLE)
+    for i in range(n):
+        slope = over_stages(SLOPE_AT_PROBE, work.increments + i, n)
+        defect[i] = fma(block.step, block.k[SAMPLE * n + i], -slope)
+    solve_real(block, defect)
+    total = 0.0 * block.live
+    for i in range(n):
+        error = defect[i] / _tolerance(block, i, 1.0)
+        if (model.can_slide or model.has_walls) and block.any_sliding:
+            error = where((block.sliding > 0.0) & (work.increments[i] == 0.0), 0.0, error)
+        total = fma(error, error, total)
+    if model.can_slide and block.any_sliding:
+        # The sliding weight is averaged too, and can vary while the state does not.
+        term = full_sum(LAST_TERM, STAGES + 1, block.weights)
+        error = where(block.sliding > 0.0, term / greater(_WEIGHT_SHARE * block.rtol, _WEIGHT_TOLERANCE), 0.0)
+        total = fma(error, error, total)
+    return total * (1.0 / n)
+
+
+@inline
+def attempt_step(block: ModelBlock) -> Lanes:
+    model, work = block.traits, block.implicit
+    n = model.states
+    for s in range(1, STAGES if model.reads_time else 0):
+        block.times[s] = fma(NODES[s - 1], block.step, block.times[0])
+    _predict(block)
+    _evaluate_stages(block, 1)
+    stage_jacobian(block, MIDDLE)
+    jacobian = block.tangent.jacobians + MIDDLE * n * n
+    work.rate = rate_of(jacobian, n)
+    factorise(block, jacobian)
+    _bound_noise(block, jacobian)
+    settled, effort = _settle(block)
+    _evaluate_stages(block, 1 if model.surfaces or block.tangent_kind else STAGES)
+    error = _squared_error(block)
+    work.last_step = where(settled, block.step, 0.0)
+    # An error that a shorter step has not mended is that of a fast transient, which needs a far shorter one.
+    error = where((error > 1.0) & (block.growth_limit == 1.0), _REJECTED_AGAIN, error)
+    return where(settled | (error != error), greater(lesser(effort, 1.0), error), _UNSETTLED)
+
+
+@inline
+def step_factor(error: Lanes) -> Lanes:
+    """The twelfth root of the squared error is about the sixteenth, to the power 21/16."""
+    root = rough_inverse_sixteenth_root(abs(error))
+    return _SAFETY * root * sqrt(sqrt(root)) / rough_inverse_sixteenth_root(root)
+
+
+@inline
+def build_interpolant(block: ModelBlock) -> None:
+    n = block.traits.states
+    for i in range(n):
+        for q in range(POINTS):
+            block.curve[i * POINTS + q] = over_stages(TO_BERNSTEIN[q], block.implicit.increments + i, n)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from typing import Annotated
 
+from filippov.analysis.orbits.cutoffs import find_kept_out
 from filippov.analysis.orbits.spectrum import Spectrum, sort_by_size
-from filippov.engine.lanes import Floats, Struct, inline, routine
-from filippov.engine.limits import MAX_SURFACES
+from filippov.engine.lanes import Array, Floats, Struct, inline, routine
+from filippov.engine.limits import MAX_STATES, MAX_SURFACES
 from filippov.engine.numerics.linear import add_scaled, copy, dot, eigenvalues, largest, solve
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import UNDERFLOW
@@ -16,9 +17,8 @@ from filippov.engine.switching.sliding import hold_on_surfaces, linearise, motio
 
 CONVERGED = 1e-9  # Newton's step after one this small is below rounding
 _ITERATIONS = 12
-_CONTRACTION = (
-    0.5  # each step must be this much shorter than the last, as it is where the field is near linear
-)
+# Each step must be this much shorter than the last, as it is where the field is near linear.
+_CONTRACTION = 0.5
 _SNAP = 1e-3  # a positive state that one step shrinks by this factor is tried at 0
 _CANCELLED = 1e-13  # and any state that it shrinks by this, which leaves only rounding
 _NEAR_ZERO = 1e-6  # share of its scale, below which a state is not resolved any further
@@ -34,6 +34,8 @@ class RestPoint(Struct):
 
     horizon: float  # the longest time that matters
     is_singular: bool  # some slope is infinite, as that of a root at 0; `jacobian` has 0 in its place
+    absorbed: int  # directions that the motion wipes out in finite time
+    is_absorbed: Annotated[Array[bool], MAX_STATES]  # by a cutoff, or as a tank runs empty
     x: Vector
     scale: Vector
     f: Vector
@@ -47,20 +49,28 @@ class RestPoint(Struct):
 def linearise_at(cell: Cell, point: RestPoint) -> None:
     """Fill ``point.f`` and ``point.jacobian``.
 
-    The directions across sliding surfaces are given a decay faster than any other, which makes the
-    matrix regular and leaves the eigenvalues within the surfaces as they are.
+    Absorbed states and the directions across sliding surfaces are given a decay faster than any other,
+    which makes the matrix regular and leaves the other eigenvalues as they are.
     """
     work, n, scale = cell.work, cell.program.states, point.scale
     jacobian, normals = point.jacobian, point.spare
+    point.absorbed = cell.mode.sliding + find_kept_out(cell, point.x, point.is_absorbed)
     linearise(cell, cell.t, point.x, point.f)
     point.is_singular = False
     for i in range(n):
+        if work.jacobian[i * n + i] == -math.inf and point.f[i] == 0.0 and not point.is_absorbed[i]:
+            point.is_absorbed[i], point.absorbed = True, point.absorbed + 1
+    for i in range(n):
         point.f[i] /= scale[i]
         for j in range(n):
+            if point.is_absorbed[i] or point.is_absorbed[j]:
+                work.jacobian[i * n + j] = 0.0
             entry = work.jacobian[i * n + j]
             jacobian[i * n + j] = entry * scale[j] / scale[i] if 0.0 < abs(entry) < math.inf else 0.0
             point.is_singular |= not abs(entry) < math.inf
-    decay = 2.0 * n * largest(jacobian, n * n) + 1.0 / point.horizon if cell.mode.sliding else 0.0
+    decay = 2.0 * n * largest(jacobian, n * n) + 1.0 / point.horizon if point.absorbed else 0.0
+    for i in range(n):
+        jacobian[i * n + i] -= decay if point.is_absorbed[i] else 0.0
     for slot in range(cell.mode.sliding):
         normal = normals + slot * n
         for i in range(n):
@@ -157,7 +167,7 @@ def _take_slopes_beside(cell: Cell, point: RestPoint) -> None:
 
 @routine
 def find_eigenvalues(cell: Cell, point: RestPoint, out: Spectrum) -> float:
-    """Directions across sliding surfaces get -inf. Returns the fastest rate of the others."""
+    """Absorbed directions get -inf. Returns the fastest rate of the others."""
     n, fastest = cell.program.states, 0.0
     linearise_at(cell, point)
     if point.is_singular:
@@ -171,7 +181,7 @@ def find_eigenvalues(cell: Cell, point: RestPoint, out: Spectrum) -> float:
     sort_by_size(out.exponents, out.angles, n)
     rounding = _NEUTRAL * (largest(out.exponents, n) + largest(out.angles, n)) + _UNSEEN / point.horizon
     for i in range(n):
-        if i < n - cell.mode.sliding:
+        if i < n - point.absorbed:
             fastest = max(fastest, math.hypot(out.exponents[i], out.angles[i]))
             out.exponents[i] = out.exponents[i] if abs(out.exponents[i]) > rounding else 0.0
         else:

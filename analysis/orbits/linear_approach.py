@@ -77,7 +77,10 @@ def follow_approach(
     Returns the least clearance on the way, or -inf if the field is not near enough to linear.
     """
     n, inverse, flow, spare = cell.program.states, approach.inverse, approach.flow, point.spare
-    free, damping, h = n - cell.mode.sliding, 1.0, _FIRST_STEP / fastest
+    free, damping, h = n - point.absorbed, 1.0, _FIRST_STEP / fastest
+    for i in range(n):
+        if point.is_absorbed[i] and cell.y[i] != point.x[i]:  # its way there is not linear
+            return -math.inf
     if free == 0:
         return math.inf
     for i in range(free):

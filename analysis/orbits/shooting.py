@@ -13,9 +13,9 @@ from filippov.engine.lanes import Struct, inline, routine
 from filippov.engine.numerics.linear import add_scaled, dot, fill, solve
 from filippov.engine.records.scratch import Matrix, Vector
 
-_NEAR = (
-    0.25  # a move under this share of the last is near enough for the last two laps to show the map's bend
-)
+_ROUNDING = 1e-9  # share of its range: a state that came back exactly, as on a surface, is not moved by less
+# A move under this share of the last is near enough for the last two laps to show the map's bend.
+_NEAR = 0.25
 
 
 class Secant(Struct):
@@ -71,7 +71,8 @@ def _general_step(orbit: Trajectory, lap: Lap, out: NewtonStep) -> None:
     if first:
         add_scaled(step, -dot(lap.normal, step, n) / dot(lap.normal, lap.f, n), lap.f, n)
     for i in range(n):
-        if cell.program.positive[i] and lap.x[i] == 0.0 and cell.y[i] == 0.0:
+        is_absent = cell.program.positive[i] and lap.x[i] == 0.0
+        if cell.y[i] == lap.x[i] and (is_absent or abs(step[i]) <= _ROUNDING * lap.units[i]):
             step[i] = 0.0
 
 

@@ -8,21 +8,23 @@ multiplier of exp(-500) is as accurate as one of 0.5.
 from __future__ import annotations
 
 import math
+from typing import Annotated
 
-from filippov.engine.lanes import Floats, Struct, inline, routine
+from filippov.analysis.orbits.cutoffs import find_kept_out
+from filippov.engine.lanes import Array, Floats, Struct, inline, routine
+from filippov.engine.limits import MAX_STATES
 from filippov.engine.numerics.linear import add_scaled, dot, fill
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import SurfaceFlag, Tangents
+from filippov.engine.records.codes import Tangents
 from filippov.engine.records.scratch import Matrix, Vector
-from filippov.engine.switching.events import flatten_tangents, is_arrival
+from filippov.engine.switching.events import flatten_tangents
 from filippov.engine.switching.sliding import motion
 
 _DISTORTION = 12.0  # e-folds between two orthonormalisations: about 6 of 16 digits
 _DISTORTION_ALONE = 4.0 * _DISTORTION  # one vector has no others to lose itself among
 _LONGEST_INTERVAL = 40  # steps
-_COLLAPSED = 1e-9  # what is left of a unit vector that an event has mapped to 0
+COLLAPSED = 1e-9  # what is left of a unit vector that an event has mapped to 0
 _CANCELLED = 1e-6  # a squared length that falls by this needs a second pass
-_FLAT = 1e-12  # a determinant under this share of its terms is 0
 _SMALLEST_SCALE = 1e-250
 _GOLDEN = 0.6180339887498949
 
@@ -37,9 +39,11 @@ class TangentBasis(Struct):
     is_sound: bool
     steps: int  # at the last orthonormalisation
     t_collapse: float
+    has_cutoff: bool
+    is_kept_out: Annotated[Array[bool], MAX_STATES]
     growth: Vector  # -inf for a vector that sliding or a reset has collapsed
     units: Vector  # of the states, at the last orthonormalisation
-    shear: Matrix
+    shear: Matrix  # a reduced basis has none, and keeps its vectors here during an event
 
 
 @inline
@@ -50,7 +54,7 @@ def local_units(cell: Cell, ranges: Floats, out: Floats) -> None:
 
 
 @inline
-def _carried(cell: Cell) -> int:
+def carried_count(cell: Cell) -> int:
     return cell.program.states - (cell.tangent.kind == Tangents.reduced)
 
 
@@ -58,7 +62,7 @@ def _carried(cell: Cell) -> int:
 def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
     """Multiply growth and shear by the triangular factor ``r`` of one orthonormalisation."""
     n, growth = cell.program.states, basis.growth
-    for i in range(basis.first, _carried(cell)):
+    for i in range(basis.first, carried_count(cell)):
         if r[i * n + i] == 0.0:
             growth[i] = -math.inf
             continue
@@ -76,7 +80,7 @@ def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
         rest = cell.tangent.volume - (math.log(r[0]) if basis.first else 0.0)
         for i in range(n):
             rest -= math.log(basis.units[i]) + (growth[i] if i < n - 1 else 0.0)
-        growth[n - 1] = rest
+        growth[n - 1] = rest if cell.tangent.volume > -math.inf else -math.inf
         if n - basis.first <= 2:
             cell.tangent.distortion_left = _DISTORTION_ALONE
 
@@ -88,7 +92,7 @@ def orthonormalise(cell: Cell, basis: TangentBasis, ranges: Floats, may_collapse
     local_units(cell, ranges, scale)
     if basis.first:
         motion(cell, cell.t, cell.y, cell.f)
-    for j in range(_carried(cell)):
+    for j in range(carried_count(cell)):
         vector = vectors + j * n
         for i in range(n):
             vector[i] = (cell.f[i] if j < basis.first else vector[i]) / scale[i]
@@ -105,7 +109,10 @@ def orthonormalise(cell: Cell, basis: TangentBasis, ranges: Floats, may_collapse
             length = dot(vector, vector, n)
             if length > _CANCELLED * previous:
                 break
-        if may_collapse and j >= basis.first and length <= _COLLAPSED**2 * max(before, 1.0):
+        whole = (
+            before if cell.tangent.kind == Tangents.reduced else max(before, 1.0)
+        )  # which is not made fresh
+        if may_collapse and j >= basis.first and length <= COLLAPSED**2 * whole:
             fill(vector, 0.0, n)
             continue
         basis.is_sound &= 0.0 < length < math.inf
@@ -113,7 +120,7 @@ def orthonormalise(cell: Cell, basis: TangentBasis, ranges: Floats, may_collapse
         reciprocal = 1.0 / r[j * n + j]
         for i in range(n):
             vector[i] *= reciprocal
-    for j in range(_carried(cell)):
+    for j in range(carried_count(cell)):
         for i in range(n):
             vectors[j * n + i] *= scale[i]
     _accumulate(cell, basis, r)
@@ -134,7 +141,10 @@ def maintain_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
 def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool) -> None:
     """Vectors in general position. Unless for a lap, those of extinct states come last and apart."""
     n, scale = cell.program.states, basis.units
-    is_reduced = cell.program.smooth and not for_a_lap and n > cell.autonomous
+    has_absent = False  # an event that collapses a direction must leave the last vector to stand for it
+    for i in range(0 if cell.program.smooth else n):
+        has_absent |= cell.program.positive[i] and cell.y[i] == 0.0
+    is_reduced = not (for_a_lap or has_absent) and n > cell.autonomous
     cell.tangent.kind, cell.tangent.volume, basis.is_sound = (
         Tangents.reduced if is_reduced else Tangents.full,
         0.0,
@@ -163,10 +173,16 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
 
 @routine
 def flatten_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
-    """Put a new basis into the surfaces that the orbit slides on."""
+    """Take out of a new basis what sliding and cutoffs wipe out at once."""
+    n, kept_out = cell.program.states, find_kept_out(cell, cell.y, basis.is_kept_out)
+    basis.has_cutoff = kept_out > 0
+    for k in range(n * n if kept_out else 0):
+        cell.tangent.vectors[k] *= not basis.is_kept_out[k % n]
     if cell.mode.sliding:
         motion(cell, cell.t, cell.y, cell.f)
         flatten_tangents(cell)
+    if cell.mode.sliding or kept_out:
+        cell.tangent.volume = -math.inf
         orthonormalise(cell, basis, ranges, True)
 
 
@@ -175,29 +191,4 @@ def start_area(cell: Cell, basis: TangentBasis) -> None:
     """In the plane, follow only how the flow and its events change areas."""
     cell.tangent.kind, cell.tangent.volume, cell.tangent.distortion_left = Tangents.reduced, 0.0, math.inf
     basis.by_area = basis.is_sound = True
-    basis.jumps = 0.0 if cell.mode.sliding else 1.0
-
-
-@inline
-def basis_before_event(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
-    vectors, j = cell.tangent.vectors, cell.event.fired
-    if basis.by_area:  # the event will turn the unit square into its saltation matrix
-        vectors[0], vectors[1], vectors[2], vectors[3] = 1.0, 0.0, 0.0, 1.0
-    elif is_arrival(cell) and cell.steps > basis.steps:
-        may_slide = cell.hysteresis[j] == 0.0 and cell.program.flags[j] & SurfaceFlag.continuous == 0
-        if (
-            may_slide or cell.program.flags[j] & SurfaceFlag.jumps
-        ):  # a collapse shows only against a fresh basis
-            orthonormalise(cell, basis, ranges, False)
-
-
-@inline
-def basis_after_event(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
-    if basis.by_area:
-        saltation = cell.tangent.vectors
-        main, cross = saltation[0] * saltation[3], saltation[1] * saltation[2]
-        is_flat = cell.mode.sliding > 0 or abs(main - cross) <= _FLAT * abs(main)
-        basis.jumps *= 0.0 if is_flat else main - cross
-    elif cell.tangent.collapsed and not cell.reason:
-        orthonormalise(cell, basis, ranges, True)
-        basis.t_collapse = cell.t
+    basis.jumps = 0.0 if cell.mode.sliding or find_kept_out(cell, cell.y, basis.is_kept_out) else 1.0

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Annotated
 
+from filippov.analysis.orbits.saltation import basis_after_event, basis_before_event
 from filippov.analysis.orbits.statistics import Stays, count_entries, count_stays
-from filippov.analysis.orbits.tangent_basis import TangentBasis, basis_after_event, basis_before_event
+from filippov.analysis.orbits.tangent_basis import TangentBasis
 from filippov.engine.lanes import Floats, Struct, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.reasons import Reason
@@ -13,7 +14,7 @@ from filippov.engine.records.cell import Cell, Mode
 from filippov.engine.records.codes import Fired
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Vector
-from filippov.engine.switching.events import fire, report_switches
+from filippov.engine.switching.events import fire, is_arrival, report_switches
 
 FINEST_RTOL = 1e-13  # finer steps gain nothing against rounding
 GRAZE = 10.0  # times the tolerance: a dip through a surface that is this shallow may be error
@@ -62,6 +63,7 @@ def clear_ranges(cell: Cell) -> None:
 def pass_event(orbit: Trajectory) -> None:
     """Fire the event that is due, and take the tangent basis and the stays through it."""
     cell = orbit.cell
+    arrival = cell.event.fired if is_arrival(cell) else -1
     label = cell.event.fired + 5  # cubed, so that different sets of events seldom have one sum
     orbit.itinerary += label * label * label
     if cell.tangent.kind:
@@ -73,7 +75,7 @@ def pass_event(orbit: Trajectory) -> None:
     if cell.statistics.active:
         count_entries(cell, orbit.stays)
     if cell.tangent.kind:
-        basis_after_event(cell, orbit.basis, orbit.scale)
+        basis_after_event(cell, orbit.basis, orbit.scale, arrival)
 
 
 @inline

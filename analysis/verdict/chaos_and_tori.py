@@ -8,18 +8,21 @@ from filippov.analysis.orbits.lyapunov import add_sample, fit_rates, start_batch
 from filippov.analysis.orbits.poincare import has_line_section
 from filippov.analysis.orbits.statistics import count_stays, start_statistics
 from filippov.analysis.orbits.tangent_basis import flatten_basis, maintain_basis, start_basis
-from filippov.analysis.orbits.trajectory import Trajectory, has_event, pass_event, save
+from filippov.analysis.orbits.trajectory import Trajectory, has_event, pass_event
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.exponent_evidence import (
     FOLDS,
     SHEAR,
+    STATISTICS_SHARE,
     diagnose,
+    diverges,
     first_batch,
     is_settling,
     leading_vector,
 )
-from filippov.analysis.verdict.ranges import span_of, take_ranges
+from filippov.analysis.verdict.ranges import lap_share, span_of, widen_ranges
 from filippov.analysis.verdict.records import Finding, Run
+from filippov.analysis.verdict.recurrence import keep_watching, stop_watching, watch_returns
 from filippov.analysis.verdict.report import (
     report_at_rest,
     report_ending,
@@ -28,7 +31,7 @@ from filippov.analysis.verdict.report import (
     report_undecided,
     report_verdict,
 )
-from filippov.analysis.verdict.returns import has_recurrence, lay_section, pass_phase, return_distance
+from filippov.analysis.verdict.returns import has_recurrence, pass_phase
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import largest
 from filippov.engine.orbit.failures import has_ended
@@ -36,26 +39,20 @@ from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired
-from filippov.engine.switching.events import is_arrival
 from filippov.engine.switching.sliding import hold_on_surfaces, linearise
 
 _FEWEST_BATCHES = 10
-_TOL_SHARE, _FINEST_TOL, _ROUGHEST_TOL = (
-    0.1,
-    1e-9,
-    1e-4,
-)  # of the tangent vectors; the share is of lyapunov_tol
+# Of the tangent vectors; the share is of lyapunov_tol.
+_TOL_SHARE, _FINEST_TOL, _ROUGHEST_TOL = 0.1, 1e-9, 1e-4
 _GOLDEN = 0.6180339887498949
 _FADED = 40.0  # e-folds by which a state must fall steadily to count as extinct
 _NEGLIGIBLE = 1e-15  # and its share of its greatest value by then
+# Times a state's span before: the orbit has left the set that it was on. Chaos may have rare bursts.
+_OUTGROWN, _OUTGROWN_IN_CHAOS = 1.5, 30.0
+_ROUGHNESS, _ROUGHEST = 10.0, 1e-6  # of averages against the transient: chaos forgets its errors at once
 _STEADY = 0.1  # e-folds over the run by which a state may drift
 _MOSTLY = 0.7  # share of the run without a collapse, after which the orbit has left its surfaces
-_STATISTICS_SHARE = 6  # they take one step for this many of the averages before them
 _LENIENCY_BEFORE, _LENIENCY_AFTER = 1.1, 1.05  # a finding is sought a little early, since they add to it
-_RETURN_RADIUS = 0.1
-_RECURS = 0.1  # share of the statistics' time, after which the closest return must come on a torus
-_EXACT = 30.0  # times the tolerance: the distance of an exact return
-_EVEN, _REPEATS = 1e-3, 3  # this many lags between such returns, equal to this share, show a cycle
 _MOVES = 1e-6  # share of a state's span
 _UNDAMPED = 0.5  # e-folds over the run, beyond the error bars, by which a conserved volume may seem to change
 
@@ -68,17 +65,11 @@ def _count_extinct(cell: Cell) -> int:
     return count
 
 
-@inline
-def _end_statistics(run: Run) -> None:
-    cell, returns = run.orbit.cell, run.returns
-    cell.statistics.active, cell.section.radius, cell.t_stop = False, -1.0, run.t_max
-    returns.arrival.is_set = returns.plane.is_set = returns.wants_arrival = False
-
-
 @routine
 def start_averaging(run: Run) -> None:
     orbit, cell = run.orbit, run.orbit.cell
-    _end_statistics(run)
+    cell.statistics.active = False
+    stop_watching(run)
     wanted = _TOL_SHARE * run.settings.lyapunov_tol * cell.t / cell.steps  # over a step of mean length
     cell.tangent.tol = min(_ROUGHEST_TOL, max(wanted, _FINEST_TOL)) if wanted > 0.0 else _ROUGHEST_TOL
     run.averaging.offset_due = True
@@ -91,17 +82,9 @@ def start_averaging(run: Run) -> None:
 @routine
 def _start_statistics(run: Run) -> None:
     orbit, cell, averaging = run.orbit, run.orbit.cell, run.averaging
-    take_ranges(orbit, run.ranges)
+    widen_ranges(cell, run.ranges)
     start_statistics(cell, orbit.stays)
-    averaging.statistics_end = cell.steps + (cell.steps - averaging.batches.steps_start) // _STATISTICS_SHARE
-    averaging.closest, averaging.t_closest, run.returns.wants_arrival = (
-        _RETURN_RADIUS,
-        cell.t,
-        cell.autonomous,
-    )
-    averaging.t_repeat, averaging.lag = cell.t, 0.0
-    if has_recurrence(cell):
-        lay_section(orbit, run.returns, _RETURN_RADIUS, run.t_max)
+    averaging.statistics_end = cell.steps + (cell.steps - averaging.batches.steps_start) // STATISTICS_SHARE
 
 
 @inline
@@ -139,9 +122,13 @@ def _judge_states(run: Run) -> tuple[Finding, bool]:
     """Look for extinctions, invaders and surfaces left behind. Also returns whether all states are steady."""
     cell, rates, is_steady = run.orbit.cell, run.work.rates, True
     n, elapsed = cell.program.states, rates.elapsed
-    has_left_surfaces = not cell.mode.sliding and cell.t - run.orbit.basis.t_collapse > _MOSTLY * elapsed
+    outgrown = _OUTGROWN_IN_CHAOS if diverges(run) else _OUTGROWN
+    is_held = cell.mode.sliding > 0 or run.orbit.basis.has_cutoff
+    has_left_surfaces = not is_held and cell.t - run.orbit.basis.t_collapse > _MOSTLY * elapsed
     for i in range(n):
         rate, error = rates.slope[n + i], rates.error[n + i]
+        if cell.high[i] - cell.low[i] > outgrown * max(span_of(run.ranges, i), run.orbit.scale[i]):
+            return Finding.inconclusive, False
         has_faded = rate < -2.0 * error and rate * elapsed < -_FADED
         if has_faded and cell.y[i] < _NEGLIGIBLE * run.ranges.greatest[i]:
             cell.y[i] = 0.0
@@ -158,13 +145,6 @@ def _judge_states(run: Run) -> tuple[Finding, bool]:
     return Finding.nothing, is_steady
 
 
-@inline
-def _recurs(run: Run) -> bool:
-    """On a torus, ever closer returns keep coming. Near a cycle that drifts, the first is the closest."""
-    cell, t_start = run.orbit.cell, run.orbit.stays.t_start
-    return run.averaging.t_closest - t_start > _RECURS * (cell.t - t_start) or not has_recurrence(cell)
-
-
 @routine
 def _judge(run: Run, lane: Block) -> Finding:
     """At the end of a batch. A diagnosis is followed by statistics, and must still hold after them."""
@@ -175,39 +155,21 @@ def _judge(run: Run, lane: Block) -> Finding:
         return finding
     if has_recurrence(cell) and is_settling(run):
         return Finding.inconclusive
+    if diverges(run):
+        stop_watching(run)
+        roughest = min(_ROUGHNESS * run.ranges.rtol * lap_share(run.ranges), _ROUGHEST)
+        cell.rtol = cell.rtol if run.careful else max(cell.rtol, roughest)
+    elif has_recurrence(cell):
+        keep_watching(run)
     if not cell.statistics.active:
         if is_steady and diagnose(run, _LENIENCY_BEFORE) != Attractor.undecided:
             _start_statistics(run)
     elif cell.steps >= averaging.statistics_end or cell.t >= run.t_max:
         kind = diagnose(run, _LENIENCY_AFTER) if is_steady else Attractor.undecided
-        if kind == Attractor.chaos or (kind == Attractor.quasiperiodic and _recurs(run)):
+        if kind != Attractor.undecided:
             return _accept(run, lane, kind)
-        if (
-            kind == Attractor.quasiperiodic
-            or cell.steps >= 2 * averaging.statistics_end - batches.steps_start
-        ):
-            _end_statistics(run)
+        cell.statistics.active = cell.steps < 2 * averaging.statistics_end - batches.steps_start
     return Finding.nothing
-
-
-@routine
-def _watch_returns(run: Run) -> bool:
-    """Keep the closest return. True once exact returns come evenly, as on a cycle."""
-    cell, averaging, returns = run.orbit.cell, run.averaging, run.returns
-    distance = return_distance(
-        run.orbit, returns.arrival if returns.arrival.is_set else returns.plane, run.t_max
-    )
-    if distance < averaging.closest:
-        averaging.closest, averaging.t_closest = distance, cell.t
-    if returns.wants_arrival and is_arrival(cell):
-        save(run.orbit, returns.arrival)
-        returns.wants_arrival = False
-    if not distance < _EXACT * cell.rtol:
-        return False
-    lag, averaging.t_repeat = cell.t - averaging.t_repeat, cell.t
-    averaging.repeats = averaging.repeats + 1 if abs(lag - averaging.lag) < _EVEN * lag else 0
-    averaging.lag = lag
-    return averaging.repeats >= _REPEATS
 
 
 @inline
@@ -222,7 +184,8 @@ def _offset_orbit(orbit: Trajectory) -> None:
     for i in range(n):
         turn = _GOLDEN * (i + 1) * (i + 2 + cell.steps)
         size = min(cell.y[i], orbit.scale[i]) if cell.program.positive[i] else orbit.scale[i]
-        if largest(cell.work.jacobian + i * n, n) != 0.0:  # a clock, a counter or a set value stays as it is
+        is_set = largest(cell.work.jacobian + i * n, n) == 0.0 or orbit.basis.is_kept_out[i]
+        if not is_set:  # as a clock or a counter is
             cell.y[i] += (turn - math.floor(turn) - 0.5) * cell.rtol * size
     hold_on_surfaces(cell, cell.y)
 
@@ -230,7 +193,7 @@ def _offset_orbit(orbit: Trajectory) -> None:
 @routine
 def visit_averaging(run: Run, lane: Block) -> Finding:
     orbit, cell, basis, batches = run.orbit, run.orbit.cell, run.orbit.basis, run.averaging.batches
-    repeats = cell.statistics.active and not cell.reason and _watch_returns(run)
+    repeats = not cell.reason and watch_returns(run)
     if has_event(cell) and not cell.reason:
         pass_event(orbit)
     if has_ended(cell):

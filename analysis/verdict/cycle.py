@@ -19,10 +19,17 @@ from filippov.analysis.orbits.trajectory import (
 from filippov.analysis.verdict.cycle_evidence import NONLINEARITY, is_approached, measure_step, neutral_excess
 from filippov.analysis.verdict.focus import close_in_on_focus
 from filippov.analysis.verdict.laps import FINEST_TANGENT_TOL, LATE, accept_cycle, next_lap
-from filippov.analysis.verdict.nearby import is_stuck, note_nearby
+from filippov.analysis.verdict.nearby import RIVALS_DUE, is_stuck, note_nearby
 from filippov.analysis.verdict.ranges import hides_motion, lap_share
 from filippov.analysis.verdict.records import Finding, Run, Shot
 from filippov.analysis.verdict.report import report_ending, report_undecided
+from filippov.analysis.verdict.slow_approach import (
+    adopt_stride,
+    is_slow_approach,
+    is_striding,
+    retreat,
+    take_stride,
+)
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy, largest
 from filippov.engine.orbit.failures import has_ended
@@ -37,6 +44,8 @@ _FULL_LAP = 0.7  # share of the expected period, before which a return that is n
 _SHORTER_LAP = 0.6  # and below which an exact one shows that the period is less than it seemed
 _ON_PHASE = 1e-6
 _UNAIDED_LAPS = 3  # in which the events must begin to repeat
+_PROBED_LAPS = 4  # of the true orbit, among which a probe looks for one that contracts
+_FOUND = 0.01  # a step this much shorter than the last shows that a cycle is there
 _BLIND_STEPS = 30  # within which a lap begun on trust must end
 _LOST_FACTOR, _LOST_STEPS = 200, 2000  # a lap with this many times the steps, and this many more, is lost
 _SHRUNK = 0.5  # share of its first width, below which a lap is closing in on a focus
@@ -54,27 +63,43 @@ _MOST_NEUTRAL_EXCESS = 1e5  # from which a neutral lap may close once the steps 
 _NEUTRAL_PROGRESS = 0.7  # by which each further lap must then close
 
 
+@inline
+def _take_first_lap(run: Run) -> Finding:
+    cell, shot = run.orbit.cell, run.shot
+    shot.laps = shot.corrections = shot.strides = 0
+    shot.last_size, shot.share, shot.next_share = math.inf, 0.0, 1.0
+    save(run.orbit, run.lap.origin)
+    copy(cell.y, run.lap.x, cell.program.states)
+    cell.rtol = min(cell.rtol, max(cell.program.rtol * lap_share(run.ranges), FINEST_RTOL))
+    cell.event.graze = GRAZE * cell.program.rtol * lap_share(run.ranges)
+    return next_lap(run, False)
+
+
 @routine
 def start_shot(run: Run) -> Finding:
     """The orbit has just returned close to a checkpoint. Or it is at one, and a return is likely."""
     orbit, cell, shot, lap = run.orbit, run.orbit.cell, run.shot, run.lap
     anchor, turn = run.returns.arrival if has_event(cell) else run.returns.plane, run.returns.turn
-    shot.laps = shot.corrections = 0
-    lap.by_guard, shot.period, shot.last_size = anchor.guard != Fired.nothing, cell.t - anchor.t, math.inf
+    lap.by_guard, shot.period, shot.is_probe = anchor.guard != Fired.nothing, cell.t - anchor.t, False
     shot.itinerary, shot.lap_steps = orbit.itinerary - anchor.itinerary, cell.steps - anchor.steps
     shot.is_blind = shot.period == 0.0
     if shot.is_blind:
         shot.period, run.returns.distance = run.t_max - cell.t, math.inf
     shot.seeks_focus = lap.by_guard and cell.program.states == 2 and turn % _FOCUS_TURN == 0 < turn
-    save(orbit, lap.origin)
-    copy(cell.y, lap.x, cell.program.states)
     if lap.by_guard:
         cell.section.radius = -1.0
     elif cell.autonomous:
         cell.section.radius *= _WIDER
-    cell.rtol = min(cell.rtol, max(cell.program.rtol * lap_share(run.ranges), FINEST_RTOL))
-    cell.event.graze = GRAZE * cell.program.rtol * lap_share(run.ranges)
-    return next_lap(run, False)
+    return _take_first_lap(run)
+
+
+@routine
+def start_probe(run: Run) -> Finding:
+    """Shoot from here over one period of the forcing, though the orbit has not come back."""
+    shot = run.shot
+    shot.is_probe, shot.is_blind, shot.seeks_focus, run.lap.by_guard = True, False, False, False
+    shot.period, shot.lap_steps = run.orbit.cell.forcing.period, 0
+    return _take_first_lap(run)
 
 
 @routine
@@ -108,6 +133,33 @@ def _may_have_missed_events(run: Run) -> bool:
     return run.orbit.cell.autonomous and run.orbit.cell.event.grazed and run.shot.itinerary != 0
 
 
+@inline
+def _note_first_step(run: Run, stride: float) -> None:
+    cell, shot, newton = run.orbit.cell, run.shot, run.work.newton
+    copy(newton.step, shot.first_step, cell.program.states)
+    copy(run.lap.units, shot.first_units, cell.program.states)
+    shot.first_period, shot.first_itinerary = shot.period, shot.itinerary
+    shot.first_rate, shot.is_slow = (
+        -newton.multipliers.exponents[0],
+        is_slow_approach(run, newton.multipliers),
+    )
+    shot.is_far = stride > (_LONGEST_STRIDE_ON_A_LINE if has_line_section(cell) else _LONGEST_STRIDE)
+    shot.is_far |= shot.is_probe and not shot.is_slow  # whose one lap does not show that its events repeat
+    if shot.is_slow or not shot.is_far:
+        note_nearby(run.nearby)
+
+
+@routine
+def _give_up(run: Run) -> Finding:
+    """The map is not near enough to linear for Newton's whole step. A slow approach may do with less."""
+    shot = run.shot
+    return (
+        take_stride(run, 0.5)
+        if shot.is_slow and shot.strides == 0 and shot.corrections
+        else Finding.inconclusive
+    )
+
+
 @routine
 def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
     """Accept a stable lap that closes, or take Newton's step."""
@@ -115,24 +167,29 @@ def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
     n, step = cell.program.states, newton.step
     if not largest(step, n) < math.inf:
         return Finding.inconclusive
+    if is_striding(shot) and not adopt_stride(run, step, newton.multipliers):
+        return retreat(run)
     size, stride, excess = measure_step(run, step, gap)
     if shot.corrections == 0:
-        copy(step, shot.first_step, n)
-        copy(run.lap.units, shot.first_units, n)
-        shot.first_period = shot.period
-        note_nearby(run.nearby)
-        if stride > (_LONGEST_STRIDE_ON_A_LINE if has_line_section(cell) else _LONGEST_STRIDE):
+        _note_first_step(run, stride)
+        if shot.is_slow and (shot.is_far or (shot.strides and size > _NOISY_STEP)):
+            cell.rtol = min(cell.rtol, wanted_rtol)
+            return take_stride(run, shot.next_share)
+        if shot.is_far and (run.nearby.has_rival or cell.steps < RIVALS_DUE):
             return Finding.inconclusive
+    elif shot.is_far and size < _FOUND * shot.last_size:
+        run.nearby.has_rival = True
+        return Finding.inconclusive
     if excess <= 1.0 and cell.statistics.active and cell.rtol <= _NEAR_TOLERANCE * wanted_rtol:
         if _may_have_missed_events(run) or hides_motion(cell, run.ranges, x, step):
             return Finding.inconclusive
         run.nearby.has_rival = True
-        if not is_approached(run, newton.multipliers):
-            return Finding.inconclusive
+        if shot.is_far or not is_approached(run, newton.multipliers):
+            return _give_up(run)
         return accept_cycle(run, lane, newton.multipliers.exponents)
     if shot.corrections and size > NONLINEARITY * shot.last_size and excess > 1.0:
         if size > _NOISY_STEP:
-            return Finding.inconclusive
+            return _give_up(run)
         wanted_rtol = max(cell.rtol / _REFINEMENT, FINEST_RTOL)
     for i in range(n):
         moved = x[i] + step[i]
@@ -162,7 +219,8 @@ def _judge_multipliers(run: Run, lane: Block) -> Finding:
         closes = shot.corrections == 0 and is_same_point(orbit, run.lap.x)
         if closes and is_stuck(run.nearby, cell.t, leading / shot.period):
             return report_undecided(run, Reason.unstable)
-        return Finding.inconclusive
+        tries_again = shot.is_probe and shot.corrections == 0 and shot.laps < _PROBED_LAPS
+        return _go_on_unaided(run, False) if tries_again else retreat(run)
 
     # The fixed point's error is the lap's over the gap, so a weak attraction needs finer steps.
     wanted_rtol = cell.program.rtol * lap_share(run.ranges) * min(1.0, _WEAK_GAP * gap)
@@ -182,9 +240,9 @@ def _judge_lap(run: Run, lane: Block) -> Finding:
     is_like_last = itinerary == shot.itinerary or period < _SHORTER_LAP * shot.period or shot.is_blind
     shot.last_period, shot.period, shot.itinerary = shot.period, period, itinerary
     shot.lap_steps = max(shot.lap_steps, cell.steps - origin.steps)
-    if not is_like_last:
+    if not (is_like_last or (shot.is_probe and shot.corrections == 0)):
         may_settle = shot.corrections == 0 and shot.laps < _UNAIDED_LAPS
-        return _go_on_unaided(run, False) if may_settle else Finding.inconclusive
+        return _go_on_unaided(run, False) if may_settle else retreat(run)
     shot.width = 0.0 if cell.autonomous else 1.0  # a forced orbit may well stand still
     for i in range(cell.program.states):
         shot.width = max(shot.width, (cell.high[i] - cell.low[i]) / orbit.scale[i])

@@ -7,25 +7,27 @@ import math
 from filippov.analysis.orbits.lyapunov import Batches, Rates, fit_rate, fit_series
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.records import Run
+from filippov.analysis.verdict.recurrence import has_close_return, recurs
 from filippov.analysis.verdict.returns import has_recurrence
 from filippov.engine.lanes import inline, routine
 
 FOLDS = 300.0  # e-folds of divergence that chaos must show, so that most transients have ended
-_FOLDS_BESIDE_A_RIVAL = 1e4
+_FOLDS_BESIDE_A_RIVAL = 3e4  # ten lifetimes of the longest transients seen, those of an impact oscillator
 _FOLDS_AT_THE_HORIZON = 30.0
 _ESCAPE_FOLDS = 30.0  # in which an offset of the tolerance's size takes an orbit off a set that repels
 _RELATIVE_ERROR = 0.095  # the error bar that is sought by default
+# Beyond either of these lengths it widens as the root of the length, up to the last.
+_DEAR_STEPS, _DEAR_FOLDS, _WIDEST_ERROR = 300_000, 2000.0, 0.25
 _LATE = 0.75  # share of the time or the steps, after which the horizon is near
 _BUDGET_SHARE = 5  # of max_steps, after which a clear sign will do without the accuracy sought
 SHEAR = 15.0  # e-folds that growth in proportion to time can reach on a torus
-_TORUS_STEPS = 30_000
+_TORUS_STEPS = 12_000  # some thousand laps, in which all but the longest locked cycles close
+STATISTICS_SHARE = 8  # statistics take one step for this many of the averages before them
 _TRANSIENT = 8  # one batch in this many, at the start, is left out
 _RECENT = 5  # one batch in this many, at the end, shows whether the divergence still holds
 _STILL_HOLDS = 0.4  # share of the overall rate
-_SHARP, _VOLUME_DRIFT = (
-    0.5,
-    0.02,
-)  # e-folds over the run: the volume's widest error bar, and its change beyond that
+# E-folds over the run: the volume's widest error bar, and its change beyond that.
+_SHARP, _VOLUME_DRIFT = 0.5, 0.02
 
 
 @inline
@@ -44,6 +46,13 @@ def leading_vector(run: Run) -> int:
 
 
 @inline
+def diverges(run: Run) -> bool:
+    """Whether neighbouring orbits have parted by more than a torus allows."""
+    leader, rates = leading_vector(run), run.work.rates
+    return leader >= 0 and rates.slope[leader] * rates.elapsed > SHEAR
+
+
+@inline
 def _recent_rate(batches: Batches, series: int, share: int, rates: Rates) -> float:
     """Over the last 1/share of the batches."""
     return fit_series(batches, series, batches.count - 1 - max(2, batches.count // share), rates)[0]
@@ -55,6 +64,14 @@ def _volume_is_kept(run: Run) -> bool:
     rates, batches, n = run.work.rates, run.averaging.batches, run.orbit.cell.program.states
     for j in range(n):
         rates.weights[j] = j >= run.orbit.basis.first and abs(rates.slope[j]) * rates.elapsed <= SHEAR
+    if has_close_return(run):  # which is sharper than batches, since the swing within a lap cancels
+        change = 0.0
+        for j in range(n):
+            change += (
+                run.averaging.closest_growth[j] - run.averaging.anchor_growth[j] if rates.weights[j] else 0.0
+            )
+        if abs(change) <= _VOLUME_DRIFT:
+            return True
     rate, error = fit_rate(batches, rates.weights, n, first_batch(batches))
     return (
         error * rates.elapsed <= _SHARP and abs(rate) * rates.elapsed <= error * rates.elapsed + _VOLUME_DRIFT
@@ -73,8 +90,11 @@ def _is_accurate(run: Run, leading: float, leniency: float) -> bool:
     rates, tol, is_accurate = run.work.rates, run.settings.lyapunov_tol, True
     if tol == 0.0 and leading * rates.elapsed <= SHEAR:
         return True  # the length of a run on a torus is counted in steps
+    steps = run.orbit.cell.steps - run.averaging.batches.steps_start
+    dearness = max(steps / _DEAR_STEPS, leading * rates.elapsed / _DEAR_FOLDS) / run.settings.length
+    share = min(_RELATIVE_ERROR * math.sqrt(max(dearness, 1.0)), _WIDEST_ERROR)
     for j in range(run.orbit.cell.program.states):
-        allowed = tol if tol > 0.0 else _RELATIVE_ERROR * max(leading, abs(rates.slope[j]))
+        allowed = tol if tol > 0.0 else share * max(leading, abs(rates.slope[j]))
         is_accurate &= rates.error[j] <= leniency * allowed / math.sqrt(run.settings.length)
     return is_accurate
 
@@ -101,7 +121,11 @@ def diagnose(run: Run, leniency: float) -> Attractor:
         return Attractor.undecided
     folds = _FOLDS_AT_THE_HORIZON if is_late else _FOLDS_BESIDE_A_RIVAL if run.nearby.has_rival else FOLDS
     if rate > error and rate * elapsed * leniency**2 >= folds * run.settings.length:
-        still_holds = _recent_rate(batches, leader, _RECENT, rates) > _STILL_HOLDS * rate
+        recent = min(
+            _recent_rate(batches, leader, _RECENT, rates),
+            _recent_rate(batches, leader, STATISTICS_SHARE, rates),
+        )
+        still_holds = recent > _STILL_HOLDS * rate
         return (
             Attractor.chaos
             if still_holds and (is_late or _has_left_unstable_sets(run))
@@ -110,7 +134,7 @@ def diagnose(run: Run, leniency: float) -> Attractor:
     if rate * elapsed > SHEAR or (steps < _TORUS_STEPS * run.settings.length and not is_late):
         return Attractor.undecided
     if rate * elapsed >= -SHEAR:
-        is_torus = _volume_is_kept(run)
+        is_torus = _volume_is_kept(run) and (recurs(run) or not has_recurrence(cell))
     else:
         is_torus = rate < -error and not has_recurrence(cell)
     return Attractor.quasiperiodic if is_torus else Attractor.undecided

@@ -27,9 +27,8 @@ from filippov.engine.records.block import Block
 _SMALLEST, _SMALLEST_FUSED = 1e-8, 1e-4
 _SHRINKING = 0.9  # a lap that is not this much smaller than the last has met a cycle
 _FASTER = 0.1  # laps this much shorter than the first show switching that grows ever faster
-_FINITE_TIME = (
-    0.1  # e-folds a lap, from which such a spiral ends in finite time, and the engine can follow it
-)
+# E-folds a lap, from which such a spiral ends in finite time, and the engine can follow it.
+_FINITE_TIME = 0.1
 
 
 @routine

@@ -8,6 +8,7 @@ from filippov.analysis.verdict.records import Nearby
 from filippov.engine.lanes import inline, routine
 
 _WINDOWS_OF_GRACE = 2  # this one and the next
+RIVALS_DUE = 300  # steps, before which most cells are decided without a search for rivals
 _STUCK = 1500.0  # e-folds in which the least float would grow past the greatest
 
 

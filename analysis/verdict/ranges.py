@@ -47,15 +47,21 @@ def _take_floors(cell: Cell, ranges: Ranges) -> None:
             cell.floor[i] = max(FLOOR_SHARE * ranges.peak[i], ranges.noise[i])
 
 
+@inline
+def widen_ranges(cell: Cell, ranges: Ranges) -> None:
+    for i in range(cell.program.states):
+        ranges.least[i] = min(ranges.least[i], cell.low[i])
+        ranges.greatest[i] = max(ranges.greatest[i], cell.high[i])
+
+
 @routine
 def take_ranges(orbit: Trajectory, ranges: Ranges) -> None:
     """Make the range of each state, since ``clear_ranges``, its scale. Small orbits get finer steps."""
     cell, n = orbit.cell, orbit.cell.program.states
     ranges.extent = 0.0
     _take_floors(cell, ranges)
+    widen_ranges(cell, ranges)
     for i in range(n):
-        ranges.least[i] = min(ranges.least[i], cell.low[i])
-        ranges.greatest[i] = max(ranges.greatest[i], cell.high[i])
         size = max(size_of(cell, i), abs(cell.low[i]), abs(cell.high[i]))
         if size > 0.0:
             ranges.extent = max(ranges.extent, (cell.high[i] - cell.low[i]) / size)

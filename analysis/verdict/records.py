@@ -12,8 +12,9 @@ from filippov.analysis.orbits.poincare import Lap
 from filippov.analysis.orbits.shooting import NewtonStep, Secant
 from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory
-from filippov.engine.lanes import Floats, Struct
-from filippov.engine.records.scratch import Vector
+from filippov.engine.lanes import Array, Floats, Struct
+from filippov.engine.limits import MAX_STATES
+from filippov.engine.records.scratch import Matrix, Vector
 
 
 class Phase(IntEnum):
@@ -37,6 +38,7 @@ class Finding(IntEnum):
     inconclusive = 6
     dimension_changed = 7
     conserved_quantity = 8
+    probe_due = 9
 
 
 class Settings(Struct):
@@ -44,6 +46,13 @@ class Settings(Struct):
     t_max: float  # infinite if not given
     lyapunov_tol: float  # 0 if not given
     length: float  # 1, but more to check what a longer run on chaos or a torus would say
+
+
+class EscapeTest(Struct):
+    grows: Annotated[Array[bool], MAX_STATES]
+    last: Matrix  # slopes at one size
+    next: Matrix  # and at ten times that
+    powers: Matrix
 
 
 class Workspace(Struct):
@@ -54,6 +63,7 @@ class Workspace(Struct):
     approach: Annotated[Approach, 1]
     newton: Annotated[NewtonStep, 1]
     rates: Annotated[Rates, 1]
+    escape: Annotated[EscapeTest, 1]
 
 
 class Ranges(Struct):
@@ -77,6 +87,14 @@ class Returns(Struct):
     plane: Annotated[Checkpoint, 1]  # on the Poincare plane, or at the forcing's phase
 
 
+class Growth(Struct):
+    """A run of windows in which the orbit has grown steadily."""
+
+    windows: int
+    first_rate: float
+    t: float  # at the end of the last
+
+
 class Search(Struct):
     window: int  # in steps
     window_end: int
@@ -86,6 +104,7 @@ class Search(Struct):
     may_shoot: bool  # once a window
     growing_windows: int  # in a row
     stiff_windows: int
+    growth: Annotated[Growth, 1]
 
 
 class Nearby(Struct):
@@ -107,7 +126,15 @@ class Shot(Struct):
     itinerary: int  # of the last lap
     period: float  # of the last lap
     lap_steps: int
+    is_probe: bool  # no return has been seen: it looks for a rival, or for a slow approach
+    is_far: bool  # Newton's first step is too long to show that the orbit follows it
+    is_slow: bool  # the orbit creeps along one direction
+    strides: int
+    share: float  # of the first step, while a stride is on trial; else 0
+    next_share: float
     first_period: float
+    first_itinerary: int
+    first_rate: float
     width: float  # of the last lap, as a share of the ranges
     first_width: float
     last_period: float
@@ -121,11 +148,14 @@ class Averaging(Struct):
     statistics_end: int
     offset_due: bool
     extinct: int  # positive states that are exactly 0; their tangent vectors come last
-    closest: float  # return while statistics are gathered
+    t_anchor: float  # when the section was laid; NaN if there is none
+    closest: float  # return to it
     t_closest: float
     t_repeat: float  # of the last exact return
     lag: float
     repeats: int  # with that lag
+    anchor_growth: Vector  # of the tangent vectors there
+    closest_growth: Vector
     batches: Annotated[Batches, 1]
 
 

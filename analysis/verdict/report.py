@@ -24,9 +24,8 @@ EFFORT = 1  # numbers before the spans, which end the row
 
 GROWING_WINDOWS = 3  # in a row, beyond which an orbit counts as still growing
 _STIFF_WINDOWS = 3  # in a row, from which it counts as stiff
-_FADING = (
-    1e-3  # e-folds in the time so far, at the present rate: a state that falls more slowly has levelled off
-)
+# E-folds in the time so far, at the present rate: a state that falls more slowly has levelled off.
+_FADING = 1e-3
 
 
 @inline

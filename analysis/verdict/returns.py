@@ -54,7 +54,7 @@ def lay_section(orbit: Trajectory, returns: Returns, radius: float, t_max: float
 def pass_phase(orbit: Trajectory, returns: Returns, t_max: float) -> None:
     """If the orbit has stopped at the forcing's phase: save the first such point, and set the next stop."""
     cell = orbit.cell
-    if cell.t_stop <= cell.t < t_max:
+    if not cell.autonomous and cell.t_stop <= cell.t < t_max:
         if not returns.plane.is_set:
             save(orbit, returns.plane)
         stop_at_next_period(cell, returns.plane.t)

@@ -19,7 +19,8 @@ from filippov.analysis.orbits.trajectory import (
     save,
 )
 from filippov.analysis.verdict.equilibrium import try_equilibrium
-from filippov.analysis.verdict.nearby import forget_window, sits_on_unstable
+from filippov.analysis.verdict.escape import escapes
+from filippov.analysis.verdict.nearby import RIVALS_DUE, forget_window, sits_on_unstable
 from filippov.analysis.verdict.ranges import span_of, take_ranges
 from filippov.analysis.verdict.records import Finding, Phase, Ranges, Run
 from filippov.analysis.verdict.report import GROWING_WINDOWS, report_ending, report_undecided
@@ -29,7 +30,7 @@ from filippov.engine.lanes import inline, routine
 from filippov.engine.orbit.failures import has_ended, is_stiff
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import Tangents
+from filippov.engine.records.codes import Fired, Tangents
 from filippov.engine.switching.events import is_arrival
 
 # An attractor forgets the errors of its transient, so that may be rougher than what is reported.
@@ -37,9 +38,10 @@ _ROUGHNESS, _ROUGHEST = 100.0, 1e-6
 _CAREFUL = 0.1  # share of rtol where nothing damps them
 _FIRST_WINDOW = 16  # steps
 _WINDOW_GROWTH = 1.4
+_LONGEST_WINDOW = 1e3  # times the time so far, for an orbit that has stopped, whose steps grow without end
 _RESUMED_SHARE = 64  # a search that is taken up again starts with one step for this many so far
 _FIRST_AVERAGING = 3000  # steps
-_PATIENCE = 12_000  # steps by which that is put off beside something stable, or for an orbit that grows
+_PATIENCE = 6000  # steps by which that is put off beside something stable, or for an orbit that grows
 _STILL = 1e-4  # a window's range, as a share of the orbit's whole span
 _GROWING = 0.05  # share of that span by which a window must widen it
 _ROUNDING = 1e-13  # share of a state
@@ -78,7 +80,8 @@ def start_search(run: Run) -> None:
     rough = max(rtol, min(_ROUGHNESS * rtol, _ROUGHEST))
     run.ranges.rtol = min(rtol, max(_CAREFUL * rtol, FINEST_RTOL)) if run.careful else rough
     search.window, search.averaging_due, search.may_shoot = _FIRST_WINDOW, cell.steps + _FIRST_AVERAGING, True
-    search.growing_windows = search.stiff_windows = search.sliding_lap_due = 0
+    search.growing_windows = search.stiff_windows = search.sliding_lap_due = search.growth.windows = 0
+    search.growth.t = cell.t
     nearby.windows_left, nearby.has_rival, nearby.seems_unstable, nearby.t_unstable = (
         0,
         False,
@@ -138,6 +141,9 @@ def _judge_window(run: Run) -> Finding:
         cell.steps > _STIFFNESS_DUE and not cell.tangent.kind
     ):  # those shorten the steps, which hides stiffness
         search.stiff_windows = search.stiff_windows + 1 if is_stiff(cell) else 0
+    if escapes(cell, run.ranges, search.growth, run.work.escape):
+        cell.reason = Reason.escaped
+        return report_ending(run)
     forget_window(nearby)
     take_ranges(run.orbit, run.ranges)
     clear_ranges(cell)
@@ -149,13 +155,18 @@ def _judge_window(run: Run) -> Finding:
     if at_horizon:
         return report_undecided(run, _reason_at_horizon(run, has_grown))
 
+    keeps_growing = search.growing_windows > GROWING_WINDOWS
     patience = _PATIENCE if nearby.windows_left > 0 or is_growing else 0
-    if cell.steps >= patience + search.averaging_due and not (sits_on_unstable(nearby) or is_still):
+    if cell.steps >= patience + search.averaging_due and not (
+        sits_on_unstable(nearby) or is_still or keeps_growing
+    ):
         return Finding.no_repetition
     if not has_recurrence(cell):
         return Finding.no_repetition if cell.steps >= search.averaging_due else Finding.nothing
+    is_between_events = cell.t > cell.event.t and cell.event.fired == Fired.nothing
+    wants_probe = not cell.autonomous and search.may_shoot and cell.steps >= RIVALS_DUE
     _choose_section(run)
-    return Finding.nothing
+    return Finding.probe_due if wants_probe and is_between_events else Finding.nothing
 
 
 @routine
@@ -163,6 +174,8 @@ def _end_window(run: Run) -> Finding:
     finding, cell, search = _judge_window(run), run.orbit.cell, run.search
     search.window = int(_WINDOW_GROWTH * search.window)
     cell.next_visit = search.window_end = cell.steps + search.window
+    if cell.autonomous and finding == Finding.nothing:
+        cell.t_stop = min(_LONGEST_WINDOW * cell.t, run.t_max) if cell.steps > _FEW_STEPS else run.t_max
     return finding
 
 
@@ -175,6 +188,8 @@ def resume_search(run: Run) -> Finding:
             cell.reason = cell.reason if cell.reason else Reason.step_budget
             return report_ending(run)
         restore(orbit, run.lap.origin)
+    was_probe = run.phase == Phase.shooting and run.shot.is_probe
+    if run.phase == Phase.shooting and not was_probe:
         # The return may have been to another loop of a longer cycle, so ask for a closer one.
         returns.radius = max(min(0.5 * returns.distance, returns.radius), _SMALLEST_RADIUS)
         returns.turn, search.may_shoot = max(returns.turn, 1), False
@@ -186,6 +201,7 @@ def resume_search(run: Run) -> Finding:
     if run.phase == Phase.averaging:
         search.averaging_due = 2 * cell.steps
     _open_window(run)
+    search.may_shoot |= was_probe
     if has_event(cell):
         pass_event(orbit)
     return report_ending(run) if has_ended(cell) else Finding.nothing
@@ -225,4 +241,8 @@ def visit_search(run: Run) -> Finding:
         if has_ended(cell):
             return report_ending(run)
     pass_phase(orbit, returns, run.t_max)
-    return _end_window(run) if cell.steps >= run.search.window_end or cell.t >= run.t_max else Finding.nothing
+    return (
+        _end_window(run)
+        if cell.steps >= run.search.window_end or cell.t >= (cell.t_stop if cell.autonomous else run.t_max)
+        else Finding.nothing
+    )

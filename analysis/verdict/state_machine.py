@@ -9,7 +9,7 @@ import math
 
 from filippov.analysis.orbits.trajectory import has_event
 from filippov.analysis.verdict.chaos_and_tori import start_averaging, visit_averaging
-from filippov.analysis.verdict.cycle import start_shot, visit_shot
+from filippov.analysis.verdict.cycle import start_probe, start_shot, visit_shot
 from filippov.analysis.verdict.records import Finding, Phase, Run
 from filippov.analysis.verdict.report import report_ending, report_final, report_undecided
 from filippov.analysis.verdict.search import resume_search, start_search, visit_search
@@ -65,6 +65,9 @@ def _transition(run: Run, finding: Finding) -> Finding:
     elif finding == Finding.close_return:  # search: the orbit is back near a point of its section
         run.phase = Phase.shooting
         following = start_shot(run)
+    elif finding == Finding.probe_due:  # search: a window of a forced orbit has passed without one
+        run.phase = Phase.shooting
+        following = start_probe(run)
     elif finding == Finding.exit_from_curve:  # search: it stops sliding along a curve, so it forgets its past
         run.phase = Phase.sliding_lap
         following = start_sliding_lap(run, 1.0)

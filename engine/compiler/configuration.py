@@ -41,7 +41,6 @@ def model_traits(facts: Facts) -> dict[str, Any]:
     few_states = facts.states <= _MOST_UNROLLED_STATES
     return dataclasses.asdict(facts) | {
         "guards": facts.surfaces + facts.can_slide,
-        "may_be_reduced": facts.smooth or facts.states == 2,
         "any_rounded": any(facts.rounded),
         "few_states": few_states,
         "small": few_states and facts.field_cost <= _MOST_UNROLLED_OPERATIONS,

@@ -15,9 +15,8 @@ from filippov.engine.model.system import Choose, System
 from filippov.engine.records.codes import EPSILON
 
 _WAVES = (sp.sin, sp.cos)  # bounded by 1, so a plain forcing need not be evaluated once more
-_EXACT_POWER = (
-    4  # a higher or broken power of a base that starts at 0 is no polynomial that a step gets right
-)
+# A higher or broken power of a base that starts at 0 is no polynomial that a step gets right.
+_EXACT_POWER = 4
 _BASE_ROUNDING = 16 * EPSILON
 
 

@@ -36,7 +36,7 @@ class Tangents(IntEnum):
     """Which tangent vectors a step carries.
 
     A reduced basis leaves out the field's own direction and the last vector, and keeps the logarithm
-    of the volume instead. It suits a field that never jumps, or a plane.
+    of the volume instead.
     """
 
     none = 0

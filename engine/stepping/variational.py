@@ -101,11 +101,10 @@ def stage_jacobian(block: ModelBlock, s: int) -> None:
         for i in range(n * n):
             size = abs(jacobian[i]) * (block.step * _SINGULAR_SHARE if i % (n + 1) == 0 else 1.0)
             jacobian[i] = where(size < ESCAPE, jacobian[i], 0.0)
-    if model.may_be_reduced:
-        trace = jacobian[0]
-        for i in range(1, n):
-            trace += jacobian[i * n + i]
-        block.tangent.traces[s] = trace
+    trace = jacobian[0]
+    for i in range(1, n):
+        trace += jacobian[i * n + i]
+    block.tangent.traces[s] = trace
 
 
 @inline

@@ -89,7 +89,7 @@ def carry_tangents(block: ModelBlock) -> None:
     model, zero = block.traits, block.live - block.live
     n, end, slopes = model.states, model.end, block.tangent.slopes
     reduced, any_cut = (
-        model.may_be_reduced and block.tangent_kind == Tangents.reduced,
+        block.tangent_kind == Tangents.reduced,
         bits(block.theta < 1.0),
     )
     first, stop = (int(model.forcing == ForcingKind.none), n - 1) if reduced else (0, n)

@@ -1,0 +1,34 @@
+"""States that a reset keeps out, as a cutoff keeps out a species that would otherwise invade."""
+
+from __future__ import annotations
+
+from filippov.engine.lanes import Array, Floats, routine
+from filippov.engine.numerics.linear import largest
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import SurfaceFlag
+
+
+@routine
+def find_kept_out(cell: Cell, y: Floats, out: Array[bool]) -> int:
+    """Mark each state that stands still past a reset of its own, which sets it to that very value.
+
+    Any small offset is past that reset too, and is wiped out. Returns how many there are.
+    """
+    program, work, n, count = cell.program, cell.work, cell.program.states, 0
+    for i in range(n):
+        out[i] = False
+    for j in range(program.surfaces):
+        if not (program.flags[j] & SurfaceFlag.jumps and cell.mode.side[j] == 1.0):
+            continue
+        program.normal(cell.t, y, cell.p, cell.mode.side, j, work.gradient)
+        program.jump(cell.t, y, cell.p, cell.mode.side, j, work.matrix)
+        program.field(cell.t, y, cell.p, cell.mode.side, work.trial)
+        involved = i = 0
+        for k in range(n + 1):
+            if work.gradient[k] != 0.0:
+                involved, i = involved + 1, k
+        if involved == 1 and i < n and not out[i]:
+            is_wiped = work.matrix[i] == y[i] and largest(work.matrix + (n + i * (n + 1)), n + 1) == 0.0
+            out[i] = is_wiped and work.trial[i] == 0.0
+            count += out[i]
+    return count

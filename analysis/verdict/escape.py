@@ -1,0 +1,89 @@
+"""The evidence for an orbit that grows without bound, but ever more dearly, so that it never gets far.
+
+Its size has grown at a steady rate for many windows, and nothing in the equations can change at any
+greater size: each slope keeps to its power of that size, and no surface depends on what grows.
+"""
+
+from __future__ import annotations
+
+import math
+
+from filippov.analysis.verdict.records import EscapeTest, Growth, Ranges
+from filippov.engine.lanes import Array, Floats, routine
+from filippov.engine.numerics.linear import copy
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import SurfaceFlag
+
+_STEADY = 0.8  # share of its first rate that the growth must keep; growth as a power of time soon falls below
+_LEAST_GROWTH = 0.1  # e-folds in a window
+_WINDOWS = 6
+_FEWEST_STEPS = 3000  # growth that costs less is followed to its end
+_DECADES = 24
+_SAME_POWER = 0.05  # by which the power of a slope may differ from one decade to another
+
+
+@routine
+def _enlarged_slopes(cell: Cell, grows: Array[bool], factor: float, surface: int, out: Floats) -> None:
+    """The Jacobian of a reset's jump, or of the field for -1, at a larger size."""
+    program, y, n = cell.program, cell.work.y, cell.program.states
+    for i in range(n):
+        y[i] = cell.y[i] * (factor if grows[i] else 1.0)
+    if surface < 0:
+        program.jacobian(cell.t, y, cell.p, cell.mode.side, out)
+        return
+    program.jump(cell.t, y, cell.p, cell.mode.side, surface, cell.work.matrix)
+    for i in range(n):
+        copy(cell.work.matrix + (n + i * (n + 1)), out + i * n, n)
+
+
+@routine
+def _keeps_its_powers(cell: Cell, room: EscapeTest, surface: int) -> bool:
+    count = cell.program.states**2
+    _enlarged_slopes(cell, room.grows, 1.0, surface, room.last)
+    for decade in range(1, _DECADES):
+        _enlarged_slopes(cell, room.grows, 10.0**decade, surface, room.next)
+        for k in range(count):
+            ratio = 1.0 if room.next[k] == room.last[k] else room.next[k] / room.last[k]
+            if decade == 1:
+                room.powers[k] = math.log(ratio)
+            if not abs(math.log(ratio) - room.powers[k]) <= _SAME_POWER * math.log(10.0):
+                return False
+        copy(room.next, room.last, count)
+    return True
+
+
+@routine
+def _nothing_can_stop_it(cell: Cell, room: EscapeTest) -> bool:
+    program, normal = cell.program, cell.work.gradient
+    for j in range(program.surfaces):
+        program.normal(cell.t, cell.y, cell.p, cell.mode.side, j, normal)
+        for i in range(program.states):
+            if room.grows[i] and normal[i] != 0.0:
+                return False
+        if program.flags[j] & SurfaceFlag.jumps and not _keeps_its_powers(cell, room, j):
+            return False
+        is_switch = not program.flags[j] & SurfaceFlag.jumps
+        if is_switch:  # the orbit may use either side
+            cell.mode.side[j] = 1.0 - cell.mode.side[j]
+            keeps = _keeps_its_powers(cell, room, -1)
+            cell.mode.side[j] = 1.0 - cell.mode.side[j]
+            if not keeps:
+                return False
+    return _keeps_its_powers(cell, room, -1)
+
+
+@routine
+def escapes(cell: Cell, ranges: Ranges, growth: Growth, room: EscapeTest) -> bool:
+    """At a window's end, before its ranges are taken."""
+    folds = 0.0
+    for i in range(cell.program.states):
+        size = max(abs(cell.low[i]), abs(cell.high[i]))
+        is_record = size > max(abs(ranges.least[i]), abs(ranges.greatest[i])) and ranges.recent[i] > 0.0
+        own = math.log(size / ranges.recent[i]) if is_record else 0.0
+        room.grows[i], folds = own >= _LEAST_GROWTH, max(folds, own)
+    rate, growth.t = folds / (cell.t - growth.t), cell.t
+    if folds < _LEAST_GROWTH or not rate >= _STEADY * growth.first_rate or growth.windows == 0:
+        growth.windows, growth.first_rate = int(folds >= _LEAST_GROWTH), rate
+        return False
+    growth.windows += 1
+    return growth.windows > _WINDOWS and cell.steps >= _FEWEST_STEPS and _nothing_can_stop_it(cell, room)

@@ -1,0 +1,91 @@
+"""Returns to one point during long averages, which tell a torus from a cycle and from a slow spiral.
+
+On a torus ever closer returns keep coming, and volumes come back with them. Near a cycle that drifts,
+the first return is the closest.
+"""
+
+from __future__ import annotations
+
+import math
+
+from filippov.analysis.orbits.tangent_basis import orthonormalise
+from filippov.analysis.orbits.trajectory import save
+from filippov.analysis.verdict.records import Run
+from filippov.analysis.verdict.returns import lay_section, return_distance
+from filippov.engine.lanes import Floats, inline, routine
+from filippov.engine.numerics.linear import copy
+from filippov.engine.switching.events import is_arrival
+
+_RADIUS = 0.1  # share of the ranges
+_LATE = 0.1  # share of the time since the anchor, after which the closest return must come
+# Times the averaging before it: an anchor that has had no such return by then was off the torus.
+_PATIENCE = 2.0
+_EXACT = 30.0  # times the tolerance: the distance of an exact return
+_EVEN, _REPEATS = 1e-3, 3  # this many lags between such returns, equal to this share, show a cycle
+_CLOSE = 3e-3  # share of the ranges: a return near enough for volumes to be compared
+
+
+@inline
+def stop_watching(run: Run) -> None:
+    cell, returns = run.orbit.cell, run.returns
+    cell.section.radius, cell.t_stop, run.averaging.t_anchor = -1.0, run.t_max, math.nan
+    returns.arrival.is_set = returns.plane.is_set = returns.wants_arrival = False
+
+
+@inline
+def recurs(run: Run) -> bool:
+    averaging = run.averaging
+    return averaging.t_closest - averaging.t_anchor > _LATE * (run.orbit.cell.t - averaging.t_anchor)
+
+
+@inline
+def has_close_return(run: Run) -> bool:
+    return recurs(run) and run.averaging.closest <= _CLOSE
+
+
+@routine
+def keep_watching(run: Run) -> None:
+    """Lay a section here, unless the last one is still of use."""
+    cell, averaging = run.orbit.cell, run.averaging
+    is_young = cell.t - averaging.t_anchor < _PATIENCE * (averaging.t_anchor - averaging.batches.t_start)
+    if is_young or recurs(run):
+        return
+    stop_watching(run)
+    averaging.t_anchor = averaging.t_closest = averaging.t_repeat = cell.t
+    averaging.closest, averaging.lag = _RADIUS, 0.0
+    copy(run.orbit.basis.growth, averaging.anchor_growth, cell.program.states)
+    run.returns.wants_arrival = cell.autonomous
+    lay_section(run.orbit, run.returns, _RADIUS, run.t_max)
+
+
+@inline
+def _note_growth(run: Run, out: Floats) -> None:
+    orbit = run.orbit
+    orthonormalise(orbit.cell, orbit.basis, orbit.scale, False)
+    copy(orbit.basis.growth, out, orbit.cell.program.states)
+
+
+@routine
+def watch_returns(run: Run) -> bool:
+    """Keep the closest return. True once exact returns come evenly, as on a cycle."""
+    cell, averaging, returns = run.orbit.cell, run.averaging, run.returns
+    if math.isnan(averaging.t_anchor):
+        return False
+    if returns.wants_arrival and is_arrival(cell):  # a surface is the better section
+        save(run.orbit, returns.arrival)
+        returns.wants_arrival, cell.section.radius, averaging.closest = False, -1.0, _RADIUS
+        _note_growth(run, averaging.anchor_growth)
+    elif not cell.autonomous and not returns.plane.is_set and cell.t >= cell.t_stop:
+        _note_growth(run, averaging.anchor_growth)
+    distance = return_distance(
+        run.orbit, returns.arrival if returns.arrival.is_set else returns.plane, run.t_max
+    )
+    if distance < averaging.closest:
+        averaging.closest, averaging.t_closest = distance, cell.t
+        _note_growth(run, averaging.closest_growth)
+    if not distance < _EXACT * cell.rtol:
+        return False
+    lag, averaging.t_repeat = cell.t - averaging.t_repeat, cell.t
+    averaging.repeats = averaging.repeats + 1 if abs(lag - averaging.lag) < _EVEN * lag else 0
+    averaging.lag = lag
+    return averaging.repeats >= _REPEATS

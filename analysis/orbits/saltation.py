@@ -13,8 +13,8 @@ from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, dot, fill
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import SurfaceFlag, Tangents
+from filippov.engine.switching.contact import speed_across
 from filippov.engine.switching.events import is_arrival
-from filippov.engine.switching.sliding import speed_across
 
 _FLAT = 1e-12  # a determinant of two by two under this share of its terms is 0
 

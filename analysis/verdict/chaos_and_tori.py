@@ -124,7 +124,9 @@ def _judge_states(run: Run) -> tuple[Finding, bool]:
     n, elapsed = cell.program.states, rates.elapsed
     outgrown = _OUTGROWN_IN_CHAOS if diverges(run) else _OUTGROWN
     is_held = cell.mode.sliding > 0 or run.orbit.basis.has_cutoff
-    has_left_surfaces = not is_held and cell.t - run.orbit.basis.t_collapse > _MOSTLY * elapsed
+    has_left_surfaces = (
+        not is_held and leading_vector(run) >= 0 and cell.t - run.orbit.basis.t_collapse > _MOSTLY * elapsed
+    )
     for i in range(n):
         rate, error = rates.slope[n + i], rates.error[n + i]
         if cell.high[i] - cell.low[i] > outgrown * max(span_of(run.ranges, i), run.orbit.scale[i]):

@@ -98,6 +98,8 @@ class Growth(Struct):
 class Search(Struct):
     window: int  # in steps
     window_end: int
+    t_window: float  # when it began
+    t_start: float  # when the search did
     arrivals: int  # at surfaces, in this window
     sliding_lap_due: int
     averaging_due: int

@@ -21,6 +21,12 @@ def has_recurrence(cell: Cell) -> bool:
     return cell.autonomous or cell.forcing.period > 0.0
 
 
+@inline
+def periods_since(cell: Cell, t: float) -> float:
+    """Of the forcing; infinite if it has none."""
+    return math.inf if cell.autonomous or cell.forcing.period == 0.0 else (cell.t - t) / cell.forcing.period
+
+
 @routine
 def return_distance(orbit: Trajectory, point: Checkpoint, t_max: float) -> float:
     """How far the orbit is from a checkpoint, if it is now on that point's section. Else infinity."""

@@ -24,7 +24,13 @@ from filippov.analysis.verdict.nearby import RIVALS_DUE, forget_window, sits_on_
 from filippov.analysis.verdict.ranges import span_of, take_ranges
 from filippov.analysis.verdict.records import Finding, Phase, Ranges, Run
 from filippov.analysis.verdict.report import GROWING_WINDOWS, report_ending, report_undecided
-from filippov.analysis.verdict.returns import has_recurrence, lay_section, pass_phase, return_distance
+from filippov.analysis.verdict.returns import (
+    has_recurrence,
+    lay_section,
+    pass_phase,
+    periods_since,
+    return_distance,
+)
 from filippov.analysis.verdict.sliding_cycle import leaves_a_curve
 from filippov.engine.lanes import inline, routine
 from filippov.engine.orbit.failures import has_ended, is_stiff
@@ -39,6 +45,8 @@ _CAREFUL = 0.1  # share of rtol where nothing damps them
 _FIRST_WINDOW = 16  # steps
 _WINDOW_GROWTH = 1.4
 _LONGEST_WINDOW = 1e3  # times the time so far, for an orbit that has stopped, whose steps grow without end
+_WINDOW_PERIODS = 2.0  # of a forcing, at least: one to reach the section, and one to return to it
+_PERIODS_BEFORE_AVERAGING = 30.0
 _RESUMED_SHARE = 64  # a search that is taken up again starts with one step for this many so far
 _FIRST_AVERAGING = 3000  # steps
 _PATIENCE = 6000  # steps by which that is put off beside something stable, or for an orbit that grows
@@ -64,7 +72,7 @@ def _open_window(run: Run) -> None:
     cell.section.radius, cell.t_stop, cell.t_origin = -1.0, run.t_max, 0.0
     cell.event.graze, cell.rtol = GRAZE * cell.program.rtol, run.ranges.rtol
     returns.arrival.is_set = returns.plane.is_set = False
-    search.window_end, search.arrivals = cell.steps + search.window, 0
+    search.window_end, search.t_window, search.arrivals = cell.steps + search.window, cell.t, 0
     cell.next_visit, returns.wants_arrival = search.window_end, cell.autonomous
     clear_ranges(cell)
     if (
@@ -81,7 +89,7 @@ def start_search(run: Run) -> None:
     run.ranges.rtol = min(rtol, max(_CAREFUL * rtol, FINEST_RTOL)) if run.careful else rough
     search.window, search.averaging_due, search.may_shoot = _FIRST_WINDOW, cell.steps + _FIRST_AVERAGING, True
     search.growing_windows = search.stiff_windows = search.sliding_lap_due = search.growth.windows = 0
-    search.growth.t = cell.t
+    search.growth.t = search.t_start = cell.t
     nearby.windows_left, nearby.has_rival, nearby.seems_unstable, nearby.t_unstable = (
         0,
         False,
@@ -155,10 +163,11 @@ def _judge_window(run: Run) -> Finding:
     if at_horizon:
         return report_undecided(run, _reason_at_horizon(run, has_grown))
 
+    is_early = periods_since(cell, search.t_start) < _PERIODS_BEFORE_AVERAGING
     keeps_growing = search.growing_windows > GROWING_WINDOWS
     patience = _PATIENCE if nearby.windows_left > 0 or is_growing else 0
     if cell.steps >= patience + search.averaging_due and not (
-        sits_on_unstable(nearby) or is_still or keeps_growing
+        sits_on_unstable(nearby) or is_still or keeps_growing or is_early
     ):
         return Finding.no_repetition
     if not has_recurrence(cell):
@@ -172,7 +181,7 @@ def _judge_window(run: Run) -> Finding:
 @routine
 def _end_window(run: Run) -> Finding:
     finding, cell, search = _judge_window(run), run.orbit.cell, run.search
-    search.window = int(_WINDOW_GROWTH * search.window)
+    search.t_window, search.window = cell.t, int(_WINDOW_GROWTH * search.window)
     cell.next_visit = search.window_end = cell.steps + search.window
     if cell.autonomous and finding == Finding.nothing:
         cell.t_stop = min(_LONGEST_WINDOW * cell.t, run.t_max) if cell.steps > _FEW_STEPS else run.t_max
@@ -241,6 +250,8 @@ def visit_search(run: Run) -> Finding:
         if has_ended(cell):
             return report_ending(run)
     pass_phase(orbit, returns, run.t_max)
+    if cell.steps >= run.search.window_end and periods_since(cell, run.search.t_window) < _WINDOW_PERIODS:
+        cell.next_visit = run.search.window_end = cell.steps + run.search.window
     return (
         _end_window(run)
         if cell.steps >= run.search.window_end or cell.t >= (cell.t_stop if cell.autonomous else run.t_max)

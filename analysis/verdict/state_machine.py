@@ -12,6 +12,7 @@ from filippov.analysis.verdict.chaos_and_tori import start_averaging, visit_aver
 from filippov.analysis.verdict.cycle import start_probe, start_shot, visit_shot
 from filippov.analysis.verdict.records import Finding, Phase, Run
 from filippov.analysis.verdict.report import report_ending, report_final, report_undecided
+from filippov.analysis.verdict.returns import periods_since
 from filippov.analysis.verdict.search import resume_search, start_search, visit_search
 from filippov.analysis.verdict.sliding_cycle import start_sliding_lap, visit_sliding_lap
 from filippov.engine.lanes import inline, routine
@@ -26,6 +27,7 @@ _PAST_ONSET = 1e-9  # share of its time and of the first step: the wait ends onc
 _END_OF_TIME = 1e200  # far beyond any model's units, and a step of it times a rate is still finite
 # With no t_max and no lyapunov_tol, a run ends after this many steps, or one in this many of max_steps.
 _HORIZON_STEPS, _HORIZON_SHARE = 1_000_000, 5
+_HORIZON_PERIODS = 1000.0  # of a forcing, which must have passed too
 
 
 @routine
@@ -101,12 +103,12 @@ def _visit_plain_steps(run: Run) -> Finding:
 @inline
 def _is_out_of_steps(run: Run) -> bool:
     """Steps that stability keeps short say nothing of how long the orbit has had to settle."""
-    cell, is_true_orbit = run.orbit.cell, run.phase in (Phase.search, Phase.averaging)
-    return (
-        is_true_orbit
-        and run.last_step <= cell.steps < cell.program.max_steps
-        and run.search.stiff_windows == 0
-    )
+    cell = run.orbit.cell
+    if not (
+        run.last_step <= cell.steps < cell.program.max_steps and run.phase in (Phase.search, Phase.averaging)
+    ):
+        return False
+    return run.search.stiff_windows == 0 and periods_since(cell, run.search.t_start) >= _HORIZON_PERIODS
 
 
 @routine

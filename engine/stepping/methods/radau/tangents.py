@@ -127,6 +127,6 @@ def carry_tangents(block: ModelBlock) -> None:
         block.implicit.unresolved > 0.0, math.inf, block.theta * block.step * block.implicit.rate
     )
     tangent.distortion_left -= where(carried, distortion, 0.0)
-    if model.may_be_reduced and block.tangent_kind == Tangents.reduced:
+    if block.tangent_kind == Tangents.reduced:
         growth = lane_dot(tangent.dense_weights, tangent.traces + 1, STAGES)
         tangent.volume += where(block.accepted > 0.0, growth, 0.0)

@@ -102,13 +102,12 @@ def _visit_plain_steps(run: Run) -> Finding:
 
 @inline
 def _is_out_of_steps(run: Run) -> bool:
-    """Steps that stability keeps short say nothing of how long the orbit has had to settle."""
     cell = run.orbit.cell
     if not (
         run.last_step <= cell.steps < cell.program.max_steps and run.phase in (Phase.search, Phase.averaging)
     ):
         return False
-    return run.search.stiff_windows == 0 and periods_since(cell, run.search.t_start) >= _HORIZON_PERIODS
+    return periods_since(cell, run.search.t_start) >= _HORIZON_PERIODS
 
 
 @routine

@@ -10,7 +10,7 @@ from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired, ForcingKind, SurfaceFlag, Tangents
 from filippov.engine.switching.events import report_switches
-from filippov.engine.switching.modes import align_sides, choose_mode, measure_surfaces
+from filippov.engine.switching.modes import align_sides, choose_first_mode, measure_surfaces
 from filippov.engine.switching.sliding import motion
 
 _MOST_LAPS = 1000  # of the fastest sinusoid, in a common period
@@ -119,7 +119,7 @@ def start_orbit(cell: Cell, t: float) -> None:
         align_sides(cell)
     cell.h = program.dt if program.fixed_step else _first_step(cell)
     if program.surfaces:
-        choose_mode(cell, Fired.nothing)
+        choose_first_mode(cell)
         _arm_resets(cell)
     if program.switches:
         report_switches(cell)

@@ -303,10 +303,19 @@ def align_sides(cell: Cell) -> None:
 
 
 @routine
+def choose_first_mode(cell: Cell) -> None:
+    """With no event to go by. A side that is chosen can move other levels, as mod's does at its jump."""
+    choose_mode(cell, Fired.nothing)
+    if cell.program.nested and not cell.reason:
+        align_sides(cell)
+        choose_mode(cell, Fired.nothing)
+
+
+@routine
 def find_mode(cell: Cell) -> None:
     """Find the mode of a state that the orbit did not flow to: a start, or the end of a jump."""
     cell.mode.sliding = 2 * cell.mode.contacts
     for j in range(cell.program.surfaces):
         cell.mode.slot[j] = CONTACT if cell.mode.slot[j] == CONTACT else -1
     align_sides(cell)
-    choose_mode(cell, Fired.nothing)
+    choose_first_mode(cell)

@@ -16,7 +16,7 @@ def follower(x, y):
     return model_of({"T": "(air(t) - T)/lag"}, initial={"T": 10}, parameters={"lag": 2}, tables=tables)
 
 
-@pytest.mark.parametrize("solver", [{}, {"method": "rk4", "dt": 0.013}])
+@pytest.mark.parametrize("solver", [{}, {"method": "rk4", "dt": 0.013}, {"method": "stiff"}])
 def test_a_state_follows_daily_weather(solver):
     days = np.arange(401)
     orbit = fp.simulate(follower(days, 10 + 8 * np.sin(0.37 * days) + days % 7), 400, **solver)

@@ -102,3 +102,11 @@ def test_infusions_make_a_cycle_of_their_period():
     assert abs(result.period - tau).max(skipna=False) < 1e-9
     assert abs(result.A_max / peak - 1).max(skipna=False) < 1e-7
     assert result.A_max.sel(tau=24, tinf=0.5) == pytest.approx(141.3273238, rel=1e-8)
+
+
+@pytest.mark.parametrize("start", [0, 6, -12])
+def test_a_start_on_a_jump_and_on_a_kink_is_in_the_new_season(start):
+    model = model_of({"x": "1 + summer", "y": "abs(x)"}, switches={"summer": "t % 6 < 2"})
+    orbit = fp.simulate(model, start + 1, t_start=start, initial={"x": 0, "y": 0})
+    assert set(orbit["summer"]) == {1} and not orbit.events
+    assert orbit["y"][-1] == pytest.approx(1)

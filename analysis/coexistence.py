@@ -169,10 +169,14 @@ def _basins(model: Model, runs: Runs, decided: np.ndarray) -> np.ndarray:
 
 
 def _same_attractor(model: Model, runs: Runs, cells: np.ndarray, leaders: np.ndarray) -> np.ndarray:
-    """For each start of these cells, whether it ends where the cell's leader does."""
+    """For each start of these cells, whether it ends where the cell's leader does.
+
+    Where states drift, ``__compared_<variable>`` stands in for a variable: it is that apart from the shifts.
+    """
 
     def pair(name: str) -> tuple[np.ndarray, np.ndarray]:
-        return runs[name][cells], runs[name][cells, leaders][:, None]
+        values = runs.get(f"__compared_{name}", runs[name])
+        return values[cells], values[cells, leaders][:, None]
 
     def gap(name: str) -> np.ndarray:
         return np.abs(np.subtract(*pair(name)))

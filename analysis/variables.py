@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING
@@ -101,6 +102,16 @@ def orbit_variables(model: Model, analysis: Analysis) -> tuple[Variable, ...]:
             Variable(f"{name}_sliding_fraction", f"share of time that {name} slides"),
         ]
     return tuple(variables)
+
+
+def drift_variables(model: Model, drifting: Container[str]) -> tuple[Variable, ...]:
+    """They came after the first release, so a model's own name hides one."""
+    own = {*model.parameters, *model.states, *model.outputs, *model.switches}
+    return tuple(
+        Variable(f"{name}_drift", f"mean rate at which {name} moves on for good")
+        for name in model.states
+        if name in drifting and own.isdisjoint((f"{name}_drift", f"coexisting_{name}_drift"))
+    )
 
 
 def effort_variables(model: Model) -> tuple[Variable, ...]:

@@ -37,6 +37,8 @@ def start_statistics(cell: Cell, stays: Stays) -> None:
     stays.slid = cell.event.grazed = False
     for q in range(cell.program.named_switches):
         stays.active[q] = stays.sliding[q] = stays.entries[q] = 0.0
+    for k in range(cell.program.rates):
+        cell.statistics.impulses[k] = cell.statistics.impulse_sizes[k] = 0.0
 
 
 @routine

@@ -35,6 +35,12 @@ def _quantity(run: Run, index: int) -> Floats:
 
 
 @inline
+def quantity_of(run: Run, index: int) -> Floats:
+    """The numbers of a state or an output."""
+    return _quantity(run, index)
+
+
+@inline
 def _extinctions(run: Run) -> Floats:
     return _quantity(run, run.orbit.cell.program.states + run.orbit.cell.program.outputs)
 

@@ -11,6 +11,7 @@ import math
 from typing import Annotated
 
 from filippov.analysis.stop_flag import ABORT, RUN
+from filippov.analysis.verdict.rates import report_rates
 from filippov.analysis.verdict.records import Finding, Run, Settings, Workspace
 from filippov.analysis.verdict.report import EFFORT, report_effort
 from filippov.analysis.verdict.state_machine import start_run, visit
@@ -51,6 +52,7 @@ class Scheduler(Struct):
     kinds: int  # that have a program
     settings: Settings
     stop: Ints
+    finishes: bool  # starts all its cells, unless the stop flag aborts them
     may_suspend: bool  # if the stop flag leaves cells unstarted
     expects_more: bool  # or in any case, since another call will bring more cells
     resumes: bool  # cells are suspended, and `started` counts them
@@ -180,6 +182,8 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
         scheduler.occupied[kind] &= ~(1 << place)
         scheduler.load[kind] -= 1
         if is_done:
+            if scheduler.program.rates:
+                report_rates(run)
             report_effort(run, run.row + (scheduler.row_length - EFFORT - scheduler.program.states))
             scheduler.free[scheduler.free_count], scheduler.rows[occupants[place]] = occupants[place], -1
             scheduler.free_count += 1
@@ -216,7 +220,7 @@ def solve_cells(scheduler: Scheduler) -> bool:
             scheduler.started < scheduler.count,
         )
         suspends = scheduler.may_suspend and (has_unstarted or scheduler.expects_more)
-        if has_room and has_unstarted and scheduler.stop[0] == RUN:
+        if has_room and has_unstarted and (scheduler.stop[0] == RUN or scheduler.finishes):
             _start_cell(scheduler)
         elif scheduler.load[fullest] == 0 or (has_room and suspends):
             break

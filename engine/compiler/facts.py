@@ -16,6 +16,7 @@ class Facts:
     switches: int
     named_switches: int
     outputs: int
+    rates: int  # the last outputs, to whose integrals resets add
     forcing: int
     frequencies: int
     positive: list[int]

@@ -58,7 +58,9 @@ def _flags(surface: Surface, system: System) -> int:
     )
 
 
-def _is_unforced(graph: Graph, system: System, looked_up: dict[sp.Symbol, sp.Expr]) -> Operation:
+def _is_unforced(
+    graph: Graph, system: System, looked_up: dict[sp.Symbol, sp.Expr], formulas: Sequence[sp.Expr] = ()
+) -> Operation:
     """1 for parameters that switch the forcing off, as an amplitude of 0 does; else 0."""
     one, variables = graph.number(1.0), {system.time, *system.states, *system.sides, *looked_up}
 
@@ -78,7 +80,8 @@ def _is_unforced(graph: Graph, system: System, looked_up: dict[sp.Symbol, sp.Exp
         return flag
 
     parts = [*system.field, *(part for s in system.surfaces for part in (s.level, *(s.jump or ())))]
-    return both(map(is_timeless, parts))
+    parts += [*system.rate_outputs, *(impulse for s in system.surfaces for impulse in s.impulses)]
+    return both(map(is_timeless, formulas or parts))
 
 
 def generate(model: Model) -> tuple[str, Facts]:
@@ -117,7 +120,7 @@ def generate(model: Model) -> tuple[str, Facts]:
     normals = {j: gradient(surface.level) for j, surface in enumerate(surfaces)}
     bends = {j: [along_flow(entry) for entry in normal[:-1]] for j, normal in normals.items()}
     jumps = {
-        j: [*surface.jump, *(slope for value in surface.jump for slope in gradient(value))]
+        j: [*surface.jump, *(slope for value in surface.jump for slope in gradient(value)), *surface.impulses]
         for j, surface in enumerate(surfaces)
         if surface.jump
     }
@@ -156,7 +159,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         *(graph.number(float(surface.initially)) for surface in surfaces),
         graph.apply("abs({})", graph.of(forcing.period)),
         last_onset,
-        unforced,
+        _is_unforced(graph, system, lookups.arguments, forcing.lasting) if forcing.lasting else unforced,
         *map(graph.of, forcing.frequencies),
     ]
     writer.function("prepare", "p: Floats", setup)
@@ -171,6 +174,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         switches=len(system.switches),
         named_switches=len(model.switches),
         outputs=len(system.outputs),
+        rates=system.rates,
         forcing=_FORCING[forcing.kind],
         frequencies=len(forcing.frequencies),
         positive=[int(flag) for flag in system.positive],

@@ -22,7 +22,7 @@ _TWO_PI = exact(2 * math.pi)
 
 def find_forcing(system: System, given_period: sp.Expr | None) -> Forcing:
     ends, system = _after_tables(system)
-    onsets, last_sides = _onsets(system)
+    onsets, last_sides = find_onsets(system)
     onsets += ends
     # Of each surface that stays active: its level, and its jump.
     lasting = [(u, s) for u, s in zip(system.sides, system.surfaces, strict=True) if u not in last_sides]
@@ -40,7 +40,7 @@ def find_forcing(system: System, given_period: sp.Expr | None) -> Forcing:
         return Forcing("aperiodic", onsets=onsets)
 
     first = next(iter(waves.values()))
-    ratios = [_rational(frequency / first) for frequency in waves.values()]
+    ratios = [rational(frequency / first) for frequency in waves.values()]
     if None in ratios:
         frequencies = tuple(dict.fromkeys(map(_size, waves.values())))
         return Forcing("sinusoids", frequencies=frequencies, onsets=onsets)
@@ -74,7 +74,7 @@ def _after_tables(system: System) -> tuple[tuple[sp.Expr, ...], System]:
     return tuple(times), system.xreplace(last_values)
 
 
-def _onsets(system: System) -> tuple[tuple[sp.Expr, ...], dict[sp.Symbol, sp.Expr]]:
+def find_onsets(system: System) -> tuple[tuple[sp.Expr, ...], dict[sp.Symbol, sp.Expr]]:
     """The times at which levels that are piecewise affine in t alone can be crossed, and their last sides."""
     t, constants = system.time, set(system.parameters)
     times: dict[sp.Expr, None] = {}
@@ -156,7 +156,7 @@ def _cancel(rates: list[sp.Expr]) -> bool:
     return ratio.is_Number and math.isclose(ratio, -1, rel_tol=_SAME_NUMBER)
 
 
-def _rational(ratio: sp.Expr) -> sp.Expr | None:
+def rational(ratio: sp.Expr) -> sp.Expr | None:
     if not ratio.is_Number:
         ratio = sp.factor_terms(ratio)
     if not ratio.is_Number or not math.isfinite(float(ratio)):

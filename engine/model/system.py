@@ -73,6 +73,7 @@ class Surface:
     name: str = ""  # of the reset or the relay that owns it
     at_start: bool = False  # the reset fires too if the orbit starts past it
     steps_of: sp.Expr | None = None  # the quantity whose whole values, and a point between each two, it marks
+    impulses: tuple[sp.Expr, ...] = ()  # what a reset adds to the integral of each of System.rate_outputs
 
     @property
     def has_many_sheets(self) -> bool:
@@ -86,6 +87,7 @@ class Surface:
             level=change(self.level),
             hysteresis=change(self.hysteresis),
             jump=self.jump and tuple(map(change, self.jump)),
+            impulses=tuple(map(change, self.impulses)),
             steps_of=None if self.steps_of is None else change(self.steps_of),
         )
 
@@ -99,6 +101,7 @@ class Forcing:
     frequencies: tuple[sp.Expr, ...] = ()  # angular, in parameters; of "sinusoids", whose ratios vary
     # Times, in parameters, of one-off switches such as t > 5. `kind` describes what follows the last.
     onsets: tuple[sp.Expr, ...] = ()
+    lasting: tuple[sp.Expr, ...] = ()  # the formulas of the motion from then on, if terms in them settle
 
 
 @dataclass(frozen=True)
@@ -116,10 +119,15 @@ class System:
     switches: tuple[tuple[str, sp.Expr], ...]
     outputs: tuple[sp.Expr, ...]
     forcing: Forcing
+    rates: int = 0  # outputs, the last ones, that are the rates of states that drift
+
+    @property
+    def rate_outputs(self) -> tuple[sp.Expr, ...]:
+        return self.outputs[len(self.outputs) - self.rates :]
 
     def mapped(self, change: Change) -> System:
         """With a change made to each of its formulas."""
-        forcing = self.forcing
+        forcing = replace(self.forcing, lasting=tuple(map(change, self.forcing.lasting)))
         frequencies, onsets = (tuple(map(change, part)) for part in (forcing.frequencies, forcing.onsets))
         return replace(
             self,

@@ -117,6 +117,8 @@ class Statistics(Struct):
     minima_count: Annotated[Ints, _OBSERVED]
     maxima: Annotated[Floats, _OBSERVED * MAX_EXTREMA]
     minima: Annotated[Floats, _OBSERVED * MAX_EXTREMA]
+    impulses: Annotated[Floats, MAX_OUTPUTS]  # what resets have added to the integral of each rate
+    impulse_sizes: Annotated[Floats, MAX_OUTPUTS]
 
 
 class Cell(Struct):

@@ -27,6 +27,7 @@ class Program(Struct):
     switches: int
     named_switches: int
     outputs: int
+    rates: int  # the last outputs, to whose integrals resets add
     width: int
     has_walls: bool
     nested: bool  # some surface depends on the side of another
@@ -53,7 +54,7 @@ class Program(Struct):
     switch_values: Equation
     output_values: Equation
     normal: SurfaceEquation  # the level's gradient, then its derivative in time
-    jump: SurfaceEquation  # the new state, then a row of such derivatives for each state
+    jump: SurfaceEquation  # the new state, then a row of such derivatives for each state, then impulses
     bend: Bend  # d(normal)/dt along f
     wall: SurfaceEquation  # such derivatives of the speed into it; its push; its shift; that speed
     wall_bend: Bend  # of the speed's gradient

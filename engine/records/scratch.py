@@ -132,7 +132,7 @@ class Scratch(Struct):
     surfaces: Annotated[Surfaces, 1]
     blend: Annotated[Blend, 1]
     lapack: Annotated[Lapack, 1]
-    matrix: Annotated[Floats, MAX_STATES * (MAX_STATES + 2)]
+    matrix: Annotated[Floats, MAX_STATES * (MAX_STATES + 2) + MAX_OUTPUTS]
     jacobian: Matrix
     walls: Annotated[Walls, 1]
     fast: Annotated[FastDirections, 1]

@@ -115,6 +115,9 @@ def _jump(cell: Cell, j: int) -> None:
             cell.reason = Reason.not_finite
         elif program.positive[i] and jump[i] < 0.0:
             cell.reason = Reason.negative_state
+    for k in range(program.rates):
+        cell.statistics.impulses[k] += jump[n * (n + 2) + k]
+        cell.statistics.impulse_sizes[k] += abs(jump[n * (n + 2) + k])
     for c in range(n if cell.tangent.kind else 0):
         vector = cell.tangent.vectors + c * n
         for i in range(n):

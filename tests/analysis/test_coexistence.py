@@ -76,7 +76,8 @@ def grouped(*cells):
         v.name: np.array([[np.full(v.shape, r.get(v.name, v.fill)) for r in cell] for cell in cells], v.dtype)
         for v in VARIABLES
     }
-    return group_attractors(MODEL, VARIABLES, runs)
+    spans = np.stack([runs["x_max"] * 0 + 1, runs["n_max"]], axis=-1)
+    return group_attractors(MODEL, VARIABLES, runs | {"__span": spans})
 
 
 def dying(level):

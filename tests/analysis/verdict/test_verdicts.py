@@ -37,8 +37,9 @@ def test_rest_at_an_intersection():
 
 
 def test_growth_in_proportion_to_time():
-    classify(hard.TWO_SURFACES, "unbounded")
-    classify(hard.TWO_SURFACES, "undecided", reason="still_growing", t_max=1e6)
+    model = fp.Model(initial={"x": 1}, equations={"x": "1 + 1/x"})
+    classify(model, "unbounded")
+    classify(model, "undecided", reason="still_growing", t_max=1e6)
 
 
 def test_a_ball_comes_to_rest():

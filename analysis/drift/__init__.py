@@ -1,0 +1,1 @@
+"""Verdicts on models whose states drift, or whose forcing settles."""

@@ -1,0 +1,309 @@
+"""Builds the system that the verdict runs on: the motion apart from the shifts that leave it as it is.
+
+Totals are dropped, phases become differences, time stamps ages and clocks time. Angles are wrapped by
+resets. What each such state gains becomes an output, whose mean is its drift.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import sympy as sp
+
+from filippov.engine.limits import MAX_OUTPUTS, MAX_SURFACES
+from filippov.engine.model.algebra import exact
+from filippov.engine.model.forcing import find_forcing
+from filippov.engine.model.reduced import BAND, Drift, Reduction, Tails, Variant
+from filippov.engine.model.settling import TimedTerms, motion_only, with_limits
+from filippov.engine.model.shifts import Conditions, Shift, relative_to
+from filippov.engine.model.system import Choose, Floor, Step, Surface, System
+from filippov.engine.model.trees import as_tree
+
+
+def reduce_system(system: System, has_period: bool, variant: Variant) -> tuple[System, Reduction] | None:
+    """None if there is nothing to remove. ``has_period`` says that the model gives its forcing's."""
+    given = system.forcing.period if has_period and system.forcing.kind == "periodic" else None
+    for clocks, stamps in ((True, True), (False, True), (False, False)):
+        reducer = _Reducer(system, variant)
+        reducer.remove_shifts(clocks, stamps)
+        found = reducer.finish(None if reducer.changes_time else given)
+        if not reducer.changes_time or found[0].forcing.kind != "aperiodic":
+            break
+    reduced, reduction = found
+    fits = len(reduced.outputs) <= MAX_OUTPUTS and len(reduced.surfaces) <= MAX_SURFACES
+    return found if fits and (reduction.drifts or reduction.tails) else None
+
+
+def _is_given(start: sp.Symbol) -> sp.Expr:
+    """0 for NaN, else 1."""
+    return Step(Step(start) + Step(1 - start))
+
+
+def _sets(value: sp.Expr, state: sp.Symbol) -> sp.Expr:
+    """1 where a jump to this value changes the state."""
+    if isinstance(value, Choose):
+        return Choose(value.args[0], *(_sets(branch, state) for branch in value.args[1:]))
+    return sp.Integer(value != state)
+
+
+def _reads(value: sp.Expr, state: sp.Symbol) -> bool:
+    """Whether a jump of the state itself does more with its value than leave it."""
+    if isinstance(value, Choose):
+        return value.args[0].has(state) or any(_reads(branch, state) for branch in value.args[1:])
+    return value != state and value.has(state)
+
+
+class _Reducer:
+    """States keep their symbols and their places until ``finish``."""
+
+    def __init__(self, system: System, variant: Variant) -> None:
+        self.original = self.system = system
+        self.variant = variant
+        self.changes_time = False  # so that forcing may appear, or go
+        self._place = {y: i for i, y in enumerate(system.states)}
+        self._fixed = [system.states[i] for i in variant.kept]
+        self._drifts: dict[sp.Symbol, Drift] = {}
+        self._removed: list[sp.Symbol] = []
+        self._lost: set[int] = set()
+        self._ages: dict[sp.Symbol, Tails] = {}
+        self._reads_ages = False
+
+    def remove_shifts(self, clocks: bool, stamps: bool) -> None:
+        if clocks:  # those that resets read, as in `last = clock`
+            jumps = [(y, new) for s in self.system.surfaces for y, new in self._by_state(s.jump or ())]
+            self._make_time(c for c in self._clocks() if any(new.has(c) for y, new in jumps if y != c))
+        if stamps and find_forcing(self.system, None).kind == "aperiodic":
+            self._move_with_time(self._conditions().shift_with_time())
+        for reference, shift in self._conditions().shifts(self._left(), continuous=True).items():
+            self._drop(reference, shift)
+        if clocks:
+            self._make_time(self._clocks())
+        shifts = self._conditions().shifts(self._left(), continuous=False)
+        for number, (reference, shift) in enumerate(shifts.items()):
+            self._wrap(reference, shift, len(shifts) - number)
+        for y in [y for y, drift in self._drifts.items() if drift.speed is not None]:
+            if self.variant.ages_stop and y not in self._removed and self._drifts[y].frequency is None:
+                self._stop_age(y)
+
+    def _by_state(self, values: Iterable[sp.Expr]) -> list[tuple[sp.Symbol, sp.Expr]]:
+        return list(zip(self.system.states, values, strict=False))
+
+    def _with(self, values: tuple[sp.Expr, ...], y: sp.Symbol, value: sp.Expr) -> tuple[sp.Expr, ...]:
+        return tuple(value if state == y else old for state, old in self._by_state(values))
+
+    def _left(self) -> list[sp.Symbol]:
+        return [y for y in self.system.states if y not in self._removed]
+
+    def _conditions(self) -> Conditions:
+        system = self.system
+        conditions = Conditions.of_motion(motion_only(system), self._fixed)
+        constant = [y for y, rate in self._by_state(system.field) if rate == 0 and not self._jumps(y)]
+        conditions.vanishing += [{y: sp.S.One} for y in constant if y not in self._drifts]
+        return conditions
+
+    def _jumps(self, y: sp.Symbol) -> bool:
+        return any(s.jump[self._place[y]] != y for s in self.system.surfaces if s.jump)
+
+    def _clocks(self) -> list[sp.Symbol]:
+        constants = set(self.original.parameters)
+        return [
+            y
+            for y, rate in self._by_state(self.system.field)
+            if rate != 0 and rate.free_symbols <= constants and not self._jumps(y)
+            if y not in (*self._removed, *self._fixed)
+        ]
+
+    def _watch(self, y: sp.Symbol, is_own: bool, speed: sp.Expr | None = None) -> None:
+        """Before a state is first changed: make an output of its rate, and a parameter of its start."""
+        if y in self._drifts:
+            self._drifts[y] = replace(self._drifts[y], is_own=self._drifts[y].is_own and is_own)
+            return
+        system, i, start = self.system, self._place[y], sp.Symbol(f"start{len(self._drifts)}")
+        self._drifts[y] = Drift(
+            i, is_own, system.positive[i], speed=None if speed is None else as_tree(speed)
+        )
+
+        def with_impulse(s: Surface) -> Surface:
+            if s.jump is None:
+                return s
+            return replace(s, impulses=(*s.impulses, s.jump[i] - y if speed is None else _sets(s.jump[i], y)))
+
+        self.system = replace(
+            system,
+            parameters=(*system.parameters, start),
+            initial=self._with(system.initial, y, Choose(_is_given(start), start, system.initial[i])),
+            positive=tuple(flag and j != i for j, flag in enumerate(system.positive)),
+            surfaces=tuple(map(with_impulse, system.surfaces)),
+            outputs=(*system.outputs, system.field[i]),
+            rates=system.rates + 1,
+        )
+
+    def _lose_outputs(self, y: sp.Symbol, frequency: sp.Expr | None) -> None:
+        outputs = list(self.system.outputs)
+        for k in range(len(self.original.outputs)):
+            if not Conditions(self.system, [outputs[k]]).allow(y, frequency):
+                outputs[k] = sp.S.Zero
+                self._lost.add(k)
+                if y in self._drifts:
+                    self._drifts[y] = replace(self._drifts[y], is_read=True)
+        self.system = replace(self.system, outputs=tuple(outputs))
+
+    def _remove(self, y: sp.Symbol, value: sp.Expr) -> None:
+        system = self.system
+        surfaces = (replace(s, jump=s.jump and self._with(s.jump, y, sp.S.Zero)) for s in system.surfaces)
+        system = replace(system, field=self._with(system.field, y, sp.S.Zero), surfaces=tuple(surfaces))
+        system = system.xreplace({y: value})
+        surfaces = (replace(s, jump=s.jump and self._with(s.jump, y, y)) for s in system.surfaces)
+        self.system = replace(system, surfaces=tuple(surfaces))
+        self._removed.append(y)
+
+    def _make_time(self, clocks: Iterable[sp.Symbol]) -> None:
+        for y in list(clocks):
+            self._lose_outputs(y, self._conditions().frequency(y))
+            self._watch(y, False)
+            system, i = self.system, self._place[y]
+            self._remove(y, system.initial[i] + system.field[i] * system.time)
+            self.changes_time = True
+
+    def _move_with_time(self, shift: Shift) -> None:
+        t, stamps = self.system.time, [y for y in shift if self.system.field[self._place[y]] == 0]
+        outputs = list(self.system.outputs)
+        readers = [k for k in range(len(self.original.outputs)) if shift and outputs[k].has(*shift)]
+        for y, speed in shift.items():
+            self._watch(y, False, speed if y in stamps else None)
+            self.changes_time = True
+        self.system = relative_to(self.system, t, shift)
+        outputs = list(self.system.outputs)
+        for k in readers:
+            if Conditions(self.system, [outputs[k]]).bind(t):
+                outputs[k] = sp.S.Zero
+                self._lost.add(k)
+        self.system = replace(self.system, outputs=tuple(outputs))
+        for y in stamps:  # as ages, which grow as time does
+            system, scale = self.system.xreplace({y: -shift[y] * y}), -1 / shift[y]
+            i = self._place[y]
+            surfaces = (
+                replace(s, jump=s.jump and self._with(s.jump, y, _times(scale, s.jump[i])))
+                for s in system.surfaces
+            )
+            self.system = replace(
+                system,
+                field=self._with(system.field, y, sp.S.One),
+                initial=self._with(system.initial, y, scale * system.initial[i]),
+                surfaces=tuple(surfaces),
+            )
+
+    def _drop(self, reference: sp.Symbol, shift: Shift) -> None:
+        for y in shift:
+            self._watch(y, False)
+        self.system = relative_to(self.system, reference, shift)
+        self._lose_outputs(reference, None)
+        self._remove(reference, sp.S.Zero)
+
+    def _wrap(self, y: sp.Symbol, shift: Shift, angles_left: int) -> None:
+        moved = motion_only(relative_to(self.system, y, shift))
+        frequency = Conditions.of_motion(moved, ()).frequency(y)
+        if frequency is None:
+            return
+        for state in shift:
+            self._watch(state, state == y)
+        self.system = relative_to(self.system, y, shift)
+        self._lose_outputs(y, frequency)
+        system, start = self.system, self.system.initial[self._place[y]]
+        starts = system.parameters[len(self.original.parameters) :]
+        centre = start.xreplace({_is_given(s): sp.S.Zero for s in starts})
+        self._drifts[y] = replace(self._drifts[y], frequency=as_tree(frequency), centre=as_tree(centre))
+
+        def wrapped(angle: sp.Expr) -> sp.Expr:
+            turns = Floor(frequency * (angle - centre) + sp.S.Half)
+            return angle - Choose(Step(frequency) + Step(-frequency), turns / frequency, 0)
+
+        turns, band = frequency * (y - centre), exact(BAND)
+        has_room = len(system.surfaces) + 2 * angles_left <= MAX_SURFACES  # for planes, which cost less
+        levels = (turns - band, -turns - band) if has_room else (turns**2 - band**2,)
+        jump, impulses = self._with(system.states, y, wrapped(y)), (sp.S.Zero,) * system.rates
+        self.system = replace(
+            system,
+            initial=self._with(system.initial, y, wrapped(start)),
+            sides=(*system.sides, *(sp.Symbol(f"u{len(system.sides) + j}") for j in range(len(levels)))),
+            surfaces=(*system.surfaces, *(Surface(level, jump=jump, impulses=impulses) for level in levels)),
+        )
+
+    def _stop_age(self, y: sp.Symbol) -> None:
+        """An age that grew for good would keep a neuron that has fallen silent from coming to rest."""
+        system, timed = self.system, TimedTerms(self.system, y)
+        terms: dict[sp.Expr, sp.Expr] = {}
+        levels = [
+            s.level for u, s in zip(system.sides, system.surfaces, strict=True) if u not in timed.levels
+        ]
+        for formula in (*motion_only(system).field, *levels):
+            if timed.at_last(timed.replaced(formula, lambda term: terms.setdefault(term, sp.Dummy()))).has(y):
+                return
+        side, greatest = sp.Symbol(f"u{len(system.sides)}"), sp.Symbol(f"greatest{len(self._ages)}")
+        self._ages[y] = timed.tails(list(terms))
+        matters = bool(self._ages[y].terms)
+
+        def checked(state: sp.Symbol, value: sp.Expr) -> sp.Expr:
+            if not (_reads(value, y) if state == y else value.has(y)):
+                return value
+            self._reads_ages = True
+            return Choose(side if matters else sp.S.One, sp.nan, value)
+
+        surfaces = [
+            replace(s, jump=s.jump and tuple(checked(*pair) for pair in self._by_state(s.jump)))
+            for s in system.surfaces
+        ]
+        readers = {
+            k for k, output in enumerate(system.outputs[: len(self.original.outputs)]) if output.has(y)
+        }
+        self._lost |= readers
+        self._reads_ages |= bool(readers)
+        self.system = replace(
+            system,
+            parameters=(*system.parameters, greatest),
+            field=self._with(system.field, y, 1 - side if matters else sp.S.Zero),
+            sides=(*system.sides, *[side] * matters),
+            surfaces=(*surfaces, *[Surface(y - greatest, closed=True, continuous=True)] * matters),
+        )
+
+    def finish(self, given_period: sp.Expr | None) -> tuple[System, Reduction]:
+        system, left = self.system, [self._place[y] for y in self._left()]
+
+        def of_those_left(values: tuple[sp.Expr, ...], placeholder: sp.Expr) -> tuple[sp.Expr, ...]:
+            return tuple(values[i] for i in left) or (placeholder,)
+
+        starts = dict(zip(self._drifts, system.parameters[len(self.original.parameters) :], strict=False))
+        first, *others = of_those_left(system.initial, sp.S.Zero)
+        for y, start in starts.items():  # a start that the model would refuse still fails
+            own = Choose(_is_given(start), start, self.original.initial[self._place[y]])
+            is_sound = 1 - Step(-own) if self.original.positive[self._place[y]] else sp.S.One
+            first = Choose(_is_given(own) * is_sound, first, sp.nan)
+        still = system.states[0]
+        system = replace(
+            system,
+            states=of_those_left(system.states, still),
+            positive=tuple(system.positive[i] for i in left) or (False,),
+            field=of_those_left(system.field, sp.S.Zero),
+            initial=(first, *others),
+            surfaces=tuple(replace(s, jump=s.jump and of_those_left(s.jump, still)) for s in system.surfaces),
+        )
+        system, tails = replace(system, forcing=find_forcing(motion_only(system), given_period)), None
+        if self.variant.settles and (system.forcing.kind == "aperiodic" or given_period is not None):
+            system, tails = with_limits(system, given_period) or (system, None)
+        return system, Reduction(
+            parameters=[symbol.name for symbol in system.parameters],
+            states=left,
+            drifts=list(self._drifts.values()),
+            lost_outputs=sorted(self._lost),
+            ages=list(self._ages.values()),
+            reads_ages=self._reads_ages,
+            tails=tails,
+        )
+
+
+def _times(factor: sp.Expr, value: sp.Expr) -> sp.Expr:
+    """The product, taken into each branch."""
+    if isinstance(value, Choose):
+        return Choose(value.args[0], *(_times(factor, branch) for branch in value.args[1:]))
+    return factor * value

@@ -3,17 +3,11 @@ import math
 import hard_models as hard
 import numpy as np
 import pytest
+from known_cases import verdict as classify
 from numpy.testing import assert_allclose
 
 import filippov as fp
 from filippov.analysis.variables import Attractor, EquilibriumType
-from filippov.engine.reasons import Reason
-
-
-def classify(model, kind, parameters=None, initial=None, reason="none", **settings):
-    found = fp.classify(model, parameters, initial, **settings)
-    assert (Attractor(int(found.attractor)).name, Reason(int(found.reason)).name) == (kind, reason)
-    return found
 
 
 def test_chatter_is_a_pseudo_equilibrium():

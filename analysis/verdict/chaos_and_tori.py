@@ -10,6 +10,7 @@ from filippov.analysis.orbits.statistics import count_stays, start_statistics
 from filippov.analysis.orbits.tangent_basis import flatten_basis, maintain_basis, start_basis
 from filippov.analysis.orbits.trajectory import Trajectory, has_event, pass_event
 from filippov.analysis.variables import Attractor
+from filippov.analysis.verdict.equilibrium import look_for_rival
 from filippov.analysis.verdict.exponent_evidence import (
     FOLDS,
     SHEAR,
@@ -31,7 +32,7 @@ from filippov.analysis.verdict.report import (
     report_undecided,
     report_verdict,
 )
-from filippov.analysis.verdict.returns import has_recurrence, pass_phase
+from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_before_long
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import largest
 from filippov.engine.orbit.failures import has_ended
@@ -159,6 +160,8 @@ def _judge(run: Run, lane: Block) -> Finding:
         return Finding.inconclusive
     if diverges(run):
         stop_watching(run)
+        if cell.autonomous and not run.nearby.has_rival:
+            look_for_rival(run)
         roughest = min(_ROUGHNESS * run.ranges.rtol * lap_share(run.ranges), _ROUGHEST)
         cell.rtol = cell.rtol if run.careful else max(cell.rtol, roughest)
     elif has_recurrence(cell):
@@ -200,8 +203,9 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
         pass_event(orbit)
     if has_ended(cell):
         return report_ending(run)
-    if repeats:
+    if repeats or (cell.autonomous and cell.t_stop <= cell.t < run.t_max):
         return Finding.inconclusive
+    stop_before_long(cell, run.t_max)
     pass_phase(orbit, run.returns, run.t_max)
     at_horizon = cell.t >= run.t_max
     if at_horizon:

@@ -26,7 +26,7 @@ from filippov.analysis.verdict.report import (
     report_rest,
     report_undecided,
 )
-from filippov.engine.lanes import inline, routine
+from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy, fastest_rate
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
@@ -34,8 +34,10 @@ from filippov.engine.switching.sliding import linearise
 
 _ARRIVED = 1e-5  # share of the orbit's whole span; what is then left is linear to 1e-10
 _TIME_SCALES = 1e6  # for which an orbit must stay put; over more, the rounding of its field would move it
+_AGES = 1e3  # and as many times its age, in any case
 _ROUNDING = 1e-13  # share of a state
 _TURNS = 1e-7  # an imaginary part under this share of the real one is a double root that rounding has split
+_FREE_ITERATIONS, _NEAR = 12, 1e-3  # of Newton's method from afar, until its step is this share of the scales
 _VANISHING = 1e-250  # a positive state this small has no size of its own to be measured by
 
 
@@ -46,6 +48,20 @@ def _horizon(cell: Cell, t_max: float) -> float:
     linearise(cell, cell.t, cell.y, cell.work.f)
     rate = fastest_rate(cell.work.jacobian, cell.program.states)
     return _TIME_SCALES * (1.0 / rate if rate > 0.0 else cell.t)
+
+
+@inline
+def _stays_put(cell: Cell, ranges: Ranges, x: Floats) -> bool:
+    """Whether each rate is rounding, or too small to matter. One fast rate must not hide a slow motion."""
+    n, work, stays = cell.program.states, cell.work, True
+    linearise(cell, cell.t, x, work.f)
+    for i in range(n):
+        terms = 0.0
+        for j in range(n):
+            term = abs(work.jacobian[i * n + j] * x[j])
+            terms += term if term < math.inf else 0.0
+        stays &= abs(work.f[i]) <= max(_ROUNDING * terms, CONVERGED * span_of(ranges, i) / (_AGES * cell.t))
+    return stays
 
 
 @routine
@@ -60,7 +76,7 @@ def _has_arrived(cell: Cell, ranges: Ranges, point: RestPoint) -> bool:
                 cell.y[i]
             ):
                 return False
-    return True
+    return _stays_put(cell, ranges, point.x)
 
 
 @routine
@@ -76,16 +92,36 @@ def _accept(run: Run, straddles: bool) -> Finding:
     return report_at_rest(run, cell.mode.sliding > 0)
 
 
+@inline
+def _start_from_orbit(run: Run) -> None:
+    cell, point = run.orbit.cell, run.work.point
+    point.horizon = _horizon(cell, run.settings.t_max)
+    for i in range(cell.program.states):
+        point.x[i], size = cell.y[i], abs(cell.y[i])
+        point.scale[i] = (
+            size if cell.program.positive[i] and size > _VANISHING else max(size, span_of(run.ranges, i))
+        )
+    fill_missing_scales(cell, point.scale)
+
+
+@routine
+def look_for_rival(run: Run) -> None:
+    """Let Newton's method go where it will from the orbit. A stable equilibrium could end its chaos."""
+    cell, point, spectrum = run.orbit.cell, run.work.point, run.work.eigenvalues
+    _start_from_orbit(run)
+    for _ in range(_FREE_ITERATIONS):
+        if not step_towards_rest(cell, point, 0.0) > _NEAR:
+            break
+    if find_equilibrium(cell, point) and is_admissible(cell, point):
+        find_eigenvalues(cell, point, spectrum)
+        run.nearby.has_rival |= spectrum.exponents[0] < 0.0
+
+
 @routine
 def try_equilibrium(run: Run, is_still: bool) -> Finding:
     """``is_still`` says that the orbit has hardly moved for a whole window."""
     cell, point, spectrum = run.orbit.cell, run.work.point, run.work.eigenvalues
-    point.horizon = _horizon(cell, run.settings.t_max)
-    for i in range(cell.program.states):
-        point.x[i], size = cell.y[i], abs(cell.y[i])
-        size = size if cell.program.positive[i] and size > _VANISHING else max(size, span_of(run.ranges, i))
-        point.scale[i] = size
-    fill_missing_scales(cell, point.scale)
+    _start_from_orbit(run)
     if find_equilibrium(cell, point) and is_admissible(cell, point):
         fastest = find_eigenvalues(cell, point, spectrum)
         if spectrum.exponents[0] < 0.0:

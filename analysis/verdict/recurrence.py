@@ -11,7 +11,7 @@ import math
 from filippov.analysis.orbits.tangent_basis import orthonormalise
 from filippov.analysis.orbits.trajectory import save
 from filippov.analysis.verdict.records import Run
-from filippov.analysis.verdict.returns import lay_section, return_distance
+from filippov.analysis.verdict.returns import lay_section, return_distance, stop_before_long
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.switching.events import is_arrival
@@ -29,6 +29,7 @@ _CLOSE = 3e-3  # share of the ranges: a return near enough for volumes to be com
 def stop_watching(run: Run) -> None:
     cell, returns = run.orbit.cell, run.returns
     cell.section.radius, cell.t_stop, run.averaging.t_anchor = -1.0, run.t_max, math.nan
+    stop_before_long(cell, run.t_max)
     returns.arrival.is_set = returns.plane.is_set = returns.wants_arrival = False
 
 

@@ -12,6 +12,7 @@ from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired
 
 _GOLDEN_PHASE = 0.3819660112501051  # steps of this keep the stroboscopic section away from round dates
+_LONGEST_WAIT = 100.0  # times the time so far
 _ON_PHASE = 1e-6  # share of a period
 
 
@@ -25,6 +26,13 @@ def has_recurrence(cell: Cell) -> bool:
 def periods_since(cell: Cell, t: float) -> float:
     """Of the forcing; infinite if it has none."""
     return math.inf if cell.autonomous or cell.forcing.period == 0.0 else (cell.t - t) / cell.forcing.period
+
+
+@inline
+def stop_before_long(cell: Cell, t_max: float) -> None:
+    """The steps of an orbit that has come to rest grow without end, so steps alone would not stop it."""
+    if cell.autonomous:
+        cell.t_stop = min(_LONGEST_WAIT * cell.t, t_max)
 
 
 @routine

@@ -30,6 +30,7 @@ from filippov.analysis.verdict.returns import (
     pass_phase,
     periods_since,
     return_distance,
+    stop_before_long,
 )
 from filippov.analysis.verdict.sliding_cycle import leaves_a_curve
 from filippov.engine.lanes import inline, routine
@@ -44,7 +45,6 @@ _ROUGHNESS, _ROUGHEST = 100.0, 1e-6
 _CAREFUL = 0.1  # share of rtol where nothing damps them
 _FIRST_WINDOW = 16  # steps
 _WINDOW_GROWTH = 1.4
-_LONGEST_WINDOW = 1e3  # times the time so far, for an orbit that has stopped, whose steps grow without end
 _WINDOW_PERIODS = 2.0  # of a forcing, at least: one to reach the section, and one to return to it
 _PERIODS_BEFORE_AVERAGING = 30.0
 _RESUMED_SHARE = 64  # a search that is taken up again starts with one step for this many so far
@@ -183,8 +183,8 @@ def _end_window(run: Run) -> Finding:
     finding, cell, search = _judge_window(run), run.orbit.cell, run.search
     search.t_window, search.window = cell.t, int(_WINDOW_GROWTH * search.window)
     cell.next_visit = search.window_end = cell.steps + search.window
-    if cell.autonomous and finding == Finding.nothing:
-        cell.t_stop = min(_LONGEST_WINDOW * cell.t, run.t_max) if cell.steps > _FEW_STEPS else run.t_max
+    if finding == Finding.nothing and cell.steps > _FEW_STEPS:
+        stop_before_long(cell, run.t_max)
     return finding
 
 
@@ -211,6 +211,8 @@ def resume_search(run: Run) -> Finding:
         search.averaging_due = 2 * cell.steps
     _open_window(run)
     search.may_shoot |= was_probe
+    if cell.steps > _FEW_STEPS:
+        stop_before_long(cell, run.t_max)
     if has_event(cell):
         pass_event(orbit)
     return report_ending(run) if has_ended(cell) else Finding.nothing

@@ -97,7 +97,7 @@ def test_a_converter_charges_in_a_few_laps():
 
 
 def test_strides_do_not_pass_a_stable_cycle():
-    """Averaged over the forcing, x creeps up to the first root of a cubic, though Newton's step goes past it."""
+    """On average x creeps up to the first root of a cubic, past which Newton's step may go."""
     model = hard.model({"x": "-1e-5*(x - 1)*(x - b)*(x - 9) + 1e-3*cos(t)"}, {"x": -3}, parameters={"b": 2})
     found = fp.scan(model, {"b": [1.3, 2, 5], "x": [-3, 0, 0.7]})
     assert (found.attractor == Attractor.cycle).all()

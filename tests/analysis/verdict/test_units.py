@@ -111,4 +111,4 @@ def test_a_start_far_larger_than_the_cycle(size):
         equations={"x": "1 - 4*x + x^2*y", "y": "3*x - x^2*y", "z": "x - 5*z"},
         initial={"x": 1.5, "y": 2, "z": size},
     )
-    assert verdict(model, "cycle").period == pytest.approx(7.156919, rel=1e-6)
+    assert verdict(model, "cycle").period == pytest.approx(7.15691992, rel=1e-6)

@@ -14,6 +14,7 @@ from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import UNDERFLOW
 from filippov.engine.records.scratch import Matrix, Vector
 from filippov.engine.switching.sliding import hold_on_surfaces, linearise, motion
+from filippov.engine.switching.spirals import spirals_hold
 
 CONVERGED = 1e-9  # Newton's step after one this small is below rounding
 _ITERATIONS = 12
@@ -124,7 +125,7 @@ def find_equilibrium(cell: Cell, point: RestPoint) -> bool:
 def clearance(cell: Cell, point: RestPoint, y: Floats, f: Floats) -> float:
     """The least guard at ``y`` in units of its margin: below -1 the mode does not hold. Also the field."""
     work, mode = cell.work, cell.mode
-    if not motion(cell, cell.t, y, f) > 0.0:
+    if (mode.is_spiral and not spirals_hold(cell, y)) or not motion(cell, cell.t, y, f) > 0.0:
         return -math.inf
     least = math.inf
     for slot in range(mode.sliding):

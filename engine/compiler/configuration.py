@@ -11,6 +11,7 @@ from filippov.engine.compiler.facts import Facts
 from filippov.engine.lanes import Memory
 from filippov.engine.lanes.machine import lapack_address
 from filippov.engine.orbit import recorder  # noqa: F401 (it defines routines)
+from filippov.engine.records.codes import SurfaceFlag
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
 from filippov.engine.stepping.field import slide
@@ -63,6 +64,8 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
         setattr(program, name, getattr(facts, name))
     program.dgeev = lapack_address("dgeev")
     program.curved = not facts.planes
+    cannot_slide = SurfaceFlag.continuous | SurfaceFlag.jumps
+    program.can_spiral = sum(not flag & cannot_slide for flag in facts.flags) > 1
     method = METHODS[first_method(solver)]
     program.fixed_step, program.is_implicit = method.fixed_step, method.is_implicit
     program.changes_method, program.max_steps = solver.method == "auto", solver.max_steps

@@ -12,6 +12,7 @@ from filippov.engine.records.codes import Fired, ForcingKind, SurfaceFlag, Tange
 from filippov.engine.switching.events import report_switches
 from filippov.engine.switching.modes import align_sides, choose_first_mode, measure_surfaces
 from filippov.engine.switching.sliding import motion
+from filippov.engine.switching.spirals import forget_laps
 
 _MOST_LAPS = 1000  # of the fastest sinusoid, in a common period
 _FIRST_SHARE = 0.1
@@ -73,7 +74,7 @@ def _take_inputs(cell: Cell) -> bool:
         cell.floor[i] = 0.0 if program.positive[i] else program.floor
         sound &= abs(cell.y[i]) < math.inf and not (program.positive[i] and cell.y[i] < 0.0)
     for j in range(m):
-        cell.hysteresis[j], mode.slot[j] = setup[n + j], -1
+        cell.hysteresis[j], mode.slot[j], mode.partner[j] = setup[n + j], -1, -1
         mode.side[j] = setup[n + m + j] if math.isnan(cell.start[n + j]) else cell.start[n + j]
         sound &= 0.0 <= cell.hysteresis[j] < math.inf
     for j in range(m if program.has_walls else 0):
@@ -110,7 +111,7 @@ def start_orbit(cell: Cell, t: float) -> None:
         Fired.nothing,
         -math.inf,
     )
-    cell.mode.contacts = 0
+    cell.mode.contacts, cell.mode.is_spiral = 0, False
     if not _take_inputs(cell):
         cell.reason = Reason.bad_start
         return
@@ -121,6 +122,8 @@ def start_orbit(cell: Cell, t: float) -> None:
     if program.surfaces:
         choose_first_mode(cell)
         _arm_resets(cell)
+    if program.can_spiral:
+        forget_laps(cell)
     if program.switches:
         report_switches(cell)
         event.count = 0

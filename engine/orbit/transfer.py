@@ -15,6 +15,7 @@ from filippov.engine.stepping.methods.choice import schedule_review
 from filippov.engine.stepping.stepper import MOST_GROWTH
 from filippov.engine.switching.events import is_arrival, land_on_surface
 from filippov.engine.switching.sliding import hold_on_surfaces
+from filippov.engine.switching.spirals import watch_spirals
 
 _LONGEST_RUN = 20_000  # steps between two looks at a cell, so that a scan can be stopped promptly
 _CURVED_RUN = 8  # steps between two projections onto a curved surface
@@ -59,7 +60,7 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
         mode.lead[0],
         cell.tangent.distortion_left if cell.tangent.kind else 1.0,
     )
-    run = _CURVED_RUN if mode.sliding and program.curved else _LONGEST_RUN
+    run = 1 if mode.is_spiral else _CURVED_RUN if mode.sliding and program.curved else _LONGEST_RUN
     cell.granted = max(1, min(run, min(cell.next_visit, program.max_steps) - cell.steps))
     lane.countdown, lane.wall = cell.granted, -1.0
     schedule_review(cell, lane)
@@ -123,6 +124,7 @@ def copy_from_lane(cell: Cell, lane: Block) -> None:
             cell.tangent.vectors[i] = lane.tangent.vectors[i]
     if program.curved and cell.event.fired == Fired.nothing:
         hold_on_surfaces(cell, cell.y)
+    watch_spirals(cell)
 
     if lane.stalled:
         resolve_stall(cell)

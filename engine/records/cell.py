@@ -42,7 +42,18 @@ class Mode(Struct):
     side: Annotated[Floats, MAX_SURFACES]
     slot: Annotated[Ints, MAX_SURFACES]  # -1 if not sliding, or CONTACT
     lead: Annotated[Ints, MAX_HELD]  # the surface whose level stands for the slot
+    is_spiral: bool  # the orbit has wound into the intersection of two of them
+    partner: Annotated[Ints, MAX_SURFACES]  # the other surface of such a pair, or -1
     impacts: Annotated[Impacts, 1]
+
+
+class Laps(Struct):
+    """The latest crossings of each surface, which show a spiral."""
+
+    reach: Annotated[Floats, MAX_SURFACES]  # the greatest size that its level has had at a crossing
+    t: Annotated[Floats, MAX_SURFACES]
+    refused: Annotated[Floats, MAX_SURFACES]  # the time of a lap that was too soon to slide
+    halves: Annotated[Floats, 3 * MAX_SURFACES]  # the times between the last four
 
 
 class Forcing(Struct):
@@ -152,3 +163,4 @@ class Cell(Struct):
     p: Annotated[Floats, MAX_CONSTANTS]
     tangent: Annotated[Tangent, 1]
     statistics: Annotated[Statistics, 1]
+    laps: Annotated[Laps, 1]

@@ -115,6 +115,17 @@ class FastDirections(Struct):
     parts: Matrix  # of each image along the rows before it
 
 
+class Winding(Struct):
+    """A vanishing lap around the intersection of two surfaces."""
+
+    growth: float  # the logarithm of its ratio
+    rate: float  # at which it grows besides, in unit time
+    shares: Annotated[Floats, 4]  # of its time, in each quarter
+    y: Vector
+    side: Annotated[Floats, MAX_SURFACES]
+    fields: Annotated[Floats, 4 * MAX_STATES]
+
+
 class Scratch(Struct):
     y: Vector
     f: Vector
@@ -136,3 +147,4 @@ class Scratch(Struct):
     jacobian: Matrix
     walls: Annotated[Walls, 1]
     fast: Annotated[FastDirections, 1]
+    winding: Annotated[Winding, 1]

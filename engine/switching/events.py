@@ -26,6 +26,7 @@ from filippov.engine.switching.modes import (
     measure_surfaces,
 )
 from filippov.engine.switching.sliding import motion, project, remove_pull, slots, switch_statuses
+from filippov.engine.switching.spirals import end_spirals, follow_laps
 
 _PILE_ROUNDINGS = 100.0  # events this few rounding errors apart have no time between them
 _POLISH = 1e-5  # share of a step: a root that is further off is near a tangency, where Newton's method fails
@@ -230,6 +231,10 @@ def fire(cell: Cell) -> None:
         update_contacts(cell)
     if cell.reason:
         return
+    if program.can_spiral:
+        end_spirals(cell)
+        if arrives and not jumps:
+            follow_laps(cell, fired)
     report_switches(cell)
     if mode.sliding < was_sliding and not program.fixed_step:
         cell.h *= _AFTER_SLIDING

@@ -66,7 +66,7 @@ def measure_surfaces(cell: Cell, blur: float) -> None:
 
 
 @routine
-def _form_groups(cell: Cell, fired: int) -> int:
+def form_groups(cell: Cell, fired: int) -> int:
     """Group the surfaces that the orbit is on, and note their choices. Call measure_surfaces first."""
     program, mode, work = cell.program, cell.mode, cell.work
     stride, count = program.states + 1, 0
@@ -101,7 +101,7 @@ def _form_groups(cell: Cell, fired: int) -> int:
 
 
 @routine
-def _adopt(cell: Cell, groups: int) -> bool:
+def adopt(cell: Cell, groups: int) -> bool:
     """Make ``work.groups.choice`` the cell's mode. False if too many groups would slide."""
     mode, work = cell.mode, cell.work
     mode.sliding = 2 * mode.contacts
@@ -133,7 +133,7 @@ def _side_speed(cell: Cell, side: int, look_ahead: bool) -> float:
     n, j = program.states, work.groups.lead[0]
     normal = work.surfaces.normals + j * (n + 1)
     work.groups.choice[0] = side
-    _adopt(cell, 1)
+    adopt(cell, 1)
     field_of_sides(cell, cell.t, cell.y, cell.mode.side, work.f)
     if not largest(work.f, n) < math.inf:
         distance = (side - 0.5) * (work.surfaces.rounding[j] + 1e-100) - work.surfaces.level[j]
@@ -176,6 +176,12 @@ def _choose_on_one(cell: Cell, fired: int) -> int:
     return Switch.on if below > 0.0 else Switch.off
 
 
+@inline
+def _is_centre(cell: Cell) -> bool:
+    """Two surfaces slide, and each switch acts across the other alone. Call motion first."""
+    return slots(cell) == 2 and cell.work.blend.coupling[0] == 0.0 and cell.work.blend.coupling[3] == 0.0
+
+
 @routine
 def _margin(cell: Cell, groups: int) -> float:
     """How far ``work.groups.choice`` is inside its limits, or minus the sum of its excesses."""
@@ -183,15 +189,17 @@ def _margin(cell: Cell, groups: int) -> float:
     for g in range(groups):
         if work.groups.choice[g] == Switch.sliding and not work.groups.slides[g]:
             return -math.inf
-    if not _adopt(cell, groups):
+    if not adopt(cell, groups):
         return -math.inf
     attracts = motion(cell, cell.t, cell.y, work.f) > 0.0
     k, least, excess, trace = slots(cell), 1.0, 0.0, 0.0
+    adds_a_slot = False
     for g in range(groups):
         j = work.groups.lead[g]
         a = cell.mode.slot[j]
         if a >= 0:
             margin = min(work.blend.weight[a], 1.0 - work.blend.weight[a])
+            adds_a_slot |= work.groups.refuted[g] != Switch.sliding
             trace += work.blend.coupling[a * k + a] / work.groups.scale[g]
         else:
             speed = speed_across(work.surfaces.normals + j * (n + 1), work.f, n) / work.groups.scale[g]
@@ -202,7 +210,8 @@ def _margin(cell: Cell, groups: int) -> float:
         if math.isnan(margin):
             return -math.inf
         least, excess = min(least, margin), excess + min(margin, 0.0)
-    if k > 0 and not (attracts and trace < 0.0):
+    winds = _is_centre(cell) or (cell.mode.is_spiral and not adds_a_slot)  # watch_spirals judges these
+    if k > 0 and not (attracts and (trace < 0.0 or winds)):
         return -math.inf
     return excess if excess < 0.0 else least
 
@@ -214,7 +223,7 @@ def _measure_groups(cell: Cell, groups: int) -> None:
     for side in range(2):
         for g in range(groups):
             work.groups.choice[g] = side
-        _adopt(cell, groups)
+        adopt(cell, groups)
         motion(cell, cell.t, cell.y, work.f)
         for g in range(groups):
             size = abs(speed_across(work.surfaces.normals + work.groups.lead[g] * (n + 1), work.f, n))
@@ -258,11 +267,16 @@ def _choose_on_several(cell: Cell, groups: int, fired: int) -> bool:
     return unique and best > _WORST_MARGIN
 
 
+@inline
+def join_in_spiral(cell: Cell, j: int, k: int) -> None:
+    cell.mode.is_spiral, cell.mode.partner[j], cell.mode.partner[k] = True, k, j
+
+
 @routine
 def choose_mode(cell: Cell, fired: int) -> None:
     """Set the mode on the surfaces that the orbit is on, or a reason. Call measure_surfaces first."""
     work = cell.work
-    groups = _form_groups(cell, fired)
+    groups = form_groups(cell, fired)
     if groups == 0:
         return
     if groups == 1:
@@ -274,8 +288,10 @@ def choose_mode(cell: Cell, fired: int) -> None:
     elif not _choose_on_several(cell, groups, fired):
         cell.reason = Reason.no_unique_motion
         return
-    _adopt(cell, groups)
+    adopt(cell, groups)
     hold_on_slots(cell, cell.y)
+    if slots(cell) == 2 and motion(cell, cell.t, cell.y, work.f) > 0.0 and _is_centre(cell):
+        join_in_spiral(cell, cell.mode.lead[0], cell.mode.lead[1])
 
 
 @routine
@@ -314,8 +330,12 @@ def choose_first_mode(cell: Cell) -> None:
 @routine
 def find_mode(cell: Cell) -> None:
     """Find the mode of a state that the orbit did not flow to: a start, or the end of a jump."""
-    cell.mode.sliding = 2 * cell.mode.contacts
+    mode, surfaces = cell.mode, cell.work.surfaces
+    mode.sliding = 2 * mode.contacts
+    if mode.is_spiral:
+        measure_surfaces(cell, 0.0)
     for j in range(cell.program.surfaces):
-        cell.mode.slot[j] = CONTACT if cell.mode.slot[j] == CONTACT else -1
+        stays = mode.partner[j] >= 0 and abs(surfaces.level[j]) <= surfaces.rounding[j]
+        mode.slot[j] = mode.slot[j] if stays or mode.slot[j] == CONTACT else -1
     align_sides(cell)
     choose_first_mode(cell)

@@ -14,7 +14,7 @@ from filippov.analysis.verdict.records import Finding, Run, Shot
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 
-_SLOW = 0.02  # e-folds a lap; a quicker approach is waited for
+_SLOW = 0.05  # e-folds a lap; a quicker approach is waited for
 _APART = 10.0  # times that rate: the other directions must settle this much sooner, or the path would curve
 _SETTLED = 0.05  # share of the ranges by which one lap may move, once they have
 _LEAST_SHARE = 1.0 / 64.0

@@ -7,6 +7,7 @@ Each function serves one orbit or a vector of them, as its caller's types decide
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Iterable, Sequence
 
 import sympy as sp
@@ -114,7 +115,9 @@ def generate(model: Model) -> tuple[str, Facts]:
         return writer.function(name, _POINT, graph.of_all(expressions))
 
     cost = write("field", system.field) + write("levels", [surface.level for surface in surfaces])
-    write("jacobian", [derivative(component, state) for component in system.field for state in states])
+    jacobian = [[derivative(component, state) for state in states] for component in system.field]
+    write("jacobian", [entry for row in jacobian for entry in row])
+    pattern = [[j for j, entry in enumerate(row) if entry != 0] for row in jacobian]
     write("output_values", system.outputs)
     write("switch_values", [value for _, value in system.switches])
     normals = {j: gradient(surface.level) for j, surface in enumerate(surfaces)}
@@ -190,6 +193,8 @@ def generate(model: Model) -> tuple[str, Facts]:
         has_roots=any(map(can_be_undefined, system.field)),
         rounded=[int(bound is not None) for bound in roundings],
         has_timed_terms=sweep is not None,
+        row_starts=[0, *itertools.accumulate(map(len, pattern))],
+        columns=[j for row in pattern for j in row],
         field_cost=cost,
         event_names=[*(name for name, _ in system.switches), *(surface.name for surface in surfaces)],
     )

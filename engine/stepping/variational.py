@@ -130,3 +130,25 @@ def rate_of(jacobian: Rows, n: int) -> Lanes:
 def rate_in_step(block: ModelBlock) -> Lanes:
     n = block.traits.states
     return rate_of(block.tangent.jacobians + block.traits.end // 2 * n * n, n)
+
+
+@inline
+def loop_length(block: ModelBlock) -> int:
+    """The number of states. If they are many it is read at run time, so that the loop stays a loop."""
+    return block.traits.states if block.traits.few_states else block.program.states
+
+
+@inline
+def apply_jacobian(block: ModelBlock, s: int, v: Rows, out: Rows) -> None:
+    """``out = J v`` at a stage. Skipping the zeros leaves the bits as they are. Sliding fills them in."""
+    model = block.traits
+    n = model.states
+    for i in range(loop_length(block)):
+        row = block.tangent.jacobians + (s * n + i) * n
+        if model.is_sparse and not block.any_sliding:
+            total = 0.0 * block.live
+            for k in range(model.row_starts[i], model.row_starts[i + 1]):
+                total = fma(row[model.columns[k]], v[model.columns[k]], total)
+            out[i] = total
+        else:
+            out[i] = lane_dot(row, v, n)

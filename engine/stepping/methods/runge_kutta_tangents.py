@@ -14,9 +14,8 @@ from filippov.engine.lanes import Lanes, Rows, bits, fma, greater, inline, unrol
 from filippov.engine.numerics.polynomials import BINOMIALS, full_sum, weighted_sum
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import DEGREE, POINTS, ForcingKind, Tangents
-from filippov.engine.stepping.field import lane_dot
 from filippov.engine.stepping.methods.runge_kutta import add_squared_errors, combined_error
-from filippov.engine.stepping.variational import rate_in_step, stage_jacobians
+from filippov.engine.stepping.variational import apply_jacobian, loop_length, rate_in_step, stage_jacobians
 
 # The longest reduced step, times the fastest rate. Steps settle near 2, and miss its decay by 2e-4.
 # The leading vector alone needs only that the fast directions stay damped.
@@ -28,20 +27,10 @@ def _tangent_stage(block: ModelBlock, s: int) -> None:
     """v_s = v + h * sum_j a_sj w_j, and w_s = J_s v_s, for the vector v in ``block.normal``."""
     model = block.traits
     n, v = model.states, block.spare
-    for i in range(n):
+    for i in range(loop_length(block)):
         start, slopes = block.normal[i], block.tangent.slopes + i
         v[i] = fma(block.step, weighted_sum(model.a[s], s, slopes, n), start) if s else start
-    for i in range(n):
-        block.tangent.slopes[s * n + i] = lane_dot(block.tangent.jacobians + (s * n + i) * n, v, n)
-
-
-@inline
-def _tangent_stages(block: ModelBlock, first: int, stop: int) -> None:
-    if block.traits.few_states:
-        unrolled(_tangent_stage, block, first, stop)
-    else:
-        for s in range(first, stop):
-            _tangent_stage(block, s)
+    apply_jacobian(block, s, v, block.tangent.slopes + s * n)
 
 
 @inline
@@ -100,9 +89,9 @@ def carry_tangents(block: ModelBlock) -> None:
     for c in range(first, stop):
         for i in range(n):
             block.normal[i] = block.tangent.vectors[c * n + i] if reduced else zero + 1.0 * (i == c)
-        _tangent_stages(block, 0, end)
+        unrolled(_tangent_stage, block, 0, end)
         if any_cut:
-            _tangent_stages(block, end, model.stages)
+            unrolled(_tangent_stage, block, end, model.stages)
         for i in range(n):
             block.tangent.propagator[c * n + i] = fma(
                 block.step, _mean_slope(block, slopes + i, n, any_cut), block.normal[i]
@@ -127,9 +116,10 @@ def carry_tangents(block: ModelBlock) -> None:
             block.tangent.propagator + c * n if reduced else block.spare,
         )
         for i in range(0 if reduced else n):
-            total = block.tangent.propagator[i] * vector[0]
-            for j in range(1, n):
-                total = fma(block.tangent.propagator[j * n + i], vector[j], total)
-            image[i] = total
+            image[i] = block.tangent.propagator[i] * vector[0]
+        for j in range(1, 0 if reduced else loop_length(block)):
+            weight = vector[j]
+            for i in range(n):
+                image[i] = fma(block.tangent.propagator[j * n + i], weight, image[i])
         for i in range(n):
             vector[i] = where(accepted, image[i], vector[i])

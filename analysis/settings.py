@@ -22,6 +22,7 @@ class Analysis(BaseModel):
     seed: int = Field(0, ge=0)
     geometry: bool = False
     refine: bool = False
+    bifurcations: bool = False
 
     @model_validator(mode="after")
     def _end_time_goes_with_final(self) -> Self:

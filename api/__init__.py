@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from filippov.analysis.bifurcations.diagram import bifurcations as bifurcations
     from filippov.analysis.figures.bifurcation import plot_bifurcation as plot_bifurcation
     from filippov.analysis.figures.field import plot_field as plot_field
     from filippov.analysis.figures.overview import plot_overview as plot_overview
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "InputError": "engine.errors",
     "Model": "engine.model",
+    "bifurcations": "analysis.bifurcations.diagram",
     "classify": "functions",
     "equilibria": "analysis.geometry",
     "load_model": "engine.model",

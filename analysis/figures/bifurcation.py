@@ -10,9 +10,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from filippov.analysis.bifurcations.frame import is_wide
+from filippov.analysis.bifurcations.results import Diagram
 from filippov.analysis.figures.boundaries import draw_boundaries
 from filippov.analysis.figures.branches import BRANCH_STYLES, Branch, equilibrium_branches
 from filippov.analysis.figures.categories import blank_kinds, paint_kinds
+from filippov.analysis.figures.diagrams import diagram_in, draw_line, draw_plane
 from filippov.analysis.figures.labels import symbol, values_label
 from filippov.analysis.figures.mesh import Mesh
 from filippov.analysis.figures.numbers import dots
@@ -29,11 +32,11 @@ from filippov.engine.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-_AT_REST = "orbit at rest"
+_AT_REST, _REACHED = "orbit at rest", "extremes of the orbit"
 
 
 def plot_bifurcation(
-    scan: xr.Dataset,
+    scan: xr.Dataset | Diagram,
     state: str | None = None,
     *,
     ax: Axes | None = None,
@@ -46,7 +49,7 @@ def plot_bifurcation(
     ----------
     scan
         A result of `scan` or `open_scan`. With ``extrema=K`` it holds local maxima and minima, and these
-        are drawn; otherwise the greatest and the least value are.
+        are drawn; otherwise the greatest and the least value are. Or a diagram from `bifurcations`.
     state
         A state or an output; by default the first state.
     ax
@@ -56,6 +59,10 @@ def plot_bifurcation(
     log
         Put the state on a logarithmic scale.
     """
+    if isinstance(scan, Diagram):
+        if at:
+            raise InputError("at fixes an axis of a scan, and a diagram has none to spare")
+        return _plot_diagram(scan, state, ax, log)
     section = section_of(scan, at)
     require_axes(section, 1)
     if section.verdict != "attractor":
@@ -74,6 +81,25 @@ def plot_bifurcation(
     return ax
 
 
+def _plot_diagram(diagram: Diagram, state: str | None, ax: Axes | None, log: bool) -> Axes:
+    model, is_plane = diagram.model, len(diagram.ranges) == 2
+    state = model.resolve(
+        state or model.states[0], (*model.states, *model.outputs), "the bifurcation diagram"
+    )
+    ax = axes_or_new(ax, (6.0, 3.8) if is_plane else (7.0, 3.2))
+    for letter, (name, ends) in zip("xy", diagram.ranges.items(), strict=False):
+        scale = "log" if is_wide(*ends) else "linear"
+        ax.set(**{f"{letter}scale": scale, f"{letter}lim": ends, f"{letter}label": symbol(name, model)})
+    if not is_plane:
+        ax.set_ylabel(symbol(state, model))
+        if log:
+            ax.set_yscale("log", nonpositive="mask")
+    legend_beside(
+        ax, draw_plane(ax, diagram, list(diagram.ranges)) if is_plane else draw_line(ax, diagram, state)
+    )
+    return ax
+
+
 def draw_bifurcation(
     ax: Axes, section: Section, state: str, branches: list[Branch], log: bool, with_legend: bool = True
 ) -> None:
@@ -81,8 +107,12 @@ def draw_bifurcation(
     ax.set_ylabel(symbol(state, section.model))
     if log:
         ax.set_yscale("log", nonpositive="mask")
-    legend = _draw_extremes(ax, section, state)
-    legend |= _draw_branches(ax, [branch for branch in branches if state in branch.states], state)
+    diagram = diagram_in(section)
+    legend = _draw_extremes(ax, section, state, diagram is not None)
+    if diagram:
+        legend |= draw_line(ax, diagram, state)
+    else:
+        legend |= _draw_branches(ax, [branch for branch in branches if state in branch.states], state)
     escaped = ("unbounded", NO_NUMBER_COLOURS["does not apply"], section.codes == Attractor.unbounded)
     legend |= paint_kinds(mesh, [escaped, *blank_kinds(section)])
     draw_boundaries(ax, section)
@@ -90,7 +120,7 @@ def draw_bifurcation(
         legend_beside(ax, legend)
 
 
-def _draw_extremes(ax: Axes, section: Section, state: str) -> dict[str, Artist]:
+def _draw_extremes(ax: Axes, section: Section, state: str, is_backdrop: bool) -> dict[str, Artist]:
     along = section.scan[section.axes[0]].values
     prefix = "coexisting_" if "coexisting_attractor" in section.scan else ""
 
@@ -108,6 +138,8 @@ def _draw_extremes(ax: Axes, section: Section, state: str) -> dict[str, Artist]:
         if f"{state}_{many}" in section.scan:
             label, values = f"local {many}", np.dstack([values, read(f"{state}_{many}")])
         series[label] = (colour, np.where(moving, values, np.nan))
+    if is_backdrop:  # to the branches, which have the colours
+        series = {_REACHED: ("0.72", np.dstack([values for _, values in series.values()]))}
     style = dots(sum(int(np.isfinite(values).sum()) for _, values in series.values()) // 2)
     legend: dict[str, Artist] = {}
     for label, (colour, values) in series.items():

@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from filippov.analysis.figures.diagrams import near_bifurcations
 from filippov.analysis.figures.labels import words
 from filippov.analysis.figures.section import Section
 
@@ -20,19 +21,22 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)))
 
 
 def draw_boundaries(ax: Axes, section: Section) -> dict[str, Artist]:
-    """Draw each kind of boundary in its own dashes, and return their legend."""
+    """Draw each kind of boundary in its own dashes, unless a bifurcation explains it. Returns the legend."""
     scan = section.scan
     if "boundary_kind" not in scan:
         return {}
     here = np.ones(scan.sizes["boundary_point"], bool)
     for axis, value in section.fixed.items():
         here &= scan[f"boundary_{axis}"].values == value
+    here &= ~near_bifurcations(ax, section, [scan[f"boundary_{axis}"].values for axis in section.axes])
     legend: dict[str, Artist] = {}
     for index, (code, name) in enumerate(section.flags("boundary_kind").items()):
         chosen = np.flatnonzero(here & (scan["boundary_kind"].values == code))
         if not chosen.size:
             continue
         style: dict = {"color": "black", "linewidth": 0.8, "linestyle": _DASHES[index % len(_DASHES)]}
+        if "curve_kind" in scan:  # so as not to pass for one of those
+            style |= {"color": "0.45", "linewidth": 0.6}
         points = [scan[f"boundary_{axis}"].values[chosen] for axis in section.axes]
         if len(points) == 1:
             style |= {"color": "0.5", "linewidth": 0.5}  # so as not to pass for a branch

@@ -39,7 +39,9 @@ class Branch:
 
 
 def equilibrium_branches(section: Section) -> list[Branch]:
-    """None for a model whose equilibria cannot be listed, such as a forced one."""
+    """None if the scan has its own, or the model's equilibria cannot be listed, as when it is forced."""
+    if "branch_kind" in section.scan:
+        return []
     values = section.scan[section.axes[0]].values
     spaced = np.geomspace if section.is_log(section.axes[0]) else np.linspace
     try:

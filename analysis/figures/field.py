@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from filippov.analysis.figures.boundaries import draw_boundaries
 from filippov.analysis.figures.categories import flag_kinds, paint_attractors, paint_kinds
+from filippov.analysis.figures.diagrams import draw_curves
 from filippov.analysis.figures.labels import field_label, values_label
 from filippov.analysis.figures.mesh import Mesh
 from filippov.analysis.figures.numbers import paint_numbers, trace_numbers
@@ -28,7 +29,7 @@ def plot_field(
     at: Mapping[str, float] | None = None,
     log: bool = False,
 ) -> Axes:
-    """Draw a field as a heatmap over two axes, or as a curve along one, with any refined boundaries.
+    """Draw a field as a heatmap over two axes, or as a curve along one, with any boundaries and bifurcations.
 
     Parameters
     ----------
@@ -65,7 +66,7 @@ def draw_field(ax: Axes, section: Section, field: str, log: bool, name_boundarie
         ax.set_title(field_label(field, section.model), loc="right")
     else:
         legend = (paint_numbers if plane else trace_numbers)(mesh, section, field, log)
-    boundaries = draw_boundaries(ax, section)
+    boundaries = draw_boundaries(ax, section) | draw_curves(ax, section)
     if name_boundaries:
         legend |= boundaries
     if plane:

@@ -12,7 +12,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from filippov.cli import commands, convert, figure_commands, view
+from filippov.cli import bifurcations, commands, convert, figure_commands, view
 from filippov.engine.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -28,6 +28,7 @@ app = typer.Typer(
 app.command()(commands.run)
 app.command()(figure_commands.plot)
 app.command()(figure_commands.orbit)
+app.command()(bifurcations.bifurcations)
 app.command()(view.view)
 app.command()(commands.show)
 app.command()(commands.export)

@@ -33,7 +33,11 @@ def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -
     else:
         plan = Plan(load_model(source))
     model, starts = plan.model, (*plan.model.states, *plan.model.relays)
-    tables: tuple[dict[str, Any], ...] = ({}, {}, {"measure": "attractor", "t_end": None, "refine": False})
+    tables: tuple[dict[str, Any], ...] = (
+        {},
+        {},
+        {"measure": "attractor", "t_end": None, "refine": False, "bifurcations": False},
+    )
     settings = [key for key in (*dict(plan.solver), *dict(plan.analysis)) if key not in tables[2]]
     for given, value in values.items():
         name = model.resolve(given, (*model.parameters, *starts, *settings), "--set")

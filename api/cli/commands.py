@@ -142,20 +142,33 @@ def export(
     boundaries: Annotated[
         bool, Option("--boundaries", help="Write the refined boundaries instead of the cells.")
     ] = False,
+    bifurcations: Annotated[
+        bool,
+        Option("--bifurcations", help="Write the points and branches, or the curves, instead of the cells."),
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a result as a CSV table, one row a cell."""
-    from filippov.scans.results.export import export_boundaries, export_cells
+    from filippov.scans.results import export as tables
     from filippov.scans.store.disk import as_path
     from filippov.scans.store.reader import Stored
 
+    if boundaries and bifurcations:
+        raise InputError("--boundaries and --bifurcations are different tables; give one at a time")
     with closing(Stored.open(result)) as stored:
-        path = as_path(f"{Path(result).stem}{'-boundaries' * boundaries}.csv" if out is None else out)
-        _refuse_same_file(path, result)
-        if path.is_file() and not overwrite:
-            raise InputError(f"{path} exists; choose another output, or replace it with --overwrite")
-        (export_boundaries if boundaries else export_cells)(stored, path)
-    print(f"Wrote {path}.")
+        ending = "-boundaries" * boundaries + "-bifurcations" * bifurcations
+        paths = [path := as_path(f"{Path(result).stem}{ending}.csv" if out is None else out)]
+        if bifurcations:
+            paths = list(tables.diagram_paths(path, tables.ranges_of_diagram(stored.extras())).values())
+        for file in paths:
+            _refuse_same_file(file, result)
+            if file.is_file() and not overwrite:
+                raise InputError(f"{file} exists; choose another output, or replace it with --overwrite")
+        if bifurcations:
+            tables.export_diagram(stored.extras(), path)
+        else:
+            (tables.export_boundaries if boundaries else tables.export_cells)(stored, path)
+    print(f"Wrote {' and '.join(map(str, paths))}.")
 
 
 def list_builtins() -> None:

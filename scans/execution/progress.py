@@ -23,6 +23,9 @@ class Progress:
             with suppress(OSError):  # a closed pipe or a full log must not end the scan
                 print(line, file=sys.stderr, flush=True)
 
+    def check(self) -> None:
+        """Called often during work that counts no cells. A subclass may raise to stop it."""
+
     @contextmanager
     def stage(self, title: str, total: int, before: int = 0) -> Iterator[Callable[[int], None]]:
         """Yields a function that takes how many cells this run has done so far."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
@@ -14,6 +15,7 @@ import numpy as np
 
 from filippov.analysis.variables import Attractor
 from filippov.engine.errors import InputError
+from filippov.scans.bifurcations import as_extras, check_followable, diagram_of
 from filippov.scans.boundaries.bisection import check_refinable, find_boundaries
 from filippov.scans.execution.progress import Progress
 from filippov.scans.execution.tiles import Job, Workers
@@ -58,6 +60,19 @@ class Run:
     def boundaries(self, read: Callable[[Block, Sequence[Field]], Columns]) -> Extras:
         return find_boundaries(self.plan, read, self._probe) if self.plan.refines else []
 
+    def bifurcations(self) -> Extras:
+        if not (self.plan.analysis.bifurcations and self.plan.axes):
+            return []
+        self.progress.say("Following bifurcations")
+        try:
+            diagram = diagram_of(self.plan, self.progress.check)
+        except InputError as error:  # the cells are worth keeping all the same
+            warnings.warn(f"no bifurcations are stored: {error}", stacklevel=2)
+            return []
+        for note in diagram.notes:
+            self.progress.say(f"Bifurcations: {note}.")
+        return as_extras(diagram)
+
     def _probe(self, round_: int, points: Columns, fields: Sequence[Field]) -> Columns:
         """Compute points off the grid. A round's points follow from the rounds before, so they resume."""
         count, stage = len(next(iter(points.values()))), GRID + 1 + round_
@@ -80,6 +95,7 @@ class Run:
 
 def run_in_memory(plan: Plan, workers: Workers, progress: Progress) -> tuple[Columns, Extras]:
     check_refinable(plan)
+    check_followable(plan)
     _check_memory(plan)
     grid = {field.name: np.empty((plan.size, *field.shape), field.dtype) for field in plan.layout.fields}
 
@@ -92,7 +108,7 @@ def run_in_memory(plan: Plan, workers: Workers, progress: Progress) -> tuple[Col
 
     run = Run(plan, workers, progress)
     run.compute(Job(plan, coarse_to_fine(plan.shape), plan.size, plan.columns, store), "scan", plan.size)
-    return grid, run.boundaries(read)
+    return grid, run.boundaries(read) + run.bifurcations()
 
 
 def run_to_file(
@@ -105,6 +121,7 @@ def run_to_file(
     from filippov.scans.store.reader import Stored
 
     check_refinable(plan)
+    check_followable(plan)
     check_writable(path)
     with sole_writer(path, progress.say) as confirm:
         try:
@@ -152,7 +169,7 @@ def _finish(run: Run, stored: Stored, path: Path) -> int:
         run.save(GRID, cells, [found[field.name] for field in stored.layout.fields])
 
     run.compute(Job(plan, cells, count, plan.columns, store, retrying=bool(base)), "scan", total)
-    extras = run.boundaries(stored.read)
+    extras = run.boundaries(stored.read) + run.bifurcations()
     with run.progress.stage("writing", plan.size) as report:
 
         def parts() -> Iterator[tuple[Block, Columns]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from filippov.engine.errors import InputError
-from filippov.scans.layout import Field
+from filippov.scans.layout import Extras, Field
 from filippov.scans.store.disk import cause, check_writable, replacing
 from filippov.scans.store.reader import Stored
 
@@ -37,6 +37,33 @@ def export_boundaries(stored: Stored, path: Path) -> None:
         Field(field.name.removeprefix("boundary_"), "", field.dtype, (), field.flags) for field, _ in extras
     ]
     _write(path, fields, [[values for _, values in extras]])
+
+
+def diagram_paths(path: Path, ranges: int) -> dict[str, Path]:
+    """The file of each table. Along one axis the points take the name, and their branches one beside it."""
+    return (
+        {"curve": path}
+        if ranges == 2
+        else {"bifurcation": path, "branch": path.with_stem(f"{path.stem}-branches")}
+    )
+
+
+def ranges_of_diagram(extras: Extras) -> int:
+    names = {field.name for field, _ in extras}
+    if not names & {"curve_kind", "branch_kind"}:
+        raise InputError(
+            "the result holds no bifurcations; they come at the end of a scan with bifurcations = true"
+        )
+    return 2 if "curve_kind" in names else 1
+
+
+def export_diagram(extras: Extras, path: Path) -> list[Path]:
+    paths = diagram_paths(path, ranges_of_diagram(extras))
+    for table, file in paths.items():
+        own = [(field, values) for field, values in extras if dict(field.dims).keys() == {f"{table}_row"}]
+        fields = [Field(f.name.removeprefix(f"{table}_"), "", f.dtype, (), f.flags) for f, _ in own]
+        _write(file, fields, [[values for _, values in own]])
+    return list(paths.values())
 
 
 def _write(path: Path, fields: Sequence[Field], parts: Iterable[Sequence[np.ndarray]]) -> None:

@@ -31,9 +31,14 @@ def describe(stored: Stored) -> Iterator[str]:
             yield f"{table:<12}{text}"
     for horizon in json.loads(attrs["retried_from"]):
         yield f"retried     the cells left undecided by {horizon_text(horizon)}"
-    if extras := {field.name: values for field, values in stored.extras()}:
-        curves = extras.get("boundary_curve", ())
+    extras = {field.name: values for field, values in stored.extras()}
+    if (curves := extras.get("boundary_curve")) is not None:
         yield f"boundaries  {len(curves):,} points on {len(np.unique(curves)):,} curves"
+    if "branch_number" in extras:
+        branches = len(np.unique(extras["branch_number"]))
+        yield f"branches    {branches:,}, with {len(extras['bifurcation_kind']):,} bifurcations"
+    if "curve_number" in extras:
+        yield f"curves      {len(np.unique(extras['curve_number'])):,} of bifurcations"
     yield ""
     yield from verdicts(stored)
     yield ""

@@ -42,6 +42,7 @@ def test_help_lists_the_commands_without_a_heavy_import():
         "new",
         "atlas",
         "view",
+        "bifurcations",
     }
 
 

@@ -1,0 +1,1 @@
+"""Continuation of equilibria and cycles, and the names of their bifurcations."""

@@ -1,0 +1,99 @@
+"""A branch as it is followed, and whether a solution lies on one already."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from filippov.analysis.bifurcations.continuation import Findings, Lost, Point, locate
+from filippov.analysis.bifurcations.dynamics import Dynamics
+from filippov.analysis.bifurcations.frame import Frame
+from filippov.analysis.bifurcations.results import Path
+from filippov.analysis.bifurcations.seeds import Seed
+
+SAME = 2e-5  # of two signatures
+ALIKE = 2e-3  # of a seed's signature and the chord of a step
+
+
+def signature(seen: Findings | Seed, scale: np.ndarray) -> np.ndarray:
+    """What tells two solutions apart, whatever their phases and legs."""
+    ranges = [np.arcsinh(values[: len(scale)] / scale) for values in (seen.low, seen.high, seen.mean)]
+    return np.append(ranges, 0.0 if np.isnan(seen.period) else np.log(seen.period))
+
+
+@dataclass(eq=False)
+class Track:
+    """The points of a branch or a curve. A point that stands for its end may be of another problem."""
+
+    kind: str
+    points: list[Point]
+    stable: list[bool]  # of each point
+    ends: list[str] = field(default_factory=lambda: ["", ""])
+
+    def add(self, point: Point, stable: bool) -> None:
+        self.points.append(point)
+        self.stable.append(stable)
+
+    def turn_round(self) -> None:
+        for part in (self.points, self.stable, self.ends):
+            part.reverse()
+
+    def path(self, dynamics: Dynamics, frame: Frame) -> Path:
+        if len(self.points) == 1:  # so that it has two ends
+            self.add(self.points[0], self.stable[0])
+        found = [point.found for point in self.points]
+        arrays = {"period": np.array([one.period for one in found]), "stable": np.array(self.stable)}
+        if (known := np.flatnonzero(~np.isnan(arrays["period"]))).size:  # a cycle's end is a Hopf point
+            arrays["period"] = np.interp(np.arange(len(found)), known, arrays["period"][known])
+        for end, inner in ((0, 1), (-1, -2)) if len(found) > 1 else ():  # a doubled one's is its parent
+            if self.ends[end] == "period_doubling":
+                arrays["period"][end] *= round(arrays["period"][inner] / arrays["period"][end])
+        if self.kind == "infinite_period":
+            arrays["period"][:] = np.inf
+        names = *dynamics.model.states, *dynamics.model.outputs
+        for suffix, part in (("min", "low"), ("max", "high"), ("mean", "mean")):
+            values = np.array([getattr(one, part) for one in found])
+            arrays |= {f"{name}_{suffix}": values[:, i].copy() for i, name in enumerate(names)}
+        values = frame.values(np.array([point.z for point in self.points]))
+        ranged = dict(zip(frame.ranges, values.T.copy(), strict=True))
+        return Path(
+            self.kind,
+            (self.ends[0], self.ends[1]),
+            ranged | {k: v for k, v in arrays.items() if k not in ranged},
+        )
+
+
+class Covered:
+    """The steps that have been taken in one parameter, of equilibria or of cycles."""
+
+    def __init__(self, scale: np.ndarray) -> None:
+        self._scale = scale
+        self._steps: list[tuple[Point, Point]] = []
+        self._ends = np.empty((64, 2, 2 + 3 * len(scale)))  # the coordinate and the signature at both
+
+    def add(self, a: Point, b: Point) -> None:
+        if len(self._steps) == len(self._ends):
+            self._ends = np.concatenate([self._ends, self._ends])
+        self._ends[len(self._steps)] = [np.append(p.z, signature(p.found, self._scale)) for p in (a, b)]
+        self._steps.append((a, b))
+
+    def has(self, z: float, seen: Findings | Seed, skip: int = 0) -> bool:
+        """Whether a step passes through this solution, apart from the ``skip`` latest."""
+        ends, wanted = self._ends[: max(len(self._steps) - skip, 0)], signature(seen, self._scale)
+        first, change = ends[:, 0], ends[:, 1] - ends[:, 0]
+        shares = (z - first[:, 0]) / change[:, 0]
+        near = np.flatnonzero((shares >= -1e-9) & (shares <= 1 + 1e-9))
+        misses = np.abs(first[near, 1:] + shares[near, None] * change[near, 1:] - wanted).max(axis=1)
+        is_seed = isinstance(seen, Seed)
+        if is_seed and (misses < ALIKE).any():
+            return True
+        for index in near[misses <= 0.5 * np.abs(change[near, 1:]).max(axis=1) + SAME]:
+            try:
+                a, b = self._steps[index]
+                point = locate(a, b, lambda point: point.z[0] - z)[0]
+                if np.abs(signature(point.found, self._scale) - wanted).max() < (ALIKE if is_seed else SAME):
+                    return True
+            except Lost:
+                continue
+        return False

@@ -1,0 +1,46 @@
+"""Where a cycle's period becomes infinite: on a saddle, or on a fold of equilibria that lies on the cycle."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from filippov.analysis.bifurcations.continuation import Point
+from filippov.analysis.bifurcations.cycles import Cycle
+from filippov.analysis.bifurcations.equilibria import Rest
+
+_NEAR_FOLD = 3e-3, 0.1  # in the frame and in the states' scales
+_ON_LAW = 0.1  # share of the distance to a fold by which the law of the period may miss it
+_OFFSET, _AWAY = (
+    5e-3,
+    3.0,
+)  # in the scales: where an orbit starts beside a fold; and how many times that it leaves
+_MOST_STEPS = 4000
+
+
+def ends_on_fold(point: Point, fold: Point) -> bool:
+    """Whether the period is inversely as the root of the distance to this fold, which the cycle passes."""
+    cycle, gap = point.problem, fold.z[0] - point.z[0]
+    if not isinstance(cycle, Cycle) or cycle.dynamics.forced or abs(gap) > _NEAR_FOLD[0]:
+        return False
+    growth = cycle.durations(point.tangent).sum() / cycle.durations(point.u).sum()
+    if not (growth > 0 and abs(point.heading[0] / growth / 2 - gap) < _ON_LAW * abs(gap)):
+        return False
+    miss = (cycle.slowest_node(point.u)[0] - fold.problem.state(fold.u)) / cycle.dynamics.scale
+    return bool(np.abs(miss).max() < _NEAR_FOLD[1])
+
+
+def lies_on_loop(fold: Point) -> bool:
+    """Whether the orbit that leaves a fold comes back to it."""
+    problem = fold.problem
+    assert isinstance(problem, Rest)
+    dynamics, state, size = problem.dynamics, problem.state(fold.u), problem.frame.size
+    jacobian = fold.jacobian[:, :-size] / (np.abs(fold.jacobian).max(axis=1, keepdims=True))
+    centre = (np.linalg.svd(jacobian)[2][-1] * fold.units[:-size])[: dynamics.n]
+    centre *= _OFFSET / np.abs(centre / dynamics.scale).max()
+    for start in (state + centre, state - centre):
+        inputs = np.concatenate([problem.frame.vectors(fold.z[None])[0], start, dynamics.sides(problem.leg)])
+        trace = dynamics.trace(inputs, dynamics.t_start, np.inf, problem.leg, _MOST_STEPS)
+        distances = np.abs((trace.states - state) / dynamics.scale).max(axis=1) / _OFFSET
+        if distances.max() > _AWAY and distances[-1] < 1:
+            return True
+    return False

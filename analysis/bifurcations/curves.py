@@ -1,0 +1,160 @@
+"""One bifurcation, followed across the plane on its own defining equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from filippov.analysis.bifurcations import stability
+from filippov.analysis.bifurcations.branches import Track
+from filippov.analysis.bifurcations.connections import lies_on_loop
+from filippov.analysis.bifurcations.continuation import (
+    Corrector,
+    Findings,
+    Lost,
+    Point,
+    Problem,
+    Test,
+    axis_direction,
+    between,
+    correct,
+    locate,
+)
+from filippov.analysis.bifurcations.cycles import Cycle
+from filippov.analysis.bifurcations.endings import REASONS, Special, name_of_rest_limit
+from filippov.analysis.bifurcations.equilibria import Rest
+from filippov.analysis.bifurcations.frame import Frame
+from filippov.analysis.bifurcations.itineraries import name_of_limit
+from filippov.analysis.bifurcations.offshoots import correct_branch_point
+from filippov.analysis.bifurcations.walk import End, Walk
+
+_TOGETHER = 1e-7  # limits that are this near to 0 at the first point are 0 all along the curve
+_CRAWL = 0.05  # a cycle that is nowhere this slow passes no equilibrium
+_FEWEST_STEPS_OF_A_LOOP = 6
+_ON_CHORD = 0.05  # share of a step
+_OVERLAP = 4  # steps in a row along a known curve, after which this is that curve
+_BISECTIONS = 12
+_CRITICAL = {"pair": 2, "zero": 1, "flip": 1, "cross": 1, "loop": 1}  # neutral values of the spectrum
+
+IsKnown = Callable[[str, np.ndarray, float], bool]
+
+
+def _corrector(special: Special) -> Corrector:
+    if special.defined_by == "cross":
+        return correct_branch_point
+    period = special.point.found.period
+
+    def at_limit(found: Findings) -> float:
+        return found.limits[special.limit]
+
+    def at_period(found: Findings) -> float:  # so long that a longer one would not move the parameters
+        return np.log(found.period / period)
+
+    crossing = "zero" if special.defined_by == "loop" else special.defined_by
+    tests: dict[str, Test] = {"limit": at_limit, "period": at_period}
+    test = tests.get(special.defined_by) or stability.test_function(crossing, special.point.problem.is_cycle)
+
+    def corrector(problem: Problem, u: np.ndarray, direction: np.ndarray) -> Point:
+        return correct(problem, u, direction, test)
+
+    return corrector
+
+
+def _name_of(point: Point, limit: int) -> str | None:
+    return (name_of_limit if point.problem.is_cycle else name_of_rest_limit)(point, limit)
+
+
+def _reason(point: Point, end: End) -> str:
+    if end.cause == "limit":
+        name = _name_of(point, end.index)
+        return f"it meets {name}" if name else "its events change"
+    if end.cause == "frequency":
+        return "it meets infinite_period"
+    return REASONS.get(end.cause) or f"lost: {end.detail}"
+
+
+def _last_of_its_kind(special: Special, a: Point, b: Point, corrector: Corrector) -> tuple[Point, str] | None:
+    """Where within a step the defining equations cease to mean this bifurcation, and why."""
+    problem = b.problem
+    if special.defined_by == "pair" and stability.turning(b.found, problem.is_cycle) < 0:
+        point = locate(a, b, lambda point: stability.turning(point.found, problem.is_cycle), corrector)[0]
+        return point, "a strong resonance" if problem.is_cycle else "a Bogdanov-Takens point"
+    if (
+        special.defined_by == "period"
+        and isinstance(problem, Cycle)
+        and problem.slowest_node(b.u)[1] > _CRAWL
+    ):
+        return a, "the cycle no longer passes an equilibrium"
+    if special.defined_by == "limit" and (name := _name_of(b, special.limit)) != special.kind:
+        last = _last_where(lambda point: _name_of(point, special.limit) == special.kind, a, b, corrector)
+        return last, f"it turns into {name}" if name else "it is no bifurcation beyond"
+    if special.defined_by == "loop" and not lies_on_loop(b):
+        return _last_where(lies_on_loop, a, b, corrector), "the fold leaves the cycle"
+    return None
+
+
+def _last_where(holds: Callable[[Point], bool], a: Point, b: Point, corrector: Corrector) -> Point:
+    low, high, last = 0.0, 1.0, a
+    with suppress(Lost):
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            if holds(point := between(a, b, middle, corrector)):
+                low, last = middle, point
+            else:
+                high = middle
+    return last
+
+
+def _is_stable(special: Special, point: Point) -> bool:
+    problem, is_fused = point.problem, special.kind == "pseudo_hopf" and special.defined_by == "limit"
+    if isinstance(problem, Rest) and problem.repels and not is_fused:
+        return False
+    return stability.others_are_stable(point.found, _CRITICAL.get(special.defined_by, int(is_fused)))
+
+
+def _closes(first: Point, a: Point, b: Point) -> bool:
+    """Whether a step passes the curve's first point again."""
+    chord = b.z - a.z
+    share = (first.z - a.z) @ chord / (chord @ chord)
+    miss = np.linalg.norm(a.z + share * chord - first.z)
+    return bool(0 <= share <= 1 and miss < _ON_CHORD * np.linalg.norm(chord))
+
+
+def _extend(track: Track, special: Special, first: Point, corrector: Corrector, is_known: IsKnown) -> None:
+    free = np.abs(first.found.limits) < _TOGETHER if special.defined_by == "limit" else None
+    walk, overlap = Walk(first, corrector, free=free), 0
+    for count, (a, b) in enumerate(walk):
+        if last := _last_of_its_kind(special, a, b, corrector):
+            track.add(last[0], track.stable[-1])
+            track.ends[1] = last[1]
+            return
+        if count >= _FEWEST_STEPS_OF_A_LOOP and _closes(first, a, b):
+            track.add(first, track.stable[-1])
+            track.ends[1] = "itself"
+            return
+        track.add(b, track.stable[-1] if walk.end.cause == "limit" else _is_stable(special, b))
+        overlap = overlap + 1 if is_known(special.kind, b.z, b.found.period) else 0
+        if overlap == _OVERLAP:
+            del track.points[1 - _OVERLAP :], track.stable[1 - _OVERLAP :]
+            track.ends[1] = "another curve"
+            return
+    track.ends[1] = _reason(walk.point, walk.end)
+
+
+def follow_curve(special: Special, frame: Frame, z: np.ndarray, axis: int, is_known: IsKnown) -> Track:
+    """From a bifurcation that was found at ``z`` on a line along ``axis``."""
+    problem, corrector = special.point.problem, _corrector(special)
+    assert isinstance(problem, Rest | Cycle)
+    u = np.append(special.point.u[:-1], z)
+    first = corrector(replace(problem, frame=frame), u, axis_direction(u, -1 - axis))
+    track = Track(special.kind, [first], [_is_stable(special, first)])
+    _extend(track, special, first.reversed(), corrector, is_known)
+    track.turn_round()
+    if track.ends[0] == "itself" and len(track.points) > 1 and (track.points[0].z == first.z).all():
+        track.ends[1] = "itself"
+    else:
+        _extend(track, special, first, corrector, is_known)
+    return track

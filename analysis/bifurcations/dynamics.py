@@ -1,0 +1,166 @@
+"""A model's compiled mathematics, called with arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from filippov.analysis.bifurcations.continuation import Lost
+from filippov.analysis.orbits import clearances
+from filippov.analysis.orbits.legs import BY_STATE, GUARD, SIDES
+from filippov.analysis.orbits.multiple_shooting import MULTIPLIERS, Shooting, shoot
+from filippov.analysis.orbits.rest_equations import RestEquations, evaluate_rest
+from filippov.analysis.orbits.tracing import Tracing, trace
+from filippov.engine.compiler.program import compile_program
+from filippov.engine.lanes import Memory
+from filippov.engine.model import Model
+from filippov.engine.reasons import Reason
+from filippov.engine.records.codes import SurfaceFlag
+from filippov.engine.settings import Solver
+
+_RTOL = 1e-11  # points are wanted to 1e-6, and slopes come from differences
+_MOST_STEPS = 50_000  # of one lap
+_LEGS_A_CALL, _STEPS_A_CALL = 4, 600  # that cost about as much as the call itself
+_FEWEST_STEPS = 32  # of a trace, so that it has points to choose nodes from
+
+
+@dataclass(frozen=True)
+class Trace:
+    legs: np.ndarray
+    times: np.ndarray
+    states: np.ndarray
+    autonomous: bool
+    forcing_period: float
+    t_onset: float
+
+
+class Dynamics:
+    """``check`` is called before each piece of work, and may raise to stop it."""
+
+    def __init__(self, model: Model, check: Callable[[], None] | None = None) -> None:
+        self.model, self.check = model, check or (lambda: None)
+        self._shooting, self._tracing, self._rest = Memory(Shooting), Memory(Tracing), Memory(RestEquations)
+        self._use("auto")
+        self.n, self.m = self.facts.states, self.facts.surfaces
+        self.positive = np.array(self.facts.positive, bool)
+        self.scale = np.ones(self.n)  # the usual size of each state
+        self.forced = False
+        self.t_start = 0.0  # past every switch that turns only once
+        self.work = 0.0  # so far, in the cost of one small call. Unlike a time, it is the same on every run.
+
+    def _use(self, method: Literal["auto", "stiff"]) -> None:
+        """Under "auto" the steps here stay explicit, and share the code that a scan has compiled."""
+        solver = Solver(method=method, rtol=_RTOL, max_steps=_MOST_STEPS)
+        program, self.facts = compile_program(self.model, solver, True)
+        self._shooting.program = self._tracing.program = self._rest.program = program
+        self._method = method
+
+    def _run(self, routine: Callable[[Any], None], job: Memory) -> None:
+        self.check()
+        routine(job)
+        if job.reason == Reason.stiff and self._method != "stiff":
+            self._use("stiff")
+            routine(job)
+
+    def has(self, surface: int, flags: SurfaceFlag) -> bool:
+        return bool(self.facts.flags[surface] & flags)
+
+    def is_physical(self, surface: int) -> bool:
+        """Whether meeting it can be a bifurcation: it is no date, and no mark that only the engine needs."""
+        return not (
+            self.has(surface, SurfaceFlag.timed) or self.model.system.surfaces[surface].has_many_sheets
+        )
+
+    def can_slide(self, surface: int, parameters: np.ndarray) -> bool:
+        leg = np.zeros(SIDES + 3 * self.m)
+        self.slots(leg)[:] = -1
+        hysteresis = self.rest(leg, parameters[None], self.scale[None])[0, self.n + self.m + surface, 0]
+        return hysteresis == 0 and not self.has(surface, SurfaceFlag.continuous | SurfaceFlag.jumps)
+
+    def sides(self, legs: np.ndarray) -> np.ndarray:
+        return legs[..., SIDES : SIDES + self.m]
+
+    def slots(self, legs: np.ndarray) -> np.ndarray:
+        return legs[..., SIDES + self.m : SIDES + 2 * self.m]
+
+    def jumps(self, legs: np.ndarray) -> np.ndarray:
+        return legs[..., SIDES + 2 * self.m :]
+
+    def same_mode(self, leg: np.ndarray, other: np.ndarray) -> bool:
+        return bool((leg == other)[SIDES : SIDES + 2 * self.m].all())
+
+    def plain(self, leg: np.ndarray) -> np.ndarray:
+        """A leg in the same mode that ends in no event."""
+        plain = leg.copy()
+        plain[:SIDES], plain[GUARD], self.jumps(plain)[:] = 0, -1, 0
+        return plain
+
+    def _shoot(self, legs: np.ndarray, parameters: np.ndarray, nodes: np.ndarray) -> None:
+        if not np.isfinite(nodes).all():
+            raise Lost("the states are not finite")
+        batch = self._shooting
+        batch.forced, batch.scale, batch.cycles, batch.leg_count = (
+            self.forced,
+            self.scale,
+            len(nodes),
+            len(legs),
+        )
+        batch.legs, batch.parameters, batch.nodes = map(np.ascontiguousarray, (legs, parameters, nodes))
+        self._run(shoot, batch)
+        self.work += 1 + len(legs) / _LEGS_A_CALL + int(batch.steps) / _STEPS_A_CALL
+        if batch.reason:
+            raise Lost(f"an orbit failed ({Reason(batch.reason).name})")
+
+    def maps(self, legs: np.ndarray, parameters: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """For each cycle and leg, as ``finish_leg`` writes them."""
+        maps = np.empty((len(nodes), len(legs), self.n + 1, self.n + BY_STATE))
+        self._shooting.whole_laps, self._shooting.maps = False, maps
+        self._shoot(legs, parameters, nodes)
+        return maps
+
+    def laps(
+        self, legs: np.ndarray, parameters: np.ndarray, nodes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each cycle its row, and the clearances of each arc and guard."""
+        batch, arcs = self._shooting, 1 + int(np.count_nonzero(legs[:-1, GUARD] >= 0))
+        rows = np.empty((len(nodes), MULTIPLIERS + 5 * self.n + 3 * self.facts.outputs))
+        guards = np.empty((len(nodes), arcs, self.m + 1, clearances.COLUMNS))
+        batch.whole_laps, batch.arc_count, batch.laps, batch.clearances = True, arcs, rows, guards
+        self._shoot(legs, parameters, nodes)
+        return rows, guards
+
+    def rest(self, leg: np.ndarray, parameters: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """For each point, the rows that ``RestEquations`` describes."""
+        self.check()
+        self.work += 1
+        out = np.empty((len(points), 2 * self.n + 2 * self.m + self.facts.outputs, 1 + points.shape[1]))
+        batch = self._rest
+        batch.count, batch.t, batch.scale, batch.out = len(points), self.t_start, self.scale, out
+        batch.leg, batch.parameters, batch.points = map(np.ascontiguousarray, (leg, parameters, points))
+        evaluate_rest(batch)  # type: ignore[arg-type]
+        return out
+
+    def trace(
+        self,
+        inputs: np.ndarray,
+        t: float,
+        span: float,
+        mode: np.ndarray | None = None,
+        room: int = _MOST_STEPS,
+    ) -> Trace:
+        """The true orbit, from parameters, states and sides. It finds its own mode unless one is given."""
+        legs, points = np.empty((room, SIDES + 3 * self.m)), np.empty((room, 1 + self.n))
+        job = self._tracing
+        job.inputs, job.t_start, job.t_end, job.has_mode = inputs.copy(), t, t + span, mode is not None
+        job.longest_step = span / _FEWEST_STEPS if span > 0 else math.inf
+        job.room, job.legs, job.points = room, legs, points
+        if mode is not None:
+            legs[0] = mode
+        self._run(trace, job)
+        count = job.count
+        timing = bool(job.autonomous), float(job.forcing_period), float(job.t_onset)
+        return Trace(legs[:count], points[:count, 0], points[:count, 1:], *timing)

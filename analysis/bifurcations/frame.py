@@ -1,0 +1,90 @@
+"""The ranges of one or two parameters, as coordinates that run from 0 to 1."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from filippov.engine.errors import InputError
+from filippov.engine.inputs import finite_number
+from filippov.engine.model import Model
+
+_WIDE = 1000.0  # a range whose ends differ by this factor is taken in its logarithm
+_NARROWEST = 1e-9  # share of its ends: in a narrower range the steps would be lost in rounding
+_NUDGE = 1e-5  # of a coordinate, for slopes
+
+
+def is_wide(low: float, high: float) -> bool:
+    return 0 < _WIDE * low <= high
+
+
+def checked_ranges(model: Model, ranges: Any) -> dict[str, tuple[float, float]]:
+    if not isinstance(ranges, Mapping) or not 1 <= len(ranges) <= 2:
+        example = next(iter(model.parameters), "a")
+        raise InputError(f"ranges: give one or two parameters, as in {{'{example}': (0.1, 0.2)}}")
+    checked = {}
+    for given, ends in ranges.items():
+        name = model.resolve(given, model.parameters, "ranges")
+        if name in checked:
+            raise InputError(f"ranges: {name} is given twice, in two spellings; keep one")
+        if isinstance(ends, str | Mapping) or not hasattr(ends, "__len__") or len(ends) != 2:
+            raise InputError(f"ranges.{name}: give its two ends, as in (0.1, 0.2)")
+        low, high = (finite_number(end, f"ranges.{name}") for end in ends)
+        checked[name] = low, high
+        if low > high:
+            raise InputError(f"ranges.{name}: it runs backwards; write ({high:g}, {low:g})")
+        if not _NARROWEST * max(abs(low), abs(high)) < high - low < np.inf:
+            raise InputError(f"ranges.{name}: from {low!r} to {high!r} is too narrow or too wide to follow")
+    return checked
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    parameters: dict[str, float]  # all of the model's, in its order
+    ranges: dict[str, tuple[float, float]]
+
+    @property
+    def size(self) -> int:
+        return len(self.ranges)
+
+    def values(self, z: np.ndarray) -> np.ndarray:
+        """The ranged parameters, for coordinates along the last axis."""
+        values = np.empty(np.shape(z))
+        for axis, (low, high) in enumerate(self.ranges.values()):
+            share = z[..., axis]
+            values[..., axis] = (
+                low * (high / low) ** share if is_wide(low, high) else low * (1 - share) + high * share
+            )
+        return values
+
+    def named(self, z: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.ranges, self.values(z).tolist(), strict=True))
+
+    def vectors(self, z: np.ndarray) -> np.ndarray:
+        """All parameters, for each row of coordinates."""
+        vectors, names = np.empty((len(z), len(self.parameters))), list(self.parameters)
+        vectors[:] = list(self.parameters.values())
+        vectors[:, [names.index(name) for name in self.ranges]] = self.values(z)
+        return vectors
+
+    def line(self, axis: int, across: float) -> Frame:
+        """Of a plane: the frame along one axis, at a coordinate of the other."""
+        along, other = list(self.ranges)[axis], list(self.ranges)[1 - axis]
+        held = {other: self.named(np.full(2, across))[other]}
+        return Frame(self.parameters | held, {along: self.ranges[along]})
+
+    def neighbours(self, z: np.ndarray, closeness: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """Parameter vectors at and near ``z``, and the weights that make slopes of what they give.
+
+        The neighbours lie towards the middle, since the model need not be defined outside the frame.
+        """
+        points, weights = np.tile(z, (1 + 2 * self.size, 1)), np.zeros((self.size, 1 + 2 * self.size))
+        for axis in range(self.size):
+            nudge, near, far = closeness * (_NUDGE if z[axis] < 0.5 else -_NUDGE), 1 + 2 * axis, 2 + 2 * axis
+            points[near, axis] += nudge
+            points[far, axis] += 2 * nudge
+            weights[axis, [0, near, far]] = -1.5 / nudge, 2 / nudge, -0.5 / nudge
+        return self.vectors(points), weights

@@ -1,0 +1,220 @@
+"""Branches with their bifurcations, and curves of bifurcations: solid where stable, dashed where not."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from filippov.analysis.bifurcations.results import KINDS, Bifurcation, Diagram, Path
+from filippov.analysis.bifurcations.tables import stored_diagram
+from filippov.analysis.figures.labels import words
+from filippov.analysis.figures.section import Section
+from filippov.analysis.figures.style import LINE_COLOURS, SLIDING_COLOUR
+
+_DASHES = 0, (3.5, 2)
+_BRANCH_COLOURS = {
+    "equilibrium": "black",
+    "pseudo_equilibrium": LINE_COLOURS[0],
+    "cycle": LINE_COLOURS[1],
+    "sliding_cycle": SLIDING_COLOUR,
+}
+_CURVE_WIDTH, _HALO = 0.9, 1.9  # points
+_CROWDED = 0.045  # share of the axes within which points have one label
+_SHORTEST_LABELLED = 0.05  # share of the axes
+_PLACES = 40  # tried along a curve for its label
+_ROOM = 0.12  # share of the axes around a label, beyond which more room is no better
+
+
+def diagram_in(section: Section) -> Diagram | None:
+    """The scan's own, if it lies along just the axes that are shown."""
+    diagram = stored_diagram(section.scan, section.model)
+    return diagram if diagram and set(diagram.ranges) == set(section.axes) else None
+
+
+def _runs(path: Path, x: np.ndarray, y: np.ndarray) -> list[tuple[bool, np.ndarray, np.ndarray]]:
+    """The stretches of one stability. A step is stable if both its ends are."""
+    steps = path["stable"][1:] & path["stable"][:-1]
+    cuts = [0, *(np.flatnonzero(np.diff(steps)) + 1), len(steps)]
+    return [(bool(steps[a]), x[a : b + 1], y[a : b + 1]) for a, b in pairwise(cuts) if b > a]
+
+
+def _key(kinds: Sequence[str], has_dashes: bool) -> dict[str, Artist]:
+    key: dict[str, Artist] = {"unstable": Line2D([], [], color="black", linewidth=0.8, linestyle=_DASHES)}
+    names = {f"{KINDS[kind]}: {words(kind).replace('hopf', 'Hopf')}" for kind in kinds}
+    return (key if has_dashes else {}) | {name: Line2D([], [], linestyle="") for name in sorted(names)}
+
+
+def _in_axes(ax: Axes, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return (ax.transScale + ax.transLimits).transform(np.column_stack([x, y]))
+
+
+def _evenly(points: np.ndarray, count: int) -> tuple[np.ndarray, float]:
+    """Points at equal distances along the part of a line that shows, and its length."""
+    points = points[(np.abs(points - 0.5) <= 0.5 + _CROWDED).all(axis=1)]
+    if len(points) < 2:
+        return np.empty((0, 2)), 0.0
+    along = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
+    wanted = np.linspace(0, along[-1], count)
+    return np.column_stack([np.interp(wanted, along, column) for column in points.T]), along[-1]
+
+
+def _distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(points[:, None] - others, axis=2).min(axis=1, initial=np.inf)
+
+
+def _label_curves(ax: Axes, curves: list[Path], names: Sequence[str]) -> list[str]:
+    """Each where it is clearest of the frame, of other labels and of curves of other kinds."""
+    lines = [_evenly(_in_axes(ax, *(curve[name] for name in names)), _PLACES) for curve in curves]
+    taken, kinds = np.empty((0, 2)), []
+    for curve, (places, length) in sorted(zip(curves, lines, strict=True), key=lambda pair: -pair[1][1]):
+        if not length or (length < _SHORTEST_LABELLED and curve.kind in kinds):
+            continue
+        others = [line for other, (line, _) in zip(curves, lines, strict=True) if other.kind != curve.kind]
+        clear = np.minimum(_distances(places, taken) - _CROWDED, 0.5 - np.abs(places - 0.5).max(axis=1))
+        room = 2 * np.minimum(clear, _ROOM) + np.minimum(
+            _distances(places, np.vstack([taken, *others])), _ROOM
+        )
+        best = int(np.argmax(room - _CROWDED * np.abs(np.linspace(-0.5, 0.5, _PLACES))))
+        if _distances(places[best, None], taken)[0] < _CROWDED and curve.kind in kinds:
+            continue
+        place = np.clip(places[best], _CROWDED, 1 - _CROWDED)
+        taken, (x, y) = (
+            np.vstack([taken, place]),
+            (ax.transScale + ax.transLimits).inverted().transform(place),
+        )
+        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0.4}
+        ax.text(x, y, KINDS[curve.kind], ha="center", va="center", fontsize="x-small", bbox=box, zorder=4)
+        kinds.append(curve.kind)
+    return kinds
+
+
+def draw_plane(ax: Axes, diagram: Diagram, names: Sequence[str]) -> dict[str, Artist]:
+    """Within the limits that the axes have. Returns the legend."""
+    has_dashes = False
+    for curve in diagram.curves:
+        for stable, x, y in _runs(curve, *(curve[name] for name in names)):
+            halo = [withStroke(linewidth=_HALO, foreground="white", alpha=0.7)] if stable else []
+            style: dict[str, Any] = {"linestyle": "-" if stable else _DASHES, "path_effects": halo}
+            width = _CURVE_WIDTH if stable else 0.6 * _CURVE_WIDTH
+            ax.plot(
+                x, y, color="black", linewidth=width, scalex=False, scaley=False, label=curve.kind, **style
+            )
+            has_dashes |= not stable
+    return _key(_label_curves(ax, diagram.curves, names), has_dashes)
+
+
+def draw_curves(ax: Axes, section: Section) -> dict[str, Artist]:
+    """The curves that a scan of a plane holds, if any. Returns the legend."""
+    diagram = diagram_in(section)
+    return draw_plane(ax, diagram, section.axes) if diagram and len(section.axes) == 2 else {}
+
+
+def near_bifurcations(ax: Axes, section: Section, points: Sequence[np.ndarray]) -> np.ndarray:
+    """Which of these points lie within a cell of a named bifurcation."""
+    diagram = diagram_in(section)
+    if diagram is None:
+        return np.zeros(len(points[0]), bool)
+    cell = 1 / np.array([section.scan.sizes[axis] for axis in section.axes])
+    if len(points) == 1:
+        named = np.array([point.parameters[section.axes[0]] for point in diagram.points])
+        own, known = (_in_axes(ax, x, np.ones(len(x)))[:, :1] for x in (points[0], named))
+    else:
+        lines = [_in_axes(ax, *(curve[axis] for axis in section.axes)) for curve in diagram.curves]
+        count = int(4 / cell.min())
+        own = _in_axes(ax, *points)
+        known = np.vstack([np.empty((0, 2)), *(_evenly(line, count)[0] for line in lines)])
+    from scipy.spatial import KDTree
+
+    return (
+        KDTree(known / cell).query(own / cell, p=np.inf)[0] <= 1 if len(known) else np.zeros(len(own), bool)
+    )
+
+
+def _height(point: Bifurcation, diagram: Diagram, state: str) -> float:
+    """Of a cycle, its greatest value. That is read from the branch that passes there."""
+    ((name, value),) = point.parameters.items()
+    rows = [
+        (branch, i)
+        for branch in diagram.branches
+        if branch.kind.endswith("cycle") != np.isnan(point.period)
+        for i in np.flatnonzero(np.abs(branch[name] - value) <= np.abs(branch[name] - value).min()).tolist()
+    ]
+
+    def miss(row: tuple[Path, int]) -> tuple[float, float]:
+        branch, i = row
+        outside = sum(
+            max(branch[f"{key}_min"][i] - x, x - branch[f"{key}_max"][i], 0) / (abs(x) or 1)
+            for key, x in point.state.items()
+        )
+        low, high = diagram.ranges[name]
+        return round(abs(branch[name][i] - value) / (high - low), 5), outside
+
+    branch, i = min(rows, key=miss) if rows else (None, 0)
+    return np.nan if branch is None else float(branch[f"{state}_max"][i])
+
+
+def _mark_points(ax: Axes, diagram: Diagram, state: str) -> list[str]:
+    x = np.array([value for point in diagram.points for value in point.parameters.values()])
+    y = np.array([_height(point, diagram, state) for point in diagram.points])
+    look: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.7}
+    ax.plot(x, y, "o", markersize=3.2, zorder=3, scalex=False, scaley=False, label="bifurcation", **look)
+    places, groups = _in_axes(ax, x, y), dict[int, list[str]]()
+    for i in np.flatnonzero((np.abs(places - 0.5) <= 0.5).all(axis=1)).tolist():
+        near = [j for j in groups if np.abs((places[j] - places[i]) * (1, 0.6)).max() < _CROWDED]
+        groups.setdefault(near[0] if near else i, []).append(diagram.points[i].kind)
+    for i, kinds in groups.items():
+        is_high = places[i, 1] > 1 - 2 * _CROWDED
+        ax.annotate(
+            ", ".join(KINDS[kind] for kind in dict.fromkeys(kinds)),
+            (x[i], y[i]),
+            (0, -4 if is_high else 3),
+            textcoords="offset points",
+            ha="center",
+            va="top" if is_high else "bottom",
+            fontsize="x-small",
+            path_effects=[withStroke(linewidth=_HALO, foreground="white")],
+            zorder=4,
+        )
+    return [kind for kinds in groups.values() for kind in kinds]
+
+
+def _fit_branches(ax: Axes, diagram: Diagram, name: str, state: str) -> None:
+    """A branch may run off to infinity, so the scale comes from evenly spaced values of the parameter."""
+    grid, samples = np.linspace(*diagram.ranges[name], _PLACES), {True: [], False: []}  # type: ignore[var-annotated]
+    for branch in diagram.branches:
+        escapes = any("without bound" in end for end in branch.ends)
+        for end in ("min", "max"):
+            values, cells = branch[f"{state}_{end}"], np.searchsorted(grid, branch[name])
+            shown = np.r_[True, np.diff(cells) != 0] | (not escapes)
+            shown &= values > 0 if ax.get_yscale() == "log" else True
+            for stable in samples:
+                samples[stable] += values[shown & ((branch["stable"] | (not escapes)) == stable)].tolist()
+    core, rest = np.array(samples[True] or samples[False]), np.array(samples[False])
+    if core.size:
+        reach = max(np.ptp(core), 0.1 * np.abs(core).max())
+        values = np.r_[core, rest[(rest >= core.min() - reach) & (rest <= core.max() + reach)]]
+        ax.update_datalim([(grid[0], values.min()), (grid[0], values.max())])
+    ax.autoscale_view(scalex=False)
+    ax.set_ylim(ax.get_ylim())
+
+
+def draw_line(ax: Axes, diagram: Diagram, state: str) -> dict[str, Artist]:
+    """Each branch's greatest and least value of a state or an output. Returns the legend."""
+    (name,), legend, has_dashes = diagram.ranges, dict[str, Artist](), False
+    _fit_branches(ax, diagram, name, state)
+    for kind, colour in _BRANCH_COLOURS.items():
+        for branch in (branch for branch in diagram.branches if branch.kind == kind):
+            legend[words(kind)] = Line2D([], [], color=colour, linewidth=1.1)
+            for end in ("max", "min") if kind.endswith("cycle") else ("max",):
+                for stable, x, y in _runs(branch, branch[name], branch[f"{state}_{end}"]):
+                    style: dict[str, Any] = {"linestyle": "-" if stable else _DASHES, "label": kind}
+                    ax.plot(x, y, color=colour, linewidth=1.1 if stable else 0.7, scalex=False, **style)
+                    has_dashes |= not stable
+    return legend | _key(_mark_points(ax, diagram, state) if diagram.points else [], has_dashes)

@@ -172,7 +172,7 @@ def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
     size, stride, excess = measure_step(run, step, gap)
     if shot.corrections == 0:
         _note_first_step(run, stride)
-        if shot.is_slow and (shot.is_far or (shot.strides and size > _NOISY_STEP)):
+        if shot.is_slow and (shot.is_far or (shot.strides and stride > _NOISY_STEP)):
             cell.rtol = min(cell.rtol, wanted_rtol)
             return take_stride(run, shot.next_share)
         if shot.is_far and (run.nearby.has_rival or cell.steps < RIVALS_DUE):

@@ -18,6 +18,9 @@ _FINEST_RESOLVED = 1e-9  # at a finer tolerance the floor would hide motion that
 _ABOVE_NOISE = 1e-6  # share of the floor that rounding sets: a state under this is rounding itself
 _HIDDEN = 1e-2  # share of its floor, under which a state's cycle has too few digits
 _DEAD = 1e-2  # share of its size on the lap, under which a state is 0 on the cycle
+# A positive state is dying out if, after this many steps, it falls to these shares of its last size and of
+# its peak. It is then measured by a size that it had, or each lap would seem to move it far.
+_SETTLING_STEPS, _FADING, _FADED = 1000, 0.7, 0.1
 _WIDE = 10.0  # an orbit whose range is more than 1/_WIDE of its position needs no finer steps
 
 
@@ -40,7 +43,8 @@ def _take_floors(cell: Cell, ranges: Ranges) -> None:
     for i in range(program.states):
         size = max(abs(cell.low[i]), abs(cell.high[i]))
         ranges.peak[i] = ranges.peak[i] if size < ranges.recent[i] or size == 0.0 else size
-        ranges.recent[i] = size
+        is_dying = program.positive[i] and size < min(_FADING * ranges.recent[i], _FADED * ranges.peak[i])
+        ranges.is_dying[i], ranges.recent[i] = is_dying and cell.steps > _SETTLING_STEPS, size
         if not (program.positive[i] or program.has_atol):
             noise = _RATE_ROUNDING * rounding[i] * min(cell.h, cell.t) / max(program.rtol, _FINEST_RESOLVED)
             ranges.noise[i] = noise if noise < math.inf else 0.0
@@ -69,6 +73,7 @@ def take_ranges(orbit: Trajectory, ranges: Ranges) -> None:
     cell.rtol = max(ranges.rtol * share, min(FINEST_RTOL, cell.program.rtol))
     for i in range(n):
         scale = max(cell.high[i] - cell.low[i], _NOISE * cell.rtol * size_of(cell, i))
+        scale = max(scale, ranges.recent[i] / _FADED) if ranges.is_dying[i] else scale
         orbit.scale[i] = scale if scale > TINY_SCALE else span_of(ranges, i)
     fill_missing_scales(cell, orbit.scale)
 

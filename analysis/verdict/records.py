@@ -72,6 +72,7 @@ class Ranges(Struct):
     least: Vector  # over the whole orbit
     greatest: Vector
     noise: Vector  # the floor that rounding alone sets
+    is_dying: Annotated[Array[bool], MAX_STATES]
     recent: Vector  # each state's greatest in the last window
     peak: Vector  # and since it last grew, so that a state that dies away keeps its scale
 

@@ -20,7 +20,7 @@ from filippov.analysis.orbits.trajectory import (
 )
 from filippov.analysis.verdict.equilibrium import try_equilibrium
 from filippov.analysis.verdict.escape import escapes
-from filippov.analysis.verdict.nearby import RIVALS_DUE, forget_window, note_nearby, sits_on_unstable
+from filippov.analysis.verdict.nearby import RIVALS_DUE, forget_window, sits_on_unstable
 from filippov.analysis.verdict.ranges import span_of, take_ranges
 from filippov.analysis.verdict.records import Finding, Phase, Ranges, Run
 from filippov.analysis.verdict.report import GROWING_WINDOWS, report_ending, report_undecided
@@ -52,7 +52,6 @@ _FIRST_AVERAGING = 3000  # steps
 _PATIENCE = 6000  # steps by which that is put off beside something stable, or for an orbit that grows
 _STILL = 1e-4  # a window's range, as a share of the orbit's whole span
 _GROWING = 0.05  # share of that span by which a window must widen it
-_FADING = 0.7  # share of its greatest size in the last window, under which a state is dying out
 _ROUNDING = 1e-13  # share of a state
 _FEW_STEPS = 50  # an orbit that reaches the horizon in fewer has had no time to grow for many windows
 _STIFFNESS_DUE = 1000  # steps, before which a cell is too cheap to be worth the test
@@ -116,15 +115,6 @@ def _compare_ranges(cell: Cell, ranges: Ranges) -> tuple[bool, bool]:
 
 
 @inline
-def _has_fading_state(cell: Cell, ranges: Ranges) -> bool:
-    """A species that is dying out leaves a simpler attractor, which a shot finds sooner than averages do."""
-    fades = False
-    for i in range(cell.program.states):
-        fades |= cell.program.positive[i] and 0.0 < cell.high[i] < _FADING * ranges.recent[i]
-    return fades
-
-
-@inline
 def _reason_at_horizon(run: Run, has_grown: bool) -> Reason:
     if run.nearby.seems_unstable or sits_on_unstable(run.nearby):
         return Reason.unstable
@@ -163,8 +153,6 @@ def _judge_window(run: Run) -> Finding:
         cell.reason = Reason.escaped
         return report_ending(run)
     forget_window(nearby)
-    if _has_fading_state(cell, run.ranges):
-        note_nearby(nearby)
     take_ranges(run.orbit, run.ranges)
     clear_ranges(cell)
     at_horizon = cell.t >= run.t_max

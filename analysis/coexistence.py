@@ -97,14 +97,15 @@ def _unit_sample(count: int, dimensions: int, seed: int) -> np.ndarray:
 
 
 def _around_own_start(model: Model, name: str, unit: np.ndarray) -> np.ndarray:
-    from filippov.analysis.geometry.fields import fields_of, parameter_column
+    from filippov.analysis.sizes import own_start, state_sizes
 
-    own = fields_of(model).initial(parameter_column(model, None))[model.states.index(name), 0]
+    index = model.states.index(name)
+    own = own_start(model)[index]
     if not np.isfinite(own):
         raise InputError(f"starts: the initial value of {name} is not finite; give a box to draw from")
     if name in model.positive:
-        return (own if own > 0 else 1.0) * 10 ** (2 * unit - 1)
-    return 3 * max(abs(own), 1.0) * (2 * unit - 1)
+        return (own if own > 0 else state_sizes(model)[index]) * 10 ** (2 * unit - 1)
+    return 3 * state_sizes(model)[index] * (2 * unit - 1)
 
 
 def coexistence_variables(orbit_variables: Sequence[Variable], count_of_starts: int) -> tuple[Variable, ...]:

@@ -40,6 +40,8 @@ def classify(
     ``settings`` are the keys of a scan file's ``[solver]`` and ``[analysis]`` tables.
     """
     plan = Plan.checked(_loaded(model), {}, parameters, initial, *read_settings(settings))
+    for warning in plan.warnings():
+        warnings.warn(warning, stacklevel=2)
     return datasets.in_memory(plan.layout, *run_in_memory(plan, Threads(1), Progress(False)))
 
 

@@ -168,7 +168,7 @@ def draw(
 
 
 def _orbit(plan: Plan, t_end: float, t_start: float = 0.0) -> Orbit:
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+    with warnings.catch_warnings(action="ignore"):  # the orbit has its message, and the verdict has warned
         return simulate(
             plan.model,
             t_end,

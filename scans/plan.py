@@ -111,6 +111,26 @@ class Plan:
 
     def warnings(self) -> list[str]:
         """What is allowed, but may not be meant."""
+        return self._overridden_starts() + self._starts_past_resets()
+
+    def _starts_past_resets(self) -> list[str]:
+        if not self.model.resets:
+            return []
+        from filippov.analysis.coexistence import starting_points
+        from filippov.engine.thresholds import count_past, past_threshold
+
+        axes, starts = (
+            {axis.name: axis.values for axis in self.axes},
+            starting_points(self.model, self.analysis),
+        )
+        counts = count_past(self.model, {**self.parameters, **self.initial}, axes, starts)
+        what = "the orbit starts" if len(starts) == 1 else "some starts lie"
+        return [
+            past_threshold(reset, f"in {count:,} of {self.size:,} cells {what}" if axes else what)
+            for reset, count in counts.items()
+        ]
+
+    def _overridden_starts(self) -> list[str]:
         from filippov.analysis.coexistence import starting_points
 
         scanned = [axis.name for axis in self.axes if axis.name in self.model.states]

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from filippov.analysis.drift.tails import find_limits, greatest_age
 from filippov.engine.lanes.cache import Entry, cached
 from filippov.engine.lanes.digests import digest, source_digest
 from filippov.engine.model import Model
 from filippov.engine.model.reduced import Reduction, Variant
+from filippov.engine.model.tails import find_limits, greatest_age
 
 if TYPE_CHECKING:
     from filippov.engine.model.system import System
@@ -26,7 +26,7 @@ _PLACEHOLDER = "__nothing"  # the one state of a model of which every state drif
 def _reduced(model: Model, variant: Variant) -> tuple[System, Reduction] | None:
     from filippov.engine.model.reduction import reduce_system
 
-    return reduce_system(model.system, model._formulas.forcing_period is not None, variant)
+    return reduce_system(model, variant)
 
 
 @lru_cache(maxsize=_MODELS_KEPT)
@@ -39,8 +39,7 @@ def reduced_model(model: Model, variant: Variant = Variant()) -> ReducedModel | 
         systems.extend(found[:1] if found else ())
         return Entry(b"", dataclasses.asdict(found[1]) if found else {})
 
-    sources = source_digest("filippov.engine.model.reduction", "filippov.engine.model.model")
-    key = digest(sources, model.code_fingerprint, variant)
+    key = digest(source_digest("filippov.engine.model.reduction"), model.code_fingerprint, variant)
     if not (notes := cached(f"reduction-{key}", build).notes):
         return None
     reduced = ReducedModel(model, variant, Reduction.from_json(notes), key)
@@ -109,7 +108,7 @@ class ReducedModel(Model):
         }
 
     def inputs(
-        self, columns: Mapping[str, np.ndarray], fixed: Mapping[str, float], count: int
+        self, columns: Mapping[str, np.ndarray], fixed: Mapping[str, float], count: int, hurries: bool = True
     ) -> dict[str, np.ndarray]:
         """Its own columns, from the model's columns and from the values that all cells share.
 
@@ -118,7 +117,7 @@ class ReducedModel(Model):
         reduction, values = self.reduction, self.by_symbol(columns, fixed, count)
         added = list(values.values())[len(self.original.parameters) :]
         added += [greatest_age(age, values, count) for age in reduction.ages]
-        added += find_limits(reduction.tails, values, count) if reduction.tails else []
+        added += find_limits(reduction.tails, values, count, hurries) if reduction.tails else []
         names = list(self.parameters)[len(self.original.parameters) :]
         others = {name: column for name, column in columns.items() if name not in self.drifting}
         return others | dict(zip(names, added, strict=True))

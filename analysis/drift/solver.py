@@ -15,13 +15,13 @@ import numpy as np
 from filippov.analysis.carryover import Carryover
 from filippov.analysis.drift.model import ReducedModel, reduced_model
 from filippov.analysis.drift.rows import Rows, blank_rows, has_attractor, own_rows
-from filippov.analysis.drift.tails import NEVER
 from filippov.analysis.orbit_solver import Columns, OrbitSolver
 from filippov.analysis.settings import Analysis
 from filippov.analysis.stop_flag import StopFlag
 from filippov.analysis.variables import Attractor, effort_variables, orbit_variables
 from filippov.engine.inputs import Inputs
 from filippov.engine.model.reduced import Variant
+from filippov.engine.model.tails import NEVER
 from filippov.engine.reasons import Reason
 from filippov.engine.settings import Solver
 
@@ -68,21 +68,33 @@ class DriftSolver:
         columns: Columns,
         count: int,
         stop: StopFlag | None,
-        carryover: Carryover | None,
+        carryover: Carryover | None = None,
+        hurries: bool = True,
     ) -> Rows:
-        solver, is_again = self._solver(variant), variant != Variant()
+        solver, is_again = self._solver(variant), variant != Variant() or not hurries
         model, fixed = solver.model, self._inputs.parameters | self._inputs.initial
         if not isinstance(model, ReducedModel):
             return solver.solve(columns, count, stop, carryover, is_again)
-        inputs = model.inputs(columns, fixed, count)
+        inputs = model.inputs(columns, fixed, count, hurries)
         found = solver.solve(inputs, count, stop, carryover, is_again)
         rows = own_rows(model, self._variables, found, model.by_symbol(columns, fixed, count))
+
+        def judge_again(other: Variant, cells: np.ndarray, is_needed: np.ndarray, hurries: bool) -> None:
+            again = self._judge(
+                other, {k: v[cells] for k, v in columns.items()}, len(cells), stop, None, hurries
+            )
+            _take(rows, cells, again, is_needed, [model.original.states[i] for i in other.kept])
+
+        waits = np.zeros(count, bool)
         if model.reduction.tails:
-            self._withdraw(rows, (inputs["__hurry"] < NEVER) & _is_neutral(found))
+            is_doubtful = (inputs["__hurry"] < NEVER) & _is_neutral(found)
+            ends = model.inputs(columns, fixed, count, False)["__end"] if is_doubtful.any() else np.nan
+            waits = is_doubtful & _is_at_rest(rows) & np.isfinite(ends)  # at rest, even a long wait is cheap
+            self._withdraw(rows, is_doubtful)
         for other, cells, is_needed in list(_second_looks(model, inputs, rows)):
-            again = self._judge(other, {k: v[cells] for k, v in columns.items()}, len(cells), stop, None)
-            kept = [model.original.states[i] for i in other.kept]
-            _take(rows, cells, again, is_needed, kept)
+            judge_again(other, cells, is_needed, hurries)
+        if waits.any():
+            judge_again(variant, np.flatnonzero(waits), waits[waits], False)
         return rows
 
     def _withdraw(self, rows: Rows, cells: np.ndarray) -> None:
@@ -91,6 +103,10 @@ class DriftSolver:
         for name in rows.keys() - {"t_decided", "__steps", "__span"}:
             rows[name][cells] = blank.get(name, False if rows[name].dtype == bool else np.nan)
         rows["attractor"][cells], rows["reason"][cells] = Attractor.undecided, Reason.aperiodic_forcing
+
+
+def _is_at_rest(rows: Rows) -> np.ndarray:
+    return np.isin(rows["attractor"], (Attractor.equilibrium, Attractor.pseudo_equilibrium))
 
 
 def _is_neutral(found: Rows) -> np.ndarray:
@@ -135,14 +151,21 @@ def _second_looks(
 
 
 def _take(rows: Rows, cells: np.ndarray, again: Rows, is_needed: np.ndarray, kept: list[str]) -> None:
-    """Put the second verdicts in place. Where one is no better, the first stands, with its drift."""
+    """Put the second verdicts in place. Where one is no better, the first stands, with its drift.
+
+    Of a rest only what was missing is taken: Newton's method is exact with no neutral direction in its way.
+    """
     is_taken = is_needed | ~np.isin(again["attractor"], (Attractor.undecided, Attractor.unbounded))
+    only_adds = ~is_needed & _is_at_rest(rows)[cells] & (again["attractor"] == rows["attractor"][cells])
     again = {f"__drift_{name}": np.where(has_attractor(again), 0.0, np.nan) for name in kept} | again
+    of_kept = {f"{name}_extinct" for name in kept} | {f"__drift_{name}" for name in kept}
     for name, values in rows.items():
         if name.startswith("__compared_") or name == "__span":  # all starts are compared in the same terms
             if (new := again.get(name, again.get(name.removeprefix("__compared_")))) is not None:
                 values[cells[is_needed]] = new[is_needed]
         elif name in again:
-            values[cells[is_taken]] = again[name][is_taken]
+            is_known = ~np.isnan(values[cells]).reshape(len(cells), -1).all(axis=1)
+            taken = is_taken if name in of_kept else is_taken & ~(only_adds & is_known)
+            values[cells[taken]] = again[name][taken]
         elif name.startswith("__drift_"):
             values[cells[is_taken]] = np.nan

@@ -217,6 +217,7 @@ def check(
     from filippov.engine.model.describe import describe, warnings
     from filippov.scans.boundaries.bisection import check_refinable
     from filippov.scans.files import is_scan, load_scan
+    from filippov.scans.plan import Plan
     from filippov.scans.store.disk import size_text
 
     plan = load_scan(source) if is_scan(source) else None
@@ -228,5 +229,5 @@ def check(
         print(*(f"  {axis.name}: {axis}" for axis in plan.axes), sep="\n")
         for name, value in {**plan.parameters, **plan.initial}.items():
             print(f"  {name} = {value}")
-    for warning in (*warnings(model), *(plan.warnings() if plan else ())):
+    for warning in (*warnings(model), *(plan or Plan(model)).warnings()):
         print(f"warning: {warning}", file=sys.stderr)

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from functools import cache
+from itertools import zip_longest
 
+import numpy as np
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
@@ -13,10 +15,13 @@ from filippov.engine.model.algebra import magnitude
 from filippov.engine.model.jumps import floor_on_side, side_at_a_point
 from filippov.engine.model.model import Model
 from filippov.engine.model.nodes import ARITHMETIC, reachable
+from filippov.engine.model.reduced import Drift, Variant
+from filippov.engine.model.reduction import reduce_system
 from filippov.engine.model.spelling import normal
 from filippov.engine.model.system import Choose, Floor, Step, System, derivative
 from filippov.engine.model.tables import DEGREES
 from filippov.engine.model.tabulated import TableFunction, Tabulated
+from filippov.engine.model.tails import find_limits
 
 _LARGEST_SIMPLIFIED = 120  # operations; factoring more can take minutes
 _LONGEST_SHOWN = 400
@@ -41,7 +46,9 @@ def describe(model: Model) -> str:
     section("Equations", (f"{name}' = {text(f'equations.{name}')}" for name in model.states))
     section("Outputs", (f"{name} = {text(f'outputs.{name}')}" for name in model.outputs))
     section("Resets", (_reset(model, name) for name in model.resets))
-    section("Time", _forcing(model.system, writer))
+    judged, reduction = reduce_system(model, Variant()) or (model.system, None)
+    section("Drift", (_drift(model, drift) for drift in (reduction.drifts if reduction else ())))
+    section("Time", _forcing(judged, writer))
     for index, surface in enumerate(model.system.surfaces):
         if surface.has_many_sheets:
             if surface.steps_of is not None and surface.steps_of.has(*model.system.states):
@@ -82,7 +89,7 @@ def warnings(model: Model) -> list[str]:
             found.append(
                 f"with these parameters the hysteresis of '{surface.name}' is {width:g}, not 0 or more"
             )
-    if system.forcing.kind == "aperiodic":
+    if _stays_aperiodic(model):
         found.append(
             "the equations depend on t with no evident period; if they have one, give forcing_period"
         )
@@ -93,6 +100,16 @@ def warnings(model: Model) -> list[str]:
             "the equations do not repeat after forcing_period; mend it, or leave it out to have it found"
         )
     return found
+
+
+def _stays_aperiodic(model: Model) -> bool:
+    """Under the model's own parameters, and once all that can settle has."""
+    system, reduction = reduce_system(model, Variant()) or (model.system, None)
+    if reduction is None or reduction.tails is None:
+        return system.forcing.kind == "aperiodic"
+    values = zip_longest(reduction.parameters, model.parameters.values(), fillvalue=math.nan)
+    _, end, *_ = find_limits(reduction.tails, {str(symbol): np.full(1, value) for symbol, value in values}, 1)
+    return math.isnan(end[0])
 
 
 def _tables_out_of_reach(model: Model) -> Iterable[str]:
@@ -188,9 +205,18 @@ def _reset(model: Model, name: str) -> str:
     return f"{name}: {trigger} {formulas.text_at(f'{place}.{trigger}')}{also}, {jumps}"
 
 
+def _drift(model: Model, drift: Drift) -> str:
+    apart = "whole turns" if drift.is_own else "that"
+    return (
+        f"{model.states[drift.state]} may move on for good; verdicts are about the motion apart from {apart}"
+    )
+
+
 def _forcing(system: System, writer: _Writer) -> Iterable[str]:
     forcing = system.forcing
-    if forcing.onsets:
+    if forcing.lasting:
+        yield "verdicts are about what follows once the terms in t settle, in the cells where they do"
+    elif forcing.onsets:
         has_tables = any(onset.has(TableFunction) for onset in forcing.onsets)
         change = "some tables run out" if has_tables else "some switches turn only once or twice"
         yield f"{change}; verdicts are about what follows"

@@ -14,6 +14,7 @@ import sympy as sp
 from filippov.engine.limits import MAX_OUTPUTS, MAX_SURFACES
 from filippov.engine.model.algebra import exact
 from filippov.engine.model.forcing import find_forcing
+from filippov.engine.model.model import Model
 from filippov.engine.model.reduced import BAND, Drift, Reduction, Tails, Variant
 from filippov.engine.model.settling import TimedTerms, motion_only, with_limits
 from filippov.engine.model.shifts import Conditions, Shift, relative_to
@@ -21,8 +22,11 @@ from filippov.engine.model.system import Choose, Floor, Step, Surface, System
 from filippov.engine.model.trees import as_tree
 
 
-def reduce_system(system: System, has_period: bool, variant: Variant) -> tuple[System, Reduction] | None:
-    """None if there is nothing to remove. ``has_period`` says that the model gives its forcing's."""
+def reduce_system(model: Model, variant: Variant) -> tuple[System, Reduction] | None:
+    """None if there is nothing to remove."""
+    # Unnamed switches only report events, and that of a floor repeats after two of its units.
+    system = replace(model.system, switches=model.system.switches[: len(model.switches)])
+    has_period = model._formulas.forcing_period is not None
     given = system.forcing.period if has_period and system.forcing.kind == "periodic" else None
     for clocks, stamps in ((True, True), (False, True), (False, False)):
         reducer = _Reducer(system, variant)

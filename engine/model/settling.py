@@ -1,7 +1,7 @@
 """Finds the terms in time that may settle, as a ramp or a pulse does, and puts their limits in their place.
 
 Whether a term does settle, when and on what, depends on the parameters. Those numbers are further
-parameters of the system, which analysis/drift/tails.py works out for each cell.
+parameters of the system, which tails.py works out for each cell.
 """
 
 from __future__ import annotations

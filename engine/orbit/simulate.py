@@ -22,6 +22,7 @@ from filippov.engine.orbit.recorder import EVENT_HEADER, Recording, record
 from filippov.engine.reasons import ADVICE, Reason
 from filippov.engine.records.codes import EventKind
 from filippov.engine.settings import Solver
+from filippov.engine.thresholds import count_past, past_threshold
 
 _POINTS_ROOM = 4096
 _EVENTS_ROOM = 4 * (MAX_SWITCHES + MAX_SURFACES)
@@ -114,6 +115,8 @@ def simulate(
     settings = validated(
         Solver, {key: value for key, value in solver.items() if value is not None}, "simulate"
     )
+    for reset in count_past(model, inputs.parameters | inputs.initial, t=t_start):
+        warnings.warn(past_threshold(reset, "the orbit starts"), stacklevel=2)
     program, facts = compile_program(model, settings)
 
     names = (*model.states, *model.outputs, *model.switches)

@@ -72,7 +72,7 @@ def test_built_in_models_draw_no_warning(name):
         ("-x", {"definitions": {"g": "x"}}, "the definition 'g' is not used"),
         ("1/(x - 1)", {}, "the equation of 'x' is not finite"),
         ("-x", {"parameters": {"k": -1}, "initial": {"x": "sqrt(k)"}}, "'x' starts at nan"),
-        ("exp(-t)", {}, "no evident period"),
+        ("exp(t)", {}, "no evident period"),
         ("-x", {"forcing_period": 1}, "forcing_period is not used"),
         ("sin(t)", {"forcing_period": 3}, "do not repeat after forcing_period"),
     ],

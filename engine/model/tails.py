@@ -6,7 +6,7 @@ exponentials and powers has no narrow feature left.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -20,15 +20,21 @@ _DISTANCES = 2.0 ** np.arange(-100, 161)  # beyond any units, with room for the 
 _ROUNDING = 2.0**-49  # share of a term's size
 _MOSTLY = 1e-2  # share of its change that is left once a term has mostly settled
 _SLOW = 64.0  # times as long as that took: a tail that is longer is a power's, and is hurried through
+_SUMMABLE = 1e6  # times as long again: a tail that reaches rounding by then falls faster than t^-1.6
 _CELLS_AT_ONCE = 128
 
 
-def find_limits(tails: Tails, values: Symbols, count: int) -> list[np.ndarray]:
+def find_limits(tails: Tails, values: Symbols, count: int, hurries: bool = True) -> list[np.ndarray]:
     """The time from which to hurry, the time at which all terms have settled, and each one's limit.
 
-    The second is NaN where some term does not settle.
+    The second is NaN where some term does not settle. Unless it ``hurries``, it is NaN too where what
+    is left of a tail by then adds up to something, as that of 1/t does.
     """
-    return list(_for_distinct_cells(_limits, tails, values, count))
+    hurry, end, *limits = _for_distinct_cells(tails, values, count)
+    if not hurries:
+        return [np.full(count, NEVER), np.where(end / _SUMMABLE <= hurry, end, np.nan), *limits]
+    with np.errstate(all="ignore"):
+        return [hurry, np.where(hurry < NEVER, hurry * (1 + np.log(end / hurry)), end), *limits]
 
 
 def greatest_age(tails: Tails, values: Symbols, count: int) -> np.ndarray:
@@ -39,9 +45,7 @@ def greatest_age(tails: Tails, values: Symbols, count: int) -> np.ndarray:
     return np.where((hurry == NEVER) & (end > _DISTANCES[0]), 2 * end, NEVER)
 
 
-def _for_distinct_cells(
-    function: Callable[[Tails, Symbols, int], np.ndarray], tails: Tails, values: Symbols, count: int
-) -> np.ndarray:
+def _for_distinct_cells(tails: Tails, values: Symbols, count: int) -> np.ndarray:
     read = sorted(symbols_in(["", *tails.terms, *tails.landmarks]) - {tails.time})
     table = np.stack([np.zeros(count), *(values[symbol] for symbol in read)], axis=1)
     bits, cells = np.unique(table.view(np.int64), axis=0, return_inverse=True)
@@ -49,7 +53,7 @@ def _for_distinct_cells(
     for first in range(0, len(bits), _CELLS_AT_ONCE):
         rows = bits[first : first + _CELLS_AT_ONCE].view(float)
         with np.errstate(all="ignore"):
-            found.append(function(tails, dict(zip(read, rows.T[1:, :, None], strict=True)), len(rows)))
+            found.append(_limits(tails, dict(zip(read, rows.T[1:, :, None], strict=True)), len(rows)))
     return np.concatenate(found, axis=1)[:, cells.ravel()]
 
 
@@ -84,5 +88,4 @@ def _limits(tails: Tails, values: Symbols, count: int) -> np.ndarray:
         is_slow |= slow
         limits.append(np.where(np.abs(limit) > rounding, limit, 0.0))
     is_slow &= end > hurry
-    end = np.where(is_slow, hurry * (1 + np.log(end / hurry)), end)
     return np.array([np.where(is_slow, hurry, NEVER), end, *limits])

@@ -63,6 +63,9 @@ def _volume_factor(saltation: Floats, units: Floats, n: int, room: Floats) -> fl
 @routine
 def _carry_reduced_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
     n, vectors, saltation = cell.program.states, cell.tangent.vectors, cell.work.jacobian
+    if basis.outlives_sticking and cell.mode.sliding == n:
+        copy(basis.shear, vectors, n * n)
+        return
     copy(vectors, saltation, n * n)
     if cell.mode.sliding:
         factor = 0.0

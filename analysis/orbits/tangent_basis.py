@@ -37,6 +37,7 @@ class TangentBasis(Struct):
     by_area: bool  # a planar lap, which keeps only `jumps` and the cell's volume
     jumps: float  # the product of its saltation matrices' determinants
     is_sound: bool
+    outlives_sticking: bool  # the flights between are chaotic, so averages carry on through it
     steps: int  # at the last orthonormalisation
     t_collapse: float
     has_cutoff: bool

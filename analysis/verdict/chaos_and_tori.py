@@ -33,6 +33,7 @@ from filippov.analysis.verdict.report import (
     report_verdict,
 )
 from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_before_long
+from filippov.analysis.verdict.sticking_cycle import lifts_off
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import largest
 from filippov.engine.orbit.failures import has_ended
@@ -198,6 +199,8 @@ def _offset_orbit(orbit: Trajectory) -> None:
 @routine
 def visit_averaging(run: Run, lane: Block) -> Finding:
     orbit, cell, basis, batches = run.orbit, run.orbit.cell, run.orbit.basis, run.averaging.batches
+    if lifts_off(run) and not cell.reason:
+        return Finding.exit_from_curve
     repeats = not cell.reason and watch_returns(run)
     if has_event(cell) and not cell.reason:
         pass_event(orbit)

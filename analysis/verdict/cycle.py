@@ -17,6 +17,7 @@ from filippov.analysis.orbits.trajectory import (
     save,
 )
 from filippov.analysis.verdict.cycle_evidence import NONLINEARITY, is_approached, measure_step, neutral_excess
+from filippov.analysis.verdict.edge import close_in_on_edge, fades_out, seek_edge
 from filippov.analysis.verdict.focus import close_in_on_focus
 from filippov.analysis.verdict.laps import FINEST_TANGENT_TOL, LATE, accept_cycle, next_lap
 from filippov.analysis.verdict.nearby import RIVALS_DUE, is_stuck, note_nearby
@@ -67,6 +68,7 @@ _NEUTRAL_PROGRESS = 0.7  # by which each further lap must then close
 def _take_first_lap(run: Run) -> Finding:
     cell, shot = run.orbit.cell, run.shot
     shot.laps = shot.corrections = shot.strides = 0
+    shot.seeks_edge = False
     shot.last_size, shot.share, shot.next_share = math.inf, 0.0, 1.0
     save(run.orbit, run.lap.origin)
     copy(cell.y, run.lap.x, cell.program.states)
@@ -172,6 +174,8 @@ def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
     size, stride, excess = measure_step(run, step, gap)
     if shot.corrections == 0:
         _note_first_step(run, stride)
+        if shot.is_slow and fades_out(shot, stride <= _NOISY_STEP):
+            return seek_edge(run)
         if shot.is_slow and (shot.is_far or (shot.strides and stride > _NOISY_STEP)):
             cell.rtol = min(cell.rtol, wanted_rtol)
             return take_stride(run, shot.next_share)
@@ -240,6 +244,8 @@ def _judge_lap(run: Run, lane: Block) -> Finding:
     is_like_last = itinerary == shot.itinerary or period < _SHORTER_LAP * shot.period or shot.is_blind
     shot.last_period, shot.period, shot.itinerary = shot.period, period, itinerary
     shot.lap_steps = max(shot.lap_steps, cell.steps - origin.steps)
+    if shot.seeks_edge:
+        return close_in_on_edge(run, lane)
     if not (is_like_last or (shot.is_probe and shot.corrections == 0)):
         may_settle = shot.corrections == 0 and shot.laps < _UNAIDED_LAPS
         return _go_on_unaided(run, False) if may_settle else retreat(run)

@@ -119,6 +119,14 @@ class Nearby(Struct):
     seems_unstable: bool  # in this window
 
 
+class Edge(Struct):
+    """A bisection, in shares of Newton's first step."""
+
+    before: float
+    beyond: float
+    share: float  # of the lap under way
+
+
 class Shot(Struct):
     """One attempt at a cycle."""
 
@@ -126,6 +134,7 @@ class Shot(Struct):
     corrections: int
     is_blind: bool  # no lap has been seen yet
     seeks_focus: bool
+    seeks_edge: bool
     itinerary: int  # of the last lap
     period: float  # of the last lap
     lap_steps: int
@@ -138,6 +147,7 @@ class Shot(Struct):
     first_period: float
     first_itinerary: int
     first_rate: float
+    earlier_rate: float  # before the last stride
     width: float  # of the last lap, as a share of the ranges
     first_width: float
     last_period: float
@@ -145,6 +155,8 @@ class Shot(Struct):
     secant: Annotated[Secant, 1]
     first_step: Vector
     first_units: Vector
+    means: Vector  # over the last lap from a lift-off
+    edge: Annotated[Edge, 1]
 
 
 class Averaging(Struct):

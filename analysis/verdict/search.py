@@ -33,6 +33,7 @@ from filippov.analysis.verdict.returns import (
     stop_before_long,
 )
 from filippov.analysis.verdict.sliding_cycle import leaves_a_curve
+from filippov.analysis.verdict.sticking_cycle import lifts_off
 from filippov.engine.lanes import inline, routine
 from filippov.engine.orbit.failures import has_ended, is_stiff
 from filippov.engine.reasons import Reason
@@ -90,6 +91,7 @@ def start_search(run: Run) -> None:
     search.window, search.averaging_due, search.may_shoot = _FIRST_WINDOW, cell.steps + _FIRST_AVERAGING, True
     search.growing_windows = search.stiff_windows = search.sliding_lap_due = search.growth.windows = 0
     search.growth.t = search.t_start = cell.t
+    run.orbit.basis.outlives_sticking = False
     nearby.windows_left, nearby.has_rival, nearby.seems_unstable, nearby.t_unstable = (
         0,
         False,
@@ -237,7 +239,7 @@ def visit_search(run: Run) -> Finding:
     orbit, cell, returns = run.orbit, run.orbit.cell, run.returns
     if cell.reason:
         return report_ending(run)
-    if leaves_a_curve(cell) and cell.steps >= run.search.sliding_lap_due:
+    if (leaves_a_curve(cell) and cell.steps >= run.search.sliding_lap_due) or lifts_off(run):
         return Finding.exit_from_curve
     if run.search.may_shoot:
         returns.distance = return_distance(

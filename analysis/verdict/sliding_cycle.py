@@ -35,21 +35,25 @@ _NEAR_TOLERANCE = 3.0  # a lap within this factor of the wanted tolerance need n
 
 
 @inline
-def leaves_a_curve(cell: Cell) -> bool:
+def is_exit(cell: Cell) -> bool:
     fired = cell.event.fired
-    on_curve = cell.autonomous and 0 < cell.mode.sliding == cell.program.states - 1
-    is_exit = fired == cell.program.surfaces or (fired >= 0 and cell.mode.slot[fired] >= 0)
-    return on_curve and is_exit and not cell.event.overtaken
+    leaves = fired == cell.program.surfaces or (fired >= 0 and cell.mode.slot[fired] >= 0)
+    return leaves and not cell.event.overtaken
+
+
+@inline
+def leaves_a_curve(cell: Cell) -> bool:
+    return cell.autonomous and 0 < cell.mode.sliding == cell.program.states - 1 and is_exit(cell)
 
 
 @routine
-def start_sliding_lap(run: Run, share: float) -> Finding:
-    """Gather the statistics of the lap that begins here, at a share of the tolerance."""
+def begin_lap(run: Run, rtol: float) -> Finding:
+    """Gather the statistics of the lap that begins at this exit."""
     orbit, cell = run.orbit, run.orbit.cell
     take_ranges(orbit, run.ranges)
     clear_ranges(cell)
     save(orbit, run.lap.origin)
-    cell.rtol = min(cell.program.rtol, max(share * cell.program.rtol, FINEST_RTOL))
+    cell.rtol = rtol
     cell.event.graze, cell.section.radius = min(GRAZE * cell.rtol, cell.event.graze), -1.0
     cell.next_visit = 3 * cell.steps + _ALLOWANCE
     run.search.sliding_lap_due = 2 * cell.next_visit
@@ -57,6 +61,13 @@ def start_sliding_lap(run: Run, share: float) -> Finding:
     note_first_values(cell, orbit.stays)
     pass_event(orbit)
     return report_ending(run) if cell.reason else Finding.nothing
+
+
+@inline
+def start_sliding_lap(run: Run, share: float) -> Finding:
+    """At a share of the tolerance."""
+    rtol = run.orbit.cell.program.rtol
+    return begin_lap(run, min(rtol, max(share * rtol, FINEST_RTOL)))
 
 
 @inline

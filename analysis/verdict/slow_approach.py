@@ -68,6 +68,6 @@ def adopt_stride(run: Run, step: Floats, multipliers: Spectrum) -> bool:
     if not miss <= NONLINEARITY * length:
         return False
     copy(run.lap.x, run.lap.origin.y, n)
-    shot.corrections, shot.strides = 0, shot.strides + 1
+    shot.corrections, shot.strides, shot.earlier_rate = 0, shot.strides + 1, shot.first_rate
     shot.next_share, shot.share = min(1.5 * shot.share, 1.0), 0.0
     return True

@@ -15,6 +15,7 @@ from filippov.analysis.verdict.report import report_ending, report_final, report
 from filippov.analysis.verdict.returns import periods_since
 from filippov.analysis.verdict.search import resume_search, start_search, visit_search
 from filippov.analysis.verdict.sliding_cycle import start_sliding_lap, visit_sliding_lap
+from filippov.analysis.verdict.sticking_cycle import start_sticking_lap, visit_sticking_lap
 from filippov.engine.lanes import inline, routine
 from filippov.engine.orbit.failures import has_ended
 from filippov.engine.orbit.start import start_orbit
@@ -70,9 +71,9 @@ def _transition(run: Run, finding: Finding) -> Finding:
     elif finding == Finding.probe_due:  # search: a window of a forced orbit has passed without one
         run.phase = Phase.shooting
         following = start_probe(run)
-    elif finding == Finding.exit_from_curve:  # search: it stops sliding along a curve, so it forgets its past
+    elif finding == Finding.exit_from_curve:  # search, averaging: it stops sliding, and forgets its past
         run.phase = Phase.sliding_lap
-        following = start_sliding_lap(run, 1.0)
+        following = start_sliding_lap(run, 1.0) if run.orbit.cell.autonomous else start_sticking_lap(run)
     elif finding in (
         Finding.no_repetition,  # search: many windows have passed with no rest and no cycle
         Finding.dimension_changed,  # averaging: a species has died out, or the orbit has stopped sliding
@@ -120,7 +121,7 @@ def visit(run: Run, lane: Block) -> bool:
     elif run.phase == Phase.shooting:
         finding = visit_shot(run, lane)
     elif run.phase == Phase.sliding_lap:
-        finding = visit_sliding_lap(run, lane)
+        finding = visit_sliding_lap(run, lane) if run.orbit.cell.autonomous else visit_sticking_lap(run, lane)
     elif run.phase == Phase.averaging:
         finding = visit_averaging(run, lane)
     else:

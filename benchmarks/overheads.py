@@ -1,4 +1,4 @@
-"""What is not a race against a peer: threads, lanes, the arithmetic peak, compiling and starting."""
+"""What is not a race against a peer: lanes, the arithmetic peak, compiling and starting."""
 
 from __future__ import annotations
 
@@ -93,30 +93,21 @@ def lane_gains() -> Iterator[tuple[str, str]]:
         server.communicate()
 
 
-def thread_gains(folder: Path) -> Iterator[tuple[str, str]]:
-    def gain(action: Callable[[int], object], rounds: int) -> str:
-        one, two = np.min([[seconds(lambda n=n: action(n)) for n in (1, 2)] for _ in range(rounds)], axis=0)
-        return f"{one / two:.2f}×"
-
+def arithmetic_gain() -> tuple[str, str]:
+    """What two threads could gain at best."""
     kernel, pool = _peak_kernel()[0], ThreadPoolExecutor(2)
-    yield (
-        "2 threads against 1: bare arithmetic, the machine's own limit",
-        gain(lambda n: list(pool.map(lambda _: [kernel() for _ in range(200 // n)], range(n))), 3),
-    )
-    for study, grid in (("xc-h", 1024), ("L-sigma", 1536), ("m1-m2", 256)):
-        yield (
-            f"2 threads against 1: `{study}` at {grid}×{grid}, written to disk",
-            gain(
-                lambda n, s=study, g=grid: fp.run(
-                    s, grid=g, threads=n, out=folder / "scan.h5", overwrite=True
-                ).close(),
-                2,
-            ),
+
+    def run(threads: int) -> float:
+        return seconds(
+            lambda: list(pool.map(lambda _: [kernel() for _ in range(200 // threads)], range(threads)))
         )
+
+    one, two = np.min([[run(1), run(2)] for _ in range(3)], axis=0)
+    return "2 threads against 1: bare arithmetic, the machine's own limit", f"{one / two:.2f}×"
 
 
 def start_times(folder: Path) -> Iterator[tuple[str, str]]:
-    yield from compiling.rows(folder)
+    yield from compiling.rows(folder, rounds=1)
     helped = min(current(folder).seconds("-m", "filippov", "--help") for _ in range(3))
     yield "`filippov --help`", f"{helped:.2f} s"
 
@@ -125,7 +116,7 @@ def rows() -> list[tuple[str, str]]:
     with tempfile.TemporaryDirectory(dir=".") as folder:
         place = Path(folder).absolute()
         peak = ("stepper's share of the core's multiply-add peak", share_of_peak())
-        return [*lane_gains(), peak, *thread_gains(place), *start_times(place)]
+        return [*lane_gains(), peak, arithmetic_gain(), *start_times(place)]
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
-"""Run every benchmark but memory.py, and write the results into docs/performance.md."""
+"""Run the benchmarks, or the parts that are named, and write each part's results into docs/performance.md."""
 
 from __future__ import annotations
 
 import os
 import platform
-import re
+import sys
+import tempfile
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 
@@ -28,16 +30,14 @@ def machine() -> str:
     return f"Measured on {os.cpu_count()} cores ({cpu.NAME}, {vectors}) with {software}."
 
 
-def main() -> None:
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
-    set_cores({max(cores)})  # before any peer makes its thread pool
+def _peers() -> Iterator[str]:
     import integration
-    import overheads
     import report
     import spectrum
     import switching
 
-    workloads, parts = [], [machine()]
+    yield machine()
+    workloads = []
     for measure in (
         integration.workload,
         spectrum.workload,
@@ -45,19 +45,75 @@ def main() -> None:
         switching.sliding_workload,
     ):
         workloads.append(measure())
-        parts.append(report.table(workloads[-1]))
-        print(parts[-1], end="\n\n", flush=True)
+        yield report.table(workloads[-1])
     report.draw(
         [workload for workload in workloads if workload.target], DOCS / "images" / "work-precision.png"
     )
-    set_cores(cores)
-    parts.append(report.markdown(("lanes, threads and starting", "measured"), overheads.rows()))
-    print(parts[-1])
 
-    page, results = DOCS / "performance.md", "\n\n".join(parts)
-    marked = re.compile(r"(?<=<!-- make bench -->\n).*(?=\n<!-- end -->)", re.DOTALL)
-    page.write_text(marked.sub(lambda _: results, page.read_text("utf-8")), "utf-8")
+
+def _exponents() -> Iterator[str]:
+    import largest_exponent
+    import report
+
+    yield from (report.table(largest_exponent.workload(name)) for name in ("pendulum", "rossler"))
+
+
+def _stiff() -> Iterator[str]:
+    import report
+    import stiff
+
+    yield from (report.table(stiff.workload(problem)) for problem in stiff.PROBLEMS)
+
+
+def _planes() -> Iterator[str]:
+    import planes
+
+    with tempfile.TemporaryDirectory() as folder:
+        yield from planes.tables(Path(folder).resolve())
+
+
+def _truth() -> Iterator[str]:
+    import truth
+
+    yield truth.table()
+
+
+def _threads() -> Iterator[str]:
+    import threads
+
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        yield threads.table(Path(folder).absolute())
+
+
+def _overheads() -> Iterator[str]:
+    import overheads
+    import report
+
+    yield report.markdown(("lanes and starting", "measured"), overheads.rows())
+
+
+_ON_ONE_CORE = {"peers": _peers, "exponents": _exponents, "stiff": _stiff}
+_PARTS = _ON_ONE_CORE | {"planes": _planes, "truth": _truth, "threads": _threads, "overheads": _overheads}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(_PARTS):
+        sys.exit(f"unknown part {min(unknown)}; choose from {', '.join(_PARTS)}")
+    cores, page = (
+        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0},
+        DOCS / "performance.md",
+    )
+    for name in names or _PARTS:
+        set_cores({max(cores)} if name in _ON_ONE_CORE else cores)  # before any peer makes its thread pool
+        tables = []
+        for table in _PARTS[name]():
+            tables.append(table)
+            print(table, end="\n\n", flush=True)
+        before, start, rest = page.read_text("utf-8").partition(f"<!-- {name} -->\n")
+        page.write_text(
+            before + start + "\n\n".join(tables) + "\n" + rest[rest.index("<!-- end -->") :], "utf-8"
+        )
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

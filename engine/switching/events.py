@@ -228,7 +228,7 @@ def fire(cell: Cell) -> None:
         if program.nested:
             align_sides(cell)
     if program.has_walls and not cell.reason:
-        update_contacts(cell)
+        update_contacts(cell, jumps)
     if cell.reason:
         return
     if program.can_spiral:

@@ -173,9 +173,11 @@ def _judge_impact(cell: Cell, j: int) -> bool:
         tail = last_flight * speed / (last_speed - speed)
     elif rebound <= _SHORT * speed:
         tail = flight * speed / (speed - rebound)
-    if rebound <= _slowest_bounce(cell, j) and tail < math.inf and _try_contact(cell, j, speed, tail):
+    is_lost = 0.25 * rebound * flight <= _BLUR * work.surfaces.rounding[j]  # its height, in rounding
+    is_small = is_lost or rebound <= _slowest_bounce(cell, j)
+    if is_small and tail < math.inf and _try_contact(cell, j, speed, tail):
         return True
-    if 0.25 * rebound * flight <= _BLUR * work.surfaces.rounding[j]:  # its height is lost in rounding
+    if is_lost:
         return _try_contact(cell, j, speed + noise / _VANISHED, 0.0)
     if not cell.program.fixed_step:
         cell.h = min(cell.h, _FLIGHTS_A_STEP * flight)
@@ -183,14 +185,25 @@ def _judge_impact(cell: Cell, j: int) -> bool:
 
 
 @routine
-def _release_displaced(cell: Cell, by_impact: bool) -> None:
-    """Free each body that a jump, or a switch in its wall's motion, has set moving."""
+def _release_displaced(cell: Cell, by_impact: bool) -> bool:
+    """Free each body that a jump, or a corner in its wall's motion, has set moving. True if inward."""
+    is_struck = False
     for j in range(cell.program.surfaces):
         if cell.mode.slot[j] == CONTACT:
             row = _measure_wall(cell, j)
             allowed = _speed_rounding(cell, row) + (_slowest_bounce(cell, j) if by_impact else 0.0)
             if not (_is_on_wall(cell, j) and abs(row[speed_of(cell.program.states)]) <= allowed):
                 _release(cell, j)
+                is_struck |= row[speed_of(cell.program.states)] > allowed
+    return is_struck
+
+
+@inline
+def _pass_corner(cell: Cell) -> None:
+    """A jump reads its comparisons on the spot, so the impact must come just after the corner."""
+    t = min(cell.t + _BLUR * ROUNDING * (abs(cell.t) + cell.h), cell.t_stop)
+    add_scaled(cell.y, t - cell.t, cell.f, cell.program.states)
+    cell.t = cell.event.t = t
 
 
 @routine
@@ -222,7 +235,7 @@ def _has_struck(cell: Cell, j: int) -> bool:
 
 
 @routine
-def update_contacts(cell: Cell) -> None:
+def update_contacts(cell: Cell, jumps: bool) -> None:
     """After an event's jumps and its choice of mode."""
     program, mode = cell.program, cell.mode
     entries, by_impact = cell.event.count, False
@@ -232,11 +245,13 @@ def update_contacts(cell: Cell) -> None:
         _forget_departures(cell)
     if mode.contacts:
         measure_surfaces(cell, ROUNDING * abs(cell.t))
-        _release_displaced(cell, by_impact)
+        is_struck = _release_displaced(cell, by_impact) and not jumps
         _release_pulled(cell)
         if mode.contacts:
             hold_on_walls(cell, cell.y)
         motion(cell, cell.t, cell.y, cell.f)
+        if is_struck:
+            _pass_corner(cell)
     for j in range(program.surfaces):
         if _has_struck(cell, j) and _judge_impact(cell, j):
             motion(cell, cell.t, cell.y, cell.f)

@@ -248,3 +248,19 @@ def test_elastic_bounces_are_never_summed():
 @pytest.mark.parametrize("name", ["izhikevich", "forced_neuron", "pest"])
 def test_spikes_and_sprays_have_no_walls(name):
     assert not find_walls(fp.load_model(TESTS / f"planes/{name}.toml").system)
+
+
+def test_a_wall_with_corners_throws_the_ball_and_strikes_it():
+    """The floor goes down and up at the speed G. Each turn gives the ball a speed of 2 G against it."""
+    zigzag = hard.model(
+        {"x": "v", "v": "-1"},
+        {"x": "2*G", "v": "-G"},
+        parameters={"G": 0.1, "e": 0.4},
+        definitions={"s": "G*abs(mod(t, 4) - 2)", "ds": "G*sign(mod(t, 4) - 2)"},
+        resets={"hit": {"when": "x < s", "set": {"v": "ds - e*(v - ds)"}}},
+    )
+    orbit = fp.simulate(zigzag, 11)
+    turns, tail = 2 * np.arange(1, 6), 4 * 0.1 / (1 - 0.4)
+    assert_allclose(times(orbit, "slide_end", "hit"), turns)
+    assert_allclose(times(orbit, "slide_start", "hit")[1:], turns + tail * np.array([0.4, 1, 0.4, 1, 0.4]))
+    assert verdict(fp.classify(zigzag)) == "sliding_cycle"

@@ -22,7 +22,7 @@ from filippov.engine.settings import Solver
 
 
 @routine
-def _grow_bases(scheduler: Scheduler) -> int:
+def _grow_bases(scheduler: Scheduler, t_end: float) -> int:
     """Of one block's worth of cells."""
     program, block = scheduler.program, scheduler.blocks[0]
     block.tangent_kind, live = Tangents.full, program.width
@@ -34,7 +34,7 @@ def _grow_bases(scheduler: Scheduler) -> int:
         fill(cell.start, np.nan, program.states)
         start_orbit(cell, 0.0)
         cell.t_stop, cell.tangent.tol, cell.autonomous = (
-            scheduler.t_max,
+            t_end,
             1e-4,
             False,
         )  # so no vector is pinned
@@ -52,9 +52,9 @@ def _grow_bases(scheduler: Scheduler) -> int:
             copy_from_lane(orbit.cell, lane)
             maintain_basis(orbit.cell, orbit.basis, orbit.scale)
             copy_to_lane(orbit.cell, lane)
-            if orbit.cell.t >= scheduler.t_max or orbit.cell.reason:
+            if orbit.cell.t >= t_end or orbit.cell.reason:
                 orthonormalise(orbit.cell, orbit.basis, orbit.scale, False)
-                scheduler.results[place] = orbit.basis.growth[0] / scheduler.t_max
+                scheduler.results[place] = orbit.basis.growth[0] / t_end
                 release_lane(lane)
                 live -= 1
     return 0
@@ -62,7 +62,11 @@ def _grow_bases(scheduler: Scheduler) -> int:
 
 @functools.cache
 def _scheduler(rtol: float) -> Memory:
-    model, solver, scheduler = fp.load_model("food_chain"), Solver(rtol=rtol), Memory(Scheduler)
+    model, solver, scheduler = (
+        fp.load_model("food_chain"),
+        Solver(rtol=rtol, method="dop853"),
+        Memory(Scheduler),
+    )
     CellSolver(model, solver, Analysis()).compile()
     scheduler.program = compile_program(model, solver, True)[0]
     return scheduler
@@ -74,6 +78,6 @@ def largest_exponents(cells: np.ndarray, rtol: float, t_end: float, width: int) 
     values = np.tile(list(defaults.values()), (len(cells), 1))
     values[:, [list(defaults).index(name) for name in ("m1", "m2")]] = cells
     for first in range(0, len(cells), width):
-        scheduler.t_max, scheduler.values, scheduler.results = t_end, values[first:], found[first:]
-        _grow_bases(scheduler)
+        scheduler.values, scheduler.results = values[first:], found[first:]
+        _grow_bases(scheduler, t_end)
     return found

@@ -116,7 +116,9 @@ def _described(verdict: Verdict) -> str:
 def _summary(plan: Plan, found: Verdict, others: list[Verdict]) -> str:
     count = len(starting_points(plan.model, plan.analysis))
     doubtful = round(found["undecided_share"] * count)
-    rest = f"; {doubtful} undecided or failed." if doubtful else "."
+    if doubtful == count:
+        return f"None of {count} starts reach a verdict."
+    count, rest = count - doubtful, f"; {doubtful} more have no verdict." if doubtful else "."
     if not others:
         return f"{count} starts reach no other attractor{rest}"
     kinds = [*map(_described, others[:_MOST_NAMED]), *["…"][: len(others) > _MOST_NAMED]]

@@ -134,6 +134,7 @@ class Page:
 
     def _arrived(self, picture: Picture) -> None:
         self._frame = picture.frame
+        self._say(picture.frame.status)
         self._show(picture)
 
     def _repaint(self) -> None:
@@ -151,7 +152,6 @@ class Page:
         if picture.look != self._look:
             return self._repaint()
         self._map.show(picture)
-        self._say(picture.frame.status)
         self._click_first()
         self._offer()
 

@@ -125,6 +125,8 @@ def test_a_running_scan_fills_in_and_is_left_alone(browser):
                 assert {path: path.stat().st_mtime_ns for path in Path().iterdir()} == before
                 workers.allowed.release()
                 visit.wait("status", "50% done")
+                visit.page.locator(".variable select").select_option("period")
+                visit.wait("legend", "^period")
                 workers.allowed.release(3)
                 visit.wait("status", "32 × 32 stored cells")
                 assert not visit.errors

@@ -24,7 +24,7 @@ from filippov.viewer.source import Source
 from filippov.viewer.tasks import Request, Worker
 from filippov.viewer.views import View, plan_to_compute, stored_selection
 
-_STILL_MILLISECONDS = 60  # for which the map must rest before its window is computed
+_MOVE_MILLISECONDS = 60  # within which the moves of the map make one request
 _NOTICED_MILLISECONDS = 400  # after which a wait is shown
 _SLOW_MILLISECONDS = 1500  # after which a wait is explained
 _SLOW = "A model's first use also compiles it, for up to a minute."
@@ -75,6 +75,7 @@ class Page:
             return
         with self._mail_lock:
             first = not self._mail
+            self._mail.pop(subject, None)  # so that changes keep their order
             self._mail[subject] = (request, change)
         if first:
             self._document.add_next_tick_callback(self._deliver)
@@ -93,9 +94,9 @@ class Page:
 
     def _moved(self) -> None:
         if self._moving is None:
-            self._moving = self._document.add_timeout_callback(self._rested, _STILL_MILLISECONDS)
+            self._moving = self._document.add_timeout_callback(self._after_moves, _MOVE_MILLISECONDS)
 
-    def _rested(self) -> None:
+    def _after_moves(self) -> None:
         self._moving = None
         self._ask()
         self._controls.show_window(self._map.window)
@@ -125,7 +126,7 @@ class Page:
         self._mapping.submit(task)
 
     def _explain_wait(self, view: View) -> None:
-        if view is self._view and not (self._frame or self._compiled or "error" in self._status.text):
+        if view == self._view and not (self._frame or self._compiled or "error" in self._status.text):
             self._say(f"Computing. {_SLOW}")
 
     def _paint(self, request: Request, frame: Frame) -> None:

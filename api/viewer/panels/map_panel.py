@@ -87,16 +87,16 @@ class MapPanel:
         self._image.glyph.global_alpha = _OUTDATED_ALPHA
 
     def show(self, picture: Picture) -> None:
-        self.picture = picture
+        self.picture, self._image.glyph.global_alpha = picture, 1.0
         if picture.pixels is None:
             self._canvas.label(None, picture.sketch.labels[1])
-            self._canvas.frame(None, picture.sketch.limits[1])
+            low, high = picture.sketch.limits[1]
+            self._canvas.plot.y_range.update(start=low, end=high, reset_start=low, reset_end=high)
             self._canvas.plot.yaxis.major_label_text_alpha = float(bool(picture.sketch.labels[1]))
         else:
             (left, right), (bottom, top) = (edges[[0, -1]].tolist() for edges in picture.edges)
             place = {"x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
             self._pixels.data = {"image": [picture.pixels], **place}
-            self._image.glyph.global_alpha = 1.0
             replace_data(self._hatches, columns(picture.hatches, _BOX, ("pattern",)))
         self._canvas.draw(picture.sketch)
         self._legend.text = markup.colour_bar(picture.bar) + markup.legend(picture.sketch.keys)
@@ -126,7 +126,8 @@ class MapPanel:
         content = markup.span("quiet", _HINT)
         if self.picture and (cell := self._cell(event)) is not None:
             content = markup.values(self.described(self.picture.place_of(cell)))
-            content += markup.values(self.picture.values_of(cell))
+            if self._image.glyph.global_alpha != _OUTDATED_ALPHA:
+                content += markup.values(self.picture.values_of(cell))
         self._readout.text = markup.one_line(content)
 
     def _click(self, event: Any) -> None:

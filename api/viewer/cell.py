@@ -44,7 +44,7 @@ def plan_of_cell(plan: Plan, place: Mapping[str, float]) -> Plan:
     cell = replace(
         plan, axes=(), parameters={**plan.parameters, **values}, initial={**plan.initial, **states}
     )
-    return one_cell.with_held_starts(cell, states)
+    return one_cell.with_held_starts(cell.with_settings({"bifurcations": False}), states)
 
 
 def inspect(plan: Plan, names: Sequence[str], request: Request) -> Iterator[Report]:

@@ -15,7 +15,7 @@ from filippov.scans.execution.progress import Progress
 from filippov.scans.execution.running import run_in_memory
 from filippov.scans.execution.threads import Threads
 from filippov.scans.execution.tiles import Job
-from filippov.scans.layout import Columns, Layout
+from filippov.scans.layout import Columns, Extras, Layout
 from filippov.scans.plan import Plan
 from filippov.scans.results import datasets
 from filippov.viewer.loading import load_engine
@@ -92,7 +92,7 @@ def show_view(source: Source, view: View, request: Request, show: Show, say: Cal
     """
     if (selection := stored_selection(source, view)) is None:
         load_engine()
-        _compute(plan_to_compute(source, view), tuple(axis.name for axis in source.shown), request, show)
+        _compute(source, plan_to_compute(source, view), request, show)
         return
     seen, filled = None, False
     while True:
@@ -132,17 +132,36 @@ def _size(plan: Plan, shown: tuple[str, ...]) -> str:
     return " × ".join(str(len(axis)) for axis in plan.axes if axis.name in shown)
 
 
-def _compute(plan: Plan, shown: tuple[str, ...], request: Request, show: Show) -> None:
-    size = _size(plan, shown)
+def _compute(source: Source, plan: Plan, request: Request, show: Show) -> None:
+    shown = tuple(axis.name for axis in source.shown)
+    size, known = _size(plan, shown), source.diagrams.find(plan) or []
+    needed = plan.with_settings({"bifurcations": False}) if known else plan
+
+    def show_cells(grid: Columns, extras: Extras, status: str, final: bool) -> None:
+        cells = datasets.in_memory(plan.layout, grid, extras + known)
+        show(Frame(plan, plan.layout, cells, shown, status, final))
 
     def show_part(grid: Columns, done: int) -> None:
-        status = f"Computing {size} cells: {100 * done // plan.size}%."
-        status = status if done < plan.size else f"Computed {size} cells; finding the curves."
-        show(Frame(plan, plan.layout, datasets.in_memory(plan.layout, grid, []), shown, status, False))
+        if done < plan.size:
+            show_cells(grid, [], f"Computing {size} cells: {100 * done // plan.size}%.", False)
+        elif needed.refines or needed.analysis.bifurcations:
+            sought = "bifurcations" if needed.analysis.bifurcations else "boundaries"
+            show_cells(grid, [], f"Finding the {sought} among {size} cells.", False)
 
-    found = run_in_memory(plan, _Watched(request, show_part), Progress(False))
-    cells = datasets.in_memory(plan.layout, *found)
-    show(Frame(plan, plan.layout, cells, shown, f"Computed {size} cells.", True))
+    grid, extras = run_in_memory(needed, _Watched(request, show_part), _Checking(request))
+    source.diagrams.remember(plan, extras)
+    show_cells(grid, extras, f"Computed {size} cells.", True)
+
+
+class _Checking(Progress):
+    """Stops the following of bifurcations once the request is cancelled."""
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(False)
+        self._request = request
+
+    def check(self) -> None:
+        self._request.check()
 
 
 def evenly_spread(shape: tuple[int, ...]) -> np.ndarray:
@@ -182,10 +201,9 @@ class _Watched(Cancellable):
         def watch(done: int) -> None:
             nonlocal shown, due, begun
             begun = min(begun, monotonic())  # the first tick follows compiling
-            ends = done == job.count
             if not done and monotonic() < begun + _EMPTY_SECONDS:
                 return
-            if done > shown and (job.plan.refines if ends else monotonic() >= due):
+            if done > shown and (done == job.count or monotonic() >= due):
                 started = monotonic()
                 self._show(grid, done)
                 shown, due = done, monotonic() + max(_FRAME_SECONDS, _IDLE_RATIO * (monotonic() - started))

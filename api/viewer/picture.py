@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, SymLogNorm, to_hex, to_rgba_array
 from matplotlib.ticker import LogLocator, MaxNLocator, SymmetricalLogLocator
@@ -14,9 +15,10 @@ from matplotlib.ticker import LogLocator, MaxNLocator, SymmetricalLogLocator
 from filippov.analysis.figures.attractors import Kind, attractor_kinds
 from filippov.analysis.figures.boundaries import draw_boundaries
 from filippov.analysis.figures.categories import extinctions, flag_kinds
+from filippov.analysis.figures.diagrams import draw_curves
 from filippov.analysis.figures.field import draw_field
 from filippov.analysis.figures.labels import words
-from filippov.analysis.figures.mesh import MAX_DRAWN, ruler
+from filippov.analysis.figures.mesh import MAX_DRAWN, Mesh, ruler
 from filippov.analysis.figures.numbers import ColourScale, colour_scale, numbers_and_others, numbers_label
 from filippov.analysis.figures.section import Section
 from filippov.viewer.frames import Frame
@@ -175,8 +177,13 @@ def _paint_plane(picture: Picture, section: Section) -> None:
         keys.append(Key(readable(label), hatch=pattern[0]))
     even = (_even(e, section.is_log(axis)) for axis, e in zip(section.axes, picture.edges, strict=True))
     picture.pixels = np.ascontiguousarray(rgba[np.ix_(*even)].transpose(1, 0, 2)).view(np.uint32)[..., 0]
-    picture.sketch = sketch(lambda ax: draw_boundaries(ax, section))
+    picture.sketch = sketch(lambda ax: _draw_over(ax, section))
     picture.sketch.keys[:0] = keys
+
+
+def _draw_over(ax: Axes, section: Section) -> dict[str, Artist]:
+    Mesh(section, ax)  # sets the limits, within which the curves are labelled
+    return draw_boundaries(ax, section) | draw_curves(ax, section)
 
 
 def _even(edges: np.ndarray, log: bool) -> np.ndarray:

@@ -18,12 +18,14 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.text import Annotation
 
 from filippov.viewer.text import readable
 
 MATPLOTLIB = threading.RLock()  # its settings and its parser of mathematics are shared by all threads
 _PIXELS_A_POINT = 1.5
 _FINEST_PIXELS = 0.6  # a finer line fades away on a screen
+_LIFT_PIXELS = 13  # of a label above its point
 _MOST_POINTS = 40_000  # of one line
 _MARKERS = {"s": "square", "D": "diamond", "^": "triangle", "v": "inverted_triangle", "x": "x", "*": "star"}
 
@@ -64,8 +66,12 @@ def sketch(draw: Callable[[Axes], Any]) -> Sketch:
             _add(found, artist, ax)
         for text in ax.texts:
             if text.get_text():
-                x, y = getattr(text, "xy", None) or text.get_position()
-                found.texts.append({"x": float(x), "y": float(y), "text": readable(text.get_text())})
+                beside = isinstance(text, Annotation)  # a point that it must not hide
+                x, y = text.xy if isinstance(text, Annotation) else text.get_position()
+                lift = _LIFT_PIXELS * beside * (-1 if text.get_verticalalignment() == "top" else 1)
+                found.texts.append(
+                    {"x": float(x), "y": float(y), "dy": -lift, "text": readable(text.get_text())}
+                )
         if not isinstance(entries, Mapping):
             legend = ax.get_legend()
             labels = [text.get_text() for text in legend.texts] if legend else []

@@ -7,12 +7,14 @@ import threading
 from pathlib import Path
 
 from filippov.engine.errors import InputError
+from filippov.scans.bifurcations import check_followable
 from filippov.scans.boundaries.bisection import check_refinable
 from filippov.scans.files import load_scan
 from filippov.scans.plan import Plan
 from filippov.scans.store.disk import as_path, beside
 from filippov.scans.store.journal import GRID, SUFFIX
 from filippov.scans.store.reader import Stored, is_result
+from filippov.viewer.diagrams import Diagrams
 
 _SAME_SCAN = ("model_text", "axes", "parameters", "initial")  # a retry changes only the settings
 
@@ -26,6 +28,7 @@ class Source:
         self._files = self._file_states()
         self.name = Path(self._path.name.removesuffix(SUFFIX)).stem
         self.stored: Stored | None = None
+        self.diagrams = Diagrams()
         if is_result(self._path):
             self._adopt(Stored.open(given))
         elif self._path.suffix == ".h5":
@@ -33,6 +36,7 @@ class Source:
         else:
             self.plan = load_scan(given)
             check_refinable(self.plan)
+            check_followable(self.plan)
         if not self.plan.axes:
             raise InputError(f"{given} has no axes, so it has no map; draw its cell with `filippov orbit`")
         varied = [axis for axis in self.plan.axes if len(axis) > 1]
@@ -42,6 +46,8 @@ class Source:
     def _adopt(self, stored: Stored) -> None:
         self.plan = Plan.stored(stored.layout.attrs, stored.layout.axes, str(self._path))
         self.stored = stored
+        if self.plan.analysis.bifurcations:
+            self.diagrams.remember(self.plan, stored.extras())
 
     @property
     def unfinished(self) -> bool:

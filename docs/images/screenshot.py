@@ -3,8 +3,11 @@
 import io
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from PIL import Image
+
+import filippov as fp
 
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parents[1] / "tests"))
@@ -12,9 +15,15 @@ from browsing import Visit, chromium, serving  # noqa: E402
 
 CELL = (0.35, 0.25)
 
-with chromium() as browser, serving("h-Rc") as (_, address):
+
+def result_in(folder):
+    fp.run("h-Rc", grid=512, bifurcations=True, out=(path := Path(folder) / "h-Rc.h5"))
+    return path
+
+
+with TemporaryDirectory() as folder, chromium() as browser, serving(result_in(folder)) as (_, address):
     visit = Visit(browser, address)
-    visit.wait("status", "Computed")
+    visit.wait("status", "stored")
     visit.wait("cell", "starts reach")
     visit.click(*CELL)
     visit.wait("cell", "sliding cycle.*starts reach")

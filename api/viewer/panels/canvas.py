@@ -38,14 +38,17 @@ class Canvas:
         self.draw(Sketch())
         mark: Any = {"size": "size", "marker": "marker", "fill_color": "fill", "line_color": "edge"}
         line: Any = {"line_color": "colour", "line_width": "width", "line_dash": "dashes"}
-        text: Any = {"text_font_size": "11px", "background_fill_color": "white", "background_fill_alpha": 0.8}
+        text: Any = {"text_font_size": "11px", "background_fill_color": "white", "text_color": "black"}
         plot.add_glyph(self._areas, MultiPolygons(xs="x", ys="y", fill_color="fill", line_color=None))
         if with_marks:
             plot.add_glyph(self._behind, Scatter(x="x", y="y", **mark))
         plot.add_glyph(self._lines, MultiLine(xs="x", ys="y", **line))
         if with_marks:
             plot.add_glyph(self._marks, Scatter(x="x", y="y", **mark))
-            plot.add_glyph(self._texts, Text(x="x", y="y", text="text", x_offset=4, y_offset=-3, **text))
+            plot.add_glyph(
+                self._texts,
+                Text(x="x", y="y", text="text", y_offset="dy", anchor="center", padding=2, **text),
+            )
 
     def draw(self, sketch: Sketch) -> None:
         # As one polygon with holes, whose rings the browser fills by the even-odd rule.
@@ -61,7 +64,7 @@ class Canvas:
             (self._lines, lines),
             (self._marks, columns(sketch.marks, ("x", "y"), _MARK_STYLE)),
             (self._behind, columns(sketch.marks_behind, ("x", "y"), _MARK_STYLE)),
-            (self._texts, {name: [text[name] for text in sketch.texts] for name in ("x", "y", "text")}),
+            (self._texts, {name: [text[name] for text in sketch.texts] for name in ("x", "y", "dy", "text")}),
         ):
             replace_data(source, data)
 

@@ -79,8 +79,7 @@ def links(folder: str, names: Mapping[str, str]) -> str:
 
 def legend(keys: Iterable[Key]) -> str:
     unique = {key.label: key for key in keys}.values()
-    svg = '<svg width="22" height="12">'
-    return " ".join(f'<span class="key">{svg}{_swatch(k)}</svg>{escape(k.label)}</span>' for k in unique)
+    return " ".join(f'<span class="key">{_swatch(key)}{escape(key.label)}</span>' for key in unique)
 
 
 def colour_bar(bar: ColourBar | None) -> str:
@@ -106,4 +105,4 @@ def _swatch(key: Key) -> str:
     if mark := key.mark:
         shape = _SHAPES.get(mark["marker"], _SHAPES["circle"])
         drawn += f'{shape} fill="{mark["fill"]}" stroke="{mark["edge"]}"/>'
-    return drawn
+    return drawn and f'<svg width="22" height="12">{drawn}</svg>'

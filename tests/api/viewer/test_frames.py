@@ -119,6 +119,22 @@ def test_a_cell_stands_in_for_its_neighbours_only():
     assert picture.values_of(picture.cell_at((L[50], 0)))[""] == "not run"
 
 
+def test_bifurcation_curves_are_labelled_kept_in_a_zoom_and_followed_again_for_other_values():
+    def extinction(view):
+        """The predator can just live on prey at K, in the open, where delta = e c K."""
+        sketch = paint(last_frame(source, view), Look("attractor")).sketch
+        K, (low, high) = view.values.get("K", 2.8), sketch.limits[1]
+        lines = [line for line in sketch.lines if np.allclose(line["x"], 0.5 * 0.22 * K, rtol=1e-5)]
+        assert any(text["text"] == "BP" and low < text["y"] < high for text in sketch.texts)
+        assert "BP: branch point" in [key.label for key in sketch.keys]
+        return min(line["y"].min() for line in lines)
+
+    source = result({"delta": np.linspace(0.28, 0.35, 4), "L": np.linspace(0.5, 0.9, 4)}, bifurcations=True)
+    window = {"delta": (0.29, 0.34), "L": (0.7, 0.8)}
+    assert extinction(View()) == extinction(View(window, side=8)) == pytest.approx(0.5, abs=0.01)
+    assert extinction(View(window, {"K": 3.0}, 8)) == pytest.approx(0.7, abs=0.01)
+
+
 def test_a_cancelled_view_stops_without_finishing():
     # Steps this short would take hours.
     Path("slow.toml").write_text(

@@ -87,7 +87,7 @@ def _add(found: Sketch, artist: Artist, ax: Axes) -> None:
         if line := _line(artist):
             found.lines.append(line | _coordinates(points[:: len(points) // _MOST_POINTS + 1]))
         if mark := _mark(artist):
-            layer = found.marks_behind if artist.get_zorder() < Line2D.zorder else found.marks
+            layer = found.marks_behind if artist.get_zorder() <= Line2D.zorder else found.marks
             layer.append(mark | _coordinates(points[np.isfinite(points).all(axis=1)]))
     elif isinstance(artist, QuadMesh):
         _add_bands(found, artist, to_data)

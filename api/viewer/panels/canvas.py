@@ -38,7 +38,12 @@ class Canvas:
         self.draw(Sketch())
         mark: Any = {"size": "size", "marker": "marker", "fill_color": "fill", "line_color": "edge"}
         line: Any = {"line_color": "colour", "line_width": "width", "line_dash": "dashes"}
-        text: Any = {"text_font_size": "11px", "background_fill_color": "white", "text_color": "black"}
+        text: Any = {
+            "text_font_size": "11px",
+            "padding": 2,
+            "background_fill_color": "white",
+            "text_color": "black",
+        }
         plot.add_glyph(self._areas, MultiPolygons(xs="x", ys="y", fill_color="fill", line_color=None))
         if with_marks:
             plot.add_glyph(self._behind, Scatter(x="x", y="y", **mark))
@@ -47,7 +52,7 @@ class Canvas:
             plot.add_glyph(self._marks, Scatter(x="x", y="y", **mark))
             plot.add_glyph(
                 self._texts,
-                Text(x="x", y="y", text="text", y_offset="dy", anchor="center", padding=2, **text),
+                Text(x="x", y="y", text="text", y_offset="dy", anchor="center", **text),
             )
 
     def draw(self, sketch: Sketch) -> None:

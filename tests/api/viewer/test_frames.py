@@ -96,7 +96,8 @@ def test_along_one_axis_the_figure_s_own_marks_are_shown(field):
         (band,) = picture.sketch.areas[-1]["rings"]
         np.testing.assert_allclose(band[:2, 0], cycles.L.values[[0, -1]] + [-0.005, 0.005])
     else:
-        np.testing.assert_array_equal(picture.sketch.marks[0]["y"], cycles[field.replace("x", "x_max")])
+        dots = picture.sketch.marks_behind[field == "x"]  # a diagram's first are those at rest
+        np.testing.assert_array_equal(dots["y"], cycles[field.replace("x", "x_max")])
     downloads.map_figure(picture, {}, Path("line.png"))
     assert plt.imread("line.png").std() > 0
 

@@ -64,6 +64,18 @@ def begin_lap(run: Run, rtol: float) -> Finding:
 
 
 @inline
+def go_on_with_lap(run: Run) -> Finding:
+    """At any visit that does not end it."""
+    orbit, cell = run.orbit, run.orbit.cell
+    if has_event(cell) and not cell.reason:
+        pass_event(orbit)
+    if has_ended(cell):
+        take_ranges(orbit, run.ranges)
+        return report_ending(run)
+    return Finding.inconclusive if cell.steps >= cell.next_visit or cell.t >= cell.t_stop else Finding.nothing
+
+
+@inline
 def start_sliding_lap(run: Run, share: float) -> Finding:
     """At a share of the tolerance."""
     rtol = run.orbit.cell.program.rtol
@@ -90,9 +102,4 @@ def visit_sliding_lap(run: Run, lane: Block) -> Finding:
             run.shot.period, exponents = cell.t - origin.t, run.work.newton.multipliers.exponents
             fill(exponents, -math.inf, cell.program.states)
             return accept_cycle(run, lane, exponents)
-    if has_event(cell) and not cell.reason:
-        pass_event(orbit)
-    if has_ended(cell):
-        take_ranges(orbit, run.ranges)
-        return report_ending(run)
-    return Finding.inconclusive if cell.steps >= cell.next_visit or cell.t >= cell.t_stop else Finding.nothing
+    return go_on_with_lap(run)

@@ -9,15 +9,13 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.orbits.trajectory import FINEST_RTOL, has_event, in_mode_of, is_same_point, pass_event
+from filippov.analysis.orbits.trajectory import FINEST_RTOL, in_mode_of, is_same_point
 from filippov.analysis.verdict.laps import accept_cycle
 from filippov.analysis.verdict.ranges import lap_share, take_ranges
 from filippov.analysis.verdict.records import Finding, Run
-from filippov.analysis.verdict.report import report_ending
-from filippov.analysis.verdict.sliding_cycle import begin_lap, is_exit
+from filippov.analysis.verdict.sliding_cycle import begin_lap, go_on_with_lap, is_exit
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import fill
-from filippov.engine.orbit.failures import has_ended
 from filippov.engine.records.block import Block
 from filippov.engine.records.codes import Tangents
 
@@ -78,9 +76,4 @@ def visit_sticking_lap(run: Run, lane: Block) -> Finding:
         periods = math.floor(turns + 0.5)
         if periods > 0.0 and abs(turns - periods) <= _ON_PHASE and is_same_point(orbit, origin.y):
             return _judge_lap(run, lane, periods * cell.forcing.period)
-    if has_event(cell) and not cell.reason:
-        pass_event(orbit)
-    if has_ended(cell):
-        take_ranges(orbit, run.ranges)
-        return report_ending(run)
-    return Finding.inconclusive if cell.steps >= cell.next_visit or cell.t >= cell.t_stop else Finding.nothing
+    return go_on_with_lap(run)

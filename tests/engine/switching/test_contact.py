@@ -118,7 +118,9 @@ def test_cycles_with_contact_are_sliding_cycles(solver):
 
 
 def test_slow_forcing_against_a_wall_leaves_no_cell_failed():
-    cells = fp.scan(IMPACT, {"om": np.linspace(0.1, 0.4, 5), "gap": np.linspace(-1.3, 0.3, 9)})
+    cells = fp.scan(
+        IMPACT, {"om": np.linspace(0.1, 0.4, 5), "gap": np.linspace(-1.3, 0.3, 9)}, initial={"x": -2}
+    )
     assert np.all(cells.attractor < Attractor.undecided)
     held = cells.where(cells.gap < -1, drop=True)  # the force cos(om t) - gap never turns
     assert np.all(held.attractor == Attractor.pseudo_equilibrium)

@@ -52,6 +52,19 @@ def own_rows(model: ReducedModel, variables: Sequence[Variable], found: Rows, sy
     return rows
 
 
+def take_turns_out(model: ReducedModel, rows: Rows, kept: Sequence[int], symbols: Symbols) -> None:
+    """From rows in which these states were left unwrapped, as an angle is that swings out of its band."""
+    for name, drift in zip(model.drifting, model.reduction.drifts, strict=True):
+        if drift.state in kept and drift.is_own and not drift.is_read:
+            values = _without_turns(name, drift, rows, symbols)[0]
+            rows |= {f"{name}_{ending}": value for ending, value in values.items()}
+
+
+def of_drifting_states(model: ReducedModel) -> set[str]:
+    """The variables that describe them."""
+    return {f"{name}_{ending}" for name in model.drifting for ending in (*_VALUES, "extinct")}
+
+
 def _with_zeros(exponents: np.ndarray, states: Sequence[str], is_decided: np.ndarray) -> np.ndarray:
     """Neighbours that differ by a shift stay as far apart."""
     if exponents.shape[1] == len(states):

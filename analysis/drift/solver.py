@@ -14,7 +14,14 @@ import numpy as np
 
 from filippov.analysis.carryover import Carryover
 from filippov.analysis.drift.model import ReducedModel, reduced_model
-from filippov.analysis.drift.rows import Rows, blank_rows, has_attractor, own_rows
+from filippov.analysis.drift.rows import (
+    Rows,
+    blank_rows,
+    has_attractor,
+    of_drifting_states,
+    own_rows,
+    take_turns_out,
+)
 from filippov.analysis.orbit_solver import Columns, OrbitSolver
 from filippov.analysis.settings import Analysis
 from filippov.analysis.stop_flag import StopFlag
@@ -77,13 +84,15 @@ class DriftSolver:
             return solver.solve(columns, count, stop, carryover, is_again)
         inputs = model.inputs(columns, fixed, count, hurries)
         found = solver.solve(inputs, count, stop, carryover, is_again)
-        rows = own_rows(model, self._variables, found, model.by_symbol(columns, fixed, count))
+        symbols = model.by_symbol(columns, fixed, count)
+        rows = own_rows(model, self._variables, found, symbols)
 
         def judge_again(other: Variant, cells: np.ndarray, is_needed: np.ndarray, hurries: bool) -> None:
             again = self._judge(
                 other, {k: v[cells] for k, v in columns.items()}, len(cells), stop, None, hurries
             )
-            _take(rows, cells, again, is_needed, [model.original.states[i] for i in other.kept])
+            take_turns_out(model, again, other.kept, {k: v[cells] for k, v in symbols.items()})
+            _take(model, other, rows, cells, again, is_needed)
 
         waits = np.zeros(count, bool)
         if model.reduction.tails:
@@ -150,22 +159,25 @@ def _second_looks(
         yield replace(variant, kept=tuple(sorted((*variant.kept, *kept)))), cells, fails[cells].max(axis=1)
 
 
-def _take(rows: Rows, cells: np.ndarray, again: Rows, is_needed: np.ndarray, kept: list[str]) -> None:
+def _take(
+    model: ReducedModel, variant: Variant, rows: Rows, cells: np.ndarray, again: Rows, is_needed: np.ndarray
+) -> None:
     """Put the second verdicts in place. Where one is no better, the first stands, with its drift.
 
     Of a rest only what was missing is taken: Newton's method is exact with no neutral direction in its way.
     """
     is_taken = is_needed | ~np.isin(again["attractor"], (Attractor.undecided, Attractor.unbounded))
     only_adds = ~is_needed & _is_at_rest(rows)[cells] & (again["attractor"] == rows["attractor"][cells])
+    kept = [model.original.states[i] for i in variant.kept]
     again = {f"__drift_{name}": np.where(has_attractor(again), 0.0, np.nan) for name in kept} | again
-    of_kept = {f"{name}_extinct" for name in kept} | {f"__drift_{name}" for name in kept}
+    replaced = of_drifting_states(model) | {f"__drift_{name}" for name in kept}
     for name, values in rows.items():
         if name.startswith("__compared_") or name == "__span":  # all starts are compared in the same terms
             if (new := again.get(name, again.get(name.removeprefix("__compared_")))) is not None:
                 values[cells[is_needed]] = new[is_needed]
         elif name in again:
             is_known = ~np.isnan(values[cells]).reshape(len(cells), -1).all(axis=1)
-            taken = is_taken if name in of_kept else is_taken & ~(only_adds & is_known)
+            taken = is_taken if name in replaced else is_taken & ~(only_adds & is_known)
             values[cells[taken]] = again[name][taken]
         elif name.startswith("__drift_"):
             values[cells[is_taken]] = np.nan

@@ -32,7 +32,7 @@ class Drift:
 
     state: int
     is_own: bool  # the reduced system has the state itself, but for whole turns
-    is_read: bool  # by an output that the reduction loses
+    is_read: bool  # its whole turns show in something that the reduction loses: an output or another state
     frequency: Tree | None = None  # in turns a unit, if the reduced system wraps it
     centre: Tree | None = None  # of the band in which that keeps it
     speed: Tree | None = None  # of a time stamp, whose rate output counts the times that it is set

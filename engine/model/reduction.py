@@ -217,7 +217,10 @@ class _Reducer:
         system, start = self.system, self.system.initial[self._place[y]]
         starts = system.parameters[len(self.original.parameters) :]
         centre = start.xreplace({_is_given(s): sp.S.Zero for s in starts})
-        self._drifts[y] = replace(self._drifts[y], frequency=as_tree(frequency), centre=as_tree(centre))
+        is_read = self._drifts[y].is_read or len(shift) > 1
+        self._drifts[y] = replace(
+            self._drifts[y], is_read=is_read, frequency=as_tree(frequency), centre=as_tree(centre)
+        )
 
         def wrapped(angle: sp.Expr) -> sp.Expr:
             turns = Floor(frequency * (angle - centre) + sp.S.Half)

@@ -85,6 +85,15 @@ def test_an_angle_that_is_used_through_mod():
     assert found.attractor[2] == A.pseudo_equilibrium and found.x_final[2] == approx(1.5)
 
 
+def test_an_angle_that_swings_through_many_turns_and_back():
+    model = model_of({"x": "20*cos(t) - sin(x - 20*sin(t))"}, initial={"x": 0})
+    found = fp.scan(model, {"x": [0.5, 0.5 - 6 * math.pi]})
+    assert found.x_min.values == approx([-20, -20], rel=1e-6) and found.x_max.values == approx(
+        [20, 20], rel=1e-6
+    )
+    assert list(found.x_drift) == [0, 0]
+
+
 def test_phases_that_lock_or_slip():
     model = model_of(
         {"a": "1 + K*sin(b - a)", "b": "1.5 + K*sin(a - b)"},

@@ -97,6 +97,10 @@ def _add_state(name: str, drift: Drift, found: Rows, rows: Rows, symbols: Symbol
                 rows[f"{name}_{ending}"][is_inside] = value[is_inside]
     elif f"{name}_min" in found:
         compared = {ending: found[f"{name}_{ending}"] for ending in _COMPARED}
+    if drift.sums_impacts:
+        may_touch = np.isin(found["attractor"], (Attractor.pseudo_equilibrium, Attractor.sliding_cycle))
+        may_touch |= is_sample & np.isneginf(found["lyapunov"]).any(axis=1)
+        mean, stays = np.where(may_touch, np.nan, mean), stays & ~may_touch
     rows[f"__drift_{name}"], rows[f"__stays_{name}"] = np.where(is_decided, mean, np.nan), stays
     rows |= {f"__compared_{name}_{ending}": values for ending, values in compared.items()}
 

@@ -23,6 +23,7 @@ _OF_STATE = {
     "max": "greatest {}",
     "mean": "mean {}",
     "final": "final {}",
+    "drift": "drift of {}",
     "peaks": "peaks of {} in a period",
     "maxima": "local maxima of {}",
     "minima": "local minima of {}",

@@ -36,6 +36,7 @@ class Drift:
     frequency: Tree | None = None  # in turns a unit, if the reduced system wraps it
     centre: Tree | None = None  # of the band in which that keeps it
     speed: Tree | None = None  # of a time stamp, whose rate output counts the times that it is set
+    sums_impacts: bool = False  # so in contact it grows with the wall's force, which its rate output lacks
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,19 @@ def _reads(value: sp.Expr, state: sp.Symbol) -> bool:
     return value != state and value.has(state)
 
 
+def _sums_impacts(system: System, i: int) -> bool:
+    """Whether a reset adds to state i something of a velocity towards its surface, which it also changes."""
+    for surface in (s for s in system.surfaces if s.jump):
+        jump = dict(zip(system.states, surface.jump or (), strict=True))
+        speeds = sp.Tuple(
+            *(f for y, f in zip(system.states, system.field, strict=True) if surface.level.has(y))
+        )
+        velocities = [y for y, new in jump.items() if new != y and speeds.has(y) and not surface.level.has(y)]
+        if (jump[system.states[i]] - system.states[i]).has(*velocities):
+            return True
+    return False
+
+
 class _Reducer:
     """States keep their symbols and their places until ``finish``."""
 
@@ -127,6 +140,7 @@ class _Reducer:
         self._drifts[y] = Drift(
             i, is_own, system.positive[i], speed=None if speed is None else as_tree(speed)
         )
+        self._drifts[y] = replace(self._drifts[y], sums_impacts=_sums_impacts(self.original, i))
 
         def with_impulse(s: Surface) -> Surface:
             if s.jump is None:

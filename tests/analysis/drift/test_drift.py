@@ -127,6 +127,19 @@ def test_a_total_that_a_reset_adds_to():
     assert found.caught_drift.values == approx(h * before, rel=1e-7) and not found.caught_extinct.any()
 
 
+def test_a_total_of_impacts_bears_the_weight_and_is_unknown_in_contact():
+    model = model_of(
+        {"x": "v", "v": "-1", "impulse": "0"},
+        parameters={"e": 1},
+        resets={"hit": {"when": "x < 0", "set": {"v": "-e*v", "impulse": "impulse - (1 + e)*v"}}},
+    )
+    found = fp.scan(model, {"e": [1, 0.5]})
+    assert list(found.attractor) == [A.cycle, A.pseudo_equilibrium]
+    assert (
+        found.impulse_drift[0] == approx(1) and np.isnan([found.impulse_drift[1], found.impulse_max[1]]).all()
+    )
+
+
 def test_a_total_that_stops_keeps_its_value():
     found = fp.scan(EPIDEMIC, {"mu": [0, 0.1]})
     left = brentq(lambda s: s - 0.99 * math.exp(-2 * (1 - s)), 0, 0.5)

@@ -26,8 +26,8 @@ ADVICE = {
     Reason.none: "",
     Reason.horizon: "the orbit had not settled by the end of its run; raise max_steps or t_max",
     Reason.step_budget: "the step budget ran out; raise max_steps",
-    Reason.stiff: "the equations are stiff here and used up the step budget; raise max_steps or remove "
-    "the fastest time scale",
+    Reason.stiff: "stability kept the explicit steps short until their budget ran out; set method to "
+    '"auto" or "stiff", or raise max_steps',
     Reason.not_finite: "the equations gave NaN or infinity; look for a division by zero, or the root or "
     "logarithm of a negative number",
     Reason.step_too_small: "the step size fell to nothing, as at a singularity of the equations",

@@ -25,8 +25,10 @@ _CANCELLED = 1e-13  # and any state that it shrinks by this, which leaves only r
 _NEAR_ZERO = 1e-6  # share of its scale, below which a state is not resolved any further
 _BESIDE = 1e-30  # share of its scale at which a root's slope stands for that at 0
 _ON_SURFACE = 1e-9  # share of the states' sizes
-_NEUTRAL = 1e-10  # a real part under this share of the fastest rate is rounding
-_UNSEEN = 1e-7  # and so is one that makes fewer e-folds than this by the horizon
+_NEUTRAL = 1e-10  # a real part under this share of the fastest rate may be rounding
+_ROUNDING = 1e-14  # and one under this share is
+_CLEAR = 10.0  # times what the point's own error does to it: in between, a real part beyond this is real
+_UNSEEN = 1e-7  # one that makes fewer e-folds than this by the horizon is neutral too
 _KINK = 1e-6  # share of the Jacobian by which two sides must differ
 
 
@@ -42,6 +44,8 @@ class RestPoint(Struct):
     f: Vector
     step: Vector  # the last that was taken
     margin: Annotated[Floats, MAX_SURFACES]  # how near to 0 each level counts as 0
+    centre: Vector  # `x`, while that is moved
+    beside: Annotated[Spectrum, 1]
     jacobian: Matrix
     spare: Matrix
 
@@ -167,6 +171,37 @@ def _take_slopes_beside(cell: Cell, point: RestPoint) -> None:
 
 
 @routine
+def _find_eigenvalues_beside(cell: Cell, point: RestPoint) -> None:
+    """With each state off by about its error. A slow rate stays; the remnant of a cancellation does not."""
+    n = cell.program.states
+    copy(point.x, point.centre, n)
+    for i in range(n):
+        error = abs(point.step[i]) + CONVERGED * math.cos(i)
+        point.x[i] += error * min(point.scale[i], abs(point.x[i]) / _NEAR_ZERO)
+    linearise_at(cell, point)
+    eigenvalues(cell, point.jacobian, n, point.beside.exponents, point.beside.angles)
+    sort_by_size(point.beside.exponents, point.beside.angles, n)
+    copy(point.centre, point.x, n)
+    linearise_at(cell, point)
+
+
+@inline
+def _round_to_neutral(cell: Cell, point: RestPoint, out: Spectrum) -> None:
+    n, is_compared = cell.program.states, False
+    rate = largest(out.exponents, n) + largest(out.angles, n)
+    unseen = _UNSEEN / point.horizon
+    for i in range(n):
+        size = abs(out.exponents[i]) - unseen
+        is_neutral = size <= (_NEUTRAL if point.is_singular else _ROUNDING) * rate
+        if size <= _NEUTRAL * rate and not is_neutral:
+            if not is_compared:
+                _find_eigenvalues_beside(cell, point)
+            is_compared = True
+            is_neutral = not size > _CLEAR * abs(point.beside.exponents[i] - out.exponents[i])
+        out.exponents[i] = 0.0 if is_neutral else out.exponents[i]
+
+
+@routine
 def find_eigenvalues(cell: Cell, point: RestPoint, out: Spectrum) -> float:
     """Absorbed directions get -inf. Returns the fastest rate of the others."""
     n, fastest = cell.program.states, 0.0
@@ -180,11 +215,10 @@ def find_eigenvalues(cell: Cell, point: RestPoint, out: Spectrum) -> float:
         out.exponents[0] = math.nan
         return math.nan
     sort_by_size(out.exponents, out.angles, n)
-    rounding = _NEUTRAL * (largest(out.exponents, n) + largest(out.angles, n)) + _UNSEEN / point.horizon
+    _round_to_neutral(cell, point, out)
     for i in range(n):
         if i < n - point.absorbed:
             fastest = max(fastest, math.hypot(out.exponents[i], out.angles[i]))
-            out.exponents[i] = out.exponents[i] if abs(out.exponents[i]) > rounding else 0.0
         else:
             out.exponents[i], out.angles[i] = -math.inf, 0.0
     return fastest

@@ -22,6 +22,8 @@ _FLAT = 1e-12  # a determinant of two by two under this share of its terms is 0
 @inline
 def basis_before_event(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
     n, vectors, j = cell.program.states, cell.tangent.vectors, cell.event.fired
+    if cell.tangent.distortion_left == -math.inf:  # a stiff step's decay must not pass for a collapse
+        orthonormalise(cell, basis, ranges, False)
     if cell.tangent.kind == Tangents.reduced:
         copy(vectors, basis.shear, 0 if basis.by_area else n * n)
         fill(vectors, 0.0, n * n)

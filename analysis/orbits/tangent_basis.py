@@ -24,6 +24,8 @@ _DISTORTION = 12.0  # e-folds between two orthonormalisations: about 6 of 16 dig
 _DISTORTION_ALONE = 4.0 * _DISTORTION  # one vector has no others to lose itself among
 _LONGEST_INTERVAL = 40  # steps
 COLLAPSED = 1e-9  # what is left of a unit vector that an event has mapped to 0
+# A jump that sets off a fast state stretches a vector by more than this, and shrinks another as much.
+_SHEARED, _LOST = 1e4, 1e-13  # that one has then collapsed only if rounding is all that is left
 _CANCELLED = 1e-6  # a squared length that falls by this needs a second pass
 _SMALLEST_SCALE = 1e-250
 _GOLDEN = 0.6180339887498949
@@ -43,6 +45,7 @@ class TangentBasis(Struct):
     has_cutoff: bool
     is_kept_out: Annotated[Array[bool], MAX_STATES]
     growth: Vector  # -inf for a vector that sliding or a reset has collapsed
+    own_growth: Vector  # the same without the decay that stiff steps have spared the vectors
     units: Vector  # of the states, at the last orthonormalisation
     shear: Matrix  # a reduced basis has none, and keeps its vectors here during an event
 
@@ -62,17 +65,18 @@ def carried_count(cell: Cell) -> int:
 @routine
 def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
     """Multiply growth and shear by the triangular factor ``r`` of one orthonormalisation."""
-    n, growth = cell.program.states, basis.growth
+    n, growth, own = cell.program.states, basis.growth, basis.own_growth
     for i in range(basis.first, carried_count(cell)):
         if r[i * n + i] == 0.0:
-            growth[i] = -math.inf
+            growth[i] = own[i] = -math.inf
             continue
         for k in range(i + 1, n if basis.keeps_shear else 0):
             if r[i * n + k] != 0.0:
-                factor = r[i * n + k] / r[i * n + i] * math.exp(growth[k] - growth[i])
+                factor = r[i * n + k] / r[i * n + i] * math.exp(own[k] - own[i])
                 add_scaled(basis.shear + (i * n + k), factor, basis.shear + (k * n + k), n - k)
         gain = math.log(r[i * n + i])
         growth[i] += gain + cell.tangent.decay[i]
+        own[i] += gain
         basis.is_sound &= abs(gain) < math.inf
     basis.steps, cell.tangent.distortion_left = cell.steps, _DISTORTION
     for i in range(n):
@@ -93,6 +97,9 @@ def orthonormalise(cell: Cell, basis: TangentBasis, ranges: Floats, may_collapse
     local_units(cell, ranges, scale)
     if basis.first:
         motion(cell, cell.t, cell.y, cell.f)
+    is_sheared = False
+    for k in range(n * n if may_collapse and cell.tangent.kind == Tangents.full else 0):
+        is_sheared |= abs(vectors[k]) > _SHEARED * scale[k % n] and not cell.mode.sliding
     for j in range(carried_count(cell)):
         vector = vectors + j * n
         for i in range(n):
@@ -113,7 +120,7 @@ def orthonormalise(cell: Cell, basis: TangentBasis, ranges: Floats, may_collapse
         whole = (
             before if cell.tangent.kind == Tangents.reduced else max(before, 1.0)
         )  # which is not made fresh
-        if may_collapse and j >= basis.first and length <= COLLAPSED**2 * whole:
+        if may_collapse and j >= basis.first and length <= (_LOST**2 if is_sheared else COLLAPSED**2 * whole):
             fill(vector, 0.0, n)
             continue
         basis.is_sound &= 0.0 < length < math.inf
@@ -166,6 +173,7 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
     fill(cell.tangent.decay, 0.0, n)
     orthonormalise(cell, basis, ranges, False)
     fill(basis.growth, 0.0, n if for_a_lap else 0)
+    fill(basis.own_growth, 0.0, n)
     basis.keeps_shear, cell.next_visit = for_a_lap, cell.steps + _LONGEST_INTERVAL
     for i in range(n if for_a_lap else 0):
         fill(basis.shear + i * n, 0.0, n)

@@ -43,6 +43,7 @@ _FOCUS_TURN = 4  # one shot in this many at a planar surface seeks a focus inste
 _WIDER = 4.0  # than the return that began the shot: how far from its start a lap may end
 _FULL_LAP = 0.7  # share of the expected period, before which a return that is not exact is another loop
 _SHORTER_LAP = 0.6  # and below which an exact one shows that the period is less than it seemed
+_AT_ONCE = 1e-4  # share of the period: a fast state that relaxes can carry the start back across its plane
 _ON_PHASE = 1e-6
 _UNAIDED_LAPS = 3  # in which the events must begin to repeat
 _PROBED_LAPS = 4  # of the true orbit, among which a probe looks for one that contracts
@@ -266,6 +267,8 @@ def _judge_lap(run: Run, lane: Block) -> Finding:
 def _ends_lap(run: Run) -> bool:
     cell, shot, lap = run.orbit.cell, run.shot, run.lap
     if not is_on_section(cell, lap):
+        return False
+    if cell.event.fired == Fired.section and cell.t - lap.origin.t < _AT_ONCE * shot.period:
         return False
     if shot.seeks_focus or shot.is_blind or is_same_point(run.orbit, lap.x):
         return True  # the period may be shorter than it seemed

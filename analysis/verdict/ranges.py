@@ -14,6 +14,7 @@ from filippov.engine.records.codes import EPSILON, FLOOR_SHARE, TINY_SCALE
 _NOISE = 1e4  # times the tolerance: the least range that a state is credited with
 _FINEST_SHARE = 1e-5  # of the search tolerance, for an orbit that is tiny beside its own position
 _RATE_ROUNDING = 10.0 * EPSILON  # what the rounding of a rate adds up to, in steps' worth
+_FORGOTTEN = 10.0  # e-folds of a state's own decay, beyond which a longer step gathers no more of it
 _FINEST_RESOLVED = 1e-9  # at a finer tolerance the floor would hide motion that rounding does not
 _ABOVE_NOISE = 1e-6  # share of the floor that rounding sets: a state under this is rounding itself
 _HIDDEN = 1e-2  # share of its floor, under which a state's cycle has too few digits
@@ -40,13 +41,20 @@ def _take_floors(cell: Cell, ranges: Ranges) -> None:
     """What stands in for atol: a share of the state's recent size, or what rounding leaves of its rate."""
     program, rounding = cell.program, cell.work.trial
     program.rounding(cell.t, cell.y, cell.p, cell.mode.side, rounding)
+    program.jacobian(cell.t, cell.y, cell.p, cell.mode.side, cell.work.jacobian)
     for i in range(program.states):
         size = max(abs(cell.low[i]), abs(cell.high[i]))
         ranges.peak[i] = ranges.peak[i] if size < ranges.recent[i] or size == 0.0 else size
         is_dying = program.positive[i] and size < min(_FADING * ranges.recent[i], _FADED * ranges.peak[i])
         ranges.is_dying[i], ranges.recent[i] = is_dying and cell.steps > _SETTLING_STEPS, size
         if not (program.positive[i] or program.has_atol):
-            noise = _RATE_ROUNDING * rounding[i] * min(cell.h, cell.t) / max(program.rtol, _FINEST_RESOLVED)
+            memory = _FORGOTTEN / abs(cell.work.jacobian[i * (program.states + 1)])
+            noise = (
+                _RATE_ROUNDING
+                * rounding[i]
+                * min(cell.h, cell.t, memory)
+                / max(program.rtol, _FINEST_RESOLVED)
+            )
             ranges.noise[i] = noise if noise < math.inf else 0.0
             cell.floor[i] = max(FLOOR_SHARE * ranges.peak[i], ranges.noise[i])
 

@@ -39,7 +39,7 @@ _TANGENT_KINDS = 3  # none, full or reduced
 _KINDS_A_METHOD = 2 * _TANGENT_KINDS
 _KINDS = 2 * _KINDS_A_METHOD
 _POOL = _KINDS * MAX_WIDTH
-_FIRST_REVIEW = 500  # steps, within which most cells that settle have their verdict by either method
+_FIRST_REVIEW = 2000  # steps, within which most cells that settle have their verdict by either method
 
 
 class Scheduler(Struct):

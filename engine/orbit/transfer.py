@@ -32,7 +32,9 @@ def release_lane(lane: Block) -> None:
 def assign_lane(cell: Cell, lane: Block) -> None:
     """Give a cell a lane. ``copy_to_lane`` must follow_value."""
     lane.cell, lane.program, lane.live, lane.growth_limit = cell, cell.program, 1.0, MOST_GROWTH
-    lane.implicit.longest, lane.implicit.last_step = math.inf, 0.0
+    implicit = lane.implicit
+    implicit.longest, implicit.last_step = math.inf, 0.0
+    implicit.checked_step = implicit.unchecked = 0.0
     for i in range(cell.program.constants):
         lane.p[i] = cell.p[i]
 

@@ -66,6 +66,9 @@ class ImplicitLanes(Struct, lanes=True):
     last_share: Lanes  # of that step, which the orbit has passed
     rate: Lanes  # about the fastest in the step
     unresolved: Lanes  # the number of directions that decay too fast for the step
+    checked_step: Lanes  # at the last search for directions that grow; 0 if it found one
+    unchecked: Lanes  # steps since then
+    least_rate: Annotated[Rows, MAX_STATES]  # that is more than rounding
     noise: Annotated[Rows, MAX_STATES]
     change: Annotated[Rows, MAX_STATES]
     metric: Annotated[Rows, MAX_STATES]  # of tangent vectors

@@ -108,6 +108,7 @@ class FastDirections(Struct):
 
     column: Annotated[Ints, MAX_STATES]  # each row's vector
     is_fast: Annotated[Array[bool], MAX_STATES]
+    is_redirected: Annotated[Array[bool], MAX_STATES]
     length: Vector  # of the vector, beyond those before it
     gain: Vector  # of that length
     decays: Vector

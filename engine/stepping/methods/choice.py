@@ -11,7 +11,7 @@ from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy, fastest_rate
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import EPSILON
+from filippov.engine.records.codes import EPSILON, TINY_SCALE
 from filippov.engine.switching.sliding import linearise
 
 FIRST_INTERVAL = 32  # explicit steps before a review
@@ -21,7 +21,7 @@ _WORTH_IT = 2000.0  # explicit steps that must lie ahead
 _HELD_BACK = 0.25  # the step times the fastest rate, below which that rate does not limit it
 _STIFFNESS = 300.0  # the rate of decay over that at which the state moves
 _BREAK_EVEN = 8.0  # the step times the fastest rate, from which a stiff step is the cheaper
-_VECTORS = 10.0  # by which tangent vectors raise both
+_VECTORS = 2.0  # by which tangent vectors raise both
 _NOISE = 50.0  # times the tolerance: an explicit step at its limit of stability moves a state so much
 _LEAST_RANGE = 1e3  # times the tolerance
 
@@ -50,7 +50,7 @@ def _motion_in_step(lane: Block, h: float) -> float:
     program.rounding(lane.times[0], work.y, cell.p, cell.mode.side, work.trial)
     for i in range(program.states):
         size = abs(lane.z[i]) + (0.0 if program.positive[i] else program.floor)
-        noise = _NOISE * (lane.rtol * size + _NOISE * EPSILON * h * work.trial[i])
+        noise = _NOISE * (lane.rtol * size + _NOISE * EPSILON * h * work.trial[i] + TINY_SCALE)
         move = h * abs(lane.k[i]) - noise
         if move > 0.0:
             most = max(most, move / min(size, lane.high[i] - lane.low[i] + _LEAST_RANGE * lane.rtol * size))

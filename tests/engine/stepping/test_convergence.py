@@ -48,7 +48,11 @@ PASSAGES = {
         ["slide_start", "slide_end"],
     ),
 }
-STEPS = {"rk4": (4, np.geomspace(0.004, 0.06, 40)), "dop853": (8, np.geomspace(0.09, 0.4, 40))}
+STEPS = {
+    "rk4": (4, np.geomspace(0.004, 0.06, 40)),
+    "dop853": (8, np.geomspace(0.09, 0.4, 40)),
+    "stiff": (6, np.geomspace(0.05, 0.3, 40)),
+}
 
 
 @pytest.mark.parametrize("method", STEPS)
@@ -57,7 +61,7 @@ def test_order(passage, method):
     changes, start, legs, t_end, kinds = PASSAGES[passage]
     parameters, (order, steps) = ROTORS.parameters | changes, STEPS[method]
     wanted, errors = exact(parameters, start, legs, t_end), []
-    for dt in steps:  # at so loose a tolerance, dt alone limits the steps of dop853
+    for dt in steps:  # at so loose a tolerance, dt alone limits the adaptive steps
         initial = dict(zip("xy", start, strict=True))
         orbit = fp.simulate(
             ROTORS, t_end, parameters=parameters, initial=initial, method=method, dt=dt, rtol=0.1, atol=0.1
@@ -68,11 +72,14 @@ def test_order(passage, method):
 
 
 @pytest.mark.parametrize("rtol", [1e-5, 1e-8, 1e-11])
+@pytest.mark.parametrize("method", ["dop853", "stiff"])
 @pytest.mark.parametrize("passage", PASSAGES)
-def test_the_error_follows_the_tolerance(passage, rtol):
+def test_the_error_follows_the_tolerance(passage, method, rtol):
     changes, start, legs, t_end, _ = PASSAGES[passage]
     parameters, initial = ROTORS.parameters | changes, dict(zip("xy", start, strict=True))
-    orbit = fp.simulate(ROTORS, t_end, parameters=parameters, initial=initial, rtol=rtol, atol=rtol)
+    orbit = fp.simulate(
+        ROTORS, t_end, parameters=parameters, initial=initial, method=method, rtol=rtol, atol=rtol
+    )
     assert math.dist((orbit["x"][-1], orbit["y"][-1]), exact(parameters, start, legs, t_end)) < 30 * rtol
 
 

@@ -46,6 +46,7 @@ TO_MODES = np.array([
      1.1840985681379486, -0.44991777015678036],
 ])
 # fmt: on
+MIDDLE = (STAGES + 1) // 2  # the stage whose Jacobian serves the whole step
 PROBE = 0.43  # midway between two nodes, where the polynomial is about as wrong as it gets
 
 Polynomial = list[Fraction]  # from the constant term up; exact, since powers lose three digits in floats

@@ -2,7 +2,8 @@
 
 The method damps such a direction, but by nothing like its true factor, which may be exp(-1e8). So that
 factor is taken from the Jacobian's eigenvalues, and for the fastest from its trace (Liouville's formula).
-What a float cannot hold of it is left in ``cell.tangent.decay``, for the next orthonormalisation.
+The vector keeps the method's own factor, since later steps undo what that leaves in the slow vectors. The
+rest is left in ``cell.tangent.decay``, for the next orthonormalisation.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from filippov.engine.numerics.linear import add_scaled, copy, dot, eigenvalues, 
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import STAGES, Tangents
-from filippov.engine.stepping.methods.radau.step import MIDDLE
+from filippov.engine.stepping.methods.radau.coefficients import MIDDLE
 from filippov.engine.switching.sliding import motion
 
 _ERROR_CONSTANT = 2.2e-9  # a step misses exp(z) by this times z**10
@@ -22,7 +23,6 @@ _SLACK = 1.25  # by which a step may exceed the limit that the last one set
 _FAR = 20.0  # e-folds a step, from which an eigenvalue is a fair measure of the decay
 _DAMPED = 0.5  # share of an eigenvalue's size: with a real part beyond this it decays at any step
 _LEAST_GAIN = 1e-8  # that is left in a vector: half the digits for it, and half for the others
-_LOST = 1e-12  # share of a vector, under which what is left of it has no direction
 _PURELY_FAST = 1e-3  # a vector with a greater gain has a slow part
 
 
@@ -103,6 +103,9 @@ def _complete_basis(lane: Block) -> None:
     n, basis = cell.program.states, cell.work.fast.basis
     if cell.autonomous:
         copy(lane.k, vectors, n)
+    if lane.tangent.volume == -math.inf:  # the last stands for a direction that has collapsed
+        fill(vectors + (n - 1) * n, 0.0, n)
+        return
     for c in range(n - 1):
         _take_vector(lane, vectors + c * n, c, cell.work.trial)
     last = basis + (n - 1) * n
@@ -191,22 +194,23 @@ def _mark_fast(cell: Cell, first: int, rows: int, count: int) -> int:
 
 @routine
 def _shrink(lane: Block, first: int, row: int, decay: float, is_complete: bool) -> None:
-    """Give a fast vector's image the gain exp(decay), beyond its slow parts."""
+    """Give a fast vector the gain exp(decay), beyond the vectors before it."""
     cell = lane.cell
     fast, n, trial = cell.work.fast, cell.program.states, cell.work.trial
     column, direction = fast.column[row], fast.basis + row * n
     vector, image = lane.tangent.vectors + column * n, lane.tangent.propagator + column * n
-    if not (is_complete and fast.gain[row] > _LOST):  # the Jacobian brings out what is fast in a vector
+    fast.is_redirected[row] = not (is_complete and fast.gain[row] > _LEAST_GAIN)
+    if fast.is_redirected[row]:  # the Jacobian brings out what is fast in a vector
         jacobian = lane.tangent.jacobians + STAGES * n * n
         for i in range(n):
             direction[i] = dot(jacobian + i * n, vector, n) * lane.implicit.metric[i]
         _add_to_basis(cell, row, trial)
-    kept = max(decay, math.log(_LEAST_GAIN))
-    cell.tangent.decay[column] += decay - kept
+    kept = max(fast.gain[row], _LEAST_GAIN)
+    cell.tangent.decay[column] += decay - math.log(kept)
     fill(trial, 0.0, n)
-    add_scaled(trial, math.exp(kept) * fast.length[row], direction, n)
+    add_scaled(trial, kept * fast.length[row], direction, n)
     for earlier in range(first, row):
-        if not fast.is_fast[earlier]:
+        if not (fast.is_fast[earlier] and fast.is_redirected[earlier]):
             add_scaled(trial, fast.parts[row * n + earlier], fast.basis + earlier * n, n)
     for i in range(n):
         image[i] = trial[i] * cell.tangent.units[i]

@@ -24,6 +24,7 @@ from filippov.engine.stepping.field import evaluate
 from filippov.engine.stepping.methods.radau.coefficients import (
     EIGENVALUES,
     LAST_TERM,
+    MIDDLE,
     NODES,
     PROBE,
     SLOPE_AT_PROBE,
@@ -32,10 +33,10 @@ from filippov.engine.stepping.methods.radau.coefficients import (
     TO_POWERS,
     VALUE_AT_PROBE,
 )
+from filippov.engine.stepping.methods.radau.growth import hides_growth
 from filippov.engine.stepping.methods.radau.newton import factorise, iterate, over_stages, solve_real
 from filippov.engine.stepping.variational import rate_of, stage_jacobian
 
-MIDDLE = (STAGES + 1) // 2  # the stage whose Jacobian serves the whole step
 _SAFETY = 0.8
 _SETTLED = 0.03  # share of the tolerance that the iteration may leave
 _MOST_ITERATIONS = 10
@@ -58,10 +59,10 @@ def polynomial_at(powers: Rows, theta: Lanes) -> Lanes:
 
 
 @inline
-def _predict(block: ModelBlock) -> None:
-    """From the polynomial of the last attempt, if that is any guide."""
+def _predict(block: ModelBlock, is_known: Mask) -> None:
+    """From the polynomial of the last attempt, where that is any guide."""
     n, work, powers = block.traits.states, block.implicit, block.piece
-    ratio, is_known = block.step / work.last_step, work.last_step > 0.0
+    ratio = block.step / work.last_step
     for i in range(n):
         increments, is_guide = work.increments + i, is_known & (block.z[i] != 0.0)
         for m in range(STAGES):
@@ -111,20 +112,32 @@ def _tolerance(block: ModelBlock, i: int, share: float) -> Lanes:
 
 
 @inline
-def _hides_growth(block: ModelBlock) -> Mask:
-    """Whether the step is so long that it would damp a direction that grows, which turns the determinant."""
-    n, turned = block.traits.states, block.live < 0.0
+def _rates_are_rounding(block: ModelBlock, s: int) -> Mask:
+    n, are_rounding = block.traits.states, block.live > 0.0
     for i in range(n):
-        is_absent = (block.z[i] == 0.0) & (block.k[i] == 0.0)
-        turned ^= (block.implicit.factors[i * n + i] < 0.0) & ~is_absent
-    return turned
+        are_rounding &= abs(block.k[s * n + i]) <= block.implicit.least_rate[i]
+    return are_rounding
 
 
 @inline
-def _settle(block: ModelBlock) -> tuple[Mask, Lanes]:
+def _rests(block: ModelBlock, jacobian: Rows, may_rest: Mask) -> Mask:
+    """Whether the orbit stays put. Rounding would carry it along a line of equilibria, given the time."""
+    n = block.traits.states
+    for i in range(n):
+        terms = abs(jacobian[i * n] * block.z[0])
+        for j in range(1, n):
+            terms += abs(jacobian[i * n + j] * block.z[j])
+        least = fma(_RATE_ROUNDING, terms, block.implicit.noise[i] / block.step)
+        block.implicit.least_rate[i] = where(may_rest, block.implicit.least_rate[i], least)
+    for s in range(1, STAGES + 1 if bits(may_rest) else 0):
+        may_rest &= _rates_are_rounding(block, s)
+    return may_rest
+
+
+@inline
+def _settle(block: ModelBlock, pending: Mask) -> tuple[Mask, Lanes]:
     """Iterate. Returns the lanes that converged, and an error that stands for how slowly they did."""
     n, work = block.traits.states, block.implicit
-    pending = (block.live > 0.0) & ~_hides_growth(block)
     settled, last = pending & False, 0.0 * block.live
     effort = last + _FIRST_ITERATION / _EACH_ITERATION
     for iteration in range(_MOST_ITERATIONS):
@@ -178,16 +191,19 @@ def attempt_step(block: ModelBlock) -> Lanes:
     n = model.states
     for s in range(1, STAGES if model.reads_time else 0):
         block.times[s] = fma(NODES[s - 1], block.step, block.times[0])
-    _predict(block)
+    may_rest = (work.last_step > 0.0) & _rates_are_rounding(block, 0)
+    _predict(block, (work.last_step > 0.0) & ~may_rest)
     _evaluate_stages(block, 1)
     stage_jacobian(block, MIDDLE)
     jacobian = block.tangent.jacobians + MIDDLE * n * n
     work.rate = rate_of(jacobian, n)
     factorise(block, jacobian)
     _bound_noise(block, jacobian)
-    settled, effort = _settle(block)
+    rests = _rests(block, jacobian, may_rest)
+    moves = (block.live > 0.0) & ~rests
+    settled, effort = _settle(block, moves & ~hides_growth(block, moves))
     _evaluate_stages(block, 1 if model.surfaces or block.tangent_kind else STAGES)
-    error = _squared_error(block)
+    settled, error = settled | rests, where(rests, 0.0, _squared_error(block))
     work.last_step = where(settled, block.step, 0.0)
     # An error that a shorter step has not mended is that of a fast transient, which needs a far shorter one.
     error = where((error > 1.0) & (block.growth_limit == 1.0), _REJECTED_AGAIN, error)

@@ -1,7 +1,8 @@
 """The evidence for an orbit that grows without bound, but ever more dearly, so that it never gets far.
 
 Its size has grown at a steady rate for many windows, and nothing in the equations can change at any
-greater size: each slope keeps to its power of that size, and no surface depends on what grows.
+greater size: the growth feeds itself, the other states already follow it, each slope keeps to its power
+of that size, and no surface depends on what grows.
 """
 
 from __future__ import annotations
@@ -19,6 +20,9 @@ _LEAST_GROWTH = 0.1  # e-folds in a window
 _WINDOWS = 6
 _FEWEST_STEPS = 3000  # growth that costs less is followed to its end
 _DECADES = 24
+_FAR = 1e6  # times the size, at which what does not grow with it no longer counts
+_INPUT = 0.1  # share of a growing state's terms that may come from the others
+_FOLLOWS = 10.0  # times the rate of growth, at which what grows must already drive another state
 _SAME_POWER = 0.05  # by which the power of a slope may differ from one decade to another
 
 
@@ -73,6 +77,26 @@ def _nothing_can_stop_it(cell: Cell, room: EscapeTest) -> bool:
 
 
 @routine
+def _is_self_sustained(cell: Cell, room: EscapeTest, rate: float) -> bool:
+    """A state that is fed by another, or that has yet to use another up, may grow steadily for a while."""
+    program, work, n, sustained = cell.program, cell.work, cell.program.states, True
+    for i in range(n):
+        work.y[i] = cell.y[i] * (_FAR if room.grows[i] else 1.0)
+    program.field(cell.t, cell.y, cell.p, cell.mode.side, work.f)
+    program.field(cell.t, work.y, cell.p, cell.mode.side, work.trial)
+    program.jacobian(cell.t, cell.y, cell.p, cell.mode.side, work.jacobian)
+    for i in range(n):
+        terms = 0.0
+        for j in range(n):
+            terms += abs(work.jacobian[i * n + j] * cell.y[j]) if room.grows[j] else 0.0
+        if room.grows[i]:
+            sustained &= abs(work.trial[i] / _FAR - work.f[i]) <= _INPUT * terms
+        elif terms > 0.0 or cell.low[i] < cell.high[i]:
+            sustained &= terms >= _FOLLOWS * rate * max(abs(cell.low[i]), abs(cell.high[i]))
+    return sustained
+
+
+@routine
 def escapes(cell: Cell, ranges: Ranges, growth: Growth, room: EscapeTest) -> bool:
     """At a window's end, before its ranges are taken."""
     folds = 0.0
@@ -86,4 +110,5 @@ def escapes(cell: Cell, ranges: Ranges, growth: Growth, room: EscapeTest) -> boo
         growth.windows, growth.first_rate = int(folds >= _LEAST_GROWTH), rate
         return False
     growth.windows += 1
-    return growth.windows > _WINDOWS and cell.steps >= _FEWEST_STEPS and _nothing_can_stop_it(cell, room)
+    is_due = growth.windows > _WINDOWS and cell.steps >= _FEWEST_STEPS and cell.autonomous
+    return is_due and _is_self_sustained(cell, room, rate) and _nothing_can_stop_it(cell, room)

@@ -107,6 +107,7 @@ def test_strides_do_not_pass_a_stable_cycle():
 def test_growth_that_is_too_dear_to_follow():
     """Rössler's orbit runs off along z = -y at the rate a, winding ever faster."""
     verdict(plane_model("rossler"), "unbounded", {"a": 0.38, "c": 11.136})
+    verdict(plane_model("izhikevich"), "unbounded", {"c": -50, "d": -17})
 
 
 def test_dear_growth_that_levels_off_is_not_unbounded():
@@ -116,3 +117,21 @@ def test_dear_growth_that_levels_off_is_not_unbounded():
         parameters={"most": 3e3},
     )
     assert verdict(model, "cycle").period == pytest.approx(2 * math.pi / 3e3, rel=1e-6)
+
+
+def test_growth_that_has_yet_to_use_up_its_food_is_not_unbounded():
+    """An epidemic from a tiny start, beside a fast oscillator that makes its growth dear."""
+    model = hard.model(
+        {"s": "0.01*(1 - s) - s*i", "i": "i*(s - 0.5)", "x": "300*y", "y": "-300*x - y"},
+        {"s": 1, "i": 1e-30, "x": 1, "y": 0},
+    )
+    found = verdict(model, "equilibrium")
+    assert_allclose([found.s_final, found.i_final], [0.5, 0.01])
+
+
+def test_growth_that_another_state_feeds_is_not_unbounded():
+    oregonator = hard.model(
+        {"x": "77.27*(y + x*(1 - 8.375e-6*x - y))", "y": "(z - (1 + x)*y)/77.27", "z": "0.161*(x - z)"},
+        {"x": 1, "y": 2, "z": 3},
+    )
+    assert fp.classify(oregonator, method="dop853", max_steps=100_000).attractor != Attractor.unbounded

@@ -1,15 +1,17 @@
 """Runs a folder of XPPAUT's .ode files: against reference states, or through `classify`.
 
     python benchmarks/xpp_files.py FOLDER agree
-    python benchmarks/xpp_files.py FOLDER classify [--max-steps N]
+    python benchmarks/xpp_files.py FOLDER classify [--max-steps N] [--seconds S]
 
 FOLDER holds files/ and reference.json, which maps each path under files/ to t_start, the times t, the states
 at those times, a scale for each state and a tolerance. `agree` exits with status 1 if a file differs.
 Each file costs a compilation, so --record keeps the outcomes, and a later run repeats only the bad ones.
+POSIX only.
 """
 
 import argparse
 import json
+import signal
 import sys
 import warnings
 from collections import Counter
@@ -22,6 +24,14 @@ import filippov as fp
 
 Outcome = tuple[str, str]  # its kind, and a detail
 GOOD = ("agrees", "verdict", "not periodic")
+
+
+class OutOfTime(BaseException):
+    """As with Ctrl-C, nothing on the way should catch it."""
+
+
+def _stop(*_: object) -> None:
+    raise OutOfTime
 
 
 def agreement(model: fp.Model, reference: dict[str, Any], max_steps: int) -> Outcome:
@@ -51,13 +61,18 @@ def verdict(model: fp.Model, max_steps: int) -> Outcome:
     return (attractor, reason) if attractor in ("undecided", "failed") else ("verdict", attractor)
 
 
-def outcome(path: Path, reference: dict[str, Any], task: str, max_steps: int) -> Outcome:
+def outcome(path: Path, reference: dict[str, Any], task: str, max_steps: int, seconds: float) -> Outcome:
+    signal.setitimer(signal.ITIMER_PROF, seconds)
     try:
         with warnings.catch_warnings(action="ignore"):
             model = fp.load_model(path)
             return agreement(model, reference, max_steps) if task == "agree" else verdict(model, max_steps)
     except fp.InputError as error:
         return "refused", str(error).removeprefix(str(path)).lstrip(",: ")
+    except OutOfTime:
+        return "stopped", "out of time"
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def summary(outcomes: list[Outcome], task: str) -> None:
@@ -75,16 +90,18 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("task", choices=("agree", "classify"))
     parser.add_argument("--max-steps", type=int, default=5_000_000)
+    parser.add_argument("--seconds", type=float, default=0, help="of CPU time for a file, compiling included")
     parser.add_argument("--only", default="", metavar="TEXT", help="only the paths that contain this")
     parser.add_argument("--record", type=Path, metavar="FILE", help="a JSON file of this task's outcomes")
     options = parser.parse_args()
+    signal.signal(signal.SIGPROF, _stop)
     references = json.loads((options.folder / "reference.json").read_text())
     record = json.loads(options.record.read_text()) if options.record and options.record.exists() else {}
     names = [name for name in references if options.only in name]
     for name in sorted(names, key=record.__contains__):
         if name not in record or record[name][0] not in GOOD:
             path = options.folder / "files" / name
-            record[name] = outcome(path, references[name], options.task, options.max_steps)
+            record[name] = outcome(path, references[name], options.task, options.max_steps, options.seconds)
             print(name, *record[name], sep=": ", flush=True)
             if options.record:
                 options.record.write_text(json.dumps(record, indent=0))

@@ -12,14 +12,10 @@ from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.results import Path
 from filippov.analysis.bifurcations.seeds import Seed
 
+_WHOLE_TURN = 1 - 1e-6
+_RECENT = 0.01  # by signature: just after a fold, a branch lies beside what it was just before
 SAME = 2e-5  # of two signatures
 ALIKE = 2e-3  # of a seed's signature and the chord of a step
-
-
-def signature(seen: Findings | Seed, scale: np.ndarray) -> np.ndarray:
-    """What tells two solutions apart, whatever their phases and legs."""
-    ranges = [np.arcsinh(values[: len(scale)] / scale) for values in (seen.low, seen.high, seen.mean)]
-    return np.append(ranges, 0.0 if np.isnan(seen.period) else np.log(seen.period))
 
 
 @dataclass(eq=False)
@@ -51,10 +47,16 @@ class Track:
                 arrays["period"][end] *= round(arrays["period"][inner] / arrays["period"][end])
         if self.kind == "infinite_period":
             arrays["period"][:] = np.inf
-        names = *dynamics.model.states, *dynamics.model.outputs
-        for suffix, part in (("min", "low"), ("max", "high"), ("mean", "mean")):
-            values = np.array([getattr(one, part) for one in found])
-            arrays |= {f"{name}_{suffix}": values[:, i].copy() for i, name in enumerate(names)}
+        reduced = dynamics.reduced
+        names = *reduced.original.states, *reduced.original.outputs
+        ranges = np.array([[one.low, one.high, one.mean] for one in found])
+        states = ranges[..., : dynamics.n]
+        rotates = states[:, 1] - states[:, 0] >= _WHOLE_TURN * reduced.turns
+        states[np.broadcast_to(rotates[:, None], states.shape)] = np.nan
+        for name, values in reduced.by_name(ranges, names).items():
+            arrays |= {
+                f"{name}_{suffix}": values[:, i].copy() for i, suffix in enumerate(("min", "max", "mean"))
+            }
         values = frame.values(np.array([point.z for point in self.points]))
         ranged = dict(zip(frame.ranges, values.T.copy(), strict=True))
         return Path(
@@ -67,20 +69,27 @@ class Track:
 class Covered:
     """The steps that have been taken in one parameter, of equilibria or of cycles."""
 
-    def __init__(self, scale: np.ndarray) -> None:
-        self._scale = scale
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._signature = dynamics.signature
+        width = 2 + 3 * (dynamics.n + np.isfinite(dynamics.reduced.turns).sum())
         self._steps: list[tuple[Point, Point]] = []
-        self._ends = np.empty((64, 2, 2 + 3 * len(scale)))  # the coordinate and the signature at both
+        self._ends = np.empty((64, 2, width))  # the coordinate and the signature at both
+
+    def __len__(self) -> int:
+        return len(self._steps)
 
     def add(self, a: Point, b: Point) -> None:
         if len(self._steps) == len(self._ends):
             self._ends = np.concatenate([self._ends, self._ends])
-        self._ends[len(self._steps)] = [np.append(p.z, signature(p.found, self._scale)) for p in (a, b)]
+        self._ends[len(self._steps)] = [np.append(p.z, self._signature(p.found)) for p in (a, b)]
         self._steps.append((a, b))
 
-    def has(self, z: float, seen: Findings | Seed, skip: int = 0) -> bool:
-        """Whether a step passes through this solution, apart from the ``skip`` latest."""
-        ends, wanted = self._ends[: max(len(self._steps) - skip, 0)], signature(seen, self._scale)
+    def has(self, z: float, seen: Findings | Seed, own: int = 0) -> bool:
+        """Whether a step passes through this solution. Of its ``own`` branch's steps, the latest do not count."""
+        latest = self._ends[len(self._steps) - own : len(self._steps)][::-1]
+        behind = np.abs(latest[:, 1] - latest[:, 0]).max(axis=1).cumsum()
+        skip = min(1 + int(np.count_nonzero(behind < _RECENT)), own)
+        ends, wanted = self._ends[: max(len(self._steps) - skip, 0)], self._signature(seen)
         first, change = ends[:, 0], ends[:, 1] - ends[:, 0]
         shares = (z - first[:, 0]) / change[:, 0]
         near = np.flatnonzero((shares >= -1e-9) & (shares <= 1 + 1e-9))
@@ -92,7 +101,7 @@ class Covered:
             try:
                 a, b = self._steps[index]
                 point = locate(a, b, lambda point: point.z[0] - z)[0]
-                if np.abs(signature(point.found, self._scale) - wanted).max() < (ALIKE if is_seed else SAME):
+                if np.abs(self._signature(point.found) - wanted).max() < (ALIKE if is_seed else SAME):
                     return True
             except Lost:
                 continue

@@ -25,8 +25,8 @@ def ends_on_fold(point: Point, fold: Point) -> bool:
     growth = cycle.durations(point.tangent).sum() / cycle.durations(point.u).sum()
     if not (growth > 0 and abs(point.heading[0] / growth / 2 - gap) < _ON_LAW * abs(gap)):
         return False
-    miss = (cycle.slowest_node(point.u)[0] - fold.problem.state(fold.u)) / cycle.dynamics.scale
-    return bool(np.abs(miss).max() < _NEAR_FOLD[1])
+    miss = cycle.dynamics.distance(cycle.slowest_node(point.u)[0], fold.problem.state(fold.u))
+    return bool(miss < _NEAR_FOLD[1])
 
 
 def lies_on_loop(fold: Point) -> bool:
@@ -40,7 +40,7 @@ def lies_on_loop(fold: Point) -> bool:
     for start in (state + centre, state - centre):
         inputs = np.concatenate([problem.frame.vectors(fold.z[None])[0], start, dynamics.sides(problem.leg)])
         trace = dynamics.trace(inputs, dynamics.t_start, np.inf, problem.leg, _MOST_STEPS)
-        distances = np.abs((trace.states - state) / dynamics.scale).max(axis=1) / _OFFSET
-        if distances.max() > _AWAY and distances[-1] < 1:
+        distances = dynamics.distance(trace.states, state) / _OFFSET
+        if (distances[np.maximum.accumulate(distances) > _AWAY] < 1).any():
             return True
     return False

@@ -43,7 +43,8 @@ class Findings:
     mean: np.ndarray
     period: float = np.nan
     agrees: bool = True  # the engine takes the same way through each event
-    clearances: Any = None
+    clearances: Any = None  # of a cycle's guards
+    rebounds: Any = None  # of its legs
     rate: float = 1.0  # the size of an equilibrium's Jacobian
 
     @property

@@ -26,6 +26,7 @@ FEWEST_LEGS = 3  # so that the nodes show the cycle's size
 MOST_LEGS = 150
 _SPLIT_GROWTH, _MERGED_GROWTH = 40.0, 8.0  # of an error along a leg
 _SPLIT_REACH, _MERGED_REACH = 12.0, 4.0  # how far a leg's last speed would carry it in its duration
+_HIDDEN = 10.0  # by which growth that only undoes a contraction may be greater
 _SHORTEST_LEG = 1e-7  # share of the period
 _NOISE = 1e-8  # of a multiplier's logarithm
 _TINIEST = -50.0  # logarithm of a multiplier: all below are as good as 0
@@ -198,9 +199,11 @@ class Cycle(Problem):
     def examine(self, points: Sequence[np.ndarray]) -> list[Findings]:
         dynamics, n = self.dynamics, self.dynamics.n
         parameters = self.frame.vectors(np.array([u[-self.frame.size :] for u in points]))
-        rows, guards = dynamics.laps(self.legs, parameters, np.array([self.nodes(u) for u in points]))
+        rows, guards, rebounds = dynamics.laps(
+            self.legs, parameters, np.array([self.nodes(u) for u in points])
+        )
         found, count = [], n - (not dynamics.forced)
-        for u, row, own in zip(points, rows, guards, strict=True):
+        for u, row, own, growths in zip(points, rows, guards, rebounds, strict=True):
             logarithms, angles = row[MULTIPLIERS : MULTIPLIERS + 2 * n].reshape(2, n)[:, :count]
             spectrum = np.sort(np.clip(logarithms, _TINIEST, -_TINIEST) + 1j * angles)[::-1]
             low, high, mean = row[MULTIPLIERS + 2 * n :].reshape(3, -1)
@@ -210,7 +213,9 @@ class Cycle(Problem):
             ):
                 raise Lost("a leg has vanished")
             noise = np.full(count, _NOISE)
-            found.append(Findings(spectrum, noise, limits, low, high, mean, row[PERIOD], agrees, own))
+            found.append(
+                Findings(spectrum, noise, limits, low, high, mean, row[PERIOD], agrees, own, growths)
+            )
         return found
 
     @cached_property
@@ -271,7 +276,8 @@ class Cycle(Problem):
         rows /= np.roll(units, -1, axis=0)[..., None]
         blocks = rows[..., : count * n].reshape(count, n, count, n)[index, :, index]
         speeds = rows[index, :, count * n + index].max(axis=1) * count**0.5
-        return np.maximum(blocks.max(axis=(1, 2)), 1.0), speeds
+        hidden = np.exp(point.found.rebounds) / _HIDDEN  # after a contraction, as along a canard
+        return np.maximum(np.maximum(blocks.max(axis=(1, 2)), hidden), 1.0), speeds
 
     def remeshed(self, point: Point, step: float, corrector: Corrector) -> Point:
         """With legs split where errors grow much, and joined where they need not be apart or would vanish."""

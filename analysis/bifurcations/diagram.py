@@ -63,15 +63,18 @@ def find_diagram(
     check: Callable[[], None] | None = None,
 ) -> Diagram:
     """``analysis`` gives the starts. ``check`` is called often, and may raise to stop the work."""
-    frame = Frame(Inputs(model, parameters, initial).parameters, checked_ranges(model, ranges))
+    inputs = Inputs(model, parameters, initial)
+    frame = Frame(inputs.parameters, checked_ranges(model, ranges))
     if analysis.starts is None:
         analysis = analysis.model_copy(update={"starts": _STARTS})
     from filippov.analysis.bifurcations.line import Line
+    from filippov.analysis.bifurcations.reduction import reduce
     from filippov.analysis.bifurcations.seeds import Survey, samples
 
     with np.errstate(all="ignore"):
-        survey = Survey(model, frame, initial, analysis, check)
-        dynamics = survey.dynamics
+        reduced = reduce(model, frame, inputs.initial)
+        survey = Survey(reduced, inputs.initial, analysis, check)
+        dynamics, frame = survey.dynamics, reduced.frame
         if frame.size == 2:
             from filippov.analysis.bifurcations.plane import Plane
 
@@ -88,7 +91,7 @@ def find_diagram(
         point = special.point
         state = point.problem.state(point.u) if special.state is None else special.state
         period = math.inf if special.kind == "infinite_period" else float(point.found.period)
-        named = dict(zip(model.states, (state + 0.0).tolist(), strict=True))
+        named = {name: float(value) for name, value in reduced.by_name(state, model.states).items()}
         place = frame.named(point.z if special.z is None else special.z)
         points.append(Bifurcation(special.kind, place, named, period, special.detail))
     points.sort(key=lambda point: list(point.parameters.values()))

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from filippov.analysis.bifurcations.continuation import Lost
+from filippov.analysis.bifurcations.reduction import Reduced
 from filippov.analysis.orbits import clearances
 from filippov.analysis.orbits.legs import BY_STATE, GUARD, SIDES
 from filippov.analysis.orbits.multiple_shooting import MULTIPLIERS, Shooting, shoot
@@ -17,7 +18,6 @@ from filippov.analysis.orbits.rest_equations import RestEquations, evaluate_rest
 from filippov.analysis.orbits.tracing import Tracing, trace
 from filippov.engine.compiler.program import compile_program
 from filippov.engine.lanes import Memory
-from filippov.engine.model import Model
 from filippov.engine.reasons import Reason
 from filippov.engine.records.codes import SurfaceFlag
 from filippov.engine.settings import Solver
@@ -41,8 +41,8 @@ class Trace:
 class Dynamics:
     """``check`` is called before each piece of work, and may raise to stop it."""
 
-    def __init__(self, model: Model, check: Callable[[], None] | None = None) -> None:
-        self.model, self.check = model, check or (lambda: None)
+    def __init__(self, reduced: Reduced, check: Callable[[], None] | None = None) -> None:
+        self.reduced, self.model, self.check = reduced, reduced.model, check or (lambda: None)
         self._shooting, self._tracing, self._rest = Memory(Shooting), Memory(Tracing), Memory(RestEquations)
         self._use("auto")
         self.n, self.m = self.facts.states, self.facts.surfaces
@@ -66,13 +66,29 @@ class Dynamics:
             self._use("stiff")
             routine(job)
 
+    def distance(self, states: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The greatest difference of a state, in its scale. Whole turns of an angle do not count."""
+        gaps, turns = states - other, self.reduced.turns
+        gaps = np.where(turns < np.inf, gaps - turns * np.round(gaps / turns), gaps)
+        return np.abs(gaps / self.scale).max(axis=-1)
+
+    def signature(self, seen: Any) -> np.ndarray:
+        """What tells two solutions apart, whatever their phases and legs, from their ranges and period."""
+        ranges, turns = np.array([seen.low, seen.high, seen.mean])[:, : self.n], self.reduced.turns
+        angles = 2 * np.pi * ranges[:, turns < np.inf] / turns[turns < np.inf]
+        parts = np.hstack(
+            [np.arcsinh(ranges / self.scale)[:, turns == np.inf], np.cos(angles), np.sin(angles)]
+        )
+        return np.append(parts, 0.0 if np.isnan(seen.period) else np.log(seen.period))
+
     def has(self, surface: int, flags: SurfaceFlag) -> bool:
         return bool(self.facts.flags[surface] & flags)
 
     def is_physical(self, surface: int) -> bool:
         """Whether meeting it can be a bifurcation: it is no date, and no mark that only the engine needs."""
-        return not (
-            self.has(surface, SurfaceFlag.timed) or self.model.system.surfaces[surface].has_many_sheets
+        own = self.reduced.original.system.surfaces
+        return surface < len(own) and not (
+            self.has(surface, SurfaceFlag.timed) or own[surface].has_many_sheets
         )
 
     def can_slide(self, surface: int, parameters: np.ndarray) -> bool:
@@ -124,14 +140,15 @@ class Dynamics:
 
     def laps(
         self, legs: np.ndarray, parameters: np.ndarray, nodes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """For each cycle its row, and the clearances of each arc and guard."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each cycle its row, the clearances of each arc and guard, and the rebound of each leg."""
         batch, arcs = self._shooting, 1 + int(np.count_nonzero(legs[:-1, GUARD] >= 0))
         rows = np.empty((len(nodes), MULTIPLIERS + 5 * self.n + 3 * self.facts.outputs))
         guards = np.empty((len(nodes), arcs, self.m + 1, clearances.COLUMNS))
         batch.whole_laps, batch.arc_count, batch.laps, batch.clearances = True, arcs, rows, guards
+        batch.rebounds = rebounds = np.zeros(nodes.shape[:2])
         self._shoot(legs, parameters, nodes)
-        return rows, guards
+        return rows, guards, rebounds
 
     def rest(self, leg: np.ndarray, parameters: np.ndarray, points: np.ndarray) -> np.ndarray:
         """For each point, the rows that ``RestEquations`` describes."""

@@ -14,6 +14,7 @@ from filippov.analysis.bifurcations.cycles import Cycle
 from filippov.analysis.bifurcations.equilibria import Rest, is_admissible
 from filippov.analysis.bifurcations.itineraries import beyond_limit, name_of_limit, without_event
 from filippov.analysis.bifurcations.walk import End
+from filippov.engine.records.codes import SurfaceFlag
 
 _TOGETHER = (
     1e-5,
@@ -129,7 +130,7 @@ def _end_of_rest(point: Point, end: End) -> Ending:
             onward += offshoots.cycles_from_fused_focus(point)
         return Ending(kind or "the surface begins or ceases to repel", special or None, onward)
     onward = offshoots.beyond_boundary(point)
-    if special and onward:
+    if special and onward and not problem.dynamics.has(end.index % problem.dynamics.m, SurfaceFlag.jumps):
         goes_on = any(other.heading[0] * point.heading[0] > 0 for other in onward)
         special.detail = "persistence" if goes_on else "nonsmooth_fold"
     return Ending(kind or "its mode changes", special or None, onward)
@@ -148,7 +149,7 @@ def _infinite_period(point: Point, known: list[Special]) -> Special:
     state = cycle.slowest_node(point.u)[0]
     special = Special("infinite_period", point, "saddle", "period", state=state)
     for other in known:
-        gap = np.abs((other.point.problem.state(other.point.u) - state) / cycle.dynamics.scale).max()
+        gap = cycle.dynamics.distance(other.point.problem.state(other.point.u), state)
         is_near = abs(other.point.z[0] - point.z[0]) < _TOGETHER[0] and gap < _TOGETHER[1]
         if is_near and other.kind == "boundary_equilibrium":
             special.z, special.state = other.point.z, other.point.problem.state(other.point.u)

@@ -219,7 +219,8 @@ def beyond_limit(point: Point, limit: int) -> Point | None:
             if _events(other) == _events(cycle) and test >= 0:
                 continue
             near = correct(other, u)
-            least = int(np.abs(near.found.limits).argmin())
+            is_dip = [_place(other, index)[2] == DIP for index in range(len(near.found.limits))]
+            least = int(np.where(is_dip, np.inf, np.abs(near.found.limits)).argmin())
             found = _held(other, near.u, least, abs(near.found.limits[least]))
             if found.found.limits.min() > VIOLATED and _is_near(point, found):
                 return found

@@ -6,11 +6,12 @@ import math
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from filippov.analysis.bifurcations import offshoots, stability
-from filippov.analysis.bifurcations.branches import Covered, Track, signature
+from filippov.analysis.bifurcations.branches import Covered, Track
 from filippov.analysis.bifurcations.connections import ends_on_fold
 from filippov.analysis.bifurcations.continuation import Lost, Point, axis_direction, between, correct, locate
 from filippov.analysis.bifurcations.dynamics import Dynamics
@@ -48,7 +49,8 @@ class Line:
         self.specials: list[Special] = []
         self.tracks: list[Track] = []
         self.notes: list[str] = []
-        self._covered = {is_cycle: Covered(dynamics.scale) for is_cycle in (False, True)}
+        self.is_cut_short = False
+        self._covered = {is_cycle: Covered(dynamics) for is_cycle in (False, True)}
         self._waiting: deque[Start] = deque()
         self._later: deque[Start] = deque()  # doubled cycles, which come after all seeds
         self._open_ends: list[tuple[Track, Point]] = []
@@ -75,6 +77,7 @@ class Line:
 
     def _may_go_on(self, z: np.ndarray) -> bool:
         if self.dynamics.work > self._last_work:
+            self.is_cut_short = True
             self._note(z, "the search was cut short, with cycles left that a narrower range would follow, as")
         return self.dynamics.work <= self._last_work
 
@@ -138,16 +141,17 @@ class Line:
 
     def _extend(self, track: Track, first: Point, start: Start) -> None:
         walk, covered = Walk(first, resolves=stability.resolves), self._covered[first.problem.is_cycle]
+        before = len(covered)
         for count, (a, b) in enumerate(walk):
             inside = b
             if walk.end.cause == "limit":
                 with suppress(Lost):
                     inside = between(a, b, max(1 - _BESIDE / max(a.distance_to(b.u), _BESIDE), 0.5))
-            is_known = walk.end.cause != "limit" and covered.has(b.z[0], b.found, skip=min(count, 1))
+            is_known = walk.end.cause != "limit" and covered.has(b.z[0], b.found, len(covered) - before)
             specials, is_last = self._specials_within(a, inside, start)
             stops = [a, *(special.point for special in specials), *([] if is_last else [b])]
-            for before, after in zip(stops, stops[1:], strict=False):
-                covered.add(before, after)
+            for last, after in pairwise(stops):
+                covered.add(last, after)
                 track.add(after, _is_stable(inside) if after is b else _is_stable(a) or _is_stable(inside))
             if is_last:
                 track.ends[1] = "period_doubling"
@@ -161,7 +165,7 @@ class Line:
                     )
                     return
             if is_known:
-                is_loop = count > 2 and _passes(a, b, first, self.dynamics.scale) and start.origin is None
+                is_loop = count > 2 and _passes(a, b, first, self.dynamics) and start.origin is None
                 track.ends[1] = "itself" if is_loop else "another branch"
                 if is_loop:
                     track.points[-1] = first
@@ -183,12 +187,12 @@ class Line:
 
     def _add(self, special: Special) -> Special | None:
         """Unless it is known."""
-        new = signature(special.point.found, self.dynamics.scale)
+        new = self.dynamics.signature(special.point.found)
         for known in self.specials:
             if known.kind == special.kind and abs(known.point.z[0] - special.point.z[0]) < _SAME_PLACE:
-                gaps = np.abs(signature(known.point.found, self.dynamics.scale) - new)
+                gaps = np.abs(self.dynamics.signature(known.point.found) - new)
                 if (
-                    gaps[: 2 * self.dynamics.n if special.kind == "infinite_period" else None].max()
+                    gaps[: len(new) // 3 * 2 if special.kind == "infinite_period" else None].max()
                     < _SAME_POINT
                 ):
                     return None
@@ -237,9 +241,9 @@ class Line:
     def _join_ends(self) -> None:
         """A branch that shrinks onto another ends at the bifurcation that was found on that one."""
         for track, last in self._open_ends:
-            own = signature(last.found, self.dynamics.scale)[:-1]
+            own = self.dynamics.signature(last.found)[:-1]
             for special in self.specials:
-                gap = np.abs(signature(special.point.found, self.dynamics.scale)[:-1] - own).max()
+                gap = np.abs(self.dynamics.signature(special.point.found)[:-1] - own).max()
                 if abs(special.point.z[0] - last.z[0]) < _JOINS[0] and gap < _JOINS[1]:
                     if track.points[0] is last:
                         track.turn_round()
@@ -255,8 +259,8 @@ def _is_stable(point: Point) -> bool:
     return point.found.stable and not (isinstance(problem, Rest) and problem.repels)
 
 
-def _passes(a: Point, b: Point, point: Point, scale: np.ndarray) -> bool:
-    first, second, wanted = (np.append(p.z, signature(p.found, scale)) for p in (a, b, point))
+def _passes(a: Point, b: Point, point: Point, dynamics: Dynamics) -> bool:
+    first, second, wanted = (np.append(p.z, dynamics.signature(p.found)) for p in (a, b, point))
     return bool((wanted - first) @ (wanted - second) <= 0)
 
 

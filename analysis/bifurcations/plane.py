@@ -21,7 +21,7 @@ _ACROSS = 0.4817, 0.0213, 0.9761, 0.2531, 0.7393  # where the lines lie; no roun
 _SAMPLES = 12  # of a line
 _GRID = 24  # of the map that shows which borders are still unexplained
 _MOST_EXTRA_LINES = 16
-_WORK_OF_A_LINE, _MOST_WORK = 5_000, 200_000  # as Dynamics counts it
+_WORK_OF_A_LINE, _MOST_WORK = 4_000, 110_000  # as Dynamics counts it
 _MOST_DOUBLINGS = 1  # so the curves are those of a cycle's first and second doubling
 _ON_CURVE, _BOW = 2e-5, 0.05  # in the frame, and as a share of a step: how near its chord a curve lies
 _SAME_PERIOD = 0.02
@@ -33,26 +33,37 @@ class Plane:
         self.survey, self.dynamics, self.frame = survey, survey.dynamics, frame
         self.tracks: list[Track] = []
         self.notes: list[str] = []
+        self._has_left_cycles = False
         self._chords: list[np.ndarray] = []  # of each track: coordinates and the period's logarithm
 
     def search(self) -> None:
         grid = np.sort(samples(_GRID)[:, 0])
         cells = np.array(list(itertools.product(grid, grid)))
         self.survey.seeds(self.frame, cells[:: len(cells) // _GRID + 1])  # which sets the scales
-        lines = [(axis, across, samples(_SAMPLES)) for across in _ACROSS for axis in (0, 1)]
-        extra = itertools.islice(self._unexplained(grid, cells), _MOST_EXTRA_LINES)
-        for axis, across, along in itertools.chain(lines, extra):
-            if self.dynamics.work > _MOST_WORK:
-                self.notes.append("the search was cut short; narrower ranges may show more curves")
-                break
-            self._search_line(axis, across, along)
+        found = [
+            start
+            for across in _ACROSS
+            for axis in (0, 1)
+            for start in self._line(axis, across, samples(_SAMPLES))
+        ]
+        self._follow_all(found)
+        for axis, across, along in itertools.islice(self._unexplained(grid, cells), _MOST_EXTRA_LINES):
+            if self.dynamics.work <= _MOST_WORK:
+                self._follow_all(self._line(axis, across, along))
+        if self.dynamics.work > _MOST_WORK or self._has_left_cycles:
+            self.notes.append("the search was cut short; narrower ranges may show more curves of long cycles")
 
-    def _search_line(self, axis: int, across: float, along: np.ndarray) -> None:
+    def _line(self, axis: int, across: float, along: np.ndarray) -> list[tuple[Special, np.ndarray, int]]:
+        """The bifurcations along a line, each with its place in the plane and the line's axis."""
         frame = self.frame.line(axis, across)
         line = Line(self.dynamics, frame, _WORK_OF_A_LINE, _MOST_DOUBLINGS)
         line.search(self.survey.seeds(frame, along))
-        for special in line.specials:
-            z = np.insert(special.point.z, 1 - axis, across)
+        self._has_left_cycles |= line.is_cut_short
+        return [(special, np.insert(special.point.z, 1 - axis, across), axis) for special in line.specials]
+
+    def _follow_all(self, found: list[tuple[Special, np.ndarray, int]]) -> None:
+        """Equilibria first, and then the shortest cycles, in case the work runs out."""
+        for special, z, axis in sorted(found, key=lambda start: np.nan_to_num(start[0].point.found.period)):
             if self.dynamics.work <= _MOST_WORK and not self._is_known(
                 special.kind, z, special.point.found.period
             ):

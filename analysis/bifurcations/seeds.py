@@ -6,20 +6,19 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from filippov.analysis.bifurcations.dynamics import Dynamics
+from filippov.analysis.bifurcations.dynamics import Dynamics, Trace
 from filippov.analysis.bifurcations.frame import Frame
-from filippov.analysis.cells import CellSolver
+from filippov.analysis.bifurcations.reduction import Reduced
 from filippov.analysis.coexistence import starting_points
 from filippov.analysis.geometry import equilibria_of_cells
+from filippov.analysis.orbit_solver import OrbitSolver
 from filippov.analysis.settings import Analysis
 from filippov.analysis.variables import Attractor
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs
-from filippov.engine.model import Model
 from filippov.engine.records.codes import ForcingKind
 from filippov.engine.settings import Solver
 
@@ -55,37 +54,26 @@ def samples(count: int) -> np.ndarray:
     return z[np.argsort(np.abs(z - 0.5)), None]
 
 
-def _distinct(seeds: list[Seed], scale: np.ndarray) -> list[Seed]:
-    """Many starts reach one attractor."""
-    kept: dict[bytes, Seed] = {}
-    for seed in seeds:
-        rounded = np.round(np.arcsinh(np.array([seed.low, seed.high, seed.mean]) / scale), _DIGITS) + 0.0
-        kept.setdefault(seed.z.tobytes() + rounded.tobytes(), seed)
-    return list(kept.values())
-
-
 class Survey:
     """Compiles the model, and finds seeds."""
 
     def __init__(
         self,
-        model: Model,
-        frame: Frame,
-        initial: Mapping[str, Any] | None,
+        reduced: Reduced,
+        initial: Mapping[str, float],
         analysis: Analysis,
         check: Callable[[], None] | None,
     ) -> None:
-        self._starts = [{}, *starting_points(model, analysis)]
-        self._inputs = Inputs(model, frame.parameters, initial)
-        solver = Solver(max_steps=_MOST_STEPS)
-        self._cells = CellSolver(model, solver, Analysis(), frame.parameters, initial)
-        self._cells.compile()
-        self.dynamics = dynamics = Dynamics(model, check)
+        model, frame = reduced.model, reduced.frame
+        self._starts, self._initial = [{}, *starting_points(reduced.original, analysis)], initial
+        own = {name: frame.parameters[name] for name in reduced.original.parameters}
+        self._inputs = Inputs(model, own, reduced.initial)
+        self._orbits = OrbitSolver(self._inputs, Solver(max_steps=_MOST_STEPS), Analysis())
+        self._orbits.compile()
+        self.dynamics = dynamics = Dynamics(reduced, check)
         self._transient, onset = np.zeros(dynamics.n), -math.inf
         for share in (0.0, _INSIDE, 1.0):
-            inputs = self._inputs.vector(dynamics.facts)
-            inputs[: len(frame.parameters)] = frame.vectors(np.full((1, frame.size), share))[0]
-            trace = dynamics.trace(inputs, 0.0, math.inf, room=_TRANSIENT_STEPS)
+            trace = self._own_orbit(frame, np.full(frame.size, share), _TRANSIENT_STEPS)
             dynamics.forced |= not trace.autonomous
             onset = max(onset, trace.t_onset)
             is_periodic = dynamics.facts.forcing != ForcingKind.aperiodic and trace.forcing_period > 0
@@ -100,59 +88,73 @@ class Survey:
             )
         dynamics.t_start, self._is_scaled = 2 * max(onset, 0.0), False
 
+    def _own_orbit(self, frame: Frame, z: np.ndarray, steps: int) -> Trace:
+        inputs = self._inputs.vector(self.dynamics.facts)
+        inputs[: len(frame.parameters)] = frame.vectors(z[None])[0]
+        return self.dynamics.trace(inputs, 0.0, math.inf, room=steps)
+
     def scan(self, frame: Frame, z: np.ndarray, starts: int | None = None) -> dict[str, np.ndarray]:
         """The verdicts for each row of coordinates and each start, or for the first few of those."""
-        chosen, unset = self._starts[:starts], self._inputs.initial
+        chosen, reduced = self._starts[:starts], self.dynamics.reduced
+        count, parameters = len(z) * len(chosen), np.repeat(frame.vectors(z), len(chosen), axis=0).T
         columns = {
-            name: np.tile([start.get(name, unset.get(name, math.nan)) for start in chosen], len(z))
+            name: np.tile([start.get(name, self._initial.get(name, math.nan)) for start in chosen], len(z))
             for name in dict.fromkeys(name for start in chosen for name in start)
-        } | dict(zip(frame.parameters, np.repeat(frame.vectors(z), len(chosen), axis=0).T, strict=True))
-        parts = []
-        for first in range(0, len(z) * len(chosen), _CELLS_A_CALL):
+        } | dict(zip(reduced.original.parameters, parameters, strict=False))
+        columns, parts = reduced.columns(columns, count, self._initial), []
+        for first in range(0, count, _CELLS_A_CALL):
             self.dynamics.check()
             part = {name: values[first : first + _CELLS_A_CALL] for name, values in columns.items()}
-            parts.append(self._cells.solve(part))
+            parts.append(self._orbits.solve(part, min(_CELLS_A_CALL, count - first)))
         return {
             name: np.concatenate([part[name] for part in parts]).reshape(len(z), len(chosen), -1)
             for name in parts[0]
         }
 
-    def _columns(self, verdicts: dict[str, np.ndarray], suffix: str) -> np.ndarray:
-        return np.concatenate([verdicts[f"{name}_{suffix}"] for name in self.dynamics.model.states], axis=-1)
+    def _equilibria(self, frame: Frame, z: np.ndarray) -> list[Seed]:
+        seeds = []
+        with suppress(InputError):  # not every model's can be listed; the scan still finds the stable ones
+            for place, listed in zip(
+                z, equilibria_of_cells(self.dynamics.model, frame.vectors(z)), strict=True
+            ):
+                states = [np.array(list(one.state.values())) for one in listed if one.kind != "virtual"]
+                seeds += [Seed(place, x, x, x, x) for x in states]
+        return seeds
+
+    def _timing(self, frame: Frame, z: np.ndarray, period: float, t: float) -> tuple[float, float]:
+        """A seed's period, and an early time at its phase. Under forcing, rest is a cycle too."""
+        first = self.dynamics.t_start
+        if not self.dynamics.forced:
+            return period, first
+        clock = self._own_orbit(frame, z, 1).forcing_period
+        return clock if math.isnan(period) else period, first + (t - first) % clock
 
     def seeds(self, frame: Frame, z: np.ndarray) -> list[Seed]:
         """Equilibria first, and then cycles from the simplest. The first call sets the states' scales."""
-        dynamics, verdicts, seeds = self.dynamics, self.scan(frame, z), []
-        if not dynamics.forced:
-            with suppress(InputError):  # it cannot list those of every model; the scan still finds the stable
-                for place, listed in zip(
-                    z, equilibria_of_cells(dynamics.model, frame.vectors(z)), strict=True
-                ):
-                    states = [np.array(list(one.state.values())) for one in listed if one.kind != "virtual"]
-                    seeds += [Seed(place, x, x, x, x) for x in states]
+        dynamics, verdicts = self.dynamics, self.scan(frame, z)
+        seeds = [] if dynamics.forced else self._equilibria(frame, z)
         final, low, high, mean, peaks = (
-            self._columns(verdicts, s) for s in ("final", "min", "max", "mean", "peaks")
+            np.concatenate([verdicts[f"{name}_{suffix}"] for name in dynamics.model.states], axis=-1)
+            for suffix in ("final", "min", "max", "mean", "peaks")
         )
-        for cell in zip(
-            *np.nonzero(np.isin(verdicts["attractor"][..., 0], _AT_REST + _CYCLING)), strict=True
-        ):
-            period, t = verdicts["period"][cell][0], verdicts["t_decided"][cell][0]
-            if dynamics.forced:  # rest is then a cycle too, and times far from 0 would lose digits
-                inputs = self._inputs.vector(dynamics.facts)
-                inputs[: len(frame.parameters)] = frame.vectors(z[cell[0], None])[0]
-                clock = dynamics.trace(inputs, 0.0, 0.0, room=1).forcing_period
-                period, t = (
-                    clock if math.isnan(period) else period,
-                    dynamics.t_start + (t - dynamics.t_start) % clock,
-                )
-            timing = period, t if dynamics.forced else dynamics.t_start, np.nansum(peaks[cell])
-            seeds.append(Seed(z[cell[0]], final[cell], low[cell], high[cell], mean[cell], *timing))
+        for i, j in np.argwhere(np.isin(verdicts["attractor"][..., 0], _AT_REST + _CYCLING)):
+            timing = self._timing(frame, z[i], verdicts["period"][i, j, 0], verdicts["t_decided"][i, j, 0])
+            seeds.append(
+                Seed(z[i], final[i, j], low[i, j], high[i, j], mean[i, j], *timing, np.nansum(peaks[i, j]))
+            )
         if not self._is_scaled:
             lows = np.vstack([*low, *(seed.low for seed in seeds)])
             self._set_scales(lows, np.vstack([*high, *(seed.high for seed in seeds)]))
-        return sorted(
-            _distinct(seeds, dynamics.scale), key=lambda seed: (not math.isnan(seed.period), seed.peaks)
-        )
+        distinct: dict[bytes, Seed] = {}  # many starts reach one attractor
+        for seed in sorted(seeds, key=self._rank):
+            rounded = np.round(dynamics.signature(seed), _DIGITS) + 0.0
+            distinct.setdefault(seed.z.tobytes() + rounded.tobytes(), seed)
+        return list(distinct.values())
+
+    def _rank(self, seed: Seed) -> tuple[bool, float, float]:
+        reduced = self.dynamics.reduced
+        turns_away = np.round(np.abs(seed.mean - reduced.centres) / reduced.turns).max()
+        return not math.isnan(seed.period), seed.peaks, turns_away
 
     def _set_scales(self, lows: np.ndarray, highs: np.ndarray) -> None:
         """A state's usual size, or all its spread if that is less."""
@@ -162,5 +164,6 @@ class Survey:
             if (sizes > least).any():
                 scale, spread = np.median(sizes[sizes > least]), np.nanmax(high) - np.nanmin(low)
                 scale = min(scale, spread) if spread > _STEADY * scale else scale
-            self.dynamics.scale[i] = scale
+            turn = self.dynamics.reduced.turns[i]
+            self.dynamics.scale[i] = scale if turn == math.inf else turn / 4
         self._is_scaled = True

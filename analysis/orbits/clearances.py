@@ -55,7 +55,7 @@ def start_arc(orbit: Trajectory, period: float, rows: Floats) -> None:
             terms = level_terms(work.gradient, cell.t, cell.y, n) / unit
         row[START] = row[_EXTREME] = work.observed[j] / unit
         row[START_SLOPE], row[DIP], row[LAST_DIP], row[_TREND] = slope / unit, math.inf, math.inf, 0.0
-        row[_UNIT], row[_NOISE_LEVEL] = unit, _NOISE * cell.rtol * terms
+        row[_UNIT], row[_NOISE_LEVEL] = unit, _NOISE * cell.rtol * max(terms, 1.0)
         row[START_PUSH] = _slope(cell, cell.t, cell.y, j, True) / unit if _is_level(cell, j) else 0.0
         row[_EXTREME_PUSH] = row[DIP_PUSH] = row[LAST_DIP_PUSH] = row[START_PUSH]
 

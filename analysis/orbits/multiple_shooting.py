@@ -25,6 +25,7 @@ from filippov.analysis.orbits.legs import (
 )
 from filippov.analysis.orbits.poincare import Lap, continue_lap, lay_plane
 from filippov.analysis.orbits.shooting import NewtonStep, Secant, newton_step
+from filippov.analysis.orbits.tangent_basis import orthonormalise
 from filippov.analysis.orbits.trajectory import Trajectory, pass_event
 from filippov.engine.lanes import Array, Floats, Struct, address_of, inline, lane_of, lowest_bit, routine
 from filippov.engine.lanes.cpu import MAX_WIDTH
@@ -61,6 +62,7 @@ class Shot(Struct):
     period: float
     t_before: float
     before: Vector
+    least_growth: Vector  # of each tangent vector, in this leg
     lap: Annotated[Lap, 1]
     orbit: Annotated[Trajectory, 1]
 
@@ -79,6 +81,7 @@ class Shooting(Struct):
     maps: Floats
     laps: Floats
     clearances: Floats
+    rebounds: Floats  # for each leg of a lap: the most e-folds by which an error grows along any part of it
     steps: int  # of all lanes together
     reason: Reason  # of the first orbit that failed
     spare: Annotated[Floats, MAX_STATES * (MAX_STATES + BY_STATE) + POINTS * (MAX_SURFACES + 1)]
@@ -112,6 +115,16 @@ def _arc_rows(batch: Shooting, shot: Shot) -> Floats:
 
 
 @routine
+def _note_growth(batch: Shooting, shot: Shot, is_new_leg: bool) -> None:
+    basis, place = shot.orbit.basis, shot.cycle * batch.leg_count + shot.leg
+    for k in range(1 if basis.by_area else batch.program.states):
+        growth = shot.orbit.cell.tangent.volume if basis.by_area else basis.growth[k]
+        shot.least_growth[k] = growth if is_new_leg else min(shot.least_growth[k], growth)
+        if growth - shot.least_growth[k] > batch.rebounds[place]:
+            batch.rebounds[place] = growth - shot.least_growth[k]
+
+
+@routine
 def _start(batch: Shooting, shot: Shot, task: int) -> None:
     orbit, cell, program = shot.orbit, shot.orbit.cell, batch.program
     shot.cycle, shot.leg, shot.arc = task // batch.leg_count, task % batch.leg_count, 0
@@ -133,6 +146,7 @@ def _start(batch: Shooting, shot: Shot, task: int) -> None:
     start_leg(orbit, shot.lap, leg, shot.clock * node[DURATION], batch.whole_laps)
     if batch.whole_laps:
         _lap_row(batch, shot)[AGREES] = 1.0
+        _note_growth(batch, shot, True)
         start_arc(orbit, shot.period, _arc_rows(batch, shot))
 
 
@@ -191,6 +205,9 @@ def _pass_given_event(orbit: Trajectory, leg: Floats, following: Floats) -> bool
 def _next_leg(batch: Shooting, shot: Shot) -> None:
     """Pass the event that ends the leg, if any, and put the orbit on the next node."""
     orbit, cell, leg = shot.orbit, shot.orbit.cell, _leg(batch, shot.leg)
+    if not orbit.basis.by_area:
+        orthonormalise(cell, orbit.basis, orbit.scale, False)
+    _note_growth(batch, shot, False)
     shot.leg += 1
     index = shot.leg % batch.leg_count
     step_back(cell)
@@ -201,6 +218,8 @@ def _next_leg(batch: Shooting, shot: Shot) -> None:
     node = _node(batch, shot.cycle, index)
     copy(node + STATE, cell.y, batch.program.states)
     cell.t_stop = cell.t + shot.clock * node[DURATION]
+    if index:
+        _note_growth(batch, shot, True)
     if leg[GUARD] >= 0.0 and index:
         shot.arc += 1
         start_arc(orbit, shot.period, _arc_rows(batch, shot))
@@ -223,6 +242,8 @@ def _attend(batch: Shooting, shot: Shot, lane: Block) -> bool:
     if batch.reason:
         return False
     continue_lap(shot.orbit, shot.lap)
+    if batch.whole_laps:
+        _note_growth(batch, shot, False)
     if batch.whole_laps and batch.program.surfaces:
         cell.next_visit, shot.t_before = cell.steps + 1, cell.t
         cell.h = min(cell.h, _LONGEST_STEP * shot.clock * _node(batch, shot.cycle, shot.leg)[DURATION])
@@ -233,7 +254,7 @@ def _attend(batch: Shooting, shot: Shot, lane: Block) -> bool:
 
 @routine
 def shoot(batch: Shooting) -> None:
-    """Fill ``maps``, or with ``whole_laps`` fill ``laps`` and ``clearances``. Or else set ``reason``."""
+    """Fill ``maps``, or with ``whole_laps`` ``laps``, ``clearances`` and ``rebounds``. Or set ``reason``."""
     block, program = batch.block, batch.program
     block.program, block.ignores_guards, block.with_statistics = program, True, batch.whole_laps
     for place in range(MAX_WIDTH):

@@ -60,7 +60,7 @@ def nullclines(figure: Figure, scans: Scans) -> None:
 def mortality(figure: Figure, scans: Scans) -> None:
     panels = figure.subplots(2, sharex=True)
     for ax, state in zip(panels, "xy", strict=True):
-        fp.plot_bifurcation(scans.line("mortality"), state, ax=ax).label_outer()
+        fp.plot_bifurcation(scans.line("mortality", bifurcations=True), state, ax=ax).label_outer()
     letter(panels)
     share_legend(figure, panels, columns=3)
 
@@ -73,11 +73,11 @@ def mortality(figure: Figure, scans: Scans) -> None:
     "the ranges.",
 )
 def plane(figure: Figure, scans: Scans) -> None:
-    scan = scans.plane("delta-L", refine=True, geometry=True)
+    scan = scans.plane("delta-L", refine=True, geometry=True, bifurcations=True)
     panels = figure.subplots(1, 3)
     fp.plot_field(scan, ax=panels[0])
     for ax, side in zip(panels[1:], ("off", "on"), strict=True):
-        fp.plot_field(scan.drop_dims("boundary_point"), f"refuge_{side}_equilibrium", ax=ax)
+        fp.plot_field(scan.drop_dims(["boundary_point", "curve_row"]), f"refuge_{side}_equilibrium", ax=ax)
     letter(panels)
     share_legend(figure, panels, columns=3)
 

@@ -83,7 +83,7 @@ def _portraits(panels: Sequence[Axes], model: str, cases: Sequence[_Case]) -> No
 )
 def regions(figure: Figure, scans: Scans) -> None:
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=(1, 1.5)).flat
-    ax = fp.plot_field(scans.plane("xc-h", refine=True), ax=above.add_subplot())
+    ax = fp.plot_field(scans.plane("xc-h", refine=True, bifurcations=True), ax=above.add_subplot())
     name_regions(
         ax, {"$R_1$": (550, 0.125), "$R_2$": (170, 0.145), "$R_3$": (100, 0.18), "$R_4$": (700, 0.203)}
     )
@@ -111,7 +111,7 @@ def _diagrams(figure: Figure, scan: xr.Dataset) -> None:
     "transcritical point at 802.66; the paper states 212 and 810.",
 )
 def refuge_size(figure: Figure, scans: Scans) -> None:
-    _diagrams(figure, scans.line("refuge-size"))
+    _diagrams(figure, scans.line("refuge-size", bifurcations=True))
 
 
 @chapter.figure(
@@ -122,7 +122,7 @@ def refuge_size(figure: Figure, scans: Scans) -> None:
     "the range of h.",
 )
 def handling_time(figure: Figure, scans: Scans) -> None:
-    _diagrams(figure, scans.line("handling-time"))
+    _diagrams(figure, scans.line("handling-time", bifurcations=True))
 
 
 @chapter.figure(

@@ -85,5 +85,5 @@ def portraits(figure: Figure, scans: Scans) -> None:
     width=5,
 )
 def plane(figure: Figure, scans: Scans) -> None:
-    ax = fp.plot_field(scans.plane("h-Rc", refine=True), ax=figure.add_subplot())
+    ax = fp.plot_field(scans.plane("h-Rc", refine=True, bifurcations=True), ax=figure.add_subplot())
     name_regions(ax, {"LC": (0.3, 0.22), "Eq": (0.8, 1.4), "∞": (1.7, 0.5), "consumer\nextinct": (2.75, 1.0)})

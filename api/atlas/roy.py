@@ -89,7 +89,7 @@ def prey_attractors(figure: Figure, scans: Scans) -> None:
     f"the range from m₁ = 0, since the paper's [0.6, 0.88] holds none of the chaos it describes; {_START}",
 )
 def prey_diagram(figure: Figure, scans: Scans) -> None:
-    _diagrams(figure, scans.line("prey-refuge"))
+    _diagrams(figure, scans.line("prey-refuge", bifurcations=True))
 
 
 @chapter.figure(4, 4, "Chaos in food_chain at m₁ = 0, m₂ = 0.06.", _START)
@@ -112,7 +112,7 @@ def predator_attractors(figure: Figure, scans: Scans) -> None:
     _START,
 )
 def predator_diagram(figure: Figure, scans: Scans) -> None:
-    _diagrams(figure, scans.line("predator-refuge"))
+    _diagrams(figure, scans.line("predator-refuge", bifurcations=True))
 
 
 @chapter.figure(

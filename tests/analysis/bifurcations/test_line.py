@@ -213,3 +213,37 @@ def test_an_interrupt_passes_through_at_any_time():
 
         with pytest.raises(KeyboardInterrupt):
             find_diagram(CIRCLES, {"a": (-1, 1)}, None, None, Analysis(), check)
+
+
+def test_an_angle_folds_once_and_its_rotation_ends_there():
+    rotor = model({"angle": "a - sin(angle)"}, {"angle": 0}, parameters={"a": 2})
+    diagram = fp.bifurcations(rotor, {"a": (0.5, 2)})
+    assert named(diagram) == [at("fold", 1), at("infinite_period", 1)]
+    assert diagram.points[0].state == {"angle": pytest.approx(pi / 2)}
+    _, rotation = diagram.branches
+    assert rotation["period"] == pytest.approx(2 * pi / np.sqrt(rotation["a"] ** 2 - 1))
+    assert np.isnan(rotation["angle_max"]).all()
+
+
+def test_friction_adds_a_stop_where_the_force_on_the_stuck_body_just_reaches_its_limit():
+    diagram = fp.bifurcations(FRICTION, {"w": (0.1, 0.25)}, {"F": 1.6}, starts=1)
+    point = only(diagram, "adding_sliding")
+    w, orbit = point.parameters["w"], fp.simulate(FRICTION, 400, parameters=point.parameters | {"F": 1.6})
+    # A body stuck at x feels at most F - x, at the peak of the forcing.
+    peak = (2 * pi * 8 + pi / 2) / w
+    assert 1.6 - np.interp(peak, orbit.t, orbit["x"]) == pytest.approx(1, abs=1e-5)
+    assert [branch.ends.count("adding_sliding") for branch in diagram.branches] == [1, 1]
+    assert not diagram.notes
+
+
+def test_a_branch_goes_through_both_canards_of_fitzhugh_and_nagumo():
+    neuron = model(
+        {"v": "v - v^3/3 - w + I", "w": "0.08*(v + 0.7 - 0.8*w)"}, {"v": 0, "w": 0}, parameters={"I": 0}
+    )
+    diagram = fp.bifurcations(neuron, {"I": (0, 2)}, starts=1)
+    v = sqrt(1 - 0.064)  # at which the trace is 0
+    hopf = (0.7 - v) / 0.8 + v - v**3 / 3
+    first = diagram.points[0].parameters["I"]  # and the equations are symmetric about I = 0.875
+    kinds = "cycle_fold", "hopf", "hopf", "cycle_fold"
+    assert named(diagram) == list(map(at, kinds, (first, hopf, 1.75 - hopf, 1.75 - first)))
+    assert [branch.ends for branch in diagram.branches if branch.kind == "cycle"] == [("hopf", "hopf")]

@@ -1,0 +1,72 @@
+"""Models whose states drift are followed as the verdict sees them: angles are wrapped, and totals dropped."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from filippov.analysis.bifurcations.frame import Frame
+from filippov.analysis.drift.model import ReducedModel, reduced_model
+from filippov.engine.errors import InputError
+from filippov.engine.model import Model
+from filippov.engine.model.trees import evaluate
+
+_PROBES = 5  # along the frame's diagonal, at which what the reduction adds is evaluated
+
+
+@dataclass(frozen=True)
+class Reduced:
+    original: Model
+    model: Model  # the one that is compiled
+    frame: Frame  # with its parameters
+    initial: dict[str, float]
+    turns: np.ndarray  # the length of one, for each of its states; infinite unless that is an angle
+    centres: np.ndarray  # of the bands in which the angles are kept
+    lost: frozenset[str]  # the original's states and outputs that have no value of their own
+
+    def columns(
+        self, columns: dict[str, np.ndarray], count: int, initial: Mapping[str, float]
+    ) -> dict[str, np.ndarray]:
+        """Of the compiled model, from the original's parameters and starts."""
+        if not isinstance(self.model, ReducedModel):
+            return columns
+        return self.model.inputs(columns, self.frame.parameters | dict(initial), count)
+
+    def by_name(self, values: np.ndarray, names: tuple[str, ...]) -> dict[str, np.ndarray]:
+        """The original's quantities, from the compiled model's states and outputs on the last axis."""
+        own = *self.model.states, *self.model.outputs
+        blank = np.full(values.shape[:-1], np.nan)
+        return {name: blank if name in self.lost else values[..., own.index(name)] + 0.0 for name in names}
+
+
+def reduce(original: Model, frame: Frame, initial: dict[str, float]) -> Reduced:
+    model = reduced_model(original)
+    count = len((model or original).states)
+    turns, centres = np.full(count, np.inf), np.zeros(count)
+    if model is None:
+        return Reduced(original, original, frame, initial, turns, centres, frozenset())
+    probes = frame.values(np.linspace(np.zeros(frame.size), np.ones(frame.size), _PROBES))
+    columns, fixed = dict(zip(frame.ranges, probes.T, strict=True)), frame.parameters | initial
+    added = [(k, v) for k, v in model.inputs(columns, fixed, _PROBES).items() if k not in columns]
+    for _, limits in added[len(model.drifting) + len(model.reduction.ages) :]:
+        if not np.allclose(limits, limits[0], rtol=1e-12, atol=0):
+            raise InputError(
+                f"{original.name} has terms in time whose limits are unknown or change over the ranges; "
+                "write the model with the limits in their place"
+            )
+    lost, symbols = (
+        {original.outputs[k] for k in model.reduction.lost_outputs},
+        model.by_symbol(columns, fixed, _PROBES),
+    )
+    for name, drift in zip(model.drifting, model.reduction.drifts, strict=True):
+        if not drift.is_own:
+            lost.add(name)
+        if drift.frequency is not None and name in model.states:
+            i = model.states.index(name)
+            turns[i] = np.median(1 / np.abs(evaluate(drift.frequency, symbols)))
+            centres[i] = np.median(evaluate(drift.centre, symbols))
+    frame = Frame(frame.parameters | {name: float(values.max()) for name, values in added}, frame.ranges)
+    kept = {name: value for name, value in initial.items() if name not in model.drifting}
+    return Reduced(original, model, frame, kept, turns, centres, frozenset(lost))

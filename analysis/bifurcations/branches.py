@@ -85,7 +85,7 @@ class Covered:
         self._steps.append((a, b))
 
     def has(self, z: float, seen: Findings | Seed, own: int = 0) -> bool:
-        """Whether a step passes through this solution. Of its ``own`` branch's steps, the latest do not count."""
+        """Whether a step passes through this solution. The latest of its ``own`` steps do not count."""
         latest = self._ends[len(self._steps) - own : len(self._steps)][::-1]
         behind = np.abs(latest[:, 1] - latest[:, 0]).max(axis=1).cumsum()
         skip = min(1 + int(np.count_nonzero(behind < _RECENT)), own)

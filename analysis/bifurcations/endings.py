@@ -124,7 +124,9 @@ def _end_of_rest(point: Point, end: End) -> Ending:
     special = kind and Special(kind, point, "", "limit", end.index)
     if end.index == 2 * problem.dynamics.m:  # the surface turns from attracting to repelling, or back
         other = Rest(problem.dynamics, problem.frame, problem.leg, problem.absent, not problem.repels)
-        onward = [correct(other, point.u + NOISY * point.tangent, point.tangent)]
+        onward = []
+        with suppress(Lost):
+            onward.append(correct(other, point.u + NOISY * point.tangent, point.tangent))
         if special:
             special.unstable_side = np.sign(point.heading[0]) * (-1 if problem.repels else 1)
             onward += offshoots.cycles_from_fused_focus(point)

@@ -111,8 +111,10 @@ class Line:
             point = start.point
             is_inside = np.abs(point.z - 0.5).max() <= 0.5
             if is_inside and self._may_go_on(point.z):
-                with suppress(Lost):
+                try:
                     self._follow(start)
+                except (Lost, np.linalg.LinAlgError) as lost:
+                    self._note(point.z, f"a branch could not be followed ({lost})")
 
     def _follow(self, start: Start) -> None:
         point, origin, count = start.point, start.origin, len(self.specials)
@@ -135,7 +137,7 @@ class Line:
             self._extend(track, point, start)
         span = np.ptp([point.z[0] for point in track.points])
         if isinstance(origin, Special) and origin.unstable_side and point.problem.is_cycle:
-            origin.detail = _criticality(origin, track)
+            origin.detail = _criticality(origin, track.points)
         if track.ends[1] != "another branch" or span > _STUB or len(self.specials) > count:
             self.tracks.append(track)
 
@@ -204,15 +206,18 @@ class Line:
         found, turns = [], a.heading[0] * b.heading[0] < 0
         for index in stability.crossings(a, b):
             point, is_root = locate(a, b, lambda point: point.found.spectrum[index].real)  # noqa: B023
-            with suppress(Lost):
-                named = name_crossing(a, b, point, index, is_root)
-                if named is None:
-                    self._note(point.z, "a branch changes its stability in a jump")
-                    continue
-                special, onward = named
-                found.append(special)
-                if self._add(special):
-                    self._queue(special, onward, start.doublings)
+            if parent := offshoots.halved(point):  # whatever is neutral here, it is that cycle's to name
+                self._waiting.append(Start(parent))
+                return [*found, Special("period_doubling", point)], True
+            named = name_crossing(a, b, point, index, is_root)
+            if named is None:
+                self._note(
+                    point.z, "a branch changes its stability where no test function was seen to pass 0"
+                )
+                continue
+            found.append(named[0])
+            if self._add(named[0]):
+                self._queue(*named, start.doublings)
         if turns and not found and min(abs(a.heading[0]), abs(b.heading[0])) > _STILL:
             with suppress(Lost):  # a branch that turns with no crossing is the side branch of a pitchfork
                 point, onward = offshoots.branches_through(a if abs(a.heading[0]) < abs(b.heading[0]) else b)
@@ -229,14 +234,15 @@ class Line:
         return sorted(found, key=lambda special: a.distance_to(special.point.u)), False
 
     def _queue(self, special: Special, onward: list[Point], doublings: int) -> None:
-        if special.kind != "period_doubling":
-            self._waiting.extend(Start(point, special, doublings) for point in onward)
-        elif doublings < self._most_doublings:
-            self._later.extend(
-                Start(point, special, doublings + 1) for point in offshoots.doubled(special.point)
-            )
-        else:
+        doubles = special.kind == "period_doubling"
+        if doubles and doublings >= self._most_doublings:
             self._note(special.point.z, f"a cascade is not followed past period {2**doublings}, as")
+            return
+        onward = offshoots.doubled(special.point) if doubles else onward
+        if not onward and (doubles or special.unstable_side):
+            self._note(special.point.z, f"the cycle that a {special.kind} sheds could not be started, as")
+        queue = self._later if doubles else self._waiting
+        queue.extend(Start(point, special, doublings + doubles) for point in onward)
 
     def _join_ends(self) -> None:
         """A branch that shrinks onto another ends at the bifurcation that was found on that one."""
@@ -249,8 +255,8 @@ class Line:
                         track.turn_round()
                     track.add(special.point, track.stable[-1])
                     track.ends[1] = special.kind
-                    if special.kind.endswith("hopf") and not special.detail and last.problem.is_cycle:
-                        special.detail = "supercritical" if _is_stable(last) else "subcritical"
+                    if special.unstable_side and not special.detail and last.problem.is_cycle:
+                        special.detail = _criticality(special, track.points[::-1])
                     break
 
 
@@ -264,9 +270,9 @@ def _passes(a: Point, b: Point, point: Point, dynamics: Dynamics) -> bool:
     return bool((wanted - first) @ (wanted - second) <= 0)
 
 
-def _criticality(hopf: Special, track: Track) -> str:
+def _criticality(hopf: Special, points: list[Point]) -> str:
     """Supercritical if the small cycles lie on the side where the pair of eigenvalues is unstable."""
-    for point in track.points[1:]:
+    for point in points[1:]:
         if abs(offset := point.z[0] - hopf.point.z[0]) > _DECISIVE:
             return "supercritical" if offset * hopf.unstable_side > 0 else "subcritical"
     return "degenerate"

@@ -25,7 +25,7 @@ _TURN = 0.1  # of the tangent in one step, in radians; three times this is refus
 _MOST_STEPS = 1500
 _CREEP = 60, 2e-3  # so many steps that cover less than this will get nowhere
 _MOST_FALL = 0.7  # share of a dwindling quantity that one step may take
-_ON_FRAME = 1e-9
+_ON_FRAME, _AT_THE_EDGE = 1e-9, 1e-14
 _CLEAR = 1e-6  # a solution whose limits are all above this must pass its events as the engine does
 _ROUGHLY = 100.0  # a branch that is lost within this factor of an end has reached it
 # A quantity has reached 0 when it is under a share of its greatest, and an e-fold of it moves the
@@ -139,7 +139,7 @@ class Walk:
             share = (round(b.u[axis]) - a.u[axis]) / (b.u[axis] - a.u[axis])
             across = axis_direction(a.u, axis, np.sign(b.u[axis] - 0.5))
             b = self.corrector(a.problem, a.u + share * (b.u - a.u), across)
-        b.z[:] = np.clip(b.z, 0.0, 1.0)
+        b.z[:] = np.where(np.abs(b.z - 0.5) > 0.5 - _AT_THE_EDGE, np.round(b.z), b.z)
         if not b.found.agrees and self._limits(b).min(initial=1.0) > _CLEAR and self.free is None:
             raise Lost("the orbit takes another way through its events")
         return b

@@ -77,7 +77,11 @@ def plane(figure: Figure, scans: Scans) -> None:
     panels = figure.subplots(1, 3)
     fp.plot_field(scan, ax=panels[0])
     for ax, side in zip(panels[1:], ("off", "on"), strict=True):
-        fp.plot_field(scan.drop_dims(["boundary_point", "curve_row"]), f"refuge_{side}_equilibrium", ax=ax)
+        fp.plot_field(
+            scan.drop_dims(["boundary_point", "curve_row"], errors="ignore"),
+            f"refuge_{side}_equilibrium",
+            ax=ax,
+        )
     letter(panels)
     share_legend(figure, panels, columns=3)
 
@@ -165,7 +169,10 @@ def _saddle_node(
 def fold_in_capacity(figure: Figure, scans: Scans) -> None:
     starts = [(4.05, 1.165), (3.9, 1.25), (4.25, 1.117), (4.2, 1.25), (3.75, 1.17), (3.65, 1.25)]
     window = {"x": (3.45, 4.65), "y": (1.1, 1.27)}
-    diagrams = {"$K$ = 2.8": scans.line("threshold-default"), "$K$ = 8": scans.line("threshold-K")}
+    diagrams = {
+        "$K$ = 2.8": scans.line("threshold-default", bifurcations=True),
+        "$K$ = 8": scans.line("threshold-K", bifurcations=True),
+    }
     _saddle_node(figure, {"K": 8}, 1.212, starts, window, diagrams)
 
 
@@ -178,7 +185,10 @@ def fold_in_capacity(figure: Figure, scans: Scans) -> None:
 def fold_in_crowding(figure: Figure, scans: Scans) -> None:
     starts = [(1.05, 1.47), (1.3, 1.47), (1.8, 1.47), (1.5, 1.3), (1.9, 1.3)]
     window = {"x": (0.9, 2.0), "y": (1.25, 1.5)}
-    diagrams = {"$γ$ = 0.015": scans.line("threshold-gamma"), "$c$ = 0.5": scans.line("threshold-c")}
+    diagrams = {
+        "$γ$ = 0.015": scans.line("threshold-gamma", bifurcations=True),
+        "$c$ = 0.5": scans.line("threshold-c", bifurcations=True),
+    }
     _saddle_node(figure, {"gamma": 0.015}, 1.4, starts, window, diagrams)
 
 

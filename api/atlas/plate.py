@@ -26,6 +26,7 @@ class Scans:
 
     grid: int
     threads: int | None = None
+    follows: bool = True  # bifurcations, where a plate asks for them; their cost does not fall with the grid
     _done: dict[str, xr.Dataset] = field(default_factory=dict)
 
     def plane(self, name: str, **changes: Any) -> xr.Dataset:
@@ -35,6 +36,7 @@ class Scans:
         return self._run(name, self.grid * _LINE_CELLS, changes)
 
     def _run(self, name: str, grid: int, changes: dict[str, Any]) -> xr.Dataset:
+        changes = changes if self.follows else changes | {"bifurcations": False}
         key, own = f"{name} {changes}", FILES / "scans" / f"{name}.toml"
         if key not in self._done:
             self._done[key] = fp.run(

@@ -55,12 +55,11 @@ def test_a_subcritical_hopf_point_its_unstable_cycle_and_their_fold_in_any_unit_
 @pytest.mark.parametrize("size", [1, 1e-12, 1e15])
 def test_grazing_sliding_in_any_unit_of_the_states(size):
     parameters, initial = {"b": -1 / size**2, "c": 1.2 * size}, {"x": 0.3 * size}
-    diagram = fp.bifurcations(CIRCLES, {"a": (-0.5, 1.8 if size == 1 else 1.4)}, parameters, initial)
-    assert named(diagram) == [at("hopf", 0), at("grazing_sliding", 1.44)][: 2 if size == 1 else 1]
-    if size == 1:
-        (sliding,) = [branch for branch in diagram.branches if branch.kind == "sliding_cycle"]
-        assert sliding.ends == ("grazing_sliding", "the frame")
-        assert sliding["x_max"] == pytest.approx(1.2)
+    diagram = fp.bifurcations(CIRCLES, {"a": (-0.5, 1.8)}, parameters, initial)
+    assert named(diagram) == [at("hopf", 0), at("grazing_sliding", 1.44)]
+    (sliding,) = [branch for branch in diagram.branches if branch.kind == "sliding_cycle"]
+    assert sliding.ends == ("grazing_sliding", "the frame")
+    assert sliding["x_max"] / size == pytest.approx(1.2)
 
 
 def test_a_cycle_ends_on_a_fold_that_lies_on_it():
@@ -247,3 +246,48 @@ def test_a_branch_goes_through_both_canards_of_fitzhugh_and_nagumo():
     kinds = "cycle_fold", "hopf", "hopf", "cycle_fold"
     assert named(diagram) == list(map(at, kinds, (first, hopf, 1.75 - hopf, 1.75 - first)))
     assert [branch.ends for branch in diagram.branches if branch.kind == "cycle"] == [("hopf", "hopf")]
+
+
+def test_an_orbit_that_returns_as_sliding_becomes_possible_switches():
+    """From x = 0 the orbit rises once the force passes 1, and comes back just as that is -1."""
+    relay = model({"x": "3*cos(t) + b - sign(x)"}, {"x": 0}, parameters={"b": 0})
+
+    def height(b):
+        first, last = -np.arccos((1 - b) / 3), 2 * pi - np.arccos((-1 - b) / 3)
+        return 3 * (sin(last) - sin(first)) + (b - 1) * (last - first)
+
+    diagram = fp.bifurcations(relay, {"b": (0.02, 0.98)}, starts=1)
+    assert at("switching_sliding", brentq(height, 0, 1)) in named(diagram)
+    assert not diagram.notes
+
+
+def test_a_hopf_point_of_the_sliding_flow():
+    held = model(
+        {"x": "x*(a - x^2 - y^2) - y + z", "y": "y*(a - x^2 - y^2) + x", "z": "0.3*x - sign(z)"},
+        {"x": 0.5, "y": 0, "z": 1},
+        parameters={"a": 0},
+    )
+    diagram = fp.bifurcations(held, {"a": (-0.4, 0.5)}, starts=1)
+    assert named(diagram) == [at("pseudo_hopf", 0)]
+    assert diagram.points[0].detail == "supercritical"
+    (cycle,) = [branch for branch in diagram.branches if branch.kind == "sliding_cycle"]
+    assert cycle["x_max"] ** 2 == pytest.approx(cycle["a"], abs=1e-8)
+
+
+def test_a_pitchfork_of_forced_cycles():
+    forced = model({"u": "u*(g + cos(t) - u^2)"}, {"u": 0.5}, parameters={"g": 0})
+    diagram = fp.bifurcations(forced, {"g": (-0.4, 0.5)})
+    assert named(diagram) == [at("cycle_branch_point", 0)]
+    means = np.concatenate([branch["u_mean"][branch["g"] > 0.5 - 1e-9] for branch in diagram.branches])
+    assert np.sign(np.sort(means).round(6)).tolist() == [-1, 0, 1]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_folds_of_a_cubic_in_random_units(seed):
+    random = np.random.default_rng(seed)
+    size, rate, a = 10 ** random.uniform(-12, 12), 10 ** random.uniform(-9, 9), random.uniform(0.3, 1)
+    span = random.uniform(0.5, 3, 2) * (-1, 1) * size * rate
+    diagram = fp.bifurcations(SCALAR, {"d": span}, {"a": a * rate, "c": -rate / size**2}, {"x": size})
+    fold = sqrt(4 * a**3 / 27)
+    assert [(kind, d / size / rate) for kind, d in named(diagram)] == [at("fold", -fold), at("fold", fold)]
+    assert len(diagram.branches) == 1

@@ -6,12 +6,13 @@ from hard_models import SCALAR
 from normal_forms import CIRCLES
 
 import filippov as fp
+from filippov.analysis.bifurcations import plane
 from filippov.analysis.bifurcations.tables import stored_diagram
 
 
-def by_kind(plane):
-    curves = {curve.kind: curve for curve in plane.curves}
-    assert len(curves) == len(plane.curves), "each curve appears once"
+def by_kind(diagram):
+    curves = {curve.kind: curve for curve in diagram.curves}
+    assert len(curves) == len(diagram.curves), "each curve appears once"
     return curves
 
 
@@ -45,18 +46,22 @@ def test_branch_points_in_general_position():
     assert curves["fold"]["a"] == pytest.approx(-(curves["fold"]["b"] ** 2) / 4)
 
 
-def _differ(scan, first, second):
-    """Whether the scan by itself tells these cells apart."""
-    for name, data in scan.data_vars.items():
-        a, b = (data.values[cell] for cell in (first, second)) if data.dims == scan.attractor.dims else (0, 0)
-        if name == "attractor" or name.endswith("_extinct"):
-            if a != b:
-                return True
-        elif (name.endswith("_time") and np.isinf(a) != np.isinf(b)) or (
-            name == "period" and max(a / b, b / a) > 1.5
-        ):
-            return True
-    return False
+def _has_border(fields, around):
+    """Whether the scan by itself tells some of these cells apart."""
+    periods = fields["period"][around]
+    marks = [values for name, values in fields.items() if name == "attractor" or name.endswith("_extinct")]
+    marks += [np.isinf(values) for name, values in fields.items() if name.endswith("_time")]
+    return periods.max() > 1.5 * periods.min() or any(np.unique(mark[around]).size > 1 for mark in marks)
+
+
+def _reaches(fields, around, sizes, curve, i):
+    """Whether the attractor of one of these cells is about the object that bifurcates."""
+    periods, period = fields["period"][around], curve["period"][i]
+    same = np.isnan(periods) if np.isnan(period) else np.abs(periods / period - 1) < 0.1
+    for name, size in sizes.items():
+        for end in (f"{name}_min", f"{name}_max"):
+            same &= np.abs(fields[end][around] - curve[end][i]) < 0.03 * size
+    return same.any()
 
 
 @pytest.mark.parametrize(
@@ -69,31 +74,19 @@ def _differ(scan, first, second):
         ("m1-m2", 24, {"hopf", "branch_point", "period_doubling"}),
     ],
 )
-def test_the_curves_of_each_study_lie_on_the_borders_that_its_scan_finds(study, grid, kinds):
+def test_the_curves_of_each_study_lie_on_the_borders_that_its_scan_finds(study, grid, kinds, monkeypatch):
+    monkeypatch.setattr(plane, "_WORK_OF_A_LINE", 1000)  # the simplest curves come first
+    monkeypatch.setattr(plane, "_MOST_WORK", 20_000)
     scan = fp.run(study, grid=grid, threads=1, bifurcations=True, max_steps=100_000)
-    model = fp.Model.from_text(scan.model_text)
-    axes, checked = [scan[name].values for name in scan.attractor.dims], set()
+    model, checked = fp.Model.from_text(scan.model_text), set()
+    fields = {name: data.values for name, data in scan.data_vars.items() if data.dims == scan.attractor.dims}
+    axes = {name: scan[name].values for name in scan.attractor.dims}
+    sizes = {name: np.nanquantile(fields[f"{name}_max"], 0.9) for name in model.states}
     for curve in stored_diagram(scan, model).curves:
         for i in np.flatnonzero(curve["stable"]):
-            cell = [
-                np.searchsorted(axis, curve[name][i])
-                for axis, name in zip(axes, scan.attractor.dims, strict=True)
-            ]
-            if not all(2 <= index <= grid - 2 for index in cell):
-                continue
-            around = [(cell[0] + j, cell[1] + k) for j in range(-2, 2) for k in range(-2, 2)]
-            if any(_reaches(scan, near, curve, i, model) for near in around):
-                assert any(_differ(scan, around[0], near) for near in around), (curve.kind, cell)
+            cell = [np.searchsorted(values, curve[name][i]) for name, values in axes.items()]
+            corners, around = (tuple(slice(max(k - far, 0), k + far) for k in cell) for far in (1, 2))
+            if all(2 <= k <= grid - 2 for k in cell) and _reaches(fields, corners, sizes, curve, i):
+                assert _has_border(fields, around), (curve.kind, cell)
                 checked.add(curve.kind)
     assert checked >= kinds
-
-
-def _reaches(scan, cell, curve, i, model):
-    """Whether the cell's attractor is about the object that bifurcates."""
-    for name in model.states:
-        size = float(scan[f"{name}_max"].quantile(0.9))
-        for end in ("min", "max"):
-            if not abs(scan[f"{name}_{end}"].values[cell] - curve[f"{name}_{end}"][i]) < 0.03 * size:
-                return False
-    period = scan.period.values[cell]
-    return np.isnan(period) if np.isnan(curve["period"][i]) else abs(period / curve["period"][i] - 1) < 0.1

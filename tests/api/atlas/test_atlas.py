@@ -13,7 +13,7 @@ from filippov.atlas.index import index_page
 from filippov.atlas.plate import Scans
 
 PLATES = {plate.name: plate for chapter in atlas.CHAPTERS for plate in chapter.plates}
-SCANS = Scans(grid=6)
+SCANS = Scans(grid=6, follows=False)
 
 
 @cache
@@ -104,6 +104,16 @@ def test_the_branch_changes_at_the_hopf_and_the_transcritical_point():
     size, predator = points_of(panels("jana-ray-04")[1], "stable equilibrium").T
     living = size[predator > 0]
     assert (living.min(), living.max()) == pytest.approx((242.58585, 802.66299), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "panel", "labels"),
+    [("jana-ray-05", 0, {"H", "BP"}), ("bhattacharyya-03", 0, {"BE", "BP"}), ("bhattacharyya-06", 3, {"PF"})],
+)
+def test_bifurcations_are_labelled(name, panel, labels):
+    plt.close(figure := plt.figure(figsize=PLATES[name].size))
+    PLATES[name].draw(figure, Scans(grid=6))
+    assert labels <= {label for text in figure.axes[panel].texts for label in text.get_text().split(", ")}
 
 
 def test_the_pseudo_equilibria_end_at_the_fold():

@@ -3,15 +3,15 @@
 from hard_models import model
 
 _SQUARE = "(x^2 + y^2)"
-# r' = r(a + b r^2 - q r^4) and angle' = w - s y, for x < c. Beyond, (x', y') = (-1, 0).
+# r' = r(a + b r^2 - q r^4) and angle' = w - s y, for x < c. Beyond, (x', y') = (-push, 0).
 _GROWTH = f"(a + b*{_SQUARE} - q*{_SQUARE}^2)"
 CIRCLES = model(
     {
-        "x": f"(x*{_GROWTH} - y*(w - s*y)) if x < c else -1",
+        "x": f"(x*{_GROWTH} - y*(w - s*y)) if x < c else -push",
         "y": f"(y*{_GROWTH} + x*(w - s*y)) if x < c else 0",
     },
     {"x": 0.3, "y": 0},
-    parameters={"a": 1, "b": -1, "q": 0, "w": 1, "s": 0, "c": 100},
+    parameters={"a": 1, "b": -1, "q": 0, "w": 1, "s": 0, "c": 100, "push": 1},
 )
 # The unit circle in (x, y), which attracts at the rate 2k. Along it (u, v) grows at the rate g - u^2 - v^2
 # and turns at the rate w. With h, one direction that makes half a turn each lap grows faster.

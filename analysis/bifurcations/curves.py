@@ -25,7 +25,7 @@ from filippov.analysis.bifurcations.continuation import (
 )
 from filippov.analysis.bifurcations.cycles import Cycle
 from filippov.analysis.bifurcations.endings import REASONS, Special, name_of_rest_limit
-from filippov.analysis.bifurcations.equilibria import Rest
+from filippov.analysis.bifurcations.equilibria import Rest, rests_at
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.itineraries import name_of_limit
 from filippov.analysis.bifurcations.offshoots import correct_branch_point
@@ -109,6 +109,15 @@ def _last_where(holds: Callable[[Point], bool], a: Point, b: Point, corrector: C
 
 
 def _is_stable(special: Special, point: Point) -> bool:
+    """Of the equilibria that meet at a boundary, one is enough."""
+    problem = point.problem
+    if special.kind == "boundary_equilibrium" and isinstance(problem, Rest) and not _attracts(special, point):
+        others = rests_at(problem.dynamics, problem.frame, point.z, problem.state(point.u))
+        return any(_attracts(special, other) for other in others)
+    return _attracts(special, point)
+
+
+def _attracts(special: Special, point: Point) -> bool:
     problem, is_fused = point.problem, special.kind == "pseudo_hopf" and special.defined_by == "limit"
     if isinstance(problem, Rest) and problem.repels and not is_fused:
         return False

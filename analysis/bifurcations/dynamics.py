@@ -59,13 +59,6 @@ class Dynamics:
         self._shooting.program = self._tracing.program = self._rest.program = program
         self._method = method
 
-    def _run(self, routine: Callable[[Any], None], job: Memory) -> None:
-        self.check()
-        routine(job)
-        if job.reason == Reason.stiff and self._method != "stiff":
-            self._use("stiff")
-            routine(job)
-
     def distance(self, states: np.ndarray, other: np.ndarray) -> np.ndarray:
         """The greatest difference of a state, in its scale. Whole turns of an angle do not count."""
         gaps, turns = states - other, self.reduced.turns
@@ -126,7 +119,8 @@ class Dynamics:
             len(legs),
         )
         batch.legs, batch.parameters, batch.nodes = map(np.ascontiguousarray, (legs, parameters, nodes))
-        self._run(shoot, batch)
+        self.check()
+        shoot(batch)  # type: ignore[arg-type]
         self.work += 1 + len(legs) / _LEGS_A_CALL + int(batch.steps) / _STEPS_A_CALL
         if batch.reason:
             raise Lost(f"an orbit failed ({Reason(batch.reason).name})")
@@ -177,7 +171,11 @@ class Dynamics:
         job.room, job.legs, job.points = room, legs, points
         if mode is not None:
             legs[0] = mode
-        self._run(trace, job)
+        self.check()
+        trace(job)  # type: ignore[arg-type]
+        if job.reason == Reason.stiff and self._method != "stiff":  # a true orbit is, and not a wild guess
+            self._use("stiff")
+            trace(job)  # type: ignore[arg-type]
         count = job.count
         timing = bool(job.autonomous), float(job.forcing_period), float(job.t_onset)
         return Trace(legs[:count], points[:count, 0], points[:count, 1:], *timing)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -168,6 +168,13 @@ def modes_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> 
         yield leg
 
 
+def _at_its_parameters(problem: Rest, u: np.ndarray) -> Point:
+    """In a plane, the point is one of the line along the first axis."""
+    if problem.frame.size == 2:
+        problem, u = replace(problem, frame=problem.frame.line(0, u[-1])), u[:-1]
+    return correct(problem, u, axis_direction(u, -1))
+
+
 def rests_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> list[Point]:
     """The equilibria at this very state, one for each mode that rests there. They head up the first axis."""
     found = []
@@ -187,8 +194,8 @@ def rests_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> 
                         break
                     u[n : -len(z)] -= np.linalg.lstsq(gaps, field, rcond=None)[0]
                     problem = Rest(dynamics, frame, leg, held, bool(np.linalg.det(-coupling) < 0))
-                point = correct(problem, u, axis_direction(u, -len(z)))
-                if np.abs((point.u - u) / point.units)[:n].max() < _SAME:
+                point = _at_its_parameters(problem, u)
+                if np.abs((point.u[:n] - x) / point.units[:n]).max() < _SAME:
                     found.append(point)
                 break
     return found

@@ -28,6 +28,7 @@ from filippov.analysis.orbits.legs import BY_STATE
 _OFFSETS = 1e-3, 3e-5  # of the first point from the bifurcation, in the units
 _NUDGE = 1e-4  # for second derivatives
 _SPLIT = 1e-7  # branches whose equations miss each other by more than this do not cross
+_OPEN = 1e-2  # in the units: half a lap that misses its start by more is no cycle
 _HOPF_LEGS = 4
 _INVADES = 1e-5  # an absent state's exponent that is this near to 0 is the critical one
 
@@ -222,6 +223,10 @@ def halved(point: Point) -> Point | None:
         return None
     with suppress(Lost):
         half, u = retraced(point, laps=0.5)
+        units, rows = half.units(u)[: half.is_log.size], len(half.legs) * (cycle.dynamics.n + 1)
+        misses = half.linearise(u)[0][:rows].reshape(len(half.legs), -1)[:, :-1].ravel()
+        if not np.abs(misses / units).max() < _OPEN:
+            return None
         found = correct(half, u)
         if found.distance_to(u) < _OFFSETS[0] and abs(found.z - point.z).max() < _OFFSETS[0]:
             return correct(half, found.u + _OFFSETS[0] * found.tangent, found.tangent)

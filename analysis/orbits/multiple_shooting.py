@@ -137,6 +137,9 @@ def _start(batch: Shooting, shot: Shot, task: int) -> None:
         return
     for index in range(batch.leg_count):
         shot.period += shot.clock * _node(batch, shot.cycle, index)[DURATION]
+    if not shot.period >= 0.0:
+        batch.reason = Reason.bad_start
+        return
     copy(batch.scale, orbit.scale, program.states)
     cell.t, cell.autonomous = shot.clock * node[TIME], batch.whole_laps and not batch.forced
     cell.tangent.tol, cell.event.graze = cell.rtol * (_LAP_TOL if batch.whole_laps else _MAP_TOL), 0.0
@@ -231,6 +234,8 @@ def _attend(batch: Shooting, shot: Shot, lane: Block) -> bool:
     cell = shot.orbit.cell
     if cell.reason or cell.event.fired != Fired.nothing:
         batch.reason = cell.reason if cell.reason else Reason.not_finite
+    elif cell.steps > batch.program.max_steps:  # the engine asks this only of an orbit with a finite end
+        batch.reason = Reason.step_budget
     while cell.t >= cell.t_stop - _NO_TIME * (shot.period + abs(cell.t)) and not batch.reason:
         if not batch.whole_laps:
             _write_map(batch, shot)

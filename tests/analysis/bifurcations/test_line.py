@@ -54,7 +54,7 @@ def test_a_subcritical_hopf_point_its_unstable_cycle_and_their_fold_in_any_unit_
 
 @pytest.mark.parametrize("size", [1, 1e-12, 1e15])
 def test_grazing_sliding_in_any_unit_of_the_states(size):
-    parameters, initial = {"b": -1 / size**2, "c": 1.2 * size}, {"x": 0.3 * size}
+    parameters, initial = {"b": -1 / size**2, "c": 1.2 * size, "push": size}, {"x": 0.3 * size}
     diagram = fp.bifurcations(CIRCLES, {"a": (-0.5, 1.8)}, parameters, initial)
     assert named(diagram) == [at("hopf", 0), at("grazing_sliding", 1.44)]
     (sliding,) = [branch for branch in diagram.branches if branch.kind == "sliding_cycle"]

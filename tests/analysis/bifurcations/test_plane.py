@@ -46,6 +46,12 @@ def test_branch_points_in_general_position():
     assert curves["fold"]["a"] == pytest.approx(-(curves["fold"]["b"] ** 2) / 4)
 
 
+def test_a_boundary_equilibrium_is_stable_if_either_of_those_that_meet_is():
+    (curve,) = fp.bifurcations("gause", {"h": (0.1, 0.3), "R_c": (0.35, 0.6)}, starts=1).curves
+    assert curve["R_c"] == pytest.approx(0.2 / (0.5 - 0.2 * curve["h"]))
+    assert curve["stable"].all()
+
+
 def _has_border(fields, around):
     """Whether the scan by itself tells some of these cells apart."""
     periods = fields["period"][around]

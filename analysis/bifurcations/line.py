@@ -203,7 +203,8 @@ class Line:
 
     def _specials_within(self, a: Point, b: Point, start: Start) -> tuple[list[Special], bool]:
         """The bifurcations within a step, in order, and whether the branch ends on the last."""
-        found, turns = [], a.heading[0] * b.heading[0] < 0
+        found: list[Special] = []
+        turns = a.heading[0] * b.heading[0] < 0
         for index in stability.crossings(a, b):
             point, is_root = locate(a, b, lambda point: point.found.spectrum[index].real)  # noqa: B023
             if parent := offshoots.halved(point):  # whatever is neutral here, it is that cycle's to name

@@ -179,7 +179,7 @@ def _mark_points(ax: Axes, diagram: Diagram, state: str) -> list[str]:
             ha="center",
             va="top" if is_high else "bottom",
             fontsize="x-small",
-            path_effects=[withStroke(linewidth=_HALO, foreground="white")],
+            bbox={"boxstyle": "square,pad=0.05", "facecolor": "white", "alpha": 0.8, "linewidth": 0},
             zorder=4,
         )
     return [kind for kinds in groups.values() for kind in kinds]

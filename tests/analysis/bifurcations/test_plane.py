@@ -75,9 +75,9 @@ def _reaches(fields, around, sizes, curve, i):
     [
         ("xc-h", 40, {"hopf", "branch_point"}),
         ("delta-L", 40, {"boundary_equilibrium", "branch_point"}),
-        ("L-sigma", 40, {"boundary_equilibrium", "grazing"}),
+        ("L-sigma", 40, {"boundary_equilibrium", "cycle_fold"}),  # the cycle that grazes is unstable
         ("h-Rc", 40, {"boundary_equilibrium"}),
-        ("m1-m2", 24, {"hopf", "branch_point", "period_doubling"}),
+        ("m1-m2", 24, {"hopf", "cycle_fold", "period_doubling"}),  # its branch points lie in the last cell
     ],
 )
 def test_the_curves_of_each_study_lie_on_the_borders_that_its_scan_finds(study, grid, kinds, monkeypatch):

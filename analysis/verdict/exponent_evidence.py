@@ -64,18 +64,14 @@ def _volume_is_kept(run: Run) -> bool:
     rates, batches, n = run.work.rates, run.averaging.batches, run.orbit.cell.program.states
     for j in range(n):
         rates.weights[j] = j >= run.orbit.basis.first and abs(rates.slope[j]) * rates.elapsed <= SHEAR
-    if has_close_return(run):  # which is sharper than batches, since the swing within a lap cancels
-        change = 0.0
-        for j in range(n):
-            change += (
-                run.averaging.closest_growth[j] - run.averaging.anchor_growth[j] if rates.weights[j] else 0.0
-            )
-        if abs(change) <= _VOLUME_DRIFT:
-            return True
     rate, error = fit_rate(batches, rates.weights, n, first_batch(batches))
-    return (
-        error * rates.elapsed <= _SHARP and abs(rate) * rates.elapsed <= error * rates.elapsed + _VOLUME_DRIFT
-    )
+    is_sharp = error * rates.elapsed <= _SHARP
+    if has_close_return(run):  # which is sharper than batches, since the swing within a lap cancels
+        change, averaging = 0.0, run.averaging
+        for j in range(n):
+            change += averaging.closest_growth[j] - averaging.anchor_growth[j] if rates.weights[j] else 0.0
+        is_sharp |= abs(change) <= _VOLUME_DRIFT
+    return is_sharp and abs(rate) * rates.elapsed <= error * rates.elapsed + _VOLUME_DRIFT
 
 
 @inline

@@ -10,11 +10,13 @@ from pathlib import Path
 
 import numpy as np
 from release import RELEASE, Version, current, released
+from report import markdown
 
 PLANES = Path(__file__).absolute().parents[1] / "tests" / "planes"
 NAMES = sorted(path.name.removesuffix("-scan.toml") for path in PLANES.glob("*-scan.toml"))
 _UNDECIDED_BEFORE = "glass_network"  # most of whose cells the release ran to the end of their budget
-STUDIES = {"L-sigma": 256, "delta-L": 256, "h-Rc": 192, "xc-h": 192, "m1-m2": 96}
+STUDIES = {"L-sigma": 256, "delta-L": 256, "h-Rc": 192, "xc-h": 192, "m1-m2": 64}
+_TURNS = 3  # the versions take turns, since the machine's speed moves within seconds
 
 # Each version runs this. A tiny scan compiles first, the stiff method too where a cell needs it.
 _TIMED = """
@@ -27,7 +29,7 @@ def least(run, rounds):
     print(json.dumps([min(times) / found.attractor.size, float(found.t_decided.sum())]))
 """
 _PLANE = "fp.run({0!r}, grid=2, t_max=1.0); least(lambda: fp.run({0!r}, grid={1}), {2})"
-_STUDY = "least(lambda: fp.run({0!r}, grid={1}, threads=1), 4)"
+_STUDY = "least(lambda: fp.run({0!r}, grid={1}, threads=1), 2)"
 _RING = "import ring; model = fp.Model(**ring.definition(20))\n"
 _RING += "fp.scan(model, ring.axes(2)); least(lambda: fp.scan(model, ring.axes(12), threads=1), 1)"
 
@@ -56,19 +58,24 @@ def plane_rows(folder: Path, side: int = 32) -> Iterator[tuple[str, ...]]:
 
 def study_rows(folder: Path) -> Iterator[tuple[str, ...]]:
     scripts = {f"`{name}`": _STUDY.format(name, side) for name, side in STUDIES.items()}
+    versions = released(folder), current(folder)
     for title, script in (scripts | {"ring of 40 states": _RING}).items():
-        old, new = (_measure(version, script)[0] for version in (released(folder), current(folder)))
+        turns = 1 if script == _RING else _TURNS
+        old, new = np.min(
+            [[_measure(version, script)[0] for version in versions] for _ in range(turns)], axis=0
+        )
         yield title, f"{1e6 * old:,.1f}", f"{1e6 * new:,.1f}", f"{old / new:.2f}×"
 
 
-def tables(folder: Path, side: int = 32) -> Iterator[str]:
-    from report import markdown
-
+def plane_table(folder: Path, side: int = 32) -> str:
     header = ("plane, two threads", f"{RELEASE}, ms a cell", "now", "gain", "orbits shorter by")
-    yield markdown(header, list(plane_rows(folder, side)))
-    yield markdown(("one thread", f"{RELEASE}, µs a cell", "now", "gain"), list(study_rows(folder)))
+    return markdown(header, list(plane_rows(folder, side)))
+
+
+def study_table(folder: Path) -> str:
+    return markdown(("one thread", f"{RELEASE}, µs a cell", "now", "gain"), list(study_rows(folder)))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as place:
-        print(*tables(Path(place).resolve(), *map(int, sys.argv[1:])), sep="\n\n")
+        print(plane_table(Path(place).resolve(), *map(int, sys.argv[1:])))

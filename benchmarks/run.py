@@ -69,7 +69,14 @@ def _planes() -> Iterator[str]:
     import planes
 
     with tempfile.TemporaryDirectory() as folder:
-        yield from planes.tables(Path(folder).resolve())
+        yield planes.plane_table(Path(folder).resolve())
+
+
+def _studies() -> Iterator[str]:
+    import planes
+
+    with tempfile.TemporaryDirectory() as folder:
+        yield planes.study_table(Path(folder).resolve())
 
 
 def _truth() -> Iterator[str]:
@@ -93,7 +100,13 @@ def _overheads() -> Iterator[str]:
 
 
 _ON_ONE_CORE = {"peers": _peers, "exponents": _exponents, "stiff": _stiff}
-_PARTS = _ON_ONE_CORE | {"planes": _planes, "truth": _truth, "threads": _threads, "overheads": _overheads}
+_PARTS = _ON_ONE_CORE | {
+    "planes": _planes,
+    "studies": _studies,
+    "truth": _truth,
+    "threads": _threads,
+    "overheads": _overheads,
+}
 
 
 def main(names: list[str]) -> None:

@@ -78,22 +78,27 @@ def _nothing_can_stop_it(cell: Cell, room: EscapeTest) -> bool:
 
 @routine
 def _is_self_sustained(cell: Cell, room: EscapeTest, rate: float) -> bool:
-    """A state that is fed by another, or that has yet to use another up, may grow steadily for a while."""
-    program, work, n, sustained = cell.program, cell.work, cell.program.states, True
+    """A state that is fed by another, or that has yet to use another up, may grow steadily for a while.
+
+    So some state must grow by itself, and all others follow it. Each is taken at its extreme in the window.
+    """
+    program, work, n, extremes = cell.program, cell.work, cell.program.states, room.last
     for i in range(n):
-        work.y[i] = cell.y[i] * (_FAR if room.grows[i] else 1.0)
-    program.field(cell.t, cell.y, cell.p, cell.mode.side, work.f)
+        extremes[i] = cell.high[i] if cell.high[i] >= -cell.low[i] else cell.low[i]
+        work.y[i] = extremes[i] * (_FAR if room.grows[i] else 1.0)
+    program.field(cell.t, extremes, cell.p, cell.mode.side, work.f)
     program.field(cell.t, work.y, cell.p, cell.mode.side, work.trial)
-    program.jacobian(cell.t, cell.y, cell.p, cell.mode.side, work.jacobian)
+    program.jacobian(cell.t, extremes, cell.p, cell.mode.side, work.jacobian)
+    has_source, all_follow = False, True
     for i in range(n):
         terms = 0.0
         for j in range(n):
-            terms += abs(work.jacobian[i * n + j] * cell.y[j]) if room.grows[j] else 0.0
-        if room.grows[i]:
-            sustained &= abs(work.trial[i] / _FAR - work.f[i]) <= _INPUT * terms
+            terms += abs(work.jacobian[i * n + j] * extremes[j]) if room.grows[j] else 0.0
+        if room.grows[i] and abs(work.trial[i] / _FAR - work.f[i]) <= _INPUT * terms:
+            has_source = True
         elif terms > 0.0 or cell.low[i] < cell.high[i]:
-            sustained &= terms >= _FOLLOWS * rate * max(abs(cell.low[i]), abs(cell.high[i]))
-    return sustained
+            all_follow &= terms >= _FOLLOWS * rate * abs(extremes[i])
+    return has_source and all_follow
 
 
 @routine

@@ -8,22 +8,23 @@ from typing import Any
 import numpy as np
 
 from filippov.analysis.variables import Attractor
+from filippov.engine.reasons import Reason
 from filippov.scans.layout import Columns
 
 Horizon = dict[str, Any]  # t_max, which is None for no limit, and max_steps
 
 RETRY_FACTOR = 10  # of a suggested horizon: what the earlier attempts cost is then a small part of the whole
-UNDECIDED_BY = ("attractor", "undecided_share")  # the variables that `undecided` reads
+UNDECIDED_BY = ("attractor", "reason", "undecided_share")  # the variables that `undecided` reads
 
 
 def undecided(columns: Columns) -> np.ndarray:
-    """The cells that are undecided, or of whose starts some are.
+    """The cells that are undecided, or of whose starts some are, or that failed as stiff for want of steps.
 
     ``undecided_share`` counts failed starts too. A cell is ``failed`` only if all of its starts are.
     """
     verdict = columns["attractor"]
     in_part = (columns.get("undecided_share", 0) > 0) & (verdict != Attractor.failed)
-    return (verdict == Attractor.undecided) | in_part
+    return (verdict == Attractor.undecided) | (columns.get("reason", Reason.none) == Reason.stiff) | in_part
 
 
 def _length(limit: float | None) -> float:

@@ -67,8 +67,9 @@ def _retry_advice(stored: Stored) -> Iterator[str]:
     fields = [field for field in layout.fields if field.name in UNDECIDED_BY]
     whole = in_part = 0
     for _, columns in stored.parts(fields) if fields else ():
-        whole += (count := int(np.count_nonzero(columns["attractor"] == Attractor.undecided)))
-        in_part += int(np.count_nonzero(undecided(columns))) - count
+        verdicts = columns["attractor"][undecided(columns)]
+        whole += (count := int(np.isin(verdicts, (Attractor.undecided, Attractor.failed)).sum()))
+        in_part += verdicts.size - count
     if in_part:
         yield f"Cells with a verdict, of whose starts some are undecided or failed: {in_part:,}"
     if whole + in_part and not stored.journal and layout.release == RELEASE:

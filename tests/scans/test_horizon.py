@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -65,3 +66,13 @@ def test_a_cell_with_a_verdict_and_an_undecided_start_is_retried():
 def test_cells_that_failed_or_have_not_run_are_not_undecided():
     columns = {"attractor": np.array([0, 1, 1, 8, 9]), "undecided_share": np.array([np.nan, 0, 0.25, 1, 1])}
     assert undecided(columns).tolist() == [False, False, True, True, False]
+
+
+def test_a_cell_that_failed_as_stiff_is_retried():
+    """An explicit step is stable up to about 6/k, so the slow state needs thousands of them."""
+    Path("fast.ode").write_text("par k=1\nx'=1-x^3\ny'=k*(x-y)\nx(0)=1e-3\nz'=(y-z^3)/100\n")
+    scan = {"model": "fast.ode", "axes": {"k": [1, 1e4]}, "method": "dop853", "out": "out.h5"}
+    assert types(fp.scan(**scan, max_steps=5000).load()).tolist() == ["equilibrium", "failed"]
+    assert "--retry-undecided" in succeeds("show", "out.h5").out
+    ds = fp.scan(**scan, max_steps=5_000_000, retry_undecided=True)
+    assert ds.retried.values.tolist() == [0, 1] and np.allclose(ds.z_mean, 1)

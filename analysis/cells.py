@@ -11,6 +11,7 @@ import numpy as np
 
 from filippov.analysis.carryover import Carryover
 from filippov.analysis.coexistence import coexistence_variables, group_attractors, starting_points
+from filippov.analysis.drift.idle import IdleSolver
 from filippov.analysis.drift.model import reduced_model
 from filippov.analysis.drift.solver import DriftSolver
 from filippov.analysis.orbit_solver import Columns, OrbitSolver
@@ -56,7 +57,7 @@ class CellSolver:
 
     @property
     def _orbits(self) -> OrbitSolver | DriftSolver:
-        kind = DriftSolver if self._reduced else OrbitSolver
+        kind = DriftSolver if self._reduced else IdleSolver
         with _MAKING:
             self._made = self._made or kind(
                 self._inputs, self.solver, self.analysis, len(self._starts) or 1, self.run_length

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from filippov.analysis.bifurcations.frame import Frame
-from filippov.analysis.drift.model import ReducedModel, reduced_model
+from filippov.analysis.drift.model import ReducedModel, model_for_all
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model
 from filippov.engine.model.trees import evaluate
@@ -42,13 +42,13 @@ class Reduced:
 
 
 def reduce(original: Model, frame: Frame, initial: dict[str, float]) -> Reduced:
-    model = reduced_model(original)
+    probes = frame.values(np.linspace(np.zeros(frame.size), np.ones(frame.size), _PROBES))
+    columns, fixed = dict(zip(frame.ranges, probes.T, strict=True)), frame.parameters | initial
+    model = model_for_all(original, columns, fixed, _PROBES)
     count = len((model or original).states)
     turns, centres = np.full(count, np.inf), np.zeros(count)
     if model is None:
         return Reduced(original, original, frame, initial, turns, centres, frozenset())
-    probes = frame.values(np.linspace(np.zeros(frame.size), np.ones(frame.size), _PROBES))
-    columns, fixed = dict(zip(frame.ranges, probes.T, strict=True)), frame.parameters | initial
     added = [(k, v) for k, v in model.inputs(columns, fixed, _PROBES).items() if k not in columns]
     for _, limits in added[len(model.drifting) + len(model.reduction.ages) :]:
         if not np.allclose(limits, limits[0], rtol=1e-12, atol=0):

@@ -6,7 +6,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from filippov.engine.lanes.digests import digest, source_digest
 from filippov.engine.model import Model
 from filippov.engine.model.reduced import Reduction, Variant
 from filippov.engine.model.tails import find_limits, greatest_age
+from filippov.engine.model.trees import as_tree, evaluate
 
 if TYPE_CHECKING:
     from filippov.engine.model.system import System
@@ -24,9 +25,20 @@ _PLACEHOLDER = "__nothing"  # the one state of a model of which every state drif
 
 
 def _reduced(model: Model, variant: Variant) -> tuple[System, Reduction] | None:
+    from filippov.engine.model import unforced
     from filippov.engine.model.reduction import reduce_system
 
-    return reduce_system(model, variant)
+    found = reduce_system(model, variant) if variant.reduces else None
+    if variant.zeros is None:
+        return found
+    parameters = [symbol.name for symbol in model.system.parameters]
+    found = found or (model.system, Reduction(parameters, list(range(len(model.states))), [], []))
+    return unforced.without_idle_forcing(model, *found, variant.zeros)
+
+
+def _key(model: Model, *more: object) -> str:
+    sources = (source_digest(f"filippov.engine.model.{name}") for name in ("reduction", "unforced"))
+    return digest(*sources, model.code_fingerprint, *more)
 
 
 @lru_cache(maxsize=_MODELS_KEPT)
@@ -39,13 +51,64 @@ def reduced_model(model: Model, variant: Variant = Variant()) -> ReducedModel | 
         systems.extend(found[:1] if found else ())
         return Entry(b"", dataclasses.asdict(found[1]) if found else {})
 
-    key = digest(source_digest("filippov.engine.model.reduction"), model.code_fingerprint, variant)
+    key = _key(model, variant)
     if not (notes := cached(f"reduction-{key}", build).notes):
         return None
     reduced = ReducedModel(model, variant, Reduction.from_json(notes), key)
     if systems:
         vars(reduced)["system"] = systems[0]
     return reduced
+
+
+@lru_cache(maxsize=_MODELS_KEPT)
+def _amplitudes(model: Model) -> dict[str, Any]:
+    def build() -> Entry:
+        from filippov.engine.model.unforced import amplitudes
+
+        system = model.system
+        if system.forcing.kind == "none":
+            return Entry(b"", {})
+        symbols = [symbol.name for symbol in system.parameters]
+        return Entry(b"", {"trees": list(map(as_tree, amplitudes(system))), "symbols": symbols})
+
+    return cached(f"amplitudes-{_key(model)}", build).notes
+
+
+def vanishing_amplitudes(model: Model, values: Mapping[str, Any], count: int) -> np.ndarray | None:
+    """For each cell, which of the forcing's amplitudes are 0. None if there is no forcing."""
+    if not (notes := _amplitudes(model)):
+        return None
+    symbols = {
+        s: np.asarray(values[name]) for s, name in zip(notes["symbols"], model.parameters, strict=True)
+    }
+    zeros = np.empty((count, len(notes["trees"])), bool)
+    for i, tree in enumerate(notes["trees"]):
+        zeros[:, i] = evaluate(tree, symbols) == 0
+    return zeros
+
+
+def without_idle_forcing(model: Model, zeros: np.ndarray) -> ReducedModel | None:
+    """For one row of ``vanishing_amplitudes``. It takes the model's own inputs. None if nothing is idle."""
+    places = tuple(np.flatnonzero(zeros).tolist())
+    if isinstance(model, ReducedModel):
+        return reduced_model(model.original, dataclasses.replace(model.variant, zeros=places))
+    return reduced_model(model, Variant(reduces=False, zeros=places))
+
+
+def model_for_all(
+    model: Model, columns: Mapping[str, np.ndarray], fixed: Mapping[str, float], count: int
+) -> ReducedModel | None:
+    """As ``reduced_model``, and without the forcing that is idle in all of these cells.
+
+    That forcing stays if an output or a switch reads it, or if the surfaces would change their places.
+    """
+    reduced = reduced_model(model)
+    inputs = reduced.inputs(columns, fixed, count) if reduced else columns
+    zeros = vanishing_amplitudes(reduced or model, {**fixed, **inputs}, count)
+    quiet = None if zeros is None else without_idle_forcing(reduced or model, zeros.all(axis=0))
+    if quiet is None or quiet.reduction.timed or quiet.system.sides != (reduced or model).system.sides:
+        return reduced
+    return quiet
 
 
 class ReducedModel(Model):

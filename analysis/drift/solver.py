@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from filippov.analysis.carryover import Carryover
+from filippov.analysis.drift.idle import IdleSolver
 from filippov.analysis.drift.model import ReducedModel, reduced_model
 from filippov.analysis.drift.rows import (
     Rows,
@@ -66,7 +67,7 @@ class DriftSolver:
                 if model := reduced_model(inputs.model, variant):
                     initial = {name: x for name, x in inputs.initial.items() if name not in model.drifting}
                     inputs = Inputs(model, inputs.parameters, initial)
-                self._solvers[variant] = OrbitSolver(inputs, *self._settings)
+                self._solvers[variant] = IdleSolver(inputs, *self._settings)
         return self._solvers[variant]
 
     def _judge(

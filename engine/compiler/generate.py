@@ -22,7 +22,6 @@ from filippov.engine.compiler.writer import Writer
 from filippov.engine.model import Model
 from filippov.engine.model.algebra import can_be_undefined
 from filippov.engine.model.system import Surface, System, derivative
-from filippov.engine.model.unforced import with_idle_clock_stopped
 from filippov.engine.records.codes import ForcingKind, SurfaceFlag
 
 _POINT = "t: float, y: Floats, p: Floats, u: Floats"
@@ -55,6 +54,7 @@ def _flags(surface: Surface, system: System) -> int:
         | SurfaceFlag.continuous * (surface.continuous or timed)
         | SurfaceFlag.jumps * (surface.jump is not None)
         | SurfaceFlag.timed * timed
+        | SurfaceFlag.dated * (timed and surface.jump is not None and not surface.reads_clock)
         | SurfaceFlag.at_start * surface.at_start
     )
 
@@ -86,7 +86,7 @@ def _is_unforced(
 
 
 def generate(model: Model) -> tuple[str, Facts]:
-    system = with_idle_clock_stopped(model.system, len(model.switches))
+    system = model.system
     states = system.states
     selector, velocity = sp.Symbol("surface"), sp.symbols(f"f:{len(states)}")
     arrays = {"y": states, "u": system.sides, "f": velocity}

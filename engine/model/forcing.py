@@ -74,11 +74,14 @@ def _after_tables(system: System) -> tuple[tuple[sp.Expr, ...], System]:
     return tuple(times), system.xreplace(last_values)
 
 
-def find_onsets(system: System) -> tuple[tuple[sp.Expr, ...], dict[sp.Symbol, sp.Expr]]:
-    """The times at which levels that are piecewise affine in t alone can be crossed, and their last sides."""
+def find_onsets(system: System) -> tuple[tuple[sp.Expr, ...], dict[sp.Expr, sp.Expr]]:
+    """The times at which levels that are piecewise affine in t alone can be crossed, and their last sides.
+
+    A comparison in a reset's new values has no side, and stands for itself.
+    """
     t, constants = system.time, set(system.parameters)
     times: dict[sp.Expr, None] = {}
-    last_sides: dict[sp.Symbol, sp.Expr] = {}
+    last_sides: dict[sp.Expr, sp.Expr] = {}
     for side, surface in zip(system.sides, system.surfaces, strict=True):
         used = sorted(surface.level.free_symbols - constants - {t}, key=str)
         if not surface.level.has(t) or not set(used) <= last_sides.keys() or len(used) > _MOST_SIDES:
@@ -91,12 +94,31 @@ def find_onsets(system: System) -> tuple[tuple[sp.Expr, ...], dict[sp.Symbol, sp
         for branch, slope in zip(branches, slopes, strict=True):
             for edge in (surface.hysteresis, -surface.hysteresis) if slope != 0 else ():
                 times[_quotient(edge - branch.xreplace({t: sp.S.Zero}), slope)] = None
-        last = surface.level.xreplace(last_sides)
-        slope = derivative(last, t)
-        last_sides[side] = Choose(
-            Step(slope) + Step(-slope), Step(slope), Step(last.xreplace({t: sp.S.Zero}))
-        )
+        last_sides[side] = _last_side(surface.level.xreplace(last_sides), t)
+    jumps = sp.Tuple(*(part for s in system.surfaces for part in (*(s.jump or ()), *s.impulses)))
+    for comparison in sorted(jumps.atoms(Step), key=sp.default_sort_key):
+        if bounds := _affine_bounds(comparison.args[0], system):
+            times |= {_quotient(-b.xreplace({t: sp.S.Zero}), derivative(b, t)): None for b in bounds}
+            last_sides[comparison] = _last_side(bounds[0], t)
     return tuple(times), last_sides
+
+
+def _last_side(level: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    slope = derivative(level, t)
+    return Choose(Step(slope) + Step(-slope), Step(slope), Step(level.xreplace({t: sp.S.Zero})))
+
+
+def _affine_bounds(level: sp.Expr, system: System) -> list[sp.Expr]:
+    """Lines in t between which a level lies, if it is one such line or the floor of one."""
+    t, bounds = system.time, [level]
+    if level.free_symbols - set(system.parameters) != {t}:
+        return []
+    if floors := [part for part in level.atoms(Floor) if part.has(t)]:
+        if level.xreplace({floors[0]: sp.Dummy()}).has(t):
+            return []
+        bounds = [level.xreplace({floors[0]: floors[0].args[0] - less}) for less in (0, 1)]
+    is_plain = not any(part.has(t) for part in bounds[0].atoms(Step, Floor))
+    return bounds if is_plain and not derivative(bounds[0], t).has(t, sp.zoo, sp.nan) else []
 
 
 def _quotient(rise: sp.Expr, slope: sp.Expr) -> sp.Expr:

@@ -12,9 +12,11 @@ from filippov.engine.model.trees import Tree
 class Variant:
     """What is left as the model has it, for the cells in which the full reduction loses something."""
 
+    reduces: bool = True  # at all
     kept: tuple[int, ...] = ()  # states whose shifts are not removed
     ages_stop: bool = True  # once they no longer matter
     settles: bool = True  # terms in time give way to their limits
+    zeros: tuple[int, ...] | None = None  # amplitudes that are 0, if idle forcing is taken out
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Reduction:
     ages: list[Tails] = field(default_factory=list)
     reads_ages: bool = False  # some jump or output does, and is wrong once they have stopped
     tails: Tails | None = None
+    timed: list[str] = field(default_factory=list)  # outputs and switches that read forcing taken out
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Reduction:

@@ -181,6 +181,8 @@ class _Reducer:
             self._lose_outputs(y, self._conditions().frequency(y))
             self._watch(y, False)
             system, i = self.system, self._place[y]
+            surfaces = (replace(s, reads_clock=True) if s.level.has(y) else s for s in system.surfaces)
+            self.system = replace(system, surfaces=tuple(surfaces))
             self._remove(y, system.initial[i] + system.field[i] * system.time)
             self.changes_time = True
 

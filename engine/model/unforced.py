@@ -1,48 +1,178 @@
-"""Stops the clock of a calendar or a table in the cells where it has no effect, as at an amplitude of 0.
+"""Takes out the forcing that has no effect in a cell: one whose amplitude is 0, or that has ended.
 
-Its jumps and knots would otherwise go on as events, and make a torus of a cycle.
+Its events and its period would otherwise go on, and make a torus of a cycle.
 """
 
 from __future__ import annotations
 
-from functools import cache
+import math
+from collections.abc import Callable, Container
+from dataclasses import replace
+from functools import cache, reduce
 
 import sympy as sp
 
+from filippov.engine.limits import MAX_SURFACES
 from filippov.engine.model.algebra import exact
-from filippov.engine.model.system import Choose, Step, System
+from filippov.engine.model.forcing import find_forcing, find_onsets
+from filippov.engine.model.model import Model
+from filippov.engine.model.reduced import Reduction
+from filippov.engine.model.settling import motion_only
+from filippov.engine.model.system import Choose, Step, Surface, System
+from filippov.engine.model.tabulated import KnotLevel
 
-_STOPPED_AT = exact(0.23**0.5)  # a time that is unlikely to lie on a surface
+Terms = dict[sp.Expr, sp.Expr]  # coefficients in the parameters, by the products that they multiply
+
+_MOST_TERMS = 64  # a product that would have more is not multiplied out
+_LATER = exact(1 + 0.23**0.5)  # times the last onset: a time that is unlikely to lie on another surface
+_SILENT = sp.S.NegativeOne
 
 
-def with_idle_clock_stopped(system: System, named_switches: int) -> System:
-    t = system.time
-    if not any(surface.has_many_sheets and surface.level.has(t) for surface in system.surfaces):
-        return system
-    runs = _time_matters(system, named_switches)
-    return system.xreplace({t: runs * t + (1 - runs) * _STOPPED_AT})
+def amplitudes(system: System) -> list[sp.Expr]:
+    """The formulas in the parameters which may take some forcing out where they are 0."""
+    found: set[sp.Expr] = set()
+    _Lasting(system, lambda amplitude: bool(found.add(amplitude)))
+    return sorted(found, key=sp.default_sort_key)
 
 
-def _time_matters(system: System, named_switches: int) -> sp.Expr:
-    """0 for parameters under which t reaches no rate, reset, output or named switch; else 1."""
-    constants = set(system.parameters)
-    levels = {side: surface.level for side, surface in zip(system.sides, system.surfaces, strict=True)}
+def without_idle_forcing(
+    model: Model, system: System, reduction: Reduction, zeros: Container[int]
+) -> tuple[System, Reduction] | None:
+    """For the cells in which these ``amplitudes`` are 0. None if the system itself will do for them."""
+    vanishing = {amplitude for i, amplitude in enumerate(amplitudes(system)) if i in zeros}
+    lasting, old = _Lasting(system, vanishing.__contains__), system.forcing
+    after, idle = lasting.system, lasting.idle
+    quiet = _silenced(after, idle)
+    new = find_forcing(motion_only(quiet), None)
+    if new.kind == "aperiodic" or (new.kind != "none" and model._formulas.forcing_period is not None):
+        new = old
+    has_timed_events = any(surface.level.has(system.time) for surface in system.surfaces)
+    is_same = (new.kind, new.period, new.frequencies) == (old.kind, old.period, old.frequencies)
+    # Compiled code sees for itself that a smooth forcing is off.
+    if not idle and (is_same or (new.kind == "none" and not has_timed_events)):
+        return None
+    new = replace(new, onsets=old.onsets, lasting=())
+    if not lasting.follows_onsets:
+        quiet = replace(quiet, forcing=new)
+    elif len(system.surfaces) < MAX_SURFACES:
+        quiet = _silenced_at_last(replace(system, forcing=new), idle)
+    else:
+        return None
+    # Only the forced orbit can tell of what reads the forcing without moving a state.
+    moving = {*idle, *(() if is_same else (system.time,))}
+    observers = zip(
+        (*model.outputs, *model.switches),
+        (*after.outputs[: len(model.outputs)], *(value for _, value in after.switches)),
+        strict=False,
+    )
+    timed = [name for name, formula in observers if not formula.free_symbols.isdisjoint(moving)]
+    return replace(quiet, switches=quiet.switches[: len(model.switches)]), replace(reduction, timed=timed)
 
-    def is_not_zero(e: sp.Expr) -> sp.Expr:
-        return Step(e) + Step(-e) if e.free_symbols <= constants else sp.S.One
 
-    def either(*flags: sp.Expr) -> sp.Expr:
-        return sp.S.One if sp.S.One in flags else Step(sp.Add(*flags))
+def _silenced(system: System, idle: Container[sp.Symbol]) -> System:
+    pairs = list(zip(system.sides, system.surfaces, strict=True))
+    surfaces = tuple(Surface(_SILENT, name=s.name) if side in idle else s for side, s in pairs)
+    return replace(system, surfaces=surfaces).xreplace({u: sp.S.Zero for u, _ in pairs if u in idle})
 
-    @cache
-    def matters(e: sp.Expr) -> sp.Expr:
-        if e.is_Atom:
-            return matters(levels[e]) if e in levels else sp.Integer(e == system.time)
-        inner = list(map(matters, e.args))
+
+def _silenced_at_last(system: System, idle: Container[sp.Symbol]) -> System:
+    """With a further surface, past the last onset, from which the idle ones make no events."""
+    last = reduce(lambda a, b: Choose(Step(b - a), b, a), system.forcing.onsets, sp.S.Zero)
+    side, end = sp.Symbol(f"u{len(system.sides)}"), _LATER * last
+    surfaces = (
+        replace(s, level=Choose(side, _SILENT, s.level), steps_of=None) if u in idle else s
+        for u, s in zip(system.sides, system.surfaces, strict=True)
+    )
+    return replace(
+        system,
+        sides=(side, *system.sides),
+        surfaces=(Surface(system.time - end, closed=True), *surfaces),
+        forcing=replace(system.forcing, onsets=(end,)),
+    )
+
+
+class _Lasting:
+    """A ``system`` after its one-off changes and less the terms that vanish, and its ``idle`` surfaces."""
+
+    def __init__(self, system: System, is_zero: Callable[[sp.Expr], bool]) -> None:
+        self._is_zero, self._constants = is_zero, set(system.parameters)
+        self._terms, self._without_zeros = cache(self._find_terms), cache(self._drop_zeros)
+        passed = {Step(system.time - onset): sp.S.One for onset in system.forcing.onsets}
+        last_sides = find_onsets(system)[1]
+        after = system.xreplace(last_sides | passed)
+        self.follows_onsets = after != system or bool(last_sides)
+        pairs = [(u, s) for u, s in zip(after.sides, after.surfaces, strict=True) if u not in last_sides]
+        self._timed, self._sides = {system.time}, []
+        for side, surface in pairs:
+            if surface.level.has(*self._timed):
+                self._timed.add(side)
+                self._sides.append(side)
+        self.system = after.mapped(self._simplified)
+
+        read, self.idle = sp.Tuple(*self.system.field, *self.system.rate_outputs).free_symbols, set()
+        acting = {side for side, surface in pairs if self._jumps(surface, system)}
+        simplified = dict(zip(system.sides, self.system.surfaces, strict=True))
+        for side in acting:
+            read |= sp.Tuple(*simplified[side].jump, *simplified[side].impulses).free_symbols
+        for side, surface in reversed(pairs):
+            has_knots = self.follows_onsets and isinstance(surface.level, KnotLevel)  # they cannot be stopped
+            if side in read or side in acting or side not in self._timed or has_knots:
+                read |= simplified[side].level.free_symbols
+            elif simplified[side].level.has(*self._timed):
+                self.idle.add(side)
+
+    def _jumps(self, surface: Surface, system: System) -> bool:
+        changes = [new - old for new, old in zip(surface.jump or (), system.states, strict=False)]
+        if not surface.level.has(*self._timed):
+            return bool(changes)
+        return bool(changes) and not self._all_vanish([*changes, *surface.impulses])
+
+    def _simplified(self, e: sp.Expr) -> sp.Expr:
+        def effect(side: sp.Symbol) -> sp.Expr:
+            return e.xreplace({side: sp.S.One}) - e.xreplace({side: sp.S.Zero})
+
+        unread = {u: sp.S.Zero for u in self._sides if e.has(u) and self._all_vanish([effect(u)])}
+        return self._without_zeros(e).xreplace(unread)
+
+    def _drop_zeros(self, e: sp.Expr) -> sp.Expr:
+        if e.is_Atom or not e.has(*self._timed):
+            return e
+        parts = [self._without_zeros(part) for part in e.args]
+        factors = (part for part in e.args if e.is_Mul and not part.has(*self._timed))
+        if sum(self._all_vanish([factor]) for factor in factors):
+            return sp.S.Zero
+        if isinstance(e, Choose) and e.args[0].free_symbols <= self._constants:
+            is_off, is_on = self._is_zero(e.args[0]), self._is_zero(1 - e.args[0])
+            if is_off or is_on:
+                return parts[2 if is_off else 1]
+        return e if tuple(parts) == e.args else e.func(*parts)
+
+    def _all_vanish(self, formulas: list[sp.Expr]) -> bool:
+        """Unless some part never vanishes, every coefficient is asked about."""
+        coefficients = [c for e in formulas for c in self._terms(e).values() if c != 0]
+        return not any(c.is_number for c in coefficients) and all(list(map(self._is_zero, coefficients)))
+
+    def _find_terms(self, e: sp.Expr) -> Terms:
+        if e.free_symbols <= self._constants:
+            return {sp.S.One: e}
         if isinstance(e, Choose):
-            inner[0] *= is_not_zero(e.args[1] - e.args[2])
-        return either(*inner) * sp.Mul(*map(is_not_zero, e.args if e.is_Mul else ()))
+            flag, a, b = e.args
+            return self._terms(flag * a + (1 - flag) * b)
+        parts = [self._terms(part) for part in e.args] if e.is_Add or e.is_Mul else []
+        if e.is_Add:
+            return _collected([term for part in parts for term in part.items()])
+        if not parts:
+            return {e: sp.S.One}
+        if math.prod(map(len, parts)) > _MOST_TERMS:
+            coefficient, rest = e.as_independent(*(e.free_symbols - self._constants), as_Add=False)
+            return {rest: coefficient}
+        return reduce(
+            lambda a, b: _collected([(x * y, c * d) for x, c in a.items() for y, d in b.items()]), parts
+        )
 
-    resets = [part for s in system.surfaces if s.jump for part in (s.level, *s.jump)]
-    switches = [value for _, value in system.switches[:named_switches]]
-    return either(*map(matters, (*system.field, *system.outputs, *resets, *switches)))
+
+def _collected(terms: list[tuple[sp.Expr, sp.Expr]]) -> Terms:
+    total: Terms = {}
+    for product, coefficient in terms:
+        total[product] = total.get(product, sp.S.Zero) + coefficient
+    return total

@@ -93,7 +93,7 @@ def _arm_resets(cell: Cell) -> None:
         if not abs(level) < math.inf:
             cell.reason = Reason.not_finite
         if flags & SurfaceFlag.jumps:
-            passed = level >= -rounding if flags & SurfaceFlag.timed else level > rounding
+            passed = level >= -rounding if flags & SurfaceFlag.dated else level > rounding
             cell.mode.side[j] = 1.0 if passed and not flags & SurfaceFlag.at_start else 0.0
 
 

@@ -65,6 +65,7 @@ class SurfaceFlag(IntFlag):
     timed = 8  # its level depends on time alone
     at_start = 16  # the reset fires too if the orbit starts past it
     wall = 32  # the reset may be an impact, which can end in contact
+    dated = 64  # the reset has a date, and an orbit that starts on that date has passed it
 
 
 class ForcingKind(IntEnum):

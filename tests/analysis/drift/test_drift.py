@@ -197,3 +197,14 @@ def test_only_models_that_drift_have_the_variable_and_their_own_names_hide_it():
 
     assert drifts(EPIDEMIC) == ["cases_drift"] and drifts(fp.load_model("gause")) == []
     assert drifts(model_of({"x": "x_drift", "y": "2"}, parameters={"x_drift": 1})) == ["y_drift"]
+
+
+def test_a_clock_that_starts_on_a_resets_level_has_yet_to_cross_it():
+    """The kick takes x to the other well, unless the clock has passed."""
+    model = model_of(
+        {"x": "x - x^3", "s": "1"},
+        initial={"x": -0.5, "s": 0},
+        resets={"kick": {"when": "s > 0", "set": {"x": "x + 1"}}},
+    )
+    with pytest.warns(UserWarning, match="in 1 of 3 cells"):
+        assert fp.scan(model, {"s": [-1, 0, 1]}).x_final.values == approx([1, 1, -1])

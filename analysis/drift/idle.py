@@ -10,16 +10,13 @@ import numpy as np
 
 from filippov.analysis.carryover import Carryover
 from filippov.analysis.drift.model import ReducedModel, vanishing_amplitudes, without_idle_forcing
-from filippov.analysis.drift.rows import Rows, has_attractor
+from filippov.analysis.drift.rows import Rows, has_attractor, variables_of
 from filippov.analysis.orbit_solver import Columns, OrbitSolver
 from filippov.analysis.settings import Analysis
 from filippov.analysis.stop_flag import StopFlag
 from filippov.analysis.variables import Attractor
 from filippov.engine.inputs import Inputs
 from filippov.engine.settings import Solver
-
-_OF_AN_OUTPUT = ("min", "max", "mean", "final", "peaks", "maxima", "minima")
-_OF_A_SWITCH = ("time", "off_time", "fraction", "sliding_fraction")
 
 
 class IdleSolver(OrbitSolver):
@@ -60,11 +57,7 @@ class IdleSolver(OrbitSolver):
                 continue
             own, timed = {name: values[cells] for name, values in columns.items()}, model.reduction.timed
             found = self._solver(model).solve(own, len(cells), stop, None, finishes or bool(timed))
-            forced = {
-                f"{name}_{ending}"
-                for name in timed
-                for ending in (_OF_A_SWITCH if name in model.switches else _OF_AN_OUTPUT)
-            }
+            forced = variables_of(model, timed)
             for name, values in rows.items():
                 if name in forced:
                     values[cells[~has_attractor(found)]] = np.nan

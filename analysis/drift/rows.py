@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from filippov.analysis.drift.model import ReducedModel, Symbols
 from filippov.analysis.variables import Attractor, Variable
+from filippov.engine.model import Model
 from filippov.engine.model.reduced import BAND, Drift
 from filippov.engine.model.trees import evaluate
 
 Rows = dict[str, np.ndarray]
 
 _VALUES = ("min", "max", "mean", "final", "maxima", "minima")
+_STAYS = ("time", "off_time", "fraction", "sliding_fraction")
 _COMPARED = ("min", "max", "mean", "final")
 # Turns from its centre, up to which an angle at rest is reported: a half is common, so it must be inside.
 _WINDOW_TOP = 0.5 + 2.0**-10 / 3
@@ -28,6 +30,15 @@ def blank_rows(variables: Sequence[Variable], count: int) -> Rows:
     return {v.name: np.full((count, *v.shape), v.fill, v.dtype) for v in variables}
 
 
+def variables_of(model: Model, names: Iterable[str]) -> set[str]:
+    """Those that describe these states, outputs or switches."""
+    return {
+        f"{name}_{ending}"
+        for name in names
+        for ending in (_STAYS if name in model.switches else (*_VALUES, "peaks"))
+    }
+
+
 def own_rows(model: ReducedModel, variables: Sequence[Variable], found: Rows, symbols: Symbols) -> Rows:
     """The model's ``variables``, and for each state that may drift:
 
@@ -37,8 +48,9 @@ def own_rows(model: ReducedModel, variables: Sequence[Variable], found: Rows, sy
     """
     original, count, is_decided = model.original, len(found["attractor"]), has_attractor(found)
     lost = [*model.drifting, *(original.outputs[k] for k in model.reduction.lost_outputs)]
+    lost += [original.switches[k] for k in model.reduction.lost_switches]
     rows = blank_rows(variables, count)
-    unknown = {f"{name}_{ending}" for name in lost for ending in (*_VALUES, "peaks")} | {"lyapunov", "__span"}
+    unknown = variables_of(original, lost) | {"lyapunov", "__span"}
     rows |= {name: found[name] for name in rows.keys() & found.keys() - unknown}
     rows["lyapunov"] = _with_zeros(
         found["lyapunov"][:, : len(model.reduction.states)], original.states, is_decided
@@ -97,6 +109,8 @@ def _add_state(name: str, drift: Drift, found: Rows, rows: Rows, symbols: Symbol
                 rows[f"{name}_{ending}"][is_inside] = value[is_inside]
     elif f"{name}_min" in found:
         compared = {ending: found[f"{name}_{ending}"] for ending in _COMPARED}
+    if not drift.has_rate:
+        mean, stays = np.full(len(mean), np.nan), np.zeros(len(mean), bool)
     if drift.sums_impacts:
         may_touch = np.isin(found["attractor"], (Attractor.pseudo_equilibrium, Attractor.sliding_cycle))
         may_touch |= is_sample & np.isneginf(found["lyapunov"]).any(axis=1)

@@ -153,7 +153,9 @@ def _second_looks(
     for name, drift in zip(model.drifting, reduction.drifts, strict=True):
         rate, stays[:, drift.state] = rows[f"__drift_{name}"], rows[f"__stays_{name}"]
         runs_out = (rate < 0) & (name in model.original.positive) & ~stays[:, drift.state]
-        fails[:, drift.state] = is_decided & (runs_out | ~(np.isfinite(rate) | drift.sums_impacts))
+        fails[:, drift.state] = is_decided & (
+            runs_out | ~(np.isfinite(rate) | drift.sums_impacts | (not drift.has_rate))
+        )
     wanted = (stays | fails) & left[:, None]
     for pattern in np.unique(wanted[wanted.any(axis=1)], axis=0):
         cells, kept = np.flatnonzero((wanted == pattern).all(axis=1)), np.flatnonzero(pattern).tolist()

@@ -39,6 +39,7 @@ class Drift:
     centre: Tree | None = None  # of the band in which that keeps it
     speed: Tree | None = None  # of a time stamp, whose rate output counts the times that it is set
     sums_impacts: bool = False  # so in contact it grows with the wall's force, which its rate output lacks
+    has_rate: bool = True  # else it sums another total, which is gone
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Reduction:
     states: list[int]  # the model's that each stands for; none if a placeholder is all that is left
     drifts: list[Drift]
     lost_outputs: list[int]  # which a shift changes
+    lost_switches: list[int] = field(default_factory=list)
     ages: list[Tails] = field(default_factory=list)
     reads_ages: bool = False  # some jump or output does, and is wrong once they have stopped
     tails: Tails | None = None

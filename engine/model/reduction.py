@@ -6,7 +6,7 @@ resets. What each such state gains becomes an output, whose mean is its drift.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
 
 import sympy as sp
@@ -83,6 +83,7 @@ class _Reducer:
         self._drifts: dict[sp.Symbol, Drift] = {}
         self._removed: list[sp.Symbol] = []
         self._lost: set[int] = set()
+        self._lost_switches: set[int] = set()
         self._ages: dict[sp.Symbol, Tails] = {}
         self._reads_ages = False
 
@@ -96,6 +97,7 @@ class _Reducer:
             self._drop(reference, shift)
         if clocks:
             self._make_time(self._clocks())
+        self._drop_summed_totals()
         shifts = self._conditions().shifts(self._left(), continuous=False)
         for number, (reference, shift) in enumerate(shifts.items()):
             self._wrap(reference, shift, len(shifts) - number)
@@ -112,9 +114,27 @@ class _Reducer:
     def _left(self) -> list[sp.Symbol]:
         return [y for y in self.system.states if y not in self._removed]
 
-    def _conditions(self) -> Conditions:
+    def _observed(self) -> dict[sp.Symbol, Surface]:
+        """The surfaces that only outputs and switches read, as in an alarm at cases > 100.
+
+        Those of a clock are left out: they cost nothing as dates.
+        """
+        read, found = sp.Tuple(*motion_only(self.system).field).free_symbols, {}
+        others = set(self._left()) - set(self._clocks())
+        for side, surface in reversed(list(zip(self.system.sides, self.system.surfaces, strict=True))):
+            if surface.jump or side in read or not surface.level.has(*others):
+                read |= sp.Tuple(surface.level, *(surface.jump or ())).free_symbols
+            else:
+                found[side] = surface
+        return found
+
+    def _conditions(self, with_rates: bool = True) -> Conditions:
+        """What is only observed holds no state in its place, but it does set the length of a turn."""
+        system = motion_only(self.system)
+        moving = (system if with_rates else self.system).silenced(self._observed())
+        conditions = Conditions.of_motion(replace(moving, switches=()), self._fixed)
+        conditions.whole = Conditions.of_motion(system, ()).whole
         system = self.system
-        conditions = Conditions.of_motion(motion_only(system), self._fixed)
         constant = [y for y, rate in self._by_state(system.field) if rate == 0 and not self._jumps(y)]
         conditions.vanishing += [{y: sp.S.One} for y in constant if y not in self._drifts]
         return conditions
@@ -158,14 +178,35 @@ class _Reducer:
         )
 
     def _lose_outputs(self, y: sp.Symbol, frequency: sp.Expr | None) -> None:
-        outputs = list(self.system.outputs)
-        for k in range(len(self.original.outputs)):
-            if not Conditions(self.system, [outputs[k]]).allow(y, frequency):
-                outputs[k] = sp.S.Zero
-                self._lost.add(k)
-                if y in self._drifts:
-                    self._drifts[y] = replace(self._drifts[y], is_read=True)
-        self.system = replace(self.system, outputs=tuple(outputs))
+        def is_changed(conditions: Conditions) -> bool:
+            return not conditions.allow(y, frequency)
+
+        if self._lose(range(len(self.original.outputs)), self._observed(), is_changed) and y in self._drifts:
+            self._drifts[y] = replace(self._drifts[y], is_read=True)
+
+    def _lose(
+        self, readers: Iterable[int], sides: Container[sp.Symbol], is_changed: Callable[[Conditions], bool]
+    ) -> bool:
+        """Give up those of these outputs and observed surfaces that a shift changes. Returns whether any."""
+        system = self.system
+        changed: list[sp.Symbol] = []
+        for side, surface in zip(system.sides, system.surfaces, strict=True):
+            if side in sides:
+                alone = replace(system, field=(), switches=(), surfaces=(surface,))
+                if surface.level.has(*changed) or is_changed(Conditions.of_motion(alone, ())):
+                    changed.append(side)
+        lost = {k for k in readers if is_changed(Conditions(system, [system.outputs[k]]))}
+        lost |= {k for k, output in enumerate(system.outputs) if output.has(*changed)}
+        switches = {
+            k
+            for k, (_, value) in enumerate(system.switches)
+            if value.has(*changed) or (value.has(*system.states) and is_changed(Conditions(system, [value])))
+        }
+        outputs = tuple(sp.S.Zero if k in lost else output for k, output in enumerate(system.outputs))
+        self.system = replace(system, outputs=outputs).silenced(changed)
+        self._lost |= lost
+        self._lost_switches |= switches
+        return bool(lost or switches)
 
     def _remove(self, y: sp.Symbol, value: sp.Expr) -> None:
         system = self.system
@@ -190,16 +231,12 @@ class _Reducer:
         t, stamps = self.system.time, [y for y in shift if self.system.field[self._place[y]] == 0]
         outputs = list(self.system.outputs)
         readers = [k for k in range(len(self.original.outputs)) if shift and outputs[k].has(*shift)]
+        sides = [side for side, surface in self._observed().items() if surface.level.has(*shift)]
         for y, speed in shift.items():
             self._watch(y, False, speed if y in stamps else None)
             self.changes_time = True
         self.system = relative_to(self.system, t, shift)
-        outputs = list(self.system.outputs)
-        for k in readers:
-            if Conditions(self.system, [outputs[k]]).bind(t):
-                outputs[k] = sp.S.Zero
-                self._lost.add(k)
-        self.system = replace(self.system, outputs=tuple(outputs))
+        self._lose(readers, sides, lambda conditions: conditions.bind(t))
         for y in stamps:  # as ages, which grow as time does
             system, scale = self.system.xreplace({y: -shift[y] * y}), -1 / shift[y]
             i = self._place[y]
@@ -219,7 +256,32 @@ class _Reducer:
             self._watch(y, False)
         self.system = relative_to(self.system, reference, shift)
         self._lose_outputs(reference, None)
+        self._lose_rates(reference)
         self._remove(reference, sp.S.Zero)
+
+    def _drop_summed_totals(self) -> None:
+        """Those that only other totals read, whose rates go with them. Some state must be left to judge."""
+        shifts = self._conditions(with_rates=False).shifts(self._left(), continuous=True)
+        if not 0 < len(shifts) < len(self._left()):
+            return
+        for reference, shift in shifts.items():
+            self._drop(reference, shift)
+        self._drop_summed_totals()
+
+    def _lose_rates(self, total: sp.Symbol) -> None:
+        system, first = self.system, len(self.original.outputs)
+        lost = set()
+        for k, y in enumerate(self._drifts):
+            gains = [system.outputs[first + k], *(s.impulses[k] for s in system.surfaces if s.jump)]
+            if Conditions(system, gains).bind(total):
+                self._drifts[y] = replace(self._drifts[y], has_rate=False)
+                lost.add(k)
+
+        def without(values: tuple[sp.Expr, ...], first: int = 0) -> tuple[sp.Expr, ...]:
+            return tuple(sp.S.Zero if k - first in lost else value for k, value in enumerate(values))
+
+        surfaces = tuple(replace(s, impulses=without(s.impulses)) for s in system.surfaces)
+        self.system = replace(system, outputs=without(system.outputs, first), surfaces=surfaces)
 
     def _wrap(self, y: sp.Symbol, shift: Shift, angles_left: int) -> None:
         moved = motion_only(relative_to(self.system, y, shift))
@@ -319,6 +381,7 @@ class _Reducer:
             states=left,
             drifts=list(self._drifts.values()),
             lost_outputs=sorted(self._lost),
+            lost_switches=sorted(self._lost_switches),
             ages=list(self._ages.values()),
             reads_ages=self._reads_ages,
             tails=tails,

@@ -6,7 +6,7 @@ The side ``u_j`` of surface ``j`` is only ever 0 or 1. Sliding blends whole fiel
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -139,6 +139,12 @@ class System:
             outputs=tuple(map(change, self.outputs)),
             forcing=replace(forcing, period=change(forcing.period), frequencies=frequencies, onsets=onsets),
         )
+
+    def silenced(self, sides: Container[sp.Symbol]) -> System:
+        """With these sides at 0 for good. Their surfaces keep their places, and are never met."""
+        pairs = list(zip(self.sides, self.surfaces, strict=True))
+        surfaces = tuple(Surface(sp.S.NegativeOne, name=s.name) if u in sides else s for u, s in pairs)
+        return replace(self, surfaces=surfaces).xreplace({u: sp.S.Zero for u in self.sides if u in sides})
 
     def xreplace(self, rule: Mapping[sp.Expr, sp.Expr]) -> System:
         return self.mapped(lambda formula: formula.xreplace(rule))

@@ -25,7 +25,6 @@ Terms = dict[sp.Expr, sp.Expr]  # coefficients in the parameters, by the product
 
 _MOST_TERMS = 64  # a product that would have more is not multiplied out
 _LATER = exact(1 + 0.23**0.5)  # times the last onset: a time that is unlikely to lie on another surface
-_SILENT = sp.S.NegativeOne
 
 
 def amplitudes(system: System) -> list[sp.Expr]:
@@ -42,7 +41,7 @@ def without_idle_forcing(
     vanishing = {amplitude for i, amplitude in enumerate(amplitudes(system)) if i in zeros}
     lasting, old = _Lasting(system, vanishing.__contains__), system.forcing
     after, idle = lasting.system, lasting.idle
-    quiet = _silenced(after, idle)
+    quiet = after.silenced(idle)
     new = find_forcing(motion_only(quiet), None)
     if new.kind == "aperiodic" or (new.kind != "none" and model._formulas.forcing_period is not None):
         new = old
@@ -69,18 +68,12 @@ def without_idle_forcing(
     return replace(quiet, switches=quiet.switches[: len(model.switches)]), replace(reduction, timed=timed)
 
 
-def _silenced(system: System, idle: Container[sp.Symbol]) -> System:
-    pairs = list(zip(system.sides, system.surfaces, strict=True))
-    surfaces = tuple(Surface(_SILENT, name=s.name) if side in idle else s for side, s in pairs)
-    return replace(system, surfaces=surfaces).xreplace({u: sp.S.Zero for u, _ in pairs if u in idle})
-
-
 def _silenced_at_last(system: System, idle: Container[sp.Symbol]) -> System:
     """With a further surface, past the last onset, from which the idle ones make no events."""
     last = reduce(lambda a, b: Choose(Step(b - a), b, a), system.forcing.onsets, sp.S.Zero)
     side, end = sp.Symbol(f"u{len(system.sides)}"), _LATER * last
     surfaces = (
-        replace(s, level=Choose(side, _SILENT, s.level), steps_of=None) if u in idle else s
+        replace(s, level=Choose(side, -1, s.level), steps_of=None) if u in idle else s
         for u, s in zip(system.sides, system.surfaces, strict=True)
     )
     return replace(

@@ -208,3 +208,19 @@ def test_a_clock_that_starts_on_a_resets_level_has_yet_to_cross_it():
     )
     with pytest.warns(UserWarning, match="in 1 of 3 cells"):
         assert fp.scan(model, {"s": [-1, 0, 1]}).x_final.values == approx([1, 1, -1])
+
+
+def test_a_total_that_is_compared_and_summed_again():
+    """x tends to a. For a = 0 the total is 1 - exp(-t), and the total of that grows at the rate 1."""
+    model = model_of(
+        {"x": "a - x", "total": "x", "area": "total"},
+        initial={"x": 1, "total": 0, "area": 0},
+        parameters={"a": 0},
+        switches={"alarm": "total > 0.5"},
+        outputs={"excess": "max(total - 0.75, 0)", "level": "x + (x > 1)"},
+    )
+    found = fp.scan(model, {"a": [0, 2]})
+    assert list(found.attractor) == [A.equilibrium] * 2 and found.level_mean.values == approx([0, 3])
+    assert found.total_drift.values == approx([0, 2]) and found.lyapunov[1].values == approx([0, 0, -1])
+    assert [found.area_drift[0], found.excess_mean[0], found.alarm_fraction[0]] == approx([1, 0.25, 1])
+    assert np.isnan([found.area_drift[1], found.excess_mean[1], found.alarm_fraction[1]]).all()

@@ -41,6 +41,8 @@ def found(equations, **keys):
         ({"x": "sin(x) + k*(y - x)", "y": "sin(y) + k*(x - y)"}, ("xy", {"x": 6.283, "y": None})),
         ({"x": "sin(s) + sin(k*s) - x", "s": "1"}, ("x", {"s": None})),
         ({"x": "v", "v": "-1"}, ("v", {"x": None})),  # as time, v would leave no state to grow
+        ({"x": "y", "y": "z", "z": "w", "w": "1 - w"}, ("w", dict.fromkeys("xyz"))),
+        ({"x": "cos(a)", "a": "w", "w": "1 - w"}, ("aw", {"x": None, "a": 6.283})),
         ({"x": "sin(x) - x"}, None),
         ({"x": "sin(x) + sin(sqrt(2)*x)"}, None),
         ({"x": "sin(x*y)", "y": "-y"}, None),

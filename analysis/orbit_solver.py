@@ -43,6 +43,7 @@ class OrbitSolver:
         self.run_length = run_length  # see Settings.length
         self.variables = orbit_variables(self.model, analysis) + effort_variables(self.model)
         self._inputs, self._runs_a_cell = inputs, runs_a_cell
+        self._integrates = analysis.measure == "final"
         self._program: tuple[Memory, Facts] | None = None
 
     @property
@@ -55,7 +56,7 @@ class OrbitSolver:
         from filippov.analysis.verdict import scheduler  # noqa: F401 (its routines compile beside the model)
         from filippov.engine.compiler.program import compile_program
 
-        program, facts = compile_program(self.model, self.solver, self.analysis.measure != "final")
+        program, facts = compile_program(self.model, self.solver, not self._integrates, self._integrates)
         program.extrema = self.analysis.extrema
         return program, facts
 
@@ -63,7 +64,7 @@ class OrbitSolver:
     def _stiff_program(self) -> Memory:
         from filippov.engine.compiler.program import compile_stiff_program
 
-        return compile_stiff_program(self.model, self.solver, self.analysis.measure != "final")
+        return compile_stiff_program(self.model, self.solver, not self._integrates, self._integrates)
 
     def compile(self) -> None:
         self._compiled  # noqa: B018
@@ -78,7 +79,7 @@ class OrbitSolver:
         from filippov.engine.lanes import Memory
 
         analysis, settings = self.analysis, Memory(Settings)
-        settings.integrates, settings.lyapunov_tol = analysis.measure == "final", analysis.lyapunov_tol or 0.0
+        settings.integrates, settings.lyapunov_tol = self._integrates, analysis.lyapunov_tol or 0.0
         settings.length = self.run_length
         settings.t_max = (analysis.t_max or math.inf) if analysis.t_end is None else analysis.t_end
         try:

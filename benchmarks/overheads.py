@@ -18,7 +18,7 @@ from release import current
 
 import filippov as fp
 from filippov.engine.lanes import fma
-from filippov.engine.lanes.cpu import FEATURES, register_width, width_for
+from filippov.engine.lanes.cpu import FEATURES, register_width
 from filippov.engine.lanes.structs import Memory
 from filippov.engine.lanes.templates import compile_model
 from filippov.engine.records.block import Block, ModelBlock
@@ -88,7 +88,7 @@ def lane_gains() -> Iterator[tuple[str, str]]:
 
     for name in WORKLOADS:
         narrow, wide = np.min([[ask(server, name) for server in servers] for _ in range(2 * ROUNDS)], axis=0)
-        yield f"{width_for(3)} lanes against 1: {name}", f"{narrow / wide:.1f}×"
+        yield f"all lanes against 1: {name}", f"{narrow / wide:.1f}×"
     for server in servers:
         server.communicate()
 

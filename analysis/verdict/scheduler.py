@@ -1,8 +1,8 @@
 """Keeps the lanes full.
 
-A step costs more with tangent vectors, statistics or the stiff method, so each kind of step has a block of
-lanes to itself. New cells are started until some block is full, and that one runs. When no cell is left to
-start, the others can stay suspended, to be joined by the cells of the next call.
+A step costs more with tangent vectors, statistics, sliding or the stiff method, so each kind of step has a
+block of lanes to itself. New cells are started until some block is full, and that one runs. When no cell is
+left to start, the others can stay suspended, to be joined by the cells of the next call.
 """
 
 from __future__ import annotations
@@ -34,10 +34,11 @@ from filippov.engine.records.block import Block
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Scratch
 from filippov.engine.stepping.methods.choice import FIRST_INTERVAL, start_choice
+from filippov.engine.stepping.stepper import MOST_GROWTH
 
 _TANGENT_KINDS = 3  # none, full or reduced
-_KINDS_A_METHOD = 2 * _TANGENT_KINDS
-_KINDS = 2 * _KINDS_A_METHOD
+_PLAIN_KINDS = 2 * _TANGENT_KINDS  # without statistics and with them
+_SLIDING, _STIFF, _KINDS = _PLAIN_KINDS, 2 * _PLAIN_KINDS, 3 * _PLAIN_KINDS  # where those kinds begin again
 _POOL = _KINDS * MAX_WIDTH
 _FIRST_REVIEW = 2000  # steps, within which most cells that settle have their verdict by either method
 
@@ -77,19 +78,22 @@ class Scheduler(Struct):
     work: Annotated[Scratch, 1]
     runs: Annotated[Array[Run], _POOL]
     statistics: Annotated[Array[HeldStatistics], _POOL]
+    growth_limits: Annotated[Floats, _POOL]  # of their steps, which a change of lane must not alter
 
 
 @inline
-def _kind_of(run: Run) -> int:
+def _kind_of(scheduler: Scheduler, run: Run) -> int:
+    """Any block can slide. Those for sliding alone pay only while new cells fill the others."""
     cell = run.orbit.cell
-    return (
-        cell.tangent.kind + _TANGENT_KINDS * cell.statistics.active + _KINDS_A_METHOD * cell.choice.is_stiff
-    )
+    has_more = scheduler.started < scheduler.count or scheduler.expects_more
+    slides_apart = cell.mode.sliding > 0 and has_more and not cell.program.is_implicit
+    first = _STIFF if cell.choice.is_stiff else _SLIDING if slides_apart else 0
+    return first + cell.tangent.kind + _TANGENT_KINDS * cell.statistics.active
 
 
 @inline
 def _enqueue(scheduler: Scheduler, index: int) -> None:
-    kind = _kind_of(scheduler.runs[index])
+    kind = _kind_of(scheduler, scheduler.runs[index])
     scheduler.waiting[kind * _POOL + scheduler.waiting_count[kind]] = index
     scheduler.waiting_count[kind] += 1
     scheduler.load[kind] += 1
@@ -97,15 +101,15 @@ def _enqueue(scheduler: Scheduler, index: int) -> None:
 
 
 @routine
-def _add_blocks(scheduler: Scheduler, program: Program) -> None:
-    for kind in range(_KINDS_A_METHOD):
-        block = scheduler.blocks[scheduler.kinds + kind]
-        block.with_statistics = kind >= _TANGENT_KINDS
+def _add_blocks(scheduler: Scheduler, program: Program, kinds: int) -> None:
+    for kind in range(scheduler.kinds, kinds):
+        block = scheduler.blocks[kind]
+        block.with_statistics = kind % _PLAIN_KINDS >= _TANGENT_KINDS
         block.tangent_kind = kind % _TANGENT_KINDS  # type: ignore[assignment]
         for place in range(MAX_WIDTH):
             lane_of(block, place).program = program
             release_lane(lane_of(block, place))
-    scheduler.kinds, scheduler.wants_stiff_program = scheduler.kinds + _KINDS_A_METHOD, False
+    scheduler.kinds, scheduler.wants_stiff_program = kinds, False
 
 
 @routine
@@ -116,7 +120,7 @@ def _set_up(scheduler: Scheduler) -> None:
     for kind in range(_KINDS):
         scheduler.occupied[kind] = scheduler.load[kind] = scheduler.waiting_count[kind] = 0
     scheduler.kinds = 0
-    _add_blocks(scheduler, scheduler.program)
+    _add_blocks(scheduler, scheduler.program, _STIFF)
 
 
 @routine
@@ -145,6 +149,7 @@ def _start_cell(scheduler: Scheduler) -> None:
         start_choice(cell, _FIRST_REVIEW, math.inf)
     if start_run(run) != Finding.verdict:
         scheduler.free_count, scheduler.rows[index] = scheduler.free_count - 1, scheduler.started - 1
+        scheduler.growth_limits[index] = MOST_GROWTH
         _enqueue(scheduler, index)
 
 
@@ -162,7 +167,7 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
         scheduler.occupied[kind] |= 1 << place
         cell, lane = scheduler.runs[occupants[place]].orbit.cell, lane_of(block, place)
         assign_lane(cell, lane)
-        lane.program = program
+        lane.program, lane.growth_limit = program, scheduler.growth_limits[occupants[place]]
         if cell.statistics.active and not cell.statistics.is_new:
             exchange_statistics(lane, scheduler.statistics[occupants[place]], True)
         copy_to_lane(cell, lane)
@@ -175,7 +180,7 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
         copy_from_lane(run.orbit.cell, lane)
         was_careful = run.careful
         is_done = visit(run, lane)
-        if not is_done and _kind_of(run) == kind and run.careful == was_careful:
+        if not is_done and _kind_of(scheduler, run) == kind and run.careful == was_careful:
             copy_to_lane(run.orbit.cell, lane)
             continue
         release_lane(lane)
@@ -190,6 +195,7 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
         else:
             if run.orbit.cell.statistics.active and not run.orbit.cell.statistics.is_new:
                 exchange_statistics(lane, scheduler.statistics[occupants[place]], False)
+            scheduler.growth_limits[occupants[place]] = lane.growth_limit
             _enqueue(scheduler, occupants[place])
 
 
@@ -205,7 +211,7 @@ def _resume(scheduler: Scheduler) -> None:
 def solve_cells(scheduler: Scheduler) -> bool:
     """True if a cell has turned out stiff. Then set ``stiff_program``, and call again."""
     if scheduler.wants_stiff_program:
-        _add_blocks(scheduler, scheduler.stiff_program)
+        _add_blocks(scheduler, scheduler.stiff_program, _KINDS)
     elif scheduler.resumes:
         _resume(scheduler)
     else:

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 from filippov.engine.compiler.facts import Facts
-from filippov.engine.lanes import Memory
+from filippov.engine.lanes import Memory, cpu
 from filippov.engine.lanes.machine import lapack_address
 from filippov.engine.orbit import recorder  # noqa: F401 (it defines routines)
-from filippov.engine.records.codes import SurfaceFlag
+from filippov.engine.records.codes import ForcingKind, SurfaceFlag
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
 from filippov.engine.stepping.field import slide
@@ -31,6 +31,13 @@ _SPARSE = 0.4  # share of the Jacobian's entries, up to which looking up their p
 
 def first_method(solver: Solver) -> str:
     return "dop853" if solver.method == "auto" else solver.method
+
+
+def lane_count(facts: Facts, to_one_time: bool) -> int:
+    """A flow in the plane has no chaos, so its cells are of about one length too."""
+    has_resets = any(flag & SurfaceFlag.jumps for flag in facts.flags)
+    is_planar = facts.states <= 2 and facts.forcing == ForcingKind.none and not has_resets
+    return cpu.width_for(facts.states, to_one_time or is_planar)
 
 
 def method_traits(method: str) -> dict[str, Any]:

@@ -7,13 +7,14 @@ import dataclasses
 from filippov.engine.compiler.configuration import (
     configure,
     first_method,
+    lane_count,
     method_traits,
     model_traits,
     vector_routines,
 )
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.compiler.held import for_lanes
-from filippov.engine.lanes import Memory, cpu
+from filippov.engine.lanes import Memory
 from filippov.engine.lanes.cache import COMPILING, Entry, cached
 from filippov.engine.lanes.digests import digest, source_digest
 from filippov.engine.lanes.linking import ROUTINES
@@ -24,7 +25,7 @@ from filippov.engine.records.block import Block
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
 
-_compiled: dict[tuple[str, str, bool], tuple[Addresses, Facts]] = {}
+_compiled: dict[tuple[str, str, bool, bool], tuple[Addresses, Facts]] = {}
 
 
 def _equations(model: Model) -> tuple[str, Facts]:
@@ -39,34 +40,41 @@ def _equations(model: Model) -> tuple[str, Facts]:
     return entry.content.decode("ascii"), Facts(**entry.notes)
 
 
-def _compile(model: Model, method: str, with_analysis: bool) -> tuple[Addresses, Facts]:
+def _compile(model: Model, method: str, with_analysis: bool, to_one_time: bool) -> tuple[Addresses, Facts]:
     with linking_meanwhile([module for module in ROUTINES if module.startswith("filippov.")]):
         source, facts = _equations(model)
         routines = [f for part in vector_routines(facts, method, with_analysis).values() for f in part]
-        width, traits = cpu.width_for(facts.states), (method_traits(method), model_traits(facts))
+        width, traits = lane_count(facts, to_one_time), (method_traits(method), model_traits(facts))
         return compile_model(source, for_lanes(source), routines, Block, width, *traits), facts
 
 
-def compile_program(model: Model, solver: Solver, with_analysis: bool = False) -> tuple[Memory, Facts]:
+def compile_program(
+    model: Model, solver: Solver, with_analysis: bool = False, to_one_time: bool = False
+) -> tuple[Memory, Facts]:
     """``with_analysis`` adds tangents and statistics, which plain integration need not wait for.
 
+    ``to_one_time`` says that many cells will take such steps, all to the same end.
     The routines of every module that has been imported are compiled too, side by side with the model.
     """
-    key = model.code_fingerprint, first_method(solver), with_analysis
+    key = model.code_fingerprint, first_method(solver), with_analysis, to_one_time
     with COMPILING:
         if key not in _compiled:
-            _compiled[key] = _compile(model, first_method(solver), with_analysis)
+            _compiled[key] = _compile(model, first_method(solver), with_analysis, to_one_time)
     addresses, facts = _compiled[key]
     program = Memory(Program)
     for name in addresses.keys() & Program.layout.keys():
         setattr(program, name, addresses[name])
-    program.width = cpu.width_for(facts.states)
+    program.width = lane_count(facts, to_one_time)
     if model.tables:
         program.tables = model.table_data
     configure(program, facts, solver)
     return program, facts
 
 
-def compile_stiff_program(model: Model, solver: Solver, with_analysis: bool = False) -> Memory:
+def compile_stiff_program(
+    model: Model, solver: Solver, with_analysis: bool = False, to_one_time: bool = False
+) -> Memory:
     """For the lanes of the cells that "auto" has found stiff."""
-    return compile_program(model, solver.model_copy(update={"method": "stiff"}), with_analysis)[0]
+    return compile_program(model, solver.model_copy(update={"method": "stiff"}), with_analysis, to_one_time)[
+        0
+    ]

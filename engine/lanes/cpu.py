@@ -39,8 +39,15 @@ REQUESTED_WIDTH = _requested_width()
 MAX_WIDTH = REQUESTED_WIDTH or 2 * register_width(FEATURES)
 
 _MANY_STATES = 8
+# A step costs the same however few lanes need it, and cells in chaos differ a thousandfold in length.
+# With more lanes than this they step no faster, and a scan waits longer for its last cells.
+_MOST_UNEVEN_LANES = 8
 
 
-def width_for(states: int) -> int:
-    """Lanes for a model. Many states fill the gaps by themselves, and wide lanes only crowd the cache."""
-    return REQUESTED_WIDTH or (MAX_WIDTH if states < _MANY_STATES else MAX_WIDTH // 2)
+def width_for(states: int, is_even: bool = False) -> int:
+    """Lanes for a model; ``is_even`` if its cells are all of about one length.
+
+    Many states fill the gaps by themselves, and wide lanes only crowd the cache.
+    """
+    width = MAX_WIDTH if states < _MANY_STATES else MAX_WIDTH // 2
+    return REQUESTED_WIDTH or (width if is_even else min(width, _MOST_UNEVEN_LANES))

@@ -30,7 +30,7 @@ def release_lane(lane: Block) -> None:
 
 @routine
 def assign_lane(cell: Cell, lane: Block) -> None:
-    """Give a cell a lane. ``copy_to_lane`` must follow_value."""
+    """Give a cell a lane. ``copy_to_lane`` must follow."""
     lane.cell, lane.program, lane.live, lane.growth_limit = cell, cell.program, 1.0, MOST_GROWTH
     implicit = lane.implicit
     implicit.longest, implicit.last_step = math.inf, 0.0

@@ -11,7 +11,7 @@ from filippov.engine.lanes import Floats, Struct, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell, Mode
-from filippov.engine.records.codes import Fired
+from filippov.engine.records.codes import Fired, SurfaceFlag
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Vector
 from filippov.engine.switching.events import fire, is_arrival, report_switches
@@ -108,9 +108,11 @@ def save(orbit: Trajectory, checkpoint: Checkpoint) -> None:
 
 @inline
 def in_mode_of(cell: Cell, checkpoint: Checkpoint) -> bool:
+    """Under forcing a kink's side does not count: that of abs(sin(t)) repeats only every other period."""
     same = True
     for j in range(cell.program.surfaces):
-        same &= cell.mode.side[j] == checkpoint.mode.side[j]
+        is_kink = not cell.autonomous and cell.program.flags[j] & SurfaceFlag.continuous != 0
+        same &= is_kink or cell.mode.side[j] == checkpoint.mode.side[j]
         same &= (cell.mode.slot[j] < 0) == (checkpoint.mode.slot[j] < 0)
     return same
 
@@ -124,7 +126,7 @@ def restore(orbit: Trajectory, checkpoint: Checkpoint) -> None:
         checkpoint.h,
         checkpoint.t_event,
     )
-    statuses_hold = in_mode_of(cell, checkpoint) and not cell.reason
+    statuses_hold = cell.autonomous and in_mode_of(cell, checkpoint) and not cell.reason
     cell.event.overtaken = False
     cell.reason, cell.event.pile, cell.progress.stalls = Reason.none, 0, 0
     orbit.itinerary = checkpoint.itinerary

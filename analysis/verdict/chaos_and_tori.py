@@ -35,7 +35,7 @@ from filippov.analysis.verdict.report import (
 from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_before_long
 from filippov.analysis.verdict.sticking_cycle import lifts_off
 from filippov.engine.lanes import inline, routine
-from filippov.engine.numerics.linear import largest
+from filippov.engine.numerics.linear import copy, largest
 from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
@@ -187,12 +187,16 @@ def _offset_orbit(orbit: Trajectory) -> None:
     cell = orbit.cell
     linearise(cell, cell.t, cell.y, cell.f)
     n = cell.program.states
+    copy(cell.y, cell.work.y, n)
     for i in range(n):
         turn = _GOLDEN * (i + 1) * (i + 2 + cell.steps)
         size = min(cell.y[i], orbit.scale[i]) if cell.program.positive[i] else orbit.scale[i]
         is_set = largest(cell.work.jacobian + i * n, n) == 0.0 or orbit.basis.is_kept_out[i]
         if not is_set:  # as a clock or a counter is
             cell.y[i] += (turn - math.floor(turn) - 0.5) * cell.rtol * size
+    cell.program.field(cell.t, cell.y, cell.p, cell.mode.side, cell.work.f)
+    if not largest(cell.work.f, n) < math.inf:  # as below the bottom of a tank
+        copy(cell.work.y, cell.y, n)
     hold_on_surfaces(cell, cell.y)
 
 

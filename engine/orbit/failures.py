@@ -8,7 +8,7 @@ from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, eigenvalues
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import ESCAPE, UNDERFLOW, Fired
+from filippov.engine.records.codes import EPSILON, ESCAPE, UNDERFLOW, Fired
 from filippov.engine.switching.modes import measure_surfaces
 from filippov.engine.switching.sliding import linearise, motion
 
@@ -38,6 +38,21 @@ def is_stiff(cell: Cell) -> bool:
 
 
 @routine
+def _runs_empty(cell: Cell, reach: float) -> bool:
+    """Put at 0 a state that ends there within this time, as a tank's level does under a square root."""
+    work, n = cell.work, cell.program.states
+    for i in range(n):
+        if cell.y[i] != 0.0 and 0.0 < -cell.y[i] / cell.f[i] <= reach:
+            copy(cell.y, work.y, n)
+            work.y[i] = 0.0
+            linearise(cell, cell.t, work.y, work.f)
+            if work.f[i] == 0.0 and work.jacobian[i * n + i] == -math.inf:
+                cell.y[i] = 0.0
+                return True
+    return False
+
+
+@routine
 def resolve_stall(cell: Cell) -> None:
     """Deal with steps that have shrunk to nothing and are still not finite, or not positive.
 
@@ -47,6 +62,9 @@ def resolve_stall(cell: Cell) -> None:
     n, reach = program.states, _REACH * cell.h
     motion(cell, cell.t, cell.y, cell.f)
     cell.progress.stalls += 1
+    if _runs_empty(cell, max(reach, EPSILON * abs(cell.t))):
+        cell.h, cell.progress.stalls = _RECOVERY * cell.h, 0
+        return
     barrier = crash = False
     for i in range(n):
         if program.positive[i] and cell.y[i] + reach * cell.f[i] < 0.0:

@@ -66,6 +66,14 @@ def test_tanks_in_a_row_run_down_to_their_outlets(outlet):
     assert list(found.lyapunov) == [pytest.approx(-0.1), -math.inf, -math.inf]
 
 
+def test_all_that_was_in_the_tanks_runs_out():
+    tanks = hard.model(
+        {"a": "-0.3*sqrt(a)", "b": "0.3*sqrt(a) - 0.1*sqrt(b)", "out": "0.1*sqrt(b)"},
+        {"a": 2, "b": 1, "out": 0},
+    )
+    assert verdict(tanks, "equilibrium").out_final == pytest.approx(3)
+
+
 def test_a_cutoff_keeps_invaders_out():
     found = verdict(case("lv_cutoff"), "equilibrium")
     assert (found.R_final, found.C_final, found.R_extinct, found.C_extinct) == (0, 0, 1, 1)

@@ -59,3 +59,22 @@ def test_a_hopf_point_is_found_where_the_seasons_are_off():
     equations = {"x": "x*(m - x^2 - y^2) - y + a*(t % 1 < 0.3)", "y": "y*(m - x^2 - y^2) + x"}
     found = fp.bifurcations(model_of(equations, parameters={"a": 0, "m": 1}), {"m": (-1, 1)})
     assert [(point.kind, point.parameters["m"]) for point in found.points] == [("hopf", approx(0, abs=1e-6))]
+
+
+def test_a_season_that_the_cycle_does_not_feel():
+    """The season acts above a threshold, and on a species that grows in it but dies out over the year."""
+    model = model_of(
+        {"x": "x*(1 - x^2 - y^2) - y - 0.01*(x > L and summer)", "y": "y*(1 - x^2 - y^2) + x + z"}
+        | {"z": "z*(0.2 - 2*summer)"},
+        parameters={"L": 3},
+        positive=["z"],
+        switches={"summer": "t % 1 < 0.3"},
+    )
+    found = fp.scan(model, {"L": [3, 0.5]})
+    assert list(types(found)) == ["cycle", "quasiperiodic"] and found.period[0] == approx(2 * math.pi)
+    assert found.lyapunov[0].values == approx([0, -0.4, -2], abs=0.01) and found.z_extinct[0] == 1
+    assert found.summer_fraction[0] == approx(0.3, rel=0.01)
+
+
+def test_a_rectified_wave_has_half_its_period():
+    assert verdict(model_of({"x": "abs(sin(t)) - x"}), "cycle").period == approx(math.pi)

@@ -5,6 +5,7 @@ Run it alone: python benchmarks/bifurcations.py
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from functools import partial
 
 import numpy as np
@@ -24,6 +25,10 @@ DIAGRAMS = (
 )
 
 
+def counted(things: Sized, noun: str, plural: str) -> str:
+    return f"{len(things)} {noun}{plural * (len(things) != 1)}"
+
+
 def row(model: str, ranges: dict[str, tuple[float, float]]) -> list[str]:
     first, ends = next(iter(ranges.items()))
     fp.bifurcations(model, {first: ends})  # compiles
@@ -32,9 +37,9 @@ def row(model: str, ranges: dict[str, tuple[float, float]]) -> list[str]:
     axes = {name: np.linspace(*ends, CELLS) for name, ends in ranges.items()}
     scan = seconds(partial(fp.scan, model, axes, threads=1))
     diagram = found[0]
-    counts = f"{len(diagram.points)} points, {len(diagram.branches)} branches"
+    counts = f"{counted(diagram.points, 'point', 's')}, {counted(diagram.branches, 'branch', 'es')}"
     if len(ranges) == 2:
-        counts = f"{len(diagram.curves)} curves"
+        counts = counted(diagram.curves, "curve", "s")
     return [model, ", ".join(ranges), counts, f"{own:.2f}", f"{own / scan:.1f}"]
 
 

@@ -15,6 +15,7 @@ from filippov.analysis.bifurcations.seeds import Seed
 _WHOLE_TURN = 1 - 1e-6
 _RECENT = 0.01  # by signature: just after a fold, a branch lies beside what it was just before
 SAME = 2e-5  # of two signatures
+_SAME_GROWTH = 1e-3  # of two multipliers near the unit circle
 ALIKE = 2e-3  # of a seed's signature and the chord of a step
 
 
@@ -70,7 +71,7 @@ class Covered:
     """The steps that have been taken in one parameter, of equilibria or of cycles."""
 
     def __init__(self, dynamics: Dynamics) -> None:
-        self._signature = dynamics.signature
+        self._signature, self._positive = dynamics.signature, np.flatnonzero(dynamics.positive)
         width = 2 + 3 * (dynamics.n + np.isfinite(dynamics.reduced.turns).sum())
         self._steps: list[tuple[Point, Point]] = []
         self._ends = np.empty((64, 2, width))  # the coordinate and the signature at both
@@ -83,6 +84,13 @@ class Covered:
             self._ends = np.concatenate([self._ends, self._ends])
         self._ends[len(self._steps)] = [np.append(p.z, self._signature(p.found)) for p in (a, b)]
         self._steps.append((a, b))
+
+    def _are_one(self, one: Findings, other: Findings) -> bool:
+        """A signature shows neither a rare state, nor which of two cycles it is whose ranges resets fix."""
+        if ((one.high > 0) != (other.high > 0))[self._positive].any():
+            return False
+        sizes = [np.tanh(found.spectrum.real / 2) for found in (one, other)]
+        return bool(np.isnan(one.period) or np.abs(sizes[1] - sizes[0]).max(initial=0.0) < _SAME_GROWTH)
 
     def has(self, z: float, seen: Findings | Seed, own: int = 0) -> bool:
         """Whether a step passes through this solution. The latest of its ``own`` steps do not count."""
@@ -101,7 +109,12 @@ class Covered:
             try:
                 a, b = self._steps[index]
                 point = locate(a, b, lambda point: point.z[0] - z)[0]
-                if np.abs(self._signature(point.found) - wanted).max() < (ALIKE if is_seed else SAME):
+                miss = np.abs(self._signature(point.found) - wanted).max()
+                if (
+                    miss < ALIKE
+                    if isinstance(seen, Seed)
+                    else miss < SAME and self._are_one(point.found, seen)
+                ):
                     return True
             except Lost:
                 continue

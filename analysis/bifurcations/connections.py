@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from filippov.analysis.bifurcations.continuation import Point
+from filippov.analysis.bifurcations.continuation import Lost, Point, Problem, correct
 from filippov.analysis.bifurcations.cycles import Cycle
 from filippov.analysis.bifurcations.equilibria import Rest
 
@@ -15,6 +15,8 @@ _OFFSET, _AWAY = (
     3.0,
 )  # in the scales: where an orbit starts beside a fold; and how many times that it leaves
 _MOST_STEPS = 4000
+_NEAR_CONNECTION = 1e-5  # in the frame, for an e-fold of the period; the error itself is some ten times less
+_LONGER, _LONGEST = 1.1, 20.0  # factors of the period: at a time, and in all
 
 
 def ends_on_fold(point: Point, fold: Point) -> bool:
@@ -27,6 +29,40 @@ def ends_on_fold(point: Point, fold: Point) -> bool:
         return False
     miss = cycle.dynamics.distance(cycle.slowest_node(point.u)[0], fold.problem.state(fold.u))
     return bool(miss < _NEAR_FOLD[1])
+
+
+class LongPeriod:
+    """Corrects cycles at a period so long that a longer one would not move the parameters."""
+
+    def __init__(self, period: float) -> None:
+        self._first = self._period = period
+
+    def __call__(self, problem: Problem, u: np.ndarray, direction: np.ndarray) -> Point:
+        return correct(problem, u, direction, lambda found: np.log(found.period / self._period))
+
+    def lengthened(self, point: Point) -> Point | None:
+        """As the saddle grows slower, the period must grow. None if it cannot keep up."""
+        while _shortfall(point) > _NEAR_CONNECTION:
+            self._period = point.found.period * _LONGER
+            if self._period > _LONGEST * self._first:
+                return None
+            try:
+                longer = self(point.problem, point.u, point.tangent)
+                point = longer.problem.remeshed(longer, 0.0, self)
+            except Lost:
+                return None
+        return point
+
+
+def _shortfall(point: Point) -> float:
+    """How far an e-fold of the period moves a curve across itself, in the frame."""
+    cycle = point.problem
+    assert isinstance(cycle, Cycle)
+    ways = np.linalg.qr(point.jacobian.T, "complete")[0][:, -2:].T * point.units
+    growths = [cycle.durations(way).sum() / cycle.durations(point.u).sum() for way in ways]
+    moves = ways[:, -2:]
+    along = growths[1] * moves[0] - growths[0] * moves[1]
+    return float(abs(np.linalg.det(moves)) / np.linalg.norm(along))
 
 
 def lies_on_loop(fold: Point) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from filippov.analysis.bifurcations import stability
 from filippov.analysis.bifurcations.branches import Track
-from filippov.analysis.bifurcations.connections import lies_on_loop
+from filippov.analysis.bifurcations.connections import LongPeriod, lies_on_loop
 from filippov.analysis.bifurcations.continuation import (
     Corrector,
     Findings,
@@ -32,7 +32,6 @@ from filippov.analysis.bifurcations.offshoots import correct_branch_point
 from filippov.analysis.bifurcations.walk import End, Walk
 
 _TOGETHER = 1e-7  # limits that are this near to 0 at the first point are 0 all along the curve
-_CRAWL = 0.05  # a cycle that is nowhere this slow passes no equilibrium
 _FEWEST_STEPS_OF_A_LOOP = 6
 _ON_CHORD = 0.05  # share of a step
 _OVERLAP = 4  # steps in a row along a known curve, after which this is that curve
@@ -45,17 +44,15 @@ IsKnown = Callable[[str, np.ndarray, float], bool]
 def _corrector(special: Special) -> Corrector:
     if special.defined_by == "cross":
         return correct_branch_point
-    period = special.point.found.period
+    if special.defined_by == "period":
+        return LongPeriod(special.point.found.period)
 
     def at_limit(found: Findings) -> float:
         return found.limits[special.limit]
 
-    def at_period(found: Findings) -> float:  # so long that a longer one would not move the parameters
-        return np.log(found.period / period)
-
     crossing = "zero" if special.defined_by == "loop" else special.defined_by
-    tests: dict[str, Test] = {"limit": at_limit, "period": at_period}
-    test = tests.get(special.defined_by) or stability.test_function(crossing, special.point.problem.is_cycle)
+    is_cycle = special.point.problem.is_cycle
+    test: Test = at_limit if crossing == "limit" else stability.test_function(crossing, is_cycle)
 
     def corrector(problem: Problem, u: np.ndarray, direction: np.ndarray) -> Point:
         return correct(problem, u, direction, test)
@@ -82,12 +79,6 @@ def _last_of_its_kind(special: Special, a: Point, b: Point, corrector: Corrector
     if special.defined_by == "pair" and stability.turning(b.found, problem.is_cycle) < 0:
         point = locate(a, b, lambda point: stability.turning(point.found, problem.is_cycle), corrector)[0]
         return point, "a strong resonance" if problem.is_cycle else "a Bogdanov-Takens point"
-    if (
-        special.defined_by == "period"
-        and isinstance(problem, Cycle)
-        and problem.slowest_node(b.u)[1] > _CRAWL
-    ):
-        return a, "the cycle no longer passes an equilibrium"
     if special.defined_by == "limit" and (name := _name_of(b, special.limit)) != special.kind:
         last = _last_where(lambda point: _name_of(point, special.limit) == special.kind, a, b, corrector)
         return last, f"it turns into {name}" if name else "it is no bifurcation beyond"
@@ -132,14 +123,21 @@ def _closes(first: Point, a: Point, b: Point) -> bool:
     return bool(0 <= share <= 1 and miss < _ON_CHORD * np.linalg.norm(chord))
 
 
-def _extend(track: Track, special: Special, first: Point, corrector: Corrector, is_known: IsKnown) -> None:
+def _extend(track: Track, special: Special, first: Point, is_known: IsKnown, last_work: float) -> None:
+    assert isinstance(first.problem, Rest | Cycle)
+    corrector, is_spent = _corrector(special), first.problem.dynamics.allowance(last_work)
     free = np.abs(first.found.limits) < _TOGETHER if special.defined_by == "limit" else None
-    walk, overlap = Walk(first, corrector, free=free), 0
+    walk, overlap = Walk(first, corrector, free=free, is_spent=is_spent), 0
     for count, (a, b) in enumerate(walk):
         if last := _last_of_its_kind(special, a, b, corrector):
             track.add(last[0], track.stable[-1])
             track.ends[1] = last[1]
             return
+        if isinstance(corrector, LongPeriod):
+            if not (longer := corrector.lengthened(b)):
+                track.ends[1] = "its saddle becomes too slow"
+                return
+            b = walk.point = longer
         if count >= _FEWEST_STEPS_OF_A_LOOP and _closes(first, a, b):
             track.add(first, track.stable[-1])
             track.ends[1] = "itself"
@@ -153,17 +151,19 @@ def _extend(track: Track, special: Special, first: Point, corrector: Corrector, 
     track.ends[1] = _reason(walk.point, walk.end)
 
 
-def follow_curve(special: Special, frame: Frame, z: np.ndarray, axis: int, is_known: IsKnown) -> Track:
+def follow_curve(
+    special: Special, frame: Frame, z: np.ndarray, axis: int, is_known: IsKnown, last_work: float
+) -> Track:
     """From a bifurcation that was found at ``z`` on a line along ``axis``."""
     problem, corrector = special.point.problem, _corrector(special)
     assert isinstance(problem, Rest | Cycle)
     u = np.append(special.point.u[:-1], z)
     first = corrector(replace(problem, frame=frame), u, axis_direction(u, -1 - axis))
     track = Track(special.kind, [first], [_is_stable(special, first)])
-    _extend(track, special, first.reversed(), corrector, is_known)
+    _extend(track, special, first.reversed(), is_known, last_work)
     track.turn_round()
     if track.ends[0] == "itself" and len(track.points) > 1 and (track.points[0].z == first.z).all():
         track.ends[1] = "itself"
     else:
-        _extend(track, special, first, corrector, is_known)
+        _extend(track, special, first, is_known, last_work)
     return track

@@ -7,13 +7,23 @@ A leg that ends in an event ends where its guard is 0. Any other node may move o
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from filippov.analysis.bifurcations.continuation import Corrector, Findings, Lost, Point, Problem, Quantity
+from filippov.analysis.bifurcations.continuation import (
+    NOISY,
+    Corrector,
+    Findings,
+    Lost,
+    Point,
+    Problem,
+    Quantity,
+)
 from filippov.analysis.bifurcations.dynamics import Dynamics
+from filippov.analysis.bifurcations.equilibria import Rest, at_its_parameters
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.orbits import clearances
 from filippov.analysis.orbits.legs import BY_END, BY_START, BY_STATE, GUARD, IS_INSTANT, VALUE
@@ -32,7 +42,10 @@ _NOISE = 1e-8  # of a multiplier's logarithm
 _TINIEST = -50.0  # logarithm of a multiplier: all below are as good as 0
 _ZERO = 1e-9  # a limit that is this small on a new cycle is 0 by the nature of its events
 _CRAWL = 0.02  # a cycle that is this slow somewhere passes an equilibrium, and is no canard
+_AT_REST, _AT_SURFACE = 1e-2, 1e-3  # in the scales: of a node from an equilibrium, and of that from a surface
 _SHORT_ARC = 0.02  # share of the period
+_SMALL = 0.1  # of a cycle that shrinks to a point: its extent in the scales, and a multiplier's logarithm
+_UNKNOWNS_A_CALL = 110  # whose linear algebra costs about one unit of work
 _NEARER_NEIGHBOURS = 3
 _LINEAR = 1e-3  # in the units: the most by which a neighbour in the parameters may end elsewhere
 _LOG_UNIT = 2.0  # e-folds of a positive state that count as 1, near its scale
@@ -132,6 +145,7 @@ class Cycle(Problem):
         dynamics, legs, count, size = self.dynamics, self.legs, len(self.legs), self.is_log.size
         n, nodes, index = dynamics.n, self.nodes(u), np.arange(count)
         units = self.units(u)
+        dynamics.work += (len(u) / _UNKNOWNS_A_CALL) ** 3
         maps, weights = self._maps(nodes, u[-self.frame.size :])
         following = (index + 1) % count
         values, slopes, ends_in_log = maps[..., VALUE], maps[0], self.is_log[following]
@@ -241,20 +255,56 @@ class Cycle(Problem):
             found["frequency", 0] = 1 / period
         return found
 
+    def _extent(self, found: Findings) -> float:
+        return float(((found.high - found.low)[: self.dynamics.n] / self.dynamics.scale).max())
+
+    def is_a_point(self, found: Findings) -> bool:
+        """An equilibrium solves a cycle's equations too, with any period."""
+        return not self.dynamics.forced and self._extent(found) < NOISY
+
     def is_at_end(self, point: Point, quantity: Quantity) -> bool:
         if quantity[0] == "arc":
             durations = np.bincount(self.arcs, self.durations(point.u))
             return durations[quantity[1]] < _SHORT_ARC * durations.sum()
-        return quantity[0] != "frequency" or self.slowest_node(point.u)[1] < _CRAWL
+        if quantity[0] == "amplitude":  # the nodes also gather where the cycle lingers, or along a canard
+            is_neutral = np.abs(point.found.spectrum).min(initial=np.inf) < _SMALL
+            return self._extent(point.found) < _SMALL and bool(is_neutral or self.legs[-1, GUARD] >= 0)
+        return quantity[0] != "frequency" or self._lingers_at_rest(point)
+
+    def _lingers_at_rest(self, point: Point) -> bool:
+        """At an equilibrium that it can both reach and leave. A canard is slow too, but passes none."""
+        index, speed = self._slowest(point.u)
+        if not speed < _CRAWL:
+            return False
+        state = self.states(point.u)[index]
+        rest = Rest(self.dynamics, self.frame, self.dynamics.plain(self.legs[index]), self.absent)
+        for absent in (
+            self.absent | (self.dynamics.positive & (state < _ZERO * self.dynamics.scale)),
+            self.absent,
+        ):
+            with suppress(Lost):
+                u = np.concatenate([state, np.full(len(rest.leads), 0.5), point.z])
+                near = at_its_parameters(replace(rest, absent=absent), u)
+                rates = near.found.spectrum.real
+                is_saddle = rates.max(initial=0.0) > 0 and (rates.min() < 0 or self.legs[-1, GUARD] >= 0)
+                if self.dynamics.distance(near.problem.state(near.u), state) < _AT_REST and (
+                    is_saddle or np.abs(near.found.limits).min() < _AT_SURFACE
+                ):
+                    return True
+        return False
 
     def slowest_node(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         """Its state, and the share of the cycle's extent that its speed would cover in a period."""
+        index, speed = self._slowest(u)
+        return self.states(u)[index], speed
+
+    def _slowest(self, u: np.ndarray) -> tuple[int, float]:
         nodes, scale = self.nodes(u), self.dynamics.scale
         plain = np.array([self.dynamics.plain(leg) for leg in self.legs])
         period, nodes[:, 1] = nodes[:, 1].sum(), 0.0
         maps = self.dynamics.maps(plain, self.frame.vectors(u[None, -self.frame.size :]), nodes[None])
         speeds = np.abs(maps[0, :, :-1, BY_END] / scale).max(axis=1)
-        return nodes[speeds.argmin(), 2:], speeds.min() * period / np.ptp(nodes[:, 2:] / scale, axis=0).max()
+        return int(speeds.argmin()), speeds.min() * period / np.ptp(nodes[:, 2:] / scale, axis=0).max()
 
     def node_after(self, u: np.ndarray, index: int, share: float) -> np.ndarray:
         """A node part of the way along a leg, with what is left of its duration."""
@@ -277,6 +327,7 @@ class Cycle(Problem):
         blocks = rows[..., : count * n].reshape(count, n, count, n)[index, :, index]
         speeds = rows[index, :, count * n + index].max(axis=1) * count**0.5
         hidden = np.exp(point.found.rebounds) / _HIDDEN  # after a contraction, as along a canard
+        hidden *= not self.absent.any()  # an absent state has no error to grow
         return np.maximum(np.maximum(blocks.max(axis=(1, 2)), hidden), 1.0), speeds
 
     def remeshed(self, point: Point, step: float, corrector: Corrector) -> Point:
@@ -290,6 +341,8 @@ class Cycle(Problem):
         shares = durations / durations.sum()
         fades = durations + 3 * step * changes < 0
         splits = (growths > _SPLIT_GROWTH) | (speeds * shares > _SPLIT_REACH)
+        if count >= MOST_LEGS and growths.max() > _SPLIT_GROWTH**2:
+            raise Lost(f"errors grow too much along it for {MOST_LEGS} legs, as along a canard")
         splits &= (shares > _SHORTEST_LEG) & (count < MOST_LEGS)
         is_tame = (growths[:-1] * growths[1:] < _MERGED_GROWTH) & (count > FEWEST_LEGS + 1)
         is_tame &= speeds[1:] * (shares[:-1] + shares[1:]) < _MERGED_REACH

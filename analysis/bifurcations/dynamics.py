@@ -25,6 +25,8 @@ from filippov.engine.settings import Solver
 _RTOL = 1e-11  # points are wanted to 1e-6, and slopes come from differences
 _MOST_STEPS = 50_000  # of one lap
 _LEGS_A_CALL, _STEPS_A_CALL = 4, 600  # that cost about as much as the call itself
+_SHARE_OF_A_WALK, _LEAST_OF_A_WALK = 0.4, 6_000  # of the work that is left
+_STIFF_LAP, _STIFF_STEP = 2000.0, 0.5  # e-folds of the fastest decay, beyond which implicit steps cost less
 _FEWEST_STEPS = 32  # of a trace, so that it has points to choose nodes from
 
 
@@ -58,6 +60,11 @@ class Dynamics:
         program, self.facts = compile_program(self.model, solver, True)
         self._shooting.program = self._tracing.program = self._rest.program = program
         self._method = method
+
+    def allowance(self, last_work: float) -> Callable[[], bool]:
+        """Says when a walk from here has had its share. So an endless one leaves work for others."""
+        end = self.work + max(_SHARE_OF_A_WALK * (last_work - self.work), _LEAST_OF_A_WALK)
+        return lambda: self.work > end
 
     def distance(self, states: np.ndarray, other: np.ndarray) -> np.ndarray:
         """The greatest difference of a state, in its scale. Whole turns of an angle do not count."""
@@ -142,6 +149,10 @@ class Dynamics:
         batch.whole_laps, batch.arc_count, batch.laps, batch.clearances = True, arcs, rows, guards
         batch.rebounds = rebounds = np.zeros(nodes.shape[:2])
         self._shoot(legs, parameters, nodes)
+        logarithms = rows[0, MULTIPLIERS : MULTIPLIERS + self.n]
+        decay = -logarithms[np.isfinite(logarithms)].min(initial=0.0)
+        if self._method != "stiff" and decay > max(_STIFF_LAP, _STIFF_STEP * int(batch.steps) / len(nodes)):
+            self._use("stiff")
         return rows, guards, rebounds
 
     def rest(self, leg: np.ndarray, parameters: np.ndarray, points: np.ndarray) -> np.ndarray:

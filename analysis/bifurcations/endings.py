@@ -20,11 +20,13 @@ _TOGETHER = (
     1e-5,
     0.05,
 )  # in the frame and the states' scales: a cycle that ends this near to an equilibrium's end shares it
+_UPRIGHT = 1e-4  # of a tangent's part in the frame, whose sign may then be wrong, as along a canard
 _VANISHED = 1e-2  # share of its scale
 
 REASONS = {
     "frame": "the frame",
     "steps": "too many steps",
+    "work": "too much work",
     "state": "a positive state reaches 0",
     "amplitude": "the cycle shrinks to a point",
     "period": "the cycle shrinks to a point",
@@ -87,7 +89,8 @@ def name_crossing(
             onward = []
         return (Special(kind, point, "", "cross"), onward) if is_root or onward else None
     kind = "cycle_fold" if is_cycle else "pseudo_fold" if slides else "fold"
-    return (Special(kind, point, "", crossing), []) if is_root else None
+    turns = a.heading[0] * b.heading[0] < 0 or min(abs(a.heading[0]), abs(b.heading[0])) < _UPRIGHT
+    return (Special(kind, point, "", crossing), []) if is_root and turns else None
 
 
 def _orientation(point: Point) -> float:
@@ -202,5 +205,5 @@ def ending_of(point: Point, end: End, known: list[Special]) -> Ending:
         with suppress(Lost, ValueError):
             seeds = _limit_seeds(point, end)
         return Ending(REASONS[end.cause], seeds=seeds, is_open=True)
-    is_loss = end.cause in ("lost", "steps", "arc")
+    is_loss = end.cause in ("lost", "steps", "work", "arc")
     return Ending(REASONS.get(end.cause) or f"lost: {end.detail}", is_loss=is_loss)

@@ -168,7 +168,7 @@ def modes_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> 
         yield leg
 
 
-def _at_its_parameters(problem: Rest, u: np.ndarray) -> Point:
+def at_its_parameters(problem: Rest, u: np.ndarray) -> Point:
     """In a plane, the point is one of the line along the first axis."""
     if problem.frame.size == 2:
         problem, u = replace(problem, frame=problem.frame.line(0, u[-1])), u[:-1]
@@ -194,7 +194,7 @@ def rests_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> 
                         break
                     u[n : -len(z)] -= np.linalg.lstsq(gaps, field, rcond=None)[0]
                     problem = Rest(dynamics, frame, leg, held, bool(np.linalg.det(-coupling) < 0))
-                point = _at_its_parameters(problem, u)
+                point = at_its_parameters(problem, u)
                 if np.abs((point.u[:n] - x) / point.units[:n]).max() < _SAME:
                     found.append(point)
                 break

@@ -67,19 +67,35 @@ def attracting_cycle(
 
 
 def retraced(
-    point: Point, share: float = _INSIDE_A_LEG[0], laps: float = 1.0, push: np.ndarray | float = 0.0
+    point: Point, share: float = _INSIDE_A_LEG[0], push: np.ndarray | float = 0.0
 ) -> tuple[Cycle, np.ndarray]:
-    """The true orbit from within the longest leg, with ``push`` added to its state, for some laps."""
+    """The true orbit from within the longest leg, with ``push`` added to its state, for one lap."""
     cycle = point.problem
     assert isinstance(cycle, Cycle)
     dynamics, index = cycle.dynamics, int(cycle.durations(point.u).argmax())
     node, leg = cycle.node_after(point.u, index, share), cycle.legs[index]
-    clock, period = point.found.period / cycle.durations(point.u).sum(), laps * point.found.period
+    clock, period = point.found.period / cycle.durations(point.u).sum(), point.found.period
     inputs = np.concatenate([cycle.frame.vectors(point.z[None])[0], node[2:] + push, dynamics.sides(leg)])
     trace = dynamics.trace(inputs, node[0] * clock, period, leg)
     if trace.times[-1] < node[0] * clock + period or not dynamics.same_mode(trace.legs[-1], leg):
         raise Lost("the orbit does not come back")
     return _cycle_of(dynamics, cycle.frame, point.z, trace, 0, trace.legs[:-1], period)
+
+
+def first_half(point: Point) -> tuple[Cycle, np.ndarray]:
+    """From the cycle's own nodes, since a true orbit would leave one that is strongly unstable."""
+    cycle = point.problem
+    assert isinstance(cycle, Cycle)
+    nodes, events = cycle.nodes(point.u), cycle.last_legs
+    if cycle.legs[-1, GUARD] < 0:
+        times = nodes[:, 1].cumsum()
+        count = int(np.searchsorted(times, times[-1] / 2)) + 1
+        nodes[count - 1, 1] -= times[count - 1] - times[-1] / 2
+    elif np.array_equal(events[: len(events) // 2], events[len(events) // 2 :]):
+        count = int(np.count_nonzero(cycle.arcs < len(events) // 2))
+    else:
+        raise Lost("its halves differ in their events")
+    return Cycle.through(cycle.dynamics, cycle.frame, cycle.legs[:count], nodes[:count], point.z)
 
 
 def first_turn(

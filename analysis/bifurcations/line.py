@@ -14,6 +14,7 @@ from filippov.analysis.bifurcations import offshoots, stability
 from filippov.analysis.bifurcations.branches import Covered, Track
 from filippov.analysis.bifurcations.connections import ends_on_fold
 from filippov.analysis.bifurcations.continuation import Lost, Point, axis_direction, between, correct, locate
+from filippov.analysis.bifurcations.cycles import Cycle
 from filippov.analysis.bifurcations.dynamics import Dynamics
 from filippov.analysis.bifurcations.endings import Ending, Special, ending_of, name_crossing
 from filippov.analysis.bifurcations.equilibria import Rest, is_admissible, rests_at
@@ -142,7 +143,8 @@ class Line:
             self.tracks.append(track)
 
     def _extend(self, track: Track, first: Point, start: Start) -> None:
-        walk, covered = Walk(first, resolves=stability.resolves), self._covered[first.problem.is_cycle]
+        walk = Walk(first, resolves=stability.resolves, is_spent=self.dynamics.allowance(self._last_work))
+        covered = self._covered[first.problem.is_cycle]
         before = len(covered)
         for count, (a, b) in enumerate(walk):
             inside = b
@@ -207,7 +209,8 @@ class Line:
         turns = a.heading[0] * b.heading[0] < 0
         for index in stability.crossings(a, b):
             point, is_root = locate(a, b, lambda point: point.found.spectrum[index].real)  # noqa: B023
-            if parent := offshoots.halved(point):  # whatever is neutral here, it is that cycle's to name
+            flips = stability.crossing_type(point.found.spectrum[index], a.problem.is_cycle) == "flip"
+            if not flips and (parent := offshoots.halved(point)):  # what is neutral is that cycle's to name
                 self._waiting.append(Start(parent))
                 return [*found, Special("period_doubling", point)], True
             named = name_crossing(a, b, point, index, is_root)
@@ -225,6 +228,8 @@ class Line:
                 if parent := offshoots.halved(point):
                     self._waiting.append(Start(parent))
                     return [Special("period_doubling", point)], True
+                if isinstance(point.problem, Cycle) and point.problem.is_a_point(point.found):
+                    return [], False  # a Hopf point, which the equilibrium names
                 found.append(
                     Special(
                         "cycle_branch_point" if a.problem.is_cycle else "branch_point", point, "", "cross"
@@ -238,6 +243,9 @@ class Line:
         doubles = special.kind == "period_doubling"
         if doubles and doublings >= self._most_doublings:
             self._note(special.point.z, f"a cascade is not followed past period {2**doublings}, as")
+            return
+        if doubles and doublings and not stability.others_are_stable(special.point.found, 1):
+            self._note(special.point.z, "a cascade of unstable cycles is not followed past period 2, as")
             return
         onward = offshoots.doubled(special.point) if doubles else onward
         if not onward and (doubles or special.unstable_side):

@@ -21,7 +21,7 @@ from filippov.analysis.bifurcations.continuation import (
 )
 from filippov.analysis.bifurcations.cycles import Cycle
 from filippov.analysis.bifurcations.equilibria import Rest, rests_at
-from filippov.analysis.bifurcations.itineraries import first_turn, retraced
+from filippov.analysis.bifurcations.itineraries import first_half, first_turn, retraced
 from filippov.analysis.bifurcations.walk import VIOLATED
 from filippov.analysis.orbits.legs import BY_STATE
 
@@ -222,7 +222,7 @@ def halved(point: Point) -> Point | None:
     if not isinstance(cycle, Cycle) or cycle.periods % 2:
         return None
     with suppress(Lost):
-        half, u = retraced(point, laps=0.5)
+        half, u = first_half(point)
         units, rows = half.units(u)[: half.is_log.size], len(half.legs) * (cycle.dynamics.n + 1)
         misses = half.linearise(u)[0][:rows].reshape(len(half.legs), -1)[:, :-1].ravel()
         if not np.abs(misses / units).max() < _OPEN:

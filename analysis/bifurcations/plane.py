@@ -71,7 +71,7 @@ class Plane:
 
     def _follow(self, special: Special, z: np.ndarray, axis: int) -> None:
         try:
-            track = follow_curve(special, self.frame, z, axis, self._is_known)
+            track = follow_curve(special, self.frame, z, axis, self._is_known, _MOST_WORK)
         except Lost as lost:
             self.notes.append(
                 f"the {special.kind} at {place(self.frame.named(z), 6)} was not followed: {lost}"
@@ -80,7 +80,7 @@ class Plane:
         self.tracks.append(track)
         self._chords.append(np.array([[*point.z, np.log(point.found.period)] for point in track.points]))
         for end, point in zip(track.ends, (track.points[0], track.points[-1]), strict=True):
-            if end.startswith("lost"):
+            if end.startswith(("lost", "too ")):
                 self.notes.append(
                     f"a curve of {track.kind} ends at {place(self.frame.named(point.z), 6)} ({end})"
                 )

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from filippov.analysis.bifurcations import wrapping
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.drift.model import ReducedModel, model_for_all
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model
 from filippov.engine.model.trees import evaluate
 
+_WHOLE = 1e-6  # share by which a shift may miss whole turns, as where pi is written out
 _PROBES = 5  # along the frame's diagonal, at which what the reduction adds is evaluated
 
 
@@ -42,6 +44,21 @@ class Reduced:
 
 
 def reduce(original: Model, frame: Frame, initial: dict[str, float]) -> Reduced:
+    """A model that wraps its own angles is followed as if it did not."""
+    fixed = {name: value for name, value in frame.parameters.items() if name not in frame.ranges}
+    shifts = wrapping.shifts(original, fixed) if original.resets else {}
+    while shifts:
+        reduced = _reduce(wrapping.without_resets(original, set(shifts)), frame, initial)
+        turns = dict(zip(reduced.model.states, reduced.turns, strict=True))
+        counts = {name: abs(shift) / turns.get(state, np.inf) for name, (state, shift) in shifts.items()}
+        whole = {name: shifts[name] for name, n in counts.items() if abs(n - round(n)) < _WHOLE * n}
+        if whole == shifts:
+            return reduced
+        shifts = whole
+    return _reduce(original, frame, initial)
+
+
+def _reduce(original: Model, frame: Frame, initial: dict[str, float]) -> Reduced:
     probes = frame.values(np.linspace(np.zeros(frame.size), np.ones(frame.size), _PROBES))
     columns, fixed = dict(zip(frame.ranges, probes.T, strict=True)), frame.parameters | initial
     model = model_for_all(original, columns, fixed, _PROBES)

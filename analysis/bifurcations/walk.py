@@ -42,7 +42,7 @@ _ENDS = {
 
 @dataclass(frozen=True)
 class End:
-    """``cause`` is frame, limit, lost, steps, or a dwindling quantity's name. ``index`` says which one."""
+    """``cause`` is frame, limit, lost, steps, work or a dwindling quantity. ``index`` says which one."""
 
     cause: str
     index: int = 0
@@ -53,6 +53,7 @@ class Walk:
     """Iterating gives each step as its two points, which share a problem. Then ``end`` says why it ended.
 
     ``resolves`` may refuse a step that passes over too much. ``free`` marks limits that are 0 all the way.
+    ``is_spent`` says when the walk has had its share of the work.
     """
 
     def __init__(
@@ -61,9 +62,10 @@ class Walk:
         corrector: Corrector = correct,
         resolves: Callable[[Point, Point], bool] = lambda a, b: True,
         free: np.ndarray | None = None,
+        is_spent: Callable[[], bool] = lambda: False,
     ) -> None:
         self.point, self.corrector, self.resolves, self.free = start, corrector, resolves, free
-        self.end = End("steps")
+        self.end, self._is_spent = End("steps"), is_spent
         self._greatest: dict[Quantity, float] = {}
         self._nearness: dict[Quantity, float] = {}  # to each end, which is reached at 1
 
@@ -75,6 +77,8 @@ class Walk:
                 step = min(step, self._longest_step(a))
                 if self._to_frame(a)[0] < _ON_FRAME:
                     self.end = End("frame")
+                elif self.end.cause == "steps" and self._is_spent():
+                    self.end = End("work")
                 if self.end.cause != "steps":
                     return
                 b, step = self._step(a, step)

@@ -147,7 +147,7 @@ def maintain_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
 
 @routine
 def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool) -> None:
-    """Vectors in general position. Unless for a lap, those of extinct states come last and apart."""
+    """Vectors in general position. Those of extinct states come last and apart: they may dip deep."""
     n, scale = cell.program.states, basis.units
     has_absent = False  # an event that collapses a direction must leave the last vector to stand for it
     for i in range(0 if cell.program.smooth else n):
@@ -163,7 +163,7 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
     local_units(cell, ranges, scale)
     last = n
     for i in range(n):
-        apart = not for_a_lap and cell.program.positive[i] and cell.y[i] == 0.0
+        apart = cell.program.positive[i] and cell.y[i] == 0.0
         last -= apart
         for j in range(n):
             turn = _GOLDEN * (1 + (i + 1) * (j + 2) * (i + j + 1))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hard_models import SCALAR
 from normal_forms import CIRCLES
+from study_points import POINTS
 
 import filippov as fp
 from filippov.analysis.bifurcations import plane
@@ -70,17 +71,22 @@ def _reaches(fields, around, sizes, curve, i):
     return same.any()
 
 
+def _passes(curve, point, axes):
+    """Whether a stable part of the curve goes through the point, and has its period there."""
+    places = np.column_stack([(curve[name] - point[name]) / np.ptp(values) for name, values in axes.items()])
+    chords = np.diff(places, axis=0)
+    shares = np.clip(-(places[:-1] * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300), 0, 1)
+    misses = np.linalg.norm(places[:-1] + shares[:, None] * chords, axis=1)
+    i = misses.argmin()
+    period = np.interp(shares[i], (0, 1), curve["period"][i : i + 2])
+    has_period = period == pytest.approx(point.get("period", np.nan), rel=1e-3, nan_ok=True)
+    return misses[i] < 2e-4 and curve["stable"][i] and has_period
+
+
 @pytest.mark.parametrize(
-    ("study", "grid", "kinds"),
-    [
-        ("xc-h", 40, {"hopf", "branch_point"}),
-        ("delta-L", 40, {"boundary_equilibrium", "branch_point"}),
-        ("L-sigma", 40, {"boundary_equilibrium", "cycle_fold"}),  # the cycle that grazes is unstable
-        ("h-Rc", 40, {"boundary_equilibrium"}),
-        ("m1-m2", 24, {"hopf", "cycle_fold", "period_doubling"}),  # its branch points lie in the last cell
-    ],
+    ("study", "grid"), [("xc-h", 40), ("delta-L", 40), ("L-sigma", 40), ("h-Rc", 40), ("m1-m2", 24)]
 )
-def test_the_curves_of_each_study_lie_on_the_borders_that_its_scan_finds(study, grid, kinds, monkeypatch):
+def test_the_curves_of_each_study_lie_on_the_borders_that_its_scan_finds(study, grid, monkeypatch):
     monkeypatch.setattr(plane, "_WORK_OF_A_LINE", 1000)  # the simplest curves come first
     monkeypatch.setattr(plane, "_MOST_WORK", 20_000)
     scan = fp.run(study, grid=grid, threads=1, bifurcations=True, max_steps=100_000)
@@ -88,11 +94,14 @@ def test_the_curves_of_each_study_lie_on_the_borders_that_its_scan_finds(study, 
     fields = {name: data.values for name, data in scan.data_vars.items() if data.dims == scan.attractor.dims}
     axes = {name: scan[name].values for name in scan.attractor.dims}
     sizes = {name: np.nanquantile(fields[f"{name}_max"], 0.9) for name in model.states}
-    for curve in stored_diagram(scan, model).curves:
+    curves, points = stored_diagram(scan, model).curves, POINTS[study]()
+    for kind, point in points.items():
+        assert any(curve.kind == kind and _passes(curve, point, axes) for curve in curves), (kind, point)
+    for curve in curves:
         for i in np.flatnonzero(curve["stable"]):
             cell = [np.searchsorted(values, curve[name][i]) for name, values in axes.items()]
             corners, around = (tuple(slice(max(k - far, 0), k + far) for k in cell) for far in (1, 2))
             if all(2 <= k <= grid - 2 for k in cell) and _reaches(fields, corners, sizes, curve, i):
                 assert _has_border(fields, around), (curve.kind, cell)
                 checked.add(curve.kind)
-    assert checked >= kinds
+    assert checked >= points.keys()

@@ -51,6 +51,10 @@ class Graph:
         """A leaf that is the same all through a cell."""
         return self._leaf(text, True)
 
+    def variable(self, text: str) -> Operation:
+        """A leaf that no symbol stands for."""
+        return self._leaf(text, False)
+
     def define(self, symbol: sp.Symbol, operation: Operation) -> None:
         """Let a symbol stand for an operation's result."""
         self._leaves[symbol] = self._known[symbol] = operation

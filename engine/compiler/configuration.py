@@ -26,7 +26,6 @@ METHODS = {"dop853": DOP853.method(), "stiff": RADAU, "rk4": RK4.method()}
 # Past these sizes, writing the stages out gains little and compiles slowly.
 _MOST_UNROLLED_STATES = 4
 _MOST_UNROLLED_OPERATIONS = 120
-_SPARSE = 0.4  # share of the Jacobian's entries, up to which looking up their places pays
 
 
 def first_method(solver: Solver) -> str:
@@ -51,7 +50,6 @@ def model_traits(facts: Facts) -> dict[str, Any]:
     return dataclasses.asdict(facts) | {
         "guards": facts.surfaces + facts.can_slide,
         "any_rounded": any(facts.rounded),
-        "is_sparse": not few_states and len(facts.columns) <= _SPARSE * facts.states**2,
         "few_states": few_states,
         "small": few_states and facts.field_cost <= _MOST_UNROLLED_OPERATIONS,
     }

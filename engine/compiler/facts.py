@@ -30,7 +30,6 @@ class Facts:
     has_roots: bool  # the Jacobian can be infinite where the field is not
     rounded: list[int]  # for each state, whether the rounding of its rate can outweigh its own
     has_timed_terms: bool  # some function of time or of a clock limits the step
-    row_starts: list[int]  # the Jacobian's entries that are not 0, as compressed sparse rows
-    columns: list[int]
+    is_sparse: bool  # the Jacobian has functions that skip its zeros
     field_cost: int  # operations
     event_names: list[str]  # of the switches, then of the surfaces

@@ -7,7 +7,6 @@ Each function serves one orbit or a vector of them, as its caller's types decide
 from __future__ import annotations
 
 import functools
-import itertools
 from collections.abc import Iterable, Sequence
 
 import sympy as sp
@@ -15,6 +14,7 @@ import sympy as sp
 from filippov.engine.compiler.arithmetic import PRODUCT, Graph, Operation
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.compiler.rounding import level_rounding_bounds, rounding_bounds
+from filippov.engine.compiler.sparsity import is_sparse, needed_entries, product
 from filippov.engine.compiler.tables import Lookups
 from filippov.engine.compiler.variation import find_clocks, variation
 from filippov.engine.compiler.walls import find_walls, with_contact_forces
@@ -116,8 +116,10 @@ def generate(model: Model) -> tuple[str, Facts]:
 
     cost = write("field", system.field) + write("levels", [surface.level for surface in surfaces])
     jacobian = [[derivative(component, state) for state in states] for component in system.field]
-    write("jacobian", [entry for row in jacobian for entry in row])
-    pattern = [[j for j, entry in enumerate(row) if entry != 0] for row in jacobian]
+    entries, sparse = graph.of_all([entry for row in jacobian for entry in row]), is_sparse(jacobian)
+    writer.function("jacobian", _POINT, entries)
+    writer.function("sparse_jacobian", _POINT, needed_entries(jacobian, entries) if sparse else [])
+    writer.function("sparse_product", "m: Floats, v: Floats", product(graph, jacobian) if sparse else [])
     write("output_values", system.outputs)
     write("switch_values", [value for _, value in system.switches])
     normals = {j: gradient(surface.level) for j, surface in enumerate(surfaces)}
@@ -193,8 +195,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         has_roots=any(map(can_be_undefined, system.field)),
         rounded=[int(bound is not None) for bound in roundings],
         has_timed_terms=sweep is not None,
-        row_starts=[0, *itertools.accumulate(map(len, pattern))],
-        columns=[j for row in pattern for j in row],
+        is_sparse=sparse,
         field_cost=cost,
         event_names=[*(name for name, _ in system.switches), *(surface.name for surface in surfaces)],
     )

@@ -64,9 +64,9 @@ class Writer:
                 lines.append(f"{names[operation]} = {template.format(*map(names.get, operands))}")
         return lines + [f"{target} = {names[result]}" for target, result in results.items()]
 
-    def function(self, name: str, arguments: str, results: Sequence[Operation]) -> int:
-        """Write a function that fills ``out``. Returns its length."""
-        targets = {f"out[{i}]": result for i, result in enumerate(results)}
+    def function(self, name: str, arguments: str, results: Sequence[Operation | None]) -> int:
+        """Write a function that fills ``out``, but where a result is None. Returns its length."""
+        targets = {f"out[{i}]": result for i, result in enumerate(results) if result}
         if name == "prepare":
             targets |= {f"p[{slot}]": constant for constant, slot in self.constants.items()}
         lines = self._statements(targets, hoist=name != "prepare")

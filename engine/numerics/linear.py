@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import Floats, Ints, inline, routine
+from filippov.engine.lanes import Floats, Ints, inline, routine, unroll_loops
 from filippov.engine.records.cell import Cell
 
 _NEGLIGIBLE_PIVOT = 1e-13  # against the largest
+_LONG_ROW = 8  # numbers, from which a call costs less than vector instructions save
 
 
 @inline
@@ -34,6 +35,31 @@ def dot(a: Floats, b: Floats, count: int) -> float:
 def add_scaled(target: Floats, factor: float, source: Floats, count: int) -> None:
     for i in range(count):
         target[i] += factor * source[i]
+
+
+@routine
+def _add_long_row(target: Floats, factor: float, source: Floats, count: int) -> None:
+    unroll_loops()
+    add_scaled(target, factor, source, count)
+
+
+@inline
+def _add_row(target: Floats, factor: float, source: Floats, count: int) -> None:
+    """As ``add_scaled``, by vector instructions where they pay."""
+    if count < _LONG_ROW:
+        add_scaled(target, factor, source, count)
+    else:
+        _add_long_row(target, factor, source, count)
+
+
+@routine
+def _exceeds(row: Floats, count: int, size: float) -> bool:
+    """Whether any entry is larger, or NaN. Unlike a search for the largest, this can use vectors."""
+    unroll_loops()
+    found = 0
+    for i in range(count):
+        found += not abs(row[i]) <= size
+    return found > 0
 
 
 @inline
@@ -69,11 +95,11 @@ def solve(a: Floats, b: Floats, n: int, columns: int, order: Ints) -> float:
     """
     sign, rank, threshold = 1.0, n, 0.0
     for k in range(n):
-        row, column = k, k
+        row, column, size = k, k, abs(a[k * n + k])
         for i in range(k, n):
-            for j in range(k, n):
-                if not abs(a[i * n + j]) <= abs(a[row * n + column]):
-                    row, column = i, j
+            for j in range(k, n if n - k < _LONG_ROW or _exceeds(a + i * n + k, n - k, size) else k):
+                if not abs(a[i * n + j]) <= size:
+                    row, column, size = i, j, abs(a[i * n + j])
         pivot = a[row * n + column]
         if abs(pivot) <= threshold:
             sign, rank = 0.0, k
@@ -89,18 +115,19 @@ def solve(a: Floats, b: Floats, n: int, columns: int, order: Ints) -> float:
         for c in range(columns):
             _swap(b, k * columns + c, row * columns + c)
         for i in range(k + 1, n):
-            factor = -a[i * n + k] / pivot
-            add_scaled(a + i * n + k, factor, a + k * n + k, n - k)
-            add_scaled(b + i * columns, factor, b + k * columns, columns)
-    for c in range(columns):
-        for i in range(rank, n):
-            b[i * columns + c] = 0.0 if abs(b[i * columns + c]) <= threshold else math.nan
-        for i in range(rank - 1, -1, -1):
-            total = b[i * columns + c]
-            for j in range(i + 1, n):
-                total -= a[i * n + j] * b[j * columns + c]
-            b[i * columns + c] = total / a[i * n + i]
-        for k in range(rank - 1, -1, -1):
+            if a[i * n + k] != 0.0:
+                factor = -a[i * n + k] / pivot
+                _add_row(a + i * n + k, factor, a + k * n + k, n - k)
+                _add_row(b + i * columns, factor, b + k * columns, columns)
+    for k in range(rank * columns, n * columns):
+        b[k] = 0.0 if abs(b[k]) <= threshold else math.nan
+    for i in range(rank - 1, -1, -1):
+        for j in range(i + 1, n):
+            _add_row(b + i * columns, -a[i * n + j], b + j * columns, columns)
+        for c in range(columns):
+            b[i * columns + c] /= a[i * n + i]
+    for k in range(rank - 1, -1, -1):
+        for c in range(columns):
             _swap(b, k * columns + c, order[k] * columns + c)
     return sign
 
@@ -134,11 +161,12 @@ def eigenvalues(cell: Cell, a: Floats, n: int, real: Floats, imaginary: Floats) 
 def multiply(a: Floats, b: Floats, out: Floats, n: int, columns: int) -> None:
     """``out = a b``, for a square ``a``."""
     for i in range(n):
-        for j in range(columns):
-            total = 0.0
-            for k in range(n):
-                total += a[i * n + k] * b[k * columns + j]
-            out[i * columns + j] = total
+        if columns == 1:
+            out[i] = dot(a + i * n, b, n)
+            continue
+        fill(out + i * columns, 0.0, columns)
+        for k in range(n):
+            _add_row(out + i * columns, a[i * n + k], b + k * columns, columns)
 
 
 @inline

@@ -90,14 +90,9 @@ def _held_jacobian(block: ModelBlock, s: int, jacobian: Rows) -> None:
 
 
 @inline
-def stage_jacobian(block: ModelBlock, s: int) -> None:
-    model = block.traits
-    n = model.states
-    jacobian = block.tangent.jacobians + s * n * n
-    model.jacobian(block.times[s], block.z + s * n, block.p, block.side, jacobian)
-    if (model.can_slide or model.has_walls) and block.any_sliding:
-        _held_jacobian(block, s, jacobian)
-    if model.has_roots:  # whose slope at 0 is infinite, but integrable
+def _finish_jacobian(block: ModelBlock, s: int, jacobian: Rows) -> None:
+    n = block.traits.states
+    if block.traits.has_roots:  # whose slope at 0 is infinite, but integrable
         for i in range(n * n):
             size = abs(jacobian[i]) * (block.step * _SINGULAR_SHARE if i % (n + 1) == 0 else 1.0)
             jacobian[i] = where(size < ESCAPE, jacobian[i], 0.0)
@@ -105,6 +100,42 @@ def stage_jacobian(block: ModelBlock, s: int) -> None:
     for i in range(1, n):
         trace += jacobian[i * n + i]
     block.tangent.traces[s] = trace
+
+
+@inline
+def _is_needed_whole(block: ModelBlock, s: int) -> bool:
+    return block.traits.is_implicit or s == block.traits.end // 2
+
+
+@inline
+def skips_zeros(block: ModelBlock) -> bool:
+    """That leaves the bits as they are. Sliding fills the zeros in."""
+    model = block.traits
+    return model.is_sparse and not ((model.can_slide or model.has_walls) and block.any_sliding)
+
+
+@inline
+def stage_jacobian(block: ModelBlock, s: int) -> None:
+    model = block.traits
+    n = model.states
+    t, y, jacobian = block.times[s], block.z + s * n, block.tangent.jacobians + s * n * n
+    if not model.few_states and skips_zeros(block) and not _is_needed_whole(block, s):
+        model.sparse_jacobian(t, y, block.p, block.side, jacobian)
+    else:
+        model.jacobian(t, y, block.p, block.side, jacobian)
+    if (model.can_slide or model.has_walls) and block.any_sliding:
+        _held_jacobian(block, s, jacobian)
+    _finish_jacobian(block, s, jacobian)
+
+
+@inline
+def passing_jacobian(block: ModelBlock, s: int) -> Rows:
+    """Of a stage, for use at once and with no sliding. Stages share one place, so it stays in registers."""
+    n = block.traits.states
+    jacobian = block.tangent.jacobians + (s if _is_needed_whole(block, s) else 0) * n * n
+    block.traits.jacobian(block.times[s], block.z + s * n, block.p, block.side, jacobian)
+    _finish_jacobian(block, s, jacobian)
+    return jacobian
 
 
 @inline
@@ -140,15 +171,12 @@ def loop_length(block: ModelBlock) -> int:
 
 @inline
 def apply_jacobian(block: ModelBlock, s: int, v: Rows, out: Rows) -> None:
-    """``out = J v`` at a stage. Skipping the zeros leaves the bits as they are. Sliding fills them in."""
+    """``out = J v`` at a stage."""
     model = block.traits
     n = model.states
-    for i in range(loop_length(block)):
-        row = block.tangent.jacobians + (s * n + i) * n
-        if model.is_sparse and not block.any_sliding:
-            total = 0.0 * block.live
-            for k in range(model.row_starts[i], model.row_starts[i + 1]):
-                total = fma(row[model.columns[k]], v[model.columns[k]], total)
-            out[i] = total
-        else:
-            out[i] = lane_dot(row, v, n)
+    jacobian = block.tangent.jacobians + s * n * n
+    if not model.few_states and skips_zeros(block):
+        model.sparse_product(jacobian, v, out)
+    else:
+        for i in range(loop_length(block)):
+            out[i] = lane_dot(jacobian + i * n, v, n)

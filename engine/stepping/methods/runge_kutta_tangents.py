@@ -14,8 +14,16 @@ from filippov.engine.lanes import Lanes, Rows, bits, fma, greater, inline, unrol
 from filippov.engine.numerics.polynomials import BINOMIALS, full_sum, weighted_sum
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import DEGREE, POINTS, ForcingKind, Tangents
+from filippov.engine.stepping.field import lane_dot
 from filippov.engine.stepping.methods.runge_kutta import add_squared_errors, combined_error
-from filippov.engine.stepping.variational import apply_jacobian, loop_length, rate_in_step, stage_jacobians
+from filippov.engine.stepping.variational import (
+    apply_jacobian,
+    loop_length,
+    passing_jacobian,
+    rate_in_step,
+    skips_zeros,
+    stage_jacobians,
+)
 
 # The longest reduced step, times the fastest rate. Steps settle near 2, and miss its decay by 2e-4.
 # The leading vector alone needs only that the fast directions stay damped.
@@ -23,14 +31,32 @@ _MOST_H_RATE, _MOST_H_RATE_FOR_THE_LEADER = 2.6, 6.0
 
 
 @inline
-def _tangent_stage(block: ModelBlock, s: int) -> None:
-    """v_s = v + h * sum_j a_sj w_j, and w_s = J_s v_s, for the vector v in ``block.normal``."""
-    model = block.traits
-    n, v = model.states, block.spare
+def _stage_vector(block: ModelBlock, s: int) -> Rows:
+    """v_s = v + h * sum_j a_sj w_j, for the vector v in ``block.normal``."""
+    model, v = block.traits, block.spare
     for i in range(loop_length(block)):
         start, slopes = block.normal[i], block.tangent.slopes + i
-        v[i] = fma(block.step, weighted_sum(model.a[s], s, slopes, n), start) if s else start
-    apply_jacobian(block, s, v, block.tangent.slopes + s * n)
+        v[i] = fma(block.step, weighted_sum(model.a[s], s, slopes, model.states), start) if s else start
+    return v
+
+
+@inline
+def _tangent_stage(block: ModelBlock, s: int) -> None:
+    """w_s = J_s v_s."""
+    apply_jacobian(block, s, _stage_vector(block, s), block.tangent.slopes + s * block.traits.states)
+
+
+@inline
+def _reduced_count(block: ModelBlock) -> int:
+    return block.traits.states - 1 - int(block.traits.forcing == ForcingKind.none)
+
+
+@inline
+def _lone_stage(block: ModelBlock, s: int) -> None:
+    """The same with its Jacobian, which no other vector needs."""
+    model, jacobian = block.traits, passing_jacobian(block, s)
+    if _reduced_count(block) > 0:
+        model.sparse_product(jacobian, _stage_vector(block, s), block.tangent.slopes + s * model.states)
 
 
 @inline
@@ -82,18 +108,27 @@ def carry_tangents(block: ModelBlock) -> None:
         bits(block.theta < 1.0),
     )
     first, stop = (int(model.forcing == ForcingKind.none), n - 1) if reduced else (0, n)
-    stage_jacobians(block, model.stages if any_cut else end)
+    is_lone = model.small and _reduced_count(block) <= 1 and reduced and skips_zeros(block)
+    if is_lone:
+        for i in range(n if first < stop else 0):
+            block.normal[i] = block.tangent.vectors[first * n + i]
+        unrolled(_lone_stage, block, 0, end)
+        if any_cut:
+            unrolled(_lone_stage, block, end, model.stages)
+    else:
+        stage_jacobians(block, model.stages if any_cut else end)
     if any_cut:
         _weights_at_theta(block)
     sums = zero, zero
     for c in range(first, stop):
-        for i in range(n):
-            block.normal[i] = block.tangent.vectors[c * n + i] if reduced else zero + 1.0 * (i == c)
-        unrolled(_tangent_stage, block, 0, end)
-        if any_cut:
-            unrolled(_tangent_stage, block, end, model.stages)
-        for i in range(n):
-            block.tangent.propagator[c * n + i] = fma(
+        if not is_lone:
+            for i in range(n):
+                block.normal[i] = block.tangent.vectors[c * n + i] if reduced else zero + 1.0 * (i == c)
+            unrolled(_tangent_stage, block, 0, end)
+            if any_cut:
+                unrolled(_tangent_stage, block, end, model.stages)
+        for i in range(loop_length(block)):
+            block.tangent.propagator[i * n + c] = fma(
                 block.step, _mean_slope(block, slopes + i, n, any_cut), block.normal[i]
             )
         if not reduced:  # only the diagonal's error counts: it alone does not depend on the states' units
@@ -111,15 +146,9 @@ def carry_tangents(block: ModelBlock) -> None:
             accepted, block.step * _mean_slope(block, block.tangent.traces, 1, any_cut), 0.0
         )
     for c in range(first, stop):
-        vector, image = (
-            block.tangent.vectors + c * n,
-            block.tangent.propagator + c * n if reduced else block.spare,
-        )
-        for i in range(0 if reduced else n):
-            image[i] = block.tangent.propagator[i] * vector[0]
-        for j in range(1, 0 if reduced else loop_length(block)):
-            weight = vector[j]
-            for i in range(n):
-                image[i] = fma(block.tangent.propagator[j * n + i], weight, image[i])
+        vector, image = block.tangent.vectors + c * n, block.spare
+        for i in range(loop_length(block)):
+            row = block.tangent.propagator + i * n
+            image[i] = row[c] if reduced else lane_dot(row, vector, n)
         for i in range(n):
             vector[i] = where(accepted, image[i], vector[i])

@@ -11,17 +11,21 @@ from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy, fastest_rate
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import EPSILON, TINY_SCALE
+from filippov.engine.records.codes import EPSILON, TINY_SCALE, Fired
+from filippov.engine.stepping.methods.vanishing import drop_vanishing
 from filippov.engine.switching.sliding import linearise
 
 FIRST_INTERVAL = 32  # explicit steps before a review
 _STIFF_INTERVAL = 8
+_TRIAL_WITH_VECTORS = 32  # stiff steps before the first review: vectors let the step grow only slowly
+_TRIAL_SHARE = 64  # and one more for this many of the wait, so that no trial stays too short for good
 _LENGTHENING = 1.25  # of the interval, after each review that finds no stiffness
 _WORTH_IT = 2000.0  # explicit steps that must lie ahead
 _HELD_BACK = 0.25  # the step times the fastest rate, below which that rate does not limit it
 _STIFFNESS = 300.0  # the rate of decay over that at which the state moves
 _BREAK_EVEN = 8.0  # the step times the fastest rate, from which a stiff step is the cheaper
 _VECTORS = 2.0  # by which tangent vectors raise both
+_HELD_BY_VECTORS = 10.0  # the most by which they shorten a stiff step for long
 _NOISE = 50.0  # times the tolerance: an explicit step at its limit of stability moves a state so much
 _LEAST_RANGE = 1e3  # times the tolerance
 
@@ -71,15 +75,22 @@ def _rates(lane: Block) -> tuple[float, float]:
 
 @routine
 def review_method(lane: Block) -> bool:
-    """Returns whether the cell has changed its method, and so must leave the lane."""
+    """Returns whether the cell has changed its method or its state, and so must leave the lane."""
     cell = lane.cell
     choice, t = cell.choice, lane.times[0]
     h = min(lane.h, cell.program.dt)
     mean = (t - choice.t) / choice.interval  # which counts rejections and events too
     cost = _VECTORS if cell.tangent.kind and lane.tangent.distortion_left < math.inf else 1.0
+    may_drop = lane.event.fired == Fired.nothing  # an event needs the state as it was found
+    drops = may_drop and drop_vanishing(lane, t if choice.t_end == math.inf else choice.t_end - cell.t_origin)
     copy(lane.z, cell.work.y, cell.program.states)
-    if choice.is_stiff:
-        changes = (mean if mean > 0.0 else h) * _rates(lane)[0] < cost * _BREAK_EVEN
+    if drops:
+        changes, choice.interval = not choice.is_stiff, _STIFF_INTERVAL
+    elif choice.is_stiff:
+        usual = mean if mean > 0.0 else h
+        if cost > 1.0:  # vectors hold the steps back, but the explicit ones more so
+            usual = max(usual, h / _HELD_BY_VECTORS)
+        changes = usual * _rates(lane)[0] < cost * _BREAK_EVEN
         choice.has_paid |= not changes
         if changes:
             choice.patience = FIRST_INTERVAL if choice.has_paid else 2 * choice.patience
@@ -90,8 +101,9 @@ def review_method(lane: Block) -> bool:
             fastest, decay = _rates(lane)
             changes = h * fastest > _HELD_BACK and h * decay > cost * _STIFFNESS * _motion_in_step(lane, h)
         choice.has_paid = False
-        choice.interval = _STIFF_INTERVAL if changes else int(_LENGTHENING * choice.interval)
+        trial = (_TRIAL_WITH_VECTORS if cost > 1.0 else _STIFF_INTERVAL) + choice.patience // _TRIAL_SHARE
+        choice.interval = trial if changes else int(_LENGTHENING * choice.interval)
     choice.is_stiff ^= changes
     choice.t, choice.review = t, cell.steps + cell.granted - int(lane.countdown) + choice.interval
     lane.review_at = lane.countdown - choice.interval
-    return changes
+    return changes or drops

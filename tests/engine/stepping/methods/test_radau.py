@@ -117,3 +117,31 @@ def test_a_reset_does_not_collapse_a_fast_state():
     )
     assert float(found.period) == pytest.approx(math.log(2), rel=1e-8)
     assert_allclose(found.lyapunov, [0, -1, -1e8], rtol=1e-4)
+
+
+def test_a_fast_state_is_not_followed_all_the_way_to_zero():
+    """Five times in the run its input is cut off. Each fall to underflow would take some 1,500 steps."""
+    equations = {"x": "-y", "y": "x", "q": "1e6*(max(x, 0) - q)"}
+    model = hard.model(equations, {"x": 1, "y": 0, "q": 1})
+    orbit = fp.simulate(model, 10 * math.pi)
+    assert len(orbit.t) < 2000
+    assert_allclose(orbit["q"], np.maximum(np.cos(orbit.t), 0), atol=1.1e-6)
+
+
+@pytest.mark.parametrize("rate", ["sin(t)", "u"])
+def test_a_state_grows_again_from_a_deep_trough(rate):
+    """x = exp(150 (cos t - 1)), over so many turns that a fall to 0 would be brief beside them."""
+    model = hard.model({"x": f"-150*{rate}*x", "u": "v", "v": "-u"}, {"x": 1, "u": 0, "v": 1})
+    times = 2 * math.pi * np.arange(1, 501)
+    assert_allclose(fp.simulate(model, times[-1], t_eval=times)["x"], 1, rtol=1e-3)
+
+
+def test_a_forced_cycle_with_a_ladder_of_fast_rates():
+    """Each state lags the last, so all have the pulse's mean, and their own rates for exponents."""
+    rates = [1, 200, 6e3, 1.2e4, 2e4, 1.4e5]
+    equations = {f"x{i}": f"{k}*(x{i - 1} - x{i})" for i, k in enumerate(rates) if i}
+    equations = {"x0": "(2 if t % 24 < 12 else 1) - x0"} | equations
+    found = fp.classify(hard.model(equations, dict.fromkeys(equations, 1)), max_steps=100_000)
+    assert found.attractor == Attractor.cycle
+    assert_allclose([found.period, found.x5_mean], [24, 1.5], rtol=1e-7)
+    assert_allclose(found.lyapunov, np.negative(rates), rtol=1e-2)

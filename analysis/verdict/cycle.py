@@ -24,6 +24,12 @@ from filippov.analysis.verdict.nearby import RIVALS_DUE, is_stuck, note_nearby
 from filippov.analysis.verdict.ranges import hides_motion, lap_share
 from filippov.analysis.verdict.records import Finding, Run, Shot
 from filippov.analysis.verdict.report import report_ending, report_undecided
+from filippov.analysis.verdict.rough_transient import (
+    SCATTER,
+    closes_but_for_rounding,
+    is_refined,
+    refine_transient,
+)
 from filippov.analysis.verdict.slow_approach import (
     adopt_stride,
     is_slow_approach,
@@ -185,14 +191,19 @@ def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
     elif shot.is_far and size < _FOUND * shot.last_size:
         run.nearby.has_rival = True
         return Finding.inconclusive
-    if excess <= 1.0 and cell.statistics.active and cell.rtol <= _NEAR_TOLERANCE * wanted_rtol:
+    stalls = shot.corrections > 0 and size > NONLINEARITY * shot.last_size and excess > 1.0
+    is_rounding = stalls and closes_but_for_rounding(run, stride, -newton.multipliers.exponents[0])
+    if stalls and is_refined(run) and not is_rounding:
+        return _give_up(run)
+    closes = excess <= 1.0 or is_rounding
+    if closes and cell.statistics.active and cell.rtol <= _NEAR_TOLERANCE * wanted_rtol:
         if _may_have_missed_events(run) or hides_motion(cell, run.ranges, x, step):
             return Finding.inconclusive
         run.nearby.has_rival = True
-        if shot.is_far or not is_approached(run, newton.multipliers):
+        if shot.is_far or not is_approached(run, newton.multipliers, SCATTER if is_rounding else 0.0):
             return _give_up(run)
         return accept_cycle(run, lane, newton.multipliers.exponents)
-    if shot.corrections and size > NONLINEARITY * shot.last_size and excess > 1.0:
+    if stalls:
         if size > _NOISY_STEP:
             return _give_up(run)
         wanted_rtol = max(cell.rtol / _REFINEMENT, FINEST_RTOL)
@@ -203,7 +214,7 @@ def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
     is_flat = newton.multipliers.exponents[0] == -math.inf
     cell.rtol, shot.last_size = min(cell.rtol, wanted_rtol), size
     shot.corrections += 1
-    return next_lap(run, is_flat or excess * min(shrinking, 1.0) <= _LAST_EXCESS)
+    return next_lap(run, is_flat or is_rounding or excess * min(shrinking, 1.0) <= _LAST_EXCESS)
 
 
 @routine
@@ -284,8 +295,8 @@ def _is_lost(cell: Cell, shot: Shot, origin: Checkpoint) -> bool:
     return is_late or cell.steps - origin.steps > _LOST_FACTOR * shot.lap_steps + _LOST_STEPS
 
 
-@routine
-def visit_shot(run: Run, lane: Block) -> Finding:
+@inline
+def _follow_lap(run: Run, lane: Block) -> Finding:
     orbit, cell, shot, origin = run.orbit, run.orbit.cell, run.shot, run.lap.origin
     if cell.reason:
         return Finding.inconclusive
@@ -297,3 +308,11 @@ def visit_shot(run: Run, lane: Block) -> Finding:
         return report_ending(run) if has_ended(cell) else Finding.inconclusive
     goes_on = orbit.basis.is_sound and not (has_ended(cell) or _is_lost(cell, shot, origin))
     return Finding.nothing if goes_on else Finding.inconclusive
+
+
+@routine
+def visit_shot(run: Run, lane: Block) -> Finding:
+    finding = _follow_lap(run, lane)
+    if finding == Finding.inconclusive:
+        refine_transient(run)
+    return finding

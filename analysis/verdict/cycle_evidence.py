@@ -24,10 +24,11 @@ _CLOSED_SHARE = 1e-6  # and of the lap's own width
 
 
 @routine
-def is_approached(run: Run, multipliers: Spectrum) -> bool:
+def is_approached(run: Run, multipliers: Spectrum, scatter: float) -> bool:
     """Whether the first step's miss is too small to undo the contraction.
 
     The miss is the map's nonlinear part over 1 - multiplier, and each lap gains 1 - |multiplier|.
+    ``scatter`` is what rounding is known to add to it.
     """
     cell, shot, lap = run.orbit.cell, run.shot, run.lap
     n, laps = cell.program.states, max(1.0, math.floor(shot.first_period / shot.period + 0.5))
@@ -46,7 +47,7 @@ def is_approached(run: Run, multipliers: Spectrum) -> bool:
                 return False
         else:
             miss, length = max(miss, error), max(length, abs(shot.first_step[i]) / shot.first_units[i])
-    return miss <= allowed * length + _PREDICTION_NOISE * cell.program.rtol
+    return miss <= allowed * length + _PREDICTION_NOISE * cell.program.rtol + scatter
 
 
 @routine

@@ -55,12 +55,15 @@ def _stays_put(cell: Cell, ranges: Ranges, x: Floats) -> bool:
     """Whether each rate is rounding, or too small to matter. One fast rate must not hide a slow motion."""
     n, work, stays = cell.program.states, cell.work, True
     linearise(cell, cell.t, x, work.f)
+    fastest = fastest_rate(work.jacobian, n)
     for i in range(n):
         terms = 0.0
         for j in range(n):
             term = abs(work.jacobian[i * n + j] * x[j])
             terms += term if term < math.inf else 0.0
-        stays &= abs(work.f[i]) <= max(_ROUNDING * terms, CONVERGED * span_of(ranges, i) / (_AGES * cell.t))
+        # A slow state in balance inherits the rounding of the fast ones that it trades with.
+        rounding = max(_ROUNDING * terms, min(CONVERGED * terms, _ROUNDING * fastest * abs(x[i])))
+        stays &= abs(work.f[i]) <= max(rounding, CONVERGED * span_of(ranges, i) / (_AGES * cell.t))
     return stays
 
 

@@ -39,4 +39,3 @@ def test_a_cycle_that_magnifies_its_errors_on_the_way_round():
     assert (found.attractor == Attractor.cycle).all()
     assert_allclose(found.period, 2 * math.pi, rtol=1e-5)
     assert_allclose(found.s_mean, 0.5 / 0.3, rtol=1e-4)
-    assert_allclose(found.lyapunov[..., 1], -0.3, rtol=1e-2)

@@ -166,6 +166,7 @@ class Averaging(Struct):
     t_anchor: float  # when the section was laid; NaN if there is none
     closest: float  # return to it
     t_closest: float
+    is_multiple: bool  # its lag is a whole multiple of that of the closest before it
     t_repeat: float  # of the last exact return
     lag: float
     repeats: int  # with that lag

@@ -1,7 +1,8 @@
 """Returns to one point during long averages, which tell a torus from a cycle and from a slow spiral.
 
 On a torus ever closer returns keep coming, and volumes come back with them. Near a cycle that drifts,
-the first return is the closest.
+the first return is the closest. And on a torus the lags of successive closest returns have no common factor,
+while those of a cycle that has doubled are multiples of each other.
 """
 
 from __future__ import annotations
@@ -22,6 +23,8 @@ _LATE = 0.1  # share of the time since the anchor, after which the closest retur
 _PATIENCE = 2.0
 _EXACT = 30.0  # times the tolerance: the distance of an exact return
 _EVEN, _REPEATS = 1e-3, 3  # this many lags between such returns, equal to this share, show a cycle
+_WHOLE = 3.0  # times a return's distance: the share by which that can alter its lag
+_MOST_MULTIPLE = 16.0  # beyond it the earlier lag may be one lap, which divides every lag
 _CLOSE = 3e-3  # share of the ranges: a return near enough for volumes to be compared
 
 
@@ -36,7 +39,8 @@ def stop_watching(run: Run) -> None:
 @inline
 def recurs(run: Run) -> bool:
     averaging = run.averaging
-    return averaging.t_closest - averaging.t_anchor > _LATE * (run.orbit.cell.t - averaging.t_anchor)
+    is_late = averaging.t_closest - averaging.t_anchor > _LATE * (run.orbit.cell.t - averaging.t_anchor)
+    return is_late and not averaging.is_multiple
 
 
 @inline
@@ -53,7 +57,7 @@ def keep_watching(run: Run) -> None:
         return
     stop_watching(run)
     averaging.t_anchor = averaging.t_closest = averaging.t_repeat = cell.t
-    averaging.closest, averaging.lag = _RADIUS, 0.0
+    averaging.closest, averaging.lag, averaging.is_multiple = _RADIUS, 0.0, False
     copy(run.orbit.basis.growth, averaging.anchor_growth, cell.program.states)
     run.returns.wants_arrival = cell.autonomous
     lay_section(run.orbit, run.returns, _RADIUS, run.t_max)
@@ -64,6 +68,16 @@ def _note_growth(run: Run, out: Floats) -> None:
     orbit = run.orbit
     orthonormalise(orbit.cell, orbit.basis, orbit.scale, False)
     copy(orbit.basis.growth, out, orbit.cell.program.states)
+
+
+@inline
+def _is_multiple(run: Run) -> bool:
+    cell, averaging = run.orbit.cell, run.averaging
+    anchor = run.returns.arrival if run.returns.arrival.is_set else run.returns.plane
+    ratio = (cell.t - anchor.t) / (averaging.t_closest - anchor.t)
+    doubt = _EVEN + (_WHOLE * averaging.closest if cell.autonomous else 0.0)
+    whole = math.floor(ratio + 0.5)
+    return averaging.closest < _RADIUS and 1.0 < whole <= _MOST_MULTIPLE and abs(ratio - whole) <= doubt
 
 
 @routine
@@ -82,6 +96,7 @@ def watch_returns(run: Run) -> bool:
         run.orbit, returns.arrival if returns.arrival.is_set else returns.plane, run.t_max
     )
     if distance < averaging.closest:
+        averaging.is_multiple = _is_multiple(run)
         averaging.closest, averaging.t_closest = distance, cell.t
         _note_growth(run, averaging.closest_growth)
     if not distance < _EXACT * cell.rtol:

@@ -143,3 +143,14 @@ def test_growth_that_another_state_feeds_is_not_unbounded():
         {"x": 1, "y": 2, "z": 3},
     )
     assert fp.classify(oregonator, method="dop853", max_steps=100_000).attractor != Attractor.unbounded
+
+
+def test_a_long_cycle_about_to_double_is_no_torus():
+    """Roessler's flow contracts areas in its section a billionfold a lap, so it can hold no torus."""
+    roessler = hard.model(
+        {"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - c)"},
+        {"x": 1, "y": 1, "z": 0},
+        parameters={"c": 4},
+    )
+    found = fp.scan(roessler, {"c": np.linspace(4.19, 4.21, 200)}).attractor
+    assert set(found.values) == {Attractor.cycle, Attractor.chaos}

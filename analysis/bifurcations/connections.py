@@ -27,7 +27,7 @@ def ends_on_fold(point: Point, fold: Point) -> bool:
     growth = cycle.durations(point.tangent).sum() / cycle.durations(point.u).sum()
     if not (growth > 0 and abs(point.heading[0] / growth / 2 - gap) < _ON_LAW * abs(gap)):
         return False
-    miss = cycle.dynamics.distance(cycle.slowest_node(point.u)[0], fold.problem.state(fold.u))
+    miss = cycle.dynamics.distance(cycle.slowest_point(point.u)[0], fold.problem.state(fold.u))
     return bool(miss < _NEAR_FOLD[1])
 
 

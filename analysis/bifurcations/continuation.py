@@ -19,6 +19,7 @@ CONVERGED = 1e-7  # Newton's step after one this small is below the laps' own er
 NOISY = 1e-5  # Newton's method that stalls below this is held up by that error
 ITERATIONS = 10
 LONGEST_CORRECTION = 1.0
+EXACT = 1e-2  # share of its noise within which a value is neutral by the nature of the model
 _CONTRACTION = 0.8
 _PATIENCE, _LONG = 4, 0.03  # the first few moves need not contract if they are short
 _NUDGE = 1e-6  # for the slopes of a test function
@@ -49,7 +50,7 @@ class Findings:
 
     @property
     def stable(self) -> bool:
-        return bool((self.spectrum.real < 0).all())
+        return bool((self.spectrum.real < -EXACT * self.noise).all())
 
 
 Test = Callable[[Findings], float]

@@ -7,7 +7,6 @@ A leg that ends in an event ends where its guard is 0. Any other node may move o
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -23,7 +22,7 @@ from filippov.analysis.bifurcations.continuation import (
     Quantity,
 )
 from filippov.analysis.bifurcations.dynamics import Dynamics
-from filippov.analysis.bifurcations.equilibria import Rest, at_its_parameters
+from filippov.analysis.bifurcations.equilibria import Rest
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.orbits import clearances
 from filippov.analysis.orbits.legs import BY_END, BY_START, BY_STATE, GUARD, IS_INSTANT, VALUE
@@ -273,38 +272,32 @@ class Cycle(Problem):
 
     def _lingers_at_rest(self, point: Point) -> bool:
         """At an equilibrium that it can both reach and leave. A canard is slow too, but passes none."""
-        index, speed = self._slowest(point.u)
+        state, index, speed = self.slowest_point(point.u)
         if not speed < _CRAWL:
             return False
-        state = self.states(point.u)[index]
         rest = Rest(self.dynamics, self.frame, self.dynamics.plain(self.legs[index]), self.absent)
-        for absent in (
-            self.absent | (self.dynamics.positive & (state < _ZERO * self.dynamics.scale)),
-            self.absent,
-        ):
-            with suppress(Lost):
-                u = np.concatenate([state, np.full(len(rest.leads), 0.5), point.z])
-                near = at_its_parameters(replace(rest, absent=absent), u)
-                rates = near.found.spectrum.real
-                is_saddle = rates.max(initial=0.0) > 0 and (rates.min() < 0 or self.legs[-1, GUARD] >= 0)
-                if self.dynamics.distance(near.problem.state(near.u), state) < _AT_REST and (
-                    is_saddle or np.abs(near.found.limits).min() < _AT_SURFACE
-                ):
-                    return True
-        return False
+        try:
+            near = rest.nearest(state, point.z)
+        except Lost:
+            return False
+        rates, has_events = near.spectrum.real, self.legs[-1, GUARD] >= 0
+        is_saddle = rates.max(initial=0.0) > 0 and (rates.min() < 0 or has_events)
+        is_near = self.dynamics.distance(near.mean[: self.dynamics.n], state) < _AT_REST
+        return bool(is_near and (is_saddle or np.abs(near.limits).min() < _AT_SURFACE))
 
-    def slowest_node(self, u: np.ndarray) -> tuple[np.ndarray, float]:
-        """Its state, and the share of the cycle's extent that its speed would cover in a period."""
-        index, speed = self._slowest(u)
-        return self.states(u)[index], speed
-
-    def _slowest(self, u: np.ndarray) -> tuple[int, float]:
-        nodes, scale = self.nodes(u), self.dynamics.scale
+    def slowest_point(self, u: np.ndarray) -> tuple[np.ndarray, int, float]:
+        """Of the legs' ends: its state, its leg, and its speed in the cycle's extents a period."""
+        nodes, scale, count = np.array([self.nodes(u)] * 2), self.dynamics.scale, len(self.legs)
         plain = np.array([self.dynamics.plain(leg) for leg in self.legs])
-        period, nodes[:, 1] = nodes[:, 1].sum(), 0.0
-        maps = self.dynamics.maps(plain, self.frame.vectors(u[None, -self.frame.size :]), nodes[None])
-        speeds = np.abs(maps[0, :, :-1, BY_END] / scale).max(axis=1)
-        return int(speeds.argmin()), speeds.min() * period / np.ptp(nodes[:, 2:] / scale, axis=0).max()
+        nodes[0, :, 1] = 0.0
+        parameters = self.frame.vectors(np.array([u[-self.frame.size :]] * 2))
+        ends = np.concatenate(self.dynamics.maps(plain, parameters, nodes))[:, :-1]
+        speeds, extent = (
+            np.abs(ends[..., BY_END] / scale).max(axis=1),
+            np.ptp(ends[..., VALUE] / scale, axis=0),
+        )
+        index = int(speeds.argmin())
+        return ends[index, :, VALUE], index % count, speeds[index] * nodes[1, :, 1].sum() / extent.max()
 
     def node_after(self, u: np.ndarray, index: int, share: float) -> np.ndarray:
         """A node part of the way along a leg, with what is left of its duration."""

@@ -81,7 +81,7 @@ def find_diagram(
             plane = Plane(survey, frame)
             plane.search()
             curves = [track.path(dynamics, frame) for track in plane.tracks]
-            return Diagram(model, frame.ranges, curves=curves, notes=plane.notes)
+            return Diagram(model, frame.ranges, curves=curves, notes=[*reduced.notes, *plane.notes])
         seeds = survey.seeds(frame, samples(_SAMPLES))
         line = Line(dynamics, frame, _MOST_WORK)
         line.search(seeds)
@@ -95,4 +95,4 @@ def find_diagram(
         place = frame.named(point.z if special.z is None else special.z)
         points.append(Bifurcation(special.kind, place, named, period, special.detail))
     points.sort(key=lambda point: list(point.parameters.values()))
-    return Diagram(model, frame.ranges, points, branches, notes=line.notes)
+    return Diagram(model, frame.ranges, points, branches, notes=[*reduced.notes, *line.notes])

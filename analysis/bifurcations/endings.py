@@ -151,7 +151,7 @@ def _end_at_limit(point: Point, limit: int, onward: Point | None, is_root: bool 
 def _infinite_period(point: Point, known: list[Special]) -> Special:
     cycle = point.problem
     assert isinstance(cycle, Cycle)
-    state = cycle.slowest_node(point.u)[0]
+    state = cycle.slowest_point(point.u)[0]
     special = Special("infinite_period", point, "saddle", "period", state=state)
     for other in known:
         gap = cycle.dynamics.distance(other.point.problem.state(other.point.u), state)

@@ -11,6 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from filippov.analysis.bifurcations.continuation import (
+    CONVERGED,
+    ITERATIONS,
+    NOISY,
     Findings,
     Lost,
     Point,
@@ -18,6 +21,7 @@ from filippov.analysis.bifurcations.continuation import (
     Quantity,
     axis_direction,
     correct,
+    scaled,
 )
 from filippov.analysis.bifurcations.dynamics import Dynamics
 from filippov.analysis.bifurcations.frame import Frame
@@ -119,6 +123,20 @@ class Rest(Problem):
     def examine(self, points: Sequence[np.ndarray]) -> list[Findings]:
         return [self._examine(u) for u in points]
 
+    def nearest(self, state: np.ndarray, z: np.ndarray) -> Findings:
+        """The equilibrium beside a state. By least squares, since a timer at rest leaves it not isolated."""
+        u, size = np.concatenate([state, np.full(len(self.leads), 0.5), z]), self.frame.size
+        units = self.units(u)
+        for _ in range(ITERATIONS):
+            residual, jacobian = scaled(self, u, units)
+            move = np.linalg.lstsq(jacobian[:, :-size], -residual, rcond=None)[0]
+            u[:-size] += move * units[:-size]
+            if np.abs(move).max() < NOISY:
+                if np.abs(residual + jacobian[:, :-size] @ move).max() <= CONVERGED * np.abs(jacobian).max():
+                    return self._examine(u)
+                break
+        raise Lost("there is no equilibrium")
+
     def dwindling(self, u: np.ndarray) -> dict[Quantity, float]:
         shares = self.state(u) / self.dynamics.scale
         present = np.flatnonzero(self.dynamics.positive & ~self.absent)
@@ -168,7 +186,7 @@ def modes_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> 
         yield leg
 
 
-def at_its_parameters(problem: Rest, u: np.ndarray) -> Point:
+def _at_its_parameters(problem: Rest, u: np.ndarray) -> Point:
     """In a plane, the point is one of the line along the first axis."""
     if problem.frame.size == 2:
         problem, u = replace(problem, frame=problem.frame.line(0, u[-1])), u[:-1]
@@ -194,7 +212,7 @@ def rests_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> 
                         break
                     u[n : -len(z)] -= np.linalg.lstsq(gaps, field, rcond=None)[0]
                     problem = Rest(dynamics, frame, leg, held, bool(np.linalg.det(-coupling) < 0))
-                point = at_its_parameters(problem, u)
+                point = _at_its_parameters(problem, u)
                 if np.abs((point.u[:n] - x) / point.units[:n]).max() < _SAME:
                     found.append(point)
                 break

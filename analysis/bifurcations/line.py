@@ -58,8 +58,9 @@ class Line:
         self._last_work = dynamics.work + most_work
 
     def _note(self, z: np.ndarray, what: str) -> None:
-        if not any(note.startswith(what) for note in self.notes) or what.startswith("a branch"):
-            self.notes.append(f"{what} at {place(self.frame.named(z), 6)}")
+        note = f"{what} at {place(self.frame.named(z), 6)}"
+        if not any(old.startswith(note if what.startswith("a branch") else what) for old in self.notes):
+            self.notes.append(note)
 
     def search(self, seeds: list[Seed]) -> None:
         for seed in seeds:
@@ -83,7 +84,7 @@ class Line:
         return self.dynamics.work <= self._last_work
 
     def _points_of(self, seed: Seed, is_cycle: bool) -> list[Point]:
-        dynamics, points, reason = self.dynamics, [], "Newton's method does not converge"
+        dynamics, points, reason = self.dynamics, [], "it is not isolated, or not regular"
         if not is_cycle:
             points = [p for p in rests_at(dynamics, self.frame, seed.z, seed.state) if is_admissible(p)]
         for side in (math.nan, 0.0, 1.0)[: 3 if dynamics.model.relays else 1] if is_cycle else ():
@@ -91,6 +92,8 @@ class Line:
                 start = np.append(seed.state, np.full(dynamics.m, side))
                 cycle, u = attracting_cycle(dynamics, self.frame, seed.z, start, seed.t, seed.period)
                 point = correct(cycle, u, axis_direction(u, -1))
+                if cycle.is_a_point(point.found) and not stability.is_degenerate(point):
+                    return []
                 if point.found.limits.min() > VIOLATED:
                     points = [point]
                     break
@@ -195,6 +198,9 @@ class Line:
         for known in self.specials:
             if known.kind == special.kind and abs(known.point.z[0] - special.point.z[0]) < _SAME_PLACE:
                 gaps = np.abs(self.dynamics.signature(known.point.found) - new)
+                if special.defined_by == "limit":  # a cycle of several laps may shrink onto the one there
+                    gaps[-1] -= np.log(np.round(np.exp(gaps[-1])))
+                    gaps[-1] = abs(gaps[-1])
                 if (
                     gaps[: len(new) // 3 * 2 if special.kind == "infinite_period" else None].max()
                     < _SAME_POINT

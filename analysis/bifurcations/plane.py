@@ -87,6 +87,7 @@ class Plane:
 
     def _is_known(self, kind: str, z: np.ndarray, period: float) -> bool:
         """Mirror images bifurcate on one curve, so the states are not compared."""
+        at_limit = kind.startswith("grazing")
         for track, points in zip(self.tracks, self._chords, strict=True):
             if track.kind != kind:
                 continue
@@ -96,7 +97,10 @@ class Plane:
             nearest = first + shares[:, None] * change
             bows = _BOW * lengths * 4 * shares * (1 - shares)
             is_near = np.linalg.norm(nearest[:, :2] - z, axis=1) < _ON_CURVE + bows
-            differs = np.abs(nearest[:, 2] - np.log(period)) > _SAME_PERIOD + np.abs(change[:, 2]) / 2
+            excess = np.log(period) - nearest[:, 2]
+            if at_limit:  # cycles of several laps shrink onto the one that meets the surface
+                excess -= np.log(np.maximum(np.round(np.exp(excess)), 1.0))
+            differs = np.abs(excess) > _SAME_PERIOD + np.abs(change[:, 2]) / 2
             if (is_near & (~differs | (kind == "infinite_period"))).any():
                 return True
         return False

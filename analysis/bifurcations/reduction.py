@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from filippov.analysis.bifurcations import wrapping
+from filippov.analysis.bifurcations import conservation, wrapping
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.drift.model import ReducedModel, model_for_all
 from filippov.engine.errors import InputError
@@ -27,6 +27,7 @@ class Reduced:
     turns: np.ndarray  # the length of one, for each of its states; infinite unless that is an angle
     centres: np.ndarray  # of the bands in which the angles are kept
     lost: frozenset[str]  # the original's states and outputs that have no value of their own
+    notes: tuple[str, ...] = ()
 
     def columns(
         self, columns: dict[str, np.ndarray], count: int, initial: Mapping[str, float]
@@ -44,6 +45,17 @@ class Reduced:
 
 
 def reduce(original: Model, frame: Frame, initial: dict[str, float]) -> Reduced:
+    reduced = _unwrapped(original, frame, initial)
+    model, middle = reduced.original, frame.parameters | frame.named(np.full(frame.size, 0.5))
+    drifting = reduced.model.drifting if isinstance(reduced.model, ReducedModel) else ()
+    start = conservation.values_at_start(model, middle, initial)
+    if not (sums := conservation.conserved_sums(model, set(model.states) - set(drifting), start)):
+        return reduced
+    notes = tuple(f"{conservation.spelt(weights)} is held at its initial value" for weights in sums)
+    return replace(_reduce(conservation.held(model, sums, start, initial), frame, initial), notes=notes)
+
+
+def _unwrapped(original: Model, frame: Frame, initial: dict[str, float]) -> Reduced:
     """A model that wraps its own angles is followed as if it did not."""
     fixed = {name: value for name, value in frame.parameters.items() if name not in frame.ranges}
     shifts = wrapping.shifts(original, fixed) if original.resets else {}

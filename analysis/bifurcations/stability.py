@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from filippov.analysis.bifurcations.continuation import Findings, Point, Test
+from filippov.analysis.bifurcations.continuation import EXACT, Findings, Point, Test
 
 _MOST_CHANGE = 0.5  # in one step, of a multiplier that is near the unit circle
 _REAL = 1e-6  # an angle, or a share of an eigenvalue, below which there is no turning
 _NEUTRAL_LAP, _NEUTRAL_RATE = 1e-7, 1e-14  # a multiplier's logarithm, and a share of the Jacobian
-_EXACT = 1e-2  # share of its noise within which a value is neutral by the nature of the model
 
 
 def _is_real(value: complex, is_cycle: bool) -> bool:
@@ -52,7 +51,7 @@ def crossings(a: Point, b: Point) -> list[int]:
     """The places in the spectrum whose real parts change sign. A pair has one."""
     first, second = a.found.spectrum.real, b.found.spectrum.real
     clear = (np.abs(first) > a.found.noise) | (np.abs(second) > b.found.noise)
-    neutral = (np.abs(first) <= a.found.noise * _EXACT) | (np.abs(second) <= b.found.noise * _EXACT)
+    neutral = (np.abs(first) <= a.found.noise * EXACT) | (np.abs(second) <= b.found.noise * EXACT)
     places = np.flatnonzero((first * second < 0) & clear & ~neutral).tolist()
     return [
         i

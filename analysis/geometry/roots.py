@@ -23,6 +23,7 @@ _CONVERGED = 1e-9  # a relative step; the next would be lost in rounding
 _ZERO = 1e-12  # of an unknown's typical size
 _RESIDUAL = 1e-9  # of the change that a step as large as the unknowns would make
 _ASIDE = 1e-4  # how far from a root its slopes are taken, to tell it from a pole
+_FAR = 1e-2  # a relative step that not even a multiple root leaves
 _CANCELLED = 1e-13
 _SAME = 1e-6  # a double root is known to about the square root of the rounding error
 _BLOCK = 100_000  # Jacobian entries in the work arrays
@@ -144,7 +145,9 @@ class Equations:
             return ((residuals <= allowed) | (residuals == 0) | ~free).all(axis=0)
 
         raw, z = z, np.where(np.abs(z) < _ZERO * sizes, 0.0, z)
-        solved = is_root(z) | is_root(raw)
+        # A steep term, as exp(y) far out, excuses any residual. It does not shorten Newton's step.
+        step = _eliminate(self._rows(self._cleared, raw, knowns, free))[0]
+        solved = (is_root(z) | is_root(raw)) & ~(np.abs(step) > _FAR * (np.abs(raw) + sizes)).any(axis=0)
         return np.where(solved & np.isfinite(z).all(axis=0) & (z[self._positive] >= 0).all(axis=0), z, np.nan)
 
 

@@ -51,6 +51,7 @@ _LAP_TOL, _MAP_TOL = (
     100.0,
 )  # of the tangent vectors, times the state's: for multipliers, and to steer by
 _NO_TIME = 1e-13  # share of the time: what is left of a leg that is shorter needs no step
+_ON_SURFACE = 1e-12  # share of the change that the states' scales make in a level
 _LONGEST_STEP = 1.0 / 8.0  # share of a leg: no guard limits the steps, and each must still resolve them
 
 
@@ -182,6 +183,21 @@ def _write_lap(batch: Shooting, shot: Shot, lane: Block) -> None:
 
 
 @routine
+def _meet_other_surfaces(orbit: Trajectory, following: Floats) -> None:
+    """A state that lies still on a surface, as a diode's current does, leaves it only from exactly there."""
+    cell, program, work = orbit.cell, orbit.cell.program, orbit.cell.work
+    for j in range(program.surfaces):
+        if j != cell.event.fired and cell.mode.side[j] != following[SIDES + j] and cell.mode.slot[j] < 0:
+            program.levels(cell.t, cell.y, cell.p, cell.mode.side, work.surfaces.level)
+            program.normal(cell.t, cell.y, cell.p, cell.mode.side, j, work.gradient)
+            unit = 0.0
+            for i in range(program.states):
+                unit += abs(work.gradient[i]) * orbit.scale[i]
+            if abs(work.surfaces.level[j]) < _ON_SURFACE * unit:
+                project(cell, cell.y, j, 0.0)
+
+
+@routine
 def _pass_given_event(orbit: Trajectory, leg: Floats, following: Floats) -> bool:
     """Returns whether the engine chooses the mode of the following leg, which the orbit has in any case."""
     cell, program, mode, j = orbit.cell, orbit.cell.program, orbit.cell.mode, int(leg[GUARD])
@@ -194,6 +210,7 @@ def _pass_given_event(orbit: Trajectory, leg: Floats, following: Floats) -> bool
         cell.t += wait if abs(wait) < cell.h else 0.0
     elif is_arrival(cell):
         project(cell, cell.y, j, threshold(cell, j))
+    _meet_other_surfaces(orbit, following)
     pass_event(orbit)
     agrees = cell.reason == Reason.none
     for i in range(program.surfaces):

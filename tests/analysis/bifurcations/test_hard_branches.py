@@ -5,6 +5,7 @@ from math import exp, log, pi, sqrt
 import numpy as np
 import pytest
 from hard_models import model
+from normal_forms import IMPACTS
 from scipy.optimize import brentq
 
 import filippov as fp
@@ -132,3 +133,45 @@ def test_a_homoclinic_curve_keeps_to_its_law_as_the_saddle_slows(monkeypatch):
     near = (curve["b"] > -0.015) & (curve["b"] < -0.004)
     assert near.any()
     assert curve["a"][near] == pytest.approx(-6 / 25 * curve["b"][near] ** 2, rel=0.01)
+
+
+def test_a_conserved_sum_is_held_at_its_initial_value():
+    sirs = model(
+        {"S": "w*R - b*S*I", "I": "I*(b*S - 0.2)", "R": "0.2*I - w*R"},
+        {"S": "N - 10", "I": 10, "R": 0},
+        parameters={"N": 1e6, "b": 1e-6, "w": 0.01},
+    )
+    diagram = fp.bifurcations(sirs, {"N": (1e5, 1e6)}, starts=1)
+    assert named(diagram) == [at("branch_point", 0.2 / 1e-6)]
+    assert diagram.notes[0] == "S + I + R is held at its initial value"
+    for branch in diagram.branches:
+        assert branch["S_mean"] + branch["I_mean"] + branch["R_mean"] == pytest.approx(branch["N"])
+
+
+def test_a_current_that_lies_still_at_0_leaves_on_time():
+    boost = model(
+        {"i": "1 if closed else diode*(1 - v)", "v": "(diode*i - v/R)/50"},
+        {"i": 0, "v": 2},
+        parameters={"R": 50},
+        switches={"closed": "sin(2*pi*t) < 0"},
+        definitions={"diode": "(not closed) and i > 0"},
+    )
+    (cycle,) = cycles(fp.bifurcations(boost, {"R": (40, 80)}, starts=1))
+    assert cycle.ends == ("the frame", "the frame")
+    assert cycle["v_mean"] == pytest.approx((1 + np.sqrt(1 + cycle["R"] / 2)) / 2, rel=1e-3)
+
+
+def test_welanders_cycle_ends_on_a_boundary_equilibrium():
+    ocean = model(
+        {"T": "1 - T - mixed*T", "S": "0.5*(1 - S) - mixed*S"},
+        {"T": 1, "S": 0.5},
+        parameters={"e": 0},
+        switches={"mixed": "S - 0.8*T > e"},
+    )
+    diagram = fp.bifurcations(ocean, {"e": (-0.15, -0.02)}, starts=1)
+    assert sorted(named(diagram)) == [at("boundary_equilibrium", -1 / 15), at("infinite_period", -1 / 15)]
+
+
+def test_a_cycle_that_shrinks_onto_a_grazing_one_names_it_no_second_time():
+    diagram = fp.bifurcations(IMPACTS, {"gap": (0.3, 0.5)}, starts=1)
+    assert named(diagram).count(("grazing", pytest.approx(1 / sqrt(9.04), rel=1e-7))) == 1

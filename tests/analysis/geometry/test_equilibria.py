@@ -160,3 +160,16 @@ def test_a_floor_has_equilibria_in_its_pieces_and_on_its_jumps():
         assert (point.kind, point.state["x"], point.stable) == (kind, pytest.approx(x), True)
     with pytest.raises(fp.InputError, match="too many curves"):
         fp.sliding_geometry(model)
+
+
+def test_a_steep_term_makes_no_equilibrium_far_out():
+    rate = "Da*(1 - x)*exp(y)"
+    reactor = fp.Model(
+        equations={"x": f"{rate} - x", "y": f"14*{rate} - 3*y"},
+        initial={"x": 0, "y": 0},
+        parameters={"Da": 0.1},
+    )
+    for value in (0.09671141935483872, 0.10956974193548388, 0.18671967741935486):
+        states = [point.state for point in fp.equilibria(reactor, {"Da": value})]
+        assert states
+        assert [3 * state["y"] for state in states] == pytest.approx([14 * state["x"] for state in states])

@@ -1,4 +1,4 @@
-"""Other people's planes, the studies and a ring of 40 states, against the first release."""
+"""Other people's planes, the studies, sinusoidal forcing and a ring of 40 states, against the first release."""
 
 from __future__ import annotations
 
@@ -26,12 +26,24 @@ def least(run, rounds):
     for _ in range(rounds):
         started, found = time.perf_counter(), run()
         times.append(time.perf_counter() - started)
-    print(json.dumps([min(times) / found.attractor.size, float(found.t_decided.sum())]))
+    cells = found["attractor" if "attractor" in found else "status"].size
+    print(json.dumps([min(times) / cells, float(np.sum(found.get("t_decided", 0.0)))]))
 """
 _PLANE = "fp.run({0!r}, grid=2, t_max=1.0); least(lambda: fp.run({0!r}, grid={1}), {2})"
 _STUDY = "least(lambda: fp.run({0!r}, grid={1}, threads=1), 2)"
 _RING = "import ring; model = fp.Model(**ring.definition(20))\n"
 _RING += "fp.scan(model, ring.axes(2)); least(lambda: fp.scan(model, ring.axes(12), threads=1), 1)"
+# The same tolerances in both, so that they differ only in the watch for narrow pulses.
+_FORCED = """
+model = fp.Model(
+    name="duffing",
+    equations={"x": "v", "v": "a*cos(w*t) - 0.3*v - x - x^3"},
+    initial={"x": 1.0, "v": 0.0},
+    parameters={"a": 1.0, "w": 1.0},
+)
+axes = {"a": np.linspace(0.1, 2, 64), "w": np.linspace(0.5, 3, 64)}
+least(lambda: fp.scan(model, axes, measure="final", t_end=500, rtol=1e-9, atol=1e-12, threads=1), 5)
+"""
 
 
 def scan_file(name: str) -> str:
@@ -59,7 +71,7 @@ def plane_rows(folder: Path, side: int = 32) -> Iterator[tuple[str, ...]]:
 def study_rows(folder: Path) -> Iterator[tuple[str, ...]]:
     scripts = {f"`{name}`": _STUDY.format(name, side) for name, side in STUDIES.items()}
     versions = released(folder), current(folder)
-    for title, script in (scripts | {"ring of 40 states": _RING}).items():
+    for title, script in (scripts | {"sinusoidal forcing, to t = 500": _FORCED, "ring of 40 states": _RING}).items():
         turns = 1 if script == _RING else _TURNS
         old, new = np.min(
             [[_measure(version, script)[0] for version in versions] for _ in range(turns)], axis=0

@@ -21,6 +21,7 @@ from filippov.engine.lanes.vector import (
     greater,
     lesser,
     mantissa,
+    sign_of_parity,
     where,
 )
 
@@ -28,6 +29,7 @@ from filippov.engine.lanes.vector import (
 _LN2 = (float.fromhex("0x1.62e42fee00000p-1"), 1.9082149292705877e-10)
 _PI = (float.fromhex("0x1.921fb54400000p+1"), float.fromhex("0x1.0b4611a600000p-33"), 4.044532497591901e-21)
 _TWO_TO_52 = 2.0**52
+_ROUNDER = 1.5 * _TWO_TO_52  # a sum with this is whole, and its lowest bit is its parity
 _EXPM1_SERIES = np.array([1 / math.factorial(k) for k in range(13, 0, -1)])
 _ATANH_SERIES = np.array([2 / k for k in range(21, 0, -2)])
 _SINE_SERIES = np.array([(-1) ** (k // 2) / math.factorial(k) for k in range(21, 0, -2)])
@@ -93,24 +95,22 @@ def _is_odd(k: Lanes) -> Lanes:
 
 
 @inline
-def _sine_past(x: Lanes, turns: Lanes) -> Lanes:
-    """sin(x - turns * pi), for a difference within a right angle."""
+def _sine_past(x: Lanes, turns: Lanes, sign: Lanes) -> Lanes:
+    """sign * sin(x - turns * pi), for a difference within a right angle."""
     r = fma(turns, -_PI[2], fma(turns, -_PI[1], fma(turns, -_PI[0], x)))
-    return r * _series(_SINE_SERIES, r * r)
+    return sign * r * _series(_SINE_SERIES, r * r)
 
 
 @inline
 def sin(x: Lanes) -> Lanes:
-    k = floor(fma(x, 1.0 / math.pi, 0.5))
-    value = _sine_past(x, k)
-    return where(_is_odd(k), -value, value)
+    k = fma(x, 1.0 / math.pi, _ROUNDER)
+    return _sine_past(x, k - _ROUNDER, sign_of_parity(k))
 
 
 @inline
 def cos(x: Lanes) -> Lanes:
-    k = floor(x * (1.0 / math.pi))
-    value = _sine_past(x, k + 0.5)
-    return where(_is_odd(k), value, -value)
+    k = fma(x, 1.0 / math.pi, 0.5) + _ROUNDER
+    return _sine_past(x, (k - _ROUNDER) - 0.5, sign_of_parity(k))
 
 
 @inline

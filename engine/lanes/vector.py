@@ -195,6 +195,12 @@ def bits_to_exponent(builder: Builder, raw: Value, number: Emit) -> Value:
 
 
 @_on_bits
+def sign_of_parity(builder: Builder, raw: Value, number: Emit) -> Value:
+    """-1 if the lowest bit of ``x`` is set, else 1."""
+    return builder.or_(builder.shl(raw, number(63)), number(_BITS_OF_ONE))
+
+
+@_on_bits
 def exponent_to_bits(builder: Builder, raw: Value, number: Emit) -> Value:
     """2**52 plus the exponent field of a positive ``x``."""
     two_to_52 = (1023 + _MANTISSA_BITS) << _MANTISSA_BITS

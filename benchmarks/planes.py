@@ -1,4 +1,4 @@
-"""Other people's planes, the studies, sinusoidal forcing and a ring of 40 states, against the first release."""
+"""Other people's planes, the studies, sinusoidal forcing and a large ring, against the first release."""
 
 from __future__ import annotations
 
@@ -71,7 +71,9 @@ def plane_rows(folder: Path, side: int = 32) -> Iterator[tuple[str, ...]]:
 def study_rows(folder: Path) -> Iterator[tuple[str, ...]]:
     scripts = {f"`{name}`": _STUDY.format(name, side) for name, side in STUDIES.items()}
     versions = released(folder), current(folder)
-    for title, script in (scripts | {"sinusoidal forcing, to t = 500": _FORCED, "ring of 40 states": _RING}).items():
+    for title, script in (
+        scripts | {"sinusoidal forcing, to t = 500": _FORCED, "ring of 40 states": _RING}
+    ).items():
         turns = 1 if script == _RING else _TURNS
         old, new = np.min(
             [[_measure(version, script)[0] for version in versions] for _ in range(turns)], axis=0

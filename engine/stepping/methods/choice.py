@@ -21,6 +21,7 @@ _TRIAL_WITH_VECTORS = 32  # stiff steps before the first review: vectors let the
 _TRIAL_SHARE = 64  # and one more for this many of the wait, so that no trial stays too short for good
 _LENGTHENING = 1.25  # of the interval, after each review that finds no stiffness
 _WORTH_IT = 2000.0  # explicit steps that must lie ahead
+_INTERVAL_NEAR_THE_END = 500  # with fewer ahead: a short run then pays for one review
 _HELD_BACK = 0.25  # the step times the fastest rate, below which that rate does not limit it
 _STIFFNESS = 300.0  # the rate of decay over that at which the state moves
 _BREAK_EVEN = 8.0  # the step times the fastest rate, from which a stiff step is the cheaper
@@ -96,13 +97,14 @@ def review_method(lane: Block) -> bool:
             choice.patience = FIRST_INTERVAL if choice.has_paid else 2 * choice.patience
         choice.interval = choice.patience if changes else _STIFF_INTERVAL
     else:
-        changes = choice.t_end - t > _WORTH_IT * h
+        changes = has_far_to_go = choice.t_end - t > _WORTH_IT * h
         if changes:
             fastest, decay = _rates(lane)
             changes = h * fastest > _HELD_BACK and h * decay > cost * _STIFFNESS * _motion_in_step(lane, h)
         choice.has_paid = False
         trial = (_TRIAL_WITH_VECTORS if cost > 1.0 else _STIFF_INTERVAL) + choice.patience // _TRIAL_SHARE
-        choice.interval = trial if changes else int(_LENGTHENING * choice.interval)
+        least = 0 if has_far_to_go else _INTERVAL_NEAR_THE_END
+        choice.interval = trial if changes else max(int(_LENGTHENING * choice.interval), least)
     choice.is_stiff ^= changes
     choice.t, choice.review = t, cell.steps + cell.granted - int(lane.countdown) + choice.interval
     lane.review_at = lane.countdown - choice.interval

@@ -4,6 +4,7 @@
 
 It needs the extra `dev`, Chromium, Linux, and at the default size 3.5 GB of disk. It exits with status 1
 if a figure is over its limit. A time runs from the pointer's event until the page paints the answer.
+With the usual studies and size it rewrites its table in docs/performance.md.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from filippov.scans.store.publishing import publish
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from browsing import MODEL, Visit, chromium, serving  # noqa: E402
 
+PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 PLANAR = ("L-sigma", "delta-L", "h-Rc", "xc-h")
 CLICK_SECONDS, ZOOM_SECONDS, OPEN_SECONDS, OPEN_MB = 0.3, 0.5, 5.0, 500
 COMPUTED_SIDE = 256
@@ -115,27 +117,36 @@ def main() -> None:
     parser.add_argument("--folder", default=".", help="where to write; not a folder that is kept in memory")
     options = parser.parse_args()
 
-    over = []
+    over, lines = [], []
+
+    def say(line: str) -> None:
+        lines.append(line)
+        print(line, flush=True)
+
     with chromium() as browser, tempfile.TemporaryDirectory(dir=options.folder) as folder:
-        print("Seconds: the median, and the worst.\n")
-        print("| study | click: verdict and series | click: portrait | zoom: first picture |")
-        print("| --- " * 4 + "|")
+        say(f"Seconds: the median of {options.rounds}, and the worst.\n")
+        say("| study | click: verdict and series | click: portrait | zoom: first picture |")
+        say("| --- " * 4 + "|")
         for study in options.studies:
             times = answers(browser, study, options.rounds)
             medians = np.median(times, axis=0)
             cells = (f"{usual:.2f}, {worst:.2f}" for usual, worst in zip(medians, times.max(0), strict=True))
-            print(f"| {study} | {' | '.join(cells)} |", flush=True)
+            say(f"| {study} | {' | '.join(cells)} |")
             limits = {"series": CLICK_SECONDS, "portrait": CLICK_SECONDS, "zoom": ZOOM_SECONDS}
             over += [f"{study}'s {k}" for k, usual in zip(limits, medians, strict=True) if usual > limits[k]]
         write_large_result(path := Path(folder) / "large.h5", options.side)
         seconds, peak = opening(browser, path)
-        print(
+        say(
             f"\nA {options.side}×{options.side} result of {path.stat().st_size / 1e6:,.0f} MB opens in "
             f"{seconds:.1f} s, and the server peaks at {peak:.0f} MB."
         )
         over += ["the time to open"] * (seconds > OPEN_SECONDS) + ["the memory"] * (peak > OPEN_MB)
     if over:
-        sys.exit(f"Over the limit: {', '.join(over)}.")
+        say(f"Over the limit: {', '.join(over)}.")
+    if (tuple(options.studies), options.side) == (PLANAR, parser.get_default("side")):
+        before, start, rest = PAGE.read_text("utf-8").partition("<!-- viewer -->\n")
+        PAGE.write_text(before + start + "\n".join([*lines, rest[rest.index("<!-- end -->") :]]), "utf-8")
+    sys.exit(bool(over))
 
 
 if __name__ == "__main__":

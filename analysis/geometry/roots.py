@@ -5,6 +5,7 @@ Arrays have one column a guess, and a column's result depends on that column alo
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from functools import cache
 
@@ -26,6 +27,7 @@ _ASIDE = 1e-4  # how far from a root its slopes are taken, to tell it from a pol
 _FAR = 1e-2  # a relative step that not even a multiple root leaves
 _CANCELLED = 1e-13
 _SAME = 1e-6  # a double root is known to about the square root of the rounding error
+_FEW_ROOTS = 8  # beyond these, the places in a group are mostly those of guesses that wandered
 _BLOCK = 100_000  # Jacobian entries in the work arrays
 
 
@@ -207,10 +209,26 @@ def distinct(points: np.ndarray, groups: np.ndarray, sizes: np.ndarray) -> np.nd
     left = left[np.isfinite(points[:, left]).all(axis=0)]
     kept = np.zeros(len(groups), bool)
     order = left
-    while left.size:
+    for rounds in itertools.count():
+        if rounds == _FEW_ROOTS and left.size:
+            alone = _is_alone(points[:, left], groups[left], sizes[:, left])
+            kept[left[alone]], left = True, left[~alone]
+        if not left.size:
+            break
         first = np.r_[True, groups[left[1:]] != groups[left[:-1]]]
         kept[left[first]] = True
         own, leader = points[:, left], points[:, left[first][np.cumsum(first) - 1]]
         apart = np.abs(own - leader) > _SAME * np.abs(leader) + 1e3 * _ZERO * sizes[:, left]
         left = left[apart.any(axis=0)]
     return order[kept[order]]
+
+
+def _is_alone(points: np.ndarray, groups: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Whether one coordinate sets a column far apart from all others of its group."""
+    alone = np.zeros(len(groups), bool)
+    for values, size in zip(points, sizes, strict=True):
+        order = np.lexsort((values, groups))
+        gaps = np.r_[np.inf, np.where(np.diff(groups[order]), np.inf, np.diff(values[order])), np.inf]
+        near = _SAME * np.abs(values[order]) + 1e3 * _ZERO * size.max()
+        alone[order] |= np.minimum(gaps[:-1], gaps[1:]) > 2 * near
+    return alone

@@ -17,8 +17,7 @@ from filippov.scans.execution.threads import Threads
 from filippov.scans.execution.tiles import Job
 from filippov.scans.layout import Columns, Extras, Layout
 from filippov.scans.plan import Plan
-from filippov.scans.results import datasets
-from filippov.viewer.loading import load_engine
+from filippov.viewer.loading import load_datasets, load_engine
 from filippov.viewer.source import Source
 from filippov.viewer.tasks import Request
 from filippov.viewer.views import Selection, View, plan_to_compute, selected, stored_selection
@@ -124,7 +123,7 @@ def _stored_frame(source: Source, selection: Selection) -> Frame:
         status = f"{size} stored cells."
     else:
         status = f"{size} of the {whole} stored cells."
-    cells = datasets.lazy(stored).isel(selection)
+    cells = load_datasets().lazy(stored).isel(selection)
     return Frame(plan, replace(stored.layout, axes=plan.axes), cells, shown, status, not stored.journal)
 
 
@@ -138,7 +137,7 @@ def _compute(source: Source, plan: Plan, request: Request, show: Show) -> None:
     needed = plan.with_settings({"bifurcations": False}) if known else plan
 
     def show_cells(grid: Columns, extras: Extras, status: str, final: bool) -> None:
-        cells = datasets.in_memory(plan.layout, grid, extras + known)
+        cells = load_datasets().in_memory(plan.layout, grid, extras + known)
         show(Frame(plan, plan.layout, cells, shown, status, final))
 
     def show_part(grid: Columns, done: int) -> None:

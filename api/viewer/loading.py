@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import gc
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
+from types import ModuleType
 
 _IMPORTING = threading.Lock()  # threads that import one package from two ends can find it half made
 
@@ -22,6 +24,19 @@ def importing() -> Iterator[None]:
         finally:
             gc.freeze()
             gc.enable()
+
+
+def do_without_dask() -> None:
+    """The viewer computes in threads. Yet xarray imports Dask's arrays if it finds them, which takes 1 s."""
+    if "xarray" not in sys.modules:  # which remembers what it has found
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+
+
+@cache
+def load_datasets() -> ModuleType:
+    """It needs xarray, which can load while the browser lays out the page."""
+    with importing():
+        return import_module("filippov.scans.results.datasets")
 
 
 @cache

@@ -7,6 +7,7 @@ import html
 import logging
 import secrets
 import socket
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from urllib.parse import parse_qs
 
+from bokeh.resources import Resources
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
 from bokeh.settings import settings
@@ -33,6 +35,8 @@ MAX_REQUEST_BYTES = 2**16  # of the headers, of a body, and of a message from th
 _PIECE_BYTES = 2**20  # of a download
 _LOOPBACK = (ADDRESS, "localhost")  # on any port, since SSH may forward another
 _CLOSED_PAGE_MILLISECONDS = 2000  # between looks for closed pages, whose computations then stop
+# Python's 5 ms would be waited before each of an answer's many messages, while a thread draws the next.
+_SWITCH_SECONDS = 0.0005
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; script-src 'self' 'unsafe-inline'; "
     "style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; frame-ancestors 'none'",
@@ -99,6 +103,10 @@ class _Application(BokehTornado):
             else super().find_handler(request, **keys)
         )
 
+    def resources(self, absolute_url: Any = None) -> Resources:
+        """Bokeh would send all its scripts, and the page needs less than half of their bytes."""
+        return super().resources(absolute_url).clone(components=["bokeh", "bokeh-widgets"])
+
     def log_request(self, handler: RequestHandler) -> None:
         """A line of the log would hold the token."""
 
@@ -129,6 +137,7 @@ def serve(source: Source, sockets: list[socket.socket], ready: Callable[[str], N
 
     settings.resources = "server"  # whatever the environment says: nothing comes from the internet
     logging.getLogger("bokeh").setLevel(logging.ERROR)
+    sys.setswitchinterval(_SWITCH_SECONDS)
     asyncio.set_event_loop(asyncio.new_event_loop())
     application = _Application(
         open_page,

@@ -27,6 +27,8 @@ _PIXELS_A_POINT = 1.5
 _FINEST_PIXELS = 0.6  # a finer line fades away on a screen
 _LIFT_PIXELS = 13  # of a label above its point
 _MOST_POINTS = 40_000  # of one line
+_STRAIGHT = 0.01  # radians: a point that turns a line by less lies within 1/400 of a chord's length of it
+_HALVINGS = 5
 _MARKERS = {"s": "square", "D": "diamond", "^": "triangle", "v": "inverted_triangle", "x": "x", "*": "star"}
 
 Row = dict[str, Any]
@@ -85,7 +87,9 @@ def _add(found: Sketch, artist: Artist, ax: Axes) -> None:
     if isinstance(artist, Line2D):
         points = to_data(np.asarray(artist.get_xydata(), float))
         if line := _line(artist):
-            found.lines.append(line | _coordinates(points[:: len(points) // _MOST_POINTS + 1]))
+            is_linear = ax.get_xscale() == ax.get_yscale() == "linear"
+            bends = without_straights(points, np.ptp(found.limits, axis=1)) if is_linear else points
+            found.lines.append(line | _coordinates(bends[:: len(bends) // _MOST_POINTS + 1]))
         if mark := _mark(artist):
             layer = found.marks_behind if artist.get_zorder() <= Line2D.zorder else found.marks
             layer.append(mark | _coordinates(points[np.isfinite(points).all(axis=1)]))
@@ -99,6 +103,16 @@ def _add(found: Sketch, artist: Artist, ax: Axes) -> None:
         rings = [to_data(ring) for path in artist.get_paths() for ring in _rings(path)]
         if rings:
             found.areas.append({"rings": rings, "fill": to_hex(artist.get_facecolor()[0])})  # type: ignore[arg-type]
+
+
+def without_straights(points: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Less the points at which a line hardly bends. The test is of angles, so it holds at any zoom."""
+    for _ in range(_HALVINGS):
+        with np.errstate(all="ignore"):
+            steps = np.diff(points, axis=0) / spans @ [1, 1j]
+            turns = np.angle(steps[1::2] / steps[:-1:2])
+        points = np.delete(points, 1 + 2 * np.flatnonzero(np.abs(turns) < _STRAIGHT), axis=0)
+    return points
 
 
 def _rings(path: Any) -> list[np.ndarray]:

@@ -57,12 +57,9 @@ class CellPanel:
         plots = [canvas.plot for canvas in self._series]
         orbit = column(*plots, *choosing, self._portrait.plot, self._legend, sizing_mode="stretch_both")
         tabs = [TabPanel(child=orbit, title="Orbit"), TabPanel(child=self._numbers, title="Numbers")]
-        self.layout = column(
-            self._verdict,
-            Tabs(tabs=tabs, sizing_mode="stretch_both"),
-            width=WIDTH,
-            sizing_mode="stretch_height",
-        )
+        self._tabs = Tabs(tabs=tabs, sizing_mode="stretch_both")
+        self._tabs.on_change("active", lambda attr, old, new: self._tabulate())
+        self.layout = column(self._verdict, self._tabs, width=WIDTH, sizing_mode="stretch_height")
         self._label()
 
     @property
@@ -87,7 +84,9 @@ class CellPanel:
         self._verdict.text = markup.one_line(heading + markup.values(self._place)) + details
 
     def show(self, report: Report) -> None:
-        verdict, lines = report.verdict, report.lines
+        self.report, verdict, lines = report, report.verdict, report.lines
+        if report.final or self._tabs.active:  # each new text makes the browser lay the whole page out
+            self._tabulate()
         kind = readable(words(next(iter(verdict.values()))))
         if kind == "equilibrium" and "equilibrium_type" in lines:
             kind += f", {lines['equilibrium_type']}"
@@ -95,13 +94,16 @@ class CellPanel:
         details = markup.values({k: number(v) for k, v in chief.items() if v is not None and v == v})
         details += markup.span("value", lines.get("reason", "").partition(": ")[2])
         self.say(markup.span("verdict", kind), f"<div>{details}</div>{markup.span('quiet', report.note)}")
+        self._draw(report)
+
+    def _tabulate(self) -> None:
+        if (report := self.report) is None:
+            return
         given = {**report.plan.model.parameters, **report.plan.parameters}
         given |= {f"initial {name}": value for name, value in report.plan.initial.items()}
         self._numbers.text = (
-            markup.table(lines) + "<br>" + markup.table({k: repr(v) for k, v in given.items()})
+            markup.table(report.lines) + "<br>" + markup.table({k: repr(v) for k, v in given.items()})
         )
-        self.report = report
-        self._draw(report)
 
     def clear(self) -> None:
         for canvas in (*self._series, self._portrait):

@@ -4,6 +4,7 @@ import pytest
 import filippov as fp
 from filippov.scans.files import adjusted, load_scan
 from filippov.viewer.cell import inspect, plan_of_cell
+from filippov.viewer.sketch import without_straights
 from filippov.viewer.tasks import Request
 
 
@@ -54,3 +55,12 @@ def test_a_plain_integration_is_drawn_to_its_end():
     report = report_of(0.45, 0.03, measure="final", t_end=20)
     (line,) = report.series[0].lines
     assert (line["x"][-1], line["y"][-1]) == pytest.approx((20, report.verdict["x_final"]))
+
+
+def test_a_line_loses_its_straights_but_no_bend_however_small():
+    angle = np.linspace(0, 20 * np.pi, 100_001)
+    spiral = np.exp(-0.3 * angle) * np.array([1e3 * np.cos(angle), np.sin(angle)])
+    kept = without_straights(np.vstack([spiral.T, [np.nan, np.nan], [5, 5]]), np.array([1e3, 1]))
+    steps = np.diff(kept[:-2], axis=0) @ [1e-3, 1j]
+    assert len(kept) < 10_000 and np.abs(np.angle(steps[1:] / steps[:-1])).max() < 0.03
+    assert np.isnan(kept[-2]).all() and (kept[[0, -3]] == spiral.T[[0, -1]]).all()

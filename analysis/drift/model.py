@@ -115,7 +115,7 @@ def model_for_all(
     reduced = reduced_model(model)
     inputs = reduced.inputs(columns, fixed, count) if reduced else columns
     zeros = vanishing_amplitudes(reduced or model, {**fixed, **inputs}, count)
-    quiet = None if zeros is None else without_idle_forcing(reduced or model, zeros.all(axis=0))
+    quiet = None if zeros is None else without_idle_forcing(reduced or model, np.asarray(zeros.all(axis=0)))
     if quiet is None or quiet.reduction.timed or quiet.system.sides != (reduced or model).system.sides:
         return reduced
     return quiet

@@ -30,7 +30,12 @@ _LATER = exact(1 + 0.23**0.5)  # times the last onset: a time that is unlikely t
 def amplitudes(system: System) -> list[sp.Expr]:
     """The formulas in the parameters which may take some forcing out where they are 0."""
     found: set[sp.Expr] = set()
-    _Lasting(system, lambda amplitude: bool(found.add(amplitude)))
+
+    def note(amplitude: sp.Expr) -> bool:
+        found.add(amplitude)
+        return False
+
+    _Lasting(system, note)
     return sorted(found, key=sp.default_sort_key)
 
 
@@ -106,7 +111,7 @@ class _Lasting:
         acting = {side for side, surface in pairs if self._jumps(surface, system)}
         simplified = dict(zip(system.sides, self.system.surfaces, strict=True))
         for side in acting:
-            read |= sp.Tuple(*simplified[side].jump, *simplified[side].impulses).free_symbols
+            read |= sp.Tuple(*(simplified[side].jump or ()), *simplified[side].impulses).free_symbols
         for side, surface in reversed(pairs):
             has_knots = self.follows_onsets and isinstance(surface.level, KnotLevel)  # they cannot be stopped
             if side in read or side in acting or side not in self._timed or has_knots:

@@ -50,7 +50,7 @@ def _cycle_of(
 
 
 def attracting_cycle(
-    dynamics: Dynamics, frame: Frame, z: np.ndarray, start: np.ndarray, t: float, period: float
+    dynamics: Dynamics, frame: Frame, z: np.ndarray, start: np.ndarray, t: float, period: float, laps: int = 1
 ) -> tuple[Cycle, np.ndarray]:
     """From the states and sides of a point on it. The first lap settles the sides that are unknown."""
     trace = dynamics.trace(np.concatenate([frame.vectors(z[None])[0], start]), t, 3 * period)
@@ -61,6 +61,8 @@ def attracting_cycle(
     last = np.searchsorted(trace.times, trace.times[cut] + steps[cut] / 2 + period) - 1
     legs = trace.legs[cut + 1 : last + 1].copy()
     if not dynamics.same_mode(legs[-1], trace.legs[cut]):
+        if dynamics.forced and laps == 1:  # the side of abs(sin(t)) repeats only every other period
+            return attracting_cycle(dynamics, frame, z, start, t, 2 * period, 2)
         raise Lost("its events do not repeat")
     legs[-1] = trace.legs[cut]
     return _cycle_of(dynamics, frame, z, trace, cut + 1, legs, period)

@@ -77,4 +77,7 @@ def test_a_season_that_the_cycle_does_not_feel():
 
 
 def test_a_rectified_wave_has_half_its_period():
-    assert verdict(model_of({"x": "abs(sin(t)) - x"}), "cycle").period == approx(math.pi)
+    model = model_of({"x": "a*abs(sin(t)) - x"}, parameters={"a": 1})
+    assert verdict(model, "cycle").period == approx(math.pi)
+    (branch,) = fp.bifurcations(model, {"a": (1, 2)}).branches
+    assert branch["x_mean"] == approx(2 / math.pi * branch["a"], rel=1e-5)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import sys
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
@@ -19,12 +20,18 @@ Module: TypeAlias = binding.ModuleRef
 binding.initialize_native_target()
 binding.initialize_native_asmprinter()
 
+# A constant near its code is an operand of the instruction that reads it. A far one takes up a register.
+_HAS_NEAR_CONSTANTS = binding.get_process_triple().startswith("x86_64") and sys.platform == "linux"
+# Other objects may be anywhere, so they are then called through a table of addresses, the C library too.
+_CALLS_THROUGH_TABLE = '!llvm.module.flags = !{!0}\n!0 = !{i32 7, !"RtLibUseGOT", i32 1}'
+
 
 def _new_target() -> binding.TargetMachine:
     target = binding.Target.from_triple(binding.get_process_triple())
     relocation = "static" if target.name.startswith("x86") else "pic" if "ppc" in target.name else "default"
+    relocation, model = ("pic", "small") if _HAS_NEAR_CONSTANTS else (relocation, "jitdefault")
     return target.create_target_machine(
-        cpu=cpu.NAME, features=cpu.FEATURE_FLAGS, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
+        cpu=cpu.NAME, features=cpu.FEATURE_FLAGS, opt=3, reloc=relocation, codemodel=model, jit=True
     )
 
 
@@ -33,7 +40,9 @@ _target = functools.cache(_new_target)
 
 @functools.cache
 def _engine() -> binding.ExecutionEngine:
-    return binding.create_mcjit_compiler(binding.parse_assembly(""), _new_target())  # which it then owns
+    """It owns its target. llvmlite's own memory manager keeps each object's sections together."""
+    together = _HAS_NEAR_CONSTANTS or None
+    return binding.create_mcjit_compiler(binding.parse_assembly(""), _new_target(), use_lmm=together)
 
 
 def parse(module: ir.Module | str) -> Module:
@@ -104,8 +113,13 @@ def undefined(module: Module) -> list[str]:
 def object_code(module: Module) -> Entry:
     """Threads may call this side by side."""
     library = binding.ffi.lib
+    if _HAS_NEAR_CONSTANTS:
+        module.link_in(parse(_CALLS_THROUGH_TABLE))
     with _apart(module.as_bitcode()) as (own, target), binding.ffi.OutputString() as message:
         _optimise(own, target)
+        for function in own.functions if _HAS_NEAR_CONSTANTS else ():
+            if function.is_declaration and not function.name.startswith("llvm."):
+                function.add_function_attribute("nonlazybind")
         if not (buffer := _unlocked("TargetMachineEmitToMemory")(target, own, 1, message)):
             raise RuntimeError(str(message))
         code = ctypes.string_at(library.LLVMPY_GetBufferStart(buffer), library.LLVMPY_GetBufferSize(buffer))

@@ -66,7 +66,8 @@ def _retry_advice(stored: Stored) -> Iterator[str]:
     layout = stored.layout
     fields = [field for field in layout.fields if field.name in UNDECIDED_BY]
     whole = in_part = 0
-    for _, columns in stored.parts(fields) if fields else ():
+    has_verdicts = layout.fields[0] in fields
+    for _, columns in stored.parts(fields) if has_verdicts else ():
         verdicts = columns["attractor"][undecided(columns)]
         whole += (count := int(np.isin(verdicts, (Attractor.undecided, Attractor.failed)).sum()))
         in_part += verdicts.size - count

@@ -94,9 +94,12 @@ def step_towards_rest(cell: Cell, point: RestPoint, rate: float) -> float:
     """Move the point by an implicit Euler step of length 1/rate: Newton's for 0. Returns its size."""
     n, x, step = cell.program.states, point.x, point.step
     linearise_at(cell, point)
+    least = 0.0  # that each equation needs alone, since `solve` drops one that is tiny beside another
     for i in range(n):
         step[i] = -point.f[i]
         point.jacobian[i * n + i] -= rate
+        if step[i] != 0.0:
+            least = max(least, abs(step[i]) / (n * largest(point.jacobian + i * n, n)))
     solve(point.jacobian, step, n, 1, cell.work.order)
     for i in range(n):
         moved = x[i] + step[i] * point.scale[i]
@@ -104,7 +107,8 @@ def step_towards_rest(cell: Cell, point: RestPoint, rate: float) -> float:
         dies_out = cell.program.positive[i] and (moved < _SNAP * x[i] or is_absent)
         x[i] = 0.0 if dies_out or abs(moved) < _CANCELLED * abs(x[i]) else moved
     hold_on_surfaces(cell, x)
-    return largest(step, n)
+    size = largest(step, n)
+    return least if least > size else size
 
 
 @routine

@@ -16,10 +16,11 @@ from filippov.analysis.verdict.report import (
     report_statistics,
     report_verdict,
 )
-from filippov.engine.lanes import Floats, routine
+from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
+from filippov.engine.records.cell import Cell
 
 FINEST_TANGENT_TOL = 1e-11
 _MOST_LAPS = 12  # Newton's method needs three or four where it converges
@@ -28,6 +29,7 @@ LATE = 2.0  # times the expected period: a lap that is this long has lost its cy
 _REPORTED_TOL, _ROUGHEST_REPORTED_TOL = 100.0, 1e-5
 _STEERING_TOL, _ROUGHEST_STEERING_TOL = 1e4, 1e-4
 _TANGENT_ERROR = 10.0  # times that tolerance, over a lap
+_JITTER = 100.0  # times the tolerance
 _MOVES = 1e-10  # share of a state's span by which a forced orbit must move to be a cycle
 
 
@@ -49,11 +51,22 @@ def next_lap(run: Run, is_last: bool) -> Finding:
     return Finding.inconclusive if has_ended(cell) else Finding.nothing
 
 
+@inline
+def _is_only_error(cell: Cell, lane: Block) -> bool:
+    """Explicit steps at their limit of stability jitter about an equilibrium, and may seem to close a lap."""
+    seen, is_error = lane.statistics, True
+    for i in range(cell.program.states):
+        is_error &= seen.greatest[i] - seen.least[i] <= _JITTER * cell.rtol * abs(cell.y[i])
+    return is_error
+
+
 @routine
 def accept_cycle(run: Run, lane: Block, exponents: Floats) -> Finding:
     """The lap that ends now, whose multipliers have the logarithms ``exponents``."""
     cell, stays, seen = run.orbit.cell, run.orbit.stays, lane.statistics
     n, period, moves = cell.program.states, run.shot.period, cell.autonomous
+    if cell.autonomous and _is_only_error(cell, lane):
+        return Finding.inconclusive
     close_statistics(cell, stays, lane)
     for i in range(n):
         exponents[i] = exponents[i] / period if exponents[i] < -NEUTRAL else 0.0

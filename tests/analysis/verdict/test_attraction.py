@@ -154,3 +154,24 @@ def test_a_long_cycle_about_to_double_is_no_torus():
     )
     found = fp.scan(roessler, {"c": np.linspace(4.19, 4.21, 200)}).attractor
     assert set(found.values) == {Attractor.cycle, Attractor.chaos}
+
+
+def test_a_state_that_is_driven_through_zero_is_not_at_rest():
+    """The one equilibrium with infection has S = 0.5/b, and these orbits reach S = 0 with S' < 0."""
+    epidemic = hard.model(
+        {"S": "0.1*R - b*S*I + 1 - S - I - R", "I": "b*S*I - 0.5*I", "R": "0.5*I - 0.1*R"},
+        {"S": 4, "I": 0.1, "R": 2},
+        parameters={"b": 1.1294},
+        positive=["S", "I", "R"],
+    )
+    found = fp.scan(epidemic, {"S": np.linspace(4, 7, 10), "R": np.linspace(1.5, 2.5, 30)})
+    assert (found.attractor == Attractor.failed).all()
+
+
+def test_the_jitter_of_steps_about_an_equilibrium_is_no_cycle():
+    """Past its threshold the neuron never fires, and settles at EL + I/gL."""
+    axes = {"I": np.linspace(200, 300, 20), "u": np.linspace(-54, 30, 20), "r": [-3, 0]}
+    with pytest.warns(UserWarning, match="past the threshold"):
+        found = fp.scan(case("lif_timer"), axes)
+    assert (found.attractor == Attractor.equilibrium).all()
+    assert abs(found.u_final - (found.I / 10 - 75)).max() < 1e-9

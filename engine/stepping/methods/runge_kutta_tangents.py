@@ -10,11 +10,10 @@ the Jacobian's trace gives the rest (Liouville's formula).
 
 from __future__ import annotations
 
-from filippov.engine.lanes import Lanes, Rows, bits, fma, greater, inline, unrolled, where
+from filippov.engine.lanes import Lanes, Mask, Rows, bits, fma, greater, inline, unrolled, where
 from filippov.engine.numerics.polynomials import BINOMIALS, full_sum, weighted_sum
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import DEGREE, POINTS, ForcingKind, Tangents
-from filippov.engine.stepping.field import lane_dot
 from filippov.engine.stepping.methods.runge_kutta import add_squared_errors, combined_error
 from filippov.engine.stepping.variational import (
     apply_jacobian,
@@ -99,6 +98,26 @@ def _reduced_error(block: ModelBlock, h_rate: Lanes) -> Lanes:
     return greater(combined_error(sums, 1), excess)
 
 
+@inline
+def _apply_propagator(block: ModelBlock, accepted: Mask) -> None:
+    """To three vectors at a time, since a large one must be fetched from beyond the nearest cache."""
+    n, images = block.traits.states, block.tangent.slopes
+    for first in range(0, loop_length(block), 3):
+        u = block.tangent.vectors + first * n
+        v, w = (
+            block.tangent.vectors + min(first + 1, n - 1) * n,
+            block.tangent.vectors + min(first + 2, n - 1) * n,
+        )
+        for i in range(loop_length(block)):
+            row = block.tangent.propagator + i * n
+            a, b, c = row[0] * u[0], row[0] * v[0], row[0] * w[0]
+            for j in range(1, loop_length(block)):
+                a, b, c = fma(row[j], u[j], a), fma(row[j], v[j], b), fma(row[j], w[j], c)
+            images[i], images[n + i], images[2 * n + i] = a, b, c
+        for k in range(min(3, n - first) * n):
+            u[k] = where(accepted, images[k], u[k])
+
+
 def carry_tangents(block: ModelBlock) -> None:
     """Carry the vectors to ``theta`` in the accepted lanes, or reject the step for the tangent's error."""
     model, zero = block.traits, block.live - block.live
@@ -145,10 +164,10 @@ def carry_tangents(block: ModelBlock) -> None:
         block.tangent.volume += where(
             accepted, block.step * _mean_slope(block, block.tangent.traces, 1, any_cut), 0.0
         )
-    for c in range(first, stop):
-        vector, image = block.tangent.vectors + c * n, block.spare
-        for i in range(loop_length(block)):
-            row = block.tangent.propagator + i * n
-            image[i] = row[c] if reduced else lane_dot(row, vector, n)
-        for i in range(n):
-            vector[i] = where(accepted, image[i], vector[i])
+    if reduced:
+        for c in range(first, stop):
+            for i in range(n):
+                vector = block.tangent.vectors + c * n
+                vector[i] = where(accepted, block.tangent.propagator[i * n + c], vector[i])
+    else:
+        _apply_propagator(block, accepted)

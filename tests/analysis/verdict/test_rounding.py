@@ -39,3 +39,8 @@ def test_a_cycle_that_magnifies_its_errors_on_the_way_round():
     assert (found.attractor == Attractor.cycle).all()
     assert_allclose(found.period, 2 * math.pi, rtol=1e-5)
     assert_allclose(found.s_mean, 0.5 / 0.3, rtol=1e-4)
+
+
+def test_errors_that_are_magnified_past_recovery_are_no_chaos():
+    found = fp.scan(DELAYED, {"a": np.linspace(12, 18, 7), "k": [30, 50, 70]}, max_steps=50_000)
+    assert not np.isin(found.attractor, [Attractor.chaos, Attractor.quasiperiodic]).any()

@@ -32,7 +32,7 @@ def view(
         )
     if not 0 <= port <= 65535:
         raise InputError(f"--port {port}: give a number from 1 to 65535")
-    from filippov.viewer.loading import do_without_dask, importing
+    from filippov.viewer.loading import importing
 
     with importing():
         from filippov.viewer.source import Source
@@ -50,9 +50,7 @@ def view(
             if not no_browser and _has_screen():
                 _open_browser(address, stack)
 
-        sockets = listen(port)
-        do_without_dask()
-        serve(opened, sockets, ready)
+        serve(opened, listen(port), ready)
 
 
 def _has_screen() -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,12 +23,6 @@ def importing() -> Iterator[None]:
         finally:
             gc.freeze()
             gc.enable()
-
-
-def do_without_dask() -> None:
-    """The viewer computes in threads. Yet xarray imports Dask's arrays if it finds them, which takes 1 s."""
-    if "xarray" not in sys.modules:  # which remembers what it has found
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 @cache

@@ -87,9 +87,18 @@ class Visit:
         entry.fill(text)
         entry.press("Enter")
 
+    @contextmanager
+    def numbers_tab(self):
+        """Newer releases of Bokeh leave a hidden tab out of the page."""
+        self.page.get_by_text("Numbers", exact=True).click()
+        yield
+        self.page.get_by_text("Orbit", exact=True).click()
+
     def numbers(self):
         """The table of the clicked cell."""
-        names, texts = (self.page.locator(f".numbers {tag}").all_text_contents() for tag in ("th", "td"))
+        with self.numbers_tab():
+            self.page.locator(".numbers th").first.wait_for()
+            names, texts = (self.page.locator(f".numbers {tag}").all_text_contents() for tag in ("th", "td"))
         return dict(zip(names, texts, strict=True))
 
     def download(self, text, folder):

@@ -33,7 +33,8 @@ def check_numbers(shown, model=NAME):
 
 def wait_for_cell(visit, name, value):
     row = visit.page.locator(".numbers tr", has_text=re.compile(rf"^{name}{re.escape(repr(value))}$"))
-    row.wait_for(state="attached")
+    with visit.numbers_tab():
+        row.wait_for()
     visit.wait("cell", "starts reach")
 
 

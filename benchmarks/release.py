@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import io
 import os
 import shutil
@@ -46,7 +47,14 @@ class Version:
         shutil.rmtree(self.folder / "cache", ignore_errors=True)
 
 
+def write_bytecode() -> None:
+    """As an installer does. Under PYTHONDONTWRITEBYTECODE each start would compile this tree's source."""
+    for layer in ("api", "engine", "analysis", "scans"):
+        compileall.compile_dir(_BENCHMARKS.parent / layer, quiet=1)
+
+
 def current(folder: Path) -> Version:
+    write_bytecode()
     (folder / "current").mkdir(exist_ok=True)
     return Version("now", folder / "current")
 

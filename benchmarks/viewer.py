@@ -16,6 +16,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from release import write_bytecode
 
 import filippov as fp
 from filippov.scans.files import adjusted, load_scan
@@ -110,6 +111,7 @@ def opening(browser, path: Path) -> tuple[float, float]:
 
 
 def main() -> None:
+    write_bytecode()
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--side", type=int, default=4096, help="cells along each axis of the large result")
     parser.add_argument("--rounds", type=int, default=5, help="clicks and zooms in each study")

@@ -75,6 +75,5 @@ def compile_stiff_program(
     model: Model, solver: Solver, with_analysis: bool = False, to_one_time: bool = False
 ) -> Memory:
     """For the lanes of the cells that "auto" has found stiff."""
-    return compile_program(model, solver.model_copy(update={"method": "stiff"}), with_analysis, to_one_time)[
-        0
-    ]
+    stiff = solver.model_copy(update={"method": "stiff"})
+    return compile_program(model, stiff, with_analysis, to_one_time)[0]

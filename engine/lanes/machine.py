@@ -21,7 +21,13 @@ binding.initialize_native_target()
 binding.initialize_native_asmprinter()
 
 # A constant near its code is an operand of the instruction that reads it. A far one takes up a register.
-_HAS_NEAR_CONSTANTS = binding.get_process_triple().startswith("x86_64") and sys.platform == "linux"
+# Loading such code ends the process with LLVM 20, so it is used only with the release that is tested.
+_TESTED_LLVM = 22
+_HAS_NEAR_CONSTANTS = (
+    binding.get_process_triple().startswith("x86_64")
+    and sys.platform == "linux"
+    and binding.llvm_version_info[0] == _TESTED_LLVM
+)
 # Other objects may be anywhere, so they are then called through a table of addresses, the C library too.
 _CALLS_THROUGH_TABLE = '!llvm.module.flags = !{!0}\n!0 = !{i32 7, !"RtLibUseGOT", i32 1}'
 

@@ -19,7 +19,7 @@ from filippov.scans.once import computed_once
 FORMAT = "filippov scan"
 FORMAT_VERSION = 1
 # As in pyproject.toml. An editable install keeps the metadata of the day it was made, so that is not asked.
-RELEASE = "0.2.0"
+RELEASE = "0.3.0"
 
 Columns = dict[str, np.ndarray]  # by name, each with one row a cell
 

@@ -71,6 +71,7 @@ def _take_inputs(cell: Cell) -> bool:
     cell.autonomous = program.forcing == ForcingKind.none or timing[2] > 0.0 or forcing.period == math.inf
     for i in range(n):
         cell.y[i] = cell.low[i] = cell.high[i] = setup[i] if math.isnan(cell.start[i]) else cell.start[i]
+        cell.sign[i] = 1.0 * program.positive[i]
         cell.floor[i] = 0.0 if program.positive[i] else program.floor
         sound &= abs(cell.y[i]) < math.inf and not (program.positive[i] and cell.y[i] < 0.0)
     for j in range(m):

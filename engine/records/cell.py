@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from filippov.engine.lanes import Array, Floats, Ints, Struct
+from filippov.engine.lanes import Array, Floats, Ints, Struct, inline
 from filippov.engine.limits import (
     MAX_CONSTANTS,
     MAX_EXTREMA,
@@ -155,6 +155,7 @@ class Cell(Struct):
     low: Vector  # bounds of the step ends since they were last cleared
     high: Vector
     floor: Vector  # the size below which a state's changes are not told from error
+    sign: Vector  # 1 or -1 for a state that cannot pass 0 from this start; else 0
     hysteresis: Annotated[Floats, MAX_SURFACES]
     start: Annotated[Floats, MAX_STATES + MAX_SURFACES]  # given initial values and sides; else NaN
     mode: Annotated[Mode, 1]
@@ -164,3 +165,14 @@ class Cell(Struct):
     tangent: Annotated[Tangent, 1]
     statistics: Annotated[Statistics, 1]
     laps: Annotated[Laps, 1]
+
+
+@inline
+def keeps_sign(cell: Cell, i: int) -> bool:
+    return cell.sign[i] != 0.0
+
+
+@inline
+def within_sign(cell: Cell, i: int, value: float) -> float:
+    """A value for state ``i``, or 0 in place of one that it cannot reach."""
+    return 0.0 if cell.sign[i] * value < 0.0 else value

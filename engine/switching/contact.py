@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, dot, equilibrate, solve
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, within_sign
 from filippov.engine.records.codes import CONTACT, ROUNDING
 
 
@@ -133,7 +133,7 @@ def hold_on_walls(cell: Cell, y: Floats) -> None:
             walls.excess[c] = wall_row(cell, c)[speed_of(n)]
         _cancel(cell, push_of(n), y, 1)
     for i in range(n):
-        y[i] = max(y[i], 0.0) if program.positive[i] else y[i]
+        y[i] = within_sign(cell, i, y[i])
 
 
 @routine

@@ -114,7 +114,7 @@ def _jump(cell: Cell, j: int) -> None:
         cell.y[i] = jump[i]
         if not abs(jump[i]) < math.inf:
             cell.reason = Reason.not_finite
-        elif program.positive[i] and jump[i] < 0.0:
+        elif cell.sign[i] * jump[i] < 0.0:
             cell.reason = Reason.negative_state
     for k in range(program.rates):
         cell.statistics.impulses[k] += jump[n * (n + 2) + k]

@@ -12,7 +12,7 @@ import math
 
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, equilibrate, fill, largest, solve
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, keeps_sign, within_sign
 from filippov.engine.records.codes import ROUNDING, TINY_SCALE, Switch
 from filippov.engine.records.scratch import Blend
 from filippov.engine.switching.contact import (
@@ -230,16 +230,14 @@ def project(cell: Cell, y: Floats, surface: int, target: float) -> None:
         total = 0.0
         for i in range(n):
             work.trial[i] = math.copysign(
-                abs(y[i]) + (0.0 if program.positive[i] else TINY_SCALE), work.gradient[i]
+                abs(y[i]) + (0.0 if keeps_sign(cell, i) else TINY_SCALE), work.gradient[i]
             )
             work.trial[i] *= work.gradient[i] != 0.0
             total += work.gradient[i] * work.trial[i]
         if not 0.0 < total < math.inf:
             return
         for i in range(n):
-            y[i] -= miss * (work.trial[i] / total)
-            if program.positive[i]:
-                y[i] = max(y[i], 0.0)
+            y[i] = within_sign(cell, i, y[i] - miss * (work.trial[i] / total))
 
 
 @inline

@@ -12,7 +12,7 @@ import math
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, fill, solve
 from filippov.engine.reasons import Reason
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, within_sign
 from filippov.engine.records.codes import FLOOR_SHARE, Fired, SurfaceFlag, Switch
 from filippov.engine.switching.contact import speed_across
 from filippov.engine.switching.modes import adopt, form_groups, is_filippov, join_in_spiral, measure_surfaces
@@ -46,7 +46,7 @@ def _move_to_centre(cell: Cell) -> bool:
     copy(cell.y, work.matrix, n)
     remove_pull(cell, work.matrix, 1, n)
     for i in range(n):
-        cell.y[i] = max(work.matrix[i], 0.0) if cell.program.positive[i] else work.matrix[i]
+        cell.y[i] = within_sign(cell, i, work.matrix[i])
     hold_on_slots(cell, cell.y)
     return True
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from filippov.functions import open_scan as open_scan
     from filippov.functions import run as run
     from filippov.functions import scan as scan
+    from filippov.functions import verify as verify
 
 _HOMES = {
     "InputError": "engine.errors",
@@ -41,6 +42,7 @@ _HOMES = {
     "scan": "functions",
     "simulate": "engine.orbit.simulate",
     "sliding_geometry": "analysis.geometry",
+    "verify": "functions",
 }
 __all__ = list(_HOMES)
 

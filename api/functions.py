@@ -1,4 +1,4 @@
-"""The functions that compute: one verdict, or a grid of verdicts."""
+"""The functions that compute: one verdict, a grid of verdicts, or a check on them."""
 
 from __future__ import annotations
 
@@ -129,6 +129,40 @@ def open_scan(path: PathLike) -> xr.Dataset:
     from filippov.scans.store.reader import Stored
 
     return datasets.lazy(Stored.open(path))
+
+
+def verify(
+    result: xr.Dataset | PathLike, cells: int = 32, seed: int = 0, *, progress: bool = False
+) -> xr.Dataset:
+    """Compute some cells of a result again with an independent solver, and compare.
+
+    Parameters
+    ----------
+    result
+        A result file, or a Dataset from `scan`, `run` or `classify`.
+    cells
+        How many to check. They are drawn from every type in the result, half of them beside a border.
+    seed
+        Chooses the cells.
+    progress
+        Report progress on standard error.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``cell``, with the axes as coordinates. ``outcome`` is "agrees", "differs" or "unchecked".
+        ``reason`` gives both answers where they differ, and says why a cell is unchecked.
+    """
+    import xarray as xr
+
+    from filippov.scans.verification.report import verify_result
+
+    if isinstance(result, xr.Dataset):
+        return verify_result(result, cells, seed, Progress(progress))
+    if not isinstance(result, str | os.PathLike):
+        raise InputError(f"verify takes a result's path or its Dataset, not a {type(result).__name__}")
+    with open_scan(result) as opened:
+        return verify_result(opened, cells, seed, Progress(progress))
 
 
 def _loaded(model: Model | PathLike) -> Model:

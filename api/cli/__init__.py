@@ -12,7 +12,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from filippov.cli import bifurcations, commands, convert, figure_commands, view
+from filippov.cli import bifurcations, commands, convert, figure_commands, verify, view
 from filippov.engine.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -31,6 +31,7 @@ app.command()(figure_commands.orbit)
 app.command()(bifurcations.bifurcations)
 app.command()(view.view)
 app.command()(commands.show)
+app.command()(verify.verify)
 app.command()(commands.export)
 app.command("list")(commands.list_builtins)
 app.command()(commands.new)

@@ -56,6 +56,17 @@ def cell_plan(ds: xr.Dataset, at: Mapping[str, float]) -> Plan:
     return replace(plan, parameters={**plan.parameters, **values}, initial={**plan.initial, **states})
 
 
+def read_cell(cell: xr.Dataset) -> dict[str, Any]:
+    """Each variable of one cell as a name, a number or a list of them."""
+    found = {}
+    for name, data in cell.data_vars.items():
+        if "flag_meanings" in data.attrs:
+            names = dict(zip(data.flag_values.tolist(), data.flag_meanings.split(), strict=True))
+            data = data.copy(data=np.vectorize(names.get)(data.values))
+        found[str(name)] = data.values.tolist()
+    return found
+
+
 def _dataset(layout: Layout, arrays: Mapping[str, Any], extras: Extras) -> xr.Dataset:
     variables: dict[Any, xr.Variable] = {
         f.name: xr.Variable(layout.dims(f), arrays[f.name], f.attrs, fastpath=True) for f in layout.fields

@@ -1,0 +1,263 @@
+"""What an orbit settles on, found by following it in ever longer stretches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import root
+
+from filippov.analysis.reference.answer import GONE, Answer, Track, at_rest, measured
+from filippov.analysis.reference.cycles import CLOSE, SAME, anchor_of, close_in, returns
+from filippov.analysis.reference.divergence import Twin
+from filippov.analysis.reference.orbit import Escape, Orbit, Piece, PileUp, Point, Unjudged
+from filippov.analysis.reference.rest import find_rest, free_slopes, local_units, slopes, split_spectrum
+from filippov.analysis.reference.structure import mode_at
+
+_STRETCHES = 400
+_FIRST_PERIODS = 4.0  # of a forcing, in a stretch
+_STIFF = 3.0  # times the fastest decay's time scale: explicit steps this long are held by stability
+_STIFF_STEPS = 100  # in a stretch, before that is worth a change of method
+_LAP_TOLERANCE = 1e-3  # times the transient's
+_LEAST_RANGE = 0.2  # share of its greatest size, by which a state that hardly moves is measured
+_CLOSER = 0.3  # share of the closest return so far, below which a longer lap is tried too
+_EFFORT = 4  # times the true orbit's steps, that attempts at a cycle may take
+_ATTEMPTS = 3  # in a stretch
+_AVERAGING_DUE = 1500  # steps
+_CHAOS_FOLDS = 30.0
+_SHEAR = 10.0  # e-folds that growth in proportion to time can reach on a torus
+_TORUS_STEPS = 4000
+_TORUS_SLACK = 0.03  # share of a range, by which the extremes that a run happens to see may fall short
+_STEPS_WHILE_CHANGING = 500  # at least, so that no pulse is passed over
+_FAR_FUTURE = 1e15  # times the present
+
+
+def final_state(orbit: Orbit, t_end: float) -> Answer:
+    orbit.longest_step = min(orbit.longest_step, t_end / _STEPS_WHILE_CHANGING or math.inf)
+    point = orbit.start
+    duration = _time_scale(orbit)
+    try:
+        while point.t < t_end:
+            point, _ = _stretch(orbit, point, min(point.t + duration, t_end), None)
+            duration *= 2
+    except Escape:
+        return Answer("unbounded", point.t)
+    names = [f"{name}_final" for name in orbit.equations.states]
+    slack = np.where(orbit.sign * point.y > GONE * orbit.size, 0.0, SAME * 1e-2 * orbit.size)
+    return Answer("done", t_end, dict(zip(names, point.y, strict=True)), dict(zip(names, slack, strict=True)))
+
+
+def answers(orbit: Orbit, t_settled: float, least_time: float = 0.0) -> Iterator[Answer]:
+    """One answer, or ever later ones while they are provisional.
+
+    None comes before ``least_time``, nor before ``t_settled`` if the equations change once and for all.
+    """
+    try:
+        yield from _answers(orbit, t_settled if orbit.structure.changes_once else 0.0, least_time)
+    except Escape:
+        yield Answer("unbounded", math.nan)
+    except PileUp as pile:
+        if len(orbit.size) > 2 or orbit.structure.periods or orbit.structure.changes_once:
+            raise
+        answer = at_rest(
+            orbit, pile.point, np.zeros(len(orbit.size), bool)
+        )  # in the plane, no freedom is left
+        names = {
+            f"{name}_{end}": i for i, name in enumerate(orbit.equations.states) for end in ("min", "max")
+        }
+        values = {name: answer.values[name] for name in names}
+        slack = {name: SAME * orbit.size[i] for name, i in names.items()}
+        yield Answer("pseudo_equilibrium", pile.point.t, values, slack, (-math.inf, -math.inf))
+
+
+def _answers(orbit: Orbit, t_settled: float, least_time: float) -> Iterator[Answer]:
+    point = orbit.start
+    duration = _time_scale(orbit)
+    longest_step = orbit.longest_step
+    twin: Twin | None = None
+    chaos: Answer | None = None
+    steps = 0
+    wasted = 0.0  # work on attempts at a cycle
+    earlier: list[Piece] = []
+    for _ in range(_STRETCHES):
+        is_changing = point.t < t_settled
+        orbit.longest_step = (
+            min(longest_step, t_settled / _STEPS_WHILE_CHANGING) if is_changing else longest_step
+        )
+        point, track = _stretch(orbit, point, point.t + duration, None if chaos else twin)
+        duration *= 1.4 if steps > _AVERAGING_DUE / 4 else 2.0
+        if point.t < max(t_settled, least_time) or _has_change_ahead(orbit, point):
+            continue
+        steps += len(track.times)
+        ranges = np.minimum(
+            np.ptp(track.states, axis=0), np.where(orbit.structure.turns, orbit.structure.turns, 1)
+        )
+        sizes = np.maximum(ranges, _LEAST_RANGE * np.minimum(orbit.size, orbit.structure.turns))
+        sizes = np.where(sizes > 0, sizes, 1.0)
+        work = orbit.work
+        if answer := _repetition(
+            orbit, point, Track(earlier + track.pieces), sizes, _EFFORT * steps - wasted
+        ):
+            yield answer
+            return
+        wasted += orbit.work - work
+        earlier = track.pieces
+        if chaos:
+            yield replace(chaos, t=point.t)
+        elif twin and (answer := _irregular(orbit, twin, track, steps)):
+            chaos = answer if answer.kind == "chaos" else None
+            answer.may_end = bool(chaos) and _has_stable_rival(orbit, track, point, sizes)
+            yield answer
+        elif not twin and steps > _AVERAGING_DUE:
+            twin = Twin(orbit, point, sizes, (track.times[-1] - track.times[0]) / len(track.times))
+    raise Unjudged("the orbit did not settle in the reference's time")
+
+
+def _time_scale(orbit: Orbit) -> float:
+    start = orbit.start
+    with np.errstate(all="ignore"):
+        rates = np.append(np.abs(orbit.rate(start) / start.y), _fastest_decay(orbit, start))
+    periods = orbit.structure.periods
+    fastest = rates[np.isfinite(rates)].max(initial=0.0)
+    return min(1 / fastest if fastest else 1.0, _FIRST_PERIODS * max(periods, default=math.inf))
+
+
+def _fastest_decay(orbit: Orbit, point: Point) -> float:
+    matrix = free_slopes(orbit, point)
+    return -split_spectrum(orbit, point, np.nan_to_num(matrix))[0].real.min(initial=0.0)
+
+
+def _stretch(orbit: Orbit, point: Point, t_end: float, twin: Twin | None) -> tuple[Point, Track]:
+    """Also change to a stiff method, once stability limits the steps."""
+    pieces: list[Piece] = []
+    end = (twin or orbit).advance(point, t_end, pieces)
+    track = Track(pieces)
+    steps = np.diff(track.times)
+    if len(steps) > _STIFF_STEPS and np.median(steps) * _fastest_decay(orbit, end) > _STIFF:
+        orbit.method = "LSODA"
+    return end, track
+
+
+def _has_change_ahead(orbit: Orbit, point: Point) -> bool:
+    """Whether some comparison of t with a fixed time, or some table, has yet to turn for the last time."""
+    if not orbit.structure.changes_once:
+        return False
+    times = (point.t * _FAR_FUTURE * math.pi**k for k in range(3))
+    later = np.array([mode_at(orbit.equations, t, point.y, point.mode) for t in times], float)
+    values = [orbit.equations.values(point.t * k * _FAR_FUTURE, point.y.tolist(), point.mode) for k in (1, 2)]
+    is_linear = np.isclose(2 * np.array(values[0]), values[1], rtol=SAME, atol=0) & np.not_equal(values[0], 0)
+    return bool((is_linear & (later == later[0]).all(axis=0) & (later[0] != point.mode)).any())
+
+
+def _repetition(
+    orbit: Orbit, point: Point, track: Track, sizes: np.ndarray, allowance: float
+) -> Answer | None:
+    """A rest or a cycle. Unless a return is all but exact, it must be cheap beside the ``allowance`` of steps."""
+    structure = orbit.structure
+    is_calm = len({piece.start.mode for piece in track.pieces}) == 1
+    if not structure.periods and (rest := find_rest(orbit, point, is_calm)):
+        return rest
+    anchor = anchor_of(orbit, track, sizes)
+    steps_in_time = len(track.times) / (track.times[-1] - track.times[0])
+    own = structure.period if structure.period or not structure.periods else math.nan
+    tolerance = orbit.tolerance
+    for period in dict.fromkeys([0.0, *structure.periods, own]):
+        found = [] if math.isnan(period) else list(returns(orbit, track, anchor, sizes, period))
+        found.sort(key=lambda pair: abs(pair[0] - anchor.t))
+        closest = CLOSE / _CLOSER
+        attempts = 0
+        for t, distance in found:
+            lag = abs(t - anchor.t)
+            is_cheap = _EFFORT * lag * steps_in_time * len(sizes) < allowance or distance < 10 * SAME
+            if not (distance < _CLOSER * closest and is_cheap and attempts < _ATTEMPTS):
+                continue
+            closest = max(distance, SAME)
+            attempts += 1
+            if period != own and not _ignores_forcing(orbit, track, lag, sizes):
+                continue
+            orbit.tolerance = _LAP_TOLERANCE * tolerance
+            answer = close_in(orbit, anchor, lag, period > 0, sizes)
+            orbit.tolerance = tolerance
+            if answer:
+                return answer if period == own else _states_only(orbit, answer)
+    return None
+
+
+def _ignores_forcing(orbit: Orbit, track: Track, lag: float, sizes: np.ndarray) -> bool:
+    """Whether the orbit repeats after this lag all along the track, which spans many turns of each wave."""
+    start, end = track.times[[0, -1]]
+    if end - start < _FIRST_PERIODS**2 * max(lag, *orbit.structure.periods):
+        return False
+    times = np.linspace(start, end - lag, 200)
+    gaps = [np.abs(orbit.structure.gap(track.at(t + lag), track.at(t)) / sizes).max() for t in times]
+    return np.sort(gaps)[-2] < 3 * SAME  # one may lie on a jump
+
+
+def _states_only(orbit: Orbit, answer: Answer) -> Answer:
+    """An output or a switch may still read the forcing, and one lap says little of it."""
+    endings = ("min", "max", "mean", "extinct", "drift")
+    names = {"period", *(f"{name}_{ending}" for name in orbit.equations.states for ending in endings)}
+    return replace(answer, values={name: value for name, value in answer.values.items() if name in names})
+
+
+def _irregular(orbit: Orbit, twin: Twin, track: Track, steps: int) -> Answer | None:
+    """Chaos or a torus."""
+    rate, error, elapsed = twin.exponent()
+    if rate > error and rate * elapsed > _CHAOS_FOLDS:
+        return Answer("chaos", twin.times[-1], exponent=(rate - error, rate + error))
+    has_no_period = bool(orbit.structure.periods) and not orbit.structure.period
+    if steps < _TORUS_STEPS or rate * elapsed > _SHEAR or (rate * elapsed < -_SHEAR and not has_no_period):
+        return None
+    heights = [np.abs(half).max(axis=0) for half in np.array_split(track.states, 2)]
+    gone = (orbit.sign != 0) & (heights[1] <= GONE * orbit.size) & (heights[1] <= heights[0])
+    spans = [np.ptp(half, axis=0) for half in np.array_split(track.states, 2)]
+    is_bounded = ~gone & (orbit.structure.turns == math.inf)
+    moves = spans[1] > SAME**2 * orbit.size
+    if (np.abs(spans[1] - spans[0]) > 3 * _TORUS_SLACK * spans[1])[is_bounded & moves].any():
+        return None
+    answer = measured(orbit, "quasiperiodic", track.pieces, gone)
+    error += _SHEAR / elapsed
+    values = {name: value for name, value in answer.values.items() if name.endswith("_extinct")}
+    for name, low, high in zip(
+        orbit.equations.states, *(f(track.states, axis=0) for f in (np.min, np.max)), strict=True
+    ):
+        for ending in ("min", "max") * (name not in answer.turns):
+            values[f"{name}_{ending}"] = answer.values[f"{name}_{ending}"]
+            answer.slack[f"{name}_{ending}"] += 3 * _TORUS_SLACK * (high - low)
+    rate = max(rate, 0.0) if (orbit.structure.turns == 0).any() else rate
+    kind = "quasiperiodic" if (moves & ~gone & (orbit.structure.turns > 0)).any() else "equilibrium"
+    return replace(answer, kind=kind, values=values, exponent=(rate - error, rate + error))
+
+
+def _has_stable_rival(orbit: Orbit, track: Track, point: Point, sizes: np.ndarray) -> bool:
+    """Whether a stable cycle of the forcing's period lies near the orbit's mean, so that its chaos may end."""
+    period = orbit.structure.period
+    is_logged = orbit.sign * track.states.min(axis=0) * track.states.max(axis=0) * orbit.sign > 0
+    is_logged &= orbit.sign != 0
+
+    def state(u: np.ndarray) -> np.ndarray:
+        return np.where(is_logged, orbit.sign * np.exp(np.where(is_logged, u, 0.0)), u * sizes)
+
+    def coordinates(y: np.ndarray) -> np.ndarray:
+        return np.where(is_logged, np.log(np.abs(np.where(is_logged, y, 1.0))), y / sizes)
+
+    def flow(y: np.ndarray) -> np.ndarray:
+        return y + orbit.structure.gap(orbit.advance(orbit.placed(point, y), point.t + period).y, y)
+
+    mean = np.diff(track.times) @ track.states[1:] / (track.times[-1] - track.times[0])
+    try:
+        found = period and root(lambda u: coordinates(flow(state(u))) - u, coordinates(mean), options=_SEARCH)
+        if not (found and np.abs(found.fun).max() < CLOSE**2):
+            return False
+        y = state(found.x)
+        return (
+            np.abs(np.linalg.eigvals(slopes(orbit, flow, y, local_units(orbit, y, sizes), CLOSE**2))).max()
+            < 1
+        )
+    except (Unjudged, Escape, ValueError, np.linalg.LinAlgError):
+        return False
+
+
+_SEARCH = {"maxfev": 40, "eps": 1e-8, "factor": 0.1}

@@ -1,0 +1,1 @@
+"""Checks the cells of a result against the reference solver."""

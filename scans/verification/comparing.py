@@ -1,0 +1,189 @@
+"""One cell of a result against the reference solver."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from filippov.analysis.reference.answer import Answer
+from filippov.analysis.reference.attractor import answers, final_state
+from filippov.analysis.reference.equations import Equations
+from filippov.analysis.reference.orbit import Orbit, Unjudged
+from filippov.scans.plan import Plan
+
+Claim = Mapping[str, Any]  # a cell's variables, with names in place of codes
+Outcome = Literal["agrees", "differs", "unchecked"]
+
+AGREEMENT = 1e-4  # relative, at the default rtol
+_LOOSENESS = 1e3  # times a result's rtol, where that allows less
+# Of the reference's transient. Every cell takes the first two, and one that differs takes all: in a fractal
+# basin two runs agree by chance half of the time.
+_TOLERANCES = (1e-7, 1e-8, 3e-8, 3e-9, 1e-9)
+_FINAL_TOLERANCE = 0.1  # times those, since nothing forgets the errors of a final state
+_MOST_STEPS = 120_000
+_MOST_STEPS_IN_DOUBT = 400_000  # where chaos or a torus may yet end
+_PATIENCE = 5.0  # times as long as the result's orbit ran, for which chaos or a torus must outlast its claim
+_LONGER = (
+    1.5  # the second run lasts this much longer than the first, which shows an answer that came too soon
+)
+
+
+@dataclass(frozen=True)
+class Check:
+    outcome: Outcome
+    reason: str = ""
+    reference: Answer | None = None
+    differences: list[tuple[str, Any, Any]] = field(
+        default_factory=list
+    )  # name, the result's, the reference's
+
+
+def check_cell(plan: Plan, claim: Claim) -> Check:
+    """``plan`` has the cell's own parameters and start."""
+    tolerance = max(AGREEMENT, _LOOSENESS * plan.solver.rtol)
+    kind = claim.get("attractor") or claim["status"]
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            runs = _runs(plan, claim, kind)
+            first = next(runs)
+            answer = _consistent(first, next(runs), tolerance)
+            if not (found := differences(claim, answer, tolerance)):
+                return Check("agrees", reference=answer)
+            _refuse_other_drifts(claim, answer)
+            if answer.is_provisional and kind != answer.kind:
+                _refuse_late_attractor(plan, claim, answer)
+            for other in runs:
+                _consistent(answer, other, tolerance)
+    except Unjudged as error:
+        return Check("unchecked", str(error))
+    except np.linalg.LinAlgError:
+        return Check("unchecked", "the equations have no finite slopes on the orbit")
+    return Check("differs", reference=answer, differences=found)
+
+
+def differences(claim: Claim, answer: Answer, tolerance: float) -> list[tuple[str, Any, Any]]:
+    kind = "attractor" if "attractor" in claim else "status"
+    if claim[kind] != answer.kind:
+        return [(kind, claim[kind], answer.kind)]
+    found = []
+    for name, value in answer.values.items():
+        state, _, ending = name.rpartition("_")
+        given = claim.get(name)
+        if given is None or (math.isnan(given) and _may_be_missing(claim, state, value)):
+            continue
+        if (turn := answer.turns.get(state)) and ending != "drift" and math.isfinite(given):
+            value += turn * round((given - value) / turn)
+        allowed = tolerance * max(abs(given), abs(value)) + answer.slack.get(name, 0.0)
+        if not (given == value or abs(given - value) <= allowed < math.inf or math.isnan(value)):
+            found.append((name, given, value))
+    if "lyapunov" in claim and not math.isnan(largest := claim["lyapunov"][0]):
+        bar = np.nan_to_num(claim["lyapunov_error"]) + (
+            tolerance * abs(largest) if largest > -math.inf else 0.0
+        )
+        low, high = answer.exponent
+        if not low - bar <= largest <= high + bar:
+            found.append(("largest exponent", _with_bar(largest - bar, largest + bar), _with_bar(low, high)))
+    return found
+
+
+def _with_bar(low: float, high: float) -> str:
+    if low == -math.inf:
+        return "-inf" if high == low else f"below {high:.6g}"
+    return f"{(low + high) / 2:.6g} ± {(high - low) / 2:.2g}"
+
+
+def _may_be_missing(claim: Claim, name: str, value: float) -> bool:
+    """A result has no values for what drifts, nor for an output or a switch that reads it."""
+    drifts = {
+        key.removesuffix("_drift") for key, rate in claim.items() if key.endswith("_drift") and rate != 0
+    }
+    return (
+        name in drifts or not math.isfinite(value) or bool(drifts and name and f"{name}_drift" not in claim)
+    )
+
+
+def _orbit(plan: Plan, initial: Mapping[str, float], tolerance: float) -> Orbit:
+    orbit = Orbit(Equations(plan.model, {**plan.model.parameters, **plan.parameters}), initial)
+    orbit.tolerance = tolerance
+    orbit.most_work = _MOST_STEPS
+    return orbit
+
+
+def _runs(plan: Plan, claim: Claim, kind: str) -> Iterator[Answer]:
+    """The claim decides only for how long an orbit is followed."""
+    least_time = 0.0
+    for tolerance in _TOLERANCES:
+        orbit = _orbit(plan, plan.initial, tolerance)
+        if plan.analysis.t_end is not None:
+            orbit.tolerance *= _FINAL_TOLERANCE
+            orbit.most_work = _MOST_STEPS_IN_DOUBT
+            yield final_state(orbit, plan.analysis.t_end)
+            continue
+        answer = _patient_answer(orbit, claim, kind, least_time)
+        least_time = (
+            0.0 if answer.is_provisional or math.isnan(answer.t) else least_time or _LONGER * answer.t
+        )
+        yield answer
+
+
+def _patient_answer(orbit: Orbit, claim: Claim, kind: str, least_time: float) -> Answer:
+    answer = None
+    try:
+        for answer in answers(orbit, claim["t_decided"], least_time):
+            _refuse_other_drifts(claim, answer)
+            has_waited = answer.kind == kind or answer.t > _PATIENCE * claim["t_decided"]
+            if not answer.is_provisional or (has_waited and not answer.may_end):
+                return answer
+            orbit.most_work = _MOST_STEPS_IN_DOUBT if answer.kind == "chaos" else _MOST_STEPS
+    except Unjudged:
+        if answer is None or orbit.work <= orbit.most_work:
+            raise
+    assert answer
+    return answer
+
+
+def _consistent(first: Answer, second: Answer, tolerance: float) -> Answer:
+    """The second answer, with the exponent of both. Unless they agree, the cell cannot be judged."""
+    low = min(first.exponent[0], second.exponent[0])
+    high = max(first.exponent[1], second.exponent[1])
+    slack = {name: first.slack.get(name, 0.0) + own for name, own in second.slack.items()}
+    found = differences({"attractor": first.kind, **first.values}, replace(second, slack=slack), tolerance)
+    margin = tolerance * abs(high) if abs(high) < math.inf else 0.0
+    if max(first.exponent[0], second.exponent[0]) > min(first.exponent[1], second.exponent[1]) + margin:
+        found.append(("largest exponent", _with_bar(*first.exponent), _with_bar(*second.exponent)))
+    if found:
+        name, *both = found[0]
+        values = " and ".join(value if isinstance(value, str) else f"{value:.6g}" for value in both)
+        raise Unjudged(f"the reference disagrees with itself at two tolerances ({name}: {values})")
+    return replace(second, exponent=(low, high))
+
+
+def _refuse_other_drifts(claim: Claim, answer: Answer) -> None:
+    drifting = [
+        key.removesuffix("_drift") for key, rate in claim.items() if key.endswith("_drift") and rate != 0
+    ]
+    turning = [name for name in drifting if answer.turns.get(name) != 0]
+    if answer.values and (len(turning) > 1 or not answer.turns.keys() >= set(turning)):
+        raise Unjudged("the reference follows totals and one angle, and here other states drift")
+    if drifting and answer.kind == "unbounded":
+        raise Unjudged("the reference cannot tell a drift from an escape")
+
+
+def _refuse_late_attractor(plan: Plan, claim: Claim, answer: Answer) -> None:
+    """Chaos lasts for a time that depends on every rounding, so it may still end on the result's attractor."""
+    waiting = Unjudged(f"the reference's orbit was still {answer.kind} at t = {answer.t:.4g}, which may end")
+    if answer.t < claim["t_decided"]:
+        raise waiting
+    if claim["attractor"] in ("unbounded", "chaos", "quasiperiodic"):
+        return
+    names = (*plan.model.states, *plan.model.relays)
+    final = {name: claim.get(f"{name}_final", math.nan) for name in names}
+    start = {**plan.initial, **{name: value for name, value in final.items() if math.isfinite(value)}}
+    there = next(answers(_orbit(plan, start, _TOLERANCES[1]), claim["t_decided"]))
+    if there.kind == claim["attractor"]:
+        raise waiting

@@ -17,7 +17,7 @@ from filippov.analysis.drift.solver import DriftSolver
 from filippov.analysis.orbit_solver import Columns, OrbitSolver
 from filippov.analysis.settings import Analysis
 from filippov.analysis.stop_flag import ABORT, StopFlag
-from filippov.analysis.variables import Variable, drift_variables, orbit_variables
+from filippov.analysis.variables import Variable, drift_variables, hidden_variables, orbit_variables
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs
 from filippov.engine.model import Model
@@ -42,8 +42,12 @@ class CellSolver:
         self._inputs = Inputs(model, parameters, initial)
         self._made: OrbitSolver | DriftSolver | None = None
         self._reduced = None if analysis.measure == "final" else reduced_model(model)
-        self._orbit_variables = orbit_variables(model, analysis)
-        self._orbit_variables += drift_variables(model, self._reduced.drifting if self._reduced else ())
+        drifting = self._reduced.drifting if self._reduced else ()
+        self._orbit_variables = tuple(
+            v for v in orbit_variables(model, analysis) if not v.name.startswith("__")
+        )
+        self._orbit_variables += drift_variables(model, drifting)
+        self.hidden = [] if analysis.measure == "final" else hidden_variables(model, drifting)
         self.variables: tuple[Variable, ...] = self._orbit_variables
         self._starts = [] if analysis.starts is None else starting_points(model, analysis)
         if self._starts:

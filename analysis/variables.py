@@ -101,16 +101,32 @@ def orbit_variables(model: Model, analysis: Analysis) -> tuple[Variable, ...]:
             Variable(f"{name}_fraction", f"time average of {name}"),
             Variable(f"{name}_sliding_fraction", f"share of time that {name} slides"),
         ]
+    hidden = hidden_variables(model)
+    for name in model.relays:
+        prefix = "__" * (f"{name}_final" in hidden)
+        variables.append(
+            Variable(f"{prefix}{name}_final", f"1 if {name} is on at that point of the attractor")
+        )
     return tuple(variables)
 
 
-def drift_variables(model: Model, drifting: Container[str]) -> tuple[Variable, ...]:
-    """They came after the first release, so a model's own name hides one."""
+def _is_hidden(model: Model, variable: str) -> bool:
+    """A variable that came after the first release gives way to a model's own name."""
     own = {*model.parameters, *model.states, *model.outputs, *model.switches}
+    return not own.isdisjoint((variable, f"coexisting_{variable}"))
+
+
+def hidden_variables(model: Model, drifting: Container[str] = ()) -> list[str]:
+    later = [f"{name}_final" for name in model.relays]
+    later += [f"{name}_drift" for name in model.states if name in drifting]
+    return [name for name in later if _is_hidden(model, name)]
+
+
+def drift_variables(model: Model, drifting: Container[str]) -> tuple[Variable, ...]:
     return tuple(
         Variable(f"{name}_drift", f"mean rate at which {name} moves on for good")
         for name in model.states
-        if name in drifting and own.isdisjoint((f"{name}_drift", f"coexisting_{name}_drift"))
+        if name in drifting and not _is_hidden(model, f"{name}_drift")
     )
 
 

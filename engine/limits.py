@@ -9,3 +9,5 @@ MAX_CONSTANTS = 4096  # parameters, and the expressions in them that are compute
 MAX_SLIDING = 10  # surfaces that hold the orbit at one time
 MAX_CONTACTS = 16  # walls that do
 MAX_EXTREMA = 256  # local maxima kept for one state of one cell
+MAX_SIGN_RULES = MAX_STATES * MAX_STATES  # operations from which the signs of the states are derived
+MAX_WAVES = 8  # frequencies of a forcing, among which those that never act are sought

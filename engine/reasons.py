@@ -20,6 +20,7 @@ class Reason(IntEnum):
     exponent_in_doubt = 13
     aperiodic_forcing = 14
     escaped = 15
+    no_derivative = 16
 
 
 ADVICE = {
@@ -44,4 +45,6 @@ ADVICE = {
     Reason.exponent_in_doubt: "the largest exponent was not clear of its error bar; raise max_steps or t_max",
     Reason.aperiodic_forcing: "the equations depend on time with no known period; give forcing_period",
     Reason.escaped: "the orbit grows without bound",
+    Reason.no_derivative: "some states have reached 0, where the equations have no derivative to say whether "
+    "they would come back",
 }

@@ -111,7 +111,8 @@ class Plan:
 
     def warnings(self) -> list[str]:
         """What is allowed, but may not be meant."""
-        return self._overridden_starts() + self._starts_past_resets()
+        hidden = [f"the model's own name hides the result variable {name}" for name in self.cells.hidden]
+        return self._overridden_starts() + self._starts_past_resets() + hidden
 
     def _starts_past_resets(self) -> list[str]:
         if not self.model.resets:

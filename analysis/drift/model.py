@@ -25,21 +25,19 @@ _PLACEHOLDER = "__nothing"  # the one state of a model of which every state drif
 
 
 def _reduced(model: Model, variant: Variant) -> tuple[System, Reduction] | None:
-    from filippov.engine.model import unfelt, unforced
+    from filippov.engine.model import unforced
     from filippov.engine.model.reduction import reduce_system
 
     found = reduce_system(model, variant) if variant.reduces else None
-    if variant.zeros is None and variant.extinct is None:
+    if variant.zeros is None:
         return found
     parameters = [symbol.name for symbol in model.system.parameters]
     found = found or (model.system, Reduction(parameters, list(range(len(model.states))), [], []))
-    if variant.zeros is not None:
-        return unforced.without_idle_forcing(model, *found, variant.zeros)
-    return unfelt.with_time_stopped(model, *found, variant.extinct or ())
+    return unforced.without_idle_forcing(model, *found, variant.zeros)
 
 
 def _key(model: Model, *more: object) -> str:
-    sources = (source_digest(f"filippov.engine.model.{name}") for name in ("reduction", "unforced", "unfelt"))
+    sources = (source_digest(f"filippov.engine.model.{name}") for name in ("reduction", "unforced"))
     return digest(*sources, model.code_fingerprint, *more)
 
 
@@ -91,18 +89,10 @@ def vanishing_amplitudes(model: Model, values: Mapping[str, Any], count: int) ->
 
 def without_idle_forcing(model: Model, zeros: np.ndarray) -> ReducedModel | None:
     """For one row of ``vanishing_amplitudes``. It takes the model's own inputs. None if nothing is idle."""
-    return _further(model, zeros=tuple(np.flatnonzero(zeros).tolist()))
-
-
-def with_time_stopped(model: Model, is_extinct: np.ndarray) -> ReducedModel | None:
-    """It has the output ``__effect``, of the forcing. None if that cannot be 0 with these states extinct."""
-    return _further(model, extinct=tuple(np.flatnonzero(is_extinct).tolist()))
-
-
-def _further(model: Model, **changes: Any) -> ReducedModel | None:
+    places = tuple(np.flatnonzero(zeros).tolist())
     if isinstance(model, ReducedModel):
-        return reduced_model(model.original, dataclasses.replace(model.variant, **changes))
-    return reduced_model(model, Variant(reduces=False, **changes))
+        return reduced_model(model.original, dataclasses.replace(model.variant, zeros=places))
+    return reduced_model(model, Variant(reduces=False, zeros=places))
 
 
 def model_for_all(
@@ -156,8 +146,7 @@ class ReducedModel(Model):
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        effect = () if self.variant.extinct is None else ("__effect",)
-        return (*self.original.outputs, *effect, *(f"__rate_{name}" for name in self.drifting))
+        return (*self.original.outputs, *(f"__rate_{name}" for name in self.drifting))
 
     @property
     def parameters(self) -> dict[str, float]:

@@ -12,11 +12,13 @@ from filippov.engine.records.codes import SurfaceFlag
 def find_kept_out(cell: Cell, y: Floats, out: Array[bool]) -> int:
     """Mark each state that stands still past a reset of its own, which sets it to that very value.
 
-    Any small offset is past that reset too, and is wiped out. Returns how many there are.
+    Any small offset is past that reset too, and is wiped out. Excluded states are marked as well.
+    Returns how many there are.
     """
     program, work, n, count = cell.program, cell.work, cell.program.states, 0
     for i in range(n):
-        out[i] = False
+        out[i] = cell.is_excluded[i]
+        count += out[i]
     for j in range(program.surfaces):
         if not (program.flags[j] & SurfaceFlag.jumps and cell.mode.side[j] == 1.0):
             continue

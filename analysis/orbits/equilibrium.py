@@ -10,7 +10,7 @@ from filippov.analysis.orbits.spectrum import Spectrum, sort_by_size
 from filippov.engine.lanes import Array, Floats, Struct, inline, routine
 from filippov.engine.limits import MAX_STATES, MAX_SURFACES
 from filippov.engine.numerics.linear import add_scaled, copy, dot, eigenvalues, largest, solve
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import UNDERFLOW
 from filippov.engine.records.scratch import Matrix, Vector
 from filippov.engine.switching.sliding import hold_on_surfaces, linearise, motion
@@ -20,7 +20,7 @@ CONVERGED = 1e-9  # Newton's step after one this small is below rounding
 _ITERATIONS = 12
 # Each step must be this much shorter than the last, as it is where the field is near linear.
 _CONTRACTION = 0.5
-_SNAP = 1e-3  # a positive state that one step shrinks by this factor is tried at 0
+_SNAP = 1e-3  # a state that keeps its sign, and that one step shrinks by this factor, is tried at 0
 _CANCELLED = 1e-13  # and any state that it shrinks by this, which leaves only rounding
 _NEAR_ZERO = 1e-6  # share of its scale, below which a state is not resolved any further
 _BESIDE = 1e-30  # share of its scale at which a root's slope stands for that at 0
@@ -104,7 +104,7 @@ def step_towards_rest(cell: Cell, point: RestPoint, rate: float) -> float:
     for i in range(n):
         moved = x[i] + step[i] * point.scale[i]
         is_absent = x[i] == 0.0 and point.f[i] == 0.0
-        dies_out = cell.program.positive[i] and (moved < _SNAP * x[i] or is_absent)
+        dies_out = keeps_sign(cell, i) and (cell.sign[i] * moved < _SNAP * abs(x[i]) or is_absent)
         x[i] = 0.0 if dies_out or abs(moved) < _CANCELLED * abs(x[i]) else moved
     hold_on_surfaces(cell, x)
     size = largest(step, n)

@@ -11,7 +11,7 @@ from filippov.analysis.orbits.poincare import Lap, MapJacobian, differentiate_la
 from filippov.analysis.orbits.trajectory import Trajectory
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, dot, fill
-from filippov.engine.orbit.start import start_orbit
+from filippov.engine.orbit.start import start_orbit, take_signs
 from filippov.engine.records.cell import Cell, Mode
 from filippov.engine.records.codes import Fired
 from filippov.engine.switching.sliding import linearise, motion, remove_pull
@@ -44,6 +44,7 @@ def start_in_mode(cell: Cell, parameters: Floats, t: float, y: Floats, leg: Floa
     copy(y, cell.start, n)
     copy(leg + SIDES, cell.start + n, m)
     start_orbit(cell, t)
+    take_signs(cell, False)  # a branch may carry any other state through 0
     copy(y, cell.y, n)
     set_mode(cell.mode, leg, m)
 

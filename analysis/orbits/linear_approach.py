@@ -8,7 +8,7 @@ from filippov.analysis.orbits.equilibrium import RestPoint, clearance
 from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.engine.lanes import Struct, inline, routine
 from filippov.engine.numerics.linear import copy, multiply, solve
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.scratch import Matrix, Vector
 
 _MARGIN = 1.5  # the linear orbit is tested this much further out
@@ -62,8 +62,8 @@ def _is_near_linear(cell: Cell, point: RestPoint, approach: Approach, damping: f
     """An even term bends a spiral one way and then the other, so only its square competes with damping."""
     even = odd = 0.0
     for i in range(cell.program.states):
-        own = _LEAST_REACH * point.x[i] / point.scale[i] + _ROUNDING
-        reach = approach.reach[i] + (own if cell.program.positive[i] else _LEAST_REACH)
+        own = _LEAST_REACH * abs(point.x[i]) / point.scale[i] + _ROUNDING
+        reach = approach.reach[i] + (own if keeps_sign(cell, i) else _LEAST_REACH)
         even, odd = max(even, approach.even[i] / reach), max(odd, approach.odd[i] / reach)
     return even <= _NONLINEARITY and odd + even * even <= _NONLINEARITY * damping
 

@@ -1,6 +1,6 @@
 """Tangent vectors, kept apart by Gram-Schmidt, and what the flow has done to them.
 
-Lengths are measured with each state in units of its range, and a positive state in units of itself
+Lengths are measured with each state in units of its range, and one that keeps its sign in units of itself
 where that is less. So a trough of 1e-20 costs no digits. Growth is kept as a logarithm, so that a
 multiplier of exp(-500) is as accurate as one of 0.5.
 """
@@ -14,7 +14,7 @@ from filippov.analysis.orbits.cutoffs import find_kept_out
 from filippov.engine.lanes import Array, Floats, Struct, inline, routine
 from filippov.engine.limits import MAX_STATES
 from filippov.engine.numerics.linear import add_scaled, dot, fill
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import Tangents
 from filippov.engine.records.scratch import Matrix, Vector
 from filippov.engine.switching.events import flatten_tangents
@@ -53,8 +53,8 @@ class TangentBasis(Struct):
 @inline
 def local_units(cell: Cell, ranges: Floats, out: Floats) -> None:
     for i in range(cell.program.states):
-        small = cell.program.positive[i] and 0.0 < cell.y[i] < ranges[i]
-        out[i] = max(cell.y[i] if small else ranges[i], _SMALLEST_SCALE)
+        small = 0.0 < cell.sign[i] * cell.y[i] < ranges[i]
+        out[i] = max(abs(cell.y[i]) if small else ranges[i], _SMALLEST_SCALE)
 
 
 @inline
@@ -151,7 +151,7 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
     n, scale = cell.program.states, basis.units
     has_absent = False  # an event that collapses a direction must leave the last vector to stand for it
     for i in range(0 if cell.program.smooth else n):
-        has_absent |= cell.program.positive[i] and cell.y[i] == 0.0
+        has_absent |= keeps_sign(cell, i) and cell.y[i] == 0.0
     is_reduced = not (for_a_lap or has_absent) and n > cell.autonomous
     cell.tangent.kind, cell.tangent.volume, basis.is_sound = (
         Tangents.reduced if is_reduced else Tangents.full,
@@ -163,7 +163,7 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
     local_units(cell, ranges, scale)
     last = n
     for i in range(n):
-        apart = cell.program.positive[i] and cell.y[i] == 0.0
+        apart = keeps_sign(cell, i) and cell.y[i] == 0.0
         last -= apart
         for j in range(n):
             turn = _GOLDEN * (1 + (i + 1) * (j + 2) * (i + j + 1))

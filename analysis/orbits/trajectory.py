@@ -54,6 +54,17 @@ def has_event(cell: Cell) -> bool:
 
 
 @inline
+def _is_idle(cell: Cell, surface: int) -> bool:
+    return cell.forcing.is_idle and cell.program.flags[surface] & SurfaceFlag.reads_time != 0
+
+
+@inline
+def is_idle_event(cell: Cell) -> bool:
+    """One that may belong to forcing which never acts, and so is no mark of a place on the orbit."""
+    return 0 <= cell.event.fired < cell.program.surfaces and _is_idle(cell, cell.event.fired)
+
+
+@inline
 def clear_ranges(cell: Cell) -> None:
     for i in range(cell.program.states):
         cell.low[i] = cell.high[i] = cell.y[i]
@@ -65,7 +76,7 @@ def pass_event(orbit: Trajectory) -> None:
     cell = orbit.cell
     arrival = cell.event.fired if is_arrival(cell) else -1
     label = cell.event.fired + 5  # cubed, so that different sets of events seldom have one sum
-    orbit.itinerary += label * label * label
+    orbit.itinerary += 0 if is_idle_event(cell) else label * label * label
     if cell.tangent.kind:
         basis_before_event(cell, orbit.basis, orbit.scale)
     if cell.statistics.active:
@@ -112,7 +123,7 @@ def in_mode_of(cell: Cell, checkpoint: Checkpoint) -> bool:
     same = True
     for j in range(cell.program.surfaces):
         is_kink = not cell.autonomous and cell.program.flags[j] & SurfaceFlag.continuous != 0
-        same &= is_kink or cell.mode.side[j] == checkpoint.mode.side[j]
+        same &= is_kink or _is_idle(cell, j) or cell.mode.side[j] == checkpoint.mode.side[j]
         same &= (cell.mode.slot[j] < 0) == (checkpoint.mode.slot[j] < 0)
     return same
 
@@ -126,7 +137,9 @@ def restore(orbit: Trajectory, checkpoint: Checkpoint) -> None:
         checkpoint.h,
         checkpoint.t_event,
     )
-    statuses_hold = cell.autonomous and in_mode_of(cell, checkpoint) and not cell.reason
+    statuses_hold = (
+        cell.autonomous and in_mode_of(cell, checkpoint) and not (cell.reason or cell.forcing.is_idle)
+    )
     cell.event.overtaken = False
     cell.reason, cell.event.pile, cell.progress.stalls = Reason.none, 0, 0
     orbit.itinerary = checkpoint.itinerary

@@ -21,8 +21,9 @@ from filippov.analysis.verdict.exponent_evidence import (
     is_settling,
     leading_vector,
 )
+from filippov.analysis.verdict.extinction import count_absent, has_faded
 from filippov.analysis.verdict.ranges import lap_share, span_of, widen_ranges
-from filippov.analysis.verdict.records import Finding, Run
+from filippov.analysis.verdict.records import Finding, Ranges, Run
 from filippov.analysis.verdict.recurrence import keep_watching, stop_watching, watch_returns
 from filippov.analysis.verdict.report import (
     report_at_rest,
@@ -39,7 +40,7 @@ from filippov.engine.numerics.linear import copy, largest
 from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import keeps_sign
 from filippov.engine.records.codes import Fired
 from filippov.engine.switching.sliding import hold_on_surfaces, linearise
 
@@ -47,8 +48,6 @@ _FEWEST_BATCHES = 10
 # Of the tangent vectors; the share is of lyapunov_tol.
 _TOL_SHARE, _FINEST_TOL, _ROUGHEST_TOL = 0.1, 1e-9, 1e-4
 _GOLDEN = 0.6180339887498949
-_FADED = 40.0  # e-folds by which a state must fall steadily to count as extinct
-_NEGLIGIBLE = 1e-15  # and its share of its greatest value by then
 # Times a state's span before: the orbit has left the set that it was on. Chaos may have rare bursts.
 _OUTGROWN, _OUTGROWN_IN_CHAOS = 1.5, 30.0
 _ROUGHNESS, _ROUGHEST = 10.0, 1e-6  # of averages against the transient: chaos forgets its errors at once
@@ -59,14 +58,6 @@ _MOVES = 1e-6  # share of a state's span
 _UNDAMPED = 0.5  # e-folds over the run, beyond the error bars, by which a conserved volume may seem to change
 
 
-@inline
-def _count_extinct(cell: Cell) -> int:
-    count = 0
-    for i in range(cell.program.states):
-        count += cell.program.positive[i] and cell.y[i] == 0.0
-    return count
-
-
 @routine
 def start_averaging(run: Run) -> None:
     orbit, cell = run.orbit, run.orbit.cell
@@ -75,7 +66,7 @@ def start_averaging(run: Run) -> None:
     wanted = _TOL_SHARE * run.settings.lyapunov_tol * cell.t / cell.steps  # over a step of mean length
     cell.tangent.tol = min(_ROUGHEST_TOL, max(wanted, _FINEST_TOL)) if wanted > 0.0 else _ROUGHEST_TOL
     run.averaging.offset_due = True
-    run.averaging.extinct, run.averaging.statistics_end = _count_extinct(cell), 0
+    run.averaging.extinct, run.averaging.statistics_end = count_absent(cell), 0
     start_basis(cell, orbit.basis, orbit.scale, False)
     flatten_basis(cell, orbit.basis, orbit.scale)
     start_batches(cell, orbit.basis.growth, run.averaging.batches)
@@ -133,8 +124,7 @@ def _judge_states(run: Run) -> tuple[Finding, bool]:
         rate, error = rates.slope[n + i], rates.error[n + i]
         if cell.high[i] - cell.low[i] > outgrown * max(span_of(run.ranges, i), run.orbit.scale[i]):
             return Finding.inconclusive, False
-        has_faded = rate < -2.0 * error and rate * elapsed < -_FADED
-        if has_faded and cell.y[i] < _NEGLIGIBLE * run.ranges.greatest[i]:
+        if has_faded(cell, run.ranges, i, rate * elapsed, error * elapsed):
             cell.y[i] = 0.0
             return Finding.dimension_changed, False
         is_steady &= abs(rate) <= error or abs(rate) * elapsed < _STEADY
@@ -179,7 +169,7 @@ def _judge(run: Run, lane: Block) -> Finding:
 
 
 @inline
-def _offset_orbit(orbit: Trajectory) -> None:
+def _offset_orbit(orbit: Trajectory, ranges: Ranges) -> None:
     """Move the orbit by its tolerance, in no special direction. Only an attractor keeps it for all that.
 
     A symmetric start, or rounding, can otherwise hold it for good on a set that repels.
@@ -190,7 +180,8 @@ def _offset_orbit(orbit: Trajectory) -> None:
     copy(cell.y, cell.work.y, n)
     for i in range(n):
         turn = _GOLDEN * (i + 1) * (i + 2 + cell.steps)
-        size = min(cell.y[i], orbit.scale[i]) if cell.program.positive[i] else orbit.scale[i]
+        has_one_sign = cell.y[i] != 0.0 and not ranges.least[i] < 0.0 < ranges.greatest[i]  # for all we know
+        size = min(abs(cell.y[i]), orbit.scale[i]) if has_one_sign or keeps_sign(cell, i) else orbit.scale[i]
         is_set = largest(cell.work.jacobian + i * n, n) == 0.0 or orbit.basis.is_kept_out[i]
         if not is_set:  # as a clock or a counter is
             cell.y[i] += (turn - math.floor(turn) - 0.5) * cell.rtol * size
@@ -220,12 +211,12 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
     maintain_basis(cell, basis, orbit.scale)
     if run.averaging.offset_due and cell.t > cell.event.t and cell.event.fired == Fired.nothing:
         run.averaging.offset_due = False
-        _offset_orbit(orbit)
+        _offset_orbit(orbit, run.ranges)
     if run.averaging.offset_due:
         cell.next_visit = cell.steps + 1
     if basis.steps < cell.steps:
         return Finding.nothing
-    if not at_horizon and (not basis.is_sound or _count_extinct(cell) != run.averaging.extinct):
+    if not at_horizon and (not basis.is_sound or count_absent(cell) != run.averaging.extinct):
         return Finding.inconclusive
     ends_batch = add_sample(cell, basis.growth, batches) or at_horizon
     run.averaging.offset_due |= ends_batch

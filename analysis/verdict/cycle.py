@@ -18,8 +18,24 @@ from filippov.analysis.orbits.trajectory import (
 )
 from filippov.analysis.verdict.cycle_evidence import NONLINEARITY, is_approached, measure_step, neutral_excess
 from filippov.analysis.verdict.edge import close_in_on_edge, fades_out, seek_edge
+from filippov.analysis.verdict.extinction import (
+    exclude,
+    falls_over_lap,
+    has_lost_group,
+    is_member,
+    is_negligible,
+    keeps_fading,
+    negligible_groups,
+    put_out_dying,
+)
 from filippov.analysis.verdict.focus import close_in_on_focus
-from filippov.analysis.verdict.laps import FINEST_TANGENT_TOL, LATE, accept_cycle, next_lap
+from filippov.analysis.verdict.laps import (
+    FINEST_TANGENT_TOL,
+    LATE,
+    accept_cycle,
+    next_lap,
+    report_lap_exponents,
+)
 from filippov.analysis.verdict.nearby import RIVALS_DUE, is_stuck, note_nearby
 from filippov.analysis.verdict.ranges import hides_motion, lap_share
 from filippov.analysis.verdict.records import Finding, Run, Shot
@@ -42,7 +58,7 @@ from filippov.engine.numerics.linear import copy, largest
 from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import Fired
 
 _FOCUS_TURN = 4  # one shot in this many at a planar surface seeks a focus instead
@@ -58,7 +74,7 @@ _BLIND_STEPS = 30  # within which a lap begun on trust must end
 _LOST_FACTOR, _LOST_STEPS = 200, 2000  # a lap with this many times the steps, and this many more, is lost
 _SHRUNK = 0.5  # share of its first width, below which a lap is closing in on a focus
 _LONGEST_STRIDE, _LONGEST_STRIDE_ON_A_LINE = 0.05, 0.5  # of the first step, as a share of the ranges
-_SNAP = 0.1  # a positive state that one step shrinks by this factor is tried at 0
+_SNAP = 0.1  # a state that keeps its sign, and that one step shrinks by this factor, is tried at 0
 _NOISY_STEP = 1e-4  # Newton's method that stalls below this is held up by the lap's own errors
 _REFINEMENT = 30.0  # by which the tolerance then falls
 _NEAR_TOLERANCE = 3.0  # a lap within this factor of the wanted tolerance need not be taken again
@@ -68,6 +84,7 @@ _NO_GAP = 1e-5  # and one under this needs the finest
 _MULTIPLIER_ERROR = 100.0  # times the tangent vectors' tolerance
 _TANGENT_GAIN = 300.0  # times the wanted tolerance: tangent vectors that are rougher can be bettered
 _MOST_NEUTRAL_EXCESS = 1e5  # from which a neutral lap may close once the steps are finer
+_SAME_FALL = 1e-3  # share by which the rates of a singular group may yet change
 _NEUTRAL_PROGRESS = 0.7  # by which each further lap must then close
 
 
@@ -124,6 +141,8 @@ def _go_on_unaided(run: Run, is_last: bool) -> Finding:
 def _judge_neutral(run: Run, lane: Block) -> Finding:
     """Nothing draws an orbit to a neutral cycle, so it must be on it already."""
     shot, excess = run.shot, neutral_excess(run)
+    if put_out_dying(run):
+        return next_lap(run, True)
     if shot.corrections or not excess < min(_MOST_NEUTRAL_EXCESS, _NEUTRAL_PROGRESS * shot.last_size):
         return Finding.inconclusive
     if not run.careful:
@@ -133,6 +152,9 @@ def _judge_neutral(run: Run, lane: Block) -> Finding:
         return _go_on_unaided(run, True)
     if not run.orbit.cell.statistics.active:
         return next_lap(run, True)
+    for i in range(run.orbit.cell.program.states):
+        if falls_over_lap(run, i):
+            return Finding.inconclusive
     return accept_cycle(run, lane, run.work.newton.multipliers.exponents)
 
 
@@ -209,7 +231,7 @@ def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
         wanted_rtol = max(cell.rtol / _REFINEMENT, FINEST_RTOL)
     for i in range(n):
         moved = x[i] + step[i]
-        x[i] = 0.0 if cell.program.positive[i] and moved < _SNAP * x[i] else moved
+        x[i] = 0.0 if keeps_sign(cell, i) and cell.sign[i] * moved < _SNAP * abs(x[i]) else moved
     shrinking = (size / shot.last_size) ** 2 if shot.corrections else size  # Newton's is quadratic
     is_flat = newton.multipliers.exponents[0] == -math.inf
     cell.rtol, shot.last_size = min(cell.rtol, wanted_rtol), size
@@ -250,6 +272,27 @@ def _judge_multipliers(run: Run, lane: Block) -> Finding:
 
 
 @routine
+def _excludes_fading_group(run: Run) -> bool:
+    """After a lap of the true orbit that closes but for a singular group. Its exponents are the cycle's."""
+    orbit, cell, rates = run.orbit, run.orbit.cell, run.work.fading.rates
+    n = cell.program.states
+    group = negligible_groups(cell, run.ranges)
+    exponents = run.work.newton.multipliers.exponents
+    fades = group != 0 and orbit.basis.is_sound and exponents[0] < 0.0
+    for i in range(n if fades else 0):
+        if is_member(group, i):
+            rates[i] = math.log(cell.y[i] / run.lap.x[i]) / run.shot.period
+            fades &= cell.y[i] == 0.0 or rates[i] < 0.0
+        elif not is_negligible(cell, run.ranges, i, cell.y[i]):
+            fades &= abs(run.work.newton.step[i]) <= _NOISY_STEP * run.lap.units[i]
+    if not (fades and keeps_fading(run, group, rates, _SAME_FALL, run.work.point.x)):
+        return False
+    report_lap_exponents(run, exponents)
+    exclude(run, group)
+    return True
+
+
+@routine
 def _judge_lap(run: Run, lane: Block) -> Finding:
     orbit, cell, shot, origin = run.orbit, run.orbit.cell, run.shot, run.lap.origin
     period, itinerary = cell.t - origin.t, orbit.itinerary - origin.itinerary
@@ -271,6 +314,10 @@ def _judge_lap(run: Run, lane: Block) -> Finding:
     elif not shot.width > _SHRUNK * shot.first_width:
         return Finding.inconclusive
     newton_step(orbit, run.lap, shot.secant, shot.corrections > 0, run.work.newton)
+    if has_lost_group(cell, run.lap.x) or has_lost_group(cell, cell.y):
+        return Finding.inconclusive
+    if shot.corrections == 0 and _excludes_fading_group(run):
+        return _go_on_unaided(run, False)
     return _judge_multipliers(run, lane)
 
 

@@ -10,6 +10,7 @@ import math
 
 from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import distance_to, size_of
+from filippov.analysis.verdict.extinction import is_absent
 from filippov.analysis.verdict.records import Run
 from filippov.engine.lanes import Floats, routine
 
@@ -42,7 +43,7 @@ def is_approached(run: Run, multipliers: Spectrum, scatter: float) -> bool:
     for i in range(n):
         noise = _LAP_NOISE * cell.rtol * size_of(cell, i)
         error = (abs(lap.x[i] - lap.origin.y[i] - shot.first_step[i]) - noise) / shot.first_units[i]
-        if cell.program.positive[i] and lap.x[i] == 0.0:  # it would swamp the others' steps
+        if is_absent(cell, i, lap.x[i]):  # it would swamp the others' steps
             if error > NONLINEARITY:
                 return False
         else:

@@ -16,6 +16,13 @@ from filippov.analysis.orbits.equilibrium import (
 from filippov.analysis.orbits.linear_approach import follow_approach
 from filippov.analysis.orbits.scales import fill_missing_scales
 from filippov.analysis.variables import EquilibriumType
+from filippov.analysis.verdict.extinction import (
+    has_lost_group,
+    is_member,
+    is_negligible,
+    keeps_fading,
+    take_rates,
+)
 from filippov.analysis.verdict.nearby import is_stuck, note_nearby
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Finding, Ranges, Run
@@ -29,7 +36,7 @@ from filippov.analysis.verdict.report import (
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy, fastest_rate
 from filippov.engine.reasons import Reason
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.switching.sliding import linearise
 
 _ARRIVED = 1e-5  # share of the orbit's whole span; what is then left is linear to 1e-10
@@ -38,7 +45,9 @@ _AGES = 1e3  # and as many times its age, in any case
 _ROUNDING = 1e-13  # share of a state
 _TURNS = 1e-7  # an imaginary part under this share of the real one is a double root that rounding has split
 _FREE_ITERATIONS, _NEAR = 12, 1e-3  # of Newton's method from afar, until its step is this share of the scales
-_VANISHING = 1e-250  # a positive state this small has no size of its own to be measured by
+_SAME_FALL = 0.05  # share by which the rates of a singular group may yet change
+_SETTLED = 1e-7  # share of its scale by which another state may then be off its rest
+_VANISHING = 1e-250  # a state this small has no size of its own to be measured by
 
 
 @inline
@@ -102,7 +111,7 @@ def _start_from_orbit(run: Run) -> None:
     for i in range(cell.program.states):
         point.x[i], size = cell.y[i], abs(cell.y[i])
         point.scale[i] = (
-            size if cell.program.positive[i] and size > _VANISHING else max(size, span_of(run.ranges, i))
+            size if keeps_sign(cell, i) and size > _VANISHING else max(size, span_of(run.ranges, i))
         )
     fill_missing_scales(cell, point.scale)
 
@@ -121,11 +130,44 @@ def look_for_rival(run: Run) -> None:
 
 
 @routine
+def try_fading(run: Run, group: int) -> Finding:
+    """A rest at which a singular group has died out. Its eigenvalues are those on the orbit's way there."""
+    cell, point, spectrum = run.orbit.cell, run.work.point, run.work.eigenvalues
+    n = cell.program.states
+    rates = run.work.fading.rates
+    _start_from_orbit(run)
+    take_rates(cell, group, point.x, rates)
+    if not keeps_fading(run, group, rates, _SAME_FALL, point.x):
+        return Finding.nothing
+    for i in range(n):
+        if is_member(group, i):
+            point.scale[i] = abs(point.x[i]) if point.x[i] != 0.0 else point.scale[i]
+    copy(point.x, point.centre, n)
+    step_towards_rest(cell, point, 1.0 / point.horizon)
+    for i in range(n):
+        dies = is_member(group, i) or is_negligible(cell, run.ranges, i, cell.y[i])
+        if not (dies or abs(point.step[i]) <= _SETTLED):
+            return Finding.nothing
+        group |= int(dies and point.x[i] == 0.0) << i
+        point.x[i] = point.centre[i] if dies else point.x[i]
+    is_allowed = is_admissible(cell, point)
+    find_eigenvalues(cell, point, spectrum)
+    if not (is_allowed and spectrum.exponents[0] <= 0.0):
+        return Finding.nothing
+    for i in range(n):
+        point.x[i] = 0.0 if is_member(group, i) else point.x[i]
+    return _accept(run, False)
+
+
+@routine
 def try_equilibrium(run: Run, is_still: bool) -> Finding:
     """``is_still`` says that the orbit has hardly moved for a whole window."""
     cell, point, spectrum = run.orbit.cell, run.work.point, run.work.eigenvalues
     _start_from_orbit(run)
-    if find_equilibrium(cell, point) and is_admissible(cell, point):
+    is_found = find_equilibrium(cell, point)
+    if has_lost_group(cell, point.x):
+        return Finding.nothing
+    if is_found and is_admissible(cell, point):
         fastest = find_eigenvalues(cell, point, spectrum)
         if spectrum.exponents[0] < 0.0:
             least_clearance = follow_approach(cell, point, spectrum, fastest, run.work.approach)
@@ -135,6 +177,8 @@ def try_equilibrium(run: Run, is_still: bool) -> Finding:
             run.nearby.has_rival = True
             return Finding.nothing
     if not (is_still and _has_arrived(cell, run.ranges, point) and is_admissible(cell, point)):
+        return Finding.nothing
+    if has_lost_group(cell, point.x):
         return Finding.nothing
     find_eigenvalues(cell, point, spectrum)
     if spectrum.exponents[0] <= 0.0:

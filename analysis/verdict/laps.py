@@ -7,6 +7,7 @@ from filippov.analysis.orbits.poincare import start_lap
 from filippov.analysis.orbits.statistics import close_statistics
 from filippov.analysis.orbits.trajectory import size_of
 from filippov.analysis.variables import Attractor
+from filippov.analysis.verdict.idle_forcing import start_watch
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Finding, Run
 from filippov.analysis.verdict.report import (
@@ -14,6 +15,7 @@ from filippov.analysis.verdict.report import (
     report_at_rest,
     report_exponents,
     report_statistics,
+    report_time,
     report_verdict,
 )
 from filippov.engine.lanes import Floats, inline, routine
@@ -47,6 +49,7 @@ def next_lap(run: Run, is_last: bool) -> Finding:
     else:
         tol = min(_STEERING_TOL * cell.rtol, _ROUGHEST_STEERING_TOL)
     cell.tangent.tol = max(tol, FINEST_TANGENT_TOL)
+    start_watch(cell, run.forcing)
     start_lap(run.orbit, run.lap, is_last)
     return Finding.inconclusive if has_ended(cell) else Finding.nothing
 
@@ -61,6 +64,17 @@ def _is_only_error(cell: Cell, lane: Block) -> bool:
 
 
 @routine
+def report_lap_exponents(run: Run, exponents: Floats) -> None:
+    """From the logarithms of the multipliers."""
+    cell, period = run.orbit.cell, run.shot.period
+    for i in range(cell.program.states):
+        exponents[i] = exponents[i] / period if exponents[i] < -NEUTRAL else 0.0
+    if cell.autonomous:
+        exponents[cell.program.states - 1] = 0.0
+    report_exponents(run, exponents, 0.0 if cell.autonomous else _TANGENT_ERROR * cell.tangent.tol / period)
+
+
+@routine
 def accept_cycle(run: Run, lane: Block, exponents: Floats) -> Finding:
     """The lap that ends now, whose multipliers have the logarithms ``exponents``."""
     cell, stays, seen = run.orbit.cell, run.orbit.stays, lane.statistics
@@ -69,15 +83,14 @@ def accept_cycle(run: Run, lane: Block, exponents: Floats) -> Finding:
         return Finding.inconclusive
     close_statistics(cell, stays, lane)
     for i in range(n):
-        exponents[i] = exponents[i] / period if exponents[i] < -NEUTRAL else 0.0
         span = max(span_of(run.ranges, i), size_of(cell, i))
         moves |= seen.greatest[i] - seen.least[i] > _MOVES * span and seen.greatest[i] != 0.0
-    if cell.autonomous:
-        exponents[n - 1] = 0.0
-    report_exponents(run, exponents, 0.0 if cell.autonomous else _TANGENT_ERROR * cell.tangent.tol / period)
+    report_lap_exponents(run, exponents)
     report_statistics(run, lane, moves)
-    cell.t = run.lap.origin.t
-    if not moves:  # the forcing has no hold on it, so the turn of a multiplier says nothing of node or focus
-        return report_at_rest(run, stays.slid)
-    run.row[PERIOD] = period
-    return report_verdict(run, Attractor.sliding_cycle if stays.slid else Attractor.cycle, Reason.none)
+    if moves:
+        run.row[PERIOD] = period
+        report_verdict(run, Attractor.sliding_cycle if stays.slid else Attractor.cycle, Reason.none)
+    else:  # the forcing has no hold on it, so the turn of a multiplier says nothing of node or focus
+        report_at_rest(run, stays.slid)
+    report_time(run, run.lap.origin.t)
+    return Finding.verdict

@@ -8,7 +8,7 @@ from filippov.analysis.orbits.scales import fill_missing_scales
 from filippov.analysis.orbits.trajectory import FINEST_RTOL, Trajectory, size_of
 from filippov.analysis.verdict.records import Ranges
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import EPSILON, FLOOR_SHARE, TINY_SCALE
 
 _NOISE = 1e4  # times the tolerance: the least range that a state is credited with
@@ -19,8 +19,8 @@ _FINEST_RESOLVED = 1e-9  # at a finer tolerance the floor would hide motion that
 _ABOVE_NOISE = 1e-6  # share of the floor that rounding sets: a state under this is rounding itself
 _HIDDEN = 1e-2  # share of its floor, under which a state's cycle has too few digits
 _DEAD = 1e-2  # share of its size on the lap, under which a state is 0 on the cycle
-# A positive state is dying out if, after this many steps, it falls to these shares of its last size and of
-# its peak. It is then measured by a size that it had, or each lap would seem to move it far.
+# A state that keeps its sign is dying if, after this many steps, it falls to these shares of its last size
+# and of its peak. It is then measured by a size that it had, or each lap would seem to move it far.
 _SETTLING_STEPS, _FADING, _FADED = 1000, 0.7, 0.1
 _WIDE = 10.0  # an orbit whose range is more than 1/_WIDE of its position needs no finer steps
 
@@ -45,9 +45,9 @@ def _take_floors(cell: Cell, ranges: Ranges) -> None:
     for i in range(program.states):
         size = max(abs(cell.low[i]), abs(cell.high[i]))
         ranges.peak[i] = ranges.peak[i] if size < ranges.recent[i] or size == 0.0 else size
-        is_dying = program.positive[i] and size < min(_FADING * ranges.recent[i], _FADED * ranges.peak[i])
+        is_dying = keeps_sign(cell, i) and size < min(_FADING * ranges.recent[i], _FADED * ranges.peak[i])
         ranges.is_dying[i], ranges.recent[i] = is_dying and cell.steps > _SETTLING_STEPS, size
-        if not (program.positive[i] or program.has_atol):
+        if not (keeps_sign(cell, i) or program.has_atol):
             memory = _FORGOTTEN / abs(cell.work.jacobian[i * (program.states + 1)])
             noise = (
                 _RATE_ROUNDING
@@ -96,7 +96,7 @@ def hides_motion(cell: Cell, ranges: Ranges, x: Floats, step: Floats) -> bool:
     for i in range(0 if cell.program.has_atol else cell.program.states):
         size = max(abs(cell.low[i]), abs(cell.high[i]))
         is_hidden = (
-            not cell.program.positive[i] and _ABOVE_NOISE * ranges.noise[i] < size < _HIDDEN * cell.floor[i]
+            not keeps_sign(cell, i) and _ABOVE_NOISE * ranges.noise[i] < size < _HIDDEN * cell.floor[i]
         )
         if is_hidden and abs(x[i] + step[i]) > _DEAD * size:
             ranges.peak[i], hides = size, True

@@ -10,6 +10,7 @@ from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import MAX, MEAN, MIN, PEAKS, quantity_of
 from filippov.engine.lanes import routine
 from filippov.engine.numerics.linear import copy
+from filippov.engine.records.cell import keeps_sign
 
 _MEAN_ERROR = 100.0  # times rtol, as a share of the rate's size
 
@@ -30,7 +31,7 @@ def report_rates(run: Run) -> None:
             out[PEAKS] += _MEAN_ERROR * program.rtol * size
     for i in range(n):
         copy(cell.y, work.y, n)
-        work.y[i] += CONVERGED * max(abs(cell.y[i]), 0.0 if program.positive[i] else span_of(run.ranges, i))
+        work.y[i] += CONVERGED * max(abs(cell.y[i]), 0.0 if keeps_sign(cell, i) else span_of(run.ranges, i))
         program.output_values(cell.t, work.y, cell.p, cell.mode.side, work.matrix)
         for k in range(program.rates):
             change = abs(work.matrix[first + k] - work.observed[first + k])

@@ -12,8 +12,8 @@ from filippov.analysis.orbits.poincare import Lap
 from filippov.analysis.orbits.shooting import NewtonStep, Secant
 from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory
-from filippov.engine.lanes import Array, Floats, Struct
-from filippov.engine.limits import MAX_STATES
+from filippov.engine.lanes import Array, Floats, Ints, Struct
+from filippov.engine.limits import MAX_STATES, MAX_SURFACES, MAX_WAVES
 from filippov.engine.records.scratch import Matrix, Vector
 
 
@@ -24,6 +24,7 @@ class Phase(IntEnum):
     sliding_lap = 3
     shooting = 4
     averaging = 5
+    phase_zero = 6  # after the verdict on a forced orbit
 
 
 class Finding(IntEnum):
@@ -39,6 +40,10 @@ class Finding(IntEnum):
     dimension_changed = 7
     conserved_quantity = 8
     probe_due = 9
+    forcing_idle = 10
+    forcing_felt = 11
+    off_phase = 12
+    finished = 13
 
 
 class Settings(Struct):
@@ -55,6 +60,14 @@ class EscapeTest(Struct):
     powers: Matrix
 
 
+class Fading(Struct):
+    """Of a singular group, each as a share of the state itself."""
+
+    rates: Vector
+    now: Vector
+    later: Vector
+
+
 class Workspace(Struct):
     """Inputs and outputs of the mathematics. A thread's cells share it, so nothing outlasts a visit."""
 
@@ -64,6 +77,7 @@ class Workspace(Struct):
     newton: Annotated[NewtonStep, 1]
     rates: Annotated[Rates, 1]
     escape: Annotated[EscapeTest, 1]
+    fading: Annotated[Fading, 1]
 
 
 class Ranges(Struct):
@@ -162,7 +176,7 @@ class Shot(Struct):
 class Averaging(Struct):
     statistics_end: int
     offset_due: bool
-    extinct: int  # positive states that are exactly 0; their tangent vectors come last
+    extinct: int  # states that are exactly 0; their tangent vectors come last
     t_anchor: float  # when the section was laid; NaN if there is none
     closest: float  # return to it
     t_closest: float
@@ -173,6 +187,41 @@ class Averaging(Struct):
     anchor_growth: Vector  # of the tangent vectors there
     closest_growth: Vector
     batches: Annotated[Batches, 1]
+
+
+class ForcingWatch(Struct):
+    """Shorter periods that the forcing may have on this orbit; 0 stands for none."""
+
+    count: int
+    periods: Annotated[Floats, 2 * MAX_WAVES + 1]
+    felt: Annotated[Ints, 2 * MAX_WAVES + 1]  # the step at which each last failed
+    longest: float  # period of a wave
+    steps_start: int
+    is_refuted: bool  # one was adopted, and then failed
+    had_event: bool  # at the last visit, and the time and state before it:
+    t_before: float
+    before: Vector
+    present: Vector  # working room
+    sides: Annotated[Floats, MAX_SURFACES]
+    own: Annotated[Floats, MAX_STATES + 1]
+    shifted: Annotated[Floats, MAX_STATES + 1]
+
+
+class PhaseZero(Struct):
+    has_dates: bool  # some reset reads the time
+    first_resets: int  # those that fire at an orbit's start, as bits
+    t: float
+    margin: float
+    has_arrived: bool
+    skips: bool  # a first reset has been left out of `y`
+    y: Vector
+
+
+class Kept(Struct):
+    """What has been reported already, and could not be found again from here."""
+
+    exponents: bool
+    observers: bool  # the outputs and switches that read the time
 
 
 class Run(Struct):
@@ -194,3 +243,6 @@ class Run(Struct):
     lap: Annotated[Lap, 1]
     orbit: Annotated[Trajectory, 1]
     averaging: Annotated[Averaging, 1]
+    forcing: Annotated[ForcingWatch, 1]
+    phase_zero: Annotated[PhaseZero, 1]
+    kept: Annotated[Kept, 1]

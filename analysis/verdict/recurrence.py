@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.orbits.tangent_basis import orthonormalise
-from filippov.analysis.orbits.trajectory import save
+from filippov.analysis.orbits.trajectory import is_idle_event, save
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.returns import lay_section, return_distance, stop_before_long
 from filippov.engine.lanes import Floats, inline, routine
@@ -86,7 +86,7 @@ def watch_returns(run: Run) -> bool:
     cell, averaging, returns = run.orbit.cell, run.averaging, run.returns
     if math.isnan(averaging.t_anchor):
         return False
-    if returns.wants_arrival and is_arrival(cell):  # a surface is the better section
+    if returns.wants_arrival and is_arrival(cell) and not is_idle_event(cell):  # the better section
         save(run.orbit, returns.arrival)
         returns.wants_arrival, cell.section.radius, averaging.closest = False, -1.0, _RADIUS
         _note_growth(run, averaging.anchor_growth)

@@ -6,11 +6,14 @@ import math
 
 from filippov.analysis.orbits.statistics import observe_now, value_now
 from filippov.analysis.variables import Attractor, Status
+from filippov.analysis.verdict.extinction import fades_in_escape
 from filippov.analysis.verdict.records import Finding, Run
-from filippov.engine.lanes import Floats, inline, routine
+from filippov.engine.lanes import Floats, address_of, inline, routine
+from filippov.engine.lanes.vector import WORD
 from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
+from filippov.engine.records.cell import keeps_sign
 from filippov.engine.records.codes import Switch
 from filippov.engine.records.program import Program
 from filippov.engine.switching.sliding import motion
@@ -24,8 +27,6 @@ EFFORT = 1  # numbers before the spans, which end the row
 
 GROWING_WINDOWS = 3  # in a row, beyond which an orbit counts as still growing
 _STIFF_WINDOWS = 3  # in a row, from which it counts as stiff
-# E-folds in the time so far, at the present rate: a state that falls more slowly has levelled off.
-_FADING = 1e-3
 
 
 @inline
@@ -59,10 +60,62 @@ def _switch(run: Run, index: int) -> Floats:
     return _extinctions(run) + (_positive_before(program, program.states) + _PER_SWITCH * index)
 
 
+@inline
+def _relays(run: Run) -> Floats:
+    return _switch(run, run.orbit.cell.program.named_switches)
+
+
+@inline
+def _is_kept(run: Run, observer: int) -> bool:
+    """Whether an output, or a named switch after those, has the values of an earlier report."""
+    return run.kept.observers and observer >= 0 and run.orbit.cell.program.observes_time[observer]
+
+
+@routine
+def withdraw_report(run: Run) -> None:
+    """Of what was kept for a verdict that has not come."""
+    program = run.orbit.cell.program
+    if run.kept.exponents or run.kept.observers:
+        count = (address_of(_relays(run)) - address_of(run.row)) // WORD + program.relay_count
+        fill(run.row + PERIOD, math.nan, count - PERIOD)
+    run.kept.exponents = run.kept.observers = False
+
+
+@inline
+def _report_extinct(run: Run, state: int, is_extinct: bool) -> None:
+    program = run.orbit.cell.program
+    if program.positive[state]:
+        _extinctions(run)[_positive_before(program, state)] = is_extinct
+
+
+@routine
+def report_relays(run: Run) -> None:
+    cell = run.orbit.cell
+    for k in range(cell.program.relay_count):
+        _relays(run)[k] = cell.mode.side[cell.program.relays[k]]
+
+
+@routine
+def report_point(run: Run) -> None:
+    """The present state, as the point of the attractor."""
+    cell = run.orbit.cell
+    if cell.program.outputs:
+        observe_now(cell)
+    for index in range(cell.program.states + cell.program.outputs):
+        _quantity(run, index)[FINAL] = value_now(cell, index)
+
+
+@inline
+def report_time(run: Run, t: float) -> None:
+    run.row[EXPONENTS + run.orbit.cell.program.states + 1] = t
+
+
 @routine
 def report_verdict(run: Run, attractor: Attractor, reason: Reason) -> Finding:
+    if attractor >= Attractor.undecided:
+        withdraw_report(run)
     run.row[VERDICT], run.row[REASON] = attractor, reason
-    run.row[EXPONENTS + run.orbit.cell.program.states + 1] = run.orbit.cell.t
+    report_time(run, run.orbit.cell.t)
     return Finding.verdict
 
 
@@ -79,6 +132,8 @@ def report_at_rest(run: Run, slides: bool) -> Finding:
 @routine
 def report_exponents(run: Run, exponents: Floats, error: float) -> None:
     n, out = run.orbit.cell.program.states, run.row + EXPONENTS
+    if run.kept.exponents:
+        return
     for i in range(n):
         place = i
         while place > 0 and out[place - 1] < exponents[i]:
@@ -86,6 +141,16 @@ def report_exponents(run: Run, exponents: Floats, error: float) -> None:
             place -= 1
         out[place] = exponents[i]
     out[n] = error
+
+
+@routine
+def report_flow_exponent(run: Run) -> None:
+    """Make the exponent that is nearest to 0 that of an unforced flow."""
+    out = run.row + EXPONENTS
+    nearest = 0
+    for i in range(run.orbit.cell.program.states):
+        nearest = i if abs(out[i]) < abs(out[nearest]) else nearest
+    out[nearest] = 0.0
 
 
 @routine
@@ -97,8 +162,8 @@ def report_rest(run: Run) -> None:
         out = _quantity(run, index)
         out[MIN] = out[MAX] = out[MEAN] = out[FINAL] = value_now(cell, index)
     for i in range(program.states):
-        if program.positive[i]:
-            _extinctions(run)[_positive_before(program, i)] = cell.y[i] == 0.0
+        _report_extinct(run, i, cell.y[i] == 0.0)
+    report_relays(run)
     for q in range(program.named_switches):
         out, active = _switch(run, q), cell.event.status[q] != Switch.off
         out[TIME], out[OFF_TIME] = math.inf if active else 0.0, 0.0 if active else math.inf
@@ -111,15 +176,14 @@ def report_statistics(run: Run, lane: Block, is_lap: bool) -> None:
     """The variables of an orbit that moves, from the statistics that end now."""
     cell, program, stays = run.orbit.cell, run.orbit.cell.program, run.orbit.stays
     observed, kept, duration = program.states + program.outputs, program.extrema, cell.t - stays.t_start
-    if program.outputs:
-        observe_now(cell)
+    report_point(run)
     for index in range(observed):
+        if _is_kept(run, index - program.states):
+            continue
         out = _quantity(run, index)
-        out[MIN], out[MAX], out[FINAL] = (
-            lane.statistics.least[index],
-            lane.statistics.greatest[index],
-            value_now(cell, index),
-        )
+        out[MIN] = lane.statistics.least[index]
+        out[MAX] = lane.statistics.greatest[index]
+        fill(out + MAXIMA, math.nan, 2 * kept)
         out[MEAN] = min(max(lane.statistics.integral[index] / duration, out[MIN]), out[MAX])
         if is_lap:
             out[PEAKS] = cell.statistics.maxima_count[index]
@@ -134,9 +198,11 @@ def report_statistics(run: Run, lane: Block, is_lap: bool) -> None:
             min(kept, cell.statistics.minima_count[index]),
         )
     for i in range(program.states):
-        if program.positive[i]:
-            _extinctions(run)[_positive_before(program, i)] = lane.statistics.greatest[i] == 0.0
+        _report_extinct(run, i, lane.statistics.greatest[i] == 0.0)
+    report_relays(run)
     for q in range(program.named_switches):
+        if _is_kept(run, program.outputs + q):
+            continue
         out, active = _switch(run, q), stays.active[q]
         if stays.entries[q] > 0.0:
             out[TIME], out[OFF_TIME] = active / stays.entries[q], (duration - active) / stays.entries[q]
@@ -169,11 +235,10 @@ def report_ending(run: Run) -> Finding:
     cell, program = run.orbit.cell, run.orbit.cell.program
     n = program.states
     if cell.reason == Reason.escaped:
+        withdraw_report(run)
         motion(cell, cell.t, cell.y, cell.f)
         for i in range(n):
-            if program.positive[i]:
-                fades = cell.y[i] == 0.0 or cell.f[i] * cell.t < -_FADING * cell.y[i]
-                _extinctions(run)[_positive_before(program, i)] = fades and cell.y[i] < run.ranges.greatest[i]
+            _report_extinct(run, i, fades_in_escape(cell, run.ranges, i))
         return report_verdict(run, Attractor.unbounded, Reason.none)
     if cell.reason == Reason.step_budget and run.search.stiff_windows >= _STIFF_WINDOWS:
         cell.reason = Reason.stiff
@@ -199,8 +264,11 @@ def report_final(run: Run) -> Finding:
 
 @routine
 def report_effort(run: Run, out: Floats) -> None:
-    """What no result stores: the steps that the cell took, and the span of each state along its orbit."""
+    """What no result stores: the steps that the cell took, and the span of each state along its orbit.
+
+    A state that keeps its sign is known to a share of itself, and has no need of a span.
+    """
     cell = run.orbit.cell
     out[0] = run.steps_before + cell.steps
     for i in range(0 if run.settings.integrates else cell.program.states):
-        out[EFFORT + i] = run.ranges.greatest[i] - run.ranges.least[i]
+        out[EFFORT + i] = 0.0 if keeps_sign(cell, i) else run.ranges.greatest[i] - run.ranges.least[i]

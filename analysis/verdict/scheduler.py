@@ -11,7 +11,6 @@ import math
 from typing import Annotated
 
 from filippov.analysis.stop_flag import ABORT, RUN
-from filippov.analysis.verdict.rates import report_rates
 from filippov.analysis.verdict.records import Finding, Run, Settings, Workspace
 from filippov.analysis.verdict.report import EFFORT, report_effort
 from filippov.analysis.verdict.state_machine import start_run, visit
@@ -130,6 +129,7 @@ def _start_cell(scheduler: Scheduler) -> None:
     cell, parameters = run.orbit.cell, program.parameters
     run.settings, run.steps_before = scheduler.settings, 0
     run.work, run.careful, cell.program, cell.work = scheduler.workspace, False, program, scheduler.work
+    run.forcing.is_refuted = run.kept.exponents = run.kept.observers = False
     run.row = scheduler.results + scheduler.started * scheduler.row_length
     copy(scheduler.inputs, cell.p, parameters)
     copy(scheduler.inputs + parameters, cell.start, program.states + program.surfaces)
@@ -178,17 +178,15 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
         handed_back &= handed_back - 1
         run, lane = scheduler.runs[occupants[place]], lane_of(block, place)
         copy_from_lane(run.orbit.cell, lane)
-        was_careful = run.careful
+        steps_before = run.steps_before
         is_done = visit(run, lane)
-        if not is_done and _kind_of(scheduler, run) == kind and run.careful == was_careful:
+        if not is_done and _kind_of(scheduler, run) == kind and run.steps_before == steps_before:
             copy_to_lane(run.orbit.cell, lane)
             continue
         release_lane(lane)
         scheduler.occupied[kind] &= ~(1 << place)
         scheduler.load[kind] -= 1
         if is_done:
-            if scheduler.program.rates:
-                report_rates(run)
             report_effort(run, run.row + (scheduler.row_length - EFFORT - scheduler.program.states))
             scheduler.free[scheduler.free_count], scheduler.rows[occupants[place]] = occupants[place], -1
             scheduler.free_count += 1

@@ -14,12 +14,14 @@ from filippov.analysis.orbits.trajectory import (
     GRAZE,
     clear_ranges,
     has_event,
+    is_idle_event,
     pass_event,
     restore,
     save,
 )
-from filippov.analysis.verdict.equilibrium import try_equilibrium
+from filippov.analysis.verdict.equilibrium import try_equilibrium, try_fading
 from filippov.analysis.verdict.escape import escapes
+from filippov.analysis.verdict.extinction import negligible_groups
 from filippov.analysis.verdict.nearby import RIVALS_DUE, forget_window, sits_on_unstable
 from filippov.analysis.verdict.ranges import span_of, take_ranges
 from filippov.analysis.verdict.records import Finding, Phase, Ranges, Run
@@ -235,6 +237,20 @@ def _note_arrival(run: Run) -> bool:
 
 
 @routine
+def _watch_groups(run: Run) -> Finding:
+    """A singular group must be judged after it has become negligible, and before it underflows."""
+    cell = run.orbit.cell
+    group = negligible_groups(cell, run.ranges)
+    is_between_events = cell.t > cell.event.t and cell.event.fired == Fired.nothing
+    if not (group and is_between_events and has_recurrence(cell)):
+        return Finding.nothing
+    if cell.autonomous:
+        return try_fading(run, group)
+    take_ranges(run.orbit, run.ranges)
+    return Finding.probe_due if periods_since(cell, run.search.t_window) >= 1.0 else Finding.nothing
+
+
+@routine
 def visit_search(run: Run) -> Finding:
     orbit, cell, returns = run.orbit, run.orbit.cell, run.returns
     if cell.reason:
@@ -247,13 +263,17 @@ def visit_search(run: Run) -> Finding:
         )
         if returns.distance <= returns.radius:
             return Finding.close_return
-    if is_arrival(cell) and _note_arrival(run):
+    if is_arrival(cell) and not is_idle_event(cell) and _note_arrival(run):
         return Finding.close_return
     if has_event(cell):
         pass_event(orbit)
         if has_ended(cell):
             return report_ending(run)
     pass_phase(orbit, returns, run.t_max)
+    if cell.program.group_count:
+        finding = _watch_groups(run)
+        if finding != Finding.nothing:
+            return finding
     if cell.steps >= run.search.window_end and periods_since(cell, run.search.t_window) < _WINDOW_PERIODS:
         cell.next_visit = run.search.window_end = cell.steps + run.search.window
     return (

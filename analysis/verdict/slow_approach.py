@@ -19,7 +19,7 @@ _APART = 10.0  # times that rate: the other directions must settle this much soo
 _SETTLED = 0.05  # share of the ranges by which one lap may move, once they have
 _LEAST_SHARE = 1.0 / 64.0
 _MOST_STRIDES = 60
-_MOST_FALL = 0.8  # of a positive state in one stride
+_MOST_FALL = 0.8  # in one stride, of a state that keeps its sign
 
 
 @inline
@@ -37,7 +37,7 @@ def take_stride(run: Run, share: float) -> Finding:
     if share < _LEAST_SHARE:
         return Finding.inconclusive
     for i in range(cell.program.states):
-        if cell.program.positive[i] and share * shot.first_step[i] < -_MOST_FALL * start[i]:
+        if cell.sign[i] * (share * shot.first_step[i] + _MOST_FALL * start[i]) < 0.0:
             share = -_MOST_FALL * start[i] / shot.first_step[i]
     for i in range(cell.program.states):
         run.lap.x[i] = start[i] + share * shot.first_step[i]

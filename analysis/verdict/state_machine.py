@@ -8,10 +8,29 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.orbits.trajectory import has_event
+from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.chaos_and_tori import start_averaging, visit_averaging
 from filippov.analysis.verdict.cycle import start_probe, start_shot, visit_shot
+from filippov.analysis.verdict.extinction import exclude, has_lost_group, is_absent
+from filippov.analysis.verdict.idle_forcing import (
+    adopt_period,
+    list_periods,
+    shortest_period,
+    start_watch,
+    watch_forcing,
+)
+from filippov.analysis.verdict.phase_zero import head_for_phase_zero, note_first_resets, visit_phase_zero
+from filippov.analysis.verdict.rates import report_rates
 from filippov.analysis.verdict.records import Finding, Phase, Run
-from filippov.analysis.verdict.report import report_ending, report_final, report_undecided
+from filippov.analysis.verdict.report import (
+    PERIOD,
+    VERDICT,
+    report_ending,
+    report_final,
+    report_flow_exponent,
+    report_undecided,
+    withdraw_report,
+)
 from filippov.analysis.verdict.returns import periods_since
 from filippov.analysis.verdict.search import resume_search, start_search, visit_search
 from filippov.analysis.verdict.sliding_cycle import start_sliding_lap, visit_sliding_lap
@@ -28,6 +47,7 @@ _PAST_ONSET = 1e-9  # share of its time and of the first step: the wait ends onc
 _END_OF_TIME = 1e200  # far beyond any model's units, and a step of it times a rate is still finite
 # With no t_max and no lyapunov_tol, a run ends after this many steps, or one in this many of max_steps.
 _HORIZON_STEPS, _HORIZON_SHARE = 1_000_000, 5
+_GROUP_STEPS = 32  # between two looks at singular groups, which fall by about an e-fold a step
 _HORIZON_PERIODS = 1000.0  # of a forcing, which must have passed too
 
 
@@ -35,6 +55,7 @@ _HORIZON_PERIODS = 1000.0  # of a forcing, which must have passed too
 def start_run(run: Run) -> Finding:
     """Start the orbit, given its inputs."""
     cell, settings = run.orbit.cell, run.settings
+    withdraw_report(run)
     start_orbit(cell, 0.0)
     is_default = settings.t_max == math.inf and settings.lyapunov_tol == 0.0
     run.t_max = settings.t_max if settings.t_max < math.inf else _END_OF_TIME
@@ -50,12 +71,60 @@ def start_run(run: Run) -> Finding:
         return report_undecided(run, Reason.aperiodic_forcing)
     if t_onset >= run.t_max:
         return report_undecided(run, Reason.horizon)
+    run.forcing.count = 0
+    if not cell.autonomous:
+        note_first_resets(cell, run.phase_zero)
+        if not run.forcing.is_refuted:
+            list_periods(cell, run.forcing)
     run.phase = Phase.search
     start_search(run)
     if t_onset >= 0.0:
         run.phase, cell.t_stop = Phase.waiting, min(t_onset + _PAST_ONSET * (t_onset + cell.h), run.t_max)
         cell.rtol, cell.next_visit = cell.program.rtol, cell.program.max_steps
     return Finding.nothing
+
+
+@inline
+def _idle_period(run: Run) -> float:
+    """A period shorter than the formula's that would do for this cycle or torus; else infinite."""
+    watch = run.forcing
+    verdict = run.row[VERDICT]
+    if run.orbit.cell.forcing.is_idle or not Attractor.cycle <= verdict <= Attractor.quasiperiodic:
+        return math.inf
+    if run.phase == Phase.averaging:  # whose first half may hold the last of the transient
+        return shortest_period(watch, (watch.steps_start + run.orbit.cell.steps) // 2)
+    return shortest_period(watch, watch.steps_start) if run.phase == Phase.shooting else math.inf
+
+
+@routine
+def _review_verdict(run: Run) -> Finding:
+    cell = run.orbit.cell
+    if run.settings.integrates:
+        return Finding.finished
+    if _idle_period(run) < math.inf:
+        return Finding.forcing_idle
+    if cell.program.rates:
+        report_rates(run)
+    moves = Attractor.cycle <= run.row[VERDICT] <= Attractor.chaos
+    return (
+        Finding.off_phase if moves and not cell.autonomous and cell.forcing.period > 0.0 else Finding.finished
+    )
+
+
+@routine
+def _drop_idle_forcing(run: Run) -> None:
+    """Absent states may feel it, and one lap would say nothing of their return. So their exponents stand."""
+    cell = run.orbit.cell
+    period = _idle_period(run)
+    for i in range(cell.program.states):
+        exclude(run, int(is_absent(cell, i, cell.y[i])) << i)
+    if period == 0.0:
+        report_flow_exponent(run)
+    adopt_period(cell, run.forcing, period)
+    run.kept.observers = True
+    run.row[VERDICT] = Attractor.not_run
+    run.row[PERIOD] = math.nan
+    run.last_step = min(run.last_step + cell.steps, cell.program.max_steps)
 
 
 @routine
@@ -79,13 +148,28 @@ def _transition(run: Run, finding: Finding) -> Finding:
         Finding.dimension_changed,  # averaging: a species has died out, or the orbit has stopped sliding
     ):
         run.phase = Phase.averaging
+        start_watch(run.orbit.cell, run.forcing)
         start_averaging(run)
     elif finding == Finding.inconclusive:  # a lap does not close, or averaging shows neighbours closing in
         following = resume_search(run)
         run.phase = Phase.search
     elif finding == Finding.conserved_quantity:  # any phase: nothing damps the transient's errors
-        run.careful, run.steps_before = True, run.orbit.cell.steps
+        run.careful = True
+        run.steps_before += run.orbit.cell.steps
         following = start_run(run)
+    elif finding == Finding.verdict:  # any phase
+        following = _review_verdict(run)
+    elif finding == Finding.forcing_idle:  # a verdict: the orbit never felt some of its forcing
+        _drop_idle_forcing(run)
+        run.phase = Phase.search
+        start_search(run)
+    elif finding == Finding.forcing_felt:  # shooting, averaging: it does after all
+        run.forcing.is_refuted = True
+        run.steps_before += run.orbit.cell.steps
+        following = start_run(run)
+    elif finding == Finding.off_phase:  # a verdict: the orbit is forced, and moves
+        run.phase = Phase.phase_zero
+        head_for_phase_zero(run)
     return following
 
 
@@ -111,12 +195,34 @@ def _is_out_of_steps(run: Run) -> bool:
     return periods_since(cell, run.search.t_start) >= _HORIZON_PERIODS
 
 
+@inline
+def _watch(run: Run) -> Finding:
+    """What any of the phases that seek a verdict may come upon."""
+    cell = run.orbit.cell
+    watch = run.forcing
+    if cell.reason or run.phase in (Phase.integration, Phase.waiting, Phase.phase_zero):
+        return Finding.nothing
+    if cell.program.group_count and run.phase != Phase.shooting and has_lost_group(cell, cell.y):
+        return report_undecided(run, Reason.no_derivative)
+    if watch.count and (
+        run.phase == Phase.averaging or (run.phase == Phase.shooting and cell.statistics.active)
+    ):
+        stale = 0 if run.phase == Phase.shooting else 3 * (cell.steps - watch.steps_start) // 4
+        watch_forcing(run, watch.steps_start + stale)
+        if cell.forcing.is_idle and watch.felt[0] >= 0:
+            return Finding.forcing_felt
+    return Finding.nothing
+
+
 @routine
 def visit(run: Run, lane: Block) -> bool:
     """Attend to a cell that its lane has handed back. Returns whether it has its verdict."""
     if _is_out_of_steps(run):
         run.t_max = run.orbit.cell.t
-    if run.phase == Phase.search:
+    finding = _watch(run)
+    if finding != Finding.nothing:
+        pass
+    elif run.phase == Phase.search:
         finding = visit_search(run)
     elif run.phase == Phase.shooting:
         finding = visit_shot(run, lane)
@@ -124,8 +230,12 @@ def visit(run: Run, lane: Block) -> bool:
         finding = visit_sliding_lap(run, lane) if run.orbit.cell.autonomous else visit_sticking_lap(run, lane)
     elif run.phase == Phase.averaging:
         finding = visit_averaging(run, lane)
+    elif run.phase == Phase.phase_zero:
+        finding = visit_phase_zero(run)
     else:
         finding = _visit_plain_steps(run)
-    while finding != Finding.nothing and finding != Finding.verdict:
+    while finding != Finding.nothing and finding != Finding.finished:
         finding = _transition(run, finding)
-    return finding == Finding.verdict
+    if run.phase == Phase.search and run.orbit.cell.program.group_count:
+        run.orbit.cell.next_visit = min(run.search.window_end, run.orbit.cell.steps + _GROUP_STEPS)
+    return finding == Finding.finished

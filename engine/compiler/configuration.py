@@ -7,9 +7,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.lanes import Memory, cpu
 from filippov.engine.lanes.machine import lapack_address
+from filippov.engine.numerics.signs import RULE
 from filippov.engine.orbit import recorder  # noqa: F401 (it defines routines)
 from filippov.engine.records.codes import ForcingKind, SurfaceFlag
 from filippov.engine.records.program import Program
@@ -47,7 +50,10 @@ def method_traits(method: str) -> dict[str, Any]:
 def model_traits(facts: Facts) -> dict[str, Any]:
     """The rest, but for the generated functions: each a bool, an int, a float or a list of ints."""
     few_states = facts.states <= _MOST_UNROLLED_STATES
-    return dataclasses.asdict(facts) | {
+    traits = dataclasses.asdict(facts)
+    del traits["sign_rules"]  # which only scalar code reads
+    return traits | {
+        "group_count": len(facts.groups),
         "guards": facts.surfaces + facts.can_slide,
         "any_rounded": any(facts.rounded),
         "few_states": few_states,
@@ -67,8 +73,12 @@ def vector_routines(facts: Facts, method: str, with_analysis: bool) -> dict[str,
 
 def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     """Fill all of a Program but its width and its compiled functions."""
-    for name in Program.layout.keys() & vars(facts).keys():
+    for name in Program.layout.keys() & vars(facts).keys() - {"sign_rules"}:
         setattr(program, name, getattr(facts, name))
+    program.sign_rules = np.array(facts.sign_rules, float)
+    program.sign_rule_count = len(facts.sign_rules) // RULE
+    program.group_count = len(facts.groups)
+    program.relay_count = len(facts.relays)
     program.dgeev = lapack_address("dgeev")
     program.curved = not facts.planes
     cannot_slide = SurfaceFlag.continuous | SurfaceFlag.jumps

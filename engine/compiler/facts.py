@@ -19,7 +19,11 @@ class Facts:
     rates: int  # the last outputs, to whose integrals resets add
     forcing: int
     frequencies: int
-    positive: list[int]
+    positive: list[int]  # as declared
+    sign_rules: list[float]  # see numerics/signs.py
+    groups: list[int]  # see singular_groups.py
+    relays: list[int]  # their surfaces
+    observes_time: list[int]  # for each output, and then each named switch
     flags: list[int]  # of each surface
     reads_time: bool
     can_slide: bool

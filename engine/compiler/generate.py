@@ -14,6 +14,8 @@ import sympy as sp
 from filippov.engine.compiler.arithmetic import PRODUCT, Graph, Operation
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.compiler.rounding import level_rounding_bounds, rounding_bounds
+from filippov.engine.compiler.sign_rules import sign_rules
+from filippov.engine.compiler.singular_groups import singular_groups
 from filippov.engine.compiler.sparsity import is_sparse, needed_entries, product
 from filippov.engine.compiler.tables import Lookups
 from filippov.engine.compiler.variation import find_clocks, variation
@@ -59,6 +61,15 @@ def _flags(surface: Surface, system: System) -> int:
     )
 
 
+def _timed_symbols(system: System) -> set[sp.Symbol]:
+    """Time, and the sides whose levels read it."""
+    timed = {system.time}
+    for side, surface in zip(system.sides, system.surfaces, strict=True):
+        if surface.level.has(*timed):
+            timed.add(side)
+    return timed
+
+
 def _is_unforced(
     graph: Graph, system: System, looked_up: dict[sp.Symbol, sp.Expr], formulas: Sequence[sp.Expr] = ()
 ) -> Operation:
@@ -86,7 +97,7 @@ def _is_unforced(
 
 
 def generate(model: Model) -> tuple[str, Facts]:
-    system = model.system
+    system, groups = singular_groups(model.system)
     states = system.states
     selector, velocity = sp.Symbol("surface"), sp.symbols(f"f:{len(states)}")
     arrays = {"y": states, "u": system.sides, "f": velocity}
@@ -95,7 +106,12 @@ def generate(model: Model) -> tuple[str, Facts]:
     }
     step = sp.Symbol("step")
     graph = Graph(variables | {system.time: "t", selector: "surface", step: "step"}, system.parameters)
-    flags = [_flags(surface, system) for surface in system.surfaces]
+    timed = _timed_symbols(system)
+    flags = [
+        _flags(surface, system) | SurfaceFlag.reads_time * (side in timed)
+        for side, surface in zip(system.sides, system.surfaces, strict=True)
+    ]
+    observers = (*system.outputs, *(value for _, value in system.switches[: len(model.switches)]))
     nested = any(surface.level.has(*system.sides) for surface in system.surfaces)
     lookups = Lookups(system, graph)
     system = lookups.system
@@ -165,7 +181,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         graph.apply("abs({})", graph.of(forcing.period)),
         last_onset,
         _is_unforced(graph, system, lookups.arguments, forcing.lasting) if forcing.lasting else unforced,
-        *map(graph.of, forcing.frequencies),
+        *map(graph.of, forcing.frequencies or forcing.waves),
     ]
     writer.function("prepare", "p: Floats", setup)
 
@@ -181,8 +197,12 @@ def generate(model: Model) -> tuple[str, Facts]:
         outputs=len(system.outputs),
         rates=system.rates,
         forcing=_FORCING[forcing.kind],
-        frequencies=len(forcing.frequencies),
+        frequencies=len(forcing.frequencies or forcing.waves),
         positive=[int(flag) for flag in system.positive],
+        sign_rules=sign_rules(model.system),
+        groups=groups,
+        relays=[[surface.name for surface in surfaces].index(name) for name in model.relays],
+        observes_time=[int(formula.has(*timed)) for formula in observers],
         flags=flags,
         reads_time=any(e.has(system.time) for e in (*system.field, *(surface.level for surface in surfaces))),
         can_slide=any(not flag & (SurfaceFlag.continuous | SurfaceFlag.jumps) for flag in flags),

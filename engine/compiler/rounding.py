@@ -24,8 +24,8 @@ def rounding_bounds(graph: Graph, system: System) -> list[Operation | None]:
     """For each state. None where the rate's rounding is always small beside the state itself."""
     bounds = _Bounds(graph, {system.time, *system.states})
     return [
-        None if positive and _is_multiple(rate, state) else bounds.error(rate)
-        for state, rate, positive in zip(system.states, system.field, system.positive, strict=True)
+        None if _is_multiple(rate, state) else bounds.error(rate)
+        for state, rate in zip(system.states, system.field, strict=True)
     ]
 
 

@@ -41,13 +41,14 @@ def find_forcing(system: System, given_period: sp.Expr | None) -> Forcing:
 
     first = next(iter(waves.values()))
     ratios = [rational(frequency / first) for frequency in waves.values()]
+    frequencies = tuple(dict.fromkeys(map(_size, waves.values())))
     if None in ratios:
-        frequencies = tuple(dict.fromkeys(map(_size, waves.values())))
         return Forcing("sinusoids", frequencies=frequencies, onsets=onsets)
     unit = reduce(sp.gcd, ratios, sp.S.Zero)  # gcd_list stops at 1, which is too early for fractions
     turns = {wave: ratio / unit for wave, ratio in zip(waves, ratios, strict=True)}
     period = _size(_TWO_PI / (first * unit))
-    return Forcing("periodic", period / 2 if _repeats_halfway(formulas, kinks, turns) else period, (), onsets)
+    period = period / 2 if _repeats_halfway(formulas, kinks, turns) else period
+    return Forcing("periodic", period, onsets=onsets, waves=frequencies)
 
 
 def _plain_level(surface: Surface) -> sp.Expr:

@@ -17,7 +17,6 @@ class Variant:
     ages_stop: bool = True  # once they no longer matter
     settles: bool = True  # terms in time give way to their limits
     zeros: tuple[int, ...] | None = None  # amplitudes that are 0, if idle forcing is taken out
-    extinct: tuple[int, ...] | None = None  # the reduced system's states that are, if time is stopped
 
 
 @dataclass(frozen=True)

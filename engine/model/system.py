@@ -103,6 +103,7 @@ class Forcing:
     # Times, in parameters, of one-off switches such as t > 5. `kind` describes what follows the last.
     onsets: tuple[sp.Expr, ...] = ()
     lasting: tuple[sp.Expr, ...] = ()  # the formulas of the motion from then on, if terms in them settle
+    waves: tuple[sp.Expr, ...] = ()  # the angular frequencies that make up a "periodic" one
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,8 @@ class System:
 
     def mapped(self, change: Change) -> System:
         """With a change made to each of its formulas."""
-        forcing = replace(self.forcing, lasting=tuple(map(change, self.forcing.lasting)))
+        lasting, waves = (tuple(map(change, part)) for part in (self.forcing.lasting, self.forcing.waves))
+        forcing = replace(self.forcing, lasting=lasting, waves=waves)
         frequencies, onsets = (tuple(map(change, part)) for part in (forcing.frequencies, forcing.onsets))
         return replace(
             self,

@@ -50,6 +50,15 @@ class Table:
         return self.degree > 0 and bool(not self.period or self.y[0] == self.y[-1])
 
     @cached_property
+    def is_never_negative(self) -> bool:
+        if self.degree < 3:
+            return bool(self.y.min() >= 0)
+        from scipy.interpolate import PPoly
+
+        spline = PPoly(self._polynomials().T[::-1], self.x)
+        return bool(self.y.min() > 0) and not spline.roots(extrapolate=False).size
+
+    @cached_property
     def pieces(self) -> Pieces:
         knots, origins, coefficients = self.x, self.x[:-1], self._polynomials()
         widths = np.diff(knots)

@@ -7,7 +7,7 @@ import math
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, eigenvalues
 from filippov.engine.reasons import Reason
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, within_sign
 from filippov.engine.records.codes import EPSILON, ESCAPE, UNDERFLOW, Fired
 from filippov.engine.switching.modes import measure_surfaces
 from filippov.engine.switching.sliding import linearise, motion
@@ -67,11 +67,11 @@ def resolve_stall(cell: Cell) -> None:
         return
     barrier = crash = False
     for i in range(n):
-        if program.positive[i] and cell.y[i] + reach * cell.f[i] < 0.0:
+        if cell.sign[i] * (cell.y[i] + reach * cell.f[i]) < 0.0:
             copy(cell.y, work.y, n)
             work.y[i] = 0.0
             motion(cell, cell.t, work.y, work.f)
-            barrier, crash = barrier or not work.f[i] >= 0.0, True
+            barrier, crash = barrier or not cell.sign[i] * work.f[i] >= 0.0, True
     if crash and not barrier:  # a fall from a great height, which levels off by itself
         cell.progress.stalls = 0
         return
@@ -86,7 +86,7 @@ def resolve_stall(cell: Cell) -> None:
     if cell.event.fired != Fired.nothing:
         add_scaled(cell.y, reach, cell.f, n)
         for i in range(n):
-            cell.y[i] = max(cell.y[i], 0.0) if program.positive[i] else cell.y[i]
+            cell.y[i] = within_sign(cell, i, cell.y[i])
         cell.t += reach
         cell.h, cell.progress.stalls = _RECOVERY * cell.h, 0
     elif barrier:

@@ -14,7 +14,7 @@ from filippov.engine.orbit.start import start_orbit
 from filippov.engine.orbit.transfer import assign_lane, copy_from_lane, copy_to_lane
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, within_sign
 from filippov.engine.records.codes import CONTACT, POINTS, EventKind, Fired
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Scratch, Vector
@@ -84,7 +84,7 @@ def _write_samples(recording: Recording, t_before: float) -> None:
                 c[q] = recording.block.curve[i * POINTS + q]
             to_powers(c)
             y = recording.before[i] + value_at(c, (t - t_before) / (cell.t - t_before))
-            recording.point[i] = max(y, 0.0) if program.positive[i] else y
+            recording.point[i] = within_sign(cell, i, y)
         _write_point(recording, t, recording.point)
 
 

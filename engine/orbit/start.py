@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 
 from filippov.engine.lanes import Floats, address_of, inline, routine
-from filippov.engine.numerics.linear import fastest_rate, fill, largest
+from filippov.engine.limits import MAX_WAVES
+from filippov.engine.numerics.linear import copy, fastest_rate, fill, largest
+from filippov.engine.numerics.signs import derive_signs
 from filippov.engine.reasons import Reason
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import Fired, ForcingKind, SurfaceFlag, Tangents
 from filippov.engine.switching.events import report_switches
 from filippov.engine.switching.modes import align_sides, choose_first_mode, measure_surfaces
@@ -20,7 +22,7 @@ _WHOLE = 1e-13  # a count of turns this near to a whole number, as a share of it
 
 
 @routine
-def _common_period(frequencies: Floats, count: int) -> float:
+def common_period(frequencies: Floats, count: int) -> float:
     """Of sinusoids; 0 if their ratios are not simple fractions, and infinite if all stand still."""
     fastest = largest(frequencies, count)
     for laps in range(1, _MOST_LAPS + 1):
@@ -65,14 +67,15 @@ def _take_inputs(cell: Cell) -> bool:
     program.prepare(cell.p, setup)  # initial values, hystereses, relays' sides, and then of the forcing:
     timing = setup + (n + 2 * m)  # its period, its onset, whether it is off, and its frequencies
     forcing.period, forcing.t_onset = timing[0], timing[1]
+    forcing.is_idle = False
+    copy(timing + 3, forcing.frequencies, min(program.frequencies, MAX_WAVES))
     if program.forcing == ForcingKind.sinusoids:
-        forcing.period = _common_period(timing + 3, program.frequencies)
+        forcing.period = common_period(timing + 3, program.frequencies)
     sound = program.forcing != ForcingKind.periodic or forcing.period > 0.0
     cell.autonomous = program.forcing == ForcingKind.none or timing[2] > 0.0 or forcing.period == math.inf
     for i in range(n):
         cell.y[i] = cell.low[i] = cell.high[i] = setup[i] if math.isnan(cell.start[i]) else cell.start[i]
-        cell.sign[i] = 1.0 * program.positive[i]
-        cell.floor[i] = 0.0 if program.positive[i] else program.floor
+        cell.is_excluded[i] = False
         sound &= abs(cell.y[i]) < math.inf and not (program.positive[i] and cell.y[i] < 0.0)
     for j in range(m):
         cell.hysteresis[j], mode.slot[j], mode.partner[j] = setup[n + j], -1, -1
@@ -82,6 +85,19 @@ def _take_inputs(cell: Cell) -> bool:
         mode.impacts.fastest[j] = mode.impacts.speed[j] = 0.0
         mode.impacts.t[j] = mode.impacts.t_left[j] = -math.inf
     return sound
+
+
+@routine
+def take_signs(cell: Cell, derives: bool) -> None:
+    """Those that are declared, and those that follow from the start if it ``derives`` them."""
+    program, work = cell.program, cell.work
+    for i in range(program.states):
+        cell.sign[i] = (-1.0 if cell.y[i] < 0.0 else 1.0) if derives else 1.0 * program.positive[i]
+    if derives and program.sign_rule_count:
+        rules = program.sign_rules
+        derive_signs(rules, program.sign_rule_count, cell.p, cell.y, cell.sign, work.jacobian, work.matrix)
+    for i in range(program.states):
+        cell.floor[i] = 0.0 if keeps_sign(cell, i) else program.floor
 
 
 @inline
@@ -116,6 +132,7 @@ def start_orbit(cell: Cell, t: float) -> None:
     if not _take_inputs(cell):
         cell.reason = Reason.bad_start
         return
+    take_signs(cell, True)
     if program.surfaces:
         fill(cell.f, 0.0, program.states)
         align_sides(cell)

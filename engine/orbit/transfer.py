@@ -9,7 +9,7 @@ from filippov.engine.numerics.linear import largest
 from filippov.engine.orbit.failures import is_stiff, resolve_stall
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import CONTACT, ESCAPE, Fired
 from filippov.engine.stepping.methods.choice import schedule_review
 from filippov.engine.stepping.stepper import MOST_GROWTH
@@ -37,6 +37,9 @@ def assign_lane(cell: Cell, lane: Block) -> None:
     implicit.checked_step = implicit.unchecked = 0.0
     for i in range(cell.program.constants):
         lane.p[i] = cell.p[i]
+    for i in range(cell.program.states):
+        lane.sign[i] = cell.sign[i]
+        lane.floor[i] = 0.0 if keeps_sign(cell, i) else cell.program.floor
 
 
 @routine

@@ -116,6 +116,8 @@ class Block(Struct, lanes=True):
     side: Annotated[Rows, MAX_SURFACES]
     other_side: Annotated[Rows, MAX_SURFACES]
     rounding: Annotated[Rows, MAX_STATES]  # of the slopes at the step's start
+    sign: Annotated[Rows, MAX_STATES]  # as the cell's
+    floor: Annotated[Rows, MAX_STATES]  # the size below which a state's error is absolute
     low: Annotated[Rows, MAX_STATES]
     high: Annotated[Rows, MAX_STATES]
     normal: Annotated[Rows, MAX_STATES + 1]

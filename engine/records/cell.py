@@ -12,6 +12,7 @@ from filippov.engine.limits import (
     MAX_STATES,
     MAX_SURFACES,
     MAX_SWITCHES,
+    MAX_WAVES,
 )
 from filippov.engine.reasons import Reason
 from filippov.engine.records.codes import MAX_HELD, EventKind, Switch, Tangents
@@ -59,6 +60,8 @@ class Laps(Struct):
 class Forcing(Struct):
     period: float  # 0 if it has none
     t_onset: float  # of the last switch that turns only once
+    is_idle: bool  # some of it never acts, so that its events need not repeat with the orbit
+    frequencies: Annotated[Floats, MAX_WAVES]
 
 
 class Progress(Struct):
@@ -156,6 +159,7 @@ class Cell(Struct):
     high: Vector
     floor: Vector  # the size below which a state's changes are not told from error
     sign: Vector  # 1 or -1 for a state that cannot pass 0 from this start; else 0
+    is_excluded: Annotated[Array[bool], MAX_STATES]  # held at 0, whatever the slopes there say
     hysteresis: Annotated[Floats, MAX_SURFACES]
     start: Annotated[Floats, MAX_STATES + MAX_SURFACES]  # given initial values and sides; else NaN
     mode: Annotated[Mode, 1]

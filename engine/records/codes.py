@@ -11,6 +11,7 @@ SAMPLE = 16  # the stage slot, after any method's own, that holds a point of the
 
 ESCAPE = 1e100  # a state this large is unbounded; squares and cubes of it are still finite
 UNDERFLOW = 1e-300  # a state this small is zero, which keeps slow subnormal numbers away
+GROUP_UNDERFLOW = 1e-60  # and so is a singular group, before products of its states underflow
 TINY_SCALE = 1e-290  # keeps a quotient by the size of something that is exactly 0 finite
 EPSILON = 2.0**-52
 ROUNDING = 8.0 * EPSILON  # of a sum, as a share of its terms
@@ -66,6 +67,7 @@ class SurfaceFlag(IntFlag):
     at_start = 16  # the reset fires too if the orbit starts past it
     wall = 32  # the reset may be an impact, which can end in contact
     dated = 64  # the reset has a date, and an orbit that starts on that date has passed it
+    reads_time = 128  # its level does, if only through another surface's side
 
 
 class ForcingKind(IntEnum):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Annotated
 
 from filippov.engine.lanes import Array, Floats, Ints, Struct
-from filippov.engine.limits import MAX_STATES, MAX_SURFACES
+from filippov.engine.limits import MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
 from filippov.engine.records.codes import ForcingKind, SurfaceFlag
 
 Equation = Callable[[float, Floats, Floats, Floats, Floats], None]  # t, y, p, sides, out
@@ -63,7 +63,14 @@ class Program(Struct):
     dgeev: Callable[
         [Ints, Ints, Ints, Floats, Ints, Floats, Floats, Floats, Ints, Floats, Ints, Floats, Ints, Ints], None
     ]
-    positive: Annotated[Array[bool], MAX_STATES]
+    positive: Annotated[Array[bool], MAX_STATES]  # as declared
+    sign_rule_count: int
+    sign_rules: Floats
+    group_count: int
+    groups: Annotated[Ints, MAX_STATES]  # the singular ones, each with a bit for each of its states
+    relay_count: int
+    relays: Annotated[Ints, MAX_SURFACES]  # their surfaces
+    observes_time: Annotated[Array[bool], MAX_OUTPUTS + MAX_SWITCHES]  # each output, then each named switch
     flags: Annotated[Array[SurfaceFlag], MAX_SURFACES]
     # The vector routines. Each takes the address of a Block.
     advance: Callable[[int], int]

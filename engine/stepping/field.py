@@ -162,7 +162,7 @@ def _tolerance(block: ModelBlock, i: int) -> Lanes:
     """The error that the step on trial may make in a state: a share of it, and what rounding adds."""
     model = block.traits
     size = greater(abs(block.z[i]), abs(block.z[model.end * model.states + i]))
-    allowed = fma(block.rtol, size if model.positive[i] else size + block.program.floor, TINY_SCALE)
+    allowed = fma(block.rtol, size + block.floor[i], TINY_SCALE)
     if not model.rounded[i]:
         return allowed
     return fma(

@@ -19,7 +19,7 @@ from filippov.engine.lanes import (
     where,
 )
 from filippov.engine.records.block import ModelBlock
-from filippov.engine.records.codes import DEGREE, EPSILON, ESCAPE, POINTS, TINY_SCALE, Fired
+from filippov.engine.records.codes import DEGREE, EPSILON, ESCAPE, GROUP_UNDERFLOW, POINTS, TINY_SCALE, Fired
 from filippov.engine.stepping.field import bound_rounding, evaluate
 from filippov.engine.stepping.guards import (
     may_hide_a_return,
@@ -75,14 +75,13 @@ def choose_step(block: ModelBlock) -> None:
 
 @inline
 def is_valid(block: ModelBlock) -> Mask:
-    """Finite, and with no positive state below zero."""
+    """Finite, and with no state past 0 that keeps its sign."""
     model = block.traits
     valid = block.error == block.error
     for i in range(model.states):
         y, slope = block.z[model.end * model.states + i], block.k[model.end * model.states + i]
         valid &= (abs(slope) < math.inf) & (abs(y) < math.inf if model.fixed_step else True)
-        if model.positive[i]:
-            valid &= y >= 0.0
+        valid &= block.sign[i] * y >= 0.0
     return valid
 
 
@@ -117,6 +116,20 @@ def aim_at_events(block: ModelBlock) -> None:
 
 
 @inline
+def _flush_group(block: ModelBlock, group: int) -> None:
+    """Products of its states would underflow before the states do, and leave the field without them."""
+    size = 0.0 * block.step
+    for i in range(block.traits.states):
+        if (group >> i) & 1:
+            size = greater(size, abs(block.z[i]))
+    is_lost = (size < GROUP_UNDERFLOW) & (size > 0.0)
+    for i in range(block.traits.states if bits(is_lost) else 0):
+        if (group >> i) & 1:
+            block.z[i] = where(is_lost, 0.0, block.z[i])
+            block.k[i] = where(is_lost, 0.0, block.k[i])
+
+
+@inline
 def commit(block: ModelBlock, accepted: Mask) -> Mask:
     """Move the accepted lanes to the ends of their steps. Returns those that have escaped."""
     model = block.traits
@@ -127,6 +140,8 @@ def commit(block: ModelBlock, accepted: Mask) -> Mask:
         block.z[i], block.k[i] = y, where(accepted, block.k[end * n + i], block.k[i])
         block.low[i], block.high[i] = lesser(block.low[i], y), greater(block.high[i], y)
         size = greater(size, abs(y))
+    for g in range(model.group_count):
+        _flush_group(block, model.groups[g])
     for j in range(model.guards):
         block.event.guards[j] = where(
             accepted, block.event.guards[end * model.guards + j], block.event.guards[j]
@@ -147,7 +162,7 @@ def end_at_events(block: ModelBlock) -> None:
     n, end, cut = model.states, model.end, block.theta < 1.0
     for i in range(n):
         y = block.z[i] + block.curve[i * POINTS + DEGREE]
-        block.z[end * n + i] = where(cut, greater(y, 0.0) if model.positive[i] else y, block.z[end * n + i])
+        block.z[end * n + i] = where(cut, where(block.sign[i] * y < 0.0, 0.0, y), block.z[end * n + i])
     t = lesser(fma(block.theta, block.step, block.times[0]), block.times[end])
     block.times[end] = where(cut, t, block.times[end])
 

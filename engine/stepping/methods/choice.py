@@ -54,7 +54,7 @@ def _motion_in_step(lane: Block, h: float) -> float:
     program, work = cell.program, cell.work
     program.rounding(lane.times[0], work.y, cell.p, cell.mode.side, work.trial)
     for i in range(program.states):
-        size = abs(lane.z[i]) + (0.0 if program.positive[i] else program.floor)
+        size = abs(lane.z[i]) + lane.floor[i]
         noise = _NOISE * (lane.rtol * size + _NOISE * EPSILON * h * work.trial[i] + TINY_SCALE)
         move = h * abs(lane.k[i]) - noise
         if move > 0.0:

@@ -108,7 +108,7 @@ def _tolerance(block: ModelBlock, i: int, share: float) -> Lanes:
     model, start = block.traits, block.z[i]
     size = greater(abs(start), abs(start + block.implicit.increments[(STAGES - 1) * model.states + i]))
     rounding = fma(_STATE_ROUNDING, size, block.implicit.noise[i] + TINY_SCALE)
-    return fma(share * block.rtol, size if model.positive[i] else size + block.program.floor, rounding)
+    return fma(share * block.rtol, size + block.floor[i], rounding)
 
 
 @inline

@@ -1,0 +1,165 @@
+"""When a state has died out, for every kind of attractor.
+
+A state that keeps its sign has died out once it is negligible and still falls, while the others have
+settled. It is then put at 0, and the attractor must be stable against its return. Newton's method may try a
+state at 0 sooner, since its convergence shows as much.
+
+A singular group (see compiler/singular_groups.py) has no linearisation at 0. Its stability is read from the
+orbit's own way there, and the group is then excluded: it stays at 0, whatever the slopes there say.
+"""
+
+from __future__ import annotations
+
+import math
+
+from filippov.analysis.verdict.records import Ranges, Run
+from filippov.engine.lanes import Floats, inline, routine
+from filippov.engine.numerics.linear import copy
+from filippov.engine.records.cell import Cell, keeps_sign
+from filippov.engine.switching.sliding import motion
+
+_NEGLIGIBLE = 1e-15  # share of its greatest size, at which the other states no longer feel one
+_FADED = 40.0  # e-folds by which a state must fall steadily on an orbit that does not repeat
+_FALLS = 1e-6  # share of itself by which a state must fall over a lap, to be told from one that closes
+# E-folds in the time so far, at the present rate: in an escape, a slower fall has levelled off.
+_FADING = 1e-3
+_TOGETHER = 1e-5  # share of their rate within which two states fall in a fixed ratio
+_FAR_AHEAD = 100.0  # times the time so far, for which a fall is extrapolated
+_WIDEST = 1e-40  # ratio within a group; beyond it nothing changes, and products would underflow
+_DEEPER = 1e-10  # by which the whole group is made smaller too
+
+
+@inline
+def is_absent(cell: Cell, i: int, value: float) -> bool:
+    return keeps_sign(cell, i) and value == 0.0
+
+
+@inline
+def count_absent(cell: Cell) -> int:
+    count = 0
+    for i in range(cell.program.states):
+        count += is_absent(cell, i, cell.y[i])
+    return count
+
+
+@inline
+def is_negligible(cell: Cell, ranges: Ranges, i: int, value: float) -> bool:
+    return keeps_sign(cell, i) and abs(value) <= _NEGLIGIBLE * max(ranges.greatest[i], -ranges.least[i])
+
+
+@inline
+def has_faded(cell: Cell, ranges: Ranges, i: int, folds: float, error: float) -> bool:
+    """In chaos or on a torus, given the e-folds by which the state has grown and their error bar."""
+    return folds < -max(2.0 * error, _FADED) and is_negligible(cell, ranges, i, cell.y[i])
+
+
+@inline
+def fades_in_escape(cell: Cell, ranges: Ranges, i: int) -> bool:
+    """Given the field in ``cell.f``."""
+    fades = cell.y[i] == 0.0 or cell.f[i] * cell.t < -_FADING * cell.y[i]
+    return fades and cell.y[i] < ranges.greatest[i]
+
+
+@inline
+def falls_over_lap(run: Run, i: int) -> bool:
+    cell = run.orbit.cell
+    return keeps_sign(cell, i) and abs(cell.y[i]) < (1.0 - _FALLS) * abs(run.lap.x[i])
+
+
+@routine
+def put_out_dying(run: Run) -> bool:
+    """At a lap's end, put at 0 in its start the states that have died out. Returns whether any has."""
+    cell = run.orbit.cell
+    found = False
+    for i in range(cell.program.states):
+        if falls_over_lap(run, i) and is_negligible(cell, run.ranges, i, max(cell.high[i], -cell.low[i])):
+            run.lap.x[i] = 0.0
+            found = True
+    return found
+
+
+@inline
+def is_member(group: int, i: int) -> bool:
+    return (group >> i) & 1 == 1
+
+
+@routine
+def has_lost_group(cell: Cell, y: Floats) -> bool:
+    """Whether a singular group is at 0 and not excluded, so that nothing is known of its return."""
+    for g in range(cell.program.group_count):
+        is_lost = True
+        is_excluded = True
+        for i in range(cell.program.states):
+            if is_member(cell.program.groups[g], i):
+                is_lost &= y[i] == 0.0
+                is_excluded &= cell.is_excluded[i]
+        if is_lost and not is_excluded:
+            return True
+    return False
+
+
+@routine
+def negligible_groups(cell: Cell, ranges: Ranges) -> int:
+    """The states of the singular groups that are negligible and not yet excluded, as bits."""
+    found = 0
+    for g in range(cell.program.group_count):
+        group = cell.program.groups[g]
+        all_are = True
+        is_open = False
+        for i in range(cell.program.states):
+            if is_member(group, i):
+                all_are &= is_negligible(cell, ranges, i, cell.y[i])
+                is_open |= not cell.is_excluded[i]
+        found |= group if all_are and is_open else 0
+    return found
+
+
+@routine
+def take_rates(cell: Cell, group: int, y: Floats, out: Floats) -> None:
+    """The rate of each of the group's states as a share of itself; 0 for any other, or one at 0."""
+    largest = 0.0
+    for i in range(cell.program.states):
+        largest = max(largest, abs(y[i]) if is_member(group, i) else 0.0)
+    for i in range(cell.program.states):
+        if is_member(group, i) and y[i] != 0.0:
+            y[i] = math.copysign(max(abs(y[i]), _WIDEST * largest), y[i])
+    motion(cell, cell.t, y, out)
+    for i in range(cell.program.states):
+        out[i] = out[i] / y[i] if is_member(group, i) and y[i] != 0.0 else 0.0
+
+
+@routine
+def keeps_fading(run: Run, group: int, rates: Floats, share: float, ahead: Floats) -> bool:
+    """Whether a group that falls at these mean rates would go on so, to within a share of the slowest.
+
+    The rates depend on the ratios within it. So they are tried ``ahead``, where the fall would take it.
+    """
+    cell = run.orbit.cell
+    n = cell.program.states
+    now = run.work.fading.now
+    later = run.work.fading.later
+    slowest = -math.inf
+    for i in range(n):
+        slowest = max(slowest, rates[i] if is_member(group, i) and cell.y[i] != 0.0 else -math.inf)
+    copy(cell.y, ahead, n)
+    take_rates(cell, group, ahead, now)
+    for i in range(n):
+        if is_member(group, i) and ahead[i] != 0.0:
+            lag = rates[i] - slowest if rates[i] < (1.0 + _TOGETHER) * slowest else 0.0
+            ahead[i] *= _DEEPER * max(math.exp(lag * _FAR_AHEAD * cell.t), _WIDEST * _WIDEST)
+    take_rates(cell, group, ahead, later)
+    keeps = -math.inf < slowest < 0.0
+    for i in range(n):
+        keeps &= abs(later[i] - now[i]) <= -share * slowest
+    return keeps
+
+
+@routine
+def exclude(run: Run, states: int) -> None:
+    """Hold these at 0 from now on. The exponents that were reported stand, since later ones lack theirs."""
+    cell = run.orbit.cell
+    for i in range(cell.program.states):
+        if is_member(states, i):
+            cell.y[i] = 0.0
+            cell.is_excluded[i] = True
+            run.kept.exponents = True

@@ -1,0 +1,111 @@
+"""Follows a forced orbit from its verdict to phase 0, so that a start from its final state stays on it.
+
+A reset that is due at phase 0 is applied to that state, unless it also fires at an orbit's start.
+"""
+
+from __future__ import annotations
+
+import math
+
+from filippov.analysis.orbits.trajectory import has_event
+from filippov.analysis.verdict.records import Finding, PhaseZero, Run
+from filippov.analysis.verdict.report import report_point, report_relays
+from filippov.engine.lanes import inline, routine
+from filippov.engine.numerics.linear import add_scaled, copy, fill
+from filippov.engine.orbit.failures import has_ended
+from filippov.engine.records.cell import Cell, within_sign
+from filippov.engine.records.codes import EventKind, SurfaceFlag, Tangents
+from filippov.engine.switching.events import fire
+from filippov.engine.switching.modes import measure_surfaces
+from filippov.engine.switching.sliding import motion
+
+# Shares of the period and of the time: events this near to phase 0 are at it.
+_OF_PERIOD = 1e-9
+_OF_TIME = 1e-13
+
+
+@routine
+def note_first_resets(cell: Cell, zero: PhaseZero) -> None:
+    """At an orbit's start: which resets with a date are about to fire."""
+    surfaces = cell.work.surfaces
+    zero.first_resets = 0
+    zero.has_dates = False
+    for j in range(cell.program.surfaces):
+        flags = cell.program.flags[j]
+        if flags & SurfaceFlag.jumps and flags & SurfaceFlag.reads_time:
+            if not zero.has_dates:
+                measure_surfaces(cell, 0.0)
+            zero.has_dates = True
+            is_reached = surfaces.level[j] >= -surfaces.rounding[j] and surfaces.speed[j] > 0.0
+            if cell.mode.side[j] == 0.0 and (is_reached or surfaces.level[j] > surfaces.rounding[j]):
+                zero.first_resets |= 1 << j
+
+
+@routine
+def head_for_phase_zero(run: Run) -> None:
+    cell = run.orbit.cell
+    zero = run.phase_zero
+    period = cell.forcing.period
+    zero.margin = _OF_PERIOD * period + _OF_TIME * cell.t
+    zero.t = (math.floor((cell.t + 2.0 * zero.margin) / period) + 1.0) * period
+    zero.has_arrived = False
+    zero.skips = False
+    cell.tangent.kind = Tangents.none
+    cell.statistics.active = False
+    cell.section.radius = -1.0
+    cell.next_visit = cell.program.max_steps
+    cell.t_stop = zero.t - zero.margin
+    if has_event(cell):
+        fire(cell)
+
+
+@inline
+def _apply_resets(cell: Cell, zero: PhaseZero) -> None:
+    """Those of the last event. What a first reset brings on is left to the new orbit too."""
+    program = cell.program
+    for k in range(cell.event.count):
+        if cell.event.kinds[k] == EventKind.reset:
+            j = cell.event.indices[k] - program.switches
+            is_first = (zero.first_resets >> j) & 1 == 1
+            zero.skips |= is_first
+            if not (is_first or (zero.skips and not program.flags[j] & SurfaceFlag.reads_time)):
+                program.jump(cell.t, zero.y, cell.p, cell.mode.side, j, cell.work.matrix)
+                copy(cell.work.matrix, zero.y, program.states)
+
+
+@inline
+def _arrive(run: Run) -> None:
+    cell = run.orbit.cell
+    zero = run.phase_zero
+    motion(cell, cell.t, cell.y, cell.f)
+    copy(cell.y, zero.y, cell.program.states)
+    add_scaled(zero.y, zero.margin, cell.f, cell.program.states)
+    report_relays(run)
+    zero.has_arrived = True
+    cell.t_stop = zero.t + zero.margin
+
+
+@routine
+def visit_phase_zero(run: Run) -> Finding:
+    cell = run.orbit.cell
+    zero = run.phase_zero
+    if has_event(cell) and not cell.reason:
+        fire(cell)
+        if zero.has_arrived:
+            _apply_resets(cell, zero)
+    if has_ended(cell):  # the verdict stands, but it has no point at this phase
+        fill(cell.y, math.nan, cell.program.states)
+        report_point(run)
+        return Finding.finished
+    if cell.t < cell.t_stop:
+        return Finding.nothing
+    if not zero.has_arrived:
+        _arrive(run)
+        if zero.has_dates:
+            return Finding.nothing
+    elif not zero.skips:
+        report_relays(run)
+    for i in range(cell.program.states):
+        cell.y[i] = within_sign(cell, i, zero.y[i])
+    report_point(run)
+    return Finding.finished

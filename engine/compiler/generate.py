@@ -48,7 +48,11 @@ def _by_surface(graph: Graph, selector: sp.Symbol, rows: dict[int, list[sp.Expr]
 
 
 def _flags(surface: Surface, system: System) -> int:
-    timed = not surface.level.has(*system.states, *system.sides)
+    # A reset with an offset reads the side of the time at which its dates begin.
+    pairs = zip(system.sides, system.surfaces, strict=True)
+    moving = (*system.states, *system.sides)
+    dates = [u for u, s in pairs if surface.reads_clock and not (s.has_many_sheets or s.level.has(*moving))]
+    timed = not surface.level.has(*(symbol for symbol in moving if symbol not in dates))
     return (
         SurfaceFlag.closed * surface.closed
         | SurfaceFlag.continuous * (surface.continuous or timed)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from functools import cache
 from itertools import zip_longest
 
@@ -12,6 +12,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from filippov.engine.model.algebra import magnitude
+from filippov.engine.model.forcing import find_onsets
 from filippov.engine.model.jumps import floor_on_side, side_at_a_point
 from filippov.engine.model.model import Model
 from filippov.engine.model.nodes import ARITHMETIC, reachable
@@ -48,7 +49,8 @@ def describe(model: Model) -> str:
     section("Resets", (_reset(model, name) for name in model.resets))
     judged, reduction = reduce_system(model, Variant()) or (model.system, None)
     section("Drift", (_drift(model, drift) for drift in (reduction.drifts if reduction else ())))
-    section("Time", _forcing(judged, writer))
+    offsets = [name for name, reset in formulas.resets.items() if reset.offset is not None]
+    section("Time", _forcing(judged, offsets, writer))
     for index, surface in enumerate(model.system.surfaces):
         if surface.has_many_sheets:
             if surface.steps_of is not None and surface.steps_of.has(*model.system.states):
@@ -199,9 +201,11 @@ def _switches(model: Model) -> Iterable[str]:
 def _reset(model: Model, name: str) -> str:
     formulas = model._formulas
     reset, place = formulas.resets[name], f"resets.{name}"
-    trigger = "every" if reset.periodic else "when"
+    trigger = "when" if reset.every is None else "every"
     jumps = ", ".join(f"{state} becomes {formulas.text_at(f'{place}.set.{state}')}" for state in reset.values)
     also = " (at the start too)" * reset.at_start
+    if reset.offset is not None:
+        also = f" with offset {formulas.text_at(f'{place}.offset')}"
     return f"{name}: {trigger} {formulas.text_at(f'{place}.{trigger}')}{also}, {jumps}"
 
 
@@ -212,14 +216,21 @@ def _drift(model: Model, drift: Drift) -> str:
     )
 
 
-def _forcing(system: System, writer: _Writer) -> Iterable[str]:
+def _has_one_off_switches(system: System, offsets: Container[str]) -> bool:
+    """Other than those that hold back the resets with an offset."""
+    levels = sp.Tuple(*(surface.level for surface in system.surfaces if surface.name in offsets))
+    return bool(find_onsets(system.silenced(levels.free_symbols))[0])
+
+
+def _forcing(system: System, offsets: Container[str], writer: _Writer) -> Iterable[str]:
     forcing = system.forcing
     if forcing.lasting:
         yield "verdicts are about what follows once the terms in t settle, in the cells where they do"
     elif forcing.onsets:
         has_tables = any(onset.has(TableFunction) for onset in forcing.onsets)
         change = "some tables run out" if has_tables else "some switches turn only once or twice"
-        yield f"{change}; verdicts are about what follows"
+        if has_tables or _has_one_off_switches(system, offsets):
+            yield f"{change}; verdicts are about what follows"
     if forcing.kind == "periodic":
         yield f"forced with period {writer.text(_unsigned(forcing.period))}"
     elif forcing.kind == "sinusoids":

@@ -89,7 +89,11 @@ class _Builder:
             level = self._side(level, events=False, closed=reset.when.op == ">=") - sp.S.Half
         new = {state: self.value(node, events=False) for state, node in reset.values.items()}
         jump = tuple(new.get(state, symbol) for state, symbol in self.states.items())
-        self._add(Surface(level, closed=reset.when.op == ">=", jump=jump, name=name, at_start=reset.at_start))
+        surface = Surface(level, closed=reset.when.op == ">=", jump=jump, name=name)
+        if reset.every is None:
+            self._add(replace(surface, at_start=reset.at_start))
+        else:  # its level is above 0 for half of each period, but only a start on a date fires it
+            self._add(replace(surface, reads_clock=reset.at_start or reset.offset is not None))
 
     def _translate(self, node: Node, events: bool) -> sp.Expr:
         if node.op == "switch" and node.text in self.formulas.relays:

@@ -33,6 +33,9 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 _JUMPING = (*ROUNDING, "atan2")
+# Share of a period, past the last date that an offset leaves out, from which its dates count. That is
+# clear of rounding, yet before t = 0 for an offset within the first period, so that no verdict has to wait.
+_JUST_AFTER = 2.0**-20
 _MOST = {
     "parameters": limits.MAX_PARAMETERS,
     "equations": limits.MAX_STATES,
@@ -55,7 +58,8 @@ class Relay:
 class Reset:
     when: Node  # one comparison
     values: dict[str, Node]
-    periodic: bool  # it was given by `every`
+    every: Node | None  # if given, `when` turns true on its dates
+    offset: Node | None  # as written, so it may be negative
     at_start: bool
 
 
@@ -200,11 +204,12 @@ class Formulas:
 
     def _reset(self, name: str, table: ResetTable) -> Reset:
         place = f"resets.{name}"
-        if table.every is not None:
-            period = self._period(table.every, f"{place}.every")
+        every = None if table.every is None else self._period(table.every, f"{place}.every")
+        offset = None if table.offset is None else self._scope.constant(table.offset, f"{place}.offset")
+        if every is not None:
             with self._scope.at(place):
-                phase = operation("/", operation("product", number(2 * math.pi), TIME), period)
-                when = operation(">", operation("sin", phase), number(0))
+                level = _wave(TIME, every) if offset is None else _wave_from(offset, every)
+                when = operation(">", level, number(0))
         else:
             when = self._scope.parse(table.when or "", f"{place}.when", condition=True)
             while when.op in ("indicator", "switch") and when.text not in self.relays:
@@ -217,7 +222,7 @@ class Formulas:
                 )
         texts = self._by_state(table.set, f"{place}.set")
         values = {state: self._scope.parse(text, f"{place}.set.{state}") for state, text in texts.items()}
-        return Reset(when, values, table.every is not None, table.at_start)
+        return Reset(when, values, every, offset, table.at_start)
 
     def _labels(self, file: ModelFile) -> dict[str, str]:
         names = [*self.parameters, *self.states, *self.switches, *self.outputs, *self.resets]
@@ -257,6 +262,21 @@ class Formulas:
             ):
                 if count > most:
                     raise InputError(f"{count} {what} are too many: the limit is {most}")
+
+
+def _wave(time: Node, period: Node) -> Node:
+    """A level that rises through 0 at each multiple of the period."""
+    return operation("sin", operation("/", operation("product", number(2 * math.pi), time), period))
+
+
+def _wave_from(offset: Node, period: Node) -> Node:
+    """A level that rises through 0 at the offset and at each period after it, and never before."""
+    zero = number(0)
+    remainder = operation("max", operation("mod", offset, period), zero)  # rounding may leave it below 0
+    first = operation("if", operation(">=", offset, zero), offset, remainder)
+    since_first = operation("sum", TIME, operation("negative", first))
+    has_begun = operation(">", since_first, operation("product", number(_JUST_AFTER - 1), period))
+    return operation("if", has_begun, _wave(since_first, period), number(1))
 
 
 def _surfaces(nodes: Iterable[Node]) -> set[object]:

@@ -78,6 +78,7 @@ class SwitchTable(_Table):
 class ResetTable(_Table):
     when: Formula | None = None
     every: Formula | None = None
+    offset: Formula | None = None
     set: dict[str, Formula]
     at_start: bool = False
 
@@ -85,6 +86,8 @@ class ResetTable(_Table):
     def _one_trigger(self) -> Self:
         if (self.when is None) == (self.every is None):
             raise ValueError("give either 'when' (a comparison) or 'every' (a period)")
+        if self.offset is not None and self.every is None:
+            raise ValueError("'offset' goes with 'every', whose first date it gives, and not with 'when'")
         if not self.set:
             raise ValueError("'set' is empty; give the new value of a state, as in set = { v = \"-v\" }")
         return self

@@ -1,4 +1,4 @@
-"""The start of an orbit and its resets, from initial values and `global` lines."""
+"""The start of an orbit and its resets, from initial values, `global` lines and `@ fold`."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from filippov.engine.model.reading.xpp.terms import (
     CONDITIONS,
     TOUCHING,
     Term,
+    builtin,
     compared,
     name,
     number,
@@ -26,6 +27,7 @@ class Reset(NamedTuple):
     line: Line
     when: Term
     values: dict[str, Term]
+    is_fold: bool = False
 
 
 class Event(NamedTuple):
@@ -77,6 +79,16 @@ def resets(quantities: Quantities, events: list[Event], at_start: Values) -> lis
             if event.values and _can_fire(quantities, event, events, at_start):
                 found += _resets(quantities, event, events, at_start)
     return found
+
+
+def folds(quantities: Quantities) -> Iterator[Reset]:
+    """Each way, a little past the end: a rest at 0 is then on no surface, and no jump lands on one."""
+    turn = quantities.source.turn
+    margin = TOUCHING * turn
+    for state, line in quantities.source.folded.items():
+        values = {state: builtin("mod", name(state), number(turn))}
+        yield Reset(line, compared(name(state), ">", turn + margin), values, is_fold=True)
+        yield Reset(line, compared(name(state), "<", -margin), values, is_fold=True)
 
 
 def _can_fire(quantities: Quantities, event: Event, events: list[Event], at_start: Values) -> bool:

@@ -44,8 +44,8 @@ _LACKING = ("besselj", "bessely", "besseli", "lgamma", "hom_bcs", "ishift")
 Scope = Mapping[str, Term]
 
 
-class _IndexFromArgument(Exception):
-    """A function whose argument counts terms is written out wherever it is called."""
+class _NeedsArgument(Exception):
+    """A function whose argument counts terms, or is compared with ==, is written out at each call."""
 
 
 class Quantities:
@@ -108,7 +108,7 @@ class Quantities:
                 scope = {argument: Term("argument", text=argument) for argument in entry.arguments}
                 try:
                     self.functions[text] = Function(entry.arguments, self.read(entry.text, entry.line, scope))
-                except _IndexFromArgument:
+                except _NeedsArgument:
                     self._inlined[text] = self.parser.parse(entry.text, entry.line)
 
     @contextmanager
@@ -186,14 +186,14 @@ class Quantities:
             return total(*(self.expanded(tree.args[2], line, inner) for inner in scopes))
         if tree.op == "call" and tree.text in _REFUSED and tree.text not in self.source.declared:
             raise unsupported(line, f"{_REFUSED[tree.text]} ({tree.text})")
+        if tree.op == "if":
+            return self._choice(tree, line, scope)
         args = [self.expanded(arg, line, scope) for arg in tree.args]
         match tree.op:
             case "call":
                 return self.called(tree.text, args, line)
             case "==" | "!=":
                 return self._equality(tree.op, args[0], args[1], line)
-            case "if":
-                return term("if", self._truth(args[0], line), *args[1:])
             case "and" | "or" | "not":
                 return term(tree.op, *(self._truth(arg, line) for arg in args))
         return term(tree.op, *args)
@@ -252,7 +252,7 @@ class Quantities:
 
     def shifted(self, first: Term, places: int, line: Line) -> Term:
         if first.op == "argument":
-            raise _IndexFromArgument
+            raise _NeedsArgument
         row, at = self._places.get(first.text if first.op == "name" else "", ([], 0))
         if not 0 <= at + places < len(row):
             raise line.error(f"there is no name {places} places after '{first.text or 'a formula'}'")
@@ -267,8 +267,8 @@ class Quantities:
             self.notes.add(line, f"'{text}' {cause}, so it is a fixed number and no parameter")
 
     def index(self, tree: Term, line: Line) -> int:
-        if any(part.op == "argument" for part in parts_of(tree)):
-            raise _IndexFromArgument
+        if _has_argument(tree):
+            raise _NeedsArgument
         if self.varies(tree):
             raise Unsupported(*line.error("an index that changes along the orbit is not supported").args)
         self.fix(self.reads(tree) & self.start.keys(), line, "is part of an index")
@@ -276,15 +276,41 @@ class Quantities:
             raise line.error("an index is not a finite number")
         return int(value)
 
+    def _choice(self, tree: Term, line: Line, scope: Scope) -> Term:
+        test = tree.args[0]
+        then, otherwise = (self.expanded(arg, line, scope) for arg in tree.args[1:])
+        while test.op == "not":
+            test = test.args[0]
+            then, otherwise = otherwise, then
+        if test.op in ("==", "!="):
+            op = test.op
+            a, b = (self.expanded(arg, line, scope) for arg in test.args)
+        elif (a := self.expanded(test, line, scope)).op in CONDITIONS:
+            return term("if", a, then, otherwise)
+        else:
+            op = "!="
+            b = number(0)
+        if _has_argument(level := minus(a, b)) or self._flows(level):
+            from filippov.engine.model.reading.xpp.guards import continued  # which imports SymPy
+
+            value, rest = (then, otherwise) if op == "==" else (otherwise, then)
+            if smooth := continued(self, (a, b), value, rest):
+                if not smooth.is_exact:
+                    self.notes.add(line, "the guard's value gives way to the limit of the formula beside it")
+                return smooth.formula
+        return term("if", self._equality(op, a, b, line), then, otherwise)
+
     def _truth(self, tree: Term, line: Line) -> Term:
         return tree if tree.op in CONDITIONS else self._equality("!=", tree, number(0), line)
 
     def _equality(self, op: str, a: Term, b: Term, line: Line) -> Term:
         level = minus(a, b)
-        if not self._flows(level) and not any(part.op == "argument" for part in parts_of(level)):
+        if _has_argument(level):
+            raise _NeedsArgument
+        if not self._flows(level):
             return term(op, a, b)
-        if not self.reads(level).isdisjoint(self.moving):
-            self.notes.add(line, f"values that change in time count as equal while within {TOUCHING:g}")
+        cause = f"values that change in time count as equal while within {TOUCHING:g}"
+        self.notes.add(line, f"{cause}; an orbit may stick there, and its stability there may be wrong")
         return touching(level) if op == "==" else term("not", touching(level))
 
     def _flows(self, tree: Term) -> bool:
@@ -297,3 +323,7 @@ class Quantities:
         if tree.op == "call" and tree.text in self.functions and self._flows(self.functions[tree.text].body):
             return True
         return tree.text in self.moving if tree.op == "name" else any(map(self._flows, tree.args))
+
+
+def _has_argument(tree: Term) -> bool:
+    return any(part.op == "argument" for part in parts_of(tree))

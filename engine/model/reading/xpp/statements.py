@@ -65,6 +65,8 @@ class Source:
     t_start: float = 0.0
     t_start_line: Line | None = None
     total: float = 20.0
+    folded: dict[str, Line] = field(default_factory=dict)  # the states that are kept within one turn
+    turn: float = 2 * math.pi
 
     def names(self, *kinds: Kind) -> list[str]:
         return [name for name, entry in self.declared.items() if entry.kind in kinds]
@@ -122,7 +124,9 @@ class _Reader:
         for name, value in _pairs(text):
             if name.startswith("dll_"):
                 raise unsupported(line, f"a C library ({shortened(name)})")
-            if value:
+            if value and name == "fold":
+                self.source.folded[value] = line
+            elif value:
                 self.options["meth" if name.startswith("meth") else name] = (value, line)
 
     def read_command(self, word: str, rest: str, line: Line) -> None:
@@ -265,6 +269,13 @@ class _Reader:
             source.total = abs(leading_number(*options["total"], self.notes))
         if "t0" in options:
             source.t_start, source.t_start_line = leading_number(*options["t0"], self.notes), options["t0"][1]
+        if "tor_per" in options and source.folded:
+            source.turn = leading_number(*options["tor_per"], self.notes)
+            if source.turn <= 0:
+                raise options["tor_per"][1].error("tor_per, the period of a folded state, must be above 0")
+        for name in [name for name in source.folded if name not in source.names("state")]:
+            cause = f"'{shortened(name)}' is no state, so it is not folded"
+            self.notes.add(source.folded.pop(name), f"{cause}; {suggestion(name, source.names('state'))}")
 
 
 BRACKETS = "an index is [j], [j+1], [j-1] or [j*2], on a line with one range such as [1..5], or in a block"

@@ -42,7 +42,7 @@ class Translation:
         self._initial = events.initial_values(quantities, jumps)
         start = {name: quantities.constant(value) for name, value in self._initial.items()}
         self._at_start = Values(quantities, quantities.start | start)
-        self._resets = events.resets(quantities, jumps, self._at_start)
+        self._resets = [*events.resets(quantities, jumps, self._at_start), *events.folds(quantities)]
         self._warn_of_order_and_start()
         self._aux = self._extras() if extras else []
         self._note_arithmetic()
@@ -204,11 +204,13 @@ class Translation:
         return head, self._writer.formula(body, line, spellings)
 
     def _reset(self, reset: events.Reset) -> tuple[str, dict[str, Any]]:
-        count = sum(place.startswith("resets.") for place in self.lines)
-        name = self._claim(f"global_{count + 1}")
+        kind = "fold" if reset.is_fold else "global"
+        count = sum(place.startswith(f"resets.{kind}") for place in self.lines)
+        name = self._claim(f"{kind}_{count + 1}")
         self.lines[f"resets.{name}"] = line = reset.line
         values = {self._names[state]: self._writer.formula(new, line) for state, new in reset.values.items()}
-        return name, {"when": self._writer.formula(reset.when, line), "set": values}
+        at_start = {"at_start": True} if reset.is_fold else {}
+        return name, {"when": self._writer.formula(reset.when, line), "set": values, **at_start}
 
 
 def _miscounted(quantities: Quantities) -> str:

@@ -5,24 +5,25 @@ from __future__ import annotations
 import json
 import math
 import sys
-import warnings
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from filippov.analysis.coexistence import starting_points
-from filippov.engine.orbit.simulate import Orbit, simulate
 from filippov.engine.reasons import ADVICE, Reason
 from filippov.functions import classify
 from filippov.scans.files import adjusted
 from filippov.scans.plan import Plan
+from filippov.settled import Settled, Verdict, quiet_orbit
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Verdict = dict[str, Any]  # each variable as a name, a number or a list of them
+    from filippov.analysis.figures.series import Curve
 
 _MOST_SERIES = 6
 _MOST_LAPS = 40  # in a time series
@@ -107,27 +108,59 @@ def as_lines(verdict: Verdict) -> dict[str, str]:
     return {name: line for name, line in lines.items() if line}
 
 
-def orbit_to_draw(
-    plan: Plan,
-    verdict: Verdict,
-    t_end: float | None = None,
-    most_steps: int | None = None,
-    t_start: float = 0.0,
-) -> Orbit:
-    """By default until the attractor shows, or for as long as a plain integration ran."""
-    plan = plan.with_settings({"max_steps": min(plan.solver.max_steps, most_steps or plan.solver.max_steps)})
-    if t_end is None:
-        t_end = _span(plan, verdict) if "attractor" in verdict else plan.analysis.t_end or 1.0
-    # Where the solution is a polynomial, one step would go from event to event with nothing to draw between.
-    return _orbit(
-        plan.with_settings({"dt": plan.solver.dt or (t_end - t_start) / _FEWEST_POINTS}), t_end, t_start
-    )
+class Drawing:
+    """A cell's orbit from its start, and apart from that its attractor, which the orbit may not reach.
 
+    By default the orbit runs until the attractor shows, or for as long as a plain integration ran.
+    """
 
-def transient_of(orbit: Orbit, verdict: Verdict) -> float | None:
-    """The time at which the last lap of a cycle begins."""
-    period, end = verdict.get("period", math.nan), orbit.t[-1]
-    return end - period if end > 2 * period else None
+    def __init__(
+        self,
+        plan: Plan,
+        verdict: Verdict,
+        t_end: float | None = None,
+        most_steps: int | None = None,
+        t_start: float = 0.0,
+    ) -> None:
+        steps = min(plan.solver.max_steps, most_steps or plan.solver.max_steps)
+        self._plan = plan = plan.with_settings({"max_steps": steps})
+        if t_end is None:
+            t_end = _span(plan, verdict) if "attractor" in verdict else plan.analysis.t_end or 1.0
+        # Where the solution is a polynomial, one step would go from event to event with nothing between.
+        dt = plan.solver.dt or (t_end - t_start) / _FEWEST_POINTS
+        self.orbit = quiet_orbit(plan, t_end, t_start, dt=dt)
+        self._settled = Settled(plan, verdict, self.orbit)
+        self._falls_short = self._settled.exists and not self._settled.is_reached()
+
+    @cached_property
+    def attractor(self) -> Curve | None:
+        curve = self._settled.curve(lambda: self._plan)
+        is_rest = curve is not None and len(curve.t) == 1
+        return None if is_rest and not self._falls_short else curve
+
+    @property
+    def remark(self) -> str:
+        if self._falls_short and self.attractor is None:
+            return "the orbit drawn is a transient: the attractor was not reached in the steps allowed"
+        return ""
+
+    def series(self, ax: Axes, name: str, log: bool = False) -> Axes:
+        from filippov.analysis.figures.series import draw_time_series
+
+        row = self._plan.model.states.index(name)
+        ends = (self._settled.low[row], self._settled.high[row]) if self._falls_short else ()
+        bounds = [end for end in ends if math.isfinite(end)]
+        return draw_time_series(self.orbit, name, ax, log=log, bounds=bounds)
+
+    def portrait(
+        self,
+        ax: Axes,
+        names: Sequence[str] | None = None,
+        limits: Mapping[str, tuple[float, float]] | None = None,
+    ) -> Axes:
+        from filippov.analysis.figures.portrait import draw_portrait
+
+        return draw_portrait([self.orbit], names, ax, limits, attractor=self.attractor)
 
 
 def draw(
@@ -140,14 +173,13 @@ def draw(
 ) -> Figure:
     """The states against time, beside the phase portrait."""
     from filippov.analysis.figures.labels import plain, values_label, words
-    from filippov.analysis.figures.portrait import plot_phase_portrait
-    from filippov.analysis.figures.series import plot_time_series
     from filippov.analysis.figures.style import PAGE_WIDTH, gather_legends, new_figure
 
     model, states = plan.model, plan.model.states[:_MOST_SERIES]
-    orbit = orbit_to_draw(start_reaching(plan, verdict, verdict_of), verdict, t_end, most_steps, t_start)
-    if orbit.message:
-        print(f"warning: {orbit.message}", file=sys.stderr)
+    drawing = Drawing(start_reaching(plan, verdict, verdict_of), verdict, t_end, most_steps, t_start)
+    orbit = drawing.orbit
+    for message in filter(None, (orbit.message, drawing.remark)):
+        print(f"warning: {message}", file=sys.stderr)
     figure = new_figure((PAGE_WIDTH, max(3.9, 1.2 + 0.8 * len(states))))
     if len(states) > 2:  # the layout overlooks the label of a third axis
         figure.set_layout_engine("constrained", rect=(0, 0, 0.96, 1))
@@ -155,28 +187,16 @@ def draw(
     series = [figure.add_subplot(grid[0, 0])]
     series += [figure.add_subplot(grid[row, 0], sharex=series[0]) for row in range(1, len(states))]
     for ax, state in zip(series, states, strict=True):
-        plot_time_series(orbit, state, ax=ax, log=log and bool((orbit[state] > 0).any())).label_outer()
+        drawing.series(ax, state, log and bool((orbit[state] > 0).any())).label_outer()
     figure.align_ylabels(series)
     if len(states) > 1:
         ax = figure.add_subplot(grid[:, 1], projection="3d" if len(states) > 2 else None)
-        plot_phase_portrait(orbit, ax=ax, transient=transient_of(orbit, verdict))
+        drawing.portrait(ax)
     gather_legends(figure)
     changed = {name: value for name, value in orbit.parameters.items() if value != model.parameters[name]}
     cell = ", ".join(filter(None, [plain(model.name), values_label(changed, model)]))
     figure.suptitle(f"{cell}: {words(next(iter(verdict.values())))}", wrap=True)
     return figure
-
-
-def _orbit(plan: Plan, t_end: float, t_start: float = 0.0) -> Orbit:
-    with warnings.catch_warnings(action="ignore"):  # the orbit has its message, and the verdict has warned
-        return simulate(
-            plan.model,
-            t_end,
-            t_start=t_start,
-            parameters=plan.parameters,
-            initial=plan.initial,
-            **dict(plan.solver),
-        )
 
 
 def _span(plan: Plan, verdict: Verdict) -> float:
@@ -191,7 +211,7 @@ def _span(plan: Plan, verdict: Verdict) -> float:
     span = (max(_ROOM * decided, settling) if resting else decided) or 1.0
     if verdict["attractor"] == "failed":
         return _PAST_FAILURE * span
-    probe = _orbit(plan.with_settings({"max_steps": min(plan.solver.max_steps, 2 * _MOST_POINTS)}), span)
+    probe = quiet_orbit(plan, span, max_steps=min(plan.solver.max_steps, 2 * _MOST_POINTS))
     states = np.array([probe[name] for name in plan.model.states])
     last = min(len(probe.t) - 1, _MOST_POINTS)
     if verdict["attractor"] == "unbounded":

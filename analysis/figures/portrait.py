@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from filippov.analysis.figures.branches import is_worth_drawing
 from filippov.analysis.figures.labels import symbol
 from filippov.analysis.figures.phase_plane import PhasePlane, sliding_of
-from filippov.analysis.figures.series import smooth_curve
+from filippov.analysis.figures.series import Curve, smooth_curve
 from filippov.analysis.figures.style import LINE_COLOURS, SLIDING_COLOUR, legend_below, new_figure
 from filippov.analysis.geometry import Equilibrium, TangentPoint, equilibria
 from filippov.engine.errors import InputError
@@ -60,10 +61,26 @@ def plot_phase_portrait(
     transient
         Draw the orbits faintly until this time, so that the attractor stands out.
     """
-    orbits = _checked(orbits)
+    return draw_portrait(_checked(orbits), names, ax, limits, transient)
+
+
+def draw_portrait(
+    orbits: Sequence[Orbit],
+    names: Sequence[str] | None,
+    ax: Axes | None,
+    limits: Mapping[str, tuple[float, float]] | None = None,
+    transient: float | None = None,
+    attractor: Curve | None = None,
+) -> Axes:
+    """An ``attractor``, with a row for each state, is drawn over the orbits, which are then all transient."""
     model, parameters = orbits[0].model, orbits[0].parameters
     names = _chosen_names(model, names, ax)
     curves = [smooth_curve(orbit, names) for orbit in orbits if len(orbit.t) > 1]
+    cuts = [None if transient is None else finite_number(transient, "transient")] * len(curves)
+    if attractor:
+        rows = attractor.values[[model.states.index(name) for name in names]]
+        cuts = [*(math.inf for _ in curves), -math.inf]
+        curves.append(Curve(attractor.t, rows))
     points, sliding = _equilibria(model, parameters), sliding_of(model, parameters)
     landmarks: list[Equilibrium | TangentPoint] = [*points, *sliding.tangent_points]
     window = _window(model, names, [values for _, values in curves], landmarks, limits or {})
@@ -77,8 +94,8 @@ def plot_phase_portrait(
     for letter, name, ends in zip("xyz", names, window, strict=False):
         ax.set(**{f"{letter}lim": ends, f"{letter}label": symbol(name, model)})
     legend: dict[str, Artist] = {}
-    for t, values in curves:
-        legend |= _draw_orbit(ax, t, values, window, transient)
+    for (t, values), cut in zip(curves, cuts, strict=True):
+        legend |= _draw_orbit(ax, t, values, window, cut) if len(t) > 1 else _draw_rest(ax, values)
     if len(names) == 3:
         _tidy_box(ax)
     elif len(model.states) == 2:
@@ -188,7 +205,7 @@ def _draw_orbit(
     if transient is None:
         parts = [("orbit", slice(None), "0.25" if flat else colour, 0.7)]
     else:
-        cut = int(np.searchsorted(t, finite_number(transient, "transient")))
+        cut = int(np.searchsorted(t, transient))
         parts = [("orbit", slice(cut + 1), "0.45", 0.5)]
         parts.append(("orbit after the transient", slice(cut, None), colour, 1.3))
     for label, part, shade, width in parts:
@@ -201,6 +218,19 @@ def _draw_orbit(
     if flat:
         _arrow(ax, values, travelled, window)
     return dict(legend)
+
+
+def _draw_rest(ax: Axes, point: np.ndarray) -> dict[str, Artist]:
+    """A ring, which leaves room for the equilibrium's own mark."""
+    style: dict[str, Any] = {
+        "ls": "",
+        "marker": "o",
+        "markersize": 9,
+        "color": "k",
+        "markerfacecolor": "none",
+    }
+    ax.plot(*point, label="where it comes to rest", zorder=4, clip_on=False, in_layout=False, **style)
+    return {"where it comes to rest": Line2D([], [], **style)}
 
 
 def _arrow(ax: Axes, values: np.ndarray, travelled: np.ndarray, window: np.ndarray) -> None:

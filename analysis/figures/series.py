@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 _ENOUGH_POINTS = 20_000
 _PIECES_A_STEP = 8
+
+
+class Curve(NamedTuple):
+    t: np.ndarray
+    values: np.ndarray  # a row for each quantity
 
 
 def plot_time_series(
@@ -45,6 +50,18 @@ def plot_time_series(
     log
         Put the values on a logarithmic scale.
     """
+    return draw_time_series(orbit, names, ax, switch, log)
+
+
+def draw_time_series(
+    orbit: Orbit,
+    names: str | Sequence[str] | None,
+    ax: Axes | None,
+    switch: str | None = None,
+    log: bool = False,
+    bounds: Sequence[float] = (),
+) -> Axes:
+    """``bounds`` are the extremes on an attractor that the orbit has yet to reach."""
     model = orbit.model
     known = (*model.states, *model.outputs, *model.switches)
     names = [names] if isinstance(names, str) else names or model.states
@@ -58,6 +75,9 @@ def plot_time_series(
         (line,) = ax.plot(t, values, color=colour, linewidth=0.9, label=symbol(name, model))
         if len(names) > 1:
             legend[symbol(name, model)] = line
+    for bound in dict.fromkeys(bounds):
+        label = "range on the attractor"
+        (legend[label],) = ax.plot(t[[0, -1]], [bound] * 2, "k--", linewidth=0.7, label=label)
     for name in shaded:
         for mode, spans in stays(orbit, name).items():
             label = f"{plain(name)} {mode}"
@@ -99,7 +119,7 @@ def stays(orbit: Orbit, switch: str) -> dict[str, list[tuple[float, float]]]:
     return spans
 
 
-def smooth_curve(orbit: Orbit, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+def smooth_curve(orbit: Orbit, names: Sequence[str]) -> Curve:
     """Times, and a row of values for each name. An eighth-order method takes steps so long that their ends
     would draw as a polygon, so splines fill in between events. Samples on a grid are left as they are."""
     t, values = orbit.t, np.array([orbit[name] for name in names])
@@ -107,9 +127,9 @@ def smooth_curve(orbit: Orbit, names: Sequence[str]) -> tuple[np.ndarray, np.nda
     steps = np.diff(t)
     on_a_grid = len(t) < 3 or np.allclose(steps, steps[0]) or not np.isin(events, t).all()
     if on_a_grid or len(t) > _ENOUGH_POINTS or not np.isfinite(values).all():
-        return t, values
+        return Curve(t, values)
     if events and not set(names) <= set(orbit.model.states):  # outputs and switches may jump
-        return t, values
+        return Curve(t, values)
     in_ratio = np.array([name in orbit.model.positive for name in names]) & (values > 0).all(axis=1)
     values[in_ratio] = np.log(values[in_ratio])
     corners = np.unique(np.r_[0, np.flatnonzero(np.isin(t, events)), len(t) - 1])
@@ -122,7 +142,7 @@ def smooth_curve(orbit: Orbit, names: Sequence[str]) -> tuple[np.ndarray, np.nda
         pieces.append(at_knots[:, 1:])
     values = np.hstack(pieces)
     values[in_ratio] = np.exp(values[in_ratio])
-    return np.concatenate(times), values
+    return Curve(np.concatenate(times), values)
 
 
 def _filled_in(knots: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

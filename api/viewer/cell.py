@@ -3,28 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from filippov import one_cell
 from filippov.analysis.coexistence import starting_points
 from filippov.analysis.figures.labels import words
-from filippov.analysis.figures.portrait import plot_phase_portrait
-from filippov.analysis.figures.series import plot_time_series
 from filippov.analysis.figures.style import LINE_COLOURS
 from filippov.engine.errors import InputError
 from filippov.engine.orbit.simulate import Orbit
-from filippov.one_cell import Verdict
 from filippov.scans.execution.progress import Progress
 from filippov.scans.execution.running import run_in_memory
 from filippov.scans.files import adjusted
 from filippov.scans.plan import Plan
 from filippov.scans.results import datasets
+from filippov.settled import Settled, Verdict
 from filippov.viewer.frames import Cancellable
 from filippov.viewer.report import MOST_SERIES, MOST_STEPS, Report
 from filippov.viewer.sketch import Key, Sketch, sketch
@@ -56,13 +52,15 @@ def inspect(plan: Plan, names: Sequence[str], request: Request) -> Iterator[Repo
 
     verdict = judge(plan)
     report = Report(plan, verdict, one_cell.as_lines(verdict))
-    orbit = _orbit(one_cell.start_reaching(plan, verdict, judge), verdict)
-    series = [sketch(partial(_draw_series, orbit=orbit, name=name)) for name in names[:MOST_SERIES]]
+    drawing = one_cell.Drawing(one_cell.start_reaching(plan, verdict, judge), verdict, most_steps=MOST_STEPS)
+    orbit = drawing.orbit
+    series = [sketch(partial(drawing.series, name=name)) for name in names[:MOST_SERIES]]
     yield (report := replace(report, series=series, note=orbit.message and f"{orbit.message}."))
     portrait = None
     if len(names) > 1 and len(orbit.t):
-        transient = one_cell.transient_of(orbit, verdict)
-        portrait = partial(plot_phase_portrait, orbit, names[:2], transient=transient)
+        if drawing.remark:
+            report = replace(report, note=f"{report.note} {drawing.remark.capitalize()}.".strip())
+        portrait = partial(drawing.portrait, names=names[:2])
         yield (report := replace(report, portrait=sketch(lambda ax: portrait(ax=ax))))
     if "attractor" not in verdict:
         yield replace(report, final=True)
@@ -75,23 +73,16 @@ def inspect(plan: Plan, names: Sequence[str], request: Request) -> Iterator[Repo
     found = verdict if searched is plan else judge(searched)
     others = _others(found, verdict, plan.model.states)
     report = replace(report, note=f"{report.note} {_summary(searched, found, others)}".strip(), final=True)
-    drawn = [other for other in others if other["attractor"] != "unbounded"][: len(_OTHERS_COLOURS)]
+    bounded = [other for other in others if other["attractor"] != "unbounded"][: len(_OTHERS_COLOURS)]
+    curves = ((other, _attractor(searched, other, orbit, names[:2], judge)) for other in bounded if portrait)
+    drawn = [(other, curve) for other, curve in curves if curve is not None]
     if drawn and portrait and report.portrait:
-        curves = [_attractor(searched, other, names[:2], judge) for other in drawn]
-        limits = _around(report.portrait.limits, np.hstack(curves))
+        limits = _around(report.portrait.limits, np.hstack([curve for _, curve in drawn]))
         wider = sketch(lambda ax: portrait(ax=ax, limits=dict(zip(names, limits, strict=False))))
-        for other, curve, colour in zip(drawn, curves, _OTHERS_COLOURS, strict=False):
+        for (other, curve), colour in zip(drawn, _OTHERS_COLOURS, strict=False):
             _add_attractor(wider, f"coexisting {_described(other)}", curve, colour)
         report = replace(report, portrait=wider)
     yield report
-
-
-def _orbit(plan: Plan, verdict: Verdict) -> Orbit:
-    return one_cell.orbit_to_draw(plan, verdict, most_steps=MOST_STEPS)
-
-
-def _draw_series(ax: Axes, orbit: Orbit, name: str) -> None:
-    plot_time_series(orbit, name, ax=ax)
 
 
 def _with_starts(plan: Plan) -> Plan:
@@ -125,15 +116,18 @@ def _summary(plan: Plan, found: Verdict, others: list[Verdict]) -> str:
     return f"{count} starts reach {len(others)} more: {', '.join(kinds)}{rest}"
 
 
-def _attractor(plan: Plan, verdict: Verdict, names: Sequence[str], judge: Any) -> np.ndarray:
+def _attractor(
+    plan: Plan, verdict: Verdict, shown: Orbit, names: Sequence[str], judge: Callable[[Plan], Verdict]
+) -> np.ndarray | None:
     """Its points, with a row for each name."""
-    if verdict["attractor"].endswith("equilibrium"):
-        return np.array([[verdict[f"{name}_final"]] for name in names])
-    orbit = _orbit(one_cell.start_reaching(plan, verdict, judge), verdict)
-    settled = orbit.t >= (one_cell.transient_of(orbit, verdict) or orbit.t[-1] / 2)
-    points = np.array([orbit[name][settled] for name in names])
-    jumps = np.flatnonzero((np.diff(orbit.t[settled]) == 0) & np.diff(points).any(axis=0))
-    return np.insert(points, jumps + 1, np.nan, axis=1)
+    limit = {"max_steps": min(plan.solver.max_steps, MOST_STEPS)}
+    settled = Settled(plan.with_settings(limit), verdict, shown)
+    curve = settled.curve(lambda: one_cell.start_reaching(plan, verdict, judge).with_settings(limit))
+    if curve is None:
+        return None
+    points = curve.values[[plan.model.states.index(name) for name in names]]
+    jumps = np.flatnonzero((np.diff(curve.t) == 0) & np.diff(points).any(axis=0))
+    return np.insert(points, jumps + 1, np.nan, axis=1) if np.isfinite(points).all() else None
 
 
 def _around(limits: Sequence[tuple[float, float]], points: np.ndarray) -> list[tuple[float, float]]:

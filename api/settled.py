@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,11 +57,21 @@ class Settled:
 
     def is_reached(self) -> bool:
         """Whether the transient ends on the attractor."""
-        t, values = smooth_curve(self._shown, self._states)
         if self._is_rest:
+            values = np.array([self._shown[name] for name in self._states])
             return not (self._misses(values[:, -1:]) > _UNSEEN * np.ptp(values, axis=1) + self._noise()).any()
+        return self._ending is not None
+
+    @cached_property
+    def _ending(self) -> Curve | None:
+        """The end of the transient, if it passes."""
+        t = self._shown.t
         first = t[-1] - _LAPS * self._period if self._period > 0 else (t[0] + t[-1]) / 2
-        return first >= t[0] and self._checked(_after(Curve(t, values), first)) is not None
+        kept = slice(max(int(np.searchsorted(t, first)) - 1, 0), None)
+        values = {name: self._shown[name][kept] for name in self._states}
+        events = [event for event in self._shown.events if event.t >= t[kept][0]]
+        ending = replace(self._shown, t=t[kept], events=events, _values=values)  # splines are slow to fit
+        return self._checked(smooth_curve(ending, self._states))
 
     def curve(self, reaching: Callable[[], Plan]) -> Curve | None:
         """With a row for each state, or None if none is found. ``reaching`` gives the cell its own start."""
@@ -67,9 +79,7 @@ class Settled:
             return None
         if self._is_rest:
             return Curve(np.zeros(1), self._final[:, None])
-        found = None
-        if self._period > 0:
-            found = self._checked(smooth_curve(self._shown, self._states))
+        found = self._ending if self._period > 0 else None
         return found or self._from_final() or self._from_start(reaching())
 
     def _from_final(self) -> Curve | None:

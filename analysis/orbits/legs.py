@@ -10,14 +10,14 @@ import math
 from filippov.analysis.orbits.poincare import Lap, MapJacobian, differentiate_lap, start_lap
 from filippov.analysis.orbits.trajectory import Trajectory
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.numerics.linear import add_scaled, copy, dot, fill
+from filippov.engine.numerics.linear import add_scaled, copy, dot, fill, largest
 from filippov.engine.orbit.start import start_orbit
 from filippov.engine.records.cell import Cell, Mode
 from filippov.engine.records.codes import Fired
 from filippov.engine.switching.sliding import linearise, motion, remove_pull
 
 # A leg's row: the guard that ends it or -1; whether that fires at once; then, for each surface, its side,
-# its sliding slot or -1, and whether its reset fires at the end.
+# its sliding slot or -1, and its reset's place among the events at the end, from 1, or 0 if it does not fire.
 GUARD, IS_INSTANT, SIDES = range(3)
 # The columns of a leg's map: its value, and its slopes in the two times and in the first state.
 VALUE, BY_START, BY_END, BY_STATE = range(4)
@@ -171,8 +171,9 @@ def finish_leg(
     _guard_gradient(orbit, guard, period, work.gradient)
     guards_at(cell, cell.t, cell.y, work.observed)
     _chain(work.gradient, work.observed[guard], out, n, out + n * width)
-    for j in range(m):
-        if leg[SIDES + 2 * m + j] > 0.0:
+    for place in range(int(largest(leg + (SIDES + 2 * m), m)) * m):  # in the order in which they fired
+        j = place % m
+        if leg[SIDES + 2 * m + j] == place // m + 1:
             cell.mode.side[j] = 1.0
             cell.program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, work.matrix)
             copy(out, spare, n * width)

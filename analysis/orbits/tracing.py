@@ -62,7 +62,7 @@ def _close_with_event(tracing: Tracing) -> None:
     fire(cell)
     for item in range(cell.event.count):
         if cell.event.kinds[item] == EventKind.reset:
-            leg[SIDES + 2 * m + cell.event.indices[item] - tracing.program.switches] = 1.0
+            leg[SIDES + 2 * m + cell.event.indices[item] - tracing.program.switches] = item + 1.0
 
 
 @routine

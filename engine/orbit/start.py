@@ -89,6 +89,7 @@ def _arm_resets(cell: Cell) -> None:
     """A start on a wall is armed, and one on a date is not. One armed past its level fires at once."""
     surfaces = cell.work.surfaces
     measure_surfaces(cell, 0.0)
+    cell.event.may_be_overdue = True
     for j in range(cell.program.surfaces):
         flags, level, rounding = cell.program.flags[j], surfaces.level[j], surfaces.rounding[j]
         if not abs(level) < math.inf:

@@ -13,6 +13,7 @@ from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import CONTACT, ESCAPE, Fired
 from filippov.engine.stepping.methods.choice import schedule_review
 from filippov.engine.stepping.stepper import MOST_GROWTH
+from filippov.engine.switching.arming import stop_for_overdue
 from filippov.engine.switching.events import is_arrival, land_on_surface
 from filippov.engine.switching.sliding import hold_on_surfaces
 from filippov.engine.switching.spirals import watch_spirals
@@ -77,6 +78,8 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
         lane.event.offset[j] = 1.0 if slides else cell.hysteresis[j]
         if mode.slot[j] == CONTACT and mode.sliding == 2:
             lane.wall = j
+    if cell.event.may_be_overdue:
+        stop_for_overdue(cell, lane)
     if cell.section.radius >= 0.0:
         height = 0.0
         for i in range(n):

@@ -87,6 +87,7 @@ class Events(Struct):
 
     fired: int  # a guard's index, or a member of Fired
     overtaken: bool  # the guard was already well below 0, as after a jump
+    may_be_overdue: bool  # a reset may be armed past its threshold
     t: float
     pile: int  # events in a row with no time between them
     graze: float  # a dip through a surface by less than this share of the state is no event

@@ -14,6 +14,7 @@ UNDERFLOW = 1e-300  # a state this small is zero, which keeps slow subnormal num
 TINY_SCALE = 1e-290  # keeps a quotient by the size of something that is exactly 0 finite
 EPSILON = 2.0**-52
 ROUNDING = 8.0 * EPSILON  # of a sum, as a share of its terms
+BLUR = 16.0  # roundings within which a level, a speed or a time counts as 0
 FLOOR_SHARE = 1e-3  # of a quantity's greatest size: where it passes 0, it is known no better than at this
 
 CONTACT = MAX_SLIDING  # in place of a slot, for a wall that holds the orbit; no corner has this bit

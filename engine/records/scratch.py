@@ -49,6 +49,8 @@ class Surfaces(Struct):
     rounding: Annotated[Floats, MAX_SURFACES]  # how near to 0 a level counts as 0
     speed: Annotated[Floats, MAX_SURFACES]
     due: Annotated[Array[Due], MAX_SURFACES]
+    level_before: Annotated[Floats, MAX_SURFACES]  # the event, or its latest jumps
+    overdue: Annotated[Array[bool], MAX_SURFACES]  # those have made the reset's condition true
     normals: Annotated[Floats, MAX_SURFACES * (MAX_STATES + 1)]
 
 

@@ -15,6 +15,7 @@ from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import CONTACT, EPSILON, ROUNDING, EventKind, Fired, SurfaceFlag, Switch
 from filippov.engine.records.scratch import Due
+from filippov.engine.switching.arming import has_jumped, make_overdue_due, review_resets
 from filippov.engine.switching.contact import flatten_on_walls, hold_on_walls
 from filippov.engine.switching.impacts import goes_through, lift_off, note_incoming, update_contacts
 from filippov.engine.switching.modes import (
@@ -159,6 +160,51 @@ def _make_jumps(cell: Cell) -> None:
 
 
 @routine
+def _leaves_sliding_behind(cell: Cell) -> bool:
+    """Whether a surface that the orbit slides on jumps away as others are crossed. If so, cross them."""
+    program, mode, work = cell.program, cell.mode, cell.work
+    surfaces, side = work.surfaces, work.blend.side
+    for j in range(program.surfaces):
+        is_reached = abs(surfaces.level[j]) <= surfaces.rounding[j] and is_filippov(cell, j)
+        crosses = is_reached and mode.slot[j] < 0 and (1.0 - 2.0 * mode.side[j]) * surfaces.speed[j] > 0.0
+        side[j] = 1.0 - mode.side[j] if crosses else mode.side[j]
+    program.levels(cell.t, cell.y, cell.p, side, work.values)
+    for a in range(slots(cell)):
+        if has_jumped(cell, mode.lead[a], work.values[mode.lead[a]]):
+            copy(side, mode.side, program.surfaces)
+            return True
+    return False
+
+
+@inline
+def _switch(cell: Cell, fired: int) -> None:
+    """Choose the mode after an event with no jump of the state. Levels that read a side may still jump."""
+    program = cell.program
+    if program.nested and slots(cell) and _leaves_sliding_behind(cell):
+        find_mode(cell)
+        return
+    choose_mode(cell, fired if fired == program.surfaces or is_filippov(cell, fired) else Fired.nothing)
+    if program.nested and align_sides(cell) and slots(cell) and not cell.reason:
+        choose_mode(cell, Fired.nothing)
+
+
+@routine
+def _fire_overdue(cell: Cell) -> None:
+    """Within the event that set them off, whose delay a neighbouring orbit has at these jumps too."""
+    program, surfaces = cell.program, cell.work.surfaces
+    is_overdue = True
+    while is_overdue and not cell.reason and make_overdue_due(cell):
+        motion(cell, cell.t, cell.y, cell.f)
+        measure_surfaces(cell, 0.0)
+        copy(surfaces.level, surfaces.level_before, program.surfaces)
+        cell.event.overtaken = True
+        _make_jumps(cell)
+        is_overdue = review_resets(cell)
+        if program.has_walls and not cell.reason:
+            update_contacts(cell, True)
+
+
+@routine
 def _arrive(cell: Cell, j: int, blur: float) -> None:
     """Carry the tangent vectors to the threshold that the orbit has reached."""
     work, n = cell.work, cell.program.states
@@ -206,6 +252,7 @@ def fire(cell: Cell) -> None:
         direction = 1.0 - 2.0 * mode.side[j]
         reached = cell.hysteresis[j] - direction * work.surfaces.level[j] <= work.surfaces.rounding[j]
         work.surfaces.due[j] = Due.no
+        work.surfaces.level_before[j] = work.surfaces.level[j]
         if (
             not is_filippov(cell, j)
             and mode.slot[j] < 0
@@ -224,11 +271,13 @@ def fire(cell: Cell) -> None:
     if jumps:
         _make_jumps(cell)
     elif m > 1 or is_filippov(cell, 0):  # a lone relay or reset leaves no choice
-        choose_mode(cell, fired if fired == m or is_filippov(cell, fired) else Fired.nothing)
-        if program.nested:
-            align_sides(cell)
+        _switch(cell, fired)
+    is_overdue = m > 1 and (jumps or program.nested) and review_resets(cell)
     if program.has_walls and not cell.reason:
         update_contacts(cell, jumps)
+    if is_overdue:
+        _fire_overdue(cell)
+        jumps = True
     if cell.reason:
         return
     if program.can_spiral:

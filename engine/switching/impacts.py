@@ -12,12 +12,11 @@ from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.limits import MAX_CONTACTS
 from filippov.engine.numerics.linear import add_scaled, copy, dot
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import CONTACT, ROUNDING, EventKind, Fired, SurfaceFlag
+from filippov.engine.records.codes import BLUR, CONTACT, ROUNDING, EventKind, Fired, SurfaceFlag
 from filippov.engine.switching.contact import hold_on_walls, push_of, shift_of, speed_across, speed_of
 from filippov.engine.switching.modes import choose_mode, level_terms, log_event, measure_surfaces
 from filippov.engine.switching.sliding import motion
 
-_BLUR = 16.0  # roundings within which a level, a speed or a time counts as 0
 _SHORT = 1e-2  # share of the fastest impact: a bounce this slow is too short for the force to change
 _STEADY = 0.1  # share by which the force may change while the bounces that are left out would last
 _PROBE = 0.381966  # share of that time at which it is tried too, in case it oscillates
@@ -41,14 +40,14 @@ def _measure_wall(cell: Cell, j: int) -> Floats:
 
 @inline
 def _speed_rounding(cell: Cell, row: Floats) -> float:
-    return _BLUR * ROUNDING * level_terms(row, cell.t, cell.y, cell.program.states)
+    return BLUR * ROUNDING * level_terms(row, cell.t, cell.y, cell.program.states)
 
 
 @inline
 def _is_on_wall(cell: Cell, j: int) -> bool:
     surfaces = cell.work.surfaces
     depth = cell.work.walls.depth[j] if surfaces.due[j] else 0.0
-    return abs(surfaces.level[j]) <= _BLUR * (surfaces.rounding[j] + depth)
+    return abs(surfaces.level[j]) <= BLUR * (surfaces.rounding[j] + depth)
 
 
 @routine
@@ -57,7 +56,7 @@ def goes_through(cell: Cell, j: int) -> bool:
     row, speed = _measure_wall(cell, j), cell.work.walls.incoming[j]
     return (
         speed > 0.0
-        and row[speed_of(cell.program.states)] > _speed_rounding(cell, row) + _BLUR * ROUNDING * speed
+        and row[speed_of(cell.program.states)] > _speed_rounding(cell, row) + BLUR * ROUNDING * speed
     )
 
 
@@ -119,10 +118,10 @@ def _jump_vanishes(cell: Cell, j: int, speed: float) -> bool:
     program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, jump)
     program.jacobian(cell.t, cell.y, cell.p, cell.mode.side, work.jacobian)
     mobility = abs(dot(row, row + push_of(n), n))
-    push, shift = _VANISHED * speed / mobility, _BLUR * work.surfaces.rounding[j] / mobility
+    push, shift = _VANISHED * speed / mobility, BLUR * work.surfaces.rounding[j] / mobility
     for i in range(n):
         allowed = push * abs(row[push_of(n) + i]) + shift * abs(row[shift_of(n) + i])
-        if not abs(jump[i] - cell.y[i]) <= allowed + _BLUR * ROUNDING * abs(cell.y[i]):
+        if not abs(jump[i] - cell.y[i]) <= allowed + BLUR * ROUNDING * abs(cell.y[i]):
             for other in range(n):
                 vanishes &= work.jacobian[other * n + i] == 0.0
     return vanishes
@@ -154,7 +153,7 @@ def _judge_impact(cell: Cell, j: int) -> bool:
     rebound, force = -row[speed_of(n)], speed_across(row, cell.f, n)
     last_speed, last_flight = impacts.speed[j], cell.t - impacts.t[j]
     impacts.speed[j], impacts.t[j], impacts.fastest[j] = speed, cell.t, max(impacts.fastest[j], speed)
-    noise = _speed_rounding(cell, row) + _BLUR * ROUNDING * (speed + abs(force * cell.t))
+    noise = _speed_rounding(cell, row) + BLUR * ROUNDING * (speed + abs(force * cell.t))
     if not (_is_on_wall(cell, j) and work.surfaces.speed[j] <= noise):
         return False
     cell.mode.side[j], impacts.t_left[j] = 0.0, -math.inf  # armed, though rounding may have it past the wall
@@ -173,7 +172,7 @@ def _judge_impact(cell: Cell, j: int) -> bool:
         tail = last_flight * speed / (last_speed - speed)
     elif rebound <= _SHORT * speed:
         tail = flight * speed / (speed - rebound)
-    is_lost = 0.25 * rebound * flight <= _BLUR * work.surfaces.rounding[j]  # its height, in rounding
+    is_lost = 0.25 * rebound * flight <= BLUR * work.surfaces.rounding[j]  # its height, in rounding
     is_small = is_lost or rebound <= _slowest_bounce(cell, j)
     if is_small and tail < math.inf and _try_contact(cell, j, speed, tail):
         return True
@@ -201,7 +200,7 @@ def _release_displaced(cell: Cell, by_impact: bool) -> bool:
 @inline
 def _pass_corner(cell: Cell) -> None:
     """A jump reads its comparisons on the spot, so the impact must come just after the corner."""
-    t = min(cell.t + _BLUR * ROUNDING * (abs(cell.t) + cell.h), cell.t_stop)
+    t = min(cell.t + BLUR * ROUNDING * (abs(cell.t) + cell.h), cell.t_stop)
     add_scaled(cell.y, t - cell.t, cell.f, cell.program.states)
     cell.t = cell.event.t = t
 

@@ -295,9 +295,10 @@ def choose_mode(cell: Cell, fired: int) -> None:
 
 
 @routine
-def align_sides(cell: Cell) -> None:
-    """Give each switching surface that the orbit is clear of the side that its level says."""
+def align_sides(cell: Cell) -> bool:
+    """Give each switch that the orbit is clear of the side that its level says. True if any turns."""
     mode, work = cell.mode, cell.work
+    any_changed = False
     for _ in range(cell.program.surfaces + 1):  # a level may depend on earlier sides
         measure_surfaces(cell, 0.0)
         changed = False
@@ -316,6 +317,8 @@ def align_sides(cell: Cell) -> None:
                 mode.side[j], changed = side, True
         if not changed:
             break
+        any_changed = True
+    return any_changed
 
 
 @routine

@@ -15,7 +15,7 @@ from filippov.engine.numerics.polynomials import NODES, fit, to_powers, turning_
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import DEGREE, POINTS, TINY_SCALE
-from filippov.engine.switching.modes import level_terms
+from filippov.engine.switching.contact import level_terms
 from filippov.engine.switching.sliding import motion, speed_across
 
 # A guard's row. Each dip is followed by its push: the guard's slope there in the field beyond the surface.

@@ -28,8 +28,9 @@ _NUDGE = 1e-6  # share of a state's scale, or of the period, for the slopes of a
 
 @routine
 def set_mode(mode: Mode, leg: Floats, surfaces: int) -> None:
-    mode.sliding = mode.contacts = 0
+    mode.sliding = mode.contacts = mode.two_folds = 0
     for j in range(surfaces):
+        mode.fold[j] = -1
         mode.side[j], mode.slot[j] = leg[SIDES + j], int(leg[SIDES + surfaces + j])
         if mode.slot[j] == mode.sliding:
             mode.lead[mode.sliding] = j

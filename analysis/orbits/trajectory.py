@@ -82,8 +82,11 @@ def pass_event(orbit: Trajectory) -> None:
 def _copy_mode(source: Mode, target: Mode, program: Program) -> None:
     target.sliding, target.contacts = source.sliding, source.contacts
     target.is_spiral = source.is_spiral
+    target.two_folds = source.two_folds
     for j in range(program.surfaces):
         target.side[j], target.slot[j], target.partner[j] = source.side[j], source.slot[j], source.partner[j]
+        target.fold[j] = source.fold[j]
+        target.twin[j] = source.twin[j]
     for a in range(source.sliding):
         target.lead[a] = source.lead[a]
     for j in range(program.surfaces if program.has_walls else 0):

@@ -26,6 +26,7 @@ from filippov.analysis.verdict.report import (
     report_rest,
     report_undecided,
 )
+from filippov.analysis.verdict.two_fold import is_on_unstable_two_fold
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy, fastest_rate
 from filippov.engine.reasons import Reason
@@ -86,6 +87,8 @@ def _has_arrived(cell: Cell, ranges: Ranges, point: RestPoint) -> bool:
 def _accept(run: Run, straddles: bool) -> Finding:
     """An orbit that winds through both sides of a kink has no eigenvalues to report."""
     cell, point, spectrum = run.orbit.cell, run.work.point, run.work.eigenvalues
+    if is_on_unstable_two_fold(cell):
+        return report_undecided(run, Reason.unstable)
     if not (straddles and has_a_kink(cell, point)):
         report_exponents(run, spectrum.exponents, 0.0)
         turns = abs(spectrum.angles[0]) > _TURNS * abs(spectrum.exponents[0])

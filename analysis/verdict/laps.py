@@ -16,6 +16,7 @@ from filippov.analysis.verdict.report import (
     report_statistics,
     report_verdict,
 )
+from filippov.analysis.verdict.two_fold import is_on_unstable_two_fold
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
@@ -67,6 +68,8 @@ def accept_cycle(run: Run, lane: Block, exponents: Floats) -> Finding:
     n, period, moves = cell.program.states, run.shot.period, cell.autonomous
     if cell.autonomous and _is_only_error(cell, lane):
         return Finding.inconclusive
+    if is_on_unstable_two_fold(cell):
+        return report_verdict(run, Attractor.undecided, Reason.unstable)
     close_statistics(cell, stays, lane)
     for i in range(n):
         exponents[i] = exponents[i] / period if exponents[i] < -NEUTRAL else 0.0

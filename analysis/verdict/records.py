@@ -144,6 +144,7 @@ class Shot(Struct):
     strides: int
     share: float  # of the first step, while a stride is on trial; else 0
     next_share: float
+    last_pull: float  # e-folds in the last lap towards a focus
     first_period: float
     first_itinerary: int
     first_rate: float

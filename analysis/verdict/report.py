@@ -7,6 +7,7 @@ import math
 from filippov.analysis.orbits.statistics import observe_now, value_now
 from filippov.analysis.variables import Attractor, Status
 from filippov.analysis.verdict.records import Finding, Run
+from filippov.analysis.verdict.two_fold import drop_false_collapses
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.reasons import Reason
@@ -86,6 +87,7 @@ def report_exponents(run: Run, exponents: Floats, error: float) -> None:
             place -= 1
         out[place] = exponents[i]
     out[n] = error
+    drop_false_collapses(run.orbit.cell, out)
 
 
 @routine

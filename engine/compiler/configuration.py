@@ -72,7 +72,8 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     program.dgeev = lapack_address("dgeev")
     program.curved = not facts.planes
     cannot_slide = SurfaceFlag.continuous | SurfaceFlag.jumps
-    program.can_spiral = sum(not flag & cannot_slide for flag in facts.flags) > 1
+    program.has_two_folds = any(flag & SurfaceFlag.two_fold for flag in facts.flags)
+    program.can_spiral = program.has_two_folds or sum(not flag & cannot_slide for flag in facts.flags) > 1
     method = METHODS[first_method(solver)]
     program.fixed_step, program.is_implicit = method.fixed_step, method.is_implicit
     program.changes_method, program.max_steps = solver.method == "auto", solver.max_steps

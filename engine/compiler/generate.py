@@ -16,6 +16,7 @@ from filippov.engine.compiler.facts import Facts
 from filippov.engine.compiler.rounding import level_rounding_bounds, rounding_bounds
 from filippov.engine.compiler.sparsity import is_sparse, needed_entries, product
 from filippov.engine.compiler.tables import Lookups
+from filippov.engine.compiler.two_folds import find_two_folds
 from filippov.engine.compiler.variation import find_clocks, variation
 from filippov.engine.compiler.walls import find_walls, with_contact_forces
 from filippov.engine.compiler.writer import Writer
@@ -101,6 +102,8 @@ def generate(model: Model) -> tuple[str, Facts]:
     system = lookups.system
     surfaces, forcing, walls = system.surfaces, system.forcing, find_walls(system)
     flags = [flag | SurfaceFlag.wall * (j in walls) for j, flag in enumerate(flags)]
+    two_folds = find_two_folds(system)
+    flags = [flag | SurfaceFlag.two_fold * (j in two_folds) for j, flag in enumerate(flags)]
     writer = Writer(len(system.parameters) + lookups.room)
 
     def gradient(expression: sp.Expr) -> list[sp.Expr]:
@@ -134,8 +137,8 @@ def generate(model: Model) -> tuple[str, Facts]:
     writer.function("jump", f"{_POINT}, surface: float", _by_surface(graph, selector, jumps))
     writer.function("hold", _POINT, [lookups.knot_rate(), *lookups.held])
 
-    speeds = {j: gradient(wall.speed) for j, wall in walls.items()}
-    rows = {j: [*speeds[j], *wall.push, *wall.shift, wall.speed] for j, wall in walls.items()}
+    speeds = {j: gradient(wall.speed) for j, wall in (walls | two_folds).items()}
+    rows = {j: [*speeds[j], *wall.push, *wall.shift, wall.speed] for j, wall in (walls | two_folds).items()}
     wall_bends = {j: [along_flow(entry) for entry in speed[:-1]] for j, speed in speeds.items()}
     slopes = {j: [derivative(size, y) for size in wall.push for y in states] for j, wall in walls.items()}
     writer.function("wall", f"{_POINT}, surface: float", _by_surface(graph, selector, rows))
@@ -143,7 +146,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         "wall_bend", f"{_POINT}, surface: float, f: Floats", _by_surface(graph, selector, wall_bends)
     )
     writer.function("push_slopes", f"{_POINT}, surface: float", _by_surface(graph, selector, slopes))
-    gradients = (*normals.values(), *speeds.values())
+    gradients = (*normals.values(), *(speeds[j] for j in walls))
     planes = not any(entry.has(*states, system.time) for row in gradients for entry in row)
 
     zero, unforced = graph.number(0.0), _is_unforced(graph, system, lookups.arguments)

@@ -20,14 +20,18 @@ class Wall:
     shift: tuple[sp.Expr, ...]  # the change of position that such a push sets off
 
 
+def speed_of_level(system: System, surface: Surface, field: tuple[sp.Expr, ...]) -> sp.Expr:
+    terms = (derivative(surface.level, y) * rate for y, rate in zip(system.states, field, strict=True))
+    return sp.Add(derivative(surface.level, system.time), *terms)
+
+
 def find_walls(system: System) -> dict[int, Wall]:
     """By surface. Whether a reset does turn the orbit back, and leave it on the wall, shows only in a run."""
     rates = dict(zip(system.states, system.field, strict=True))
     found = {}
     for j, surface in enumerate(system.surfaces):
         if surface.jump and surface.level.has(*system.states):
-            terms = (derivative(surface.level, state) * rate for state, rate in rates.items())
-            speed = sp.Add(derivative(surface.level, system.time), *terms)
+            speed = speed_of_level(system, surface, system.field)
             if push := _push(system, surface, speed):
                 found[j] = speed, push
     positions = set().union(*(system.surfaces[j].level.free_symbols for j in found))

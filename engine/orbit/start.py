@@ -76,6 +76,7 @@ def _take_inputs(cell: Cell) -> bool:
         sound &= abs(cell.y[i]) < math.inf and not (program.positive[i] and cell.y[i] < 0.0)
     for j in range(m):
         cell.hysteresis[j], mode.slot[j], mode.partner[j] = setup[n + j], -1, -1
+        mode.fold[j] = mode.twin[j] = -1
         mode.side[j] = setup[n + m + j] if math.isnan(cell.start[n + j]) else cell.start[n + j]
         sound &= 0.0 <= cell.hysteresis[j] < math.inf
     for j in range(m if program.has_walls else 0):
@@ -94,7 +95,7 @@ def _arm_resets(cell: Cell) -> None:
         flags, level, rounding = cell.program.flags[j], surfaces.level[j], surfaces.rounding[j]
         if not abs(level) < math.inf:
             cell.reason = Reason.not_finite
-        if flags & SurfaceFlag.jumps:
+        if flags & SurfaceFlag.jumps and cell.mode.slot[j] < 0:
             passed = level >= -rounding if flags & SurfaceFlag.dated else level > rounding
             cell.mode.side[j] = 1.0 if passed and not flags & SurfaceFlag.at_start else 0.0
 
@@ -114,6 +115,7 @@ def start_orbit(cell: Cell, t: float) -> None:
         -math.inf,
     )
     cell.mode.contacts, cell.mode.is_spiral = 0, False
+    cell.mode.two_folds = 0
     if not _take_inputs(cell):
         cell.reason = Reason.bad_start
         return

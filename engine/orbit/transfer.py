@@ -63,7 +63,8 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
         mode.lead[0],
         cell.tangent.distortion_left if cell.tangent.kind else 1.0,
     )
-    run = 1 if mode.is_spiral else _CURVED_RUN if mode.sliding and program.curved else _LONGEST_RUN
+    is_watched = mode.is_spiral or mode.two_folds > 0
+    run = 1 if is_watched else _CURVED_RUN if mode.sliding and program.curved else _LONGEST_RUN
     cell.granted = max(1, min(run, min(cell.next_visit, program.max_steps) - cell.steps))
     lane.countdown, lane.wall = cell.granted, -1.0
     schedule_review(cell, lane)
@@ -76,7 +77,7 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
         lane.side[j], lane.other_side[j] = side, 1.0 - side if slides else side
         lane.event.sign[j] = 0.0 if slides else 2.0 * side - 1.0
         lane.event.offset[j] = 1.0 if slides else cell.hysteresis[j]
-        if mode.slot[j] == CONTACT and mode.sliding == 2:
+        if mode.slot[j] == CONTACT and mode.sliding == 2 and mode.twin[j] < 0:
             lane.wall = j
     if cell.event.may_be_overdue:
         stop_for_overdue(cell, lane)

@@ -37,13 +37,16 @@ class Mode(Struct):
     side 0, and each takes the other value for side 1.
     """
 
-    sliding: int  # dimensions lost: one for each slot in use, and two for each wall in contact
+    sliding: int  # dimensions lost: one for each slot in use, one more for a two-fold, and two for a wall
     contacts: int
+    two_folds: int  # slots that hold the speed across their surface at 0 too
     side: Annotated[Floats, MAX_SURFACES]
-    slot: Annotated[Ints, MAX_SURFACES]  # -1 if not sliding, or CONTACT
+    slot: Annotated[Ints, MAX_SURFACES]  # -1 if not sliding, or CONTACT or CARRIED
     lead: Annotated[Ints, MAX_HELD]  # the surface whose level stands for the slot
     is_spiral: bool  # the orbit has wound into the intersection of two of them
     partner: Annotated[Ints, MAX_SURFACES]  # the other surface of such a pair, or -1
+    fold: Annotated[Ints, MAX_SURFACES]  # the surface to whose two-fold it is tied, or -1
+    twin: Annotated[Ints, MAX_SURFACES]  # of a wall in contact: the wall that its jump leads to, or -1
     impacts: Annotated[Impacts, 1]
 
 
@@ -53,6 +56,7 @@ class Laps(Struct):
     reach: Annotated[Floats, MAX_SURFACES]  # the greatest size that its level has had at a crossing
     t: Annotated[Floats, MAX_SURFACES]
     refused: Annotated[Floats, MAX_SURFACES]  # the time of a lap that was too soon to slide
+    fastest: Annotated[Floats, MAX_SURFACES]  # of the crossings, if the surface has two-folds
     halves: Annotated[Floats, 3 * MAX_SURFACES]  # the times between the last four
 
 

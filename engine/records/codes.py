@@ -15,10 +15,13 @@ TINY_SCALE = 1e-290  # keeps a quotient by the size of something that is exactly
 EPSILON = 2.0**-52
 ROUNDING = 8.0 * EPSILON  # of a sum, as a share of its terms
 BLUR = 16.0  # roundings within which a level, a speed or a time counts as 0
+LOST = 1e3  # roundings of a level: a smaller lap may be kept up by rounding alone
+NEUTRAL_LAP = 1e-12  # a logarithm of a lap's ratio, or a share of a divergence, that is only rounding
 FLOOR_SHARE = 1e-3  # of a quantity's greatest size: where it passes 0, it is known no better than at this
 
 CONTACT = MAX_SLIDING  # in place of a slot, for a wall that holds the orbit; no corner has this bit
-MAX_HELD = MAX_SLIDING + 2 * MAX_CONTACTS  # dimensions that an orbit can lose
+CARRIED = CONTACT + 1  # likewise, for a surface through a two-fold that is on one side in both its fields
+MAX_HELD = 2 * (MAX_SLIDING + MAX_CONTACTS)  # dimensions that an orbit can lose
 
 
 class Fired(IntEnum):
@@ -67,6 +70,7 @@ class SurfaceFlag(IntFlag):
     at_start = 16  # the reset fires too if the orbit starts past it
     wall = 32  # the reset may be an impact, which can end in contact
     dated = 64  # the reset has a date, and an orbit that starts on that date has passed it
+    two_fold = 128  # its two fields are tangent to it at the same points, where it may hold the orbit
 
 
 class ForcingKind(IntEnum):

@@ -30,7 +30,8 @@ class Program(Struct):
     rates: int  # the last outputs, to whose integrals resets add
     width: int
     has_walls: bool
-    can_spiral: bool  # there are two surfaces to slide on
+    has_two_folds: bool
+    can_spiral: bool  # there are those, or two surfaces to slide on
     nested: bool  # some surface depends on the side of another
     curved: bool  # some surface is not a plane, so a sliding orbit can drift from it
     smooth: bool  # neither the field nor the state jumps at a surface that depends on the state

@@ -26,6 +26,7 @@ class Due(IntEnum):
     no = 0
     yes = 1
     passing = 2  # and the orbit was moving on through its threshold
+    creeping = 3  # with no speed, but the jump would not have turned it back
 
 
 class Roots(Struct):
@@ -70,6 +71,7 @@ class Blend(Struct):
     """Filippov's blend of the fields in the corners around the sliding surfaces, as ``motion`` leaves it.
 
     After the slots, each wall in contact has two normals, and two weights that are above 0 while it holds.
+    The slot of a two-fold has the normal of its speed. That of its level comes last.
     """
 
     weight: Annotated[Floats, MAX_HELD]  # of side 1, for each slot
@@ -100,6 +102,11 @@ class Walls(Struct):
     tail: Annotated[Floats, MAX_SURFACES]  # and how long the bounces that were left out would last
     y: Vector
     f: Vector
+    twin_jump: Annotated[Floats, MAX_STATES * (MAX_STATES + 2) + MAX_OUTPUTS]  # to a wall's twin
+    twin_levels: Annotated[Floats, 2 * MAX_SURFACES]  # before it, and after
+    twin_f: Vector
+    twin_side: Annotated[Floats, MAX_SURFACES]
+    twin_row: Annotated[Floats, 3 * MAX_STATES + 2]
     own_row: Annotated[Floats, 3 * MAX_STATES + 2]  # from ``program.wall``
     rows: Annotated[Floats, MAX_CONTACTS * (3 * MAX_STATES + 2)]
     slopes: Matrix
@@ -129,6 +136,21 @@ class Winding(Struct):
     fields: Annotated[Floats, 4 * MAX_STATES]
 
 
+class Fold(Struct):
+    """A vanishing lap around a two-fold, by its quarters."""
+
+    winds: bool  # the orbit does not stick on the way
+    growth: float  # the logarithm of its ratio
+    speed: float  # the size of a lap that is just clear of rounding
+    height: float
+    accelerations: Annotated[Floats, 4]
+    y: Vector
+    f: Vector
+    row: Annotated[Floats, 3 * MAX_STATES + 2]  # from ``program.wall``
+    sides: Annotated[Floats, 4 * MAX_SURFACES]
+    fields: Annotated[Floats, 4 * MAX_STATES]
+
+
 class Scratch(Struct):
     y: Vector
     f: Vector
@@ -151,3 +173,4 @@ class Scratch(Struct):
     walls: Annotated[Walls, 1]
     fast: Annotated[FastDirections, 1]
     winding: Annotated[Winding, 1]
+    fold: Annotated[Fold, 1]

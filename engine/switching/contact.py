@@ -9,12 +9,23 @@ from __future__ import annotations
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, dot, equilibrate, solve
 from filippov.engine.records.cell import Cell, within_sign
-from filippov.engine.records.codes import CONTACT, ROUNDING
+from filippov.engine.records.codes import BLUR, CONTACT, LOST, ROUNDING
+
+_TINY_SPEED = 1e-50  # where there is no rounding to clear; its fourth power is still a number
 
 
 @inline
 def speed_across(normal: Floats, f: Floats, n: int) -> float:
     return dot(normal, f, n) + normal[n]
+
+
+@inline
+def level_terms(normal: Floats, t: float, y: Floats, n: int) -> float:
+    """The size of the terms that sum to a level, which sets its rounding."""
+    size = abs(normal[n] * t)
+    for i in range(n):
+        size += abs(normal[i] * y[i])
+    return size
 
 
 @inline
@@ -31,6 +42,37 @@ def shift_of(n: int) -> int:
 @inline
 def speed_of(n: int) -> int:
     return 3 * n + 1
+
+
+@inline
+def speed_rounding(cell: Cell, row: Floats) -> float:
+    return BLUR * ROUNDING * level_terms(row, cell.t, cell.y, cell.program.states)
+
+
+@inline
+def least_speed(cell: Cell, row: Floats) -> float:
+    """That is clear of rounding."""
+    return max(LOST * speed_rounding(cell, row), _TINY_SPEED)
+
+
+@routine
+def jump_factor(jump: Floats, gradient: Floats, direction: Floats, n: int) -> float:
+    """By which a jump, as ``program.jump`` gives it, multiplies a quantity's change along a direction."""
+    after = 0.0
+    for i in range(n):
+        if gradient[i] != 0.0:
+            after += gradient[i] * dot(jump + (n + i * (n + 1)), direction, n)
+    return after / dot(gradient, direction, n)
+
+
+@routine
+def is_read(cell: Cell, i: int) -> bool:
+    """Whether any equation depends on a state here."""
+    n, jacobian, found = cell.program.states, cell.work.jacobian, False
+    cell.program.jacobian(cell.t, cell.y, cell.p, cell.mode.side, jacobian)
+    for other in range(n):
+        found |= jacobian[other * n + i] != 0.0
+    return found
 
 
 @inline

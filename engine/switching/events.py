@@ -16,8 +16,14 @@ from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import CONTACT, EPSILON, ROUNDING, EventKind, Fired, SurfaceFlag, Switch
 from filippov.engine.records.scratch import Due
 from filippov.engine.switching.arming import has_jumped, make_overdue_due, review_resets
-from filippov.engine.switching.contact import flatten_on_walls, hold_on_walls
-from filippov.engine.switching.impacts import goes_through, lift_off, note_incoming, update_contacts
+from filippov.engine.switching.contact import (
+    flatten_on_walls,
+    hold_on_walls,
+    shift_of,
+    speed_of,
+    speed_rounding,
+)
+from filippov.engine.switching.impacts import judge_passage, leave_wall, note_incoming, update_contacts
 from filippov.engine.switching.modes import (
     align_sides,
     choose_mode,
@@ -27,7 +33,7 @@ from filippov.engine.switching.modes import (
     measure_surfaces,
 )
 from filippov.engine.switching.sliding import motion, project, remove_pull, slots, switch_statuses
-from filippov.engine.switching.spirals import end_spirals, follow_laps
+from filippov.engine.switching.spirals import end_spirals, follow_crossings, follow_laps
 
 _PILE_ROUNDINGS = 100.0  # events this few rounding errors apart have no time between them
 _POLISH = 1e-5  # share of a step: a root that is further off is near a tangency, where Newton's method fails
@@ -92,11 +98,29 @@ def report_switches(cell: Cell) -> None:
 
 
 @routine
+def _flatten_on_two_fold(cell: Cell, j: int) -> None:
+    """Take out each vector's part across the surface. Its speed is left to the slot."""
+    program, work, n = cell.program, cell.work, cell.program.states
+    program.wall(cell.t, cell.y, cell.p, cell.mode.side, j, work.fold.row)
+    program.normal(cell.t, cell.y, cell.p, cell.mode.side, j, work.gradient)
+    shift = work.fold.row + shift_of(n)
+    size = dot(work.gradient, shift, n)
+    for c in range(n):
+        vector = cell.tangent.vectors + c * n
+        height = dot(work.gradient, vector, n)
+        for i in range(n):
+            vector[i] -= height * (shift[i] / size)
+
+
+@routine
 def flatten_tangents(cell: Cell) -> None:
     """Put the tangent vectors into the surfaces that hold the orbit, as sliding does. Call motion first."""
     work, n = cell.work, cell.program.states
     if cell.mode.contacts:
         flatten_on_walls(cell)
+    for a in range(slots(cell)):
+        if cell.mode.fold[cell.mode.lead[a]] >= 0:
+            _flatten_on_two_fold(cell, cell.mode.lead[a])
     for a in range(slots(cell)):
         for c in range(n):
             work.blend.pull[a * n + c] = dot(
@@ -140,15 +164,17 @@ def _make_jumps(cell: Cell) -> None:
             if is_wall:
                 note_incoming(cell, j)
             _jump(cell, j)
-            passes = goes_through(cell, j) if is_wall else work.surfaces.speed[j] > 0.0
-            work.surfaces.due[j] = Due.passing if passes else Due.yes
+            if is_wall:
+                work.surfaces.due[j] = judge_passage(cell, j)
+            else:
+                work.surfaces.due[j] = Due.passing if work.surfaces.speed[j] > 0.0 else Due.yes
     if cell.reason:
         return
     find_mode(cell)
     motion(cell, cell.t, cell.y, cell.f)
     measure_surfaces(cell, 0.0)
     for j in range(program.surfaces):
-        if program.flags[j] & SurfaceFlag.jumps == 0:
+        if program.flags[j] & SurfaceFlag.jumps == 0 or mode.fold[j] >= 0:
             continue
         if work.surfaces.level[j] < -work.surfaces.rounding[j]:
             mode.side[j] = 0.0
@@ -156,7 +182,7 @@ def _make_jumps(cell: Cell) -> None:
             beyond = work.surfaces.level[j] > work.surfaces.rounding[j] or (
                 work.surfaces.due[j] == Due.passing and work.surfaces.speed[j] > 0.0
             )
-            mode.side[j] = 1.0 if beyond else 0.0
+            mode.side[j] = 1.0 if beyond or work.surfaces.due[j] == Due.creeping else 0.0
 
 
 @routine
@@ -170,7 +196,12 @@ def _leaves_sliding_behind(cell: Cell) -> bool:
         side[j] = 1.0 - mode.side[j] if crosses else mode.side[j]
     program.levels(cell.t, cell.y, cell.p, side, work.values)
     for a in range(slots(cell)):
-        if has_jumped(cell, mode.lead[a], work.values[mode.lead[a]]):
+        j, row = mode.lead[a], work.fold.row
+        is_left = has_jumped(cell, j, work.values[j])
+        if mode.fold[j] >= 0:  # a corner in the surface's motion is enough
+            program.wall(cell.t, cell.y, cell.p, side, j, row)
+            is_left |= abs(row[speed_of(program.states)]) > speed_rounding(cell, row)
+        if is_left:
             copy(side, mode.side, program.surfaces)
             return True
     return False
@@ -180,7 +211,7 @@ def _leaves_sliding_behind(cell: Cell) -> bool:
 def _switch(cell: Cell, fired: int) -> None:
     """Choose the mode after an event with no jump of the state. Levels that read a side may still jump."""
     program = cell.program
-    if program.nested and slots(cell) and _leaves_sliding_behind(cell):
+    if ((program.nested and slots(cell)) or cell.mode.two_folds) and _leaves_sliding_behind(cell):
         find_mode(cell)
         return
     choose_mode(cell, fired if fired == program.surfaces or is_filippov(cell, fired) else Fired.nothing)
@@ -267,7 +298,7 @@ def fire(cell: Cell) -> None:
         return
 
     if lifts:
-        lift_off(cell, fired)
+        jumps |= leave_wall(cell, fired)
     if jumps:
         _make_jumps(cell)
     elif m > 1 or is_filippov(cell, 0):  # a lone relay or reset leaves no choice
@@ -284,6 +315,8 @@ def fire(cell: Cell) -> None:
         end_spirals(cell)
         if arrives and not jumps:
             follow_laps(cell, fired)
+        if arrives and program.has_two_folds:
+            follow_crossings(cell)
     report_switches(cell)
     if mode.sliding < was_sliding and not program.fixed_step:
         cell.h *= _AFTER_SLIDING

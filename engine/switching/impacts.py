@@ -12,15 +12,28 @@ from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.limits import MAX_CONTACTS
 from filippov.engine.numerics.linear import add_scaled, copy, dot
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import BLUR, CONTACT, ROUNDING, EventKind, Fired, SurfaceFlag
-from filippov.engine.switching.contact import hold_on_walls, push_of, shift_of, speed_across, speed_of
-from filippov.engine.switching.modes import choose_mode, level_terms, log_event, measure_surfaces
+from filippov.engine.records.codes import BLUR, CONTACT, LOST, ROUNDING, EventKind, Fired, SurfaceFlag
+from filippov.engine.records.scratch import Due
+from filippov.engine.switching.contact import (
+    hold_on_walls,
+    is_read,
+    jump_factor,
+    least_speed,
+    push_of,
+    shift_of,
+    speed_across,
+    speed_of,
+    speed_rounding,
+)
+from filippov.engine.switching.modes import choose_mode, log_event, measure_surfaces
 from filippov.engine.switching.sliding import motion
+from filippov.engine.switching.twins import returns_from_twin, twin_force
 
 _SHORT = 1e-2  # share of the fastest impact: a bounce this slow is too short for the force to change
 _STEADY = 0.1  # share by which the force may change while the bounces that are left out would last
 _PROBE = 0.381966  # share of that time at which it is tried too, in case it oscillates
 _VANISHED = 1e-2  # share of an impact's jump that may be left at a speed of 0
+_NO_RESTITUTION = 1e-9  # a jump that leaves this share of the speed is plastic, but for rounding
 _FLIGHTS_A_STEP = 3.0  # a far longer step would lose the next bounce in its error
 _PILE_TO_HOLD = 3  # arrivals with no speed, after which the wall holds whatever rounding says of the force
 
@@ -39,11 +52,6 @@ def _measure_wall(cell: Cell, j: int) -> Floats:
 
 
 @inline
-def _speed_rounding(cell: Cell, row: Floats) -> float:
-    return BLUR * ROUNDING * level_terms(row, cell.t, cell.y, cell.program.states)
-
-
-@inline
 def _is_on_wall(cell: Cell, j: int) -> bool:
     surfaces = cell.work.surfaces
     depth = cell.work.walls.depth[j] if surfaces.due[j] else 0.0
@@ -51,13 +59,20 @@ def _is_on_wall(cell: Cell, j: int) -> bool:
 
 
 @routine
-def goes_through(cell: Cell, j: int) -> bool:
+def judge_passage(cell: Cell, j: int) -> Due:
     """Straight after a wall's own jump, since a later one may drive the body back at it."""
-    row, speed = _measure_wall(cell, j), cell.work.walls.incoming[j]
-    return (
-        speed > 0.0
-        and row[speed_of(cell.program.states)] > _speed_rounding(cell, row) + BLUR * ROUNDING * speed
-    )
+    work, n, row = cell.work, cell.program.states, _measure_wall(cell, j)
+    speed = work.walls.incoming[j]
+    noise = speed_rounding(cell, row) + BLUR * ROUNDING * abs(speed)
+    if speed > 0.0 and row[speed_of(n)] > noise:
+        return Due.passing
+    if speed > noise or abs(row[speed_of(n)]) > noise + abs(speed):
+        return Due.yes
+    push = row + push_of(n)  # with no speed to go by, see what the jump would do to a little
+    copy(cell.y, work.y, n)
+    add_scaled(work.y, (least_speed(cell, row) - row[speed_of(n)]) / dot(row, push, n), push, n)
+    cell.program.jump(cell.t, work.y, cell.p, cell.mode.side, j, work.matrix)
+    return Due.creeping if jump_factor(work.matrix, row, push, n) > _NO_RESTITUTION else Due.yes
 
 
 @routine
@@ -70,6 +85,7 @@ def note_incoming(cell: Cell, j: int) -> None:
 def _set_contact(cell: Cell, j: int, holds: bool) -> None:
     mode, change = cell.mode, 1 if holds else -1
     mode.slot[j], mode.side[j] = CONTACT if holds else -1, 0.0
+    mode.twin[j] = -1
     mode.contacts, mode.sliding = mode.contacts + change, mode.sliding + 2 * change
 
 
@@ -81,11 +97,27 @@ def _release(cell: Cell, j: int) -> None:
 
 
 @routine
-def lift_off(cell: Cell, j: int) -> None:
+def _lift_off(cell: Cell, j: int) -> None:
     """The force has turned."""
     impacts = cell.mode.impacts
     _release(cell, j)
     impacts.fastest[j], impacts.speed[j], impacts.t_left[j] = 0.0, 0.0, cell.t
+
+
+@routine
+def leave_wall(cell: Cell, j: int) -> bool:
+    """The force has turned. True if it is that on the wall's twin, to which the body must first jump."""
+    twin, jumps = cell.mode.twin[j], False
+    if twin >= 0:
+        own = _measure_wall(cell, j)
+        cell.program.field(cell.t, cell.y, cell.p, cell.mode.side, cell.work.f)
+        force = speed_across(own, cell.work.f, cell.program.states)
+        jumps = twin_force(cell, cell.t, cell.y, cell.mode.side, j, twin) < force
+    _lift_off(cell, j)
+    if jumps:
+        cell.work.surfaces.due[j] = Due.yes
+        cell.mode.impacts.t_left[twin] = cell.t
+    return jumps
 
 
 @routine
@@ -116,14 +148,12 @@ def _jump_vanishes(cell: Cell, j: int, speed: float) -> bool:
     program, work, row = cell.program, cell.work, _measure_wall(cell, j)
     n, jump, vanishes = program.states, work.matrix, True
     program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, jump)
-    program.jacobian(cell.t, cell.y, cell.p, cell.mode.side, work.jacobian)
     mobility = abs(dot(row, row + push_of(n), n))
     push, shift = _VANISHED * speed / mobility, BLUR * work.surfaces.rounding[j] / mobility
     for i in range(n):
         allowed = push * abs(row[push_of(n) + i]) + shift * abs(row[shift_of(n) + i])
         if not abs(jump[i] - cell.y[i]) <= allowed + BLUR * ROUNDING * abs(cell.y[i]):
-            for other in range(n):
-                vanishes &= work.jacobian[other * n + i] == 0.0
+            vanishes &= not is_read(cell, i)
     return vanishes
 
 
@@ -146,6 +176,38 @@ def _try_contact(cell: Cell, j: int, speed: float, tail: float) -> bool:
 
 
 @routine
+def _try_twins(cell: Cell, j: int) -> bool:
+    """After a jump from wall ``j``: hold a body that lands on an earlier wall, whose own jump leads back.
+
+    The two take turns, and their impacts are followed until they are lost in the tolerance or in rounding.
+    """
+    mode, surfaces, n, before = cell.mode, cell.work.surfaces, cell.program.states, cell.work.walls.y
+    for k in range(j):
+        is_free_wall = cell.program.flags[k] & SurfaceFlag.wall != 0 and mode.slot[k] < 0
+        if not (is_free_wall and _is_on_wall(cell, k)) or mode.contacts == MAX_CONTACTS:
+            continue
+        row = _measure_wall(cell, k)
+        speed, force = abs(row[speed_of(n)]), speed_across(row, cell.f, n)
+        if not force > 0.0 or mode.impacts.t_left[k] == cell.t:
+            continue
+        noise = math.sqrt(LOST * surfaces.rounding[k] * force) + LOST * ROUNDING * abs(cell.t) * force
+        is_small = speed <= noise + cell.program.rtol * mode.impacts.fastest[k]
+        if not (is_small and speed <= mode.impacts.speed[k] + speed_rounding(cell, row)):
+            continue
+        copy(cell.y, before, n)
+        _set_contact(cell, k, True)
+        hold_on_walls(cell, cell.y)
+        if returns_from_twin(cell, k, j):
+            mode.twin[k] = j
+            cell.work.walls.tail[k] = 0.0
+            log_event(cell, EventKind.slide_start, cell.program.switches + k)
+            return True
+        _set_contact(cell, k, False)
+        copy(before, cell.y, n)
+    return False
+
+
+@routine
 def _judge_impact(cell: Cell, j: int) -> bool:
     """After the jump. Returns whether the body is now in contact."""
     work, impacts, row = cell.work, cell.mode.impacts, _measure_wall(cell, j)
@@ -153,8 +215,10 @@ def _judge_impact(cell: Cell, j: int) -> bool:
     rebound, force = -row[speed_of(n)], speed_across(row, cell.f, n)
     last_speed, last_flight = impacts.speed[j], cell.t - impacts.t[j]
     impacts.speed[j], impacts.t[j], impacts.fastest[j] = speed, cell.t, max(impacts.fastest[j], speed)
-    noise = _speed_rounding(cell, row) + BLUR * ROUNDING * (speed + abs(force * cell.t))
-    if not (_is_on_wall(cell, j) and work.surfaces.speed[j] <= noise):
+    noise = speed_rounding(cell, row) + BLUR * ROUNDING * (speed + abs(force * cell.t))
+    if not _is_on_wall(cell, j):
+        return _try_twins(cell, j)
+    if work.surfaces.due[j] == Due.creeping or cell.mode.slot[j] >= 0 or not work.surfaces.speed[j] <= noise:
         return False
     cell.mode.side[j], impacts.t_left[j] = 0.0, -math.inf  # armed, though rounding may have it past the wall
     if _slowest_bounce(cell, j) < speed < last_speed:  # bodies in a row pass an impact to and fro, in no time
@@ -190,7 +254,7 @@ def _release_displaced(cell: Cell, by_impact: bool) -> bool:
     for j in range(cell.program.surfaces):
         if cell.mode.slot[j] == CONTACT:
             row = _measure_wall(cell, j)
-            allowed = _speed_rounding(cell, row) + (_slowest_bounce(cell, j) if by_impact else 0.0)
+            allowed = speed_rounding(cell, row) + (_slowest_bounce(cell, j) if by_impact else 0.0)
             if not (_is_on_wall(cell, j) and abs(row[speed_of(cell.program.states)]) <= allowed):
                 _release(cell, j)
                 is_struck |= row[speed_of(cell.program.states)] > allowed
@@ -216,7 +280,7 @@ def _release_pulled(cell: Cell) -> None:
             c += 1
         if c == cell.mode.contacts:
             return
-        lift_off(cell, walls.surface[c])
+        _lift_off(cell, walls.surface[c])
 
 
 @inline
@@ -224,7 +288,7 @@ def _forget_departures(cell: Cell) -> None:
     for j in range(cell.program.surfaces):
         if cell.mode.impacts.t_left[j] == cell.t:
             row = _measure_wall(cell, j)
-            if abs(row[speed_of(cell.program.states)]) > _speed_rounding(cell, row):
+            if abs(row[speed_of(cell.program.states)]) > speed_rounding(cell, row):
                 cell.mode.impacts.t_left[j] = -math.inf
 
 

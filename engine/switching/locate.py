@@ -13,8 +13,9 @@ from filippov.engine.numerics.linear import copy
 from filippov.engine.numerics.polynomials import NO_ROOT, UNCLEAR, first_descent
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import CONTACT, DEGREE, POINTS, ROUNDING, Fired
-from filippov.engine.switching.modes import is_filippov, level_terms
+from filippov.engine.records.codes import BLUR, CONTACT, DEGREE, POINTS, ROUNDING, Fired
+from filippov.engine.switching.contact import level_terms
+from filippov.engine.switching.modes import is_filippov
 from filippov.engine.switching.sliding import slots
 
 UNRESOLVED = 0.0  # in `accepted`: a guard varies too fast for its polynomial, so the step is halved
@@ -77,6 +78,12 @@ def _has_just_left(lane: Block, cell: Cell, j: int) -> bool:
     return cell.mode.impacts.t_left[j] == lane.times[0] and cell.mode.slot[j] < 0
 
 
+@inline
+def _starts_flat(b: Floats, terms: float, span: float) -> bool:
+    """A level that leaves a two-fold has no value, slope or bend, but for the error of locating that."""
+    return max(abs(b[0]), abs(b[1])) <= BLUR * ROUNDING * (terms + span) and abs(b[2]) < _TANGENT * span
+
+
 @routine
 def locate(lane: Block) -> None:
     """Set the lane's ``theta`` and ``fired``, or reject its step."""
@@ -94,6 +101,8 @@ def locate(lane: Block) -> None:
         terms, moving_terms = _guard_terms(lane, cell, j)
         if program.has_walls and j < m and _has_just_left(lane, cell, j):
             b[0], b[1], b[2] = 0.0, 0.0, max(b[2], 0.0)
+        if program.has_two_folds and lane.times[0] == cell.event.t and _starts_flat(b, terms, high - low):
+            b[0] = b[1] = b[2] = 0.0
         is_smooth = lane.event.roughness[j] <= RESOLUTION * lane.rtol * (high - low) + _FIT_ROUNDING * terms
         if not is_smooth or (_outgrows(b, terms, high - low) and not program.fixed_step):
             lane.accepted = UNRESOLVED

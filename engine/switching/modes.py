@@ -2,35 +2,37 @@
 
 Surfaces that coincide form a group. A group takes side 0, side 1 or slides. A choice is consistent
 if each sliding weight lies in [0, 1] and the orbit moves off every other group to its chosen side.
+The surfaces of a two-fold form a group too, whose level is the speed across the first of them.
 """
 
 from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import Floats, inline, routine
+from filippov.engine.lanes import inline, routine
 from filippov.engine.limits import MAX_SLIDING
 from filippov.engine.numerics.linear import add_scaled, copy, dot, largest
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import CONTACT, EPSILON, ROUNDING, EventKind, Fired, SurfaceFlag, Switch
-from filippov.engine.switching.contact import field_of_sides, speed_across
-from filippov.engine.switching.sliding import hold_on_slots, motion, slots
+from filippov.engine.records.codes import (
+    CARRIED,
+    CONTACT,
+    EPSILON,
+    ROUNDING,
+    EventKind,
+    Fired,
+    SurfaceFlag,
+    Switch,
+)
+from filippov.engine.switching.contact import field_of_sides, level_terms, speed_across
+from filippov.engine.switching.sliding import held_normal, hold_on_slots, motion, slots
+from filippov.engine.switching.two_folds import find_two_folds, untie
 
 _PARALLEL = 1e-9  # normals that differ by less than this share belong to one surface
 _MOMENT = 1e-6  # share of a step by which to look ahead where a speed is exactly 0
 _WINDOW = 3  # groups whose choices are all tried together
 _CLEAR_MARGIN = 1e-6  # a choice this far inside its limits is consistent beyond doubt
 _WORST_MARGIN = -1e-4  # and one this far outside is not; between them lie tangencies
-
-
-@inline
-def level_terms(normal: Floats, t: float, y: Floats, n: int) -> float:
-    """The size of the terms that sum to a level, which sets its rounding."""
-    size = abs(normal[n] * t)
-    for i in range(n):
-        size += abs(normal[i] * y[i])
-    return size
 
 
 @inline
@@ -73,13 +75,15 @@ def form_groups(cell: Cell, fired: int) -> int:
     for j in range(program.surfaces):
         work.groups.of[j] = -1
         touched = j == fired or mode.slot[j] >= 0 or abs(work.surfaces.level[j]) <= work.surfaces.rounding[j]
-        if not (touched and is_filippov(cell, j)):
-            continue
         normal = work.surfaces.normals + j * stride
+        if mode.fold[j] == j:
+            held_normal(cell, cell.t, cell.y, j, normal)
+        elif not (touched and is_filippov(cell, j)) or mode.fold[j] >= 0:
+            continue
         for g in range(count):
             other = work.surfaces.normals + work.groups.lead[g] * stride
             ratio = dot(normal, other, stride) / dot(other, other, stride)
-            is_parallel = ratio != 0.0
+            is_parallel = ratio != 0.0 and mode.fold[j] < 0
             for i in range(stride):  # each in its own units
                 is_parallel &= abs(normal[i] - ratio * other[i]) <= _PARALLEL * abs(normal[i])
             if is_parallel:
@@ -97,6 +101,10 @@ def form_groups(cell: Cell, fired: int) -> int:
             side = int(mode.side[j]) ^ work.groups.opposed[j]
             work.groups.choice[g] = Switch.sliding if mode.slot[j] >= 0 else side
         work.groups.slides[g] |= program.flags[j] & SurfaceFlag.continuous == 0
+    for j in range(program.surfaces if program.has_two_folds else 0):
+        if mode.fold[j] >= 0 and mode.slot[j] != CARRIED:
+            work.groups.of[j] = work.groups.of[mode.fold[j]]
+            work.groups.opposed[j] = mode.side[j] != mode.side[mode.fold[j]]
     return count
 
 
@@ -105,6 +113,7 @@ def adopt(cell: Cell, groups: int) -> bool:
     """Make ``work.groups.choice`` the cell's mode. False if too many groups would slide."""
     mode, work = cell.mode, cell.work
     mode.sliding = 2 * mode.contacts
+    mode.two_folds = 0
     for g in range(groups):
         slot = -1
         if work.groups.choice[g] == Switch.sliding:
@@ -113,6 +122,9 @@ def adopt(cell: Cell, groups: int) -> bool:
                 return False
             mode.lead[slot] = work.groups.lead[g]
             mode.sliding += 1
+            if mode.fold[mode.lead[slot]] >= 0:
+                mode.sliding += 1
+                mode.two_folds += 1
         for j in range(cell.program.surfaces):
             if work.groups.of[j] == g:
                 mode.slot[j], mode.side[j] = (
@@ -147,7 +159,7 @@ def _side_speed(cell: Cell, side: int, look_ahead: bool) -> float:
         copy(cell.y, work.y, n)
         add_scaled(work.y, moment, work.f, n)
         field_of_sides(cell, cell.t + moment, work.y, cell.mode.side, work.f)
-        program.normal(cell.t + moment, work.y, cell.p, cell.mode.side, j, work.gradient)
+        held_normal(cell, cell.t + moment, work.y, j, work.gradient)
         speed = speed_across(work.gradient, work.f, n)
     return speed
 
@@ -276,8 +288,10 @@ def join_in_spiral(cell: Cell, j: int, k: int) -> None:
 def choose_mode(cell: Cell, fired: int) -> None:
     """Set the mode on the surfaces that the orbit is on, or a reason. Call measure_surfaces first."""
     work = cell.work
+    if cell.program.has_two_folds and find_two_folds(cell):
+        fired = Fired.nothing
     groups = form_groups(cell, fired)
-    if groups == 0:
+    if groups == 0 or cell.reason:
         return
     if groups == 1:
         choice = _choose_on_one(cell, fired)
@@ -289,6 +303,8 @@ def choose_mode(cell: Cell, fired: int) -> None:
         cell.reason = Reason.no_unique_motion
         return
     adopt(cell, groups)
+    if cell.program.has_two_folds:
+        untie(cell, False)
     hold_on_slots(cell, cell.y)
     if slots(cell) == 2 and motion(cell, cell.t, cell.y, work.f) > 0.0 and _is_centre(cell):
         join_in_spiral(cell, cell.mode.lead[0], cell.mode.lead[1])
@@ -334,7 +350,10 @@ def choose_first_mode(cell: Cell) -> None:
 def find_mode(cell: Cell) -> None:
     """Find the mode of a state that the orbit did not flow to: a start, or the end of a jump."""
     mode, surfaces = cell.mode, cell.work.surfaces
+    if mode.two_folds:
+        untie(cell, True)
     mode.sliding = 2 * mode.contacts
+    mode.two_folds = 0
     if mode.is_spiral:
         measure_surfaces(cell, 0.0)
     for j in range(cell.program.surfaces):

@@ -3,7 +3,7 @@
 With k slots sliding, the 2**k fields of the corners around their intersection are blended
 multilinearly, with the weights that make the blend tangent to every surface. For k = 1 that is
 Filippov's convex rule. The corners are a loop at run time, so the code does not grow with k.
-Walls in contact add their forces to each corner's field.
+Walls in contact add their forces to each corner's field. A two-fold slides on the speed across its surface.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.numerics.linear import add_scaled, copy, equilibrate, fill, largest, solve
+from filippov.engine.numerics.linear import add_scaled, copy, dot, equilibrate, fill, largest, solve
 from filippov.engine.records.cell import Cell, keeps_sign, within_sign
 from filippov.engine.records.codes import ROUNDING, TINY_SCALE, Switch
 from filippov.engine.records.scratch import Blend
@@ -20,9 +20,12 @@ from filippov.engine.switching.contact import (
     field_of_sides,
     hold_on_walls,
     jacobian_of_sides,
+    push_of,
     speed_across,
+    speed_of,
     wall_row,
 )
+from filippov.engine.switching.twins import force_on_both
 
 _WEIGHT_ITERATIONS = 30
 _CONVERGED = 1e-9  # Newton's step after one this small is below rounding
@@ -41,7 +44,29 @@ def corner_sides(cell: Cell, corner: int) -> Floats:
 @inline
 def slots(cell: Cell) -> int:
     """How many are in use."""
-    return cell.mode.sliding - 2 * cell.mode.contacts
+    return cell.mode.sliding - 2 * cell.mode.contacts - cell.mode.two_folds
+
+
+@inline
+def held_normal(cell: Cell, t: float, y: Floats, j: int, out: Floats) -> None:
+    """The gradient of what sliding on a surface keeps at 0: its level, or at a two-fold its speed."""
+    if cell.mode.fold[j] < 0:
+        cell.program.normal(t, y, cell.p, cell.mode.side, j, out)
+    else:
+        cell.program.wall(t, y, cell.p, cell.mode.side, j, cell.work.fold.row)
+        copy(cell.work.fold.row, out, cell.program.states + 1)
+
+
+@routine
+def _add_level_normals(cell: Cell, t: float, y: Floats) -> None:
+    """Of the two-folds."""
+    mode, blend, n = cell.mode, cell.work.blend, cell.program.states
+    place = mode.sliding - mode.two_folds
+    for a in range(slots(cell)):
+        if mode.fold[mode.lead[a]] >= 0:
+            cell.program.normal(t, y, cell.p, mode.side, mode.lead[a], blend.normals + place * (n + 1))
+            blend.weight[place] = 0.5
+            place += 1
 
 
 @routine
@@ -88,12 +113,26 @@ def _solve_weights(blend: Blend, k: int) -> float:
     return 0.0
 
 
+@inline
+def _fix_lone_state(normal: Floats, f: Floats, n: int) -> None:
+    """A surface that fixes one state fixes it exactly."""
+    involved = last = 0
+    for i in range(n):
+        if normal[i] != 0.0:
+            involved += 1
+            last = i
+    if involved == 1 and not math.isnan(f[last]):
+        f[last] = -normal[n] / normal[last]
+
+
 @routine
 def _blend_corners(cell: Cell, t: float, y: Floats, f: Floats) -> float:
     program, mode, work = cell.program, cell.mode, cell.work
     n, k = program.states, slots(cell)
     for a in range(k):
-        program.normal(t, y, cell.p, mode.side, mode.lead[a], work.blend.normals + a * (n + 1))
+        held_normal(cell, t, y, mode.lead[a], work.blend.normals + a * (n + 1))
+    if mode.two_folds:
+        _add_level_normals(cell, t, y)
     for corner in range(1 << k):
         field = work.blend.corner_fields + corner * n
         field_of_sides(cell, t, y, corner_sides(cell, corner), field)
@@ -111,14 +150,10 @@ def _blend_corners(cell: Cell, t: float, y: Floats, f: Floats) -> float:
     fill(f, 0.0, n)
     for corner in range(1 << k):
         add_scaled(f, work.blend.share[corner], work.blend.corner_fields + corner * n, n)
-    for a in range(k):  # a surface that fixes one state fixes it exactly
-        normal = work.blend.normals + a * (n + 1)
-        involved = last = 0
-        for i in range(n):
-            if normal[i] != 0.0:
-                involved, last = involved + 1, i
-        if involved == 1 and not math.isnan(f[last]):
-            f[last] = -normal[n] / normal[last]
+    for a in range(k):
+        _fix_lone_state(work.blend.normals + a * (n + 1), f, n)
+    for a in range(mode.sliding - mode.two_folds, mode.sliding):
+        _fix_lone_state(work.blend.normals + a * (n + 1), f, n)
     return sign
 
 
@@ -138,6 +173,8 @@ def _move_in_contact(cell: Cell, t: float, y: Floats, f: Floats) -> float:
         for c in range(cell.mode.contacts):
             walls.force[c] += (blend.share[corner] if k else 1.0) * contact_force(cell, c)
     for c in range(cell.mode.contacts):
+        if cell.mode.twin[walls.surface[c]] >= 0:
+            walls.force[c] = force_on_both(cell, t, y, walls.surface[c], walls.force[c])
         a = k + 2 * c
         cell.program.normal(t, y, cell.p, cell.mode.side, walls.surface[c], blend.normals + a * (n + 1))
         copy(wall_row(cell, c), blend.normals + (a + 1) * (n + 1), n + 1)
@@ -184,9 +221,14 @@ def linearise(cell: Cell, t: float, y: Floats, f: Floats) -> None:
     for corner in range(1 << slots(cell)):
         jacobian_of_sides(cell, t, y, corner_sides(cell, corner), work.matrix)
         add_scaled(jacobian, work.blend.share[corner], work.matrix, n * n)
+    for i in range(n * n if mode.two_folds else 0):  # a root of the level has no slope along the surface
+        jacobian[i] = jacobian[i] if abs(jacobian[i]) < math.inf else 0.0
     for a in range(slots(cell)):
         pull = work.blend.pull + a * n
-        program.bend(t, y, cell.p, mode.side, mode.lead[a], f, pull)
+        if mode.fold[mode.lead[a]] < 0:
+            program.bend(t, y, cell.p, mode.side, mode.lead[a], f, pull)
+        else:
+            program.wall_bend(t, y, cell.p, mode.side, mode.lead[a], f, pull)
         for i in range(n):
             add_scaled(pull, work.blend.normals[a * (n + 1) + i], jacobian + i * n, n)
     remove_pull(cell, jacobian, n, 1)
@@ -240,10 +282,27 @@ def project(cell: Cell, y: Floats, surface: int, target: float) -> None:
             y[i] = within_sign(cell, i, y[i] - miss * (work.trial[i] / total))
 
 
+@routine
+def stop_on_surface(cell: Cell, y: Floats, j: int) -> None:
+    """Take away the speed across a surface with two-folds, as its switch would."""
+    n, row = cell.program.states, cell.work.fold.row
+    for _ in range(2):  # the second pass mends the rounding of the first
+        cell.program.wall(cell.t, y, cell.p, cell.mode.side, j, row)
+        speed, push = row[speed_of(n)], row + push_of(n)
+        if speed == 0.0:
+            return
+        pull = dot(row, push, n)
+        for i in range(n):
+            y[i] = within_sign(cell, i, y[i] - speed * (push[i] / pull))
+
+
 @inline
 def hold_on_slots(cell: Cell, y: Floats) -> None:
     for a in range(slots(cell)):
-        project(cell, y, cell.mode.lead[a], 0.0)
+        j = cell.mode.lead[a]
+        project(cell, y, j, 0.0)
+        if cell.mode.fold[j] >= 0:
+            stop_on_surface(cell, y, j)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""Orbits that wind into the intersection of two surfaces, crossing ever faster, and then slide on it.
+"""Orbits that wind into the intersection of two surfaces or a two-fold, ever faster, and then slide on it.
 
 The orbit is moved to the spiral's centre once its laps are within the tolerance. Some spirals take for
 ever, and n laps shrink them only to 1/n. Those are cut short sooner, if a look ahead along the
@@ -10,18 +10,34 @@ from __future__ import annotations
 import math
 
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.numerics.linear import add_scaled, copy, fill, solve
+from filippov.engine.numerics.linear import add_scaled, copy, dot, fill, solve
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell, within_sign
-from filippov.engine.records.codes import FLOOR_SHARE, Fired, SurfaceFlag, Switch
-from filippov.engine.switching.contact import speed_across
-from filippov.engine.switching.modes import adopt, form_groups, is_filippov, join_in_spiral, measure_surfaces
-from filippov.engine.switching.sliding import hold_on_slots, linearise, motion, remove_pull, slots
+from filippov.engine.records.codes import FLOOR_SHARE, LOST, ROUNDING, Fired, SurfaceFlag, Switch
+from filippov.engine.switching.contact import least_speed, push_of, speed_across, speed_of
+from filippov.engine.switching.modes import (
+    adopt,
+    choose_mode,
+    form_groups,
+    is_filippov,
+    join_in_spiral,
+    measure_surfaces,
+)
+from filippov.engine.switching.sliding import (
+    hold_on_slots,
+    hold_on_surfaces,
+    linearise,
+    motion,
+    project,
+    remove_pull,
+    slots,
+    stop_on_surface,
+)
+from filippov.engine.switching.two_folds import check_two_folds, is_free_two_fold, survey
 from filippov.engine.switching.winding import attracts, measure_winding, moves_as_if_sliding, repels
 
 _STEPS_AHEAD, _MOST_STEPS_AHEAD = 32, 256  # of the look ahead: as expected, and if the shrinking slows
 _RETRY = 0.5  # by which a spiral that was refused must shrink before it is tried again
-_ROUNDINGS = 1e3  # of a level: a smaller lap may be kept up by rounding alone
 _AGREEMENT = 0.5  # share by which the shrinking that is seen may differ from that at the intersection
 
 
@@ -31,6 +47,7 @@ def forget_laps(cell: Cell) -> None:
     laps = cell.laps
     for j in range(cell.program.surfaces):
         laps.reach[j], laps.t[j], laps.refused[j] = abs(cell.work.surfaces.level[j]), -math.inf, math.inf
+        laps.fastest[j] = 0.0
         fill(laps.halves + 3 * j, 0.0, 3)
 
 
@@ -148,8 +165,8 @@ def _try_sliding(
 
 @inline
 def _can_slide_on(cell: Cell, j: int) -> bool:
-    can_slide = is_filippov(cell, j) and cell.program.flags[j] & SurfaceFlag.continuous == 0
-    return can_slide and cell.mode.slot[j] < 0
+    is_plain = cell.program.flags[j] & (SurfaceFlag.continuous | SurfaceFlag.two_fold) == 0
+    return is_plain and is_filippov(cell, j) and cell.mode.slot[j] < 0
 
 
 @routine
@@ -176,13 +193,48 @@ def follow_laps(cell: Cell, j: int) -> None:
         size = abs(surfaces.level[k]) / laps.reach[k]
         if size * size * size <= cell.rtol and t_before < laps.t[k] < cell.t and _can_slide_on(cell, k):
             growth = math.log(lap_time / earlier)
-            least = max(FLOOR_SHARE * cell.rtol, _ROUNDINGS * surfaces.rounding[k] / laps.reach[k])
+            least = max(FLOOR_SHARE * cell.rtol, LOST * surfaces.rounding[k] / laps.reach[k])
             is_slow = (math.log(size / least) / -growth) ** 3 * cell.rtol > 1.0
             if (size <= least or is_slow) and lap_time < _RETRY * laps.refused[j]:
                 if _try_sliding(cell, j, k, lap_time, growth, size, size <= least):
                     return
                 is_refused = True
     laps.refused[j] = lap_time if is_refused else laps.refused[j]
+
+
+@routine
+def _try_two_fold(cell: Cell, j: int, is_lost: bool) -> None:
+    """Slide on the two-fold if a lap there leads inward, or if this one is lost in rounding."""
+    fold, n, before = cell.work.fold, cell.program.states, cell.work.winding.y
+    copy(cell.y, before, n)
+    project(cell, cell.y, j, 0.0)
+    stop_on_surface(cell, cell.y, j)
+    measure_surfaces(cell, 0.0)
+    if _stays_clear(cell) and survey(cell, j) and (fold.growth < 0.0 or (is_lost and fold.growth == 0.0)):
+        choose_mode(cell, Fired.nothing)
+    if cell.mode.fold[j] < 0:
+        copy(before, cell.y, n)
+        measure_surfaces(cell, 0.0)
+
+
+@routine
+def follow_crossings(cell: Cell) -> None:
+    """After an arrival. The orbit slides on a two-fold once it crosses that surface slowly enough.
+
+    A smaller lap than this would shear the tangent vectors beyond their digits.
+    """
+    program, laps, row = cell.program, cell.laps, cell.work.fold.row
+    n = program.states
+    for j in range(program.surfaces):
+        if not is_free_two_fold(cell, j):
+            continue
+        program.wall(cell.t, cell.y, cell.p, cell.mode.side, j, row)
+        speed, pull = abs(row[speed_of(n)]), abs(dot(row, row + push_of(n), n))
+        laps.fastest[j] = max(laps.fastest[j], speed)
+        noise = max(math.sqrt(LOST * cell.work.surfaces.rounding[j] * pull), least_speed(cell, row))
+        is_lost = speed <= max(noise, LOST * ROUNDING * abs(cell.t) * pull)
+        if pull > 0.0 and (is_lost or (speed / laps.fastest[j]) ** 3 <= program.rtol * program.rtol):
+            _try_two_fold(cell, j, is_lost)
 
 
 @inline
@@ -213,3 +265,8 @@ def watch_spirals(cell: Cell) -> None:
     """What is left of the spiral would grow again, from a size that is no longer known."""
     if cell.mode.is_spiral and cell.event.fired == Fired.nothing and not spirals_hold(cell, cell.y):
         cell.reason = Reason.repelling_surface
+    if cell.mode.two_folds:
+        hold_on_surfaces(cell, cell.y)
+        if cell.event.fired == Fired.nothing:
+            measure_surfaces(cell, 0.0)
+            check_two_folds(cell)

@@ -12,12 +12,10 @@ import math
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import Switch
+from filippov.engine.records.codes import NEUTRAL_LAP, Switch
 from filippov.engine.switching.contact import speed_across
 from filippov.engine.switching.modes import adopt
 from filippov.engine.switching.sliding import linearise, slots
-
-_NEUTRAL = 1e-12  # a logarithm of a lap's ratio, or a share of a divergence, that is only rounding
 
 
 @inline
@@ -61,8 +59,8 @@ def measure_winding(cell: Cell, groups: int, j: int, k: int, t: float, y: Floats
         return False
     linearise(cell, t, y, work.f)
     growth, rate = sense * math.log(distance), 0.5 * (divergence / time - _trace(cell))
-    winding.growth = growth if abs(growth) > _NEUTRAL else 0.0
-    winding.rate = rate if abs(rate) > _NEUTRAL * terms / time else 0.0
+    winding.growth = growth if abs(growth) > NEUTRAL_LAP else 0.0
+    winding.rate = rate if abs(rate) > NEUTRAL_LAP * terms / time else 0.0
     return True
 
 

@@ -97,8 +97,9 @@ def _answers(orbit: Orbit, t_settled: float, least_time: float) -> Iterator[Answ
         sizes = np.maximum(ranges, _LEAST_RANGE * np.minimum(orbit.size, orbit.structure.turns))
         sizes = np.where(sizes > 0, sizes, 1.0)
         work = orbit.work
+        effort = 1 / _EFFORT if twin and twin.growth[-1] > _SHEAR else _EFFORT
         if answer := _repetition(
-            orbit, point, Track(earlier + track.pieces), sizes, _EFFORT * steps - wasted
+            orbit, point, Track(earlier + track.pieces), sizes, effort * steps - wasted
         ):
             yield answer
             return
@@ -142,6 +143,8 @@ def _stretch(orbit: Orbit, point: Point, t_end: float, twin: Twin | None) -> tup
 
 def _has_change_ahead(orbit: Orbit, point: Point) -> bool:
     """Whether some comparison of t with a fixed time, or some table, has yet to turn for the last time."""
+    if any(level.reset and k < -1 for level, k in zip(orbit.equations.levels, point.mode, strict=True)):
+        return True
     if not orbit.structure.changes_once:
         return False
     times = (point.t * _FAR_FUTURE * math.pi**k for k in range(3))

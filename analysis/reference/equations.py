@@ -152,9 +152,9 @@ class Equations:
 
     def _add_reset(self, name: str) -> Function:
         reset = self.formulas.resets[name]
-        if reset.periodic:
-            every = reset.when.args[0].args[0].args[1]
-            self._entry(Level(operation("/", TIME, every), "floor", reset=name))
+        if reset.every:
+            since = _difference(TIME, reset.offset or number(0))
+            self._entry(Level(operation("/", since, reset.every), "floor", reset=name))
         elif any(side.moves for side in reset.when.args):
             self._entry(Level(_difference(*reset.when.args), "side", reset=name))
         else:

@@ -92,7 +92,7 @@ class Orbit:
         for j, level in enumerate(levels):
             reset = formulas.resets.get(level.reset)
             if reset and level.kind == "floor":
-                before[j] -= reset.at_start and values[j] == mode[j]
+                before[j] -= (reset.at_start or reset.offset is not None) and values[j] == mode[j]
             elif reset and reset.at_start:
                 before[j] = 0
         return self._fire(Point(0.0, y, mode), tuple(before), 0.0)
@@ -274,7 +274,7 @@ class Orbit:
         )
 
     def _due(self, before: Mode, after: Mode) -> list[int]:
-        return [j for j, level in enumerate(self.equations.levels) if level.reset and after[j] > before[j]]
+        return [j for j, level in enumerate(self.equations.levels) if level.reset and after[j] > max(before[j], -1)]
 
     def _fire(self, point: Point, before: Mode, moment: float) -> Point:
         """Make the jumps that are due, and those that they bring on."""

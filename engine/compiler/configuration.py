@@ -51,7 +51,8 @@ def model_traits(facts: Facts) -> dict[str, Any]:
     """The rest, but for the generated functions: each a bool, an int, a float or a list of ints."""
     few_states = facts.states <= _MOST_UNROLLED_STATES
     traits = dataclasses.asdict(facts)
-    del traits["sign_rules"]  # which only scalar code reads
+    for name in ("positive", "sign_rules"):  # for scalar code alone, so that declaring a state compiles nothing
+        del traits[name]
     return traits | {
         "group_count": len(facts.groups),
         "guards": facts.surfaces + facts.can_slide,
@@ -82,7 +83,8 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     program.dgeev = lapack_address("dgeev")
     program.curved = not facts.planes
     cannot_slide = SurfaceFlag.continuous | SurfaceFlag.jumps
-    program.can_spiral = sum(not flag & cannot_slide for flag in facts.flags) > 1
+    program.has_two_folds = any(flag & SurfaceFlag.two_fold for flag in facts.flags)
+    program.can_spiral = program.has_two_folds or sum(not flag & cannot_slide for flag in facts.flags) > 1
     method = METHODS[first_method(solver)]
     program.fixed_step, program.is_implicit = method.fixed_step, method.is_implicit
     program.changes_method, program.max_steps = solver.method == "auto", solver.max_steps

@@ -137,7 +137,8 @@ def _patient_answer(orbit: Orbit, claim: Claim, kind: str, least_time: float) ->
         for answer in answers(orbit, claim["t_decided"], least_time):
             _refuse_other_drifts(claim, answer)
             has_waited = answer.kind == kind or answer.t > _PATIENCE * claim["t_decided"]
-            if not answer.is_provisional or (has_waited and not answer.may_end):
+            can_outlast = answer.may_end and orbit.work * claim["t_decided"] < _MOST_STEPS_IN_DOUBT * answer.t
+            if not answer.is_provisional or (has_waited and not can_outlast):
                 return answer
             orbit.most_work = _MOST_STEPS_IN_DOUBT if answer.kind == "chaos" else _MOST_STEPS
     except Unjudged:

@@ -16,10 +16,10 @@ from filippov.engine.reasons import ADVICE, Reason
 from filippov.functions import classify
 from filippov.scans.files import adjusted
 from filippov.scans.plan import Plan
+from filippov.scans.results.datasets import read_cell
 from filippov.settled import Settled, Verdict, quiet_orbit
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -60,17 +60,7 @@ def start_reaching(plan: Plan, wanted: Verdict, judge: Callable[[Plan], Verdict]
 
 def verdict_of(plan: Plan) -> Verdict:
     settings = dict(plan.solver) | dict(plan.analysis)
-    return read_verdict(classify(plan.model, plan.parameters, plan.initial, **settings))
-
-
-def read_verdict(cell: xr.Dataset) -> Verdict:
-    verdict = {}
-    for name, data in cell.data_vars.items():
-        if "flag_meanings" in data.attrs:
-            names = dict(zip(data.flag_values.tolist(), data.flag_meanings.split(), strict=True))
-            data = data.copy(data=np.vectorize(names.get)(data.values))
-        verdict[str(name)] = data.values.tolist()
-    return verdict
+    return read_cell(classify(plan.model, plan.parameters, plan.initial, **settings))
 
 
 def as_json(verdict: Verdict) -> str:

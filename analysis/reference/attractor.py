@@ -20,10 +20,9 @@ _STRETCHES = 400
 _FIRST_PERIODS = 4.0  # of a forcing, in a stretch
 _STIFF = 3.0  # times the fastest decay's time scale: explicit steps this long are held by stability
 _STIFF_STEPS = 100  # in a stretch, before that is worth a change of method
-_LAP_TOLERANCE = 1e-3  # times the transient's
 _LEAST_RANGE = 0.2  # share of its greatest size, by which a state that hardly moves is measured
 _CLOSER = 0.3  # share of the closest return so far, below which a longer lap is tried too
-_EFFORT = 4  # times the true orbit's steps, that attempts at a cycle may take
+_EFFORT = 3  # times the true orbit's steps, that attempts at a cycle may take
 _ATTEMPTS = 3  # in a stretch
 _AVERAGING_DUE = 1500  # steps
 _CHAOS_FOLDS = 30.0
@@ -99,7 +98,7 @@ def _answers(orbit: Orbit, t_settled: float, least_time: float) -> Iterator[Answ
         work = orbit.work
         effort = 1 / _EFFORT if twin and twin.growth[-1] > _SHEAR else _EFFORT
         if answer := _repetition(
-            orbit, point, Track(earlier + track.pieces), sizes, effort * steps - wasted
+            orbit, point, Track(earlier + track.pieces), sizes, effort * (steps + _AVERAGING_DUE) - wasted
         ):
             yield answer
             return
@@ -165,8 +164,7 @@ def _repetition(
     anchor = anchor_of(orbit, track, sizes)
     steps_in_time = len(track.times) / (track.times[-1] - track.times[0])
     own = structure.period if structure.period or not structure.periods else math.nan
-    tolerance = orbit.tolerance
-    for period in dict.fromkeys([0.0, *structure.periods, own]):
+    for period in dict.fromkeys([*structure.periods, own, 0.0]):
         found = [] if math.isnan(period) else list(returns(orbit, track, anchor, sizes, period))
         found.sort(key=lambda pair: abs(pair[0] - anchor.t))
         closest = CLOSE / _CLOSER
@@ -178,11 +176,14 @@ def _repetition(
                 continue
             closest = max(distance, SAME)
             attempts += 1
-            if period != own and not _ignores_forcing(orbit, track, lag, sizes):
+            is_locked = not period and any(
+                abs(lag / wave - round(lag / wave)) < SAME for wave in structure.periods
+            )
+            if is_locked or (period != own and not _ignores_forcing(orbit, track, lag, sizes)):
                 continue
-            orbit.tolerance = _LAP_TOLERANCE * tolerance
-            answer = close_in(orbit, anchor, lag, period > 0, sizes)
-            orbit.tolerance = tolerance
+            answer = close_in(
+                orbit, anchor, lag, period > 0, sizes, math.inf if distance < SAME else allowance
+            )
             if answer:
                 return answer if period == own else _states_only(orbit, answer)
     return None
@@ -218,7 +219,9 @@ def _irregular(orbit: Orbit, twin: Twin, track: Track, steps: int) -> Answer | N
     spans = [np.ptp(half, axis=0) for half in np.array_split(track.states, 2)]
     is_bounded = ~gone & (orbit.structure.turns == math.inf)
     moves = spans[1] > SAME**2 * orbit.size
-    if (np.abs(spans[1] - spans[0]) > 3 * _TORUS_SLACK * spans[1])[is_bounded & moves].any():
+    if (np.abs(spans[1] - spans[0]) > 3 * _TORUS_SLACK * spans[1])[
+        is_bounded & (moves | (orbit.sign != 0))
+    ].any():
         return None
     answer = measured(orbit, "quasiperiodic", track.pieces, gone)
     error += _SHEAR / elapsed

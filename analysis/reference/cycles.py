@@ -14,11 +14,12 @@ import numpy as np
 from scipy.optimize import brentq
 
 from filippov.analysis.reference.answer import GONE, INSTANT, Answer, Track, measured
-from filippov.analysis.reference.orbit import Orbit, Piece, PileUp, Point
+from filippov.analysis.reference.orbit import Escape, Orbit, Piece, Point, Unjudged
 from filippov.analysis.reference.rest import find_rest, local_units, newton_step, slopes, split_spectrum
 
 CLOSE = 0.05  # share of the ranges: a return that is worth an attempt
 SAME = 1e-5  # and one that is the same point
+_LAP_TOLERANCE = 1e-3  # times the transient's
 _STRIDE = 0.25  # the longest step, in the lap's units
 _STRIDES = 90
 _DIFFERENCE = 1e-4  # share of those units
@@ -138,12 +139,21 @@ def _stride(
         shift = max(1.3 * shift, _NEUTRAL)
 
 
-def close_in(orbit: Orbit, anchor: Point, period: float, is_forced: bool, sizes: np.ndarray) -> Answer | None:
-    """The cycle, or the rest, that the laps from ``anchor`` lead to. None if that does not show."""
+def close_in(
+    orbit: Orbit, anchor: Point, period: float, is_forced: bool, sizes: np.ndarray, allowance: float
+) -> Answer | None:
+    """The cycle, or the rest, that the laps from ``anchor`` lead to. None unless that shows in so many steps."""
+    tolerance = orbit.tolerance
+    most_work = orbit.most_work
+    orbit.tolerance *= _LAP_TOLERANCE
+    orbit.most_work = min(most_work, orbit.work + allowance)
     try:
         return _close_in(orbit, anchor, period, is_forced, sizes)
-    except (PileUp, np.linalg.LinAlgError):
+    except (Unjudged, Escape, np.linalg.LinAlgError):
         return None
+    finally:
+        orbit.tolerance = tolerance
+        orbit.most_work = most_work
 
 
 def _close_in(

@@ -274,7 +274,11 @@ class Orbit:
         )
 
     def _due(self, before: Mode, after: Mode) -> list[int]:
-        return [j for j, level in enumerate(self.equations.levels) if level.reset and after[j] > max(before[j], -1)]
+        return [
+            j
+            for j, level in enumerate(self.equations.levels)
+            if level.reset and after[j] > max(before[j], -1)
+        ]
 
     def _fire(self, point: Point, before: Mode, moment: float) -> Point:
         """Make the jumps that are due, and those that they bring on."""

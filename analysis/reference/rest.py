@@ -85,6 +85,9 @@ def find_rest(orbit: Orbit, point: Point, is_calm: bool) -> Answer | None:
     if not np.isfinite(free[present]).all() or (gone & (orbit.sign * orbit.rate(point) > 0)).any():
         return None
     fastest = np.abs(np.linalg.eigvals(free[present])).max(initial=1 / point.t)
+    if point.other is not None:
+        below, above, *_ = orbit.sliding(point, point.t, point.y.tolist())
+        fastest = max(fastest, np.abs(np.subtract(below, above) / units)[~gone].max(initial=0.0))
     field = _pulled_field(orbit, point, 10 * fastest)
     y = point.y.copy()
     limit = _NEAR if is_calm else _NEAR**2

@@ -85,6 +85,8 @@ _MULTIPLIER_ERROR = 100.0  # times the tangent vectors' tolerance
 _TANGENT_GAIN = 300.0  # times the wanted tolerance: tangent vectors that are rougher can be bettered
 _MOST_NEUTRAL_EXCESS = 1e5  # from which a neutral lap may close once the steps are finer
 _SAME_FALL = 1e-3  # share by which the rates of a singular group may yet change
+_LONGEST_FREE_STEP = 1.0  # in the lap's units
+_FREE_STEP_FOUND = 1e-3
 _NEUTRAL_PROGRESS = 0.7  # by which each further lap must then close
 
 
@@ -272,6 +274,28 @@ def _judge_multipliers(run: Run, lane: Block) -> Finding:
 
 
 @routine
+def _step_freely(run: Run) -> Finding:
+    """In search of a rival: Newton's step whatever the multipliers, in logarithms where a state keeps its sign.
+
+    From an unstable cycle the search goes on, since a stable one of twice its period may lie beside it.
+    """
+    cell, x, newton = run.orbit.cell, run.lap.x, run.work.newton
+    size = 0.0
+    for i in range(cell.program.states):
+        size = max(size, abs(newton.step[i]) / run.lap.units[i])
+    if not (run.orbit.basis.is_sound and size < math.inf):
+        return Finding.inconclusive
+    if size < _FREE_STEP_FOUND:
+        run.nearby.has_rival = newton.multipliers.exponents[0] < 0.0
+        copy(x, run.lap.origin.y, cell.program.states)
+        return Finding.inconclusive
+    for i in range(cell.program.states):
+        step = newton.step[i] * min(1.0, _LONGEST_FREE_STEP / size)
+        x[i] = x[i] * math.exp(step / x[i]) if keeps_sign(cell, i) and x[i] != 0.0 else x[i] + step
+    return next_lap(run, False)
+
+
+@routine
 def _excludes_fading_group(run: Run) -> bool:
     """After a lap of the true orbit that closes but for a singular group. Its exponents are the cycle's."""
     orbit, cell, rates = run.orbit, run.orbit.cell, run.work.fading.rates
@@ -314,6 +338,8 @@ def _judge_lap(run: Run, lane: Block) -> Finding:
     elif not shot.width > _SHRUNK * shot.first_width:
         return Finding.inconclusive
     newton_step(orbit, run.lap, shot.secant, shot.corrections > 0, run.work.newton)
+    if run.rivals.is_seeking and shot.is_probe:
+        return _step_freely(run)
     if has_lost_group(cell, run.lap.x) or has_lost_group(cell, cell.y):
         return Finding.inconclusive
     if shot.corrections == 0 and _excludes_fading_group(run):

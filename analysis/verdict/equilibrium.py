@@ -21,6 +21,7 @@ from filippov.analysis.verdict.extinction import (
     is_member,
     is_negligible,
     keeps_fading,
+    put_out_at_rest,
     take_rates,
 )
 from filippov.analysis.verdict.nearby import is_stuck, note_nearby
@@ -89,7 +90,7 @@ def _has_arrived(cell: Cell, ranges: Ranges, point: RestPoint) -> bool:
                 cell.y[i]
             ):
                 return False
-    return _stays_put(cell, ranges, point.x)
+    return put_out_at_rest(cell, ranges, point) and _stays_put(cell, ranges, point.x)
 
 
 @routine

@@ -12,7 +12,6 @@ from filippov.analysis.verdict.returns import has_recurrence
 from filippov.engine.lanes import inline, routine
 
 FOLDS = 300.0  # e-folds of divergence that chaos must show, so that most transients have ended
-_FOLDS_BESIDE_A_RIVAL = 3e4  # ten lifetimes of the longest transients seen, those of an impact oscillator
 _FOLDS_AT_THE_HORIZON = 30.0
 _CLEAR = 2.5  # times its error bar: batches understate that of a rate which comes in rare bursts
 _ESCAPE_FOLDS = 30.0  # in which an offset of the tolerance's size takes an orbit off a set that repels
@@ -116,7 +115,7 @@ def diagnose(run: Run, leniency: float) -> Attractor:
     steps = cell.steps - batches.steps_start
     if not (is_late or _is_accurate(run, rate, leniency) or steps * _BUDGET_SHARE >= cell.program.max_steps):
         return Attractor.undecided
-    folds = _FOLDS_AT_THE_HORIZON if is_late else _FOLDS_BESIDE_A_RIVAL if run.nearby.has_rival else FOLDS
+    folds = _FOLDS_AT_THE_HORIZON if is_late else FOLDS
     if rate > _CLEAR * error and rate * elapsed * leniency**2 >= folds * run.settings.length:
         recent = min(
             _recent_rate(batches, leader, _RECENT, rates),

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 
+from filippov.analysis.orbits.equilibrium import RestPoint
 from filippov.analysis.verdict.records import Ranges, Run
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
@@ -20,7 +21,9 @@ from filippov.engine.switching.sliding import motion
 
 _NEGLIGIBLE = 1e-15  # share of its greatest size, at which the other states no longer feel one
 _FADED = 40.0  # e-folds by which a state must fall steadily on an orbit that does not repeat
-_FALLS = 1e-6  # share of itself by which a state must fall over a lap, to be told from one that closes
+_FALLS = (
+    1e-6  # share of itself by which a state must fall in a lap or a step, to be told from one that settles
+)
 # E-folds in the time so far, at the present rate: in an escape, a slower fall has levelled off.
 _FADING = 1e-3
 _TOGETHER = 1e-5  # share of their rate within which two states fall in a fixed ratio
@@ -76,6 +79,18 @@ def put_out_dying(run: Run) -> bool:
             run.lap.x[i] = 0.0
             found = True
     return found
+
+
+@routine
+def put_out_at_rest(cell: Cell, ranges: Ranges, point: RestPoint) -> bool:
+    """After a step towards a rest, put at 0 the states that have died out. False if another still falls."""
+    has_settled = True
+    for i in range(cell.program.states):
+        if cell.sign[i] * point.step[i] * point.scale[i] < -_FALLS * abs(point.x[i]) < 0.0:
+            is_gone = is_negligible(cell, ranges, i, point.x[i])
+            point.x[i] = 0.0 if is_gone else point.x[i]
+            has_settled &= is_gone
+    return has_settled
 
 
 @inline

@@ -13,8 +13,10 @@ from filippov.analysis.orbits.shooting import NewtonStep, Secant
 from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory
 from filippov.engine.lanes import Array, Floats, Ints, Struct
-from filippov.engine.limits import MAX_STATES, MAX_SURFACES, MAX_WAVES
+from filippov.engine.limits import MAX_EXTREMA, MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES, MAX_WAVES
 from filippov.engine.records.scratch import Matrix, Vector
+
+_LONGEST_ROW = (MAX_STATES + MAX_OUTPUTS) * (2 * MAX_EXTREMA + 8) + 6 * MAX_SWITCHES
 
 
 class Phase(IntEnum):
@@ -44,6 +46,8 @@ class Finding(IntEnum):
     forcing_felt = 11
     off_phase = 12
     finished = 13
+    rival_unknown = 14
+    rival_found = 15
 
 
 class Settings(Struct):
@@ -78,6 +82,7 @@ class Workspace(Struct):
     rates: Annotated[Rates, 1]
     escape: Annotated[EscapeTest, 1]
     fading: Annotated[Fading, 1]
+    spare_row: Annotated[Floats, _LONGEST_ROW]  # for what is found away from the cell's own orbit
 
 
 class Ranges(Struct):
@@ -218,6 +223,16 @@ class PhaseZero(Struct):
     y: Vector
 
 
+class Rivals(Struct):
+    """What is done about a stable rival, once the orbit has been found chaotic."""
+
+    is_seeking: bool  # from another start, while `origin` holds the cell's own orbit
+    has_sought: bool
+    has_waited: bool
+    steps_in_time: float  # of the chaos
+    origin: Annotated[Checkpoint, 1]
+
+
 class Kept(Struct):
     """What has been reported already, and could not be found again from here."""
 
@@ -229,7 +244,8 @@ class Run(Struct):
     """One orbit, from its start to its verdict."""
 
     work: Workspace
-    row: Floats  # of the results
+    results: Floats  # the cell's row
+    row: Floats  # that reports go to
     settings: Settings
     t_max: float
     last_step: int  # at which the horizon is reached, whatever the time
@@ -247,3 +263,4 @@ class Run(Struct):
     forcing: Annotated[ForcingWatch, 1]
     phase_zero: Annotated[PhaseZero, 1]
     kept: Annotated[Kept, 1]
+    rivals: Annotated[Rivals, 1]

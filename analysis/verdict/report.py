@@ -73,13 +73,18 @@ def _is_kept(run: Run, observer: int) -> bool:
 
 
 @routine
+def clear_report(run: Run) -> None:
+    count = (address_of(_relays(run)) - address_of(run.row)) // WORD + run.orbit.cell.program.relay_count
+    fill(run.row, 0.0, PERIOD)
+    fill(run.row + PERIOD, math.nan, count - PERIOD)
+    run.kept.exponents = run.kept.observers = False
+
+
+@inline
 def withdraw_report(run: Run) -> None:
     """Of what was kept for a verdict that has not come."""
-    program = run.orbit.cell.program
     if run.kept.exponents or run.kept.observers:
-        count = (address_of(_relays(run)) - address_of(run.row)) // WORD + program.relay_count
-        fill(run.row + PERIOD, math.nan, count - PERIOD)
-    run.kept.exponents = run.kept.observers = False
+        clear_report(run)
 
 
 @inline

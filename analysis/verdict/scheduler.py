@@ -130,7 +130,7 @@ def _start_cell(scheduler: Scheduler) -> None:
     run.settings, run.steps_before = scheduler.settings, 0
     run.work, run.careful, cell.program, cell.work = scheduler.workspace, False, program, scheduler.work
     run.forcing.is_refuted = run.kept.exponents = run.kept.observers = False
-    run.row = scheduler.results + scheduler.started * scheduler.row_length
+    run.row = run.results = scheduler.results + scheduler.started * scheduler.row_length
     copy(scheduler.inputs, cell.p, parameters)
     copy(scheduler.inputs + parameters, cell.start, program.states + program.surfaces)
     for column in range(scheduler.columns):
@@ -202,7 +202,10 @@ def _resume(scheduler: Scheduler) -> None:
     for index in range(_POOL):
         if scheduler.rows[index] >= 0:
             scheduler.rows[index] = scheduler.new_rows[scheduler.rows[index]]
-            scheduler.runs[index].row = scheduler.results + scheduler.rows[index] * scheduler.row_length
+            run = scheduler.runs[index]
+            run.results = scheduler.results + scheduler.rows[index] * scheduler.row_length
+            if not run.rivals.is_seeking:
+                run.row = run.results
 
 
 @routine

@@ -108,6 +108,11 @@ def start_search(run: Run) -> None:
 
 
 @inline
+def put_off_averaging(run: Run, steps: int) -> None:
+    run.search.averaging_due = run.orbit.cell.steps + steps
+
+
+@inline
 def _compare_ranges(cell: Cell, ranges: Ranges) -> tuple[bool, bool]:
     """Whether the orbit has stood still in this window, and whether it has grown."""
     is_still, is_growing = True, False
@@ -169,7 +174,7 @@ def _judge_window(run: Run) -> Finding:
 
     is_early = periods_since(cell, search.t_start) < _PERIODS_BEFORE_AVERAGING
     keeps_growing = search.growing_windows > GROWING_WINDOWS
-    patience = _PATIENCE if nearby.windows_left > 0 or is_growing else 0
+    patience = _PATIENCE if (nearby.windows_left > 0 or is_growing) and not run.rivals.is_seeking else 0
     if cell.steps >= patience + search.averaging_due and not (
         sits_on_unstable(nearby) or is_still or keeps_growing or is_early
     ):
@@ -177,7 +182,9 @@ def _judge_window(run: Run) -> Finding:
     if not has_recurrence(cell):
         return Finding.no_repetition if cell.steps >= search.averaging_due else Finding.nothing
     is_between_events = cell.t > cell.event.t and cell.event.fired == Fired.nothing
-    wants_probe = not cell.autonomous and search.may_shoot and cell.steps >= RIVALS_DUE
+    wants_probe = (
+        not cell.autonomous and search.may_shoot and cell.steps >= RIVALS_DUE and not run.rivals.is_seeking
+    )
     _choose_section(run)
     return Finding.probe_due if wants_probe and is_between_events else Finding.nothing
 
@@ -186,7 +193,13 @@ def _judge_window(run: Run) -> Finding:
 def _end_window(run: Run) -> Finding:
     finding, cell, search = _judge_window(run), run.orbit.cell, run.search
     search.t_window, search.window = cell.t, int(_WINDOW_GROWTH * search.window)
-    cell.next_visit = search.window_end = cell.steps + search.window
+    left = search.averaging_due - cell.steps
+    window = (
+        min(search.window, max(left, _FIRST_AVERAGING))
+        if run.rivals.has_waited and left > 0
+        else search.window
+    )
+    cell.next_visit = search.window_end = cell.steps + window
     if finding == Finding.nothing and cell.steps > _FEW_STEPS:
         stop_before_long(cell, run.t_max)
     return finding

@@ -32,6 +32,13 @@ from filippov.analysis.verdict.report import (
     withdraw_report,
 )
 from filippov.analysis.verdict.returns import periods_since
+from filippov.analysis.verdict.rivals import (
+    leave_for_mean,
+    may_seek_rival,
+    note_chaos,
+    outwait_chaos,
+    return_to_orbit,
+)
 from filippov.analysis.verdict.search import resume_search, start_search, visit_search
 from filippov.analysis.verdict.sliding_cycle import start_sliding_lap, visit_sliding_lap
 from filippov.analysis.verdict.sticking_cycle import start_sticking_lap, visit_sticking_lap
@@ -56,6 +63,7 @@ def start_run(run: Run) -> Finding:
     """Start the orbit, given its inputs."""
     cell, settings = run.orbit.cell, run.settings
     withdraw_report(run)
+    run.rivals.is_seeking = run.rivals.has_sought = run.rivals.has_waited = False
     start_orbit(cell, 0.0)
     is_default = settings.t_max == math.inf and settings.lyapunov_tol == 0.0
     run.t_max = settings.t_max if settings.t_max < math.inf else _END_OF_TIME
@@ -105,6 +113,29 @@ def _review_verdict(run: Run) -> Finding:
         return Finding.forcing_idle
     if cell.program.rates:
         report_rates(run)
+    if run.row[VERDICT] == Attractor.chaos and not run.rivals.has_waited:
+        note_chaos(run)
+        if run.nearby.has_rival:
+            return Finding.rival_found
+        if may_seek_rival(run):
+            return Finding.rival_unknown
+    return _conclude(run)
+
+
+@inline
+def _end_trial(run: Run, finding: Finding) -> Finding:
+    """Of the search from the mean of the chaos."""
+    is_stable = (
+        finding == Finding.verdict and Attractor.equilibrium <= run.row[VERDICT] <= Attractor.sliding_cycle
+    )
+    has_rival = run.nearby.has_rival or is_stable
+    return_to_orbit(run)
+    return Finding.rival_found if has_rival else _conclude(run)
+
+
+@inline
+def _conclude(run: Run) -> Finding:
+    cell = run.orbit.cell
     moves = Attractor.cycle <= run.row[VERDICT] <= Attractor.chaos
     return (
         Finding.off_phase if moves and not cell.autonomous and cell.forcing.period > 0.0 else Finding.finished
@@ -131,7 +162,20 @@ def _drop_idle_forcing(run: Run) -> None:
 def _transition(run: Run, finding: Finding) -> Finding:
     """Enter the phase that a finding calls for. That may give another finding at once."""
     following = Finding.nothing
-    if finding == Finding.onset_passed:  # waiting: the last one-off switch has turned
+    if run.rivals.is_seeking and (
+        run.nearby.has_rival
+        or finding
+        not in (Finding.close_return, Finding.probe_due, Finding.exit_from_curve, Finding.inconclusive)
+    ):
+        following = _end_trial(run, finding)
+    elif finding == Finding.rival_unknown:  # chaos under forcing
+        run.phase = Phase.search
+        leave_for_mean(run)
+        following = Finding.probe_due
+    elif finding == Finding.rival_found:  # chaos: it may yet end
+        run.phase = Phase.search
+        outwait_chaos(run)
+    elif finding == Finding.onset_passed:  # waiting: the last one-off switch has turned
         run.phase = Phase.search
         start_search(run)
     elif finding == Finding.close_return:  # search: the orbit is back near a point of its section
@@ -217,7 +261,7 @@ def _watch(run: Run) -> Finding:
 @routine
 def visit(run: Run, lane: Block) -> bool:
     """Attend to a cell that its lane has handed back. Returns whether it has its verdict."""
-    if _is_out_of_steps(run):
+    if _is_out_of_steps(run) and not run.rivals.is_seeking:
         run.t_max = run.orbit.cell.t
     finding = _watch(run)
     if finding != Finding.nothing:

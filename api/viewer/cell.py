@@ -48,7 +48,7 @@ def inspect(plan: Plan, names: Sequence[str], request: Request) -> Iterator[Repo
 
     def judge(plan: Plan) -> Verdict:
         found = run_in_memory(plan, Cancellable(request, 1), Progress(False))
-        return one_cell.read_verdict(datasets.in_memory(plan.layout, *found))
+        return datasets.read_cell(datasets.in_memory(plan.layout, *found))
 
     verdict = judge(plan)
     report = Report(plan, verdict, one_cell.as_lines(verdict))

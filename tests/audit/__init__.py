@@ -1,0 +1,1 @@
+"""Random models, checked against the reference solver and against rewritings of themselves."""

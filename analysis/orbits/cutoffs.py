@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from filippov.engine.lanes import Array, Floats, routine
 from filippov.engine.numerics.linear import largest
 from filippov.engine.records.cell import Cell
@@ -12,12 +14,19 @@ from filippov.engine.records.codes import SurfaceFlag
 def find_kept_out(cell: Cell, y: Floats, out: Array[bool]) -> int:
     """Mark each state that stands still past a reset of its own, which sets it to that very value.
 
-    Any small offset is past that reset too, and is wiped out. Excluded states are marked as well.
-    Returns how many there are.
+    Any small offset is past that reset too, and is wiped out. So is one from a state that is excluded, or
+    that has run empty under a root. Returns how many there are.
     """
     program, work, n, count = cell.program, cell.work, cell.program.states, 0
+    has_slopes = False
     for i in range(n):
         out[i] = cell.is_excluded[i]
+        if program.has_roots and y[i] == 0.0 and not out[i]:
+            if not has_slopes:
+                program.field(cell.t, y, cell.p, cell.mode.side, work.trial)
+                program.jacobian(cell.t, y, cell.p, cell.mode.side, work.matrix)
+            has_slopes = True
+            out[i] = work.trial[i] == 0.0 and work.matrix[i * n + i] == -math.inf
         count += out[i]
     for j in range(program.surfaces):
         if not (program.flags[j] & SurfaceFlag.jumps and cell.mode.side[j] == 1.0):

@@ -141,6 +141,9 @@ def maintain_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
     if basis.by_area:
         basis.steps = cell.steps
     elif is_due and not cell.reason:
+        if cell.mode.sliding:  # rounding across the surface does not decay, and would outlast all else
+            motion(cell, cell.t, cell.y, cell.f)
+            flatten_tangents(cell)
         orthonormalise(cell, basis, ranges, False)
     cell.next_visit = basis.steps + _LONGEST_INTERVAL
 

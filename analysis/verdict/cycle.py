@@ -85,7 +85,9 @@ _MULTIPLIER_ERROR = 100.0  # times the tangent vectors' tolerance
 _TANGENT_GAIN = 300.0  # times the wanted tolerance: tangent vectors that are rougher can be bettered
 _MOST_NEUTRAL_EXCESS = 1e5  # from which a neutral lap may close once the steps are finer
 _SAME_FALL = 1e-3  # share by which the rates of a singular group may yet change
-_LONGEST_FREE_STEP = 1.0  # in the lap's units
+_LONGEST_FREE_STEP = 2.0  # in the lap's units
+_FREE_LAPS = 4  # after which each step must halve
+_BESIDE = 0.05  # in those units: where the search leaves an unstable cycle
 _FREE_STEP_FOUND = 1e-3
 _NEUTRAL_PROGRESS = 0.7  # by which each further lap must then close
 
@@ -122,12 +124,13 @@ def start_shot(run: Run) -> Finding:
 
 
 @routine
-def start_probe(run: Run) -> Finding:
-    """Shoot from here over one period of the forcing, though the orbit has not come back."""
+def start_probe(run: Run, periods: int) -> Finding:
+    """Shoot from here over so many periods of the forcing, though the orbit has not come back."""
     shot = run.shot
     shot.is_probe, shot.is_blind, shot.seeks_focus, run.lap.by_guard = True, False, False, False
-    shot.period, shot.lap_steps = run.orbit.cell.forcing.period, 0
-    return _take_first_lap(run)
+    shot.period, shot.lap_steps = periods * run.orbit.cell.forcing.period, 0
+    finding = _take_first_lap(run)
+    return finding if periods else Finding.inconclusive
 
 
 @routine
@@ -283,11 +286,18 @@ def _step_freely(run: Run) -> Finding:
     size = 0.0
     for i in range(cell.program.states):
         size = max(size, abs(newton.step[i]) / run.lap.units[i])
-    if not (run.orbit.basis.is_sound and size < math.inf):
+    wanders = run.shot.laps > _FREE_LAPS and size > 0.5 * run.shot.last_size
+    run.shot.last_size = size
+    if wanders or not (run.orbit.basis.is_sound and size < math.inf):
         return Finding.inconclusive
     if size < _FREE_STEP_FOUND:
         run.nearby.has_rival = newton.multipliers.exponents[0] < 0.0
-        copy(x, run.lap.origin.y, cell.program.states)
+        if not run.rivals.has_short_cycle:
+            for i in range(cell.program.states):
+                run.lap.origin.y[i] = x[i] + _BESIDE * run.lap.units[i] * (
+                    x[i] != 0.0 or not keeps_sign(cell, i)
+                )
+        run.rivals.has_short_cycle = True
         return Finding.inconclusive
     for i in range(cell.program.states):
         step = newton.step[i] * min(1.0, _LONGEST_FREE_STEP / size)

@@ -17,6 +17,7 @@ from filippov.analysis.verdict.records import Ranges, Run
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell, keeps_sign
+from filippov.engine.records.codes import GROUP_UNDERFLOW
 from filippov.engine.switching.sliding import motion
 
 _NEGLIGIBLE = 1e-15  # share of its greatest size, at which the other states no longer feel one
@@ -29,6 +30,8 @@ _FADING = 1e-3
 _TOGETHER = 1e-5  # share of their rate within which two states fall in a fixed ratio
 _FAR_AHEAD = 100.0  # times the time so far, for which a fall is extrapolated
 _WIDEST = 1e-40  # ratio within a group; beyond it nothing changes, and products would underflow
+_ROOM = 1e-25  # share by which a group may fall between two visits
+_HELD = 1e-20  # share of its greatest size, to which it is then scaled up
 _DEEPER = 1e-10  # by which the whole group is made smaller too
 
 
@@ -167,6 +170,42 @@ def keeps_fading(run: Run, group: int, rates: Floats, share: float, ahead: Float
     for i in range(n):
         keeps &= abs(later[i] - now[i]) <= -share * slowest
     return keeps
+
+
+@routine
+def hold_above_underflow(run: Run, group: int) -> None:
+    """Scale a group up while the other states settle, if that changes none of its rates."""
+    cell = run.orbit.cell
+    fading = run.work.fading
+    n = cell.program.states
+    largest = share = 0.0
+    for i in range(n):
+        if is_member(group, i) and cell.y[i] != 0.0:
+            largest = max(largest, abs(cell.y[i]))
+            share = max(share, abs(cell.y[i]) / max(run.ranges.greatest[i], -run.ranges.least[i]))
+    if not (0.0 < largest < GROUP_UNDERFLOW / _ROOM and share < _HELD):
+        return
+    copy(cell.y, fading.point, n)
+    take_rates(cell, group, fading.point, fading.now)
+    for i in range(n):
+        fading.point[i] *= _HELD / share if is_member(group, i) else 1.0
+    take_rates(cell, group, fading.point, fading.later)
+    for i in range(n):
+        if not abs(fading.later[i] - fading.now[i]) <= _TOGETHER * abs(fading.now[i]):
+            return
+    for i in range(n):
+        cell.y[i] *= _HELD / share if is_member(group, i) else 1.0
+    run.held_states |= group
+
+
+@inline
+def has_come_back(run: Run) -> bool:
+    """Whether a state that was scaled up has grown again, so that it did so too soon."""
+    cell = run.orbit.cell
+    has = False
+    for i in range(cell.program.states if run.held_states else 0):
+        has |= is_member(run.held_states, i) and not is_negligible(cell, run.ranges, i, cell.y[i])
+    return has
 
 
 @routine

@@ -70,6 +70,7 @@ class Fading(Struct):
     rates: Vector
     now: Vector
     later: Vector
+    point: Vector
 
 
 class Workspace(Struct):
@@ -229,6 +230,9 @@ class Rivals(Struct):
     is_seeking: bool  # from another start, while `origin` holds the cell's own orbit
     has_sought: bool
     has_waited: bool
+    trials: int  # of Newton's method in that search
+    has_short_cycle: bool  # it has found an unstable one
+    steps_waited: int
     steps_in_time: float  # of the chaos
     origin: Annotated[Checkpoint, 1]
 
@@ -252,6 +256,7 @@ class Run(Struct):
     steps_before: int  # it started again
     phase: Phase
     careful: bool  # the verdict depends on a conserved quantity, so the transient must be accurate
+    held_states: int  # as bits: those of singular groups that have been scaled up
     search: Annotated[Search, 1]
     nearby: Annotated[Nearby, 1]
     ranges: Annotated[Ranges, 1]

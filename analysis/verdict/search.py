@@ -21,7 +21,7 @@ from filippov.analysis.orbits.trajectory import (
 )
 from filippov.analysis.verdict.equilibrium import try_equilibrium, try_fading
 from filippov.analysis.verdict.escape import escapes
-from filippov.analysis.verdict.extinction import negligible_groups
+from filippov.analysis.verdict.extinction import hold_above_underflow, negligible_groups
 from filippov.analysis.verdict.nearby import RIVALS_DUE, forget_window, sits_on_unstable
 from filippov.analysis.verdict.ranges import span_of, take_ranges
 from filippov.analysis.verdict.records import Finding, Phase, Ranges, Run
@@ -182,9 +182,7 @@ def _judge_window(run: Run) -> Finding:
     if not has_recurrence(cell):
         return Finding.no_repetition if cell.steps >= search.averaging_due else Finding.nothing
     is_between_events = cell.t > cell.event.t and cell.event.fired == Fired.nothing
-    wants_probe = (
-        not cell.autonomous and search.may_shoot and cell.steps >= RIVALS_DUE and not run.rivals.is_seeking
-    )
+    wants_probe = not cell.autonomous and search.may_shoot and cell.steps >= RIVALS_DUE
     _choose_section(run)
     return Finding.probe_due if wants_probe and is_between_events else Finding.nothing
 
@@ -225,7 +223,7 @@ def resume_search(run: Run) -> Finding:
         take_ranges(orbit, run.ranges)
         search.window = _FIRST_WINDOW + 1 + cell.steps // _RESUMED_SHARE
     if run.phase == Phase.averaging:
-        search.averaging_due = 2 * cell.steps
+        search.averaging_due = 2 * cell.steps - run.rivals.steps_waited
     _open_window(run)
     search.may_shoot |= was_probe
     if cell.steps > _FEW_STEPS:
@@ -257,6 +255,7 @@ def _watch_groups(run: Run) -> Finding:
     is_between_events = cell.t > cell.event.t and cell.event.fired == Fired.nothing
     if not (group and is_between_events and has_recurrence(cell)):
         return Finding.nothing
+    hold_above_underflow(run, group)
     if cell.autonomous:
         return try_fading(run, group)
     take_ranges(run.orbit, run.ranges)

@@ -11,7 +11,7 @@ from filippov.analysis.orbits.trajectory import has_event
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.chaos_and_tori import start_averaging, visit_averaging
 from filippov.analysis.verdict.cycle import start_probe, start_shot, visit_shot
-from filippov.analysis.verdict.extinction import exclude, has_lost_group, is_absent
+from filippov.analysis.verdict.extinction import exclude, has_come_back, has_lost_group, is_absent
 from filippov.analysis.verdict.idle_forcing import (
     adopt_period,
     list_periods,
@@ -37,6 +37,7 @@ from filippov.analysis.verdict.rivals import (
     may_seek_rival,
     note_chaos,
     outwait_chaos,
+    periods_to_try,
     return_to_orbit,
 )
 from filippov.analysis.verdict.search import resume_search, start_search, visit_search
@@ -63,6 +64,7 @@ def start_run(run: Run) -> Finding:
     """Start the orbit, given its inputs."""
     cell, settings = run.orbit.cell, run.settings
     withdraw_report(run)
+    run.held_states = run.rivals.steps_waited = 0
     run.rivals.is_seeking = run.rivals.has_sought = run.rivals.has_waited = False
     start_orbit(cell, 0.0)
     is_default = settings.t_max == math.inf and settings.lyapunov_tol == 0.0
@@ -183,7 +185,7 @@ def _transition(run: Run, finding: Finding) -> Finding:
         following = start_shot(run)
     elif finding == Finding.probe_due:  # search: a window of a forced orbit has passed without one
         run.phase = Phase.shooting
-        following = start_probe(run)
+        following = start_probe(run, periods_to_try(run))
     elif finding == Finding.exit_from_curve:  # search, averaging: it stops sliding, and forgets its past
         run.phase = Phase.sliding_lap
         following = start_sliding_lap(run, 1.0) if run.orbit.cell.autonomous else start_sticking_lap(run)
@@ -246,7 +248,11 @@ def _watch(run: Run) -> Finding:
     watch = run.forcing
     if cell.reason or run.phase in (Phase.integration, Phase.waiting, Phase.phase_zero):
         return Finding.nothing
-    if cell.program.group_count and run.phase != Phase.shooting and has_lost_group(cell, cell.y):
+    if (
+        cell.program.group_count
+        and run.phase != Phase.shooting
+        and (has_lost_group(cell, cell.y) or has_come_back(run))
+    ):
         return report_undecided(run, Reason.no_derivative)
     if watch.count and (
         run.phase == Phase.averaging or (run.phase == Phase.shooting and cell.statistics.active)

@@ -30,6 +30,7 @@ class Program(Struct):
     rates: int  # the last outputs, to whose integrals resets add
     width: int
     has_walls: bool
+    has_roots: bool  # the Jacobian can be infinite where the field is not
     has_two_folds: bool
     can_spiral: bool  # there are those, or two surfaces to slide on
     nested: bool  # some surface depends on the side of another

@@ -53,6 +53,7 @@ def head_for_phase_zero(run: Run) -> None:
     cell.tangent.kind = Tangents.none
     cell.statistics.active = False
     cell.section.radius = -1.0
+    cell.event.graze = 0.0
     cell.next_visit = cell.program.max_steps
     cell.t_stop = zero.t - zero.margin
     if has_event(cell):

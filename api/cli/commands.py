@@ -213,6 +213,7 @@ def check(
     ],
 ) -> None:
     """Print what was understood of a model or scan file."""
+    from filippov.engine.compiler.kept_signs import kept_signs
     from filippov.engine.model import load_model
     from filippov.engine.model.describe import describe, warnings
     from filippov.scans.boundaries.bisection import check_refinable
@@ -222,7 +223,7 @@ def check(
 
     plan = load_scan(source) if is_scan(source) else None
     model = plan.model if plan else load_model(source)
-    print(describe(model))
+    print(describe(model, kept_signs(model)))
     if plan:
         check_refinable(plan)
         print(f"\nScan of {plan.size:,} cells, {size_text(plan.size * plan.layout.cell_bytes)}")

@@ -31,7 +31,9 @@ def sign_rules(system: System) -> list[float]:
         if system.positive[i]:
             continue
         before = dict(rules.rows)
-        if not vanishes(rate, {state}):
+        if _has_pole(rate, state):
+            rules.add(Rule.needs, rules.add(Rule.between, *_ANY), i)
+        elif not vanishes(rate, {state}):
             rules.add(Rule.needs, rules.of(rate, state), i)
         for surface in system.surfaces:
             if surface.jump and surface.jump[i] != state:
@@ -41,6 +43,12 @@ def sign_rules(system: System) -> list[float]:
             rules.rows = before
             rules.add(Rule.needs, rules.add(Rule.between, *_ANY), i)
     return [float(number) for row in rules.rows for number in row] if len(rules.rows) > 1 else []
+
+
+def _has_pole(rate: sp.Expr, state: sp.Symbol) -> bool:
+    """At 0, where it may outweigh a factor of the state itself. That of a logarithm does not."""
+    plain = rate.xreplace({part: sp.Dummy() for part in rate.atoms(sp.log)})
+    return any(p.exp.is_negative and p.base.xreplace({state: sp.S.Zero}) == 0 for p in plain.atoms(sp.Pow))
 
 
 def vanishes(e: sp.Expr, states: set[sp.Symbol]) -> bool:

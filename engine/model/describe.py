@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable
-from functools import cache
+from collections.abc import Container, Iterable, Mapping
 from itertools import zip_longest
 
 import numpy as np
@@ -15,7 +14,7 @@ from filippov.engine.model.algebra import magnitude
 from filippov.engine.model.forcing import find_onsets
 from filippov.engine.model.jumps import floor_on_side, side_at_a_point
 from filippov.engine.model.model import Model
-from filippov.engine.model.nodes import ARITHMETIC, reachable
+from filippov.engine.model.nodes import reachable
 from filippov.engine.model.reduced import Drift, Variant
 from filippov.engine.model.reduction import reduce_system
 from filippov.engine.model.spelling import normal
@@ -23,13 +22,14 @@ from filippov.engine.model.system import Choose, Floor, Step, System, derivative
 from filippov.engine.model.tables import DEGREES
 from filippov.engine.model.tabulated import TableFunction, Tabulated
 from filippov.engine.model.tails import find_limits
+from filippov.engine.model.values import value_of
 
 _LARGEST_SIMPLIFIED = 120  # operations; factoring more can take minutes
 _LONGEST_SHOWN = 400
-_OPERATIONS = {sp.Add: "sum", sp.Mul: "product", sp.Pow: "^", Step: "heaviside", Floor: "floor"}
 
 
-def describe(model: Model) -> str:
+def describe(model: Model, signs: Mapping[str, int] | None = None) -> str:
+    """``signs`` has 1 or -1 for the states that keep that sign."""
     formulas, writer = model._formulas, _Writer(model)
     text = formulas.text_at
     lines = [f"Model {model.name}" + f": {' '.join(model.description.split())}" * bool(model.description)]
@@ -39,7 +39,7 @@ def describe(model: Model) -> str:
             lines.extend(["", title, *indented])
 
     section("Parameters", (f"{name} = {value:.12g}" for name, value in model.parameters.items()))
-    section("States and initial values", (_state(model, i) for i in range(len(model.states))))
+    section("States and initial values", (_state(model, i, signs or {}) for i in range(len(model.states))))
     section("Switches", _switches(model))
     section("Tables", (_table(model, name) for name in model.tables))
     section("Functions", (f"{name} = {text(f'functions.{name}')}" for name in formulas.functions))
@@ -76,18 +76,18 @@ def warnings(model: Model) -> list[str]:
     found += [f"the table '{name}' is not used" for name in model.tables if normal(name) not in named]
     found += _tables_out_of_reach(model)
     for name, value in zip(model.states, system.initial, strict=True):
-        start = _number(value, model)
+        start = value_of(value, model)
         if not math.isfinite(start) or (start < 0 and name in model.positive):
             found.append(f"with these parameters '{name}' starts at {start:g}, so the orbit fails at once")
-    if all(math.isfinite(_number(value, model)) for value in system.initial):
-        point = _point(model, 0.0, [_number(value, model) for value in system.initial])
+    if all(math.isfinite(value_of(value, model)) for value in system.initial):
+        point = _point(model, 0.0, [value_of(value, model) for value in system.initial])
         found += [
             f"the equation of '{name}' is not finite at the initial values"
             for name, rate in zip(model.states, system.field, strict=True)
-            if not math.isfinite(_number(rate, model, point))
+            if not math.isfinite(value_of(rate, model, point))
         ]
     for surface in system.surfaces:
-        if not (width := _number(surface.hysteresis, model)) >= 0:
+        if not (width := value_of(surface.hysteresis, model)) >= 0:
             found.append(
                 f"with these parameters the hysteresis of '{surface.name}' is {width:g}, not 0 or more"
             )
@@ -125,56 +125,36 @@ def _tables_out_of_reach(model: Model) -> Iterable[str]:
             yield f"the table '{name}' is constant until t = {first:g}; to start with it, write {shifted}"
 
 
-def _number(expression: sp.Expr, model: Model, point: dict[sp.Symbol, float] | None = None) -> float:
-    """The value under the model's own parameters, or NaN."""
-    values = dict(zip(model.system.parameters, model.parameters.values(), strict=True)) | (point or {})
-
-    @cache
-    def value(e: sp.Expr) -> float:
-        if isinstance(e, TableFunction):
-            return float(e.on_arrays(*map(value, e.args[2:])))
-        if e.is_Atom:
-            return values[e] if e in values else float(e)
-        if isinstance(e, Choose):
-            return value(e.args[1 if value(e.args[0]) > 0.5 else 2])
-        name = _OPERATIONS.get(type(e), type(e).__name__)
-        return float(ARITHMETIC[name](*map(value, e.args)))
-
-    try:
-        return value(expression)
-    except (TypeError, ValueError, ArithmeticError):
-        return math.nan
-
-
 def _point(model: Model, t: float, states: list[float]) -> dict[sp.Symbol, float]:
     system = model.system
     point = dict(zip(system.states, states, strict=True)) | {system.time: t}
     for side, surface in zip(system.sides, system.surfaces, strict=True):
-        point[side] = _number(side_at_a_point(surface), model, point)
+        point[side] = value_of(side_at_a_point(surface), model, point)
     return point
 
 
 def _repeats(model: Model) -> bool:
     """Whether the field and the sides, tried at a few points, are the same one period later."""
     system = model.system
-    period = _number(system.forcing.period, model)
-    settled = max([0.0, *(_number(onset, model) for onset in system.forcing.onsets)])
+    period = value_of(system.forcing.period, model)
+    settled = max([0.0, *(value_of(onset, model) for onset in system.forcing.onsets)])
 
     def values(t: float) -> list[float]:
         point = _point(model, t, [0.7 + 0.1 * i for i in range(len(system.states))])
-        return [_number(e, model, point) for e in (*system.field, *system.sides)]
+        return [value_of(e, model, point) for e in (*system.field, *system.sides)]
 
     times = [settled + period * (k * math.sqrt(2) % 1) for k in range(1, 8)]
     pairs = [pair for t in times for pair in zip(values(t), values(t + period), strict=True)]
     return not any(abs(a - b) > 1e-6 * (1 + abs(a)) for a, b in pairs)
 
 
-def _state(model: Model, index: int) -> str:
+def _state(model: Model, index: int, signs: Mapping[str, int]) -> str:
     name = model.states[index]
     line = f"{name} = {model._formulas.text_at(f'initial.{name}')}"
     if not model.system.initial[index].is_Number:
-        line += f" = {_number(model.system.initial[index], model):.12g}"
-    return line + " (positive)" * (name in model.positive)
+        line += f" = {value_of(model.system.initial[index], model):.12g}"
+    derived = {1: " (never below 0)", -1: " (never above 0)"}.get(signs.get(name, 0), "")
+    return line + (" (positive)" if name in model.positive else derived)
 
 
 def _table(model: Model, name: str) -> str:

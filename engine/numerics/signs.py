@@ -44,8 +44,6 @@ def _times(a: float, b: float) -> float:
 
 @inline
 def _product(a: Bounds, b: Bounds) -> Bounds:
-    if max(a[0], b[0]) == math.inf or min(a[1], b[1]) == -math.inf:  # a pole, which 0 does not silence
-        return -math.inf, math.inf
     ends = _times(a[0], b[0]), _times(a[0], b[1]), _times(a[1], b[0]), _times(a[1], b[1])
     return min(min(ends[0], ends[1]), min(ends[2], ends[3])), max(
         max(ends[0], ends[1]), max(ends[2], ends[3])

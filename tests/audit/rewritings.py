@@ -1,6 +1,6 @@
 """Changes to a model that must not change its answer. Each gives a new recipe.
 
-The first five take the states to be of order 1, so they read each in its own unit.
+What is added reads each state in its own unit, in which it is of order 1.
 """
 
 import math
@@ -16,10 +16,18 @@ def _rate(recipe, random):
     return SLOWEST_ADDED * 10 ** random.uniform(0, 2) / (recipe.time_scale * recipe.units.get("t", 1.0))
 
 
+def _own_states(recipe):
+    """Those of the first model, but no angle, whose turns would count once another formula read it."""
+    return [
+        state
+        for state in recipe.equations
+        if state in recipe.units and (recipe.name, state) != ("pendulum", "x")
+    ]
+
+
 def _bounded(recipe, random):
-    """A formula in [0, 1] that moves with the orbit. It reads no angle, whose turns would then count."""
-    states = [state for state in recipe.equations if not (recipe.name == "pendulum" and state == "x")]
-    state = _plain(recipe, random.choice(states))
+    """A formula in [0, 1] that moves with the orbit."""
+    state = _plain(recipe, random.choice(_own_states(recipe)))
     return f"{state}^2/(1 + {state}^2)"
 
 
@@ -40,9 +48,7 @@ def add_dying(recipe, random):
 def add_conserved_total(recipe, random):
     """The new state takes up what another loses. Half of the time an equation reads their sum."""
     recipe = recipe.copy()
-    state = random.choice(
-        [s for s in recipe.equations if s in recipe.units and (recipe.name, s) != ("pendulum", "x")]
-    )
+    state = random.choice(_own_states(recipe))
     total = 100 * recipe.units[state]
     if random.random() < 0.5:
         reader = random.choice(list(recipe.equations))
@@ -58,7 +64,7 @@ def add_conserved_total(recipe, random):
 
 def add_idle_forcing(recipe, random):
     recipe = recipe.copy()
-    state = random.choice([s for s in recipe.equations if s in recipe.units and s != recipe.pool[0]])
+    state = random.choice([state for state in _own_states(recipe) if state != recipe.pool[0]] or ["pool"])
     period = recipe.time_scale * recipe.units["t"] * random.uniform(0.5, 3)
     wave = f"sin(t*{math.tau / period!r})"
     recipe.ranges["nothing"] = (0.0, 0.0)

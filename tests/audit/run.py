@@ -31,6 +31,7 @@ from filippov.scans.results.datasets import cell_plan, read_cell
 from filippov.scans.verification.comparing import AGREEMENT, check_cell, differences
 
 CELLS = 7  # of each model
+TWIN_STEPS = 400_000  # a twin that has no verdict by then would take most of the audit's time
 # In the order in which they are applied. The last two are no changes to the recipe.
 REWRITINGS = (
     "add_conserved_total",
@@ -72,7 +73,7 @@ class Twin:
             path = Path(folder, "twin.ode")
             path.write_text(recipe.ode_text())
             self.model = fp.load_model(path)
-        self.settings = {"method": "stiff"} if "other_method" in names else {}
+        self.settings = {"method": "stiff" if "other_method" in names else "auto", "max_steps": TWIN_STEPS}
 
     def factor(self, name):
         return self.recipe.units.get(name, 1.0) / self.base.units.get(name, 1.0)

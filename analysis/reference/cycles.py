@@ -161,7 +161,8 @@ def _close_in(
 ) -> Answer | None:
     point = anchor
     first_period = period
-    gains = []
+    gains: list[float] = []
+    is_near = False
     stale = math.inf  # how far the point has moved since the slopes were taken
     is_total = orbit.structure.turns == 0
     for _ in range(_STRIDES):
@@ -184,7 +185,7 @@ def _close_in(
             & (orbit.sign * gap <= 0)
         )
         residual = np.where(gone, 0.0, gap / units)
-        if np.abs(gap / sizes).max() > 2 * CLOSE or not width > 0:
+        if np.abs(gap / sizes).max() > 2 * CLOSE or not width > orbit.tolerance / _DIFFERENCE:
             return None
         if stale > (_DIFFERENCE if is_forced else CLOSE * min(gains[-1:] or [1.0], key=abs)):
             stale = 0.0
@@ -200,7 +201,10 @@ def _close_in(
         moved = np.abs(step).max()
         stale += moved
         gains.append(1 - abs(leading))
-        if max(moved, np.abs(residual).max()) < _CONVERGED + 100 * orbit.tolerance / width:
+        noise = 100 * orbit.tolerance * np.where(orbit.sign == 0, orbit.size, np.abs(point.y)) / units
+        was_near = is_near
+        is_near = (np.maximum(np.abs(step), np.abs(residual)) < _CONVERGED + noise * ~is_total).all()
+        if was_near and is_near:
             jump = np.abs(orbit.structure.gap(point.y, anchor.y) / sizes).max()
             if abs(leading) > 1 + 10 * _NEUTRAL or (abs(leading) > 1 - 10 * _NEUTRAL and jump > SAME):
                 return None

@@ -86,9 +86,8 @@ def _has_arrived(cell: Cell, ranges: Ranges, point: RestPoint) -> bool:
     for limit in (_ARRIVED, CONVERGED):
         step_towards_rest(cell, point, 1.0 / point.horizon)
         for i in range(n):
-            if not abs(point.step[i]) * point.scale[i] <= limit * span_of(ranges, i) + _ROUNDING * abs(
-                cell.y[i]
-            ):
+            allowed = limit * span_of(ranges, i) + CONVERGED * abs(cell.y[i])
+            if not abs(point.step[i]) * point.scale[i] <= allowed:
                 return False
     return put_out_at_rest(cell, ranges, point) and _stays_put(cell, ranges, point.x)
 

@@ -18,7 +18,7 @@ from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import GROUP_UNDERFLOW
-from filippov.engine.switching.sliding import motion
+from filippov.engine.switching.sliding import linearise, motion
 
 _NEGLIGIBLE = 1e-15  # share of its greatest size, at which the other states no longer feel one
 _FADED = 40.0  # e-folds by which a state must fall steadily on an orbit that does not repeat
@@ -102,33 +102,43 @@ def is_member(group: int, i: int) -> bool:
 
 
 @routine
+def exclude_emptied(cell: Cell) -> None:
+    """A state that has run empty under a root cannot return, however small the rest of its group gets."""
+    has_absent = False
+    for i in range(cell.program.states):
+        cell.is_excluded[i] &= cell.y[i] == 0.0
+        has_absent |= cell.y[i] == 0.0 and not cell.is_excluded[i]
+    if has_absent and cell.program.has_roots:
+        linearise(cell, cell.t, cell.y, cell.work.f)
+        for i in range(cell.program.states):
+            is_pulled = cell.work.jacobian[i * (cell.program.states + 1)] == -math.inf
+            cell.is_excluded[i] |= is_pulled and cell.y[i] == 0.0 and cell.work.f[i] == 0.0
+
+
+@routine
 def has_lost_group(cell: Cell, y: Floats) -> bool:
-    """Whether a singular group is at 0 and not excluded, so that nothing is known of its return."""
+    """Whether a singular group is at 0 with no state excluded, so that nothing is known of its return."""
     for g in range(cell.program.group_count):
         is_lost = True
-        is_excluded = True
         for i in range(cell.program.states):
             if is_member(cell.program.groups[g], i):
-                is_lost &= y[i] == 0.0
-                is_excluded &= cell.is_excluded[i]
-        if is_lost and not is_excluded:
+                is_lost &= y[i] == 0.0 and not cell.is_excluded[i]
+        if is_lost:
             return True
     return False
 
 
 @routine
 def negligible_groups(cell: Cell, ranges: Ranges) -> int:
-    """The states of the singular groups that are negligible and not yet excluded, as bits."""
+    """The states of the singular groups that are negligible and have no state excluded, as bits."""
     found = 0
     for g in range(cell.program.group_count):
         group = cell.program.groups[g]
         all_are = True
-        is_open = False
         for i in range(cell.program.states):
             if is_member(group, i):
-                all_are &= is_negligible(cell, ranges, i, cell.y[i])
-                is_open |= not cell.is_excluded[i]
-        found |= group if all_are and is_open else 0
+                all_are &= is_negligible(cell, ranges, i, cell.y[i]) and not cell.is_excluded[i]
+        found |= group if all_are else 0
     return found
 
 

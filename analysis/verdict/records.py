@@ -255,6 +255,7 @@ class Run(Struct):
     last_step: int  # at which the horizon is reached, whatever the time
     steps_before: int  # it started again
     phase: Phase
+    verdict: int  # goes into the row last, since a row that has one counts as finished
     careful: bool  # the verdict depends on a conserved quantity, so the transient must be accurate
     held_states: int  # as bits: those of singular groups that have been scaled up
     search: Annotated[Search, 1]

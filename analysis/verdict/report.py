@@ -120,7 +120,8 @@ def report_time(run: Run, t: float) -> None:
 def report_verdict(run: Run, attractor: Attractor, reason: Reason) -> Finding:
     if attractor >= Attractor.undecided:
         withdraw_report(run)
-    run.row[VERDICT], run.row[REASON] = attractor, reason
+    run.verdict = attractor
+    run.row[REASON] = reason
     report_time(run, run.orbit.cell.t)
     return Finding.verdict
 
@@ -260,11 +261,12 @@ def report_final(run: Run) -> Finding:
     """The row of plain integration."""
     cell = run.orbit.cell
     if cell.reason == Reason.escaped:
-        run.row[VERDICT] = Status.unbounded
+        run.verdict = Status.unbounded
     elif cell.reason:
-        run.row[VERDICT], run.row[REASON] = Status.failed, cell.reason
+        run.verdict = Status.failed
+        run.row[REASON] = cell.reason
     else:
-        run.row[VERDICT] = Status.done
+        run.verdict = Status.done
         copy(cell.y, run.row + _FINAL_STATES, cell.program.states)
     return Finding.verdict
 

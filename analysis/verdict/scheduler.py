@@ -12,7 +12,7 @@ from typing import Annotated
 
 from filippov.analysis.stop_flag import ABORT, RUN
 from filippov.analysis.verdict.records import Finding, Run, Settings, Workspace
-from filippov.analysis.verdict.report import EFFORT, report_effort
+from filippov.analysis.verdict.report import EFFORT, VERDICT, report_effort
 from filippov.analysis.verdict.state_machine import start_run, visit
 from filippov.engine.lanes import (
     Array,
@@ -147,7 +147,9 @@ def _start_cell(scheduler: Scheduler) -> None:
         start_choice(cell, FIRST_INTERVAL, run.settings.t_max)
     else:
         start_choice(cell, _FIRST_REVIEW, math.inf)
-    if start_run(run) != Finding.verdict:
+    if start_run(run) == Finding.verdict:
+        run.row[VERDICT] = run.verdict
+    else:
         scheduler.free_count, scheduler.rows[index] = scheduler.free_count - 1, scheduler.started - 1
         scheduler.growth_limits[index] = MOST_GROWTH
         _enqueue(scheduler, index)
@@ -187,6 +189,7 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
         scheduler.occupied[kind] &= ~(1 << place)
         scheduler.load[kind] -= 1
         if is_done:
+            run.row[VERDICT] = run.verdict
             report_effort(run, run.row + (scheduler.row_length - EFFORT - scheduler.program.states))
             scheduler.free[scheduler.free_count], scheduler.rows[occupants[place]] = occupants[place], -1
             scheduler.free_count += 1

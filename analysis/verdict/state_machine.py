@@ -11,7 +11,13 @@ from filippov.analysis.orbits.trajectory import has_event
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.chaos_and_tori import start_averaging, visit_averaging
 from filippov.analysis.verdict.cycle import start_probe, start_shot, visit_shot
-from filippov.analysis.verdict.extinction import exclude, has_come_back, has_lost_group, is_absent
+from filippov.analysis.verdict.extinction import (
+    exclude,
+    exclude_emptied,
+    has_come_back,
+    has_lost_group,
+    is_absent,
+)
 from filippov.analysis.verdict.idle_forcing import (
     adopt_period,
     list_periods,
@@ -24,7 +30,6 @@ from filippov.analysis.verdict.rates import report_rates
 from filippov.analysis.verdict.records import Finding, Phase, Run
 from filippov.analysis.verdict.report import (
     PERIOD,
-    VERDICT,
     report_ending,
     report_final,
     report_flow_exponent,
@@ -98,7 +103,7 @@ def start_run(run: Run) -> Finding:
 def _idle_period(run: Run) -> float:
     """A period shorter than the formula's that would do for this cycle or torus; else infinite."""
     watch = run.forcing
-    verdict = run.row[VERDICT]
+    verdict = run.verdict
     if run.orbit.cell.forcing.is_idle or not Attractor.cycle <= verdict <= Attractor.quasiperiodic:
         return math.inf
     if run.phase == Phase.averaging:  # whose first half may hold the last of the transient
@@ -115,7 +120,7 @@ def _review_verdict(run: Run) -> Finding:
         return Finding.forcing_idle
     if cell.program.rates:
         report_rates(run)
-    if run.row[VERDICT] == Attractor.chaos and not run.rivals.has_waited:
+    if run.verdict == Attractor.chaos and not run.rivals.has_waited:
         note_chaos(run)
         if run.nearby.has_rival:
             return Finding.rival_found
@@ -127,18 +132,17 @@ def _review_verdict(run: Run) -> Finding:
 @inline
 def _end_trial(run: Run, finding: Finding) -> Finding:
     """Of the search from the mean of the chaos."""
-    is_stable = (
-        finding == Finding.verdict and Attractor.equilibrium <= run.row[VERDICT] <= Attractor.sliding_cycle
-    )
+    is_stable = finding == Finding.verdict and Attractor.equilibrium <= run.verdict <= Attractor.sliding_cycle
     has_rival = run.nearby.has_rival or is_stable
     return_to_orbit(run)
+    run.verdict = Attractor.chaos
     return Finding.rival_found if has_rival else _conclude(run)
 
 
 @inline
 def _conclude(run: Run) -> Finding:
     cell = run.orbit.cell
-    moves = Attractor.cycle <= run.row[VERDICT] <= Attractor.chaos
+    moves = Attractor.cycle <= run.verdict <= Attractor.chaos
     return (
         Finding.off_phase if moves and not cell.autonomous and cell.forcing.period > 0.0 else Finding.finished
     )
@@ -155,7 +159,6 @@ def _drop_idle_forcing(run: Run) -> None:
         report_flow_exponent(run)
     adopt_period(cell, run.forcing, period)
     run.kept.observers = True
-    run.row[VERDICT] = Attractor.not_run
     run.row[PERIOD] = math.nan
     run.last_step = min(run.last_step + cell.steps, cell.program.max_steps)
 
@@ -248,12 +251,10 @@ def _watch(run: Run) -> Finding:
     watch = run.forcing
     if cell.reason or run.phase in (Phase.integration, Phase.waiting, Phase.phase_zero):
         return Finding.nothing
-    if (
-        cell.program.group_count
-        and run.phase != Phase.shooting
-        and (has_lost_group(cell, cell.y) or has_come_back(run))
-    ):
-        return report_undecided(run, Reason.no_derivative)
+    if cell.program.group_count and run.phase != Phase.shooting:
+        exclude_emptied(cell)
+        if has_lost_group(cell, cell.y) or has_come_back(run):
+            return report_undecided(run, Reason.no_derivative)
     if watch.count and (
         run.phase == Phase.averaging or (run.phase == Phase.shooting and cell.statistics.active)
     ):

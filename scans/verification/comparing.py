@@ -137,10 +137,13 @@ def _patient_answer(orbit: Orbit, claim: Claim, kind: str, least_time: float) ->
         for answer in answers(orbit, claim["t_decided"], least_time):
             _refuse_other_drifts(claim, answer)
             has_waited = answer.kind == kind or answer.t > _PATIENCE * claim["t_decided"]
-            can_outlast = answer.may_end and orbit.work * claim["t_decided"] < _MOST_STEPS_IN_DOUBT * answer.t
-            if not answer.is_provisional or (has_waited and not can_outlast):
+            can_outlast = orbit.work * claim["t_decided"] < _MOST_STEPS_IN_DOUBT * answer.t
+            may_be_weak_chaos = (answer.kind, kind) == ("quasiperiodic", "chaos")
+            if not (answer.is_provisional and (can_outlast or may_be_weak_chaos)) or (
+                has_waited and not answer.may_end
+            ):
                 return answer
-            orbit.most_work = _MOST_STEPS_IN_DOUBT if answer.kind == "chaos" else _MOST_STEPS
+            orbit.most_work = _MOST_STEPS_IN_DOUBT if "chaos" in (answer.kind, kind) else _MOST_STEPS
     except Unjudged:
         if answer is None or orbit.work <= orbit.most_work:
             raise

@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from joblib import Parallel, delayed
 
 from filippov.analysis.coexistence import starting_points
+from filippov.engine.cores import available_cores
 from filippov.engine.errors import InputError
 from filippov.scans.execution.progress import Progress
 from filippov.scans.plan import Plan
@@ -21,6 +23,7 @@ from filippov.scans.verification.comparing import Check, Claim, check_cell
 from filippov.scans.verification.drawing import draw_cells
 
 MAX_CELLS = 100_000
+_CELLS_A_PROCESS = 4  # at least, since it takes as long to start as a few cells do
 OUTCOMES = ("agrees", "differs", "unchecked")
 _WITHOUT_VERDICT = ("not_run", "undecided", "failed")
 
@@ -38,18 +41,29 @@ def verify_result(ds: xr.Dataset, cells: int, seed: int, progress: Progress) -> 
     is_decided = np.isin(kinds, [code for code, name in names.items() if name not in _WITHOUT_VERDICT])
     if not is_decided.any():
         raise InputError("no cell of this result has a verdict, so there is nothing to verify")
-    rows = []
-    drawn = draw_cells(kinds, _classes(ds, codes), is_decided, count, seed)
-    with progress.stage("verifying", len(drawn)) as tick:
+    places = []
+    jobs = []
+    for flat in draw_cells(kinds, _classes(ds, codes), is_decided, count, seed):
+        cell = ds.isel(dict(zip(codes.dims, np.unravel_index(flat, kinds.shape), strict=True)))
+        claim = read_cell(cell[[name for name in cell.data_vars if set(cell[name].dims) <= {"exponent"}]])
+        places.append({name: float(cell[name]) for name in axes})
+        jobs.append((_with_one_start(cell_plan(cell, {}), claim, axes), claim))
+    claimed = [claim[str(codes.name)] for _, claim in jobs]
+    return _dataset(axes, list(zip(places, claimed, _checks(jobs, progress), strict=True)))
+
+
+def _checks(jobs: list[tuple[Plan, Claim]], progress: Progress) -> list[Check]:
+    """In processes, since the reference is plain Python."""
+    workers = Parallel(
+        max(1, min(available_cores(), len(jobs) // _CELLS_A_PROCESS)), return_as="generator", batch_size=1
+    )
+    checks = []
+    with progress.stage("verifying", len(jobs)) as tick:
         tick(0)
-        for flat in drawn:
-            cell = ds.isel(dict(zip(codes.dims, np.unravel_index(flat, kinds.shape), strict=True)))
-            plan = cell_plan(cell, {})
-            claim = read_cell(cell[[name for name in cell.data_vars if set(cell[name].dims) <= {"exponent"}]])
-            check = check_cell(_with_one_start(plan, claim, axes), claim)
-            rows.append(({name: float(cell[name]) for name in axes}, claim[str(codes.name)], check))
-            tick(len(rows))
-    return _dataset(axes, rows)
+        for check in workers(delayed(check_cell)(replace(plan), claim) for plan, claim in jobs):
+            checks.append(check)
+            tick(len(checks))
+    return checks
 
 
 def _whole(value: Any, name: str, least: int, most: int) -> int:

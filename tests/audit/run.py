@@ -45,6 +45,7 @@ REWRITINGS = (
     "ode_file",
     "other_method",
 )
+SLOW_SECONDS = 10
 NO_VERDICT = ("undecided", "failed")
 IRREGULAR = ("chaos", "quasiperiodic")
 
@@ -57,6 +58,15 @@ class Findings:
     def note(self, what, place, detail=""):
         self.counts[what] += 1
         self.lines.append(f"{what}: {place}: {detail}")
+
+    def check(self, cell, claim, place):
+        started = time.process_time()
+        check = check_cell(cell_plan(cell, {}), claim)
+        seconds = time.process_time() - started
+        self.counts["CPU seconds of the reference"] += seconds
+        if seconds > SLOW_SECONDS:
+            self.lines.append(f"slow: {place}: {claim['attractor']}, {seconds:.0f} s")
+        return check
 
 
 class Twin:
@@ -149,7 +159,7 @@ def audit_cell(findings, place, recipe, model, parameters, twins):
     if claim["attractor"] in NO_VERDICT:
         findings.lines.append(f"{claim['attractor']}: {place}: {claim['reason']}")
         return
-    check = check_cell(cell_plan(cell, {}), claim)
+    check = findings.check(cell, claim, place)
     if check.outcome != "agrees":
         findings.note(
             "DIFFERS" if check.differences else "unchecked", place, check.differences or check.reason
@@ -161,7 +171,9 @@ def audit_cell(findings, place, recipe, model, parameters, twins):
     if all(map(math.isfinite, final.values())):
         again = read_cell(fp.classify(model, parameters, final))
         findings.counts["restarts"] += 1
-        if again["attractor"] in NO_VERDICT:
+        if again["reason"] == "no_derivative":
+            findings.counts["restarts at a singular point"] += 1
+        elif again["attractor"] in NO_VERDICT:
             findings.note("restart without a verdict", place, again["reason"])
         elif found := differences(again, as_answer(claim, recipe), AGREEMENT):
             findings.note(
@@ -177,7 +189,7 @@ def audit_twin(findings, place, cell, expected):
     if claim["attractor"] in NO_VERDICT:
         findings.note("twin without a verdict", place, f"{claim['reason']}, for {expected.kind}")
     elif found := differences(claim, expected, AGREEMENT):
-        check = check_cell(cell_plan(cell, {}), claim)
+        check = findings.check(cell, claim, place)
         what = {
             "agrees": "twin that rightly differs",
             "differs": "TWIN DIFFERS",
@@ -226,11 +238,11 @@ def main():
             counts += findings.counts
             print(
                 *findings.lines,
-                f"({counts['models']} models, {counts['CPU seconds']} s)",
+                f"({counts['models']} models, {counts['CPU seconds']} s, {counts['CPU seconds of the reference']:.0f} of them the reference's)",
                 sep="\n",
                 flush=True,
             )
-    print(*(f"{count:>7}  {name}" for name, count in counts.items()), sep="\n")
+    print(*(f"{count:>7.0f}  {name}" for name, count in counts.items()), sep="\n")
     sys.exit(any("DIFFERS" in name for name in counts))
 
 

@@ -8,8 +8,10 @@ TREE = build/tree/filippov
 NEWEST_PYTHON ?= $(shell for minor in $$(seq 30 -1 12); do python3.$$minor -V > /dev/null 2>&1 && echo python3.$$minor && break; done)
 OLDEST_PYTHON ?= python3.11
 TESTS ?= -n auto --maxprocesses 4
+SEED ?= 1
+MODELS ?= 300
 
-.PHONY: demo test test-versions test-lowest test-newest bench lint tree constraints clean
+.PHONY: demo test test-versions test-lowest test-newest audit bench lint tree constraints clean
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -20,6 +22,10 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest $(TESTS)
+
+# Random models against the reference solver and against rewritings of themselves.
+audit: $(VENV)/installed-dev
+	cd tests && $(BIN)/python -m audit.run --seed $(SEED) --models $(MODELS)
 
 # Both ends of what pyproject.toml allows, each in an environment of its own.
 test-versions: test-lowest test-newest

@@ -12,7 +12,7 @@ from typing import Annotated
 from filippov.engine.lanes import Floats, Struct, inline, routine
 from filippov.engine.limits import MAX_STATES
 from filippov.engine.numerics.linear import add_scaled, copy, fill
-from filippov.engine.records.cell import Cell, keeps_sign
+from filippov.engine.records.cell import Cell, is_own_measure
 
 _STANDARD_ERRORS = 3.0  # in an error bar
 _FIRST_LENGTH = 128  # steps in a batch; it doubles whenever they are all full
@@ -47,7 +47,7 @@ def _value(cell: Cell, growth: Floats, series: int) -> float:
     if series < n:
         return growth[series] if growth[series] > -math.inf else 0.0
     y = cell.y[series - n]
-    return math.log(abs(y)) if keeps_sign(cell, series - n) and y != 0.0 else 0.0
+    return math.log(abs(y)) if is_own_measure(cell, series - n) and y != 0.0 else 0.0
 
 
 @inline

@@ -11,7 +11,7 @@ from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import Trajectory
 from filippov.engine.lanes import Struct, inline, routine
 from filippov.engine.numerics.linear import add_scaled, dot, fill, solve
-from filippov.engine.records.cell import keeps_sign
+from filippov.engine.records.cell import is_absent
 from filippov.engine.records.scratch import Matrix, Vector
 
 _ROUNDING = 1e-9  # share of its range: a state that came back exactly, as on a surface, is not moved by less
@@ -72,8 +72,9 @@ def _general_step(orbit: Trajectory, lap: Lap, out: NewtonStep) -> None:
     if first:
         add_scaled(step, -dot(lap.normal, step, n) / dot(lap.normal, lap.f, n), lap.f, n)
     for i in range(n):
-        is_absent = keeps_sign(cell, i) and lap.x[i] == 0.0
-        if cell.y[i] == lap.x[i] and (is_absent or abs(step[i]) <= _ROUNDING * lap.units[i]):
+        if cell.y[i] == lap.x[i] and (
+            is_absent(cell, i, lap.x[i]) or abs(step[i]) <= _ROUNDING * lap.units[i]
+        ):
             step[i] = 0.0
 
 

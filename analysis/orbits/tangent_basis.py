@@ -13,12 +13,12 @@ from typing import Annotated
 from filippov.analysis.orbits.cutoffs import find_kept_out
 from filippov.engine.lanes import Array, Floats, Struct, inline, routine
 from filippov.engine.limits import MAX_STATES
-from filippov.engine.numerics.linear import add_scaled, dot, fill
-from filippov.engine.records.cell import Cell, keeps_sign
+from filippov.engine.numerics.linear import add_scaled, dot, fill, largest, solve
+from filippov.engine.records.cell import Cell, is_absent, is_own_measure
 from filippov.engine.records.codes import Tangents
 from filippov.engine.records.scratch import Matrix, Vector
 from filippov.engine.switching.events import flatten_tangents
-from filippov.engine.switching.sliding import motion
+from filippov.engine.switching.sliding import linearise, motion
 
 _DISTORTION = 12.0  # e-folds between two orthonormalisations: about 6 of 16 digits
 _DISTORTION_ALONE = 4.0 * _DISTORTION  # one vector has no others to lose itself among
@@ -28,6 +28,8 @@ COLLAPSED = 1e-9  # what is left of a unit vector that an event has mapped to 0
 _SHEARED, _LOST = 1e4, 1e-13  # that one has then collapsed only if rounding is all that is left
 _CANCELLED = 1e-6  # a squared length that falls by this needs a second pass
 _SMALLEST_SCALE = 1e-250
+_DAMPINGS = 2  # implicit Euler steps that take the fast parts out of a new basis
+_MOST_DAMPING = 1e3  # by each, so that the vectors stay apart to many digits
 _GOLDEN = 0.6180339887498949
 
 
@@ -53,7 +55,7 @@ class TangentBasis(Struct):
 @inline
 def local_units(cell: Cell, ranges: Floats, out: Floats) -> None:
     for i in range(cell.program.states):
-        small = 0.0 < cell.sign[i] * cell.y[i] < ranges[i]
+        small = is_own_measure(cell, i) and 0.0 < abs(cell.y[i]) < ranges[i]
         out[i] = max(abs(cell.y[i]) if small else ranges[i], _SMALLEST_SCALE)
 
 
@@ -149,12 +151,33 @@ def maintain_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
 
 
 @routine
+def _make_slow(cell: Cell, count: int, units: Floats) -> None:
+    """Damp the fast parts of the first vectors. A stiff step must know which vector takes a fast decay."""
+    n = cell.program.states
+    work = cell.work
+    linearise(cell, cell.t, cell.y, work.f)
+    trace = 0.0
+    for i in range(n):
+        trace += abs(work.jacobian[i * n + i])
+    h = min(cell.h, _MOST_DAMPING / trace)
+    for k in range(_DAMPINGS * count):
+        vector = cell.tangent.vectors + (k % count) * n
+        for i in range(n):
+            work.trial[i] = vector[i] / units[i]
+            for j in range(n):
+                work.matrix[i * n + j] = (i == j) - h * work.jacobian[i * n + j] * units[j] / units[i]
+        solve(work.matrix, work.trial, n, 1, work.order)
+        for i in range(n if largest(work.trial, n) < math.inf else 0):
+            vector[i] = 0.0 if is_absent(cell, i, cell.y[i]) else work.trial[i] * units[i]
+
+
+@routine
 def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool) -> None:
     """Vectors in general position. Those of extinct states come last and apart: they may dip deep."""
     n, scale = cell.program.states, basis.units
     has_absent = False  # an event that collapses a direction must leave the last vector to stand for it
     for i in range(0 if cell.program.smooth else n):
-        has_absent |= keeps_sign(cell, i) and cell.y[i] == 0.0
+        has_absent |= is_absent(cell, i, cell.y[i])
     is_reduced = not (for_a_lap or has_absent) and n > cell.autonomous
     cell.tangent.kind, cell.tangent.volume, basis.is_sound = (
         Tangents.reduced if is_reduced else Tangents.full,
@@ -166,12 +189,14 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
     local_units(cell, ranges, scale)
     last = n
     for i in range(n):
-        apart = keeps_sign(cell, i) and cell.y[i] == 0.0
+        apart = is_absent(cell, i, cell.y[i])
         last -= apart
         for j in range(n):
             turn = _GOLDEN * (1 + (i + 1) * (j + 2) * (i + j + 1))
             entry = 1.0 * (j == last) if apart else turn - math.floor(turn) - 0.5
             cell.tangent.vectors[j * n + i] = entry * scale[i]
+    if for_a_lap and (cell.program.is_implicit or cell.choice.is_stiff):
+        _make_slow(cell, last, scale)
     fill(basis.growth, 0.0, n)
     fill(cell.tangent.decay, 0.0, n)
     orthonormalise(cell, basis, ranges, False)

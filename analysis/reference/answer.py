@@ -141,3 +141,6 @@ def _add_drifts(orbit: Orbit, answer: Answer, rates: np.ndarray, duration: float
             answer.turns[name] = float(turn)
             answer.values[f"{name}_drift"] = float(rate)
             answer.slack[f"{name}_drift"] = _OF_RANGE * (turn or size) / (duration if turn else answer.t)
+            if abs(rate) > answer.slack[f"{name}_drift"]:
+                for ending in ("min", "max", "mean"):
+                    del answer.values[f"{name}_{ending}"]

@@ -31,6 +31,7 @@ _TORUS_STEPS = 4000
 _TORUS_SLACK = 0.03  # share of a range, by which the extremes that a run happens to see may fall short
 _STEPS_WHILE_CHANGING = 500  # at least, so that no pulse is passed over
 _FAR_FUTURE = 1e15  # times the present
+_SEARCH = {"maxfev": 40, "eps": 1e-8, "factor": 0.1}  # for a rival: short steps, and few
 
 
 def final_state(orbit: Orbit, t_end: float) -> Answer:
@@ -66,7 +67,7 @@ def answers(orbit: Orbit, t_settled: float, least_time: float = 0.0) -> Iterator
         names = {
             f"{name}_{end}": i for i, name in enumerate(orbit.equations.states) for end in ("min", "max")
         }
-        values = {name: answer.values[name] for name in names}
+        values = {name: answer.values[name] for name in names.keys() & answer.values.keys()}
         slack = {name: SAME * orbit.size[i] for name, i in names.items()}
         yield Answer("pseudo_equilibrium", pile.point.t, values, slack, (-math.inf, -math.inf))
 
@@ -156,7 +157,7 @@ def _has_change_ahead(orbit: Orbit, point: Point) -> bool:
 def _repetition(
     orbit: Orbit, point: Point, track: Track, sizes: np.ndarray, allowance: float
 ) -> Answer | None:
-    """A rest or a cycle. Unless a return is all but exact, it must be cheap beside the ``allowance`` of steps."""
+    """A rest or a cycle. A return that is not all but exact must cost less than ``allowance`` steps."""
     structure = orbit.structure
     is_calm = len({piece.start.mode for piece in track.pieces}) == 1
     if not structure.periods and (rest := find_rest(orbit, point, is_calm)):
@@ -238,10 +239,9 @@ def _irregular(orbit: Orbit, twin: Twin, track: Track, steps: int) -> Answer | N
 
 
 def _has_stable_rival(orbit: Orbit, track: Track, point: Point, sizes: np.ndarray) -> bool:
-    """Whether a stable cycle of the forcing's period lies near the orbit's mean, so that its chaos may end."""
+    """Whether a stable cycle of the forcing's period lies near the orbit's mean: its chaos may then end."""
     period = orbit.structure.period
-    is_logged = orbit.sign * track.states.min(axis=0) * track.states.max(axis=0) * orbit.sign > 0
-    is_logged &= orbit.sign != 0
+    is_logged = (orbit.sign * track.states > 0).all(axis=0)
 
     def state(u: np.ndarray) -> np.ndarray:
         return np.where(is_logged, orbit.sign * np.exp(np.where(is_logged, u, 0.0)), u * sizes)
@@ -264,6 +264,3 @@ def _has_stable_rival(orbit: Orbit, track: Track, point: Point, sizes: np.ndarra
         )
     except (Unjudged, Escape, ValueError, np.linalg.LinAlgError):
         return False
-
-
-_SEARCH = {"maxfev": 40, "eps": 1e-8, "factor": 0.1}

@@ -45,7 +45,7 @@ class Lap:
 
 def anchor_of(orbit: Orbit, track: Track, sizes: np.ndarray) -> Point:
     """A point of the track's second half at which the orbit is fast, and clear of events."""
-    choices = []
+    choices: list[tuple] = []
     for piece in track.pieces:
         steps = np.diff(piece.times)
         middles = piece.times[:-1] + steps / 2
@@ -142,7 +142,7 @@ def _stride(
 def close_in(
     orbit: Orbit, anchor: Point, period: float, is_forced: bool, sizes: np.ndarray, allowance: float
 ) -> Answer | None:
-    """The cycle, or the rest, that the laps from ``anchor`` lead to. None unless that shows in so many steps."""
+    """The cycle or rest that the laps from ``anchor`` lead to, if that shows in so many steps."""
     tolerance = orbit.tolerance
     most_work = orbit.most_work
     orbit.tolerance *= _LAP_TOLERANCE
@@ -271,14 +271,14 @@ def _cycle(
 def _focus(orbit: Orbit, lap: Lap, gone: np.ndarray, is_fused: bool, gains: list[float]) -> Answer:
     """Laps through a surface that shrink to a point. If they also grow ever shorter, that is sliding."""
     answer = measured(orbit, "pseudo_equilibrium" if is_fused else "equilibrium", _pieces(orbit, lap), gone)
-    kept = {}
+    kept: dict[str, float] = {}
     for name, low, high in zip(orbit.equations.states, lap.low, lap.high, strict=True):
         kept |= {f"{name}_{ending}": 3 * (high - low) for ending in ("min", "max", "mean")}
     ends_in_time = is_fused and gains[-1] > gains[0] / 2
     return _without_totals(
         replace(
             answer,
-            values={name: answer.values[name] for name in kept},
+            values={name: answer.values[name] for name in kept.keys() & answer.values.keys()},
             slack={name: answer.slack[name] + slack for name, slack in kept.items()},
             exponent=(-math.inf, -math.inf if ends_in_time and len(lap.low) == 2 else math.inf),
         )

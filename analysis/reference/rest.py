@@ -76,7 +76,7 @@ def free_slopes(orbit: Orbit, point: Point) -> np.ndarray:
 
 
 def find_rest(orbit: Orbit, point: Point, is_calm: bool) -> Answer | None:
-    """``is_calm`` says that the orbit has met no surface of late, so that none lies between it and the rest."""
+    """``is_calm`` says that the orbit has met no surface of late, so none lies between it and the rest."""
     units = local_units(orbit, point.y, orbit.size)
     is_present = (orbit.sign == 0) | (point.y != 0)
     present = np.ix_(is_present, is_present)

@@ -166,6 +166,6 @@ def _keep_sign(equations: Equations, start: np.ndarray, span: float) -> np.ndarr
         rate = equations.field(t, y.tolist(), mode_at(equations, t, y, mode))[i]
         return not any(sign[i] * value < 0 for value in (rate, *after))
 
-    while broken := [i for i in np.flatnonzero(keeps) if not all(holds(i) for _ in range(_TRIALS))]:
+    while broken := [i for i in np.flatnonzero(keeps).tolist() if not all(holds(i) for _ in range(_TRIALS))]:
         keeps[broken] = False
     return keeps

@@ -15,6 +15,7 @@ from filippov.analysis.orbits.trajectory import (
     has_event,
     is_same_point,
     save,
+    size_of,
 )
 from filippov.analysis.verdict.cycle_evidence import NONLINEARITY, is_approached, measure_step, neutral_excess
 from filippov.analysis.verdict.edge import close_in_on_edge, fades_out, seek_edge
@@ -37,7 +38,7 @@ from filippov.analysis.verdict.laps import (
     report_lap_exponents,
 )
 from filippov.analysis.verdict.nearby import RIVALS_DUE, is_stuck, note_nearby
-from filippov.analysis.verdict.ranges import hides_motion, lap_share
+from filippov.analysis.verdict.ranges import hides_motion, lap_share, span_of
 from filippov.analysis.verdict.records import Finding, Run, Shot
 from filippov.analysis.verdict.report import report_ending, report_undecided
 from filippov.analysis.verdict.rough_transient import (
@@ -53,7 +54,7 @@ from filippov.analysis.verdict.slow_approach import (
     retreat,
     take_stride,
 )
-from filippov.engine.lanes import inline, routine
+from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy, largest
 from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
@@ -89,6 +90,9 @@ _LONGEST_FREE_STEP = 2.0  # in the lap's units
 _FREE_LAPS = 4  # after which each step must halve
 _BESIDE = 0.05  # in those units: where the search leaves an unstable cycle
 _FREE_STEP_FOUND = 1e-3
+_OWN_MOTION = 100.0  # times Newton's step: a lap that moves more has a motion of its own
+_STILL = 1e-13  # share of a state
+_RESTING_LAPS = 8  # after which what is left is rounding
 _NEUTRAL_PROGRESS = 0.7  # by which each further lap must then close
 
 
@@ -146,8 +150,6 @@ def _go_on_unaided(run: Run, is_last: bool) -> Finding:
 def _judge_neutral(run: Run, lane: Block) -> Finding:
     """Nothing draws an orbit to a neutral cycle, so it must be on it already."""
     shot, excess = run.shot, neutral_excess(run)
-    if put_out_dying(run):
-        return next_lap(run, True)
     if shot.corrections or not excess < min(_MOST_NEUTRAL_EXCESS, _NEUTRAL_PROGRESS * shot.last_size):
         return Finding.inconclusive
     if not run.careful:
@@ -196,6 +198,18 @@ def _give_up(run: Run) -> Finding:
     )
 
 
+@inline
+def _may_be_at_rest(run: Run, step: Floats) -> bool:
+    """Whether all that a forced lap moves may be what is left of its approach to a rest."""
+    cell = run.orbit.cell
+    width = stride = 0.0
+    for i in range(cell.program.states):
+        size = max(span_of(run.ranges, i), size_of(cell, i), run.orbit.scale[i])
+        width = max(width, (cell.high[i] - cell.low[i]) / size)
+        stride = max(stride, abs(step[i]) / size)
+    return not cell.autonomous and _STILL < width < _OWN_MOTION * stride and run.shot.laps < _RESTING_LAPS
+
+
 @routine
 def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
     """Accept a stable lap that closes, or take Newton's step."""
@@ -222,7 +236,7 @@ def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
     is_rounding = stalls and closes_but_for_rounding(run, stride, -newton.multipliers.exponents[0])
     if stalls and is_refined(run) and not is_rounding:
         return _give_up(run)
-    closes = excess <= 1.0 or is_rounding
+    closes = is_rounding or (excess <= 1.0 and is_same_point(run.orbit, x) and not _may_be_at_rest(run, step))
     if closes and cell.statistics.active and cell.rtol <= _NEAR_TOLERANCE * wanted_rtol:
         if _may_have_missed_events(run) or hides_motion(cell, run.ranges, x, step):
             return Finding.inconclusive
@@ -278,7 +292,7 @@ def _judge_multipliers(run: Run, lane: Block) -> Finding:
 
 @routine
 def _step_freely(run: Run) -> Finding:
-    """In search of a rival: Newton's step whatever the multipliers, in logarithms where a state keeps its sign.
+    """Newton's step towards a rival, whatever the multipliers; in logarithms where a state keeps its sign.
 
     From an unstable cycle the search goes on, since a stable one of twice its period may lie beside it.
     """
@@ -347,6 +361,8 @@ def _judge_lap(run: Run, lane: Block) -> Finding:
         shot.first_width = shot.width
     elif not shot.width > _SHRUNK * shot.first_width:
         return Finding.inconclusive
+    if shot.corrections == 0 and put_out_dying(run):
+        return next_lap(run, False)
     newton_step(orbit, run.lap, shot.secant, shot.corrections > 0, run.work.newton)
     if run.rivals.is_seeking and shot.is_probe:
         return _step_freely(run)

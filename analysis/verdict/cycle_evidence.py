@@ -10,9 +10,9 @@ import math
 
 from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import distance_to, size_of
-from filippov.analysis.verdict.extinction import is_absent
 from filippov.analysis.verdict.records import Run
 from filippov.engine.lanes import Floats, routine
+from filippov.engine.records.cell import is_absent
 
 NONLINEARITY = 0.25  # the most by which the first step may miss the cycle, as a share of its length
 _CONVERGED = 100.0  # times rtol, as a share of each state's scale

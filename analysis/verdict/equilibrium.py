@@ -89,7 +89,7 @@ def _has_arrived(cell: Cell, ranges: Ranges, point: RestPoint) -> bool:
             allowed = limit * span_of(ranges, i) + CONVERGED * abs(cell.y[i])
             if not abs(point.step[i]) * point.scale[i] <= allowed:
                 return False
-    return put_out_at_rest(cell, ranges, point) and _stays_put(cell, ranges, point.x)
+    return put_out_at_rest(cell, ranges, point.x) and _stays_put(cell, ranges, point.x)
 
 
 @routine

@@ -12,20 +12,17 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.orbits.equilibrium import RestPoint
 from filippov.analysis.verdict.records import Ranges, Run
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
-from filippov.engine.records.cell import Cell, keeps_sign
+from filippov.engine.records.cell import Cell, is_absent, keeps_sign
 from filippov.engine.records.codes import GROUP_UNDERFLOW
 from filippov.engine.switching.sliding import linearise, motion
 
 _NEGLIGIBLE = 1e-15  # share of its greatest size, at which the other states no longer feel one
 _FADED = 40.0  # e-folds by which a state must fall steadily on an orbit that does not repeat
-_FALLS = (
-    1e-6  # share of itself by which a state must fall in a lap or a step, to be told from one that settles
-)
-# E-folds in the time so far, at the present rate: in an escape, a slower fall has levelled off.
+_FALLS = 1e-6  # share of itself by which a state must fall over a lap, to be told from one that closes
+# E-folds in the time so far, at the present rate: a state that falls more slowly has levelled off.
 _FADING = 1e-3
 _TOGETHER = 1e-5  # share of their rate within which two states fall in a fixed ratio
 _FAR_AHEAD = 100.0  # times the time so far, for which a fall is extrapolated
@@ -33,11 +30,6 @@ _WIDEST = 1e-40  # ratio within a group; beyond it nothing changes, and products
 _ROOM = 1e-25  # share by which a group may fall between two visits
 _HELD = 1e-20  # share of its greatest size, to which it is then scaled up
 _DEEPER = 1e-10  # by which the whole group is made smaller too
-
-
-@inline
-def is_absent(cell: Cell, i: int, value: float) -> bool:
-    return keeps_sign(cell, i) and value == 0.0
 
 
 @inline
@@ -77,23 +69,28 @@ def put_out_dying(run: Run) -> bool:
     """At a lap's end, put at 0 in its start the states that have died out. Returns whether any has."""
     cell = run.orbit.cell
     found = False
+    singular = negligible_groups(cell, run.ranges)
     for i in range(cell.program.states):
-        if falls_over_lap(run, i) and is_negligible(cell, run.ranges, i, max(cell.high[i], -cell.low[i])):
+        is_lost = is_negligible(cell, run.ranges, i, max(cell.high[i], -cell.low[i]))
+        if is_lost and falls_over_lap(run, i) and not is_member(singular, i):
             run.lap.x[i] = 0.0
             found = True
     return found
 
 
 @routine
-def put_out_at_rest(cell: Cell, ranges: Ranges, point: RestPoint) -> bool:
-    """After a step towards a rest, put at 0 the states that have died out. False if another still falls."""
-    has_settled = True
-    for i in range(cell.program.states):
-        if cell.sign[i] * point.step[i] * point.scale[i] < -_FALLS * abs(point.x[i]) < 0.0:
-            is_gone = is_negligible(cell, ranges, i, point.x[i])
-            point.x[i] = 0.0 if is_gone else point.x[i]
-            has_settled &= is_gone
-    return has_settled
+def put_out_at_rest(cell: Cell, ranges: Ranges, x: Floats) -> bool:
+    """Put at 0 the states that have died out at this rest. False if another still falls."""
+    i = 0
+    while i < cell.program.states:
+        motion(cell, cell.t, x, cell.work.f)
+        if cell.sign[i] * cell.work.f[i] * cell.t < -_FADING * abs(x[i]) < 0.0:
+            if not is_negligible(cell, ranges, i, x[i]):
+                return False
+            x[i] = 0.0
+            i = -1  # it may have fed another
+        i += 1
+    return True
 
 
 @inline

@@ -23,7 +23,7 @@ from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, is_absent
 
 FINEST_TANGENT_TOL = 1e-11
 _MOST_LAPS = 12  # Newton's method needs three or four where it converges
@@ -50,6 +50,9 @@ def next_lap(run: Run, is_last: bool) -> Finding:
     else:
         tol = min(_STEERING_TOL * cell.rtol, _ROUGHEST_STEERING_TOL)
     cell.tangent.tol = max(tol, FINEST_TANGENT_TOL)
+    for i in range(cell.program.states):
+        if is_absent(cell, i, run.lap.x[i]):  # its last range may be next to nothing beside another's
+            run.orbit.scale[i] = max(run.orbit.scale[i], span_of(run.ranges, i))
     start_watch(cell, run.forcing)
     start_lap(run.orbit, run.lap, is_last)
     return Finding.inconclusive if has_ended(cell) else Finding.nothing

@@ -80,7 +80,12 @@ def take_ranges(orbit: Trajectory, ranges: Ranges) -> None:
     share = max(lap_share(ranges), _FINEST_SHARE)
     cell.rtol = max(ranges.rtol * share, min(FINEST_RTOL, cell.program.rtol))
     for i in range(n):
-        scale = max(cell.high[i] - cell.low[i], _NOISE * cell.rtol * size_of(cell, i))
+        size = size_of(cell, i)
+        if not (
+            keeps_sign(cell, i) or cell.program.has_atol
+        ):  # one at 0 has the size of the terms that cancel
+            size = max(size, ranges.noise[i] * max(cell.program.rtol, _FINEST_RESOLVED) / _RATE_ROUNDING)
+        scale = max(cell.high[i] - cell.low[i], _NOISE * cell.rtol * size)
         scale = max(scale, ranges.recent[i] / _FADED) if ranges.is_dying[i] else scale
         orbit.scale[i] = scale if scale > TINY_SCALE else span_of(ranges, i)
     fill_missing_scales(cell, orbit.scale)

@@ -188,6 +188,7 @@ class Averaging(Struct):
     closest: float  # return to it
     t_closest: float
     is_multiple: bool  # its lag is a whole multiple of that of the closest before it
+    far_returns: int  # less the close ones
     t_repeat: float  # of the last exact return
     lag: float
     repeats: int  # with that lag

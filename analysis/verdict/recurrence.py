@@ -2,7 +2,8 @@
 
 On a torus ever closer returns keep coming, and volumes come back with them. Near a cycle that drifts,
 the first return is the closest. And on a torus the lags of successive closest returns have no common factor,
-while those of a cycle that has doubled are multiples of each other.
+while those of a cycle that has doubled are multiples of each other. If most returns are close, they may
+differ by the steps' errors alone.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ _EXACT = 30.0  # times the tolerance: the distance of an exact return
 _EVEN, _REPEATS = 1e-3, 3  # this many lags between such returns, equal to this share, show a cycle
 _WHOLE = 3.0  # times a return's distance: the share by which that can alter its lag
 _MOST_MULTIPLE = 16.0  # beyond it the earlier lag may be one lap, which divides every lag
+_MOST_PARTS = 4  # into which a common factor may divide the lag of a close return, which is many laps long
 _CLOSE = 3e-3  # share of the ranges: a return near enough for volumes to be compared
 
 
@@ -40,7 +42,7 @@ def stop_watching(run: Run) -> None:
 def recurs(run: Run) -> bool:
     averaging = run.averaging
     is_late = averaging.t_closest - averaging.t_anchor > _LATE * (run.orbit.cell.t - averaging.t_anchor)
-    return is_late and not averaging.is_multiple
+    return is_late and averaging.far_returns > 0 and not averaging.is_multiple
 
 
 @inline
@@ -58,6 +60,7 @@ def keep_watching(run: Run) -> None:
     stop_watching(run)
     averaging.t_anchor = averaging.t_closest = averaging.t_repeat = cell.t
     averaging.closest, averaging.lag, averaging.is_multiple = _RADIUS, 0.0, False
+    averaging.far_returns = 0
     copy(run.orbit.basis.growth, averaging.anchor_growth, cell.program.states)
     run.returns.wants_arrival = cell.autonomous
     lay_section(run.orbit, run.returns, _RADIUS, run.t_max)
@@ -72,12 +75,16 @@ def _note_growth(run: Run, out: Floats) -> None:
 
 @inline
 def _is_multiple(run: Run) -> bool:
+    """Whether this return's lag and the last one's are multiples of one time, longer than a lap."""
     cell, averaging = run.orbit.cell, run.averaging
     anchor = run.returns.arrival if run.returns.arrival.is_set else run.returns.plane
     ratio = (cell.t - anchor.t) / (averaging.t_closest - anchor.t)
     doubt = _EVEN + (_WHOLE * averaging.closest if cell.autonomous else 0.0)
-    whole = math.floor(ratio + 0.5)
-    return averaging.closest < _RADIUS and 1.0 < whole <= _MOST_MULTIPLE and abs(ratio - whole) <= doubt
+    found = False
+    for parts in range(1, _MOST_PARTS + 1 if averaging.closest < _CLOSE else 2):
+        whole = math.floor(parts * ratio + 0.5)
+        found |= parts < whole <= _MOST_MULTIPLE and abs(parts * ratio - whole) <= doubt
+    return found and averaging.closest < _RADIUS
 
 
 @routine
@@ -95,6 +102,8 @@ def watch_returns(run: Run) -> bool:
     distance = return_distance(
         run.orbit, returns.arrival if returns.arrival.is_set else returns.plane, run.t_max
     )
+    if distance < math.inf:
+        averaging.far_returns += 1 if distance > _CLOSE else -1
     if distance < averaging.closest:
         averaging.is_multiple = _is_multiple(run)
         averaging.closest, averaging.t_closest = distance, cell.t

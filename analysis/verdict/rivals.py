@@ -76,7 +76,6 @@ def periods_to_try(run: Run) -> int:
 
 @routine
 def leave_for_mean(run: Run) -> None:
-    cell = run.orbit.cell
     save(run.orbit, run.rivals.origin)
     run.rivals.has_sought = run.rivals.is_seeking = True
     run.rivals.trials = 0

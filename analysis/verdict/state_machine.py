@@ -16,7 +16,6 @@ from filippov.analysis.verdict.extinction import (
     exclude_emptied,
     has_come_back,
     has_lost_group,
-    is_absent,
 )
 from filippov.analysis.verdict.idle_forcing import (
     adopt_period,
@@ -53,6 +52,7 @@ from filippov.engine.orbit.failures import has_ended
 from filippov.engine.orbit.start import start_orbit
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
+from filippov.engine.records.cell import is_absent
 from filippov.engine.records.codes import ForcingKind
 from filippov.engine.switching.events import fire
 

@@ -75,7 +75,7 @@ def _take_inputs(cell: Cell) -> bool:
     cell.autonomous = program.forcing == ForcingKind.none or timing[2] > 0.0 or forcing.period == math.inf
     for i in range(n):
         cell.y[i] = cell.low[i] = cell.high[i] = setup[i] if math.isnan(cell.start[i]) else cell.start[i]
-        cell.is_excluded[i] = False
+        cell.is_excluded[i] = cell.is_zeroed[i] = False
         sound &= abs(cell.y[i]) < math.inf and not (program.positive[i] and cell.y[i] < 0.0)
     for j in range(m):
         cell.hysteresis[j], mode.slot[j], mode.partner[j] = setup[n + j], -1, -1

@@ -164,6 +164,7 @@ class Cell(Struct):
     high: Vector
     floor: Vector  # the size below which a state's changes are not told from error
     sign: Vector  # 1 or -1 for a state that cannot pass 0 from this start; else 0
+    is_zeroed: Annotated[Array[bool], MAX_STATES]  # a reset has put it at 0
     is_excluded: Annotated[Array[bool], MAX_STATES]  # held at 0, whatever the slopes there say
     hysteresis: Annotated[Floats, MAX_SURFACES]
     start: Annotated[Floats, MAX_STATES + MAX_SURFACES]  # given initial values and sides; else NaN
@@ -179,6 +180,17 @@ class Cell(Struct):
 @inline
 def keeps_sign(cell: Cell, i: int) -> bool:
     return cell.sign[i] != 0.0
+
+
+@inline
+def is_own_measure(cell: Cell, i: int) -> bool:
+    """Whether a state's changes count as shares of itself, as they do in a trough. A timer's do not."""
+    return keeps_sign(cell, i) and not cell.is_zeroed[i]
+
+
+@inline
+def is_absent(cell: Cell, i: int, value: float) -> bool:
+    return is_own_measure(cell, i) and value == 0.0
 
 
 @inline

@@ -136,6 +136,7 @@ def _jump(cell: Cell, j: int) -> None:
     n, jump = program.states, work.matrix
     program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, jump)
     for i in range(n):
+        cell.is_zeroed[i] |= jump[i] == 0.0 and cell.y[i] != 0.0
         cell.y[i] = jump[i]
         if not abs(jump[i]) < math.inf:
             cell.reason = Reason.not_finite

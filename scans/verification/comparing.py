@@ -28,9 +28,7 @@ _FINAL_TOLERANCE = 0.1  # times those, since nothing forgets the errors of a fin
 _MOST_STEPS = 120_000
 _MOST_STEPS_IN_DOUBT = 400_000  # where chaos or a torus may yet end
 _PATIENCE = 5.0  # times as long as the result's orbit ran, for which chaos or a torus must outlast its claim
-_LONGER = (
-    1.5  # the second run lasts this much longer than the first, which shows an answer that came too soon
-)
+_LONGER = 1.5  # by which the second run outlasts the first, to show an answer that came too soon
 
 
 @dataclass(frozen=True)
@@ -38,9 +36,8 @@ class Check:
     outcome: Outcome
     reason: str = ""
     reference: Answer | None = None
-    differences: list[tuple[str, Any, Any]] = field(
-        default_factory=list
-    )  # name, the result's, the reference's
+    # Each is a name, the result's value and the reference's.
+    differences: list[tuple[str, Any, Any]] = field(default_factory=list)
 
 
 def check_cell(plan: Plan, claim: Claim) -> Check:
@@ -70,7 +67,7 @@ def differences(claim: Claim, answer: Answer, tolerance: float) -> list[tuple[st
     kind = "attractor" if "attractor" in claim else "status"
     if claim[kind] != answer.kind:
         return [(kind, claim[kind], answer.kind)]
-    found = []
+    found: list[tuple[str, Any, Any]] = []
     for name, value in answer.values.items():
         state, _, ending = name.rpartition("_")
         given = claim.get(name)
@@ -179,7 +176,7 @@ def _refuse_other_drifts(claim: Claim, answer: Answer) -> None:
 
 
 def _refuse_late_attractor(plan: Plan, claim: Claim, answer: Answer) -> None:
-    """Chaos lasts for a time that depends on every rounding, so it may still end on the result's attractor."""
+    """How long chaos lasts depends on every rounding, so it may still end on the result's attractor."""
     waiting = Unjudged(f"the reference's orbit was still {answer.kind} at t = {answer.t:.4g}, which may end")
     if answer.t < claim["t_decided"]:
         raise waiting

@@ -42,7 +42,7 @@ def verify_result(ds: xr.Dataset, cells: int, seed: int, progress: Progress) -> 
     if not is_decided.any():
         raise InputError("no cell of this result has a verdict, so there is nothing to verify")
     places = []
-    jobs = []
+    jobs: list[tuple[Plan, Claim]] = []
     for flat in draw_cells(kinds, _classes(ds, codes), is_decided, count, seed):
         cell = ds.isel(dict(zip(codes.dims, np.unravel_index(flat, kinds.shape), strict=True)))
         claim = read_cell(cell[[name for name in cell.data_vars if set(cell[name].dims) <= {"exponent"}]])

@@ -1,8 +1,8 @@
 """Audits random models: python -m audit.run --seed 1 --models 300, from the folder `tests`.
 
 Each cell is checked against the reference solver, against two twins of its model that share all the
-rewritings between them, and against a restart from its final state. A twin that gives another answer is put to
-the reference too, since a sensitive orbit may rightly end elsewhere.
+rewritings between them, and against a restart from its final state. A twin that gives another answer is put
+to the reference too, since a sensitive orbit may rightly end elsewhere.
 """
 
 import argparse
@@ -229,19 +229,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--models", type=int, default=300)
+    parser.add_argument("--minutes", type=float, default=math.inf, help="stop and sum up after so long")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     counts = Counter()
+    deadline = time.monotonic() + 60 * options.minutes
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
         for findings in pool.imap_unordered(partial(audit_model, options.seed), range(options.models)):
             counts += findings.counts
-            print(
-                *findings.lines,
-                f"({counts['models']} models, {counts['CPU seconds']} s, {counts['CPU seconds of the reference']:.0f} of them the reference's)",
-                sep="\n",
-                flush=True,
-            )
+            print(*findings.lines, f"({counts['models']} models)", sep="\n", flush=True)
+            if time.monotonic() > deadline:
+                break
     print(*(f"{count:>7.0f}  {name}" for name, count in counts.items()), sep="\n")
     sys.exit(any("DIFFERS" in name for name in counts))
 

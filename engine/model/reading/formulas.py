@@ -126,6 +126,8 @@ class Formulas:
         for name, table in self.tables.items():
             digest = table.digest if with_numbers or name in self._scope.folded_tables else ""
             names.append([name, repr((table.degree, table.period, table.is_continuous)), digest])
+            if table.is_never_negative and not with_numbers:  # the code's sign rules rely on it
+                names.append([name, "never negative"])
         texts = sorted((place, written(tokens)) for place, tokens in self._scope.tokens.items())
         return hashlib.sha256(repr((names, texts)).encode()).hexdigest()
 

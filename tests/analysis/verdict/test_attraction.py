@@ -22,14 +22,14 @@ def test_a_symmetric_start_does_not_make_a_repelling_set_an_attractor():
 
 
 def test_a_torus_that_repels_is_left():
-    """On z = 0 the mean rate is 0.2. Off it the mean of z^2 is 0.2, so the exponent is -0.4."""
+    """On z = 1 the mean rate is 0.2. Off it the mean of (z - 1)^2 is 0.2, so the exponent is -0.4."""
     model = hard.model(
-        {"x": "-x + cos(t) + cos(w*t)", "z": "z*(0.2 + 0.1*x - z^2)"},
-        {"x": 0, "z": 0},
+        {"x": "-x + cos(t) + cos(w*t)", "z": "(z - 1)*(0.2 + 0.1*x - (z - 1)^2)"},
+        {"x": 0, "z": 1},
         parameters={"w": 2**0.5},
     )
     found = verdict(model, "quasiperiodic")
-    assert abs(found.z_mean) > 0.4 and found.lyapunov[0] == pytest.approx(-0.4, abs=1e-2)
+    assert abs(found.z_mean - 1) > 0.4 and found.lyapunov[0] == pytest.approx(-0.4, abs=1e-2)
 
 
 def test_the_error_bar_of_a_torus_covers_zero():

@@ -29,7 +29,7 @@ def test_a_day_of_length_zero():
 def test_a_threshold_that_moves_acts_only_if_it_is_reached():
     assert float(verdict(case("moving_threshold"), "cycle").period) == pytest.approx(VAN_DER_POL, rel=1e-7)
     touched = fp.classify(case("moving_threshold"), {"L": 2.4})  # the cycle reaches 2.009
-    assert not float(touched.period) == pytest.approx(VAN_DER_POL, rel=1e-3)
+    assert float(touched.period) != pytest.approx(VAN_DER_POL, rel=1e-3)
 
 
 @pytest.mark.parametrize("season", [10.0, 2**0.5])

@@ -49,7 +49,7 @@ def model_and_axes(name):
         first, second = [key for key, value in model.parameters.items() if value][:2]
         return model, {key: model.parameters[key] * np.array([0.6, 1, 1.3]) for key in (first, second)}
     plan = load_scan(PLANES / f"{name}-scan.toml")
-    return plan.model, {axis.name: axis.values[[3, 15, 28]] for axis in plan.axes}
+    return plan.model, {axis.name: axis.values[[3, (len(axis) - 1) // 2, -4]] for axis in plan.axes}
 
 
 @pytest.mark.parametrize(

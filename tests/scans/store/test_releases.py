@@ -106,3 +106,17 @@ def test_a_command_that_would_have_gone_on_overwriting_keeps_the_old_cells():
         said = succeeds(*RUN, "overwriting.h5", "--overwrite").err
     assert sum(counts) == 12 and "kept in overwriting-0.1.0-2.h5.journal" in said
     assert_same_bits(fp.open_scan("overwriting-0.1.0-2.h5"), fp.open_scan("stopped.h5"))
+
+
+def test_what_the_second_release_stored_opens_whole():
+    """`L-sigma` on a grid of 8 by 6, finished, and stopped after ten cells."""
+    shutil.copytree(OLD.with_name("release-0.2.0"), "second")
+    whole = fp.open_scan("second/finished.h5")
+    stopped = fp.open_scan("second/stopped.h5")
+    is_done = stopped.attractor.values != 0
+    assert whole.attractor.values.all() and is_done.sum() == 10
+    assert list(stopped.data_vars) == list(whole.data_vars)
+    for name in whole.data_vars:
+        np.testing.assert_array_equal(stopped[name].values[is_done], whole[name].values[is_done])
+    assert "nothing was computed" in succeeds("run", "second/finished.h5").out
+    assert f"(0.2.0; this is {RELEASE})" in refusal("run", "second/stopped.h5")

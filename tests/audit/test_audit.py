@@ -1,0 +1,72 @@
+"""The quick part of the audit, and the smallest model of each kind of fault that it has found."""
+
+import math
+
+import pytest
+from known_cases import verdict
+from small_models import model_of
+
+from audit.run import audit_model
+
+
+@pytest.mark.parametrize("number", range(8))
+def test_random_models(number):
+    findings = audit_model(0, number, cells=2)
+    assert findings.counts["twins"] > 0
+    assert not [line for line in findings.lines if "DIFFERS" in line]
+
+
+def test_growth_by_pulses_is_no_cycle():
+    pulse = {"every": 11.35, "set": {"s": "s + 0.068"}}
+    model = model_of({"s": "0.09*r", "r": "-0.09*r"}, resets={"pulse": pulse})
+    assert verdict(model, "equilibrium").s_drift == pytest.approx(0.068 / 11.35)
+
+
+def test_the_recovered_of_a_closed_population_die_out_after_the_infected():
+    infection = "1.017*s*i/(s + i + r)"
+    model = model_of(
+        {"s": f"0.003*r - {infection}", "i": f"{infection} - 1.22*i", "r": "1.22*i - 0.003*r"},
+        initial={"s": 1, "i": 1e-5, "r": 0},
+        positive=["s", "i", "r"],
+    )
+    found = verdict(model, "equilibrium")
+    assert found.i_extinct == found.r_extinct == 1 and found.s_max == pytest.approx(1 + 1e-5)
+
+
+@pytest.mark.parametrize("start", [{"x": -0.58, "v": 0}, {"x": math.asin(0.3269), "v": 0}])
+def test_a_pendulum_at_rest_does_not_feel_its_seasonal_damping(start):
+    """The multipliers are a complex pair, so each exponent is half of the mean divergence."""
+    model = model_of({"x": "v", "v": "0.3269 - 0.33*(1 + 0.05*cos(2*pi*t/11.58))*v - sin(x)"}, initial=start)
+    assert verdict(model, "equilibrium").lyapunov.values == pytest.approx([-0.165, -0.165], rel=1e-4)
+
+
+@pytest.mark.parametrize("phase", [0, 1, 2, 3, 4, 5])
+def test_a_stiff_lap_gives_the_fast_decay_to_the_fast_direction(phase):
+    """The total s + n decays at the mean dilution, and the follower at its own rate."""
+    dilution = f"0.083*(1 + 0.034*sin(2*pi*t/5.045 + {phase}))"
+    growth = "1.549*s*n/(0.087 + s)"
+    model = model_of(
+        {
+            "s": f"{dilution}*(4.26 - s) - {growth}",
+            "n": f"{growth} - {dilution}*n",
+            "follower": "0.25*(n^2/(1 + n^2) - 0.3 - follower)",
+        }
+    )
+    found = verdict(model, "cycle", method="stiff")
+    assert found.lyapunov.values[:2] == pytest.approx([-0.083, -0.25], rel=1e-4)
+
+
+def test_returns_that_differ_by_noise_make_no_torus():
+    """The follower has narrow dips, which some steps miss, and the pool completes a total."""
+    gate = "0.03374*((1 + tanh((v - 2)/30))/2 - w)*cosh((v - 2)/60)"
+    calcium = "3.922*(1 + tanh((v + 1.2)/18))*(v - 120)/2"
+    model = model_of(
+        {
+            "follower": "0.004*(v^2/(1 + v^2) - 0.3 - follower)",
+            "pool": f"-{gate}",
+            "v": f"(111.3 - 2*(v + 60) - 8*w*(v + 84) - {calcium})/20",
+            "w": gate,
+        },
+        initial={"follower": 0, "pool": 100, "v": -20, "w": 0.1},
+    )
+    verdict(model, "cycle")

@@ -143,7 +143,8 @@ def maintain_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
     if basis.by_area:
         basis.steps = cell.steps
     elif is_due and not cell.reason:
-        if cell.mode.sliding:  # rounding across the surface does not decay, and would outlast all else
+        # Rounding across a surface does not decay, and would outlast the directions that are left along it.
+        if 0 < cell.mode.sliding < cell.program.states:
             motion(cell, cell.t, cell.y, cell.f)
             flatten_tangents(cell)
         orthonormalise(cell, basis, ranges, False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,6 +31,8 @@ _SHEAR = 10.0  # e-folds that growth in proportion to time can reach on a torus
 _TORUS_STEPS = 4000
 _TORUS_SLACK = 0.03  # share of a range, by which the extremes that a run happens to see may fall short
 _STEPS_WHILE_CHANGING = 500  # at least, so that no pulse is passed over
+_DECADES = 30  # on each side of 1, within which a model's unit of time lies
+_PHASES = 50  # of each wave, at which its effect is sought
 _FAR_FUTURE = 1e15  # times the present
 _SEARCH = {"maxfev": 40, "eps": 1e-8, "factor": 0.1}  # for a rival: short steps, and few
 
@@ -59,17 +62,31 @@ def answers(orbit: Orbit, t_settled: float, least_time: float = 0.0) -> Iterator
     except Escape:
         yield Answer("unbounded", math.nan)
     except PileUp as pile:
-        if len(orbit.size) > 2 or orbit.structure.periods or orbit.structure.changes_once:
+        # In the plane no freedom is left, unless forcing frees the orbit again.
+        if len(orbit.size) > 2 or orbit.structure.changes_once or _is_forced(orbit, pile.point):
             raise
-        answer = at_rest(
-            orbit, pile.point, np.zeros(len(orbit.size), bool)
-        )  # in the plane, no freedom is left
+        answer = at_rest(orbit, pile.point, np.zeros(len(orbit.size), bool))
         names = {
             f"{name}_{end}": i for i, name in enumerate(orbit.equations.states) for end in ("min", "max")
         }
         values = {name: answer.values[name] for name in names.keys() & answer.values.keys()}
         slack = {name: SAME * orbit.size[i] for name, i in names.items()}
         yield Answer("pseudo_equilibrium", pile.point.t, values, slack, (-math.inf, -math.inf))
+
+
+def _is_forced(orbit: Orbit, point: Point) -> bool:
+    """Whether the waves change the equations on any side of this point."""
+    equations = orbit.equations
+    times = point.t + np.outer(orbit.structure.periods, np.sqrt(np.arange(_PHASES))).ravel()
+    for corner in itertools.product((-SAME, SAME), repeat=len(point.y)):
+        y = point.y + corner * orbit.size
+        seen = set()
+        for t in times.tolist():
+            mode = mode_at(equations, t, y, point.mode)
+            seen.add((*mode, *equations.field(t, y.tolist(), mode), *equations.values(t, y.tolist(), mode)))
+        if len(seen) > 1:
+            return True
+    return False
 
 
 def _answers(orbit: Orbit, t_settled: float, least_time: float) -> Iterator[Answer]:
@@ -122,7 +139,19 @@ def _time_scale(orbit: Orbit) -> float:
         rates = np.append(np.abs(orbit.rate(start) / start.y), _fastest_decay(orbit, start))
     periods = orbit.structure.periods
     fastest = rates[np.isfinite(rates)].max(initial=0.0)
-    return min(1 / fastest if fastest else 1.0, _FIRST_PERIODS * max(periods, default=math.inf))
+    scale = 1 / fastest if fastest else _time_to_change(orbit)
+    return min(scale, _FIRST_PERIODS * max(periods, default=math.inf))
+
+
+def _time_to_change(orbit: Orbit) -> float:
+    """From a start at 0, which gives no scale: for how long the first rates would hold."""
+    start = orbit.start
+    rate = orbit.rate(start)
+    for time in np.logspace(-_DECADES, _DECADES, 2 * _DECADES + 1):
+        later = orbit.placed(start, start.y + time * rate)
+        if later.mode != start.mode or not np.allclose(orbit.rate(later)[rate != 0], rate[rate != 0], 0.5, 0):
+            return time
+    return 1.0
 
 
 def _fastest_decay(orbit: Orbit, point: Point) -> float:

@@ -15,7 +15,14 @@ from scipy.optimize import brentq
 
 from filippov.analysis.reference.answer import GONE, INSTANT, Answer, Track, measured
 from filippov.analysis.reference.orbit import Escape, Orbit, Piece, Point, Unjudged
-from filippov.analysis.reference.rest import find_rest, local_units, newton_step, slopes, split_spectrum
+from filippov.analysis.reference.rest import (
+    find_rest,
+    local_units,
+    newton_step,
+    slopes,
+    split_spectrum,
+    unstable,
+)
 
 CLOSE = 0.05  # share of the ranges: a return that is worth an attempt
 SAME = 1e-5  # and one that is the same point
@@ -65,6 +72,10 @@ def anchor_of(orbit: Orbit, track: Track, sizes: np.ndarray) -> Point:
     return replace(track.piece_at(t).start, t=float(t), y=track.at(t))
 
 
+def _relays(orbit: Orbit, point: Point) -> list[int]:
+    return [k for level, k in zip(orbit.equations.levels, point.mode, strict=True) if level.band]
+
+
 def returns(
     orbit: Orbit, track: Track, anchor: Point, sizes: np.ndarray, period: float
 ) -> Iterator[tuple[float, float]]:
@@ -73,10 +84,14 @@ def returns(
     def offset(y: np.ndarray) -> np.ndarray:
         return orbit.structure.gap(y, anchor.y) / sizes
 
+    def distance(t: float) -> float:
+        is_alike = _relays(orbit, track.piece_at(t).start) == _relays(orbit, anchor)
+        return np.abs(offset(track.at(t))).max() if is_alike else math.inf
+
     if period:
         first, last = (int((t - anchor.t) / period) for t in track.times[[0, -1]])
         times = [anchor.t + k * period for k in range(first, last + 1) if k]
-        yield from ((t, np.abs(offset(track.at(t))).max()) for t in times)
+        yield from ((t, distance(t)) for t in times)
         return
     normal = np.where(orbit.structure.turns > 0, orbit.rate(anchor), 0.0) / sizes
     for piece in track.pieces:
@@ -93,7 +108,7 @@ def returns(
 
             if not t0 <= anchor.t <= t1 and height(0) < 0 <= height(1):
                 t = t0 + brentq(height, 0, 1, xtol=1e-14) * (t1 - t0)
-                yield t, np.abs(offset(piece.at(t))).max()
+                yield t, distance(t)
 
 
 def _take_lap(orbit: Orbit, start: Point, period: float, is_forced: bool, sizes: np.ndarray) -> Lap | None:
@@ -109,6 +124,8 @@ def _take_lap(orbit: Orbit, start: Point, period: float, is_forced: bool, sizes:
         if not found:
             return None
         period = min(found, key=lambda pair: abs(pair[1] - period) / period + pair[0])[1]
+    if _relays(orbit, track.piece_at(start.t + period).start) != _relays(orbit, start):
+        return None
     states = track.states[track.times <= start.t + period]
     return Lap(start, period, track.at(start.t + period), states.min(axis=0), states.max(axis=0))
 
@@ -209,7 +226,7 @@ def _close_in(
             if abs(leading) > 1 + 10 * _NEUTRAL or (abs(leading) > 1 - 10 * _NEUTRAL and jump > SAME):
                 return None
             if np.abs(invaders).max(initial=0.0) > 1 + _DOUBT:
-                return Answer("unstable", anchor.t)
+                return unstable(orbit, point)
             largest = np.abs([*multipliers, *invaders, 0.0]).max()
             doubt = _DOUBT * max(1.0, np.abs(living).max())
             return _cycle(orbit, lap, gone, (largest - doubt, largest + doubt) if is_forced else None, jump)

@@ -23,6 +23,7 @@ _SAMPLES = 4  # in a step, at which guards are looked at
 _STEPS_A_WAVE = 8  # at least
 _MOMENT = 1e-12  # share of a step within which events count as one
 _MOMENT_OF_TIME = 1e-14  # and share of the time
+_JUST_BEFORE = 1e-6  # share of the time since the last event
 _PILE = 12  # events in a row with next to no time between them
 _NO_TIME = 1e5  # moments
 _STOPPED = 1e-9  # share of its speed that a body keeps in a plastic impact
@@ -215,6 +216,7 @@ class Orbit:
         if exits and len(times) > 1:
             t, k = _first_root(lambda t, y: guards(t, y) + margins, piece)
             if k >= 0:
+                t = _without_margin(guards, k, piece, t) if margins[k] else t
                 kept = times < t
                 ends = np.append(times[kept], t), np.vstack([piece.states[kept], piece.at(t)])
                 return Piece(point, *ends, piece.at), exits[k]
@@ -310,6 +312,13 @@ def samples(piece: Piece, count: int = _SAMPLES) -> np.ndarray:
     """Times, ``count`` to a step."""
     steps = len(piece.times) - 1
     return np.interp(np.arange(steps * count + 1) / count, np.arange(steps + 1), piece.times)
+
+
+def _without_margin(guards: Callable[[float, list[float]], Any], k: int, piece: Piece, t: float) -> float:
+    """The root just before ``t``, if the guard has been positive. Or margins would grow at each event."""
+    back = _JUST_BEFORE * (t - piece.start.t)
+    before, after = (guards(s, piece.at(s).tolist())[k] for s in (t - back, t))
+    return t + back * after / (before - after) if before > 0 > after else t
 
 
 def _first_root(guards: Callable[[float, list[float]], Any], piece: Piece) -> tuple[float, int]:

@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from filippov.analysis.reference.answer import GONE, Answer, at_rest
-from filippov.analysis.reference.orbit import Orbit, Point
+from filippov.analysis.reference.orbit import Orbit, Point, Unjudged
 
 _ABSENT = 1e-250  # the size at which a state that is 0 is tried as an invader
+_TRACE = 1e-100  # and its share of its greatest size, where products of such states must not underflow
 _DIFFERENCE = 1e-6  # share of a state's unit
 _NEUTRAL = 1e-8  # share of the fastest rate that such differences cannot tell from 0
 _NEAR = 1e-3  # share of the units: the longest step to a rest
@@ -53,6 +54,20 @@ def split_spectrum(orbit: Orbit, point: Point, matrix: np.ndarray) -> tuple[np.n
             is_invader &= np.not_equal(orbit.equations.jumps[level.reset](point.t, trial, point.mode), 0)
     present, invaders = (np.linalg.eigvals(matrix[np.ix_(part, part)]) for part in (~is_absent, is_invader))
     return present, invaders
+
+
+def unstable(orbit: Orbit, point: Point) -> Answer:
+    """An absent state could invade. That says nothing if its rate depends on how the others vanished."""
+    is_absent = (orbit.sign != 0) & (point.y == 0)
+    for i in np.flatnonzero(is_absent):
+        rates = []
+        for others in (0.0, math.sqrt(_TRACE)):
+            y = np.where(is_absent, others * orbit.sign * orbit.size, point.y)
+            y[i] = _TRACE * orbit.sign[i] * orbit.size[i]
+            rates.append(orbit.rate(replace(point, y=y))[i] / y[i])
+        if rates[0] > 0 > rates[1]:
+            raise Unjudged("states vanished where the equations have no derivative")
+    return Answer("unstable", point.t)
 
 
 def _pulled_field(orbit: Orbit, point: Point, pull: float) -> Callable[[np.ndarray], np.ndarray]:
@@ -115,5 +130,5 @@ def find_rest(orbit: Orbit, point: Point, is_calm: bool) -> Answer | None:
         return None
     largest = max(rates.max(initial=-math.inf), invaders.real.max(initial=-math.inf))
     if largest > doubt:
-        return Answer("unstable", point.t)
+        return unstable(orbit, rest)
     return replace(at_rest(orbit, rest, gone), exponent=(largest - doubt, largest + doubt))

@@ -73,7 +73,8 @@ def measure_step(run: Run, step: Floats, gap: float) -> tuple[float, float, floa
         size, stride = max(size, abs(step[i]) / units[i]), max(stride, abs(step[i]) / run.orbit.scale[i])
         noise = _STEP_ERROR * cell.rtol * size_of(cell, i) / gap
         allowed = _CONVERGED * cell.program.rtol * units[i] * min(shot.width, 1.0) + noise
-        excess = max(excess, abs(step[i]) / allowed)
+        # Beside an absent state, rounding can lose the step of one that is all but gone.
+        excess = max(excess, abs(step[i]) / allowed, abs(cell.y[i] - run.lap.x[i]) / (_OPEN * units[i]))
     excess = max(excess, stride / (_OPEN * shot.width))
     if shot.corrections and shot.last_size > 0.0:  # the period can be far more sensitive than the point
         drift = abs(1.0 - shot.last_period / shot.period) * min(size / shot.last_size, 1.0)

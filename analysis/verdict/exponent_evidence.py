@@ -13,6 +13,10 @@ from filippov.engine.lanes import inline, routine
 
 FOLDS = 300.0  # e-folds of divergence that chaos must show, so that most transients have ended
 _FOLDS_AT_THE_HORIZON = 30.0
+_FOLDS_BESIDE_A_RIVAL = 3e4  # ten lifetimes of the longest transients seen, those of an impact oscillator
+# If only the orbit's mean led to the rival, either of these will do: seven lifetimes of the chaos of measles.
+_FOLDS_IF_SOUGHT = 5e3
+_PERIODS_IF_SOUGHT = 1.2e4
 _CLEAR = 2.5  # times its error bar: batches understate that of a rate which comes in rare bursts
 _ESCAPE_FOLDS = 30.0  # in which an offset of the tolerance's size takes an orbit off a set that repels
 _RELATIVE_ERROR = 0.095  # the error bar that is sought by default
@@ -106,6 +110,26 @@ def _has_left_unstable_sets(run: Run) -> bool:
     return has_left
 
 
+@inline
+def _folds_if_sought(run: Run, rate: float) -> float:
+    return max(FOLDS, min(_FOLDS_IF_SOUGHT, _PERIODS_IF_SOUGHT * run.orbit.cell.forcing.period * rate))
+
+
+@inline
+def could_last_longer(run: Run) -> bool:
+    """Whether this chaos would have been followed further beside a rival that its mean leads to."""
+    rate = run.work.rates.slope[leading_vector(run)]
+    is_short = rate * run.work.rates.elapsed < _folds_if_sought(run, rate) * run.settings.length
+    return is_short and not _is_late(run)
+
+
+@inline
+def _folds_wanted(run: Run, rate: float) -> float:
+    if run.rivals.is_found:
+        return _folds_if_sought(run, rate)
+    return _FOLDS_BESIDE_A_RIVAL if run.nearby.has_rival else FOLDS
+
+
 @routine
 def diagnose(run: Run, leniency: float) -> Attractor:
     """What the rates show, if they may be a little short of the length and accuracy sought."""
@@ -115,7 +139,7 @@ def diagnose(run: Run, leniency: float) -> Attractor:
     steps = cell.steps - batches.steps_start
     if not (is_late or _is_accurate(run, rate, leniency) or steps * _BUDGET_SHARE >= cell.program.max_steps):
         return Attractor.undecided
-    folds = _FOLDS_AT_THE_HORIZON if is_late else FOLDS
+    folds = _FOLDS_AT_THE_HORIZON if is_late else _folds_wanted(run, rate)
     if rate > _CLEAR * error and rate * elapsed * leniency**2 >= folds * run.settings.length:
         recent = min(
             _recent_rate(batches, leader, _RECENT, rates),

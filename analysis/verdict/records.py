@@ -226,15 +226,13 @@ class PhaseZero(Struct):
 
 
 class Rivals(Struct):
-    """What is done about a stable rival, once the orbit has been found chaotic."""
+    """The search for a stable rival, once a forced orbit has been found chaotic."""
 
     is_seeking: bool  # from another start, while `origin` holds the cell's own orbit
     has_sought: bool
-    has_waited: bool
+    is_found: bool
     trials: int  # of Newton's method in that search
     has_short_cycle: bool  # it has found an unstable one
-    steps_waited: int
-    steps_in_time: float  # of the chaos
     origin: Annotated[Checkpoint, 1]
 
 

@@ -1,30 +1,24 @@
 """Chaos beside a stable rival, on which it may yet end.
 
 Under forcing the rival is typically a small cycle in a hole of the chaotic set, which the orbit seldom comes
-near. So Newton's method and the search are tried from the orbit's mean. Beside a rival the orbit is followed
-for far longer, with plain steps, and its exponents are then averaged anew.
+near. So Newton's method and the search are tried from the orbit's mean. If they find one, the chaos is judged
+anew, and must last far longer.
 """
 
 from __future__ import annotations
 
 from filippov.analysis.orbits.trajectory import restore, save
+from filippov.analysis.verdict.exponent_evidence import could_last_longer
 from filippov.analysis.verdict.records import Run
-from filippov.analysis.verdict.report import EXPONENTS, MEAN, clear_report, quantity_of
+from filippov.analysis.verdict.report import MEAN, clear_report, quantity_of
 from filippov.analysis.verdict.search import put_off_averaging, start_search
 from filippov.engine.lanes import inline, routine
 from filippov.engine.records.codes import Fired
 from filippov.engine.switching.modes import find_mode
 
-# Ten lifetimes of the longest transients seen: beside a rival that the orbit passed, as in an impact
-# oscillator, and beside one that only the mean led to, as in measles.
-_FOLDS = 3e4
-_FOLDS_IF_SOUGHT = 5e3
 _PHASES = 3  # at which the mean is tried, until one leads to a cycle
 _LONGEST_LAP = 4  # in periods of the forcing
-_SHARE_OF_RUN = 0.7  # of the steps and the time that are left; the averages need the rest
 _TRIAL_STEPS = 1000  # of the search from the mean
-_ROUGHNESS = 10.0  # times the transient's tolerance: chaos forgets its errors at once
-_ROUGHEST = 1e-6
 
 
 @inline
@@ -36,15 +30,8 @@ def _may_move(run: Run) -> bool:
 @inline
 def may_seek_rival(run: Run) -> bool:
     cell = run.orbit.cell
-    return _may_move(run) and not cell.autonomous and cell.forcing.period > 0.0 and not run.rivals.has_sought
-
-
-@routine
-def note_chaos(run: Run) -> None:
-    """Straight after its report."""
-    cell = run.orbit.cell
-    batches = run.averaging.batches
-    run.rivals.steps_in_time = (cell.steps - batches.steps_start) / (cell.t - batches.t_start)
+    is_open = not (run.rivals.has_sought or run.nearby.has_rival) and could_last_longer(run)
+    return is_open and _may_move(run) and not cell.autonomous and cell.forcing.period > 0.0
 
 
 @routine
@@ -93,20 +80,8 @@ def return_to_orbit(run: Run) -> None:
 
 
 @routine
-def outwait_chaos(run: Run) -> None:
-    cell = run.orbit.cell
-    rivals = run.rivals
-    wait = min(
-        (_FOLDS_IF_SOUGHT if rivals.has_sought else _FOLDS) * run.settings.length / run.row[EXPONENTS],
-        _SHARE_OF_RUN * (run.t_max - cell.t),
-    )
-    steps = min(wait * rivals.steps_in_time, _SHARE_OF_RUN * (run.last_step - cell.steps))
-    rivals.has_waited = True
-    rivals.steps_waited = int(steps)
-    run.last_step = min(run.last_step + int(steps), cell.program.max_steps)
+def withdraw_chaos(run: Run) -> None:
+    run.rivals.is_found = True
+    run.last_step = min(run.last_step + run.orbit.cell.steps, run.orbit.cell.program.max_steps)
     clear_report(run)
     start_search(run)
-    run.nearby.has_rival = True
-    if not run.careful:
-        run.ranges.rtol = max(run.ranges.rtol, min(_ROUGHNESS * run.ranges.rtol, _ROUGHEST))
-    put_off_averaging(run, int(steps))

@@ -78,9 +78,8 @@ def _open_window(run: Run) -> None:
     search.window_end, search.t_window, search.arrivals = cell.steps + search.window, cell.t, 0
     cell.next_visit, returns.wants_arrival = search.window_end, cell.autonomous
     clear_ranges(cell)
-    if (
-        not cell.autonomous and cell.forcing.period > 0.0
-    ):  # or an orbit at rest would reach t_max in a few steps
+    # Or an orbit at rest would reach t_max in a few steps.
+    if not cell.autonomous and cell.forcing.period > 0.0:
         lay_section(run.orbit, returns, returns.radius, run.t_max)
         search.may_shoot = False
 
@@ -191,13 +190,7 @@ def _judge_window(run: Run) -> Finding:
 def _end_window(run: Run) -> Finding:
     finding, cell, search = _judge_window(run), run.orbit.cell, run.search
     search.t_window, search.window = cell.t, int(_WINDOW_GROWTH * search.window)
-    left = search.averaging_due - cell.steps
-    window = (
-        min(search.window, max(left, _FIRST_AVERAGING))
-        if run.rivals.has_waited and left > 0
-        else search.window
-    )
-    cell.next_visit = search.window_end = cell.steps + window
+    cell.next_visit = search.window_end = cell.steps + search.window
     if finding == Finding.nothing and cell.steps > _FEW_STEPS:
         stop_before_long(cell, run.t_max)
     return finding
@@ -223,7 +216,7 @@ def resume_search(run: Run) -> Finding:
         take_ranges(orbit, run.ranges)
         search.window = _FIRST_WINDOW + 1 + cell.steps // _RESUMED_SHARE
     if run.phase == Phase.averaging:
-        search.averaging_due = 2 * cell.steps - run.rivals.steps_waited
+        search.averaging_due = 2 * cell.steps
     _open_window(run)
     search.may_shoot |= was_probe
     if cell.steps > _FEW_STEPS:

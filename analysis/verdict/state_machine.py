@@ -39,10 +39,9 @@ from filippov.analysis.verdict.returns import periods_since
 from filippov.analysis.verdict.rivals import (
     leave_for_mean,
     may_seek_rival,
-    note_chaos,
-    outwait_chaos,
     periods_to_try,
     return_to_orbit,
+    withdraw_chaos,
 )
 from filippov.analysis.verdict.search import resume_search, start_search, visit_search
 from filippov.analysis.verdict.sliding_cycle import start_sliding_lap, visit_sliding_lap
@@ -69,8 +68,8 @@ def start_run(run: Run) -> Finding:
     """Start the orbit, given its inputs."""
     cell, settings = run.orbit.cell, run.settings
     withdraw_report(run)
-    run.held_states = run.rivals.steps_waited = 0
-    run.rivals.is_seeking = run.rivals.has_sought = run.rivals.has_waited = False
+    run.held_states = 0
+    run.rivals.is_seeking = run.rivals.has_sought = run.rivals.is_found = False
     start_orbit(cell, 0.0)
     is_default = settings.t_max == math.inf and settings.lyapunov_tol == 0.0
     run.t_max = settings.t_max if settings.t_max < math.inf else _END_OF_TIME
@@ -120,12 +119,8 @@ def _review_verdict(run: Run) -> Finding:
         return Finding.forcing_idle
     if cell.program.rates:
         report_rates(run)
-    if run.verdict == Attractor.chaos and not run.rivals.has_waited:
-        note_chaos(run)
-        if run.nearby.has_rival:
-            return Finding.rival_found
-        if may_seek_rival(run):
-            return Finding.rival_unknown
+    if run.verdict == Attractor.chaos and may_seek_rival(run):
+        return Finding.rival_unknown
     return _conclude(run)
 
 
@@ -167,11 +162,8 @@ def _drop_idle_forcing(run: Run) -> None:
 def _transition(run: Run, finding: Finding) -> Finding:
     """Enter the phase that a finding calls for. That may give another finding at once."""
     following = Finding.nothing
-    if run.rivals.is_seeking and (
-        run.nearby.has_rival
-        or finding
-        not in (Finding.close_return, Finding.probe_due, Finding.exit_from_curve, Finding.inconclusive)
-    ):
+    goes_on_seeking = finding in (Finding.close_return, Finding.probe_due, Finding.inconclusive)
+    if run.rivals.is_seeking and (run.nearby.has_rival or not goes_on_seeking):
         following = _end_trial(run, finding)
     elif finding == Finding.rival_unknown:  # chaos under forcing
         run.phase = Phase.search
@@ -179,7 +171,7 @@ def _transition(run: Run, finding: Finding) -> Finding:
         following = Finding.probe_due
     elif finding == Finding.rival_found:  # chaos: it may yet end
         run.phase = Phase.search
-        outwait_chaos(run)
+        withdraw_chaos(run)
     elif finding == Finding.onset_passed:  # waiting: the last one-off switch has turned
         run.phase = Phase.search
         start_search(run)

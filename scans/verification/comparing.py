@@ -48,14 +48,14 @@ def check_cell(plan: Plan, claim: Claim) -> Check:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             runs = _runs(plan, claim, kind)
             first = next(runs)
-            answer = _consistent(first, next(runs), tolerance)
+            answer = _joined(first, next(runs), claim, tolerance)
             if not (found := differences(claim, answer, tolerance)):
                 return Check("agrees", reference=answer)
             _refuse_other_drifts(claim, answer)
             if answer.is_provisional and kind != answer.kind:
                 _refuse_late_attractor(plan, claim, answer)
             for other in runs:
-                _consistent(answer, other, tolerance)
+                _joined(answer, other, claim, tolerance)
     except Unjudged as error:
         return Check("unchecked", str(error))
     except np.linalg.LinAlgError:
@@ -114,6 +114,7 @@ def _orbit(plan: Plan, initial: Mapping[str, float], tolerance: float) -> Orbit:
 def _runs(plan: Plan, claim: Claim, kind: str) -> Iterator[Answer]:
     """The claim decides only for how long an orbit is followed."""
     least_time = 0.0
+    work = 0.0  # of the first run
     for tolerance in _TOLERANCES:
         orbit = _orbit(plan, plan.initial, tolerance)
         if plan.analysis.t_end is not None:
@@ -121,7 +122,9 @@ def _runs(plan: Plan, claim: Claim, kind: str) -> Iterator[Answer]:
             orbit.most_work = _MOST_STEPS_IN_DOUBT
             yield final_state(orbit, plan.analysis.t_end)
             continue
+        orbit.most_work += _LONGER * work
         answer = _patient_answer(orbit, claim, kind, least_time)
+        work = work or orbit.work
         least_time = (
             0.0 if answer.is_provisional or math.isnan(answer.t) else least_time or _LONGER * answer.t
         )
@@ -140,12 +143,21 @@ def _patient_answer(orbit: Orbit, claim: Claim, kind: str, least_time: float) ->
                 has_waited and not answer.may_end
             ):
                 return answer
-            orbit.most_work = _MOST_STEPS_IN_DOUBT if "chaos" in (answer.kind, kind) else _MOST_STEPS
+            if "chaos" in (answer.kind, kind):
+                orbit.most_work = max(orbit.most_work, _MOST_STEPS_IN_DOUBT)
     except Unjudged:
         if answer is None or orbit.work <= orbit.most_work:
             raise
     assert answer
     return answer
+
+
+def _joined(first: Answer, second: Answer, claim: Claim, tolerance: float) -> Answer:
+    """Chaos that ends in one run, after outlasting the result's, is a transient in the other run too."""
+    for ended, other in ((first, second), (second, first)):
+        if other.may_end and not ended.is_provisional and ended.t > claim["t_decided"]:
+            return ended
+    return _consistent(first, second, tolerance)
 
 
 def _consistent(first: Answer, second: Answer, tolerance: float) -> Answer:

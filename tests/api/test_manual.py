@@ -34,6 +34,14 @@ def test_commands_succeed(page):
         succeeds(*shlex.split(line)[1:])
 
 
+def test_the_page_on_verify_shows_what_is_printed(capsys):
+    for line in examples("verify.md", "sh").splitlines():
+        said = succeeds(*shlex.split(line)[1:])
+    assert said.out == examples("verify.md", "text")
+    exec(examples("verify.md", "python"), {})
+    assert capsys.readouterr().out.count("agrees") == 8
+
+
 def test_the_scan_file_is_valid():
     Path("scan.toml").write_text(examples("scans.md", "toml"), "utf-8")
     assert "Scan of 192 cells" in succeeds("check", "scan.toml").out

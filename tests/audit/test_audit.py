@@ -70,3 +70,20 @@ def test_returns_that_differ_by_noise_make_no_torus():
         initial={"follower": 0, "pool": 100, "v": -20, "w": 0.1},
     )
     verdict(model, "cycle")
+
+
+def test_a_predator_does_not_outlive_its_prey_under_forcing():
+    """Newton's method puts the prey at 0 while the ratio-dependent predator is small, but not yet gone."""
+    grazed = "1.5609*(1 + 0.38406*sin(2*pi*t/23.5155))*x*y/(1 + 3.6395*x)"
+    eaten = "2.833*x*z/(z + 3.6606*x)"
+    model = model_of(
+        {
+            "x": f"0.66174*x*(1 - x) - {grazed} - {eaten}",
+            "y": f"0.7*{grazed} - 0.38046*y",
+            "z": f"0.7*{eaten} - 0.16902*z - 0.03*z^2 - 0.41788*z*w",
+            "w": "0.7*0.41788*z*w - 0.13322*w",
+        },
+        initial={"x": 0.2223, "y": 0.5531, "z": 0.40987, "w": 0.38159},
+    )
+    found = verdict(model, "equilibrium")
+    assert found.x_max == found.z_max == 0

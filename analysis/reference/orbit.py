@@ -27,6 +27,7 @@ _JUST_BEFORE = 1e-6  # share of the time since the last event
 _PILE = 12  # events in a row with next to no time between them
 _NO_TIME = 1e5  # moments
 _STOPPED = 1e-9  # share of its speed that a body keeps in a plastic impact
+_CROSSED = 1e-6  # share of its greatest size: a state this far past 0 does not keep its sign after all
 _EMPTY = 1e-12  # share of its greatest size: a state that stalls the steps below it has reached 0
 _WORK_OF_A_START = 6  # in steps of DOP853
 _WORK_OF_A_STEP = {"DOP853": 1.0, "LSODA": 0.3}
@@ -155,6 +156,7 @@ class Orbit:
             if pieces is not None:
                 pieces.append(piece)
             self.size = np.maximum(self.size, np.abs(piece.states).max(axis=0))
+            self.sign[(self.sign * piece.states < -_CROSSED * self.size).any(axis=0)] = 0.0
             moment = _MOMENT * self._step + _MOMENT_OF_TIME * abs(piece.times[-1])
             pile = pile + 1 if piece.times[-1] - point.t < _NO_TIME * moment else 0
             y = piece.states[-1]

@@ -22,9 +22,8 @@ _LENGTHS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0, "cei
 @dataclass(frozen=True)
 class Structure:
     keeps_sign: np.ndarray
-    turns: (
-        np.ndarray
-    )  # the shift of each state that changes nothing: 0 for a total, infinite if there is none
+    # The shift of each state that changes nothing: 0 for a total, infinite if there is none.
+    turns: np.ndarray
     periods: list[float]  # of each wave in t
     period: float  # common to all; 0 if there is none
     changes_once: bool  # the equations depend on t in other ways too

@@ -326,8 +326,9 @@ def _excludes_fading_group(run: Run) -> bool:
     n = cell.program.states
     group = negligible_groups(cell, run.ranges)
     exponents = run.work.newton.multipliers.exponents
-    fades = group != 0 and orbit.basis.is_sound and exponents[0] < 0.0
+    fades = group != 0 and orbit.basis.is_sound
     for i in range(n if fades else 0):
+        fades &= exponents[i] < 0.0
         if is_member(group, i):
             rates[i] = math.log(cell.y[i] / run.lap.x[i]) / run.shot.period
             fades &= cell.y[i] == 0.0 or rates[i] < 0.0

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 
+from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Ranges, Run
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
@@ -96,6 +97,23 @@ def put_out_at_rest(cell: Cell, ranges: Ranges, x: Floats) -> bool:
 @inline
 def is_member(group: int, i: int) -> bool:
     return (group >> i) & 1 == 1
+
+
+@routine
+def scale_of_absent(run: Run, i: int) -> float:
+    """For a lap. Its last range may be next to nothing beside another's, so it takes its whole span.
+
+    In a singular group it acts on the others however small they are, so it is scaled down with them.
+    """
+    program = run.orbit.cell.program
+    share = 1.0
+    for g in range(program.group_count):
+        largest = 0.0
+        for j in range(program.states if is_member(program.groups[g], i) else 0):
+            if is_member(program.groups[g], j) and run.lap.x[j] != 0.0:
+                largest = max(largest, abs(run.lap.x[j]) / span_of(run.ranges, j))
+        share = min(share, largest if largest > 0.0 else 1.0)
+    return share * max(run.orbit.scale[i], span_of(run.ranges, i))
 
 
 @routine

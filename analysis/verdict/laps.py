@@ -7,6 +7,7 @@ from filippov.analysis.orbits.poincare import start_lap
 from filippov.analysis.orbits.statistics import close_statistics
 from filippov.analysis.orbits.trajectory import size_of
 from filippov.analysis.variables import Attractor
+from filippov.analysis.verdict.extinction import scale_of_absent
 from filippov.analysis.verdict.idle_forcing import start_watch
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Finding, Run
@@ -51,8 +52,8 @@ def next_lap(run: Run, is_last: bool) -> Finding:
         tol = min(_STEERING_TOL * cell.rtol, _ROUGHEST_STEERING_TOL)
     cell.tangent.tol = max(tol, FINEST_TANGENT_TOL)
     for i in range(cell.program.states):
-        if is_absent(cell, i, run.lap.x[i]):  # its last range may be next to nothing beside another's
-            run.orbit.scale[i] = max(run.orbit.scale[i], span_of(run.ranges, i))
+        if is_absent(cell, i, run.lap.x[i]):
+            run.orbit.scale[i] = scale_of_absent(run, i)
     start_watch(cell, run.forcing)
     start_lap(run.orbit, run.lap, is_last)
     return Finding.inconclusive if has_ended(cell) else Finding.nothing

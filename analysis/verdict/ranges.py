@@ -81,9 +81,8 @@ def take_ranges(orbit: Trajectory, ranges: Ranges) -> None:
     cell.rtol = max(ranges.rtol * share, min(FINEST_RTOL, cell.program.rtol))
     for i in range(n):
         size = size_of(cell, i)
-        if not (
-            keeps_sign(cell, i) or cell.program.has_atol
-        ):  # one at 0 has the size of the terms that cancel
+        # A state that rests at 0 has the size of the terms that cancel.
+        if not (keeps_sign(cell, i) or cell.program.has_atol):
             size = max(size, ranges.noise[i] * max(cell.program.rtol, _FINEST_RESOLVED) / _RATE_ROUNDING)
         scale = max(cell.high[i] - cell.low[i], _NOISE * cell.rtol * size)
         scale = max(scale, ranges.recent[i] / _FADED) if ranges.is_dying[i] else scale

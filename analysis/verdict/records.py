@@ -193,6 +193,7 @@ class Averaging(Struct):
     lag: float
     repeats: int  # with that lag
     anchor_growth: Vector  # of the tangent vectors there
+    closest_point: Vector
     closest_growth: Vector
     batches: Annotated[Batches, 1]
 

@@ -2,8 +2,9 @@
 
 On a torus ever closer returns keep coming, and volumes come back with them. Near a cycle that drifts,
 the first return is the closest. And on a torus the lags of successive closest returns have no common factor,
-while those of a cycle that has doubled are multiples of each other. If most returns are close, they may
-differ by the steps' errors alone.
+while those of a cycle that has doubled are multiples of each other. Nor are two returns much nearer to
+each other than the closest is to the point, as they are on the way to a cycle. If most returns are close,
+they may differ by the steps' errors alone.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.orbits.tangent_basis import orthonormalise
-from filippov.analysis.orbits.trajectory import is_idle_event, save
+from filippov.analysis.orbits.trajectory import distance_to, is_idle_event, save
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.returns import lay_section, return_distance, stop_before_long
 from filippov.engine.lanes import Floats, inline, routine
@@ -27,6 +28,7 @@ _EVEN, _REPEATS = 1e-3, 3  # this many lags between such returns, equal to this 
 _WHOLE = 3.0  # times a return's distance: the share by which that can alter its lag
 _MOST_MULTIPLE = 16.0  # beyond it the earlier lag may be one lap, which divides every lag
 _MOST_PARTS = 4  # into which a common factor may divide the lag of a close return, which is many laps long
+_CROWDED = 0.3  # share of the closest return's distance, within which another shows that they converge
 _CLOSE = 3e-3  # share of the ranges: a return near enough for volumes to be compared
 
 
@@ -75,7 +77,10 @@ def _note_growth(run: Run, out: Floats) -> None:
 
 @inline
 def _is_multiple(run: Run) -> bool:
-    """Whether this return's lag and the last one's are multiples of one time, longer than a lap."""
+    """Whether this return's lag and the last one's are multiples of one time, longer than a lap.
+
+    The first return may be a cycle's, for all that is known yet.
+    """
     cell, averaging = run.orbit.cell, run.averaging
     anchor = run.returns.arrival if run.returns.arrival.is_set else run.returns.plane
     ratio = (cell.t - anchor.t) / (averaging.t_closest - anchor.t)
@@ -84,7 +89,7 @@ def _is_multiple(run: Run) -> bool:
     for parts in range(1, _MOST_PARTS + 1 if averaging.closest < _CLOSE else 2):
         whole = math.floor(parts * ratio + 0.5)
         found |= parts < whole <= _MOST_MULTIPLE and abs(parts * ratio - whole) <= doubt
-    return found and averaging.closest < _RADIUS
+    return found or averaging.closest == _RADIUS
 
 
 @routine
@@ -104,9 +109,16 @@ def watch_returns(run: Run) -> bool:
     )
     if distance < math.inf:
         averaging.far_returns += 1 if distance > _CLOSE else -1
+    is_crowded = (
+        distance < math.inf
+        and averaging.closest < _RADIUS
+        and distance_to(run.orbit, averaging.closest_point) < _CROWDED * averaging.closest
+    )
+    averaging.is_multiple |= is_crowded
     if distance < averaging.closest:
-        averaging.is_multiple = _is_multiple(run)
+        averaging.is_multiple = is_crowded or _is_multiple(run)
         averaging.closest, averaging.t_closest = distance, cell.t
+        copy(cell.y, averaging.closest_point, cell.program.states)
         _note_growth(run, averaging.closest_growth)
     if not distance < _EXACT * cell.rtol:
         return False

@@ -51,10 +51,8 @@ def model_traits(facts: Facts) -> dict[str, Any]:
     """The rest, but for the generated functions: each a bool, an int, a float or a list of ints."""
     few_states = facts.states <= _MOST_UNROLLED_STATES
     traits = dataclasses.asdict(facts)
-    for name in (
-        "positive",
-        "sign_rules",
-    ):  # for scalar code alone, so that declaring a state compiles nothing
+    # These are for scalar code alone, so that declaring a state compiles nothing.
+    for name in ("positive", "sign_rules"):
         del traits[name]
     return traits | {
         "group_count": len(facts.groups),

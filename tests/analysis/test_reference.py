@@ -97,3 +97,11 @@ def test_twisting_comes_to_rest_unless_forcing_may_free_it(push):
             next(answers(orbit, 0.0))
     else:
         assert next(answers(orbit, 0.0)).exponent == (-math.inf, -math.inf)
+
+
+def test_a_sign_that_was_guessed_wrongly_is_given_up():
+    """From a start at 0, no trial point has y large enough to turn the heat off."""
+    heat = {"on": "y < 1e9", "hysteresis": 1}
+    orbit = orbit_of({"x": "2*heat - 1", "y": "1e9"}, initial={"x": 0, "y": 0}, switches={"heat": heat})
+    assert orbit.sign[0] == 1
+    assert final_state(orbit, 5.0).values["x_final"] == pytest.approx(-3)

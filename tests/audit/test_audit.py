@@ -87,3 +87,29 @@ def test_a_predator_does_not_outlive_its_prey_under_forcing():
     )
     found = verdict(model, "equilibrium")
     assert found.x_max == found.z_max == 0
+
+
+def test_a_long_cycle_beside_a_conserved_total_is_no_torus():
+    """The total's exponent of 0 hides that the orbit is drawn to a cycle of 32 seasons."""
+    rise = "v - v^3/3 - w + 0.4026907*(1 + 0.2842137*sin(2*pi*t/14.85688))*(1 + 0.2461777*policy)"
+    model = model_of(
+        {"v": rise, "w": "0.004341546*(v + 0.7 - 0.4862537*w)", "pool": f"-({rise})"},
+        initial={"v": -1, "w": 0, "pool": 101},
+        switches={"policy": {"on": "v > -0.1346285", "hysteresis": 0.1007235}},
+    )
+    assert float(verdict(model, "cycle").period) == pytest.approx(32 * 14.85688)
+
+
+def test_a_prey_that_underflows_before_its_predator_spoils_no_exponent():
+    """Only the stocked z is left, so its decay is the slowest."""
+    eaten = "3.586*x*y/(y + 1.2635*x)"
+    model = model_of(
+        {
+            "x": f"0.65675*x*(1 - x)*(x - 0.04847) - {eaten}",
+            "y": f"0.7*{eaten} - 0.4234*y - 0.6466*y*z",
+            "z": "0.7*0.6466*y*z - 0.024315*z",
+        },
+        initial={"x": 0.6536, "y": 0.876, "z": 0.1313},
+        resets={"stocking": {"every": 7.628, "set": {"z": "z + 0.02333"}}},
+    )
+    assert verdict(model, "cycle").lyapunov[0] == pytest.approx(-0.024315, rel=1e-4)

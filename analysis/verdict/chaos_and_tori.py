@@ -47,6 +47,7 @@ from filippov.engine.switching.sliding import hold_on_surfaces, linearise
 _FEWEST_BATCHES = 10
 # Of the tangent vectors; the share is of lyapunov_tol.
 _TOL_SHARE, _FINEST_TOL, _ROUGHEST_TOL = 0.1, 1e-9, 1e-4
+_STEP_ERROR = 3.0  # times that tolerance: e-folds by which a step may miss a steady decay
 _GOLDEN = 0.6180339887498949
 # Times a state's span before: the orbit has left the set that it was on. Chaos may have rare bursts.
 _OUTGROWN, _OUTGROWN_IN_CHAOS = 1.5, 30.0
@@ -82,12 +83,19 @@ def _start_statistics(run: Run) -> None:
 
 @inline
 def _error_of_largest(run: Run, kind: Attractor) -> float:
-    """On a torus, shear makes a true 0 look like log(t)/t, which is a bias that batches do not show."""
-    rates, leader, largest_rate = run.work.rates, leading_vector(run), -math.inf
-    for j in range(run.orbit.cell.program.states):
-        largest_rate = max(largest_rate, rates.slope[j])
-    is_zero = kind == Attractor.quasiperiodic and abs(largest_rate) * rates.elapsed <= SHEAR
-    return (rates.error[leader] if leader >= 0 else 0.0) + (abs(largest_rate) if is_zero else 0.0)
+    """Batches show neither the steps' errors, nor that shear makes a true 0 on a torus look like log(t)/t."""
+    cell = run.orbit.cell
+    rates = run.work.rates
+    leader = leading_vector(run)
+    top = 0  # it may be that of an extinct state
+    for j in range(cell.program.states):
+        top = j if rates.slope[j] > rates.slope[top] else top
+    error = rates.error[leader] if leader >= 0 else 0.0
+    if abs(rates.slope[top]) * rates.elapsed <= SHEAR:
+        return error + (abs(rates.slope[top]) if kind == Attractor.quasiperiodic else 0.0)
+    if -math.inf < rates.slope[top] < 0.0:
+        error = max(error, rates.error[top], _STEP_ERROR * cell.tangent.tol * cell.steps / cell.t)
+    return error
 
 
 @routine

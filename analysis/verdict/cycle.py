@@ -20,27 +20,23 @@ from filippov.analysis.orbits.trajectory import (
 from filippov.analysis.verdict.cycle_evidence import NONLINEARITY, is_approached, measure_step, neutral_excess
 from filippov.analysis.verdict.edge import close_in_on_edge, fades_out, seek_edge
 from filippov.analysis.verdict.extinction import (
-    exclude,
     falls_over_lap,
     has_lost_group,
-    is_member,
-    is_negligible,
-    keeps_fading,
-    negligible_groups,
     put_out_dying,
 )
+from filippov.analysis.verdict.fading_lap import excludes_fading_group
 from filippov.analysis.verdict.focus import close_in_on_focus
 from filippov.analysis.verdict.laps import (
     FINEST_TANGENT_TOL,
     LATE,
     accept_cycle,
     next_lap,
-    report_lap_exponents,
 )
 from filippov.analysis.verdict.nearby import RIVALS_DUE, is_stuck, note_nearby
 from filippov.analysis.verdict.ranges import hides_motion, lap_share, span_of
 from filippov.analysis.verdict.records import Finding, Run, Shot
 from filippov.analysis.verdict.report import report_ending, report_undecided
+from filippov.analysis.verdict.rivals import step_freely
 from filippov.analysis.verdict.rough_transient import (
     SCATTER,
     closes_but_for_rounding,
@@ -85,11 +81,6 @@ _NO_GAP = 1e-5  # and one under this needs the finest
 _MULTIPLIER_ERROR = 100.0  # times the tangent vectors' tolerance
 _TANGENT_GAIN = 300.0  # times the wanted tolerance: tangent vectors that are rougher can be bettered
 _MOST_NEUTRAL_EXCESS = 1e5  # from which a neutral lap may close once the steps are finer
-_SAME_FALL = 1e-3  # share by which the rates of a singular group may yet change
-_LONGEST_FREE_STEP = 2.0  # in the lap's units
-_FREE_LAPS = 4  # after which each step must halve
-_BESIDE = 0.05  # in those units: where the search leaves an unstable cycle
-_FREE_STEP_FOUND = 1e-3
 _OWN_MOTION = 100.0  # times Newton's step: a lap that moves more has a motion of its own
 _STILL = 1e-13  # share of a state
 _RESTING_LAPS = 8  # after which what is left is rounding
@@ -291,57 +282,6 @@ def _judge_multipliers(run: Run, lane: Block) -> Finding:
 
 
 @routine
-def _step_freely(run: Run) -> Finding:
-    """Newton's step towards a rival, whatever the multipliers; in logarithms where a state keeps its sign.
-
-    From an unstable cycle the search goes on, since a stable one of twice its period may lie beside it.
-    """
-    cell, x, newton = run.orbit.cell, run.lap.x, run.work.newton
-    size = 0.0
-    for i in range(cell.program.states):
-        size = max(size, abs(newton.step[i]) / run.lap.units[i])
-    wanders = run.shot.laps > _FREE_LAPS and size > 0.5 * run.shot.last_size
-    run.shot.last_size = size
-    if wanders or not (run.orbit.basis.is_sound and size < math.inf):
-        return Finding.inconclusive
-    if size < _FREE_STEP_FOUND:
-        run.nearby.has_rival = newton.multipliers.exponents[0] < 0.0
-        if not run.rivals.has_short_cycle:
-            for i in range(cell.program.states):
-                run.lap.origin.y[i] = x[i] + _BESIDE * run.lap.units[i] * (
-                    x[i] != 0.0 or not keeps_sign(cell, i)
-                )
-        run.rivals.has_short_cycle = True
-        return Finding.inconclusive
-    for i in range(cell.program.states):
-        step = newton.step[i] * min(1.0, _LONGEST_FREE_STEP / size)
-        x[i] = x[i] * math.exp(step / x[i]) if keeps_sign(cell, i) and x[i] != 0.0 else x[i] + step
-    return next_lap(run, False)
-
-
-@routine
-def _excludes_fading_group(run: Run) -> bool:
-    """After a lap of the true orbit that closes but for a singular group. Its exponents are the cycle's."""
-    orbit, cell, rates = run.orbit, run.orbit.cell, run.work.fading.rates
-    n = cell.program.states
-    group = negligible_groups(cell, run.ranges)
-    exponents = run.work.newton.multipliers.exponents
-    fades = group != 0 and orbit.basis.is_sound
-    for i in range(n if fades else 0):
-        fades &= exponents[i] < 0.0
-        if is_member(group, i):
-            rates[i] = math.log(cell.y[i] / run.lap.x[i]) / run.shot.period
-            fades &= cell.y[i] == 0.0 or rates[i] < 0.0
-        elif not is_negligible(cell, run.ranges, i, cell.y[i]):
-            fades &= abs(run.work.newton.step[i]) <= _NOISY_STEP * run.lap.units[i]
-    if not (fades and keeps_fading(run, group, rates, _SAME_FALL, run.work.point.x)):
-        return False
-    report_lap_exponents(run, exponents)
-    exclude(run, group)
-    return True
-
-
-@routine
 def _judge_lap(run: Run, lane: Block) -> Finding:
     orbit, cell, shot, origin = run.orbit, run.orbit.cell, run.shot, run.lap.origin
     period, itinerary = cell.t - origin.t, orbit.itinerary - origin.itinerary
@@ -366,10 +306,10 @@ def _judge_lap(run: Run, lane: Block) -> Finding:
         return next_lap(run, False)
     newton_step(orbit, run.lap, shot.secant, shot.corrections > 0, run.work.newton)
     if run.rivals.is_seeking and shot.is_probe:
-        return _step_freely(run)
+        return step_freely(run)
     if has_lost_group(cell, run.lap.x) or has_lost_group(cell, cell.y):
         return Finding.inconclusive
-    if shot.corrections == 0 and _excludes_fading_group(run):
+    if shot.corrections == 0 and excludes_fading_group(run):
         return _go_on_unaided(run, False)
     return _judge_multipliers(run, lane)
 

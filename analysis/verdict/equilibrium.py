@@ -11,6 +11,7 @@ from filippov.analysis.orbits.equilibrium import (
     find_equilibrium,
     has_a_kink,
     is_admissible,
+    linearise_at,
     step_towards_rest,
 )
 from filippov.analysis.orbits.linear_approach import follow_approach
@@ -36,7 +37,7 @@ from filippov.analysis.verdict.report import (
 )
 from filippov.analysis.verdict.two_fold import is_on_unstable_two_fold
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.numerics.linear import copy, fastest_rate
+from filippov.engine.numerics.linear import copy, fastest_rate, largest
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.switching.sliding import linearise
@@ -146,12 +147,18 @@ def try_fading(run: Run, group: int) -> Finding:
         if is_member(group, i):
             point.scale[i] = abs(point.x[i]) if point.x[i] != 0.0 else point.scale[i]
     copy(point.x, point.centre, n)
+    linearise_at(cell, point)
+    for i in range(n):  # each equation by itself, since Newton's step drops one that is tiny beside another
+        rate = max(largest(point.jacobian + i * n, n), 1.0 / cell.t)
+        if is_negligible(cell, run.ranges, i, cell.y[i]):
+            group |= int(cell.sign[i] * point.f[i] < 0.0) << i
+        elif not abs(point.f[i]) <= _SETTLED * rate:
+            return Finding.nothing
     step_towards_rest(cell, point, 1.0 / point.horizon)
     for i in range(n):
         dies = is_member(group, i) or is_negligible(cell, run.ranges, i, cell.y[i])
         if not (dies or abs(point.step[i]) <= _SETTLED):
             return Finding.nothing
-        group |= int(dies and point.x[i] == 0.0) << i
         point.x[i] = point.centre[i] if dies else point.x[i]
     is_allowed = is_admissible(cell, point)
     find_eigenvalues(cell, point, spectrum)

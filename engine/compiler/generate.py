@@ -172,7 +172,7 @@ def generate(model: Model) -> tuple[str, Facts]:
     zero, unforced = graph.number(0.0), _is_unforced(graph, system, lookups.arguments)
     roundings = rounding_bounds(graph, with_contact_forces(system, walls))
     writer.function("rounding", _POINT, [bound or zero for bound in roundings])
-    level_roundings = [] if planes else level_rounding_bounds(graph, system)
+    level_roundings = level_rounding_bounds(graph, system)
     writer.function("level_rounding", _POINT, [bound or zero for bound in level_roundings])
     sweep = variation(graph, system, step, velocity)
     if sweep and not find_clocks(system):

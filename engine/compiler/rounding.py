@@ -31,7 +31,7 @@ def rounding_bounds(graph: Graph, system: System) -> list[Operation | None]:
 
 def level_rounding_bounds(graph: Graph, system: System) -> list[Operation | None]:
     """For each surface. A level that turns at 0 has no slope there, and still has its rounding."""
-    bounds = _Bounds(graph, {system.time, *system.states}, waves=())
+    bounds = _LevelBounds(graph, {system.time, *system.states}, waves=())
     return [None if s.has_many_sheets else bounds.error(s.level) for s in system.surfaces]
 
 
@@ -108,3 +108,11 @@ class _Bounds:
             return [self._exact_size(e.exp), self._exact_size(e.base ** (e.exp - 1))]
         base = self._graph.apply(f"fma({_BASE_ROUNDING!r}, {{}}, {{}})", error, self._exact_size(e.base))
         return [self._exact_size(e.exp), self._graph.apply("power({}, {})", base, self._graph.of(e.exp - 1))]
+
+
+class _LevelBounds(_Bounds):
+    """A sum within a level is rounded too, as t + a is in (t + a)/b - c, where a may be far greater than t."""
+
+    def _propagate(self, e: sp.Expr, inner: list[Operation | None]) -> Operation | None:
+        error = super()._propagate(e, inner)
+        return self._fold("{} + {}", [error, self._exact_size(e)]) if error and e.is_Add else error

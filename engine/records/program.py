@@ -52,7 +52,7 @@ class Program(Struct):
     jacobian: Equation
     rounding: Equation  # a bound on that of the field, over the machine's precision
     levels: Equation
-    level_rounding: Equation  # the same of each level that is not a plane
+    level_rounding: Equation  # the same of each level
     hold: Equation  # the most knots that are passed in unit time, then what a lane is to hold
     switch_values: Equation
     output_values: Equation

@@ -177,7 +177,9 @@ def _make_jumps(cell: Cell) -> None:
     for j in range(program.surfaces):
         if program.flags[j] & SurfaceFlag.jumps == 0 or mode.fold[j] >= 0:
             continue
-        if work.surfaces.level[j] < -work.surfaces.rounding[j]:
+        # An event can fall short by more than the rounding seems to be, as one at t = 0 does.
+        reached = min(work.surfaces.level_before[j], 0.0) if work.surfaces.due[j] else 0.0
+        if work.surfaces.level[j] < reached - work.surfaces.rounding[j]:
             mode.side[j] = 0.0
         elif work.surfaces.due[j]:
             beyond = work.surfaces.level[j] > work.surfaces.rounding[j] or (
@@ -263,9 +265,8 @@ def fire(cell: Cell) -> None:
     for c in range(n):
         work.delay[c] = 0.0
     was_sliding = mode.sliding
-    blur = (
-        ROUNDING * abs(cell.t) * (1 + cell.event.pile)
-    )  # wider in a pile, to take in all surfaces of a corner
+    # Wider in a pile, to take in all surfaces of a corner.
+    blur = ROUNDING * abs(cell.t) * (1 + cell.event.pile)
     if mode.contacts:
         hold_on_walls(cell, cell.y)
     motion(cell, cell.t, cell.y, cell.f)

@@ -53,14 +53,13 @@ def measure_surfaces(cell: Cell, blur: float) -> None:
     program, work, side = cell.program, cell.work, cell.mode.side
     n = program.states
     program.levels(cell.t, cell.y, cell.p, side, work.surfaces.level)
-    if program.curved:
-        program.level_rounding(cell.t, cell.y, cell.p, side, work.surfaces.rounding)
+    program.level_rounding(cell.t, cell.y, cell.p, side, work.surfaces.rounding)
     for j in range(program.surfaces):
         normal = work.surfaces.normals + j * (n + 1)
         program.normal(cell.t, cell.y, cell.p, side, j, normal)
         work.surfaces.speed[j] = speed_across(normal, cell.f, n)
         terms = level_terms(normal, cell.t, cell.y, n)
-        if program.curved and terms < work.surfaces.rounding[j] < math.inf:
+        if terms < work.surfaces.rounding[j] < math.inf:
             terms = work.surfaces.rounding[j]
         work.surfaces.rounding[j] = ROUNDING * (terms + cell.hysteresis[j])
         if blur > 0.0:

@@ -46,7 +46,7 @@ def check_cell(plan: Plan, claim: Claim) -> Check:
     kind = claim.get("attractor") or claim["status"]
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            runs = _runs(plan, claim, kind)
+            runs = reference_runs(plan, claim, kind)
             first = next(runs)
             answer = _joined(first, next(runs), claim, tolerance)
             if not (found := differences(claim, answer, tolerance)):
@@ -111,7 +111,7 @@ def _orbit(plan: Plan, initial: Mapping[str, float], tolerance: float) -> Orbit:
     return orbit
 
 
-def _runs(plan: Plan, claim: Claim, kind: str) -> Iterator[Answer]:
+def reference_runs(plan: Plan, claim: Claim, kind: str) -> Iterator[Answer]:
     """The claim decides only for how long an orbit is followed."""
     least_time = 0.0
     work = 0.0  # of the first run

@@ -28,7 +28,7 @@ from filippov.analysis.reference.answer import Answer
 from filippov.analysis.reference.equations import Equations
 from filippov.analysis.reference.orbit import Escape, Orbit, Unjudged
 from filippov.scans.results.datasets import cell_plan, read_cell
-from filippov.scans.verification.comparing import AGREEMENT, check_cell, differences
+from filippov.scans.verification.comparing import AGREEMENT, Check, check_cell, differences, reference_runs
 
 CELLS = 7  # of each model
 TWIN_STEPS = 400_000  # a twin that has no verdict by then would take most of the audit's time
@@ -50,6 +50,18 @@ NO_VERDICT = ("undecided", "failed")
 IRREGULAR = ("chaos", "quasiperiodic")
 
 
+def quick_check(plan, claim):
+    """As `verify`, but a first run that agrees needs no second."""
+    try:
+        if not differences(claim, next(reference_runs(plan, claim, claim["attractor"])), AGREEMENT):
+            return Check("agrees")
+    except Unjudged as error:
+        return Check("unchecked", str(error))
+    except np.linalg.LinAlgError:
+        pass
+    return check_cell(plan, claim)
+
+
 @dataclass
 class Findings:
     counts: Counter = field(default_factory=Counter)
@@ -61,7 +73,7 @@ class Findings:
 
     def check(self, cell, claim, place):
         started = time.process_time()
-        check = check_cell(cell_plan(cell, {}), claim)
+        check = quick_check(cell_plan(cell, {}), claim)
         seconds = time.process_time() - started
         self.counts["CPU seconds of the reference"] += seconds
         if seconds > SLOW_SECONDS:
@@ -233,6 +245,9 @@ def main():
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ.setdefault(
+        "FILIPPOV_LANES", "1"
+    )  # one cell at a time, and its bits do not depend on the width
     counts = Counter()
     deadline = time.monotonic() + 60 * options.minutes
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:

@@ -113,3 +113,25 @@ def test_a_prey_that_underflows_before_its_predator_spoils_no_exponent():
         resets={"stocking": {"every": 7.628, "set": {"z": "z + 0.02333"}}},
     )
     assert verdict(model, "cycle").lyapunov[0] == pytest.approx(-0.024315, rel=1e-4)
+
+
+def test_a_slow_death_is_waited_for_beside_a_singular_group():
+    eaten = "3.2836*x*y/(y + 1.6617*x)"
+    model = model_of(
+        {
+            "x": f"0.60626*x*(1 - x) - {eaten}",
+            "y": f"0.7*{eaten} - 0.07073*y",
+            "z": "-0.024*z*(1 + y^2/(1 + y^2))",
+        },
+        initial={"x": 0.42, "y": 0.685, "z": 1},
+        positive=["z"],
+    )
+    assert verdict(model, "equilibrium").z_extinct == 1
+
+
+def test_the_error_bar_of_an_extinct_species_covers_the_steps_errors():
+    """Two waves with no common period leave only the averages. The species' mean rate is -0.03."""
+    dilution = "0.9*(1 + 0.06*cos(t) + 0.01*cos(0.65243*sqrt(2)*t))"
+    model = model_of({"s": f"{dilution}*(2 - s) - s*n", "n": f"0.435*s*n - {dilution}*n"})
+    found = verdict(model, "equilibrium")
+    assert found.lyapunov[0] == pytest.approx(-0.03, abs=float(found.lyapunov_error))

@@ -111,3 +111,31 @@ def test_it_is_part_of_the_model():
 def test_refusals(keys, message):
     with pytest.raises(fp.InputError, match=message):
         dosed(**keys)
+
+
+def test_the_date_at_time_zero_comes_once_after_a_negative_start():
+    model = fp.Model(
+        name="dosed",
+        equations={"x": "-0.1*x"},
+        initial={"x": 1},
+        parameters={"T": 1},
+        resets={"dose": {"every": "T", "set": {"x": "x + 1"}}},
+    )
+    random = np.random.default_rng(0)
+    for period, share in zip(10 ** random.uniform(-2, 2, 60), random.random(60), strict=True):
+        orbit = fp.simulate(model, 1.2 * period, t_start=-share * period, parameters={"T": period})
+        assert [event.t / period for event in orbit.events] == pytest.approx([0, 1])
+
+
+@pytest.mark.parametrize("moving", ["t", "s"])
+def test_a_level_whose_constants_cancel_fires_once(moving):
+    model = fp.Model(
+        equations={"x": "-0.1*x", "s": "1 + 0*x"},
+        initial={"x": 1, "s": 0},
+        parameters={"a": 1, "b": 1},
+        resets={name: {"when": f"({moving} + a)/0.27 > b", "set": {"x": "x + 1"}} for name in ("one", "two")},
+    )
+    random = np.random.default_rng(0)
+    for a, date in zip(10 ** random.uniform(0, 4, 100), random.uniform(0.01, 1, 100), strict=True):
+        orbit = fp.simulate(model, 2, parameters={"a": a, "b": (date + a) / 0.27})
+        assert [event.t for event in orbit.events] == pytest.approx([date, date])

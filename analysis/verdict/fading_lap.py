@@ -1,0 +1,41 @@
+"""A lap over which a singular group dies out, while the other states repeat."""
+
+from __future__ import annotations
+
+import math
+
+from filippov.analysis.verdict.extinction import (
+    exclude,
+    is_member,
+    is_negligible,
+    keeps_fading,
+    negligible_groups,
+)
+from filippov.analysis.verdict.laps import report_lap_exponents
+from filippov.analysis.verdict.records import Run
+from filippov.engine.lanes import routine
+
+_SETTLED = 1e-4  # share of the lap's units by which another state may be off its cycle
+_SAME_FALL = 1e-3  # share by which the rates of a singular group may yet change
+
+
+@routine
+def excludes_fading_group(run: Run) -> bool:
+    """After a lap of the true orbit that closes but for a singular group. Its exponents are the cycle's."""
+    orbit, cell, rates = run.orbit, run.orbit.cell, run.work.fading.rates
+    n = cell.program.states
+    group = negligible_groups(cell, run.ranges)
+    exponents = run.work.newton.multipliers.exponents
+    fades = group != 0 and orbit.basis.is_sound
+    for i in range(n if fades else 0):
+        fades &= exponents[i] < 0.0
+        if is_member(group, i):
+            rates[i] = math.log(cell.y[i] / run.lap.x[i]) / run.shot.period
+            fades &= cell.y[i] == 0.0 or rates[i] < 0.0
+        elif not is_negligible(cell, run.ranges, i, cell.y[i]):
+            fades &= abs(run.work.newton.step[i]) <= _SETTLED * run.lap.units[i]
+    if not (fades and keeps_fading(run, group, rates, _SAME_FALL, run.work.point.x)):
+        return False
+    report_lap_exponents(run, exponents)
+    exclude(run, group)
+    return True

@@ -197,7 +197,7 @@ def _same_attractor(model: Model, runs: Runs, cells: np.ndarray, leaders: np.nda
     for index, name in enumerate(model.states):
         low, high = np.minimum(*pair(f"{name}_min")), np.maximum(*pair(f"{name}_max"))
         slack = _OF_SIZE * np.maximum(np.abs(low), np.abs(high))
-        slack += _OF_SPAN * np.maximum(*pair("__span"))[..., index]
+        slack += _OF_SPAN * np.maximum(*pair("__span"))[..., index].clip(0.0)
         if name in model.positive:
             slack[np.add(*pair(f"{name}_extinct")) == 2] = np.inf
         extremes = np.maximum(gap(f"{name}_min"), gap(f"{name}_max")) - slack

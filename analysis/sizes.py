@@ -45,7 +45,7 @@ def _orbit_ranges(model: Model) -> np.ndarray:
     kind = DriftSolver if reduced_model(model) else OrbitSolver
     found = kind(Inputs(model, None, None), Solver(max_steps=_STEPS), Analysis()).solve({}, 1)
     escapes = found["attractor"][0] in (Attractor.unbounded, Attractor.failed)
-    ranges = np.nan_to_num(found["__span"][0], posinf=0.0)
+    ranges = np.nan_to_num(np.abs(found["__span"][0]), posinf=0.0)
     return 0 * ranges if escapes or found["reason"][0] == Reason.still_growing else ranges
 
 

@@ -134,5 +134,5 @@ def effort_variables(model: Model) -> tuple[Variable, ...]:
     """What an orbit yields besides, for our own use. No name in a model can clash with theirs."""
     states = (("state", len(model.states)),)
     return Variable("__steps", "steps taken"), Variable(
-        "__span", "each state's range along the orbit", states
+        "__span", "each state's range along the orbit; negative if it keeps its sign", states
     )

@@ -121,13 +121,13 @@ class Survey:
                 seeds += [Seed(place, x, x, x, x) for x in states]
         return seeds
 
-    def _timing(self, frame: Frame, z: np.ndarray, period: float, t: float) -> tuple[float, float]:
-        """A seed's period, and an early time at its phase. Under forcing, rest is a cycle too."""
+    def _timing(self, frame: Frame, z: np.ndarray, period: float) -> tuple[float, float]:
+        """A seed's period, and an early time at phase 0. Under forcing, rest is a cycle too."""
         first = self.dynamics.t_start
         if not self.dynamics.forced:
             return period, first
         clock = self._own_orbit(frame, z, 1).forcing_period
-        return clock if math.isnan(period) else period, first + (t - first) % clock
+        return clock if math.isnan(period) else period, math.ceil(first / clock) * clock
 
     def seeds(self, frame: Frame, z: np.ndarray) -> list[Seed]:
         """Equilibria first, and then cycles from the simplest. The first call sets the states' scales."""
@@ -138,7 +138,7 @@ class Survey:
             for suffix in ("final", "min", "max", "mean", "peaks")
         )
         for i, j in np.argwhere(np.isin(verdicts["attractor"][..., 0], _AT_REST + _CYCLING)):
-            timing = self._timing(frame, z[i], verdicts["period"][i, j, 0], verdicts["t_decided"][i, j, 0])
+            timing = self._timing(frame, z[i], verdicts["period"][i, j, 0])
             seeds.append(
                 Seed(z[i], final[i, j], low[i, j], high[i, j], mean[i, j], *timing, np.nansum(peaks[i, j]))
             )

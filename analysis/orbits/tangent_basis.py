@@ -13,7 +13,7 @@ from typing import Annotated
 from filippov.analysis.orbits.cutoffs import find_kept_out
 from filippov.engine.lanes import Array, Floats, Struct, inline, routine
 from filippov.engine.limits import MAX_STATES
-from filippov.engine.numerics.linear import add_scaled, dot, fill, largest, solve
+from filippov.engine.numerics.linear import add_scaled, copy, dot, fill, largest, solve
 from filippov.engine.records.cell import Cell, is_absent, is_own_measure
 from filippov.engine.records.codes import Tangents
 from filippov.engine.records.scratch import Matrix, Vector
@@ -152,10 +152,17 @@ def maintain_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
 
 
 @routine
-def _make_slow(cell: Cell, count: int, units: Floats) -> None:
+def _make_slow(cell: Cell, basis: TangentBasis, count: int) -> None:
     """Damp the fast parts of the first vectors. A stiff step must know which vector takes a fast decay."""
     n = cell.program.states
     work = cell.work
+    units = basis.units
+    if cell.mode.sliding:  # or flattening would bring the fast parts back
+        along = max(count - cell.mode.sliding, 0) * n
+        copy(cell.tangent.vectors, basis.shear, n * n)
+        motion(cell, cell.t, cell.y, cell.f)
+        flatten_tangents(cell)
+        copy(basis.shear + along, cell.tangent.vectors + along, n * n - along)
     linearise(cell, cell.t, cell.y, work.f)
     trace = 0.0
     for i in range(n):
@@ -197,7 +204,7 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
             entry = 1.0 * (j == last) if apart else turn - math.floor(turn) - 0.5
             cell.tangent.vectors[j * n + i] = entry * scale[i]
     if for_a_lap and (cell.program.is_implicit or cell.choice.is_stiff):
-        _make_slow(cell, last, scale)
+        _make_slow(cell, basis, last)
     fill(basis.growth, 0.0, n)
     fill(cell.tangent.decay, 0.0, n)
     orthonormalise(cell, basis, ranges, False)

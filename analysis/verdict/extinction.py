@@ -15,7 +15,7 @@ import math
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Ranges, Run
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.numerics.linear import copy
+from filippov.engine.numerics.linear import copy, fastest_rate
 from filippov.engine.records.cell import Cell, is_absent, keeps_sign
 from filippov.engine.records.codes import GROUP_UNDERFLOW
 from filippov.engine.switching.sliding import linearise, motion
@@ -25,6 +25,7 @@ _FADED = 40.0  # e-folds by which a state must fall steadily on an orbit that do
 _FALLS = 1e-6  # share of itself by which a state must fall over a lap, to be told from one that closes
 # E-folds in the time so far, at the present rate: a state that falls more slowly has levelled off.
 _FADING = 1e-3
+_ROUNDING = 1e-13  # and so has one that falls at this share of the fastest rate
 _TOGETHER = 1e-5  # share of their rate within which two states fall in a fixed ratio
 _FAR_AHEAD = 100.0  # times the time so far, for which a fall is extrapolated
 _WIDEST = 1e-40  # ratio within a group; beyond it nothing changes, and products would underflow
@@ -82,10 +83,13 @@ def put_out_dying(run: Run) -> bool:
 @routine
 def put_out_at_rest(cell: Cell, ranges: Ranges, x: Floats) -> bool:
     """Put at 0 the states that have died out at this rest. False if another still falls."""
+    linearise(cell, cell.t, x, cell.work.f)
+    fastest = fastest_rate(cell.work.jacobian, cell.program.states)
+    least_rate = max(_FADING / cell.t, _ROUNDING * fastest if fastest < math.inf else 0.0)
     i = 0
     while i < cell.program.states:
         motion(cell, cell.t, x, cell.work.f)
-        if cell.sign[i] * cell.work.f[i] * cell.t < -_FADING * abs(x[i]) < 0.0:
+        if cell.sign[i] * cell.work.f[i] < -least_rate * abs(x[i]) < 0.0:
             if not is_negligible(cell, ranges, i, x[i]):
                 return False
             x[i] = 0.0

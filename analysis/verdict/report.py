@@ -275,9 +275,10 @@ def report_final(run: Run) -> Finding:
 def report_effort(run: Run, out: Floats) -> None:
     """What no result stores: the steps that the cell took, and the span of each state along its orbit.
 
-    A state that keeps its sign is known to a share of itself, and has no need of a span.
+    A state that keeps its sign is known to a share of itself. To say so, its span is given as negative.
     """
     cell = run.orbit.cell
     out[0] = run.steps_before + cell.steps
     for i in range(0 if run.settings.integrates else cell.program.states):
-        out[EFFORT + i] = 0.0 if keeps_sign(cell, i) else run.ranges.greatest[i] - run.ranges.least[i]
+        span = run.ranges.greatest[i] - run.ranges.least[i]
+        out[EFFORT + i] = -span if keeps_sign(cell, i) else span

@@ -111,7 +111,7 @@ class _Bounds:
 
 
 class _LevelBounds(_Bounds):
-    """A sum within a level is rounded too, as t + a is in (t + a)/b - c, where a may be far greater than t."""
+    """A sum within a level is rounded too, as t + a is in (t + a)/b - c, where a may dwarf t."""
 
     def _propagate(self, e: sp.Expr, inner: list[Operation | None]) -> Operation | None:
         error = super()._propagate(e, inner)

@@ -11,7 +11,7 @@ import sympy as sp
 
 from filippov.engine.compiler.sign_rules import vanishes
 from filippov.engine.limits import MAX_STATES
-from filippov.engine.model.system import System
+from filippov.engine.model.system import Choose, Step, System
 
 # Added to a divisor that is 0 in such a group, so that 0/0 is 0. The square of its reciprocal is finite.
 _LEAST_DIVISOR = sp.Rational(1, 10**150)
@@ -23,7 +23,8 @@ def singular_groups(system: System) -> tuple[System, list[int]]:
     candidates: dict[frozenset[sp.Symbol], set[sp.Pow]] = {}
     for product in sp.Tuple(*system.field).atoms(sp.Mul):
         for power in product.args:
-            if power.is_Pow and (group := _group_of(product, power, states)):
+            group = _group_of(product, power, states) if power.is_Pow else None
+            if group and _branches_at_zero(system, group).has(power):
                 candidates.setdefault(group, set()).update([power] if power.exp.is_negative else [])
 
     def guarded(rates: tuple[sp.Expr, ...], powers: set[sp.Pow]) -> tuple[sp.Expr, ...]:
@@ -34,6 +35,20 @@ def singular_groups(system: System) -> tuple[System, list[int]]:
     masks = sorted(sum(1 << system.states.index(state) for state in group) for group in groups)[:MAX_STATES]
     field = guarded(system.field, set().union(*(candidates[group] for group in groups)))
     return replace(system, field=field), [mask - (mask >> 63 << 64) for mask in masks]
+
+
+def _branches_at_zero(system: System, group: frozenset[sp.Symbol]) -> sp.Tuple:
+    """The field, less the branches that are not taken where the group is 0."""
+    zeros = dict.fromkeys(group, sp.S.Zero)
+    levels = {side: surface.level for side, surface in zip(system.sides, system.surfaces, strict=True)}
+    field = sp.Tuple(*system.field)
+    levels |= {step: step.args[0] for step in field.atoms(Step)}
+    values = {flag: level.xreplace(zeros) for flag, level in levels.items()}
+    known = {flag: Step(value) for flag, value in values.items() if value.is_Number and value.is_nonzero}
+    choices = field.atoms(Choose)
+    return field.xreplace(
+        {choice: Choose(choice.args[0].xreplace(known), *choice.args[1:]) for choice in choices}
+    )
 
 
 def _stays_at_zero(rate: sp.Expr, group: frozenset[sp.Symbol]) -> bool:

@@ -138,6 +138,8 @@ def _jump(cell: Cell, j: int) -> None:
     for i in range(n):
         cell.is_zeroed[i] |= jump[i] == 0.0 and cell.y[i] != 0.0
         cell.y[i] = jump[i]
+        cell.low[i] = min(cell.low[i], jump[i])  # one step may span all the way to the next jump
+        cell.high[i] = max(cell.high[i], jump[i])
         if not abs(jump[i]) < math.inf:
             cell.reason = Reason.not_finite
         elif cell.sign[i] * jump[i] < 0.0:

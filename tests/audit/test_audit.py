@@ -135,3 +135,18 @@ def test_the_error_bar_of_an_extinct_species_covers_the_steps_errors():
     model = model_of({"s": f"{dilution}*(2 - s) - s*n", "n": f"0.435*s*n - {dilution}*n"})
     found = verdict(model, "equilibrium")
     assert found.lyapunov[0] == pytest.approx(-0.03, abs=float(found.lyapunov_error))
+
+
+def test_a_stiff_lap_that_slides_keeps_its_conserved_direction():
+    """On the surface x = (c - y)/0.27, so y decays at the rate (1 + 1/0.27)/0.04."""
+    model = model_of(
+        {
+            "x": "(1.6*heat - 0.36*(1 + 0.5*(2*summer - 1)) - x)/1.5*(y + pool)/100",
+            "y": "(x - y)/0.04",
+            "pool": "(y - x)/0.04",
+        },
+        initial={"x": 0, "y": 0, "pool": 100},
+        switches={"heat": "y + 0.27*x < 0.32", "summer": "(t + 0.8) % 1.417 < 0.714"},
+    )
+    found = verdict(model, "pseudo_equilibrium", method="stiff")
+    assert found.lyapunov.values[:2] == pytest.approx([0, -(1 + 1 / 0.27) / 0.04], rel=1e-4)

@@ -35,6 +35,10 @@ def test_a_long_chain_that_starts_empty():
 
 
 def test_a_given_atol_keeps_its_meaning():
-    relative, absolute = (fp.simulate(hard.SCALAR, 100, atol=atol, method="dop853") for atol in (None, 1e-12))
+    """The tiny constant takes x past 0 in the end, so it does not keep its sign."""
+    relative, absolute = (
+        fp.simulate(hard.SCALAR, 100, parameters={"d": -1e-80}, atol=atol, method="dop853")
+        for atol in (None, 1e-12)
+    )
     assert relative["x"][-1] == pytest.approx(math.exp(-100), rel=1e-6, abs=0)
     assert abs(absolute["x"][-1]) < 1e-11 and len(absolute.t) < len(relative.t) / 2

@@ -28,7 +28,7 @@ def test_a_state_follows_daily_weather(solver):
 def test_a_long_table_has_the_code_of_a_short_one_and_is_judged_by_what_follows_it():
     rng = np.random.default_rng(0)
     x, y = rng.uniform(0.1, 1, 100_000).cumsum(), rng.normal(size=100_000)
-    assert generate(follower(x, y)) == generate(follower([0, 1], [2, 3]))
+    assert generate(follower(x, y)) == generate(follower([0, 1], [-2, 3]))
     assert fp.classify(follower(x[:5000], y[:5000])).T_final == pytest.approx(y[4999])
     T = 10
     for width, a, b in zip(np.diff(x).tolist(), y.tolist(), y[1:].tolist(), strict=False):

@@ -191,7 +191,7 @@ def test_a_damaged_file_is_a_table_or_one_line_of_error(load, start, length, typ
 
 
 def test_the_text_of_a_model_holds_every_digit_of_a_long_table(load):
-    x, y = np.random.default_rng(0).random((2, 100_000)).cumsum(axis=1).tolist()
+    x, y = (np.random.default_rng(0).random((2, 100_000)).cumsum(axis=1) - [[0], [1]]).tolist()
     model = load("day,temperature\n" + "".join(f"{a},{b}\n" for a, b in zip(x, y, strict=True)))
     small = load(CLEAN)
     assert "weather.csv" not in model.text

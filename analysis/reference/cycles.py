@@ -136,7 +136,9 @@ def _map_slopes(orbit: Orbit, lap: Lap, units: np.ndarray, normal: np.ndarray | 
     def flow(y: np.ndarray) -> np.ndarray:
         return orbit.advance(orbit.placed(lap.start, y), lap.start.t + lap.period).y
 
-    matrix = slopes(orbit, flow, lap.start.y, units, _DIFFERENCE) * (orbit.structure.turns > 0)[:, None]
+    # It falls with the tolerance, so that two runs show the error of the differences too.
+    share = min(_DIFFERENCE, 10 * math.sqrt(orbit.tolerance))
+    matrix = slopes(orbit, flow, lap.start.y, units, share) * (orbit.structure.turns > 0)[:, None]
     if normal is not None:
         along = orbit.rate(replace(lap.start, y=lap.end)) * (orbit.structure.turns > 0) / units
         matrix -= np.outer(along, normal * units @ matrix) / (normal * units @ along)

@@ -58,11 +58,11 @@ def split_spectrum(orbit: Orbit, point: Point, matrix: np.ndarray) -> tuple[np.n
 
 def unstable(orbit: Orbit, point: Point) -> Answer:
     """An absent state could invade. That says nothing if its rate depends on how the others vanished."""
-    is_absent = (orbit.sign != 0) & (point.y == 0)
-    for i in np.flatnonzero(is_absent):
+    is_gone = (orbit.sign != 0) & (np.abs(point.y) <= GONE * orbit.size)
+    for i in np.flatnonzero(is_gone):
         rates = []
-        for others in (0.0, math.sqrt(_TRACE)):
-            y = np.where(is_absent, others * orbit.sign * orbit.size, point.y)
+        for others in (0.0, GONE):
+            y = np.where(is_gone, others * orbit.sign * orbit.size, point.y)
             y[i] = _TRACE * orbit.sign[i] * orbit.size[i]
             rates.append(orbit.rate(replace(point, y=y))[i] / y[i])
         if rates[0] > 0 > rates[1]:

@@ -17,7 +17,13 @@ from filippov.analysis.orbits.trajectory import (
     save,
     size_of,
 )
-from filippov.analysis.verdict.cycle_evidence import NONLINEARITY, is_approached, measure_step, neutral_excess
+from filippov.analysis.verdict.cycle_evidence import (
+    NONLINEARITY,
+    is_approached,
+    is_open,
+    measure_step,
+    neutral_excess,
+)
 from filippov.analysis.verdict.edge import close_in_on_edge, fades_out, seek_edge
 from filippov.analysis.verdict.extinction import (
     falls_over_lap,
@@ -228,6 +234,7 @@ def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
     if stalls and is_refined(run) and not is_rounding:
         return _give_up(run)
     closes = is_rounding or (excess <= 1.0 and is_same_point(run.orbit, x) and not _may_be_at_rest(run, step))
+    closes &= not is_open(run)
     if closes and cell.statistics.active and cell.rtol <= _NEAR_TOLERANCE * wanted_rtol:
         if _may_have_missed_events(run) or hides_motion(cell, run.ranges, x, step):
             return Finding.inconclusive

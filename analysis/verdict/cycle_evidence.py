@@ -62,6 +62,16 @@ def neutral_excess(run: Run) -> float:
 
 
 @routine
+def is_open(run: Run) -> bool:
+    """In the lap's own units, whatever Newton's step says: rounding can lose that of a faint state."""
+    cell = run.orbit.cell
+    found = False
+    for i in range(cell.program.states):
+        found |= abs(cell.y[i] - run.lap.x[i]) > _OPEN * run.lap.units[i]
+    return found
+
+
+@routine
 def measure_step(run: Run, step: Floats, gap: float) -> tuple[float, float, float]:
     """Newton's step in the lap's units, in the ranges, and over the longest that would close the lap.
 
@@ -73,8 +83,7 @@ def measure_step(run: Run, step: Floats, gap: float) -> tuple[float, float, floa
         size, stride = max(size, abs(step[i]) / units[i]), max(stride, abs(step[i]) / run.orbit.scale[i])
         noise = _STEP_ERROR * cell.rtol * size_of(cell, i) / gap
         allowed = _CONVERGED * cell.program.rtol * units[i] * min(shot.width, 1.0) + noise
-        # Beside an absent state, rounding can lose the step of one that is all but gone.
-        excess = max(excess, abs(step[i]) / allowed, abs(cell.y[i] - run.lap.x[i]) / (_OPEN * units[i]))
+        excess = max(excess, abs(step[i]) / allowed)
     excess = max(excess, stride / (_OPEN * shot.width))
     if shot.corrections and shot.last_size > 0.0:  # the period can be far more sensitive than the point
         drift = abs(1.0 - shot.last_period / shot.period) * min(size / shot.last_size, 1.0)

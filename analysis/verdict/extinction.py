@@ -16,7 +16,7 @@ from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Ranges, Run
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy, fastest_rate
-from filippov.engine.records.cell import Cell, is_absent, keeps_sign
+from filippov.engine.records.cell import Cell, is_absent, is_own_measure, keeps_sign
 from filippov.engine.records.codes import GROUP_UNDERFLOW
 from filippov.engine.switching.sliding import linearise, motion
 
@@ -31,6 +31,7 @@ _FAR_AHEAD = 100.0  # times the time so far, for which a fall is extrapolated
 _WIDEST = 1e-40  # ratio within a group; beyond it nothing changes, and products would underflow
 _ROOM = 1e-25  # share by which a group may fall between two visits
 _HELD = 1e-20  # share of its greatest size, to which it is then scaled up
+_FAINTEST = 1e-150  # share of its span that an absent state's unit may be, well clear of underflow
 _DEEPER = 1e-10  # by which the whole group is made smaller too
 
 
@@ -104,20 +105,19 @@ def is_member(group: int, i: int) -> bool:
 
 
 @routine
-def scale_of_absent(run: Run, i: int) -> float:
-    """For a lap. Its last range may be next to nothing beside another's, so it takes its whole span.
+def scale_absent_states(run: Run) -> None:
+    """For a lap. Their last ranges may be next to nothing beside each other, so they take their whole spans.
 
-    In a singular group it acts on the others however small they are, so it is scaled down with them.
+    They are scaled down with the faintest state left, or one that they feed would be lost in rounding.
     """
-    program = run.orbit.cell.program
+    cell = run.orbit.cell
     share = 1.0
-    for g in range(program.group_count):
-        largest = 0.0
-        for j in range(program.states if is_member(program.groups[g], i) else 0):
-            if is_member(program.groups[g], j) and run.lap.x[j] != 0.0:
-                largest = max(largest, abs(run.lap.x[j]) / span_of(run.ranges, j))
-        share = min(share, largest if largest > 0.0 else 1.0)
-    return share * max(run.orbit.scale[i], span_of(run.ranges, i))
+    for i in range(cell.program.states):
+        if is_own_measure(cell, i) and run.lap.x[i] != 0.0:
+            share = min(share, abs(run.lap.x[i]) / span_of(run.ranges, i))
+    for i in range(cell.program.states):
+        if is_absent(cell, i, run.lap.x[i]):
+            run.orbit.scale[i] = max(share, _FAINTEST) * span_of(run.ranges, i)
 
 
 @routine

@@ -7,7 +7,7 @@ from filippov.analysis.orbits.poincare import start_lap
 from filippov.analysis.orbits.statistics import close_statistics
 from filippov.analysis.orbits.trajectory import size_of
 from filippov.analysis.variables import Attractor
-from filippov.analysis.verdict.extinction import scale_of_absent
+from filippov.analysis.verdict.extinction import scale_absent_states
 from filippov.analysis.verdict.idle_forcing import start_watch
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Finding, Run
@@ -24,7 +24,7 @@ from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
-from filippov.engine.records.cell import Cell, is_absent
+from filippov.engine.records.cell import Cell
 
 FINEST_TANGENT_TOL = 1e-11
 _MOST_LAPS = 12  # Newton's method needs three or four where it converges
@@ -51,9 +51,7 @@ def next_lap(run: Run, is_last: bool) -> Finding:
     else:
         tol = min(_STEERING_TOL * cell.rtol, _ROUGHEST_STEERING_TOL)
     cell.tangent.tol = max(tol, FINEST_TANGENT_TOL)
-    for i in range(cell.program.states):
-        if is_absent(cell, i, run.lap.x[i]):
-            run.orbit.scale[i] = scale_of_absent(run, i)
+    scale_absent_states(run)
     start_watch(cell, run.forcing)
     start_lap(run.orbit, run.lap, is_last)
     return Finding.inconclusive if has_ended(cell) else Finding.nothing

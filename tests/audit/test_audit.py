@@ -150,3 +150,17 @@ def test_a_stiff_lap_that_slides_keeps_its_conserved_direction():
     )
     found = verdict(model, "pseudo_equilibrium", method="stiff")
     assert found.lyapunov.values[:2] == pytest.approx([0, -(1 + 1 / 0.27) / 0.04], rel=1e-4)
+
+
+def test_the_recovered_die_out_after_the_infected_under_forcing():
+    recovery = "1.0357*(1 + 0.6596*cos(2*pi*t/41.87))*0.72687*i"
+    model = model_of(
+        {
+            "s": "0.015395*r - 0.62239*s*i + 0.16484*(1 - s)",
+            "i": f"0.62239*s*i - {recovery} - 0.16484*i",
+            "r": f"{recovery} - 0.180235*r",
+        },
+        initial={"s": 0.994, "i": 0.006, "r": 0},
+        positive=["s", "i", "r"],
+    )
+    assert verdict(model, "equilibrium").r_extinct == 1

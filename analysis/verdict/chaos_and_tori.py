@@ -33,7 +33,7 @@ from filippov.analysis.verdict.report import (
     report_undecided,
     report_verdict,
 )
-from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_before_long
+from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_if_steps_outgrow
 from filippov.analysis.verdict.sticking_cycle import lifts_off
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy, largest
@@ -211,7 +211,7 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
         return report_ending(run)
     if repeats or (cell.autonomous and cell.t_stop <= cell.t < run.t_max):
         return Finding.inconclusive
-    stop_before_long(cell, run.t_max)
+    stop_if_steps_outgrow(cell, batches.t_start / batches.steps_start, run.t_max)
     pass_phase(orbit, run.returns, run.t_max)
     at_horizon = cell.t >= run.t_max
     if at_horizon:

@@ -35,6 +35,13 @@ def stop_before_long(cell: Cell, t_max: float) -> None:
         cell.t_stop = min(_LONGEST_WAIT * cell.t, t_max)
 
 
+@inline
+def stop_if_steps_outgrow(cell: Cell, mean_step: float, t_max: float) -> None:
+    """The same, for a stop that is set again and again. In endless time, rounding moves a conserved total."""
+    if cell.autonomous:
+        cell.t_stop = min(_LONGEST_WAIT * mean_step * cell.steps, t_max)
+
+
 @routine
 def return_distance(orbit: Trajectory, point: Checkpoint, t_max: float) -> float:
     """How far the orbit is from a checkpoint, if it is now on that point's section. Else infinity."""

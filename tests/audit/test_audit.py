@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
 import pytest
 from known_cases import verdict
 from small_models import model_of
 
+import filippov as fp
 from audit.run import audit_model
 
 
@@ -164,3 +166,22 @@ def test_the_recovered_die_out_after_the_infected_under_forcing():
         positive=["s", "i", "r"],
     )
     assert verdict(model, "equilibrium").r_extinct == 1
+
+
+def test_rounding_has_no_time_to_move_a_conserved_total():
+    """The state that dies takes so many steps that the orbit comes to rest only as its averages begin."""
+    infection = "4.3022*(1 - 0.62466*(s > 0.71134))*s*i/(s + e + i + r)"
+    model = model_of(
+        {
+            "s": f"0.02244*r - {infection} - 0.09698*s + 0.09698*(s + e + i + r)",
+            "e": f"{infection} - 0.40585*e - 0.09698*e",
+            "i": "0.40585*e - 1.0373*i - 0.09698*i",
+            "r": "1.0373*i - 0.02244*r - 0.09698*r",
+            "follower": "0.01974*(r^2/(1 + r^2) - 0.3 - follower)",
+            "dying": "-k*dying*(1 + s^2/(1 + s^2))",
+        },
+        initial={"s": 0.998, "e": 0, "i": 0.002, "r": 0, "follower": 1, "dying": 1},
+        parameters={"k": 1},
+    )
+    found = fp.scan(model, {"k": np.linspace(0.5, 1.5, 8)}, method="stiff")
+    assert sum(found[f"{name}_mean"].values for name in "seir") == pytest.approx(1, rel=1e-6)

@@ -29,6 +29,7 @@ _WHOLE = 3.0  # times a return's distance: the share by which that can alter its
 _MOST_MULTIPLE = 16.0  # beyond it the earlier lag may be one lap, which divides every lag
 _MOST_PARTS = 4  # into which a common factor may divide the lag of a close return, which is many laps long
 _CROWDED = 0.3  # share of the closest return's distance, within which another shows that they converge
+_NOISE = 0.01  # share of the ranges by which the steps' errors may scatter the returns of a cycle
 _CLOSE = 3e-3  # share of the ranges: a return near enough for volumes to be compared
 
 
@@ -107,8 +108,8 @@ def watch_returns(run: Run) -> bool:
     distance = return_distance(
         run.orbit, returns.arrival if returns.arrival.is_set else returns.plane, run.t_max
     )
-    if distance < math.inf:
-        averaging.far_returns += 1 if distance > _CLOSE else -1
+    if distance < _RADIUS:  # or the other points of a cycle of several laps would count
+        averaging.far_returns += 1 if distance > _NOISE else -1
     is_crowded = (
         distance < math.inf
         and averaging.closest < _RADIUS

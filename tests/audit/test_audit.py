@@ -8,7 +8,8 @@ from known_cases import verdict
 from small_models import model_of
 
 import filippov as fp
-from audit.run import audit_model
+from audit.run import Twin, audit_model, recipe_of
+from filippov.scans.results.datasets import read_cell
 
 
 @pytest.mark.parametrize("number", range(8))
@@ -185,3 +186,11 @@ def test_rounding_has_no_time_to_move_a_conserved_total():
     )
     found = fp.scan(model, {"k": np.linspace(0.5, 1.5, 8)}, method="stiff")
     assert sum(found[f"{name}_mean"].values for name in "seir") == pytest.approx(1, rel=1e-6)
+
+
+def test_noisy_returns_after_several_seasons_make_no_torus():
+    """A forced neuron locks to three seasons, so two returns in three are far."""
+    recipe, cells, _ = recipe_of(11, 31)
+    names = ["add_conserved_total", "add_follower", "other_declaration", "other_order", "other_units"]
+    found = read_cell(Twin(recipe, names, "11 31", None).classify(cells[4], recipe.model()))
+    assert found["attractor"] in ("cycle", "undecided")

@@ -13,6 +13,7 @@ from small_models import model_of, seeded
 
 import filippov as fp
 from filippov.analysis.variables import Attractor
+from filippov.scans.execution import progress
 from filippov.scans.verification.drawing import beside_borders, draw_cells
 
 RELEASED = Path(__file__).parents[1] / "store"
@@ -85,7 +86,8 @@ def test_a_scan_with_several_starts():
     assert set(fp.verify(ds).outcome.values) == {"agrees"}
 
 
-def test_the_command_counts_each_type_and_shows_progress():
+def test_the_command_counts_each_type_and_shows_progress(monkeypatch):
+    monkeypatch.setattr(progress, "FIRST_LINE_SECONDS", 0.0)  # a quick check would report nothing
     succeeds("run", "h-Rc", "--grid", "6x6")
     said = succeeds("verify", "h-Rc.h5", "--cells", "8")
     assert said.out.splitlines()[-1].split() == ["all", "8", "0", "0"] and "verifying" in said.err

@@ -72,8 +72,10 @@ def anchor_of(orbit: Orbit, track: Track, sizes: np.ndarray) -> Point:
     return replace(track.piece_at(t).start, t=float(t), y=track.at(t))
 
 
-def _relays(orbit: Orbit, point: Point) -> list[int]:
-    return [k for level, k in zip(orbit.equations.levels, point.mode, strict=True) if level.band]
+def _has_relays_of(orbit: Orbit, track: Track, t: float, point: Point) -> bool:
+    """Whether the track's relays stand at time ``t`` as they do at this point."""
+    rows = zip(orbit.equations.levels, track.piece_at(t).start.mode, point.mode, strict=True)
+    return all(own == other for level, own, other in rows if level.band)
 
 
 def returns(
@@ -85,8 +87,7 @@ def returns(
         return orbit.structure.gap(y, anchor.y) / sizes
 
     def distance(t: float) -> float:
-        is_alike = _relays(orbit, track.piece_at(t).start) == _relays(orbit, anchor)
-        return np.abs(offset(track.at(t))).max() if is_alike else math.inf
+        return np.abs(offset(track.at(t))).max() if _has_relays_of(orbit, track, t, anchor) else math.inf
 
     if period:
         first, last = (int((t - anchor.t) / period) for t in track.times[[0, -1]])
@@ -124,7 +125,7 @@ def _take_lap(orbit: Orbit, start: Point, period: float, is_forced: bool, sizes:
         if not found:
             return None
         period = min(found, key=lambda pair: abs(pair[1] - period) / period + pair[0])[1]
-    if _relays(orbit, track.piece_at(start.t + period).start) != _relays(orbit, start):
+    if not _has_relays_of(orbit, track, start.t + period, start):
         return None
     states = track.states[track.times <= start.t + period]
     return Lap(start, period, track.at(start.t + period), states.min(axis=0), states.max(axis=0))

@@ -245,9 +245,8 @@ def main():
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    os.environ.setdefault(
-        "FILIPPOV_LANES", "1"
-    )  # one cell at a time, and its bits do not depend on the width
+    # Cells are judged one at a time, and their bits do not depend on the width.
+    os.environ.setdefault("FILIPPOV_LANES", "1")
     counts = Counter()
     deadline = time.monotonic() + 60 * options.minutes
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:

@@ -57,6 +57,5 @@ def test_a_flight_that_no_tolerance_can_follow_is_chaos():
 
 
 def test_chaos_that_sticks_now_and_then_keeps_its_tangent_vectors():
-    """Between two contacts the body strikes the wall some thousand times."""
     found = fp.classify(TESTS / "planes/impact.toml", {"om": 1 + 42.6 / 23, "gap": 0.8 / 23})
     assert found.attractor == Attractor.chaos

@@ -197,3 +197,11 @@ def is_absent(cell: Cell, i: int, value: float) -> bool:
 def within_sign(cell: Cell, i: int, value: float) -> float:
     """A value for state ``i``, or 0 in place of one that it cannot reach."""
     return 0.0 if cell.sign[i] * value < 0.0 else value
+
+
+@inline
+def coast(cell: Cell, t: float) -> None:
+    """Go to a time very near, along the field in ``cell.f``."""
+    for i in range(cell.program.states):
+        cell.y[i] = within_sign(cell, i, cell.y[i] + (t - cell.t) * cell.f[i])
+    cell.t = t

@@ -12,7 +12,7 @@ import math
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, dot
 from filippov.engine.reasons import Reason
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, coast
 from filippov.engine.records.codes import CONTACT, EPSILON, ROUNDING, EventKind, Fired, SurfaceFlag, Switch
 from filippov.engine.records.scratch import Due
 from filippov.engine.switching.arming import has_jumped, make_overdue_due, review_resets
@@ -70,9 +70,7 @@ def land_on_surface(cell: Cell) -> None:
         measure_surfaces(cell, 0.0)
         wait = (threshold(cell, j) - work.surfaces.level[j]) / work.surfaces.speed[j]
         if abs(wait) <= _POLISH * cell.h:
-            t = min(max(cell.t + wait, cell.event.t), cell.t_stop)
-            add_scaled(cell.y, t - cell.t, cell.f, program.states)
-            cell.t = t
+            coast(cell, min(max(cell.t + wait, cell.event.t), cell.t_stop))
     if program.curved or cell.hysteresis[j] == 0.0:  # rounding cannot carry an orbit across a relay's band
         project(cell, cell.y, j, threshold(cell, j))
 

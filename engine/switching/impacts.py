@@ -11,7 +11,7 @@ import math
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.limits import MAX_CONTACTS
 from filippov.engine.numerics.linear import add_scaled, copy, dot
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, coast
 from filippov.engine.records.codes import BLUR, CONTACT, LOST, ROUNDING, EventKind, Fired, SurfaceFlag
 from filippov.engine.records.scratch import Due
 from filippov.engine.switching.contact import (
@@ -264,9 +264,8 @@ def _release_displaced(cell: Cell, by_impact: bool) -> bool:
 @inline
 def _pass_corner(cell: Cell) -> None:
     """A jump reads its comparisons on the spot, so the impact must come just after the corner."""
-    t = min(cell.t + BLUR * ROUNDING * (abs(cell.t) + cell.h), cell.t_stop)
-    add_scaled(cell.y, t - cell.t, cell.f, cell.program.states)
-    cell.t = cell.event.t = t
+    coast(cell, min(cell.t + BLUR * ROUNDING * (abs(cell.t) + cell.h), cell.t_stop))
+    cell.event.t = cell.t
 
 
 @routine

@@ -21,6 +21,8 @@ from filippov.engine.model.shifts import Conditions, Shift, relative_to
 from filippov.engine.model.system import Choose, Floor, Step, Surface, System
 from filippov.engine.model.trees import as_tree
 
+_FARTHEST_CENTRE = 10**6  # turns from 0: beyond it, rounding would spoil an angle that is kept there
+
 
 def reduce_system(model: Model, variant: Variant) -> tuple[System, Reduction] | None:
     """None if there is nothing to remove."""
@@ -294,7 +296,8 @@ class _Reducer:
         self._lose_outputs(y, frequency)
         system, start = self.system, self.system.initial[self._place[y]]
         starts = system.parameters[len(self.original.parameters) :]
-        centre = start.xreplace({_is_given(s): sp.S.Zero for s in starts})
+        own = start.xreplace({_is_given(s): sp.S.Zero for s in starts})
+        centre = Choose(Step(_FARTHEST_CENTRE**2 - (frequency * own) ** 2), own, 0)
         is_read = self._drifts[y].is_read or len(shift) > 1
         self._drifts[y] = replace(
             self._drifts[y], is_read=is_read, frequency=as_tree(frequency), centre=as_tree(centre)

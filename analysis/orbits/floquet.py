@@ -10,18 +10,21 @@ from filippov.analysis.orbits.spectrum import Spectrum, sort_by_size
 from filippov.analysis.orbits.tangent_basis import TangentBasis
 from filippov.engine.lanes import Floats, Ints, Struct, inline, routine
 from filippov.engine.limits import MAX_STATES
-from filippov.engine.numerics.linear import add_scaled, dot, eigenvalues, fill, solve
+from filippov.engine.numerics.linear import add_scaled, copy, dot, eigenvalues, fill, solve
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.scratch import Matrix
+from filippov.engine.records.scratch import Matrix, Vector
 
 NEUTRAL = 1e-7  # the logarithm of a multiplier's size that cannot be told from 0
 _WINDOW = 16.0  # multipliers further apart than this in log do not disturb each other
+_WIDEST = 40.0  # and rows further apart than this are lost in each other's rounding
 
 
 class Monodromy(Struct):
     """Working room. The multipliers are the eigenvalues of ``diag(exp(growth)) * product``."""
 
     order: Annotated[Ints, MAX_STATES]  # of the rows, by growth
+    guess: Vector  # at each multiplier's logarithm
+    width: Annotated[Ints, MAX_STATES]  # rows among which each has been found
     product: Matrix  # shear * turn
     large: Matrix
     coupled: Matrix
@@ -63,11 +66,39 @@ def _window_multipliers(
     sort_by_size(real, imaginary, width)
 
 
+@inline
+def _are_coupled(growth: Floats, monodromy: Monodromy, k: int, other: int) -> bool:
+    apart = abs(growth[monodromy.order[k]] - growth[monodromy.order[other]])
+    return apart <= _WINDOW or (
+        apart <= _WIDEST and abs(monodromy.guess[k] - monodromy.guess[other]) <= _WINDOW
+    )
+
+
+@routine
+def _refine_multipliers(cell: Cell, growth: Floats, monodromy: Monodromy, live: int, out: Spectrum) -> None:
+    """Find each multiplier among its neighbours, unless it has been found among as many."""
+    known = 0, 0
+    for k in range(live):
+        first = k
+        stop = k + 1
+        while first > 0 and _are_coupled(growth, monodromy, k, first - 1):
+            first -= 1
+        while stop < live and _are_coupled(growth, monodromy, k, stop):
+            stop += 1
+        if stop - first > monodromy.width[k]:
+            if (first, stop) != known:
+                _window_multipliers(cell, growth, monodromy, first, stop, growth[monodromy.order[k]])
+            known = first, stop
+            monodromy.width[k] = stop - first
+            out.exponents[k] = cell.work.real[k - first]
+            out.angles[k] = cell.work.imaginary[k - first]
+
+
 @routine
 def find_multipliers(
     cell: Cell, basis: TangentBasis, jacobian: MapJacobian, monodromy: Monodromy, out: Spectrum
 ) -> None:
-    n, growth, order, work = cell.program.states, basis.growth, monodromy.order, cell.work
+    n, growth, order = cell.program.states, basis.growth, monodromy.order
     for i in range(basis.first, n):
         row = monodromy.product + i * n
         fill(row, 0.0, n)
@@ -88,16 +119,13 @@ def find_multipliers(
                 order[place] = order[place - 1]
                 place -= 1
             order[place] = j
-    first = stop = 0
     for k in range(live):
-        middle, known = growth[order[k]], (first, stop)
-        while growth[order[first]] > middle + _WINDOW:
-            first += 1
-        while stop < live and growth[order[stop]] >= middle - _WINDOW:
-            stop += 1
-        if (first, stop) != known:
-            _window_multipliers(cell, growth, monodromy, first, stop, middle)
-        out.exponents[k], out.angles[k] = work.real[k - first], work.imaginary[k - first]
+        monodromy.guess[k] = growth[order[k]]
+        monodromy.width[k] = 0
+    _refine_multipliers(cell, growth, monodromy, live, out)
+    # Where the map is far from normal, the multipliers are nearer to each other than the rows' growths are.
+    copy(out.exponents, monodromy.guess, live)
+    _refine_multipliers(cell, growth, monodromy, live, out)
 
 
 @inline

@@ -64,6 +64,16 @@ def carried_count(cell: Cell) -> int:
     return cell.program.states - (cell.tangent.kind == Tangents.reduced)
 
 
+@inline
+def is_unresolved(cell: Cell, basis: TangentBasis) -> bool:
+    """Whether even the slowest vector of a lap has decayed faster than its stiff steps could follow."""
+    slowest = 0
+    for j in range(cell.program.states):
+        slowest = j if basis.growth[j] > basis.growth[slowest] else slowest
+    is_carried = cell.tangent.kind == Tangents.full and basis.growth[slowest] > -math.inf
+    return is_carried and basis.growth[slowest] != basis.own_growth[slowest]
+
+
 @routine
 def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
     """Multiply growth and shear by the triangular factor ``r`` of one orthonormalisation."""

@@ -147,10 +147,12 @@ def _go_on_unaided(run: Run, is_last: bool) -> Finding:
 def _judge_neutral(run: Run, lane: Block) -> Finding:
     """Nothing draws an orbit to a neutral cycle, so it must be on it already."""
     shot, excess = run.shot, neutral_excess(run)
-    if shot.corrections or not excess < min(_MOST_NEUTRAL_EXCESS, _NEUTRAL_PROGRESS * shot.last_size):
+    if shot.corrections:
         return Finding.inconclusive
-    if not run.careful:
+    if not run.careful:  # however open the lap, or rough steps would scatter its returns as a torus does
         return Finding.conserved_quantity
+    if not excess < min(_MOST_NEUTRAL_EXCESS, _NEUTRAL_PROGRESS * shot.last_size):
+        return Finding.inconclusive
     if excess > 1.0:
         shot.last_size = excess
         return _go_on_unaided(run, True)
@@ -159,7 +161,7 @@ def _judge_neutral(run: Run, lane: Block) -> Finding:
     for i in range(run.orbit.cell.program.states):
         if falls_over_lap(run, i):
             return Finding.inconclusive
-    return accept_cycle(run, lane, run.work.newton.multipliers.exponents)
+    return accept_cycle(run, lane, run.work.newton.multipliers.exponents, 0.0)
 
 
 @inline
@@ -241,7 +243,7 @@ def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
         run.nearby.has_rival = True
         if shot.is_far or not is_approached(run, newton.multipliers, SCATTER if is_rounding else 0.0):
             return _give_up(run)
-        return accept_cycle(run, lane, newton.multipliers.exponents)
+        return accept_cycle(run, lane, newton.multipliers.exponents, size)
     if stalls:
         if size > _NOISY_STEP:
             return _give_up(run)

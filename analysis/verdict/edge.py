@@ -54,7 +54,7 @@ def close_in_on_edge(run: Run, lane: Block) -> Finding:
         if not (run.orbit.basis.is_sound and abs(exponents[0]) <= NEUTRAL and neutral_excess(run) <= 1.0):
             return Finding.inconclusive
         if cell.statistics.active:
-            return accept_cycle(run, lane, exponents)
+            return accept_cycle(run, lane, exponents, 0.0)
         edge.beyond = edge.share
     elif edge.share == edge.beyond:
         return Finding.inconclusive

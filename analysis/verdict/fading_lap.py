@@ -36,6 +36,6 @@ def excludes_fading_group(run: Run) -> bool:
             fades &= abs(run.work.newton.step[i]) <= _SETTLED * run.lap.units[i]
     if not (fades and keeps_fading(run, group, rates, _SAME_FALL, run.work.point.x)):
         return False
-    report_lap_exponents(run, exponents)
+    report_lap_exponents(run, exponents, 0.0)
     exclude(run, group)
     return True

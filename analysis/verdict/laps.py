@@ -5,6 +5,7 @@ from __future__ import annotations
 from filippov.analysis.orbits.floquet import NEUTRAL
 from filippov.analysis.orbits.poincare import start_lap
 from filippov.analysis.orbits.statistics import close_statistics
+from filippov.analysis.orbits.tangent_basis import is_unresolved
 from filippov.analysis.orbits.trajectory import size_of
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.extinction import scale_absent_states
@@ -33,6 +34,8 @@ LATE = 2.0  # times the expected period: a lap that is this long has lost its cy
 _REPORTED_TOL, _ROUGHEST_REPORTED_TOL = 100.0, 1e-5
 _STEERING_TOL, _ROUGHEST_STEERING_TOL = 1e4, 1e-4
 _TANGENT_ERROR = 10.0  # times that tolerance, over a lap
+_BEND = 300.0  # times the lap's miss: by which a multiplier beside a cycle can differ from the cycle's own
+_UNRESOLVED_ERROR = 1.0  # e-folds: eigenvalues give a fast decay, but not how the vectors lay before it
 _JITTER = 100.0  # times the tolerance
 _MOVES = 1e-10  # share of a state's span by which a forced orbit must move to be a cycle
 
@@ -67,18 +70,20 @@ def _is_only_error(cell: Cell, lane: Block) -> bool:
 
 
 @routine
-def report_lap_exponents(run: Run, exponents: Floats) -> None:
-    """From the logarithms of the multipliers."""
+def report_lap_exponents(run: Run, exponents: Floats, miss: float) -> None:
+    """From the logarithms of the multipliers. ``miss`` is Newton's next step, in the lap's units."""
     cell, period = run.orbit.cell, run.shot.period
     for i in range(cell.program.states):
         exponents[i] = exponents[i] / period if exponents[i] < -NEUTRAL else 0.0
     if cell.autonomous:
         exponents[cell.program.states - 1] = 0.0
-    report_exponents(run, exponents, 0.0 if cell.autonomous else _TANGENT_ERROR * cell.tangent.tol / period)
+    error = _TANGENT_ERROR * cell.tangent.tol + _BEND * miss
+    error += _UNRESOLVED_ERROR if is_unresolved(cell, run.orbit.basis) else 0.0
+    report_exponents(run, exponents, 0.0 if cell.autonomous else error / period)
 
 
 @routine
-def accept_cycle(run: Run, lane: Block, exponents: Floats) -> Finding:
+def accept_cycle(run: Run, lane: Block, exponents: Floats, miss: float) -> Finding:
     """The lap that ends now, whose multipliers have the logarithms ``exponents``."""
     cell, stays, seen = run.orbit.cell, run.orbit.stays, lane.statistics
     n, period, moves = cell.program.states, run.shot.period, cell.autonomous
@@ -90,7 +95,7 @@ def accept_cycle(run: Run, lane: Block, exponents: Floats) -> Finding:
     for i in range(n):
         span = max(span_of(run.ranges, i), size_of(cell, i))
         moves |= seen.greatest[i] - seen.least[i] > _MOVES * span and seen.greatest[i] != 0.0
-    report_lap_exponents(run, exponents)
+    report_lap_exponents(run, exponents, miss)
     report_statistics(run, lane, moves)
     if moves:
         run.row[PERIOD] = period

@@ -101,5 +101,5 @@ def visit_sliding_lap(run: Run, lane: Block) -> Finding:
                 return start_sliding_lap(run, share)
             run.shot.period, exponents = cell.t - origin.t, run.work.newton.multipliers.exponents
             fill(exponents, -math.inf, cell.program.states)
-            return accept_cycle(run, lane, exponents)
+            return accept_cycle(run, lane, exponents, 0.0)
     return go_on_with_lap(run)

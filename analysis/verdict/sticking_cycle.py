@@ -61,7 +61,7 @@ def _judge_lap(run: Run, lane: Block, period: float) -> Finding:
     if _repeats_last_lap(run, lane, period) and rtol <= _NEAR_TOLERANCE * wanted:
         exponents, cell.rtol = run.work.newton.multipliers.exponents, rtol
         fill(exponents, -math.inf, cell.program.states)
-        return accept_cycle(run, lane, exponents)
+        return accept_cycle(run, lane, exponents, 0.0)
     if rtol <= _NEAR_TOLERANCE * FINEST_RTOL and run.shot.laps > 1:
         orbit.basis.outlives_sticking = True
         return Finding.inconclusive

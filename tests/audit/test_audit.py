@@ -194,3 +194,53 @@ def test_noisy_returns_after_several_seasons_make_no_torus():
     names = ["add_conserved_total", "add_follower", "other_declaration", "other_order", "other_units"]
     found = read_cell(Twin(recipe, names, "11 31", None).classify(cells[4], recipe.model()))
     assert found["attractor"] in ("cycle", "undecided")
+
+
+def test_a_conserved_total_does_not_pass_for_the_neutral_direction_of_a_torus():
+    """Rough steps pass over the follower's narrow dips, which scatters the returns."""
+    recipe, cells, _ = recipe_of(11, 31)
+    names = ["add_conserved_total", "add_follower", "other_declaration", "other_order", "other_units"]
+    twin = Twin(recipe, names, "11 31", None)
+    found = read_cell(twin.classify(cells[6], recipe.model()))
+    assert found["attractor"] == "cycle"
+    assert found["period"] == pytest.approx(cells[6]["year"] * twin.recipe.units["t"])
+
+
+def test_a_pulse_finds_no_state_below_zero_as_the_infected_underflow():
+    recipe, cells, _ = recipe_of(11, 34)
+    others = {name: value for name, value in cells[5].items() if name != "year"}
+    found = fp.scan(recipe.model(), {"year": np.linspace(42, 46, 64)}, parameters=others)
+    assert (found.r_extinct == 1).all()
+
+
+def test_the_error_bar_of_a_weakly_stable_forced_cycle_covers_the_exponent_at_a_finer_tolerance():
+    recipe, cells, _ = recipe_of(8, 26)
+    rough = read_cell(fp.classify(recipe.model(), cells[2]))
+    fine = read_cell(fp.classify(recipe.model(), cells[2], rtol=1e-11))
+    assert (
+        abs(rough["lyapunov"][0] - fine["lyapunov"][0]) <= rough["lyapunov_error"] < -fine["lyapunov"][0] / 10
+    )
+
+
+def test_an_angle_whose_default_start_is_too_far_out_to_resolve_a_turn():
+    model = model_of({"x": "v", "v": "0.3366 - 0.111*v - sin(x)"}, initial={"x": 1e14, "v": 0.3})
+    found = read_cell(fp.classify(model, {}, {"x": -0.62}))
+    assert found["attractor"] == "equilibrium" and found["x_mean"] == pytest.approx(math.asin(0.3366))
+
+
+@pytest.mark.parametrize("gain", [1e2, 1e3, 1e4])
+def test_the_multipliers_of_a_cycle_that_amplifies_before_it_damps(gain):
+    equations = {
+        "x": "cos(t) - 0.15*(x - sin(t)) + gain*(y - sin(t))",
+        "y": "cos(t) - 1.1*(y - sin(t))",
+    }
+    model = model_of(equations, initial={"x": 0, "y": 0}, parameters={"gain": gain})
+    assert verdict(model, "cycle").lyapunov.values == pytest.approx([-0.15, -1.1], rel=1e-4)
+
+
+def test_the_error_bar_of_a_forced_rest_whose_stiff_steps_resolve_no_decay():
+    model = model_of(
+        {"x": "343*(0.83 - x) - 7*x*max(0, sin(46.3*t) - 1.5)", "y": "820*(x - y)"}, initial={"x": 0, "y": 0}
+    )
+    found = verdict(model, "equilibrium", method="stiff")
+    assert abs(found.lyapunov.values[0] + 343) <= found.lyapunov_error < 10

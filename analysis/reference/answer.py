@@ -28,6 +28,7 @@ class Answer:
     exponent: tuple[float, float] = (-math.inf, math.inf)  # bounds on the largest
     turns: dict[str, float] = field(default_factory=dict)  # of the states that may drift; 0 for a total
     may_end: bool = False  # chaos beside something stable
+    ends_chaos: bool = False  # the orbit was chaotic before it came here
 
     @property
     def is_provisional(self) -> bool:

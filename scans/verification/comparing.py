@@ -48,14 +48,14 @@ def check_cell(plan: Plan, claim: Claim) -> Check:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             runs = reference_runs(plan, claim, kind)
             first = next(runs)
-            answer = _joined(first, next(runs), claim, tolerance)
+            answer = _joined(first, next(runs), tolerance)
             if not (found := differences(claim, answer, tolerance)):
                 return Check("agrees", reference=answer)
             _refuse_other_drifts(claim, answer)
             if answer.is_provisional and kind != answer.kind:
                 _refuse_late_attractor(plan, claim, answer)
             for other in runs:
-                _joined(answer, other, claim, tolerance)
+                _joined(answer, other, tolerance)
     except Unjudged as error:
         return Check("unchecked", str(error))
     except np.linalg.LinAlgError:
@@ -125,17 +125,21 @@ def reference_runs(plan: Plan, claim: Claim, kind: str) -> Iterator[Answer]:
         orbit.most_work += _LONGER * work
         answer = _patient_answer(orbit, claim, kind, least_time)
         work = work or orbit.work
-        least_time = (
-            0.0 if answer.is_provisional or math.isnan(answer.t) else least_time or _LONGER * answer.t
-        )
+        # The time at which chaos ends is chance, and says nothing of the next run.
+        is_timed = not (answer.is_provisional or answer.ends_chaos or math.isnan(answer.t))
+        least_time = (least_time or _LONGER * answer.t) if is_timed else 0.0
         yield answer
 
 
 def _patient_answer(orbit: Orbit, claim: Claim, kind: str, least_time: float) -> Answer:
     answer = None
+    was_chaotic = False
     try:
         for answer in answers(orbit, claim["t_decided"], least_time):
             _refuse_other_drifts(claim, answer)
+            answer.ends_chaos = was_chaotic and not answer.is_provisional
+            if answer.kind == "chaos":  # with another exponent, it is not the chaos that the result found
+                was_chaotic |= kind != "chaos" or not differences(claim, answer, AGREEMENT)
             has_waited = answer.kind == kind or answer.t > _PATIENCE * claim["t_decided"]
             can_outlast = orbit.work * claim["t_decided"] < _MOST_STEPS_IN_DOUBT * answer.t
             may_be_weak_chaos = (answer.kind, kind) == ("quasiperiodic", "chaos")
@@ -152,10 +156,10 @@ def _patient_answer(orbit: Orbit, claim: Claim, kind: str, least_time: float) ->
     return answer
 
 
-def _joined(first: Answer, second: Answer, claim: Claim, tolerance: float) -> Answer:
-    """Chaos that ends in one run, after outlasting the result's, is a transient in the other run too."""
+def _joined(first: Answer, second: Answer, tolerance: float) -> Answer:
+    """Chaos that ends in one run is a transient in the other run too."""
     for ended, other in ((first, second), (second, first)):
-        if other.may_end and not ended.is_provisional and ended.t > claim["t_decided"]:
+        if other.kind == "chaos" and ended.ends_chaos:
             return ended
     return _consistent(first, second, tolerance)
 

@@ -1,5 +1,6 @@
 """`verify` on right results, on results that were made wrong, and on bad input."""
 
+import itertools
 import math
 from pathlib import Path
 
@@ -12,8 +13,10 @@ from scanning import command, refusal, succeeds
 from small_models import model_of, seeded
 
 import filippov as fp
+from filippov.analysis.reference.answer import Answer
 from filippov.analysis.variables import Attractor
 from filippov.scans.execution import progress
+from filippov.scans.verification import comparing
 from filippov.scans.verification.drawing import beside_borders, draw_cells
 
 RELEASED = Path(__file__).parents[1] / "store"
@@ -68,6 +71,22 @@ def test_a_final_state_is_compared():
 def test_a_final_state_in_chaos_is_unchecked():
     found, reason = outcome(fp.scan(LORENZ, {"x": [1.0]}, measure="final", t_end=60))
     assert found == "unchecked" and "disagrees with itself" in reason
+
+
+@pytest.mark.parametrize(("exponent", "expected"), [((0.85, 0.95), "differs"), ((2.0, 2.1), "unchecked")])
+def test_chaos_that_ends_in_one_run_is_a_transient_if_it_is_the_same_chaos(monkeypatch, exponent, expected):
+    """Every other run of the reference leaves its chaos for a cycle. Lorenz's exponent is 0.906."""
+    ends = itertools.cycle([True, False])
+
+    def answers(orbit, *times):
+        if next(ends):
+            yield Answer("chaos", 10.0, exponent=exponent, may_end=True)
+            yield Answer("cycle", 20.0, exponent=(0.0, 0.0))
+        else:
+            yield Answer("chaos", 1e9, exponent=(0.85, 0.95))
+
+    monkeypatch.setattr(comparing, "answers", answers)
+    assert outcome(fp.classify(LORENZ))[0] == expected
 
 
 def test_sliding_on_two_surfaces_is_unchecked():

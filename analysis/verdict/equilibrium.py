@@ -37,7 +37,7 @@ from filippov.analysis.verdict.report import (
 )
 from filippov.analysis.verdict.two_fold import is_on_unstable_two_fold
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.numerics.linear import copy, fastest_rate, largest
+from filippov.engine.numerics.linear import copy, fastest_rate
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.switching.sliding import linearise
@@ -149,7 +149,9 @@ def try_fading(run: Run, group: int) -> Finding:
     copy(point.x, point.centre, n)
     linearise_at(cell, point)
     for i in range(n):  # each equation by itself, since Newton's step drops one that is tiny beside another
-        rate = max(largest(point.jacobian + i * n, n), 1.0 / cell.t)
+        rate = 1.0 / cell.t
+        for j in range(n):  # a state at 0 has no size by which to measure its pull
+            rate = max(rate, abs(point.jacobian[i * n + j]) if j == i or point.x[j] != 0.0 else 0.0)
         if is_negligible(cell, run.ranges, i, cell.y[i]):
             group |= int(cell.sign[i] * point.f[i] < 0.0) << i
         elif not abs(point.f[i]) <= _SETTLED * rate:

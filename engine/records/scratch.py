@@ -116,6 +116,7 @@ class FastDirections(Struct):
     """Tangent vectors over a stiff step, in rows that follow the normals of the sliding surfaces."""
 
     column: Annotated[Ints, MAX_STATES]  # each row's vector
+    is_outside: Annotated[Array[bool], MAX_STATES]  # by state: no vector has a part along it, or will
     is_fast: Annotated[Array[bool], MAX_STATES]
     is_redirected: Annotated[Array[bool], MAX_STATES]
     length: Vector  # of the vector, beyond those before it

@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from filippov.analysis.reference.answer import Answer
 from filippov.analysis.reference.attractor import answers, final_state
 from filippov.analysis.reference.equations import Equations
-from filippov.analysis.reference.orbit import Orbit, Unjudged
+from filippov.analysis.reference.orbit import Escape, Orbit, Unjudged
 from filippov.scans.plan import Plan
 
 Claim = Mapping[str, Any]  # a cell's variables, with names in place of codes
@@ -29,6 +30,8 @@ _MOST_STEPS = 120_000
 _MOST_STEPS_IN_DOUBT = 400_000  # where chaos or a torus may yet end
 _PATIENCE = 5.0  # times as long as the result's orbit ran, for which chaos or a torus must outlast its claim
 _LONGER = 1.5  # by which the second run outlasts the first, to show an answer that came too soon
+_COMPARISONS = 64  # of two runs, along their transient
+_PARTED = 0.3  # share of a state's range by which they must differ
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ def check_cell(plan: Plan, claim: Claim) -> Check:
                 _refuse_late_attractor(plan, claim, answer)
             for other in runs:
                 _joined(answer, other, tolerance)
+            if not answer.is_provisional and _is_sensitive(plan, claim, answer):
+                _refuse_other_attractor(plan, claim, tolerance)
     except Unjudged as error:
         return Check("unchecked", str(error))
     except np.linalg.LinAlgError:
@@ -198,9 +203,35 @@ def _refuse_late_attractor(plan: Plan, claim: Claim, answer: Answer) -> None:
         raise waiting
     if claim["attractor"] in ("unbounded", "chaos", "quasiperiodic"):
         return
+    if _answer_from_final_state(plan, claim).kind == claim["attractor"]:
+        raise waiting
+
+
+def _answer_from_final_state(plan: Plan, claim: Claim) -> Answer:
     names = (*plan.model.states, *plan.model.relays)
     final = {name: claim.get(f"{name}_final", math.nan) for name in names}
     start = {**plan.initial, **{name: value for name, value in final.items() if math.isfinite(value)}}
-    there = next(answers(_orbit(plan, start, _TOLERANCES[1]), claim["t_decided"]))
-    if there.kind == claim["attractor"]:
-        raise waiting
+    return next(answers(_orbit(plan, start, _TOLERANCES[1]), claim["t_decided"]))
+
+
+def _is_sensitive(plan: Plan, claim: Claim, answer: Answer) -> bool:
+    """Whether two runs part on their way to the reference's attractor, so that they may agree by chance."""
+    if claim.get("attractor") in (None, "unbounded", "chaos", "quasiperiodic") or math.isnan(answer.t):
+        return False
+    times = np.linspace(0, answer.t, _COMPARISONS)[1:-1].tolist()
+    paths = []
+    for tolerance in _TOLERANCES[:2]:
+        orbit = _orbit(plan, plan.initial, tolerance)
+        orbit.most_work = _MOST_STEPS_IN_DOUBT
+        try:
+            paths.append([point.y for point in accumulate(times, orbit.advance, initial=orbit.start)])
+        except Escape:
+            return True
+    return bool((np.ptp(paths, axis=0) > _PARTED * np.ptp(paths, axis=(0, 1))).any())
+
+
+def _refuse_other_attractor(plan: Plan, claim: Claim, tolerance: float) -> None:
+    if not differences(claim, _answer_from_final_state(plan, claim), tolerance):
+        raise Unjudged(
+            "the result's attractor exists, but the transient is too sensitive to say which is reached"
+        )

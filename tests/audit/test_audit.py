@@ -244,3 +244,34 @@ def test_the_error_bar_of_a_forced_rest_whose_stiff_steps_resolve_no_decay():
     )
     found = verdict(model, "equilibrium", method="stiff")
     assert abs(found.lyapunov.values[0] + 343) <= found.lyapunov_error < 10
+
+
+def test_prey_that_still_falls_is_not_at_rest_beside_predators_that_have_died_out():
+    recipe, cells, _ = recipe_of(14, 153)
+    found = read_cell(fp.classify(recipe.model(), cells[6]))
+    assert found["attractor"] == "equilibrium" and found["x_extinct"] == 1
+
+
+@pytest.mark.parametrize("method", ["auto", "stiff"])
+@pytest.mark.parametrize("decay", [0.7, 2.6, 40.0])
+def test_the_exponents_that_are_left_when_a_state_has_run_empty(method, decay):
+    equations = {
+        "x": "-sqrt(x)*(1 + y)",
+        "y": f"y*(sqrt(x) - {decay} + 0.1*max(0, sin(t) - 1.5))",
+        "z": "0.3*(sin(t) - z)",
+    }
+    model = model_of(equations, initial={"x": 1, "y": 1, "z": 0})
+    found = verdict(model, "cycle", method=method)
+    assert found.lyapunov.values == pytest.approx([-0.3, -decay, -math.inf], rel=1e-4)
+
+
+def test_the_stiff_exponent_of_a_predator_whose_herd_has_run_empty():
+    recipe, cells, _ = recipe_of(14, 190)
+    twin = Twin(recipe, ["add_idle_forcing", "other_method"], "14 190", None)
+    found = read_cell(twin.classify(cells[5], recipe.model()))
+    assert found["lyapunov"][0] == pytest.approx(-cells[5]["d1"] / recipe.units["t"], rel=1e-5)
+
+
+def test_runs_that_agree_by_chance_after_transient_chaos_do_not_refute_another_attractor():
+    recipe, cells, _ = recipe_of(14, 41)
+    assert fp.verify(fp.classify(recipe.model(), cells[3])).outcome.item() != "differs"

@@ -32,6 +32,9 @@ def _find_eigenvalues(lane: Block, s: int) -> None:
     cell = lane.cell
     n, real, imaginary = cell.program.states, cell.work.real, cell.work.imaginary
     copy(lane.tangent.jacobians + s * n * n, cell.work.jacobian, n * n)
+    for i in range(n):
+        if cell.work.fast.is_outside[i]:
+            fill(cell.work.jacobian + i * n, 0.0, n)
     eigenvalues(cell, cell.work.jacobian, n, real, imaginary)
     for i in range(1, n):
         while i > 0 and abs(real[i - 1]) + abs(imaginary[i - 1]) > abs(real[i]) + abs(imaginary[i]):
@@ -119,11 +122,42 @@ def _complete_basis(lane: Block) -> None:
 
 
 @routine
+def _mark_outside(lane: Block) -> None:
+    """The states that a collapse has taken out of the vectors, and that nothing left in them feeds."""
+    cell = lane.cell
+    fast = cell.work.fast
+    n = cell.program.states
+    has_any = False
+    for i in range(n):
+        fast.is_outside[i] = True
+        for c in range(n):
+            fast.is_outside[i] &= lane.tangent.vectors[c * n + i] == 0.0
+        has_any |= fast.is_outside[i]
+    if not has_any:
+        return
+    _take_normals(lane, 0)
+    for entry in range(cell.mode.sliding * n):
+        fast.is_outside[entry % n] &= fast.basis[entry] == 0.0
+    jacobian = lane.tangent.jacobians + MIDDLE * n * n
+    entry = 0
+    while entry < n * n:
+        if fast.is_outside[entry // n] and not fast.is_outside[entry % n] and jacobian[entry] != 0.0:
+            fast.is_outside[entry // n] = False
+            entry = -1  # it may feed another
+        entry += 1
+
+
+@routine
 def prepare_vectors(lane: Block) -> None:
     """Count the directions that the step leaves unresolved, and limit the next step. Or reject this one."""
     cell, implicit = lane.cell, lane.implicit
     work, n = cell.work, cell.program.states
     reach = (lane.tangent.tol / _ERROR_CONSTANT) ** (0.5 / STAGES)
+    for i in range(n):
+        implicit.metric[i] = 1.0 / cell.tangent.units[i]
+    if cell.tangent.kind == Tangents.reduced:
+        _complete_basis(lane)
+    _mark_outside(lane)
     _find_eigenvalues(lane, MIDDLE)
     proposed = max(min(lane.h, cell.program.dt), lane.step)
     longest = _longest_step(cell, proposed, reach, proposed * reach / _FAR)
@@ -134,11 +168,8 @@ def prepare_vectors(lane: Block) -> None:
         return
     implicit.unresolved = 0.0
     for i in range(n):
-        implicit.metric[i] = 1.0 / cell.tangent.units[i]
         size = lane.theta * lane.step * math.hypot(work.real[i], work.imaginary[i])
         implicit.unresolved += size > _SLACK * reach
-    if cell.tangent.kind == Tangents.reduced:
-        _complete_basis(lane)
 
 
 @routine
@@ -149,7 +180,7 @@ def _integrate_rates(lane: Block, count: int) -> float:
     for s in range(1, STAGES + 1):
         weight = lane.tangent.dense_weights[s - 1]
         for i in range(n):
-            trace += weight * lane.tangent.jacobians[(s * n + i) * n + i]
+            trace += 0.0 if work.fast.is_outside[i] else weight * lane.tangent.jacobians[(s * n + i) * n + i]
         if count:
             _find_eigenvalues(lane, s)
             add_scaled(work.fast.decays, weight, work.real + (n - count), count)
@@ -178,11 +209,11 @@ def _measure_gains(lane: Block) -> tuple[int, float]:
 
 
 @routine
-def _mark_fast(cell: Cell, first: int, rows: int, count: int) -> int:
-    """The rows with the least gains. After a collapse, the fast directions may be among those lost."""
+def _mark_fast(cell: Cell, first: int, rows: int, count: int, lost: int) -> int:
+    """The rows with the least gains. After a collapse, some fast directions may be among the ``lost``."""
     fast = cell.work.fast
     for marked in range(count):
-        least, gain = -1, math.inf if rows == cell.program.states else _PURELY_FAST
+        least, gain = -1, math.inf if marked < count - lost else _PURELY_FAST
         for row in range(first, rows):
             if not fast.is_fast[row] and fast.gain[row] <= gain:
                 least, gain = row, fast.gain[row]
@@ -222,12 +253,16 @@ def restore_decay(lane: Block) -> None:
     cell, unresolved = lane.cell, int(lane.implicit.unresolved)
     fast, n, flow = cell.work.fast, cell.program.states, cell.mode.sliding
     rows, normals = _measure_gains(lane)
-    first, is_complete = flow + cell.autonomous, rows == n
+    first = flow + cell.autonomous
+    lost = n - rows
+    for i in range(n):
+        lost -= fast.is_outside[i]
+    is_complete = lost == 0
     for row in range(first, rows if cell.autonomous else 0):  # the field is too noisy to take this out later
         image = lane.tangent.propagator + fast.column[row] * n
         for i in range(n):
             image[i] -= fast.parts[row * n + flow] * fast.basis[flow * n + i] * cell.tangent.units[i]
-    left = _mark_fast(cell, first, rows, unresolved)
+    left = _mark_fast(cell, first, rows, unresolved, lost)
     rest = normals + _integrate_rates(lane, 0 if is_complete and left == 1 else unresolved)
     for row in range(flow, rows):
         rest -= 0.0 if fast.is_fast[row] else math.log(fast.gain[row])

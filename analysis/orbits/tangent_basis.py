@@ -27,7 +27,7 @@ COLLAPSED = 1e-9  # what is left of a unit vector that an event has mapped to 0
 # A jump that sets off a fast state stretches a vector by more than this, and shrinks another as much.
 _SHEARED, _LOST = 1e4, 1e-13  # that one has then collapsed only if rounding is all that is left
 _CANCELLED = 1e-6  # a squared length that falls by this needs a second pass
-_SMALLEST_SCALE = 1e-250
+SMALLEST_SCALE = 1e-250
 _DAMPINGS = 2  # implicit Euler steps that take the fast parts out of a new basis
 _MOST_DAMPING = 1e3  # by each, so that the vectors stay apart to many digits
 _GOLDEN = 0.6180339887498949
@@ -56,7 +56,7 @@ class TangentBasis(Struct):
 def local_units(cell: Cell, ranges: Floats, out: Floats) -> None:
     for i in range(cell.program.states):
         small = is_own_measure(cell, i) and 0.0 < abs(cell.y[i]) < ranges[i]
-        out[i] = max(abs(cell.y[i]) if small else ranges[i], _SMALLEST_SCALE)
+        out[i] = max(abs(cell.y[i]) if small else ranges[i], SMALLEST_SCALE)
 
 
 @inline
@@ -98,7 +98,7 @@ def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
         for i in range(n):
             rest -= math.log(basis.units[i]) + (growth[i] if i < n - 1 else 0.0)
         growth[n - 1] = rest if cell.tangent.volume > -math.inf else -math.inf
-        if n - basis.first <= 2:
+        if n - basis.first <= 2 and not cell.mode.sliding:  # or it is lost in the rounding across the surface
             cell.tangent.distortion_left = _DISTORTION_ALONE
 
 

@@ -85,6 +85,7 @@ _LAST_EXCESS = 100.0  # a lap that is expected to close within this factor gathe
 _WEAK_GAP = 30.0  # a gap under its reciprocal needs a finer tolerance in proportion
 _NO_GAP = 1e-5  # and one under this needs the finest
 _MULTIPLIER_ERROR = 100.0  # times the tangent vectors' tolerance
+_OUT_OF_ORDER = 1e-3  # e-folds by which rounding may lift a later multiplier above the leading one
 _TANGENT_GAIN = 300.0  # times the wanted tolerance: tangent vectors that are rougher can be bettered
 _MOST_NEUTRAL_EXCESS = 1e5  # from which a neutral lap may close once the steps are finer
 _OWN_MOTION = 100.0  # times Newton's step: a lap that moves more has a motion of its own
@@ -250,7 +251,9 @@ def _correct(run: Run, lane: Block, gap: float, wanted_rtol: float) -> Finding:
         wanted_rtol = max(cell.rtol / _REFINEMENT, FINEST_RTOL)
     for i in range(n):
         moved = x[i] + step[i]
-        x[i] = 0.0 if keeps_sign(cell, i) and cell.sign[i] * moved < _SNAP * abs(x[i]) else moved
+        stays_absent = x[i] == 0.0 and cell.y[i] == 0.0  # whatever rounding has left in its step
+        is_out = keeps_sign(cell, i) and (stays_absent or cell.sign[i] * moved < _SNAP * abs(x[i]))
+        x[i] = 0.0 if is_out else moved
     shrinking = (size / shot.last_size) ** 2 if shot.corrections else size  # Newton's is quadratic
     is_flat = newton.multipliers.exponents[0] == -math.inf
     cell.rtol, shot.last_size = min(cell.rtol, wanted_rtol), size
@@ -268,7 +271,7 @@ def _judge_multipliers(run: Run, lane: Block) -> Finding:
         return _go_on_unaided(run, False)
     for k in range(cell.program.states):
         gap = min(gap, abs(multipliers.exponents[k]))
-        orbit.basis.is_sound &= multipliers.exponents[k] < math.inf
+        orbit.basis.is_sound &= multipliers.exponents[k] < max(leading, 0.0) + _OUT_OF_ORDER
     if not orbit.basis.is_sound:
         return Finding.inconclusive
     doubt = _MULTIPLIER_ERROR * cell.tangent.tol
@@ -311,7 +314,7 @@ def _judge_lap(run: Run, lane: Block) -> Finding:
         shot.first_width = shot.width
     elif not shot.width > _SHRUNK * shot.first_width:
         return Finding.inconclusive
-    if shot.corrections == 0 and put_out_dying(run):
+    if put_out_dying(run):
         return next_lap(run, False)
     newton_step(orbit, run.lap, shot.secant, shot.corrections > 0, run.work.newton)
     if run.rivals.is_seeking and shot.is_probe:

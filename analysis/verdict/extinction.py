@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 
+from filippov.analysis.orbits.tangent_basis import SMALLEST_SCALE
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Ranges, Run
 from filippov.engine.lanes import Floats, inline, routine
@@ -105,6 +106,23 @@ def is_member(group: int, i: int) -> bool:
 
 
 @routine
+def _scale_by_feeders(run: Run, count: int) -> None:
+    """Give each absent state at least the size to which another would feed it. Its span may be 0."""
+    cell = run.orbit.cell
+    n = cell.program.states
+    scale = run.orbit.scale
+    jacobian = cell.work.jacobian
+    linearise(cell, cell.t, run.lap.x, cell.work.f)
+    for k in range((count - 1) * n * n):
+        i = k // n % n
+        j = k % n
+        if i != j and is_absent(cell, i, run.lap.x[i]) and is_absent(cell, j, run.lap.x[j]):
+            rate = max(abs(jacobian[i * n + i]), abs(jacobian[j * n + j]), 1.0 / run.shot.period)
+            fed = abs(jacobian[i * n + j]) * scale[j] / rate
+            scale[i] = max(scale[i], fed) if fed < math.inf else scale[i]
+
+
+@routine
 def scale_absent_states(run: Run) -> None:
     """For a lap. Their last ranges may be next to nothing beside each other, so they take their whole spans.
 
@@ -115,9 +133,13 @@ def scale_absent_states(run: Run) -> None:
     for i in range(cell.program.states):
         if is_own_measure(cell, i) and run.lap.x[i] != 0.0:
             share = min(share, abs(run.lap.x[i]) / span_of(run.ranges, i))
+    count = 0
     for i in range(cell.program.states):
         if is_absent(cell, i, run.lap.x[i]):
-            run.orbit.scale[i] = max(share, _FAINTEST) * span_of(run.ranges, i)
+            run.orbit.scale[i] = max(max(share, _FAINTEST) * span_of(run.ranges, i), SMALLEST_SCALE)
+            count += 1
+    if count > 1:
+        _scale_by_feeders(run, count)
 
 
 @routine

@@ -34,7 +34,7 @@ def is_slow_approach(run: Run, multipliers: Spectrum) -> bool:
 def take_stride(run: Run, share: float) -> Finding:
     """The lap from a share of the first Newton step."""
     cell, shot, start = run.orbit.cell, run.shot, run.lap.origin.y
-    if share < _LEAST_SHARE:
+    if share < _LEAST_SHARE or run.careful:  # a stride keeps no conserved quantity
         return Finding.inconclusive
     for i in range(cell.program.states):
         if cell.sign[i] * (share * shot.first_step[i] + _MOST_FALL * start[i]) < 0.0:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from known_cases import verdict
+from scipy.optimize import brentq
 from small_models import model_of
 
 import filippov as fp
@@ -275,3 +276,33 @@ def test_the_stiff_exponent_of_a_predator_whose_herd_has_run_empty():
 def test_runs_that_agree_by_chance_after_transient_chaos_do_not_refute_another_attractor():
     recipe, cells, _ = recipe_of(14, 41)
     assert fp.verify(fp.classify(recipe.model(), cells[3])).outcome.item() != "differs"
+
+
+@pytest.mark.parametrize("index", [0, 4])
+def test_the_exponents_of_a_population_that_pulses_cull_to_nothing(index):
+    """The absent states feed each other, in units that are twelve decades apart."""
+    recipe, cells, _ = recipe_of(15, 10)
+    p = cells[index]
+    rates = np.sort([-p["wane"], math.log(1 - p["cull"]) / p["year"], -p["g"]])[::-1] / recipe.units["t"]
+    for start in ({}, dict.fromkeys("sir", 0.0)):
+        assert fp.classify(recipe.model(), p, start).lyapunov.values == pytest.approx(rates, rel=1e-4)
+
+
+def test_the_final_size_of_a_slow_epidemic_is_not_reached_by_strides():
+    recipe, cells, _ = recipe_of(15, 27)
+    names = ["add_idle_forcing", "other_declaration", "other_units", "other_method"]
+    twin = Twin(recipe, names, "15 27", None)
+    p = cells[1]
+    left = brentq(lambda s: 1 - s + p["g"] / p["beta"] * math.log(s / (1 - p["i0"])), 0.5, 0.97)
+    found = read_cell(twin.classify(p, recipe.model()))
+    assert found["s_final"] == pytest.approx(left * twin.recipe.units["s"], rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "stiff"])
+def test_the_average_exponent_of_a_rest_on_a_surface_under_two_sinusoids(method):
+    model = model_of(
+        {"x": "2*heat - 0.2 - 0.1*sin(t) - 0.1*sin(sqrt(2)*t) - x", "y": "0.8*(x - y)"},
+        switches={"heat": {"on": "y + 0.36*x < 1.3"}},
+    )
+    found = verdict(model, "pseudo_equilibrium", method=method)
+    assert found.lyapunov.values[0] == pytest.approx(-0.8 * (1 + 1 / 0.36), rel=1e-3)

@@ -29,6 +29,7 @@ _WHOLE = 3.0  # times a return's distance: the share by which that can alter its
 _MOST_MULTIPLE = 16.0  # beyond it the earlier lag may be one lap, which divides every lag
 _MOST_PARTS = 4  # into which a common factor may divide the lag of a close return, which is many laps long
 _CROWDED = 0.3  # share of the closest return's distance, within which another shows that they converge
+_SUDDEN = 1e-4  # and within which the next has closed a cycle; on a torus that is as rare as it is close
 _NOISE = 0.01  # share of the ranges by which the steps' errors may scatter the returns of a cycle
 _CLOSE = 3e-3  # share of the ranges: a return near enough for volumes to be compared
 
@@ -117,7 +118,7 @@ def watch_returns(run: Run) -> bool:
     )
     averaging.is_multiple |= is_crowded
     if distance < averaging.closest:
-        averaging.is_multiple = is_crowded or _is_multiple(run)
+        averaging.is_multiple = is_crowded or _is_multiple(run) or distance < _SUDDEN * averaging.closest
         averaging.closest, averaging.t_closest = distance, cell.t
         copy(cell.y, averaging.closest_point, cell.program.states)
         _note_growth(run, averaging.closest_growth)

@@ -306,3 +306,10 @@ def test_the_average_exponent_of_a_rest_on_a_surface_under_two_sinusoids(method)
     )
     found = verdict(model, "pseudo_equilibrium", method=method)
     assert found.lyapunov.values[0] == pytest.approx(-0.8 * (1 + 1 / 0.36), rel=1e-3)
+
+
+def test_the_exact_return_of_a_long_cycle_beside_a_conserved_total_makes_no_torus():
+    recipe, cells, _ = recipe_of(15, 48)
+    names = ["add_conserved_total", "add_dying", "shift_phase", "other_order", "other_method"]
+    found = read_cell(Twin(recipe, names, "15 48", None).classify(cells[4], recipe.model()))
+    assert found["attractor"] in ("cycle", "undecided")

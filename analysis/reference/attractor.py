@@ -24,6 +24,7 @@ _STIFF_STEPS = 100  # in a stretch, before that is worth a change of method
 _LEAST_RANGE = 0.2  # share of its greatest size, by which a state that hardly moves is measured
 _CLOSER = 0.3  # share of the closest return so far, below which a longer lap is tried too
 _EFFORT = 3  # times the true orbit's steps, that attempts at a cycle may take
+_LOCKED = 1e-3  # share of a wave: after a lag this near to whole waves, the orbit repeats even if they act
 _ATTEMPTS = 3  # in a stretch
 _AVERAGING_DUE = 1500  # steps
 _CHAOS_FOLDS = 20.0
@@ -207,7 +208,7 @@ def _repetition(
             closest = max(distance, SAME)
             attempts += 1
             is_locked = not period and any(
-                abs(lag / wave - round(lag / wave)) < SAME for wave in structure.periods
+                abs(lag / wave - round(lag / wave)) < _LOCKED for wave in structure.periods
             )
             if is_locked or (period != own and not _ignores_forcing(orbit, track, lag, sizes)):
                 continue

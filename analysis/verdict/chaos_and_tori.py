@@ -78,6 +78,7 @@ def _start_statistics(run: Run) -> None:
     orbit, cell, averaging = run.orbit, run.orbit.cell, run.averaging
     widen_ranges(cell, run.ranges)
     start_statistics(cell, orbit.stays)
+    averaging.offset_due = False
     averaging.statistics_end = cell.steps + (cell.steps - averaging.batches.steps_start) // STATISTICS_SHARE
 
 
@@ -227,7 +228,7 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
     if not at_horizon and (not basis.is_sound or count_absent(cell) != run.averaging.extinct):
         return Finding.inconclusive
     ends_batch = add_sample(cell, basis.growth, batches) or at_horizon
-    run.averaging.offset_due |= ends_batch
+    run.averaging.offset_due |= ends_batch and not cell.statistics.active  # or it would count as motion
     finding = (
         _judge(run, lane)
         if ends_batch and batches.count >= _FEWEST_BATCHES and basis.is_sound

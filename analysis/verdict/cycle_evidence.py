@@ -21,7 +21,7 @@ _LAP_NOISE = 100.0  # the same, beyond doubt
 _PREDICTION_NOISE = 1e3  # times rtol: a miss this small says nothing of the map's bend
 _OPEN = 1e-3  # a lap that misses by this share of its own width is a spiral, however small
 _CLOSED = 1e-9  # the gap of a neutral cycle, as a share of each state's scale
-_CLOSED_SHARE = 1e-6  # and of the lap's own width
+_CLOSED_SHARE = 1e-6  # and of the lap's own width, or of a state in its trough
 
 
 @routine
@@ -56,7 +56,8 @@ def neutral_excess(run: Run) -> float:
     """By how many times the lap is too open to be a neutral cycle."""
     orbit, cell, excess = run.orbit, run.orbit.cell, 0.0
     for i in range(cell.program.states):
-        allowed = _CLOSED * orbit.scale[i] + _LAP_NOISE * cell.rtol * size_of(cell, i)
+        allowed = min(_CLOSED * orbit.scale[i], _CLOSED_SHARE * run.lap.units[i])
+        allowed += _LAP_NOISE * cell.rtol * size_of(cell, i)
         excess = max(excess, abs(cell.y[i] - run.lap.x[i]) / allowed)
     return max(excess, distance_to(orbit, run.lap.x) / (_CLOSED_SHARE * run.shot.width))
 

@@ -313,3 +313,15 @@ def test_the_exact_return_of_a_long_cycle_beside_a_conserved_total_makes_no_toru
     names = ["add_conserved_total", "add_dying", "shift_phase", "other_order", "other_method"]
     found = read_cell(Twin(recipe, names, "15 48", None).classify(cells[4], recipe.model()))
     assert found["attractor"] in ("cycle", "undecided")
+
+
+def test_a_neutral_cycle_must_close_in_its_troughs_too():
+    recipe, cells, _ = recipe_of(15, 131)
+    assert fp.verify(fp.classify(recipe.model(), cells[3])).outcome.item() == "agrees"
+
+
+def test_offsets_along_a_conserved_total_are_no_motion(tmp_path):
+    recipe, cells, _ = recipe_of(15, 137)
+    names = ["add_conserved_total", "add_follower", "add_idle_forcing", "shift_phase", "ode_file"]
+    found = read_cell(Twin(recipe, names, "15 137", tmp_path).classify(cells[5], recipe.model()))
+    assert found["attractor"] in ("equilibrium", "undecided")

@@ -103,6 +103,7 @@ def _enqueue(scheduler: Scheduler, index: int) -> None:
 def _add_blocks(scheduler: Scheduler, program: Program, kinds: int) -> None:
     for kind in range(scheduler.kinds, kinds):
         block = scheduler.blocks[kind]
+        block.ignores_guards = False
         block.with_statistics = kind % _PLAIN_KINDS >= _TANGENT_KINDS
         block.tangent_kind = kind % _TANGENT_KINDS  # type: ignore[assignment]
         for place in range(MAX_WIDTH):

@@ -150,7 +150,6 @@ def _locate_plain_roots(block: ModelBlock, alone: Mask) -> Mask:
                 where(wanted, theta, block.theta),
                 where(wanted, j, block.event.fired),
             )
-            block.event.overtaken = where(wanted, 0.0, block.event.overtaken)
             located |= wanted
     return located
 

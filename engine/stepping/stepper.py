@@ -178,6 +178,7 @@ def advance(block: ModelBlock) -> int:
     with_section = bits(live & (block.section.radius >= 0.0))
     always_interpolate = block.with_curve or block.with_statistics
     block.theta, block.event.fired, block.section.is_met = 1.0, float(Fired.nothing), 0.0
+    block.event.overtaken = 0.0
     evaluate(block, 0)
     while True:
         choose_step(block)
@@ -213,6 +214,7 @@ def advance(block: ModelBlock) -> int:
             accepted = block.accepted > 0.0
             block.theta = where(accepted, block.theta, 1.0)
             block.event.fired = where(accepted, block.event.fired, float(Fired.nothing))
+            block.event.overtaken = where(accepted, block.event.overtaken, 0.0)
             event = block.event.fired != Fired.nothing
             end_at_events(block)
 

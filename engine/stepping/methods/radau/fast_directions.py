@@ -252,6 +252,7 @@ def restore_decay(lane: Block) -> None:
     """Mend the vectors' images, which are in ``lane.tangent.propagator``."""
     cell, unresolved = lane.cell, int(lane.implicit.unresolved)
     fast, n, flow = cell.work.fast, cell.program.states, cell.mode.sliding
+    _mark_outside(lane)  # again, since the lanes share their working room
     rows, normals = _measure_gains(lane)
     first = flow + cell.autonomous
     lost = n - rows

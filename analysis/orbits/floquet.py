@@ -17,6 +17,7 @@ from filippov.engine.records.scratch import Matrix, Vector
 NEUTRAL = 1e-7  # the logarithm of a multiplier's size that cannot be told from 0
 _WINDOW = 16.0  # multipliers further apart than this in log do not disturb each other
 _WIDEST = 40.0  # and rows further apart than this are lost in each other's rounding
+_SWAMPED = 1.0  # e-folds above what the volume leaves for it, at which a multiplier is only rounding
 
 
 class Monodromy(Struct):
@@ -95,6 +96,23 @@ def _refine_multipliers(cell: Cell, growth: Floats, monodromy: Monodromy, live: 
 
 
 @routine
+def _take_least_from_volume(cell: Cell, basis: TangentBasis, jacobian: MapJacobian, out: Spectrum) -> None:
+    """The row of a multiplier far below the others is sheared so much that their rounding can swamp it."""
+    n = cell.program.states
+    count = n - basis.first
+    work = cell.work
+    for i in range(count):
+        copy(jacobian.turn + ((basis.first + i) * n + basis.first), work.matrix + i * count, count)
+    eigenvalues(cell, work.matrix, count, work.real, work.imaginary)
+    least = 0.0
+    for i in range(count):
+        least += basis.growth[basis.first + i] + math.log(math.hypot(work.real[i], work.imaginary[i]))
+        least -= out.exponents[i] if i < count - 1 else 0.0
+    if -math.inf < least < out.exponents[count - 1] - _SWAMPED:
+        out.exponents[count - 1] = least
+
+
+@routine
 def find_multipliers(
     cell: Cell, basis: TangentBasis, jacobian: MapJacobian, monodromy: Monodromy, out: Spectrum
 ) -> None:
@@ -126,6 +144,8 @@ def find_multipliers(
     # Where the map is far from normal, the multipliers are nearer to each other than the rows' growths are.
     copy(out.exponents, monodromy.guess, live)
     _refine_multipliers(cell, growth, monodromy, live, out)
+    if 1 < live == n - basis.first and growth[order[live - 2]] - growth[order[live - 1]] > _WIDEST:
+        _take_least_from_volume(cell, basis, jacobian, out)
 
 
 @inline

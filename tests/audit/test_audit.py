@@ -325,3 +325,12 @@ def test_offsets_along_a_conserved_total_are_no_motion(tmp_path):
     names = ["add_conserved_total", "add_follower", "add_idle_forcing", "shift_phase", "ode_file"]
     found = read_cell(Twin(recipe, names, "15 137", tmp_path).classify(cells[5], recipe.model()))
     assert found["attractor"] in ("equilibrium", "undecided")
+
+
+def test_a_stiff_lap_gives_its_fast_decay_to_one_exponent(tmp_path):
+    """The rest of the unforced model has the eigenvalues of its Jacobian, which need no lap."""
+    recipe, cells, _ = recipe_of(15, 176)
+    names = ["add_conserved_total", "add_follower", "add_idle_forcing", "ode_file", "other_method"]
+    found = Twin(recipe, names, "15 176", tmp_path).classify(cells[4], recipe.model()).lyapunov.values
+    eigenvalues = fp.classify(recipe.model(), cells[4]).lyapunov.values
+    assert found[[0, 1, 2, 3, 5]] == pytest.approx([0, *eigenvalues], rel=1e-5)

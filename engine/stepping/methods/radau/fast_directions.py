@@ -22,6 +22,7 @@ _ERROR_CONSTANT = 2.2e-9  # a step misses exp(z) by this times z**10
 _SLACK = 1.25  # by which a step may exceed the limit that the last one set
 _FAR = 20.0  # e-folds a step, from which an eigenvalue is a fair measure of the decay
 _DAMPED = 0.5  # share of an eigenvalue's size: with a real part beyond this it decays at any step
+_SHORTEST = 1e-10  # share of the time, below which a step is lost in its rounding
 _LEAST_GAIN = 1e-8  # that is left in a vector: half the digits for it, and half for the others
 _PURELY_FAST = 1e-3  # a vector with a greater gain has a slow part
 
@@ -55,6 +56,24 @@ def _longest_step(cell: Cell, h: float, reach: float, shortest: float) -> float:
         is_let_off = -real[i] > _DAMPED * size and (i == n - 1 or reach < shortest * size)
         if h * size > reach and -real[i] * h < _FAR and not is_let_off:
             h = reach / size
+    return h
+
+
+@routine
+def _aligning_step(lane: Block, reach: float) -> float:
+    """Early in a lap each direction is resolved until it dies out, which sorts the vectors by their rates.
+
+    Else its decay could go to one vector in this step, and to another in the next. On a surface such steps
+    are less accurate than the volume is.
+    """
+    cell = lane.cell
+    elapsed = lane.times[0] - cell.t_origin
+    h = math.inf
+    is_free_lap = cell.tangent.kind == Tangents.full and not cell.mode.sliding
+    for i in range(cell.program.states if is_free_lap else 0):
+        size = math.hypot(cell.work.real[i], cell.work.imaginary[i])
+        if -cell.work.real[i] > _DAMPED * size and size * elapsed < _FAR:
+            h = min(h, reach / size) if reach > size * _SHORTEST * abs(lane.times[0]) else h
     return h
 
 
@@ -160,7 +179,7 @@ def prepare_vectors(lane: Block) -> None:
     _mark_outside(lane)
     _find_eigenvalues(lane, MIDDLE)
     proposed = max(min(lane.h, cell.program.dt), lane.step)
-    longest = _longest_step(cell, proposed, reach, proposed * reach / _FAR)
+    longest = _longest_step(cell, min(proposed, _aligning_step(lane, reach)), reach, proposed * reach / _FAR)
     implicit.longest = longest if longest < proposed else math.inf
     allowed = min(longest, _longest_step(cell, lane.step, reach, math.inf))
     if lane.step > _SLACK * allowed:

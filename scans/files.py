@@ -16,7 +16,6 @@ from filippov.analysis.settings import Analysis
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model, builtin_models, is_ode, load_model
 from filippov.engine.model.reading import Number, read_toml, to_number, validated
-from filippov.engine.model.reading.toml_text import parse_toml, write_toml
 from filippov.engine.model.spelling import suggestion
 from filippov.engine.settings import Solver
 from filippov.scans.grid.axes import check_shape
@@ -128,13 +127,7 @@ def _with_initial(model: Model, given: Mapping[str, Any], origin: str) -> tuple[
                 cause = "a relay starts true or false" if name in model.relays else error
                 raise InputError(f"{origin}: initial.{name}: {cause}") from None
             formulas[name] = value
-    if formulas:
-        _, table = parse_toml(model.text, origin)
-        kept = {
-            k: v for k, v in table["initial"].items() if model.resolve(k, model.states, "") not in formulas
-        }
-        model = Model.from_text(write_toml(table | {"initial": kept | formulas}), origin)
-    return model, numbers
+    return model._starting_at(formulas, origin) if formulas else model, numbers
 
 
 def _model_beside(name: str, scan: Path, origin: str) -> Model:

@@ -41,7 +41,7 @@ def describe(model: Model, signs: Mapping[str, int] | None = None) -> str:
     section("Parameters", (f"{name} = {value:.12g}" for name, value in model.parameters.items()))
     section("States and initial values", (_state(model, i, signs or {}) for i in range(len(model.states))))
     section("Switches", _switches(model))
-    section("Tables", (_table(model, name) for name in model.tables))
+    section("Tables", (line for name in model.tables for line in _table(model, name)))
     section("Functions", (f"{name} = {text(f'functions.{name}')}" for name in formulas.functions))
     section("Definitions", (f"{name} = {text(f'definitions.{name}')}" for name in formulas.definitions))
     section("Equations", (f"{name}' = {text(f'equations.{name}')}" for name in model.states))
@@ -157,13 +157,14 @@ def _state(model: Model, index: int, signs: Mapping[str, int]) -> str:
     return line + (" (positive)" if name in model.positive else derived)
 
 
-def _table(model: Model, name: str) -> str:
+def _table(model: Model, name: str) -> Iterable[str]:
     table, start = model._formulas.tables[name], model._formulas.first_dates.get(name)
     kind = next(kind for kind, degree in DEGREES.items() if degree == table.degree)
     line = f"{name}: {kind}, {len(table.x)} knots from {table.x[0]:.12g} to {table.x[-1]:.12g}"
     line += f" days after {str(start).removesuffix(' 00:00:00')}" if start else ""
     line += f", values from {table.y.min():.12g} to {table.y.max():.12g}"
-    return line + (f"; repeats every {table.period:.12g}" if table.period else "; holds its end values")
+    yield line + (f"; repeats every {table.period:.12g}" if table.period else "; holds its end values")
+    yield from (f"  {note}" for note in model._table_notes[name])
 
 
 def _switches(model: Model) -> Iterable[str]:

@@ -4,6 +4,7 @@ MAX_FILE_BYTES = 1_000_000  # apart from long lists of numbers
 MAX_TABLES = 64
 MAX_TABLE_ROWS = 500_000  # of all a model's tables
 MAX_TEXT_BYTES = 32_000_000  # with those lists: room for every digit of that many rows
+MAX_MISSING_CODES = 64  # of one table
 MAX_CSV_BYTES = 100_000_000
 MAX_KEY_PARTS = 16  # of a dotted key, on which the TOML reader takes quadratic time
 MAX_NAME_LENGTH = 64

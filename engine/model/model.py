@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ from filippov.engine.model.reading.formulas import Formulas
 from filippov.engine.model.reading.schema import ModelFile
 from filippov.engine.model.reading.toml_text import parse_toml, write_toml
 from filippov.engine.model.reading.xpp.spelling import renamings
-from filippov.engine.model.spelling import nearest, normal, shortened, suggestion
+from filippov.engine.model.spelling import nearest, normal, own_spelling, shortened, suggestion
 
 if TYPE_CHECKING:
     import numpy as np
@@ -44,11 +44,13 @@ class Model:
     t_end: float | None
     ignore_case: bool  # of the names in axes and overrides
     _formulas: Formulas
+    _table_notes: dict[str, tuple[str, ...]]  # what was read of each table, in words
 
     def __init__(self, /, **keys: Any) -> None:
         file = validated(ModelFile, keys, "Model")
-        file = _with_numbers(file.model_copy(update={"name": file.name or "model"}), "Model")
-        self._fill(file, write_toml(file.model_dump(exclude_defaults=True, exclude_none=True)), "Model")
+        file, notes = _with_numbers(file.model_copy(update={"name": file.name or "model"}), "Model")
+        text = write_toml(file.model_dump(exclude_defaults=True, exclude_none=True))
+        self._fill(file, text, "Model", notes)
 
     @classmethod
     def from_text(cls, text: str, origin: str = "model text") -> Model:
@@ -64,20 +66,31 @@ class Model:
             text = write_toml({"name": default_name}) + text
         content = {"name": default_name} | content
         written = validated(ModelFile, content, origin)
-        file = _with_numbers(written, origin)
-        if any(entry.file is not None for entry in written.tables.values()):
+        file, notes = _with_numbers(written, origin)
+        if any(entry.file is not None or entry.gaps != "refuse" for entry in written.tables.values()):
             tables = file.model_dump(include={"tables"}, exclude_defaults=True, exclude_none=True)
             text = write_toml(content | tables)
         model = cls.__new__(cls)
-        model._fill(file, text, origin)
+        model._fill(file, text, origin, notes)
         return model
 
-    def _fill(self, file: ModelFile, text: str, origin: str) -> None:
+    def _starting_at(self, formulas: Mapping[str, str], origin: str) -> Model:
+        """The same model, with these formulas for the initial values of some states."""
+        _, content = parse_toml(self.text, origin)
+        kept = {
+            k: v for k, v in content["initial"].items() if self.resolve(k, self.states, "") not in formulas
+        }
+        model = Model.from_text(write_toml(content | {"initial": {**kept, **formulas}}), origin)
+        vars(model).update(_table_notes=self._table_notes)
+        return model
+
+    def _fill(self, file: ModelFile, text: str, origin: str, notes: dict[str, tuple[str, ...]]) -> None:
         name = file.name.strip() or "model"
         vars(self).update(
             name=name, description=file.description, text=text, _formulas=Formulas(file, origin)
         )
         vars(self).update(t_start=file.t_start, t_end=file.t_end, ignore_case=file.ignore_case)
+        vars(self).update(_table_notes=notes)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -181,13 +194,14 @@ class Model:
         return f"<Model {self.name}: states {', '.join(self.states)}>"
 
 
-def _with_numbers(file: ModelFile, origin: str) -> ModelFile:
+def _with_numbers(file: ModelFile, origin: str) -> tuple[ModelFile, dict[str, tuple[str, ...]]]:
     if not file.tables:
-        return file
-    from filippov.engine.model.reading.table_entries import with_numbers  # which imports NumPy
+        return file, {}
+    from filippov.engine.model.reading.table_entries import read_tables  # which imports NumPy
 
-    folder = Path(os.path.expanduser(origin)).parent
-    return file.model_copy(update={"tables": with_numbers(file.tables, folder, origin)})
+    read = read_tables(file.tables, Path(os.path.expanduser(origin)).parent, origin)
+    notes = {own_spelling(name): table.notes for name, table in read.items()}
+    return file.model_copy(update={"tables": {name: table.entry for name, table in read.items()}}), notes
 
 
 def builtin_models() -> tuple[str, ...]:

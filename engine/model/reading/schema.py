@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+import numbers
 import os
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -19,6 +20,7 @@ from pydantic import (
 )
 
 from filippov.engine.errors import InputError
+from filippov.engine.model.limits import MAX_MISSING_CODES
 from filippov.engine.model.reading.dates import is_date, read_dates
 from filippov.engine.model.reading.validation import Number, to_number
 from filippov.engine.model.spelling import suggestion
@@ -107,6 +109,11 @@ def _as_text(value: object) -> object:
     return value.isoformat() if isinstance(value, date) else value
 
 
+def _number_or_gap(value: object) -> float | None:
+    """None, NaN, pandas' NA and a masked value are gaps."""
+    return None if str(value).lower() in ("none", "nan", "<na>", "--") else to_number(value)
+
+
 class TableEntry(_Table):
     file: str | None = None
     x: Any = None  # numbers, or dates as text; with a file, the heading or the number of a column
@@ -114,6 +121,9 @@ class TableEntry(_Table):
     interpolation: Literal["step", "linear", "cubic"] = "linear"
     period: Number | None = None
     start: datetime | None = None  # the date at which x is 0
+    gaps: Literal["refuse", "interpolate"] = "refuse"
+    missing: list[Any] | None = None  # the numbers or words that stand for a gap
+    decimal: Literal[".", ","] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -141,18 +151,27 @@ class TableEntry(_Table):
             return [str(_as_text(item)) for item in items]
         for index, item in enumerate(items):
             try:
-                items[index] = item if type(item) is float and math.isfinite(item) else to_number(item)
+                items[index] = item if type(item) is float and math.isfinite(item) else _number_or_gap(item)
             except InputError as error:
                 raise ValueError(f"item {index + 1}: {error}") from None
         return items
 
-    @field_validator("interpolation", mode="before")
+    @field_validator("interpolation", "gaps", mode="before")
     @classmethod
-    def _known_kind(cls, value: object) -> object:
-        kinds = ("step", "linear", "cubic")
+    def _known_kind(cls, value: object, info: ValidationInfo) -> object:
+        kinds = get_args(cls.model_fields[str(info.field_name)].annotation)
         if isinstance(value, str) and value not in kinds:
             raise ValueError(f"unknown kind; {suggestion(value, kinds)}")
         return value
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _codes(cls, value: Any) -> object:
+        codes = [value] if isinstance(value, str | numbers.Number) else _listed(value)
+        if len(codes) > MAX_MISSING_CODES:
+            raise ValueError(f"there are too many codes: the limit is {MAX_MISSING_CODES}")
+        read = (code.strip() if isinstance(code, str) else _number_or_gap(code) for code in codes)
+        return [code for code in read if code is not None]
 
     @field_validator("start", mode="before")
     @classmethod
@@ -167,6 +186,8 @@ class TableEntry(_Table):
     def _complete(self) -> Self:
         if self.file is None and (self.x is None or self.y is None):
             raise ValueError('give lists, as in x = [0, 1], y = [2, 3], or file = "data.csv"')
+        if self.file is None and self.decimal:
+            raise ValueError("'decimal' goes with a file; in a list, write decimals with a point")
         if self.period is not None and self.period <= 0:
             raise ValueError("a period must be above 0")
         return self

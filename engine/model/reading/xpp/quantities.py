@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from filippov.engine.model.reading.xpp import networks, tables
 from filippov.engine.model.reading.xpp.lines import Files, Line, Notes
-from filippov.engine.model.reading.xpp.statements import Source, Unsupported, unsupported
+from filippov.engine.model.reading.xpp.statements import Source, Unsupported, advice_on_comma, unsupported
 from filippov.engine.model.reading.xpp.syntax import INDEX, Parser
 from filippov.engine.model.reading.xpp.terms import (
     CONDITIONS,
@@ -225,7 +225,8 @@ class Quantities:
             raise line.error(f"unknown function '{shortened(text)}'")
         count = len(entry.arguments) or 1 if entry else _ARGUMENT_COUNTS[text]
         if len(args) != count:
-            raise line.error(f"{text} takes {count} argument{'s' * (count > 1)}, not {len(args)}")
+            advice = advice_on_comma(line.text) * (len(args) > count)
+            raise line.error(f"{text} takes {count} argument{'s' * (count > 1)}, not {len(args)}{advice}")
         if not entry:
             return self._builtin(text, args, line)
         self.define(text)

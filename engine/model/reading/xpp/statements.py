@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_NAME_LENGTH
+from filippov.engine.model.reading.parser import decimal_comma
 from filippov.engine.model.reading.xpp.lines import Line, Notes
 from filippov.engine.model.spelling import normal, shortened, suggestion
 
@@ -16,6 +17,8 @@ Kind = Literal["parameter", "number", "derived", "state", "fixed", "function", "
 
 NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:e[-+]?[0-9]++)?"
 _SIGNED = re.compile(rf"[-+]?{NUMBER}")
+_DECIMAL_COMMA = r"(?<![\w.])[0-9]++,[0-9]++(?:e[-+]?[0-9]++)?(?![\w.=])"
+_WORD = re.compile(rf"[^ ,=]++=[-+]?{_DECIMAL_COMMA}|[^ ,]+")
 _COMMAND = re.compile(r"([^ =/'(]++)(?: (?!=)(.*)|$)")
 _GLOBAL = re.compile(r"([-+]?[0-9]{1,9})(?:\.0*)?(?:[ ,]|(?=\{))(.+)\{([^{}]*)\}[^{}]*")
 _REFUSED = {
@@ -90,12 +93,17 @@ def leading_number(text: str, line: Line, notes: Notes) -> float:
         return -1e300 if text.startswith("-") else 1e300
     if not found or text[found.end() :].strip(";"):
         cause = f"'{shortened(text)}' is read as {value:g}: XPPAUT takes only the leading number of a value"
-        notes.add(line, cause, "value" if line.in_array else "")
+        notes.add(line, cause + advice_on_comma(text), "value" if line.in_array else "")
     return value
 
 
+def advice_on_comma(text: str) -> str:
+    found = re.search(_DECIMAL_COMMA, text)
+    return f"; {decimal_comma(*map(shortened, found[0].split(',')))}" if found else ""
+
+
 def _pairs(text: str) -> list[tuple[str, str | None]]:
-    words = re.split("[ ,]+", re.sub(" ?= ?", "=", text))
+    words = _WORD.findall(re.sub(" ?= ?", "=", text))
     pairs = (word.partition("=") for word in words if word.strip(";"))
     return [(name.lstrip(";"), value if equals else None) for name, equals, value in pairs]
 

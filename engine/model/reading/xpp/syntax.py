@@ -9,7 +9,7 @@ from collections.abc import Collection
 from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_DEPTH
 from filippov.engine.model.reading.xpp.lines import Line, Notes
-from filippov.engine.model.reading.xpp.statements import BRACKETS, NUMBER
+from filippov.engine.model.reading.xpp.statements import BRACKETS, NUMBER, advice_on_comma
 from filippov.engine.model.reading.xpp.terms import COMPARISONS, Effort, Term, name, number, term
 from filippov.engine.model.spelling import shortened
 
@@ -60,7 +60,8 @@ class Parser:
         if found == "[":
             return self._line.error(BRACKETS)
         where = f"before '{shortened(found)}' in" if found else "at the end of"
-        return self._line.error(f'{needed} is needed {where} "{shortened(self._text)}"')
+        advice = advice_on_comma(self._text) * (found == ",")
+        return self._line.error(f'{needed} is needed {where} "{shortened(self._text)}"{advice}')
 
     def _chain(self, op: str, operands: list[Term]) -> Term:
         if len(operands) == 1:

@@ -161,7 +161,8 @@ def test_columns_that_are_not_found(load, content, keys, message):
     ("entry", "message"),
     [
         ({"y": [1]}, "x has 3 values and y has 1"),
-        ({"y": [1, float("nan"), 2]}, "tables.air.y: item 2: a finite number"),
+        ({"y": [1, float("nan"), 2]}, "tables.air: item 2: there is a gap in y"),
+        ({"y": [1, float("inf"), 2]}, "tables.air.y: item 2: a finite number"),
         ({"y": "temperature"}, "together with file"),
         ({"x": [0, 1, 1]}, "item 3: x = 1 is repeated"),
         ({"x": [-1e308, 0, 1e308]}, "too large"),
@@ -179,6 +180,7 @@ def test_a_fault_in_the_entry(entry, message):
         with_table(**{"x": ROWS[0], "y": ROWS[1]} | entry)
 
 
+@pytest.mark.filterwarnings("ignore:.*weather.csv, row")
 @settings(seeded, max_examples=300)
 @given(st.integers(0, len(CLEAN)), st.integers(0, 6), st.text('",;\t\n .-/:0#e', max_size=4), st.booleans())
 def test_a_damaged_file_is_a_table_or_one_line_of_error(load, start, length, typed, named):

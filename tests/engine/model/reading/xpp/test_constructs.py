@@ -149,6 +149,11 @@ def test_the_obvious_meaning_of_what_xppaut_misreads(tmp_path, text, rate):
         ("global 1 x-1 {arret=1}", "arret is ignored"),
         ("aux y=delay(x,1)", "left out, since a delay"),
         ("par period=1", "called 'period_'"),
+        ("par b=0,5", "0,5 looks like a decimal comma; write 0.5"),
+        ("par b=-1,25e-3,c=2", "write 1.25e-3"),
+        ("init x = 0,5", "decimal comma"),
+        ("x(0)=0,5", "decimal comma"),
+        ("@ total=10,5, xp=x", "10,5 looks like a decimal comma"),
     ],
 )
 def test_a_warning_has_the_line(tmp_path, line, warning):
@@ -156,6 +161,12 @@ def test_a_warning_has_the_line(tmp_path, line, warning):
     with pytest.warns(UserWarning, match=rf"m\.ode, line {row}: .*{re.escape(warning)}"):
         model = fp.load_model(written(tmp_path, f"par a=1\nx'=a\n{line}\n"))
     assert warning in model.text
+
+
+@pytest.mark.parametrize("formula", ["-0,5*x", "(x-0,5)", "exp(-0,5*x)"])
+def test_a_decimal_comma_in_a_formula_is_named(tmp_path, formula):
+    with pytest.raises(fp.InputError, match="line 1: .*0,5 looks like a decimal comma"):
+        fp.load_model(written(tmp_path, f"x'={formula}\n"))
 
 
 def test_a_plain_file_gives_no_warning(tmp_path):

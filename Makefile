@@ -10,8 +10,15 @@ OLDEST_PYTHON ?= python3.11
 TESTS ?= -n auto --maxprocesses 4
 SEED ?= 1
 MODELS ?= 300
+ENGINE_TESTS = tests/engine/lanes tests/engine/compiler tests/engine/stepping tests/engine/switching
+# What may differ between platforms: machine code, files, processes, and the verdicts themselves.
+WINDOWS_TESTS ?= tests/engine/lanes tests/engine/model/reading/test_spreadsheet.py tests/scans/store \
+	tests/scans/results tests/scans/execution/test_threads.py tests/scans/execution/test_memory.py \
+	tests/scans/test_studies.py tests/api/cli/test_commands.py
+ARM_TESTS ?= tests/engine/lanes/test_elementary.py tests/engine/lanes/test_machine.py \
+	tests/engine/lanes/test_structs.py tests/engine/lanes/test_templates.py tests/scans/test_studies.py
 
-.PHONY: demo test test-versions test-lowest test-newest audit bench lint tree constraints clean
+.PHONY: demo test test-versions test-lowest test-newest test-oldest-numba test-windows test-arm audit bench lint tree constraints clean
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -38,10 +45,25 @@ test-newest:
 	rm -rf build/newest
 	PIP_CONSTRAINT= $(MAKE) test PYTHON=$(NEWEST_PYTHON) VENV=build/newest
 
+# The engine with the oldest Numba and llvmlite that pyproject.toml allows. `make test` has the newest.
+test-oldest-numba: build/oldest-numba/installed
+	PYTHONPATH=$(abspath build/oldest-numba) $(BIN)/python -m pytest $(TESTS) $(ENGINE_TESTS)
+
+build/oldest-numba/installed: build/lowest.txt $(VENV)/installed-dev
+	rm -rf $(@D)
+	PIP_CONSTRAINT= $(INSTALL) --target $(@D) $$(grep -E '^(numba|llvmlite)==' $<)
+	touch $@
+
+test-windows: $(VENV)/installed
+	.ci/windows $(WINDOWS_TESTS)
+
+test-arm: $(VENV)/installed
+	.ci/arm $(ARM_TESTS)
+
 # Each "name>=version" of pyproject.toml as an exact version.
 build/lowest.txt: pyproject.toml
 	mkdir -p build
-	grep -oE '"[A-Za-z0-9_-]+(\[[a-z]+\])?>=[0-9.]+"' $< | sed -E 's/"//g; s/\[.*\]//; s/>=/==/' | grep -v '^setuptools' > $@
+	grep -oE '"[A-Za-z0-9_-]+(\[[a-z]+\])?>=[0-9.]+' $< | sed -E 's/"//g; s/\[.*\]//; s/>=/==/' | grep -v '^setuptools' > $@
 
 # Peers are installed one by one, since some need a compiler. One that fails is reported as missing.
 bench: $(VENV)/installed

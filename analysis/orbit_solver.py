@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import queue
-import threading
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -19,13 +17,11 @@ from filippov.engine.inputs import Inputs
 from filippov.engine.settings import Solver
 
 if TYPE_CHECKING:
+    from filippov.analysis.thread_memory import ThreadMemory
     from filippov.engine.compiler.facts import Facts
     from filippov.engine.lanes import Memory
 
 Columns = Mapping[str, np.ndarray]
-
-_COMPILING = threading.Lock()
-_idle_schedulers: queue.SimpleQueue[Memory] = queue.SimpleQueue()
 
 
 class OrbitSolver:
@@ -48,8 +44,11 @@ class OrbitSolver:
 
     @property
     def _compiled(self) -> tuple[Memory, Facts]:
-        with _COMPILING:  # cached_property has no lock, and each thread would start a compiler
-            self._program = self._program or self._compile()
+        if self._program is None:
+            from filippov.engine.lanes.cache import COMPILING
+
+            with COMPILING:  # cached_property has no lock, and each thread would start a compiler
+                self._program = self._program or self._compile()
         return self._program
 
     def _compile(self) -> tuple[Memory, Facts]:
@@ -73,26 +72,21 @@ class OrbitSolver:
     def _blank_row(self) -> np.ndarray:
         return np.array([v.fill for v in self.variables for _ in range(math.prod(v.shape))])
 
-    def _idle_scheduler(self) -> Memory:
+    def _idle_memory(self) -> ThreadMemory:
+        from filippov.analysis.thread_memory import ThreadMemory
         from filippov.analysis.verdict.records import Settings
-        from filippov.analysis.verdict.scheduler import Scheduler
         from filippov.engine.lanes import Memory
 
         analysis, settings = self.analysis, Memory(Settings)
         settings.integrates, settings.lyapunov_tol = self._integrates, analysis.lyapunov_tol or 0.0
         settings.length = self.run_length
         settings.t_max = (analysis.t_max or math.inf) if analysis.t_end is None else analysis.t_end
-        try:
-            scheduler = _idle_schedulers.get_nowait()
-        except queue.Empty:
-            scheduler = Memory(Scheduler)
         program, facts = self._compiled
-        scheduler.program, scheduler.inputs, scheduler.settings = (
-            program,
-            self._inputs.vector(facts),
-            settings,
-        )
-        return scheduler
+        memory = ThreadMemory.for_program(program)
+        memory.scheduler.program = program
+        memory.scheduler.inputs = self._inputs.vector(facts)
+        memory.scheduler.settings = settings
+        return memory
 
     def solve(
         self,
@@ -104,12 +98,11 @@ class OrbitSolver:
     ) -> dict[str, np.ndarray]:
         """With the effort variables, which no result stores. If it ``finishes``, only an abort stops it."""
         places = self._inputs.places(self._compiled[1])
-        from filippov.analysis.verdict.scheduler import solve_cells
-
         used = [name for name in columns if name in places]  # a relay that nothing reads has no place
         rows = np.tile(self._blank_row, (count, 1))
         resumed = carryover.resume(rows) if carryover else None
-        scheduler = resumed or self._idle_scheduler()
+        memory = resumed or self._idle_memory()
+        scheduler = memory.scheduler
         scheduler.resumes, scheduler.may_suspend = resumed is not None, carryover is not None
         scheduler.finishes = finishes
         scheduler.expects_more = carryover is not None and carryover.expects_more
@@ -117,13 +110,12 @@ class OrbitSolver:
         scheduler.count, scheduler.columns, scheduler.row_length = count, len(used), rows.shape[1]
         scheduler.places = np.array([places[name] for name in used], np.int64)
         scheduler.values = np.array([columns[name] for name in used], np.float64)
-        while solve_cells(scheduler):  # type: ignore[arg-type]
-            scheduler.stiff_program = self._stiff_program
+        memory.solve(lambda: self._stiff_program)
         scheduler.results = scheduler.values = np.empty(0)
         if carryover:
-            carryover.hold(scheduler, rows, self._runs_a_cell)
-        if not (carryover and carryover.scheduler):
-            _idle_schedulers.put(scheduler)
+            carryover.hold(memory, rows, self._runs_a_cell)
+        if not (carryover and carryover.memory):
+            memory.release()
 
         found, first = {}, 0
         for variable in self.variables:

@@ -3,31 +3,45 @@
 from __future__ import annotations
 
 import functools
+from typing import Annotated
 
 import numpy as np
 
 import filippov as fp
 from filippov.analysis.cells import CellSolver
 from filippov.analysis.orbits.tangent_basis import maintain_basis, orthonormalise, start_basis
+from filippov.analysis.orbits.trajectory import Trajectory
 from filippov.analysis.settings import Analysis
-from filippov.analysis.verdict.scheduler import Scheduler
 from filippov.engine.compiler.program import compile_program
 from filippov.engine.inputs import Inputs
-from filippov.engine.lanes import Memory, address_of, lane_of, lowest_bit, routine
+from filippov.engine.lanes import Array, Floats, Memory, Struct, address_of, lane_of, lowest_bit, routine
+from filippov.engine.lanes.cpu import MAX_WIDTH
 from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.orbit.start import start_orbit
 from filippov.engine.orbit.transfer import assign_lane, copy_from_lane, copy_to_lane, release_lane
+from filippov.engine.records.block import Block
 from filippov.engine.records.codes import Tangents
+from filippov.engine.records.program import Program
+from filippov.engine.records.scratch import Scratch
 from filippov.engine.settings import Solver
+
+
+class Scheduler(Struct):
+    program: Program
+    values: Floats
+    results: Floats
+    work: Annotated[Scratch, 1]
+    orbits: Annotated[Array[Trajectory], MAX_WIDTH]
+    block: Annotated[Block, 1]
 
 
 @routine
 def _grow_bases(scheduler: Scheduler, t_end: float) -> int:
     """Of one block's worth of cells."""
-    program, block = scheduler.program, scheduler.blocks[0]
+    program, block = scheduler.program, scheduler.block
     block.tangent_kind, live = Tangents.full, program.width
     for place in range(program.width):
-        orbit = scheduler.runs[place].orbit
+        orbit = scheduler.orbits[place]
         cell = orbit.cell
         cell.program, cell.work = program, scheduler.work
         copy(scheduler.values + place * program.parameters, cell.p, program.parameters)
@@ -48,7 +62,7 @@ def _grow_bases(scheduler: Scheduler, t_end: float) -> int:
         while handed_back:
             place = lowest_bit(handed_back)
             handed_back &= handed_back - 1
-            orbit, lane = scheduler.runs[place].orbit, lane_of(block, place)
+            orbit, lane = scheduler.orbits[place], lane_of(block, place)
             copy_from_lane(orbit.cell, lane)
             maintain_basis(orbit.cell, orbit.basis, orbit.scale)
             copy_to_lane(orbit.cell, lane)

@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from filippov.engine.limits import MAX_CONTACTS, MAX_SLIDING
+
 
 class Reason(IntEnum):
     none = 0
@@ -21,6 +23,7 @@ class Reason(IntEnum):
     aperiodic_forcing = 14
     escaped = 15
     no_derivative = 16
+    too_many_held = 17
 
 
 ADVICE = {
@@ -47,4 +50,6 @@ ADVICE = {
     Reason.escaped: "the orbit grows without bound",
     Reason.no_derivative: "some states have reached 0, where the equations have no derivative to say whether "
     "they would come back",
+    Reason.too_many_held: f"the orbit is on more than {MAX_SLIDING} switching surfaces or {MAX_CONTACTS} "
+    "walls at one time; that is filippov's limit, and no fault of the model",
 }

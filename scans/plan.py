@@ -21,7 +21,7 @@ from filippov.engine.model import Model
 from filippov.engine.model.reading import validated
 from filippov.engine.model.spelling import suggestion
 from filippov.engine.settings import Solver
-from filippov.scans.grid.axes import Axis, check_shape, read_axis
+from filippov.scans.grid.axes import Axis, check_shape, read_axes
 from filippov.scans.horizon import Horizon, undecided
 from filippov.scans.layout import FORMAT, FORMAT_VERSION, RELEASE, Columns, Field, Layout
 from filippov.scans.once import computed_once
@@ -88,7 +88,7 @@ class Plan:
             return resolved
 
         scanned = named("axes", axes, (*model.parameters, *model.states))
-        grid = tuple(read_axis(name, given, origin) for name, given in scanned.items())
+        grid = read_axes(scanned, origin)
         parameters = named("parameters", {} if parameters is None else parameters, tuple(model.parameters))
         initial = named("initial", {} if initial is None else initial, (*model.states, *model.relays))
         try:

@@ -14,7 +14,7 @@ from filippov.engine.lanes.vector import WORD
 from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
-from filippov.engine.records.cell import keeps_sign
+from filippov.engine.records.cell import keeps_sign, turns_of
 from filippov.engine.records.codes import Switch
 from filippov.engine.records.program import Program
 from filippov.engine.switching.sliding import motion
@@ -195,16 +195,9 @@ def report_statistics(run: Run, lane: Block, is_lap: bool) -> None:
         out[MEAN] = min(max(lane.statistics.integral[index] / duration, out[MIN]), out[MAX])
         if is_lap:
             out[PEAKS] = cell.statistics.maxima_count[index]
-        copy(
-            cell.statistics.maxima + index * kept,
-            out + MAXIMA,
-            min(kept, cell.statistics.maxima_count[index]),
-        )
-        copy(
-            cell.statistics.minima + index * kept,
-            out + (MAXIMA + kept),
-            min(kept, cell.statistics.minima_count[index]),
-        )
+        counts = cell.statistics
+        copy(turns_of(cell, index, True), out + MAXIMA, min(kept, counts.maxima_count[index]))
+        copy(turns_of(cell, index, False), out + MAXIMA + kept, min(kept, counts.minima_count[index]))
     for i in range(program.states):
         _report_extinct(run, i, lane.statistics.greatest[i] == 0.0)
     report_relays(run)

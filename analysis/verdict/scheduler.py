@@ -3,11 +3,14 @@
 A step costs more with tangent vectors, statistics, sliding or the stiff method, so each kind of step has a
 block of lanes to itself. New cells are started until some block is full, and that one runs. When no cell is
 left to start, the others can stay suspended, to be joined by the cells of the next call.
+
+Compiled code allocates nothing, so it asks its caller for each block and each run when it first needs it.
 """
 
 from __future__ import annotations
 
 import math
+from enum import IntEnum
 from typing import Annotated
 
 from filippov.analysis.stop_flag import ABORT, RUN
@@ -42,14 +45,48 @@ _POOL = _KINDS * MAX_WIDTH
 _FIRST_REVIEW = 2000  # steps, within which most cells that settle have their verdict by either method
 
 
+class Need(IntEnum):
+    """What the scheduler lacks to go on."""
+
+    nothing = 0
+    block = 1
+    run = 2
+    stiff_program = 3
+
+
+class ScheduledRun(Struct):
+    row: int  # among the results; -1 while the run is free
+    growth_limit: float  # of its steps, which a change of lane must not alter
+    statistics: Annotated[HeldStatistics, 1]
+    run: Annotated[Run, 1]
+
+
+class _PoolEntry(Struct):
+    scheduled: ScheduledRun
+
+
+class _Kind(Struct):
+    """The cells that take one kind of step, by their indices in the pool."""
+
+    block: Block
+    has_block: bool
+    is_ready: bool  # the block is set up for the present program
+    occupied: int  # lanes, as bits
+    load: int  # cells in lanes or waiting for one
+    waiting_count: int
+    occupants: Annotated[Ints, MAX_WIDTH]
+    waiting: Annotated[Ints, _POOL]
+
+
 class Scheduler(Struct):
     """One thread's cells and lanes."""
 
-    blocks: Annotated[Array[Block], _KINDS]
+    need: Need  # as the last call returned it
+    new_block: Block
+    new_run: ScheduledRun
     program: Program
     stiff_program: Program
-    wants_stiff_program: bool
-    kinds: int  # that have a program
+    has_stiff_program: bool
     settings: Settings
     stop: Ints
     finishes: bool  # starts all its cells, unless the stop flag aborts them
@@ -65,19 +102,13 @@ class Scheduler(Struct):
     values: Floats  # a row for each column
     row_length: int
     results: Floats
+    pool_size: int
+    pool: Annotated[Array[_PoolEntry], _POOL]
     free_count: int
-    rows: Annotated[Ints, _POOL]  # of the runs; -1 for one that is free
     free: Annotated[Ints, _POOL]
-    occupied: Annotated[Ints, _KINDS]  # lanes, as bits
-    load: Annotated[Ints, _KINDS]  # cells in lanes or waiting for one
-    waiting_count: Annotated[Ints, _KINDS]
-    waiting: Annotated[Ints, _KINDS * _POOL]
-    occupants: Annotated[Ints, _KINDS * MAX_WIDTH]
+    kinds: Annotated[Array[_Kind], _KINDS]
     workspace: Annotated[Workspace, 1]
     work: Annotated[Scratch, 1]
-    runs: Annotated[Array[Run], _POOL]
-    statistics: Annotated[Array[HeldStatistics], _POOL]
-    growth_limits: Annotated[Floats, _POOL]  # of their steps, which a change of lane must not alter
 
 
 @inline
@@ -92,41 +123,49 @@ def _kind_of(scheduler: Scheduler, run: Run) -> int:
 
 @inline
 def _enqueue(scheduler: Scheduler, index: int) -> None:
-    kind = _kind_of(scheduler, scheduler.runs[index])
-    scheduler.waiting[kind * _POOL + scheduler.waiting_count[kind]] = index
-    scheduler.waiting_count[kind] += 1
-    scheduler.load[kind] += 1
-    scheduler.wants_stiff_program |= kind >= scheduler.kinds
+    kind = scheduler.kinds[_kind_of(scheduler, scheduler.pool[index].scheduled.run)]
+    kind.waiting[kind.waiting_count] = index
+    kind.waiting_count += 1
+    kind.load += 1
+
+
+@inline
+def _set_free(scheduler: Scheduler, index: int) -> None:
+    scheduler.pool[index].scheduled.row = -1
+    scheduler.free[scheduler.free_count] = index
+    scheduler.free_count += 1
 
 
 @routine
-def _add_blocks(scheduler: Scheduler, program: Program, kinds: int) -> None:
-    for kind in range(scheduler.kinds, kinds):
-        block = scheduler.blocks[kind]
-        block.ignores_guards = False
-        block.with_statistics = kind % _PLAIN_KINDS >= _TANGENT_KINDS
-        block.tangent_kind = kind % _TANGENT_KINDS  # type: ignore[assignment]
-        for place in range(MAX_WIDTH):
-            lane_of(block, place).program = program
-            release_lane(lane_of(block, place))
-    scheduler.kinds, scheduler.wants_stiff_program = kinds, False
+def _set_up_block(scheduler: Scheduler, number: int) -> None:
+    kind = scheduler.kinds[number]
+    block = kind.block
+    block.ignores_guards = False
+    block.with_statistics = number % _PLAIN_KINDS >= _TANGENT_KINDS
+    block.tangent_kind = number % _TANGENT_KINDS  # type: ignore[assignment]
+    for place in range(MAX_WIDTH):
+        lane_of(block, place).program = scheduler.stiff_program if number >= _STIFF else scheduler.program
+        release_lane(lane_of(block, place))
+    kind.is_ready = True
 
 
 @routine
 def _set_up(scheduler: Scheduler) -> None:
-    scheduler.started, scheduler.free_count = 0, _POOL
-    for index in range(_POOL):
-        scheduler.free[index], scheduler.rows[index] = _POOL - 1 - index, -1
-    for kind in range(_KINDS):
-        scheduler.occupied[kind] = scheduler.load[kind] = scheduler.waiting_count[kind] = 0
-    scheduler.kinds = 0
-    _add_blocks(scheduler, scheduler.program, _STIFF)
+    scheduler.started = scheduler.free_count = 0
+    scheduler.has_stiff_program = False
+    for index in range(scheduler.pool_size):
+        _set_free(scheduler, index)
+    for number in range(_KINDS):
+        kind = scheduler.kinds[number]
+        kind.occupied = kind.load = kind.waiting_count = 0
+        kind.is_ready = False
 
 
 @routine
 def _start_cell(scheduler: Scheduler) -> None:
     index, program = scheduler.free[scheduler.free_count - 1], scheduler.program
-    run = scheduler.runs[index]
+    scheduled = scheduler.pool[index].scheduled
+    run = scheduled.run
     cell, parameters = run.orbit.cell, program.parameters
     run.settings, run.steps_before = scheduler.settings, 0
     run.work, run.careful, cell.program, cell.work = scheduler.workspace, False, program, scheduler.work
@@ -151,90 +190,121 @@ def _start_cell(scheduler: Scheduler) -> None:
     if start_run(run) == Finding.verdict:
         run.row[VERDICT] = run.verdict
     else:
-        scheduler.free_count, scheduler.rows[index] = scheduler.free_count - 1, scheduler.started - 1
-        scheduler.growth_limits[index] = MOST_GROWTH
+        scheduler.free_count -= 1
+        scheduled.row = scheduler.started - 1
+        scheduled.growth_limit = MOST_GROWTH
         _enqueue(scheduler, index)
 
 
 @routine
-def _run_block(scheduler: Scheduler, kind: int) -> None:
+def _run_block(scheduler: Scheduler, number: int) -> None:
     """Fill its lanes, step until some need attention, and attend to those."""
-    block, occupants = scheduler.blocks[kind], scheduler.occupants + kind * MAX_WIDTH
+    kind = scheduler.kinds[number]
+    if not kind.is_ready:
+        _set_up_block(scheduler, number)
+    block = kind.block
     program = block.program
-    empty = ((1 << scheduler.program.width) - 1) & ~scheduler.occupied[kind]
-    while empty and scheduler.waiting_count[kind]:
+    empty = ((1 << scheduler.program.width) - 1) & ~kind.occupied
+    while empty and kind.waiting_count:
         place = lowest_bit(empty)
         empty &= empty - 1
-        scheduler.waiting_count[kind] -= 1
-        occupants[place] = scheduler.waiting[kind * _POOL + scheduler.waiting_count[kind]]
-        scheduler.occupied[kind] |= 1 << place
-        cell, lane = scheduler.runs[occupants[place]].orbit.cell, lane_of(block, place)
+        kind.waiting_count -= 1
+        kind.occupants[place] = kind.waiting[kind.waiting_count]
+        kind.occupied |= 1 << place
+        scheduled = scheduler.pool[kind.occupants[place]].scheduled
+        cell, lane = scheduled.run.orbit.cell, lane_of(block, place)
         assign_lane(cell, lane)
-        lane.program, lane.growth_limit = program, scheduler.growth_limits[occupants[place]]
+        lane.program, lane.growth_limit = program, scheduled.growth_limit
         if cell.statistics.active and not cell.statistics.is_new:
-            exchange_statistics(lane, scheduler.statistics[occupants[place]], True)
+            exchange_statistics(lane, scheduled.statistics, True)
         copy_to_lane(cell, lane)
 
     handed_back = program.advance(address_of(block))
     while handed_back:
         place = lowest_bit(handed_back)
         handed_back &= handed_back - 1
-        run, lane = scheduler.runs[occupants[place]], lane_of(block, place)
+        scheduled = scheduler.pool[kind.occupants[place]].scheduled
+        run, lane = scheduled.run, lane_of(block, place)
         copy_from_lane(run.orbit.cell, lane)
         steps_before = run.steps_before
         is_done = visit(run, lane)
-        if not is_done and _kind_of(scheduler, run) == kind and run.steps_before == steps_before:
+        if not is_done and _kind_of(scheduler, run) == number and run.steps_before == steps_before:
             copy_to_lane(run.orbit.cell, lane)
             continue
         release_lane(lane)
-        scheduler.occupied[kind] &= ~(1 << place)
-        scheduler.load[kind] -= 1
+        kind.occupied &= ~(1 << place)
+        kind.load -= 1
         if is_done:
             run.row[VERDICT] = run.verdict
             report_effort(run, run.row + (scheduler.row_length - EFFORT - scheduler.program.states))
-            scheduler.free[scheduler.free_count], scheduler.rows[occupants[place]] = occupants[place], -1
-            scheduler.free_count += 1
+            _set_free(scheduler, kind.occupants[place])
         else:
             if run.orbit.cell.statistics.active and not run.orbit.cell.statistics.is_new:
-                exchange_statistics(lane, scheduler.statistics[occupants[place]], False)
-            scheduler.growth_limits[occupants[place]] = lane.growth_limit
-            _enqueue(scheduler, occupants[place])
+                exchange_statistics(lane, scheduled.statistics, False)
+            scheduled.growth_limit = lane.growth_limit
+            _enqueue(scheduler, kind.occupants[place])
 
 
 @inline
 def _resume(scheduler: Scheduler) -> None:
-    for index in range(_POOL):
-        if scheduler.rows[index] >= 0:
-            scheduler.rows[index] = scheduler.new_rows[scheduler.rows[index]]
-            run = scheduler.runs[index]
-            run.results = scheduler.results + scheduler.rows[index] * scheduler.row_length
+    for index in range(scheduler.pool_size):
+        scheduled = scheduler.pool[index].scheduled
+        if scheduled.row >= 0:
+            scheduled.row = scheduler.new_rows[scheduled.row]
+            run = scheduled.run
+            run.results = scheduler.results + scheduled.row * scheduler.row_length
             if not run.rivals.is_seeking:
                 run.row = run.results
 
 
+@inline
+def _fullest(scheduler: Scheduler) -> int:
+    fullest = 0
+    for number in range(1, _KINDS):
+        if scheduler.kinds[number].load > scheduler.kinds[fullest].load:
+            fullest = number
+    return fullest
+
+
+@inline
+def _run_cells(scheduler: Scheduler) -> Need:
+    while scheduler.stop[0] != ABORT:
+        number = _fullest(scheduler)
+        kind = scheduler.kinds[number]
+        has_room = kind.load < scheduler.program.width
+        has_unstarted = scheduler.started < scheduler.count
+        suspends = scheduler.may_suspend and (has_unstarted or scheduler.expects_more)
+        if has_room and has_unstarted and (scheduler.stop[0] == RUN or scheduler.finishes):
+            if scheduler.free_count == 0:
+                return Need.run
+            _start_cell(scheduler)
+        elif kind.load == 0 or (has_room and suspends):
+            break
+        elif not kind.has_block:
+            return Need.block
+        elif number >= _STIFF and not scheduler.has_stiff_program:
+            return Need.stiff_program
+        else:
+            _run_block(scheduler, number)
+    return Need.nothing
+
+
 @routine
-def solve_cells(scheduler: Scheduler) -> bool:
-    """True if a cell has turned out stiff. Then set ``stiff_program``, and call again."""
-    if scheduler.wants_stiff_program:
-        _add_blocks(scheduler, scheduler.stiff_program, _KINDS)
+def solve_cells(scheduler: Scheduler) -> Need:
+    """If it needs something, set ``new_block``, ``new_run`` or ``stiff_program``, and call again."""
+    if scheduler.need == Need.block:
+        kind = scheduler.kinds[_fullest(scheduler)]
+        kind.block = scheduler.new_block
+        kind.has_block = True
+    elif scheduler.need == Need.run:
+        scheduler.pool[scheduler.pool_size].scheduled = scheduler.new_run
+        _set_free(scheduler, scheduler.pool_size)
+        scheduler.pool_size += 1
+    elif scheduler.need == Need.stiff_program:
+        scheduler.has_stiff_program = True
     elif scheduler.resumes:
         _resume(scheduler)
     else:
         _set_up(scheduler)
-    while scheduler.stop[0] != ABORT and not scheduler.wants_stiff_program:
-        fullest = 0
-        for kind in range(1, scheduler.kinds):
-            if scheduler.load[kind] > scheduler.load[fullest]:
-                fullest = kind
-        has_room, has_unstarted = (
-            scheduler.load[fullest] < scheduler.program.width,
-            scheduler.started < scheduler.count,
-        )
-        suspends = scheduler.may_suspend and (has_unstarted or scheduler.expects_more)
-        if has_room and has_unstarted and (scheduler.stop[0] == RUN or scheduler.finishes):
-            _start_cell(scheduler)
-        elif scheduler.load[fullest] == 0 or (has_room and suspends):
-            break
-        else:
-            _run_block(scheduler, fullest)
-    return scheduler.wants_stiff_program
+    scheduler.need = _run_cells(scheduler)
+    return scheduler.need

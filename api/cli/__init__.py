@@ -81,6 +81,10 @@ def main() -> None:
         with suppress(OSError):
             print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    except MemoryError as error:
+        cause = str(error) if "out of memory" in str(error) else f"out of memory. {error}".strip()
+        print(f"error: {cause}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
     finally:
         if stopping.is_set():
             _leave_interrupted()

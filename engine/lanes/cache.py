@@ -22,7 +22,14 @@ from typing import Any, NamedTuple
 
 import platformdirs
 
+from filippov.engine.lanes.interruption import stop_if_unwanted
+
 COMPILING = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    # A child has only the thread that forked, so it would wait for ever on the locks that another holds.
+    os.register_at_fork(
+        before=COMPILING.acquire, after_in_parent=COMPILING.release, after_in_child=COMPILING.release
+    )
 _LEAST_ROOM = 2**22  # bytes: more than the largest entry takes
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -43,19 +50,24 @@ def _folder_of_this_process() -> Path:
     return Path(folder)
 
 
+def _private_folder() -> Path | None:
+    """One that lasts, and that no other user can write to, since it holds code that we run."""
+    temporary = Path(tempfile.gettempdir())
+    if not hasattr(os, "getuid"):  # on Windows, all that is under the user's home is their own
+        is_own = temporary.resolve().is_relative_to(Path.home().resolve())
+        return (temporary if is_own else Path.home()) / "filippov-cache"
+    folder = temporary / f"filippov-cache-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    return folder if status.st_uid == os.getuid() and not status.st_mode & 0o077 else None
+
+
 def _roots() -> Iterator[Path]:
     """Where to cache, best first."""
     yield Path(os.environ.get("FILIPPOV_CACHE_DIR") or platformdirs.user_cache_dir("filippov")).absolute()
-    if hasattr(os, "getuid"):
-        shared = Path(tempfile.gettempdir()) / f"filippov-cache-{os.getuid()}"
-        try:
-            shared.mkdir(mode=0o700, exist_ok=True)
-            status = shared.lstat()
-        except OSError:
-            pass
-        else:
-            if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # it holds code that we run
-                yield shared
+    with suppress(OSError, RuntimeError):  # the second, if there is no home
+        if private := _private_folder():
+            yield private
     yield _folder_of_this_process()
 
 
@@ -63,29 +75,46 @@ def _checksum(name: str, body: bytes) -> bytes:
     return hashlib.sha256(name.encode() + body).digest()
 
 
+def packed(name: str, entry: Entry) -> bytes:
+    body = json.dumps(entry.notes).encode() + b"\n" + entry.content
+    return _checksum(name, body) + body
+
+
+def unpacked(name: str, data: bytes) -> Entry | None:
+    """None if it is damaged."""
+    if data[:_CHECKSUM_BYTES] != _checksum(name, data[_CHECKSUM_BYTES:]):
+        return None
+    notes, _, content = data[_CHECKSUM_BYTES:].partition(b"\n")
+    return Entry(content, json.loads(notes))
+
+
 def _read(path: Path) -> Entry | None:
     with suppress(OSError):
-        data = path.read_bytes()
-        if data[:_CHECKSUM_BYTES] == _checksum(path.name, data[_CHECKSUM_BYTES:]):
-            notes, _, content = data[_CHECKSUM_BYTES:].partition(b"\n")
-            return Entry(content, json.loads(notes))
+        return unpacked(path.name, path.read_bytes())
     return None
 
 
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.{os.urandom(4).hex()}.draft")
+
+
 def _write(path: Path, entry: Entry) -> None:
-    body = json.dumps(entry.notes).encode() + b"\n" + entry.content
-    draft = path.with_name(f"{path.name}.{os.urandom(4).hex()}.draft")
+    draft = _draft_of(path)
     try:
-        draft.write_bytes(_checksum(path.name, body) + body)
+        draft.write_bytes(packed(path.name, entry))
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
 
 def _takes_entries(root: Path) -> bool:
+    """By trial, since on Windows ``os.access`` calls every folder writable."""
+    trial = _draft_of(root / "trial")
     try:
         root.mkdir(parents=True, exist_ok=True)
-        return os.access(root, os.W_OK) and shutil.disk_usage(root).free >= _LEAST_ROOM
+        trial.touch()
+        trial.unlink()
+        return shutil.disk_usage(root).free >= _LEAST_ROOM
     except OSError:
         return False
 
@@ -145,6 +174,7 @@ def cached(name: str, build: Callable[[], Entry], wait: bool = True) -> Entry:
     with COMPILING, locked(name, wait):
         if entry := find(name):
             return entry
+        stop_if_unwanted()
         with _without_collecting():
             entry = build()
         keep(name, entry)

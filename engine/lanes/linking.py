@@ -88,7 +88,7 @@ def routines_of(module: str, wait: bool = True) -> Entry:
 
         if module not in ROUTINES:
             importlib.import_module(module)
-        return machine.object_code(translate_routines(ROUTINES[module]))
+        return machine.object_code(translate_routines(ROUTINES[module]).as_bitcode())
 
     return cached(entry_name(module), build, wait)
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import re
 import sys
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeAlias
 
 from llvmlite import binding, ir
@@ -21,15 +22,11 @@ binding.initialize_native_target()
 binding.initialize_native_asmprinter()
 
 # A constant near its code is an operand of the instruction that reads it. A far one takes up a register.
-# Loading such code ends the process with LLVM 20, so it is used only with the release that is tested.
-_TESTED_LLVM = 22
-_HAS_NEAR_CONSTANTS = (
-    binding.get_process_triple().startswith("x86_64")
-    and sys.platform == "linux"
-    and binding.llvm_version_info[0] == _TESTED_LLVM
-)
+_HAS_NEAR_CONSTANTS = binding.get_process_triple().startswith("x86_64") and sys.platform == "linux"
 # Other objects may be anywhere, so they are then called through a table of addresses, the C library too.
+# LLVM's loader has no room for the slots of any other kind of call, and would end the process.
 _CALLS_THROUGH_TABLE = '!llvm.module.flags = !{!0}\n!0 = !{i32 7, !"RtLibUseGOT", i32 1}'
+_DECLARATION = re.compile(r'^(declare [^@\n]*@(?!"?llvm\.).*\).*?)((?: #[0-9]+)?)$', re.MULTILINE)
 
 
 def _new_target() -> binding.TargetMachine:
@@ -84,6 +81,9 @@ def _run(module: Module, target: binding.TargetMachine, *names: str) -> None:
     for name in names:
         getattr(manager, f"add_{name}_pass")()
     _unlocked("RunNewModulePassManager")(manager, module, passes)
+    # llvmlite never frees a pass manager, and its passes keep about a megabyte of working room.
+    binding.ffi.lib.LLVMPY_DisposeNewModulePassManger(manager)
+    manager.detach()
 
 
 def _optimise(module: Module, target: binding.TargetMachine) -> None:
@@ -116,16 +116,23 @@ def undefined(module: Module) -> list[str]:
     return [s.name for s in symbols if s.is_declaration and not s.name.startswith("llvm.")]
 
 
-def object_code(module: Module) -> Entry:
+def _calling_through_table(module: Module, context: binding.context.ContextRef) -> Module:
+    """By way of its text, since llvmlite before 0.48 ignores this attribute on a parsed function."""
+    marked = binding.parse_assembly(_DECLARATION.sub(r"\1 nonlazybind\2", str(module)), context)
+    flags = binding.parse_assembly(_CALLS_THROUGH_TABLE, context)
+    flags.triple, flags.data_layout = marked.triple, marked.data_layout
+    marked.link_in(flags)
+    return marked
+
+
+def object_code(bitcode: bytes) -> Entry:
     """Threads may call this side by side."""
     library = binding.ffi.lib
-    if _HAS_NEAR_CONSTANTS:
-        module.link_in(parse(_CALLS_THROUGH_TABLE))
-    with _apart(module.as_bitcode()) as (own, target), binding.ffi.OutputString() as message:
+    with _apart(bitcode) as (own, target), ExitStack() as stack:
         _optimise(own, target)
-        for function in own.functions if _HAS_NEAR_CONSTANTS else ():
-            if function.is_declaration and not function.name.startswith("llvm."):
-                function.add_function_attribute("nonlazybind")
+        if _HAS_NEAR_CONSTANTS:
+            own = stack.enter_context(_calling_through_table(own, own._context))
+        message = stack.enter_context(binding.ffi.OutputString())
         if not (buffer := _unlocked("TargetMachineEmitToMemory")(target, own, 1, message)):
             raise RuntimeError(str(message))
         code = ctypes.string_at(library.LLVMPY_GetBufferStart(buffer), library.LLVMPY_GetBufferSize(buffer))

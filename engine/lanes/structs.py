@@ -16,6 +16,7 @@ are those of the structures of lanes that it holds in place.
 from __future__ import annotations
 
 import mmap
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Generic, Protocol, TypeVar, get_args, get_origin, get_type_hints
@@ -72,17 +73,24 @@ class Struct:
                 offset += length + (CACHE_LINE if length % (2 * CACHE_LINE) == 0 else 0)
         cls.size = offset + -offset % CACHE_LINE
 
+    @classmethod
+    def size_with(cls, last: int) -> int:
+        """If the array at its very end, which may be inside another structure, has only so many numbers."""
+        field = next(reversed(cls.layout.values()))
+        if is_struct(field.hint):
+            return field.offset + field.hint.size_with(last)
+        assert field.count and last <= field.count
+        return field.offset + last * cls.word
+
 
 class Memory:
-    """A zeroed structure that Python owns, with its fields as attributes."""
+    """A zeroed structure that Python owns, with its fields as attributes.
 
-    def __init__(self, struct: type[Struct]) -> None:
-        pages = mmap.mmap(-1, struct.size, access=mmap.ACCESS_COPY)
-        with suppress(
-            AttributeError, OSError
-        ):  # most is never touched, and huge pages would make it resident
-            pages.madvise(mmap.MADV_NOHUGEPAGE)
-        words = np.frombuffer(pages, np.int64)
+    ``last`` cuts the array at the structure's end to that many numbers.
+    """
+
+    def __init__(self, struct: type[Struct], last: int | None = None) -> None:
+        words = np.frombuffer(_pages(struct.size if last is None else struct.size_with(last)), np.int64)
         vars(self).update(_struct=struct, _ints=words, _floats=words.view(np.float64), _held={})
         vars(self)["address"] = words.ctypes.data
 
@@ -106,6 +114,19 @@ class Memory:
             words[index] = value.address if isinstance(value, Memory) else value.ctypes.data
         else:
             words[index] = value
+
+
+def _pages(size: int) -> mmap.mmap:
+    # Windows would reserve room for a second copy of pages that are copied on writing. It does not fork.
+    access = mmap.ACCESS_WRITE if sys.platform == "win32" else mmap.ACCESS_COPY
+    try:
+        pages = mmap.mmap(-1, size, access=access)
+    except OSError as error:
+        raise MemoryError(error.strerror) from None
+    # Most is never touched, and huge pages would make it resident.
+    with suppress(AttributeError, OSError):
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    return pages
 
 
 def is_struct(hint: Any) -> bool:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +13,7 @@ from llvmlite import binding, ir
 from filippov.engine.lanes import cache, linking, machine
 from filippov.engine.lanes.cache import Entry
 from filippov.engine.lanes.digests import digest, source_digest
+from filippov.engine.lanes.emitting import emitted
 from filippov.engine.lanes.generated import Source
 from filippov.engine.lanes.structs import Struct
 from filippov.engine.lanes.traits import (
@@ -79,12 +79,11 @@ def _objects(builders: Mapping[str, Callable[[], machine.Module]], lock: str) ->
     """These entries. LLVM compiles those that are missing side by side."""
     found = {name: entry for name in builders if (entry := cache.find(name))}
     if len(found) < len(builders):
-        with cache.locked(lock, wait=True), ThreadPoolExecutor(len(builders)) as pool:
+        with cache.locked(lock, wait=True):
             found = {name: entry for name in builders if (entry := cache.find(name))}
-            missing = [name for name in builders if name not in found]
-            for name, job in [(n, pool.submit(machine.object_code, builders[n]())) for n in missing]:
-                found[name] = job.result()
-                cache.keep(name, found[name])
+            for name, code in emitted({name: build for name, build in builders.items() if name not in found}):
+                found[name] = code
+                cache.keep(name, code)
     return found
 
 

@@ -5,14 +5,13 @@ They only fill the cache. What they fail to do or have not begun, the first proc
 
 from __future__ import annotations
 
-import os
-import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 
 from filippov.engine.cores import available_cores
 from filippov.engine.lanes.cache import COMPILING, Busy, find, locked
+from filippov.engine.lanes.interruption import end_with_parent, helper_process
 from filippov.engine.lanes.linking import ROUTINES, entry_name, link, routines_of
 
 _MODULES_A_WORKER = 4  # starting one costs about as much as compiling that many
@@ -27,16 +26,12 @@ def _compile_those_that_are_free(modules: Sequence[str]) -> None:
 
 def _start(modules: Sequence[str], stack: ExitStack) -> None:
     count = min(available_cores() - 1, len(modules) // _MODULES_A_WORKER, _MOST_WORKERS)
-    if count < 1 or not sys.executable or getattr(sys, "frozen", False):
+    if count < 1:
         return
-    quiet, environment = subprocess.DEVNULL, os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    with suppress(Busy, OSError):
+    with suppress(Busy):
         stack.enter_context(locked("workers", wait=False))  # a cluster's processes start no more between them
         for _ in range(count):
-            command = [sys.executable, "-P", "-m", __name__, *modules]
-            process = subprocess.Popen(command, env=environment, stdin=quiet, stdout=quiet, stderr=quiet)
-            stack.callback(process.wait)
-            stack.callback(process.kill)
+            stack.enter_context(helper_process(__name__, *modules))
 
 
 @contextmanager
@@ -52,4 +47,5 @@ def linking_meanwhile(modules: Sequence[str]) -> Iterator[None]:
 
 
 if __name__ == "__main__":
+    end_with_parent()
     _compile_those_that_are_free(sys.argv[1:])

@@ -26,6 +26,8 @@ from filippov.engine.model.values import value_of
 
 _LARGEST_SIMPLIFIED = 120  # operations; factoring more can take minutes
 _LONGEST_SHOWN = 400
+_LARGEST_DERIVED = 400  # rates of sliding fields, over all surfaces: more take minutes, and nobody reads them
+_CROSSED = "orbits cross it and never slide, since their speed across it does not jump"
 
 
 def describe(model: Model, signs: Mapping[str, int] | None = None) -> str:
@@ -228,6 +230,12 @@ def _unsigned(size: sp.Expr) -> sp.Expr:
 def _sliding(model: Model, index: int, writer: _Writer) -> Iterable[str]:
     system = model.system
     surface, side = system.surfaces[index], system.sides[index]
+    if surface.continuous:
+        yield _CROSSED
+        return
+    if len(system.states) * len(system.surfaces) > _LARGEST_DERIVED:
+        yield "orbits slide where the fields on both sides point at it; their formula is too long to show"
+        return
     held = _solved(surface.level, system)
     below, above = ([rate.xreplace({side: u}) for rate in system.field] for u in (sp.S.Zero, sp.S.One))
 
@@ -241,8 +249,8 @@ def _sliding(model: Model, index: int, writer: _Writer) -> Iterable[str]:
     jumps = [on_surface(a - b) for a, b in zip(above, below, strict=True)]
     rising, falling = speed(below), speed(above)
     gap = _simplified(rising - falling)
-    if surface.continuous or gap == 0:
-        yield "orbits cross it and never slide, since their speed across it does not jump"
+    if gap == 0:
+        yield _CROSSED
         return
     if surface.hysteresis.is_Number and surface.hysteresis > 0:
         yield "orbits never slide, since the relay has a hysteresis"
@@ -305,8 +313,10 @@ class _Writer(StrPrinter):
         self._tables = model.tables
         names = (*model.states, *model.parameters)
         self._names = dict(zip((*system.states, *system.parameters), names, strict=True))
-        for side, surface in zip(system.sides, system.surfaces, strict=True):
-            self._names[side] = f"({self.text(surface.level)} > 0)"
+        self._levels = {
+            side: surface.level for side, surface in zip(system.sides, system.surfaces, strict=True)
+        }
+        for side in system.sides:
             for name, value in system.switches[: len(model.switches)]:
                 if value in (side, 1 - side):
                     self._names[side] = name if value == side else f"(1 - {name})"
@@ -323,6 +333,8 @@ class _Writer(StrPrinter):
         return f"{self.text(left)} = {self.text(right)}"
 
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        if symbol in self._levels and symbol not in self._names:
+            self._names[symbol] = f"({self.text(self._levels[symbol])} > 0)"
         return self._names.get(symbol, symbol.name)
 
     def _print_Rational(self, number: sp.Rational) -> str:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import sympy as sp
 
@@ -24,6 +25,7 @@ from filippov.engine.model.trees import as_tree
 _FARTHEST_CENTRE = 10**6  # turns from 0: beyond it, rounding would spoil an angle that is kept there
 
 
+@lru_cache(maxsize=1)  # `check` asks three times
 def reduce_system(model: Model, variant: Variant) -> tuple[System, Reduction] | None:
     """None if there is nothing to remove."""
     # Unnamed switches only report events, and that of a floor repeats after two of its units.
@@ -100,9 +102,11 @@ class _Reducer:
         if clocks:
             self._make_time(self._clocks())
         self._drop_summed_totals()
-        shifts = self._conditions().shifts(self._left(), continuous=False)
+        conditions = self._conditions()
+        shifts = conditions.shifts(self._left(), continuous=False)
         for number, (reference, shift) in enumerate(shifts.items()):
-            self._wrap(reference, shift, len(shifts) - number)
+            if (frequency := conditions.frequency(shift)) is not None:
+                self._wrap(reference, shift, frequency, len(shifts) - number)
         for y in [y for y, drift in self._drifts.items() if drift.speed is not None]:
             if self.variant.ages_stop and y not in self._removed and self._drifts[y].frequency is None:
                 self._stop_age(y)
@@ -121,6 +125,8 @@ class _Reducer:
 
         Those of a clock are left out: they cost nothing as dates.
         """
+        if all(surface.jump for surface in self.system.surfaces):
+            return {}
         read, found = sp.Tuple(*motion_only(self.system).field).free_symbols, {}
         others = set(self._left()) - set(self._clocks())
         for side, surface in reversed(list(zip(self.system.sides, self.system.surfaces, strict=True))):
@@ -135,7 +141,8 @@ class _Reducer:
         system = motion_only(self.system)
         moving = (system if with_rates else self.system).silenced(self._observed())
         conditions = Conditions.of_motion(replace(moving, switches=()), self._fixed)
-        conditions.whole = Conditions.of_motion(system, ()).whole
+        if self._observed() or system.switches or not with_rates:
+            conditions.whole = Conditions.of_motion(system, ()).whole
         system = self.system
         constant = [y for y, rate in self._by_state(system.field) if rate == 0 and not self._jumps(y)]
         conditions.vanishing += [{y: sp.S.One} for y in constant if y not in self._drifts]
@@ -221,7 +228,7 @@ class _Reducer:
 
     def _make_time(self, clocks: Iterable[sp.Symbol]) -> None:
         for y in list(clocks):
-            self._lose_outputs(y, self._conditions().frequency(y))
+            self._lose_outputs(y, self._conditions().frequency({y: sp.S.One}))
             self._watch(y, False)
             system, i = self.system, self._place[y]
             surfaces = (replace(s, reads_clock=True) if s.level.has(y) else s for s in system.surfaces)
@@ -285,11 +292,7 @@ class _Reducer:
         surfaces = tuple(replace(s, impulses=without(s.impulses)) for s in system.surfaces)
         self.system = replace(system, outputs=without(system.outputs, first), surfaces=surfaces)
 
-    def _wrap(self, y: sp.Symbol, shift: Shift, angles_left: int) -> None:
-        moved = motion_only(relative_to(self.system, y, shift))
-        frequency = Conditions.of_motion(moved, ()).frequency(y)
-        if frequency is None:
-            return
+    def _wrap(self, y: sp.Symbol, shift: Shift, frequency: sp.Expr, angles_left: int) -> None:
         for state in shift:
             self._watch(state, state == y)
         self.system = relative_to(self.system, y, shift)

@@ -12,6 +12,8 @@ from dataclasses import replace
 from functools import reduce
 
 import sympy as sp
+from sympy import QQ
+from sympy.polys.matrices import DomainMatrix
 
 from filippov.engine.model.algebra import exact
 from filippov.engine.model.forcing import rational
@@ -24,11 +26,16 @@ Shift = dict[sp.Symbol, sp.Expr]  # by how much each state moves
 _TURN = {sp.sin: exact(2 * math.pi), sp.cos: exact(2 * math.pi), sp.tan: exact(2 * math.pi) / 2}
 
 
+def _expanded(e: sp.Expr) -> sp.Expr:
+    """Most coefficients are plain products already, and SymPy is slow to see that."""
+    return e if all(factor.is_Atom for factor in sp.Mul.make_args(e)) else sp.expand(e)
+
+
 def _sum(forms: Iterable[Form]) -> Form:
     total: Form = {}
     for form in forms:
         for variable, coefficient in form.items():
-            total[variable] = sp.expand(total[variable] + coefficient) if variable in total else coefficient
+            total[variable] = _expanded(total[variable] + coefficient) if variable in total else coefficient
     return {variable: coefficient for variable, coefficient in total.items() if coefficient != 0}
 
 
@@ -96,19 +103,21 @@ class Conditions:
         """Whether the formulas read the variable other than through functions that repeat."""
         return any(variable in form for form in self.vanishing)
 
-    def frequencies(self, variable: sp.Symbol) -> list[sp.Expr]:
-        """Of the functions that repeat in the variable, in turns a unit."""
-        return list(dict.fromkeys(form[variable] for form in self.whole if variable in form))
+    def frequencies(self, shift: Shift) -> list[sp.Expr]:
+        """Of the functions that repeat along the shift, in turns a unit."""
+        parts = ([form[y] * speed for y, speed in shift.items() if y in form] for form in self.whole)
+        sums = (sp.expand(sp.Add(*terms)) if len(terms) > 1 else terms[0] for terms in parts if terms)
+        return [frequency for frequency in dict.fromkeys(sums) if frequency != 0]
 
-    def frequency(self, variable: sp.Symbol) -> sp.Expr | None:
+    def frequency(self, shift: Shift) -> sp.Expr | None:
         """The greatest of which all those are multiples, if they have one."""
-        frequencies = sorted(self.frequencies(variable), key=sp.default_sort_key)
+        frequencies = sorted(self.frequencies(shift), key=sp.default_sort_key)
         ratios = [rational(each / frequencies[0]) for each in frequencies]
         return None if not ratios or None in ratios else frequencies[0] * reduce(sp.gcd, ratios, sp.S.Zero)
 
     def allow(self, variable: sp.Symbol, frequency: sp.Expr | None) -> bool:
         """Whether the variable may be shifted by one turn of that frequency; with none, by any amount."""
-        ratios = [frequency and rational(each / frequency) for each in self.frequencies(variable)]
+        ratios = [frequency and rational(each / frequency) for each in self.frequencies({variable: sp.S.One})]
         return not self.bind(variable) and all(ratio is not None and ratio.is_Integer for ratio in ratios)
 
     def shifts(self, states: Sequence[sp.Symbol], *, continuous: bool) -> dict[sp.Symbol, Shift]:
@@ -118,8 +127,12 @@ class Conditions:
         """
         forms = [*self.vanishing, *(self.whole if continuous else ())]
         free = _free_states(forms, states)[::-1]  # so that the earliest states stand for the shifts
-        rows = [row for form in forms for row in _numeric_rows(form, free)]
-        echelon, pivots = sp.Matrix(len(rows), len(free), lambda i, j: rows[i][j]).rref()
+        distinct = {frozenset(form.items()): form for form in forms}.values()
+        rows = [
+            [QQ.convert(entry) for entry in row] for form in distinct for row in _numeric_rows(form, free)
+        ]
+        reduced, pivots = DomainMatrix(rows, (len(rows), len(free)), QQ).to_sparse().rref()
+        echelon = reduced[: len(pivots), :].to_Matrix()
         return {
             free[j]: {free[j]: sp.S.One}
             | {free[pivot]: -echelon[i, j] for i, pivot in enumerate(pivots) if echelon[i, j] != 0}
@@ -151,9 +164,13 @@ def _free_states(forms: list[Form], states: Sequence[sp.Symbol], *others: sp.Sym
 
 def _numeric_rows(form: Form, states: list[sp.Symbol]) -> list[list[sp.Expr]]:
     """The form vanishes for all parameters if the factor of each product of them does."""
-    terms = [sp.expand(form.get(y, 0)).as_coefficients_dict() for y in states]
-    products = dict.fromkeys(product for term in terms for product, factor in term.items() if factor != 0)
-    return [[sp.nsimplify(term.get(product, 0), rational=True) for term in terms] for product in products]
+    rows: dict[sp.Expr, list[sp.Expr]] = {}
+    for i, y in enumerate(states):
+        for product, factor in _expanded(form[y]).as_coefficients_dict().items() if y in form else ():
+            if factor != 0:
+                row = rows.setdefault(product, [sp.S.Zero] * len(states))
+                row[i] = factor if factor.is_Rational else sp.nsimplify(factor, rational=True)
+    return list(rows.values())
 
 
 def relative_to(system: System, reference: sp.Symbol, shift: Shift) -> System:
@@ -169,7 +186,7 @@ def relative_to(system: System, reference: sp.Symbol, shift: Shift) -> System:
 
     def whole(e: sp.Expr) -> sp.Expr:
         rest, slope = split(e)
-        return rest + sp.expand(slope) * reference
+        return rest + _expanded(slope) * reference
 
     def split(e: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         if e not in known:

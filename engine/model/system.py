@@ -149,7 +149,7 @@ class System:
         return replace(self, surfaces=surfaces).xreplace({u: sp.S.Zero for u in self.sides if u in sides})
 
     def xreplace(self, rule: Mapping[sp.Expr, sp.Expr]) -> System:
-        return self.mapped(lambda formula: formula.xreplace(rule))
+        return self.mapped(lambda formula: formula.xreplace(rule)) if rule else self
 
 
 def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
-from filippov.engine.lanes import Lanes, Rows, Struct
+from filippov.engine.lanes import Lanes, Rows, Struct, inline
 from filippov.engine.limits import MAX_CONSTANTS, MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import POINTS, SAMPLE, STAGES, Tangents
@@ -13,6 +13,11 @@ from filippov.engine.records.program import Program
 _SLOTS = SAMPLE + 1
 _GUARDS = MAX_SURFACES + 1
 _OBSERVED = MAX_STATES + MAX_OUTPUTS
+
+
+def matrix_entries(states: int) -> int:
+    """Of the Jacobians at the stages, and of the stiff method's factors after them."""
+    return (_SLOTS + STAGES) * states * states
 
 
 class EventLanes(Struct, lanes=True):
@@ -55,7 +60,7 @@ class TangentLanes(Struct, lanes=True):
     vectors: Annotated[Rows, MAX_STATES * MAX_STATES]
     propagator: Annotated[Rows, MAX_STATES * MAX_STATES]
     slopes: Annotated[Rows, _SLOTS * MAX_STATES]
-    jacobians: Annotated[Rows, _SLOTS * MAX_STATES * MAX_STATES]
+    jacobians: Annotated[Rows, matrix_entries(MAX_STATES)]  # last, since a model needs only its own share
 
 
 class ImplicitLanes(Struct, lanes=True):
@@ -76,7 +81,6 @@ class ImplicitLanes(Struct, lanes=True):
     vector_increments: Annotated[Rows, STAGES * MAX_STATES]
     modes: Annotated[Rows, STAGES * MAX_STATES]
     correction: Annotated[Rows, STAGES * MAX_STATES]
-    factors: Annotated[Rows, STAGES * MAX_STATES * MAX_STATES]
 
 
 class Block(Struct, lanes=True):
@@ -126,10 +130,15 @@ class Block(Struct, lanes=True):
     event: Annotated[EventLanes, 1]
     section: Annotated[SectionLanes, 1]
     statistics: Annotated[StatisticsLanes, 1]
-    tangent: Annotated[TangentLanes, 1]
     pushes: Annotated[Rows, _SLOTS]  # of that wall, at the stages
     wall_row: Annotated[Rows, 3 * MAX_STATES + 2]
     implicit: Annotated[ImplicitLanes, 1]
+    tangent: Annotated[TangentLanes, 1]
 
 
 ModelBlock = Any  # for annotations: a Block at one model's width, with that model as its `traits`
+
+
+@inline
+def factors_of(block: ModelBlock) -> Rows:
+    return block.tangent.jacobians + _SLOTS * block.traits.states * block.traits.states

@@ -22,6 +22,11 @@ from filippov.engine.records.scratch import Matrix, Scratch, Vector
 _OBSERVED = MAX_STATES + MAX_OUTPUTS
 
 
+def turn_entries(observed: int) -> int:
+    """For the maxima and minima of so many states and outputs."""
+    return 2 * observed * MAX_EXTREMA
+
+
 class Impacts(Struct):
     """On each wall, since the body last lifted off it."""
 
@@ -134,10 +139,9 @@ class Statistics(Struct):
     first_trend: Annotated[Floats, _OBSERVED]
     maxima_count: Annotated[Ints, _OBSERVED]
     minima_count: Annotated[Ints, _OBSERVED]
-    maxima: Annotated[Floats, _OBSERVED * MAX_EXTREMA]
-    minima: Annotated[Floats, _OBSERVED * MAX_EXTREMA]
     impulses: Annotated[Floats, MAX_OUTPUTS]  # what resets have added to the integral of each rate
     impulse_sizes: Annotated[Floats, MAX_OUTPUTS]
+    turns: Annotated[Floats, turn_entries(_OBSERVED)]  # last, since a model needs only its own share
 
 
 class Cell(Struct):
@@ -173,8 +177,14 @@ class Cell(Struct):
     section: Annotated[Section, 1]
     p: Annotated[Floats, MAX_CONSTANTS]
     tangent: Annotated[Tangent, 1]
-    statistics: Annotated[Statistics, 1]
     laps: Annotated[Laps, 1]
+    statistics: Annotated[Statistics, 1]
+
+
+@inline
+def turns_of(cell: Cell, row: int, are_maxima: bool) -> Floats:
+    """The latest maxima or minima of a state or an output."""
+    return cell.statistics.turns + (2 * row + are_maxima) * cell.program.extrema
 
 
 @inline

@@ -31,7 +31,7 @@ from filippov.engine.numerics.polynomials import (
     value_at,
 )
 from filippov.engine.records.block import Block, ModelBlock
-from filippov.engine.records.cell import Cell
+from filippov.engine.records.cell import Cell, turns_of
 from filippov.engine.records.codes import DEGREE, FLOOR_SHARE, POINTS, SAMPLE
 from filippov.engine.stepping.field import evaluate
 from filippov.engine.stepping.guards import move_to_node
@@ -51,9 +51,7 @@ def record_turn(cell: Cell, row: int, trend: float, value: float) -> None:
     counts = cell.statistics.maxima_count if trend > 0.0 else cell.statistics.minima_count
     kept = cell.program.extrema
     if kept:
-        (cell.statistics.maxima if trend > 0.0 else cell.statistics.minima)[
-            row * kept + counts[row] % kept
-        ] = value
+        turns_of(cell, row, trend > 0.0)[counts[row] % kept] = value
     counts[row] += 1
 
 

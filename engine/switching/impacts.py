@@ -11,6 +11,7 @@ import math
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.limits import MAX_CONTACTS
 from filippov.engine.numerics.linear import add_scaled, copy, dot
+from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell, coast
 from filippov.engine.records.codes import BLUR, CONTACT, LOST, ROUNDING, EventKind, Fired, SurfaceFlag
 from filippov.engine.records.scratch import Due
@@ -157,11 +158,18 @@ def _jump_vanishes(cell: Cell, j: int, speed: float) -> bool:
     return vanishes
 
 
+@inline
+def _has_room_for_contact(cell: Cell) -> bool:
+    if cell.mode.contacts == MAX_CONTACTS:
+        cell.reason = Reason.too_many_held
+    return cell.mode.contacts < MAX_CONTACTS
+
+
 @routine
 def _try_contact(cell: Cell, j: int, speed: float, tail: float) -> bool:
     """Hold the body, unless the force may turn within the time ``tail`` or the jump has no limit."""
     n, before = cell.program.states, cell.work.walls.y
-    if cell.mode.contacts == MAX_CONTACTS:
+    if not _has_room_for_contact(cell):
         return False
     copy(cell.y, before, n)
     _set_contact(cell, j, True)
@@ -184,7 +192,7 @@ def _try_twins(cell: Cell, j: int) -> bool:
     mode, surfaces, n, before = cell.mode, cell.work.surfaces, cell.program.states, cell.work.walls.y
     for k in range(j):
         is_free_wall = cell.program.flags[k] & SurfaceFlag.wall != 0 and mode.slot[k] < 0
-        if not (is_free_wall and _is_on_wall(cell, k)) or mode.contacts == MAX_CONTACTS:
+        if not (is_free_wall and _is_on_wall(cell, k)):
             continue
         row = _measure_wall(cell, k)
         speed, force = abs(row[speed_of(n)]), speed_across(row, cell.f, n)
@@ -194,6 +202,8 @@ def _try_twins(cell: Cell, j: int) -> bool:
         is_small = speed <= noise + cell.program.rtol * mode.impacts.fastest[k]
         if not (is_small and speed <= mode.impacts.speed[k] + speed_rounding(cell, row)):
             continue
+        if not _has_room_for_contact(cell):
+            return False
         copy(cell.y, before, n)
         _set_contact(cell, k, True)
         hold_on_walls(cell, cell.y)

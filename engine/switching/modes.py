@@ -299,7 +299,7 @@ def choose_mode(cell: Cell, fired: int) -> None:
             return
         work.groups.choice[0] = choice
     elif not _choose_on_several(cell, groups, fired):
-        cell.reason = Reason.no_unique_motion
+        cell.reason = Reason.too_many_held if groups > MAX_SLIDING else Reason.no_unique_motion
         return
     adopt(cell, groups)
     if cell.program.has_two_folds:

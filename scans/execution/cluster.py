@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 import math
+import pickle
 import queue
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from filippov.analysis.stop_flag import StopFlag
@@ -73,8 +74,10 @@ class Cluster:
                 # An adaptive cluster starts its first worker only when a task is waiting.
                 slots = min(TILES_PER_THREAD * max(threads, 1), MAX_IN_FLIGHT)
                 while len(in_flight) < slots and (tile := tiles.take(slots)):
-                    task = (description, job.columns(tile.cells), tile.time_limit, job.retrying)
-                    future = self.client.submit(_solve_tile, *task, pure=False)
+                    task = partial(
+                        _solve_tile, description, job.columns(tile.cells), tile.time_limit, job.retrying
+                    )
+                    future = _submit(self.client, task)
                     in_flight[future] = tile
                     future.add_done_callback(arrived.put)
                 with suppress(queue.Empty):
@@ -104,6 +107,16 @@ class Cluster:
         except (OSError, CancelledError):
             pass
         raise InputError("the connection to the Dask scheduler is lost")
+
+
+def _submit(client: Any, task: Callable[[], Any]) -> Any:
+    """A scheduler unpickles each task, and may not have filippov. So it gets a function that holds bytes."""
+    pickled = pickle.dumps(task)
+
+    def solve_tile() -> Any:
+        return pickle.loads(pickled)()
+
+    return client.submit(solve_tile, pure=False)
 
 
 def _solve_tile(

@@ -18,7 +18,7 @@ from filippov.scans.execution.tiles import FEWEST_CELLS, NO_CELLS, Job, Tile, Ti
 
 MAX_THREADS = 1024  # more than any one machine has cores, so a larger number is a slip
 TICK_SECONDS = 0.05  # between looks at the threads: too short for a person to notice
-STOP_SECONDS = 0.5  # compiling cannot be cut short, so threads are waited for no longer than this
+STOP_SECONDS = 0.5  # not every step of compiling can be cut short, so threads are waited for no longer
 
 
 class Threads:
@@ -31,8 +31,20 @@ class Threads:
             raise InputError(f"threads must be a whole number from 1 to {MAX_THREADS}, not {count!r}")
 
     def run(self, job: Job, tick: Callable[[int], None]) -> None:
-        if job.count:
-            _Scheduler(job, min(self.count, job.count)).supervise(tick)
+        count = min(self.count, job.count)
+        try:
+            if count:
+                _Scheduler(job, count).supervise(tick)
+        except MemoryError:
+            advice = f"use fewer than {count} threads, or " * (count > 1) + "allow the process more"
+            raise MemoryError(f"the scan ran out of memory; {advice}") from None
+
+
+def _start(thread: threading.Thread) -> None:
+    try:
+        thread.start()
+    except RuntimeError:  # there is no room for its stack
+        raise MemoryError from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +70,7 @@ class _Scheduler:
         threads = [threading.Thread(target=self._work, daemon=True) for _ in range(self.count)]
         try:
             for thread in threads:
-                thread.start()
+                _start(thread)
             while not self.over.wait(TICK_SECONDS):
                 self._drain_slow_tiles()
                 if self.tiles:
@@ -86,6 +98,9 @@ class _Scheduler:
 
     def _work(self) -> None:
         try:
+            from filippov.engine.lanes.interruption import UNWANTED
+
+            UNWANTED.set(self.over)
             self.job.plan.cells.compile()
             with self.changed:
                 tiles = self.tiles = self.tiles or Tiles(self.job, self.job.timed)

@@ -87,6 +87,20 @@ def read_axis(name: str, given: Any, origin: str = "") -> Axis:
     return Axis(name, values, scale)
 
 
+def read_axes(given: Mapping[str, Any], origin: str = "") -> tuple[Axis, ...]:
+    """A grid that is too large is refused before its axes fill the memory."""
+    axes: list[Axis] = []
+    for name, values in given.items():
+        axes.append(read_axis(name, values, origin))
+        if len(axes) < len(given) and math.prod(map(len, axes)) > MAX_CELLS:
+            place = f"{origin}: " * bool(origin)
+            raise InputError(
+                f"{place}the first {len(axes)} axes alone make {math.prod(map(len, axes)):,} cells; "
+                f"the limit is {MAX_CELLS:,}"
+            )
+    return tuple(axes)
+
+
 def check_shape(shape: Sequence[int]) -> None:
     if len(shape) > MAX_AXES:
         raise InputError(f"the grid has {len(shape)} axes; the limit is {MAX_AXES}")

@@ -40,7 +40,7 @@ def lazy(stored: Stored) -> xr.Dataset:
         arrays[field.name] = _CachedArray(indexing.CopyOnWriteArray(unread))
     ds = _dataset(stored.layout, arrays, stored.extras())
     if os.name == "nt":  # elsewhere an open file is in nobody's way, and closes with its last reader
-        ds.set_close(stored.close)
+        ds.set_close(_Release(stored))
     return ds
 
 
@@ -79,6 +79,19 @@ def _dataset(layout: Layout, arrays: Mapping[str, Any], extras: Extras) -> xr.Da
         variables[name].attrs = attrs
     # The public constructor aligns and copies every variable, which costs more than a small scan.
     return xr.Dataset._construct_direct(variables, set(indexes), attrs=dict(layout.attrs), indexes=indexes)
+
+
+class _Release:
+    """Closing frees a result's files. A pickle of the result holds its numbers, and so has none to free."""
+
+    def __init__(self, stored: Stored) -> None:
+        self._stored = stored
+
+    def __call__(self) -> None:
+        self._stored.release()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()
 
 
 class _StoredArray(BackendArray):

@@ -57,7 +57,7 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         yield draft
         _sync_path(draft)
-        if not _once_closed(lambda: os.replace(draft, target)):
+        if not _once_closed(lambda: _replace(draft, target)):
             raise PermissionError(f"{target.name} may not be replaced; close any program that has it open")
     finally:
         with suppress(OSError):
@@ -67,12 +67,43 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def remove_if_closed(path: Path) -> None:
-    """Remove a file that is no longer needed. On Windows it stays if a reader keeps it open."""
-    _once_closed(lambda: path.unlink(missing_ok=True))
+    """Remove a file that is no longer needed. On Windows it stays if another program keeps it open."""
+    _once_closed(lambda: _remove(path))
+
+
+@contextmanager
+def _set_aside(path: Path) -> Iterator[None]:
+    """Frees the name, and then removes the file. On Windows an open file would keep its name."""
+    aside = path.with_name(f"{path.name}.{os.urandom(4).hex()}.old")
+    os.rename(path, aside)
+    try:
+        yield
+    except BaseException:
+        os.rename(aside, path)
+        raise
+    with suppress(OSError):
+        aside.unlink()
+
+
+def _replace(draft: Path, target: Path) -> None:
+    try:
+        os.replace(draft, target)
+    except PermissionError:
+        if sys.platform != "win32" or not target.exists():
+            raise
+        with _set_aside(target):
+            os.rename(draft, target)
+
+
+def _remove(path: Path) -> None:
+    if sys.platform == "win32" and path.exists():
+        with _set_aside(path):
+            return
+    path.unlink(missing_ok=True)
 
 
 def _once_closed(change: Callable[[], None]) -> bool:
-    """Whether the change was made. Windows neither removes nor replaces a file that is open."""
+    """Whether the change was made. On Windows, most programs forbid it while they have the file open."""
     deadline = time.monotonic() + READER_SECONDS
     while True:
         with suppress(PermissionError):

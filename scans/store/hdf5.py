@@ -37,6 +37,7 @@ class ResultFile:
                 is_hdf5 = raw.read_at(0, len(SIGNATURE)) == SIGNATURE
             state = "is damaged or cut short" if is_hdf5 else "is not a filippov result"
             raise InputError(f"{path} {state}") from None
+        self.release = raw.release
         self.close = weakref.finalize(self, _close, self._file, raw)
         try:
             self._read_layout(str(path))

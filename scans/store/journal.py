@@ -147,6 +147,9 @@ class Journal:
                     into[field.name][rows] = np.frombuffer(data, field.dtype).reshape(-1, *field.shape)
                 offset += len(cells) * size
 
+    def release(self) -> None:
+        self._file.release()
+
     def close(self) -> None:
         with self._lock:
             self._file.close()

@@ -93,6 +93,11 @@ class Stored:
             return []
         return [(field, self.file.read(field.name)) for field in self.file.extra_fields]
 
+    def release(self) -> None:
+        """Let go of the files until they are next read."""
+        for source in filter(None, (self.file, self.journal)):
+            source.release()
+
     def close(self) -> None:
         for source in (self.file, self.journal):
             if source:

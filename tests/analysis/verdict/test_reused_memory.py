@@ -1,5 +1,6 @@
 """A scheduler's memory is used again, so no result may depend on what other cells have left in it."""
 
+import functools
 import queue
 from typing import Any, get_args, get_origin
 
@@ -8,18 +9,20 @@ import pytest
 from known_cases import PLANES
 
 import filippov as fp
-from filippov.analysis import orbit_solver
-from filippov.analysis.verdict.scheduler import Scheduler
-from filippov.engine.lanes import Array, Memory
+from filippov.analysis import thread_memory
+from filippov.engine.lanes import Array
 from filippov.engine.lanes.structs import is_struct
 from filippov.engine.lanes.vector import WORD
 
 MOST_ITEMS = 100  # of an array: these models use no more
+LASTING = {"need", "pool_size", "has_block"}  # these say what the scheduler owns
 
 
 def number_fields(struct, start=0):
     """The type and the words of each field that is no pointer."""
-    for field in struct.layout.values():
+    for name, field in struct.layout.items():
+        if name in LASTING:
+            continue
         is_in_place = get_origin(field.hint) is Array and field.count is not None
         item = get_args(field.hint)[0] if is_in_place else field.hint
         first = start + field.offset
@@ -31,34 +34,35 @@ def number_fields(struct, start=0):
             yield item, np.arange(first // WORD, (first + length) // WORD)
 
 
-@pytest.fixture(scope="module")
-def words():
-    found = {float: [], bool: [], int: []}
-    for item, places in number_fields(Scheduler):
+@functools.cache
+def words_of(struct):
+    found = {float: [[]], bool: [[]], int: [[]]}
+    for item, places in number_fields(struct):
         found[bool if item is bool else float if item in (Any, float) else int].append(places)
-    return {kind: np.concatenate(places) for kind, places in found.items()}
+    return {kind: np.concatenate(places).astype(int) for kind, places in found.items()}
 
 
-def used_scheduler(words, random):
-    memory = Memory(Scheduler)
+def scramble(memory, random):
+    words = {kind: places[places < len(memory._ints)] for kind, places in words_of(memory._struct).items()}
     count = len(words[float])
     factors = random.choice([-1, 1, 1, 1, 0, np.inf, np.nan], count)
     memory._floats[words[float]] = factors * 10 ** random.uniform(-6, 6, count)
     memory._ints[words[bool]] = random.integers(0, 2, len(words[bool]))
     memory._ints[words[int]] = random.integers(-1, 6, len(words[int]))
-    memory.wants_stiff_program = False  # every call ends so
-    return memory
 
 
 @pytest.mark.parametrize(
     "name", ["adex", "belt", "duffing", "glass_network", "harvested_chain", "hh", "impact", "pest", "seir"]
 )
-def test_what_other_cells_have_left_changes_no_bit(name, words, monkeypatch):
-    def scan_with(scheduler):
-        monkeypatch.setattr(orbit_solver, "_idle_schedulers", queue.SimpleQueue())
-        orbit_solver._idle_schedulers.put(scheduler)
-        return fp.run(PLANES / f"{name}-scan.toml", grid=3, threads=1)
-
-    fresh = scan_with(Memory(Scheduler))
+def test_what_other_cells_have_left_changes_no_bit(name, monkeypatch):
+    monkeypatch.setattr(thread_memory, "_idle", queue.SimpleQueue())
+    fresh = fp.run(PLANES / f"{name}-scan.toml", grid=3, threads=1)
     for seed in range(2):
-        assert scan_with(used_scheduler(words, np.random.default_rng(seed))).equals(fresh)
+        random = np.random.default_rng(seed)
+        used = [thread_memory._idle.get() for _ in range(thread_memory._idle.qsize())]
+        assert used
+        for memory in used:
+            for part in (memory.scheduler, *memory.parts):
+                scramble(part, random)
+            memory.release()
+        assert fp.run(PLANES / f"{name}-scan.toml", grid=3, threads=1).equals(fresh)

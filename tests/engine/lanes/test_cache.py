@@ -38,6 +38,7 @@ def launch(tmp_path):
 
     def start(*arguments, cache=tmp_path / "cache"):
         environment = os.environ | {"FILIPPOV_CACHE_DIR": str(cache), "TMPDIR": str(tmp_path / "temporary")}
+        environment["USERPROFILE"] = str(tmp_path)  # the home, on Windows
         command = [sys.executable, "-B", str(tmp_path / "script.py"), *arguments]
         return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 

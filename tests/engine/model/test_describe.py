@@ -3,7 +3,7 @@ import math
 import pytest
 from small_models import model_of, value_of
 
-from filippov import load_model
+from filippov import Model, load_model
 from filippov.engine.model import builtin_models
 from filippov.engine.model.describe import describe, warnings
 
@@ -84,3 +84,10 @@ def test_likely_slips_draw_one_warning(formula, keys, warning):
 
 def test_a_true_period_draws_no_warning():
     assert warnings(model_of({"x": "sign(sin(t + sin(t)))"}, forcing_period="2*pi")) == []
+
+
+@pytest.mark.parametrize(("unit", "words"), [("max(0, {})", "never slide"), ("sign({})", "too long to show")])
+def test_no_sliding_field_is_derived_for_a_large_network(unit, words):
+    rates = {f"x{i}": unit.format(f"1 - x{(i + 1) % 30} - x{i}") + f" - x{i}" for i in range(30)}
+    shown = describe(Model(initial=dict.fromkeys(rates, 0.1), equations=rates))
+    assert shown.count(words) == 30 and "sliding field" not in shown

@@ -21,7 +21,10 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @contextmanager
 def dask(program, folder, *arguments):
-    line = [sys.executable, "-m", f"distributed.cli.dask_{program}", *LOOPBACK, *arguments]
+    """The scheduler cannot import filippov."""
+    hidden = 'import sys; sys.modules["filippov"] = None; ' * (program == "scheduler")
+    start = f'import runpy; runpy.run_module("distributed.cli.dask_{program}", run_name="__main__")'
+    line = [sys.executable, "-c", hidden + start, *LOOPBACK, *arguments]
     env = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
     with subprocess.Popen(line, cwd=folder, env=env, stderr=subprocess.DEVNULL) as child:
         try:

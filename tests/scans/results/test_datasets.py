@@ -66,3 +66,15 @@ def test_an_open_scan_can_be_copied_and_pickled():
     expected = fp.run("L-sigma", grid=4)
     for duplicate in (copy.deepcopy, lambda ds: pickle.loads(pickle.dumps(ds))):
         assert_same_bits(duplicate(fp.run("L-sigma", grid=4, out="out.h5")), expected)
+
+
+def test_a_result_is_pickled_and_read_after_its_block_and_after_its_file_is_replaced():
+    """Windows is where this can fail."""
+    expected = fp.run("xc-h", grid=4)
+    with fp.run("xc-h", grid=4, out="out.h5") as closed:
+        assert_same_bits(pickle.loads(pickle.dumps(closed.copy())), expected)
+        pickle.loads(pickle.dumps(closed)).close()
+    assert_same_bits(closed, expected)
+    held = fp.open_scan("out.h5")
+    assert fp.run("xc-h", grid=5, out="out.h5", overwrite=True).attractor.shape == (5, 5)
+    assert_same_bits(held, expected)

@@ -3,6 +3,7 @@
 import errno
 import gc
 import os
+import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -26,8 +27,8 @@ def open_files():
 
 @pytest.fixture
 def windows(monkeypatch):
-    """An open file can be neither removed, renamed nor replaced. The garbage collector closes none."""
-    if not os.path.isdir("/proc/self/fd"):
+    """As if other programs held them, open files can be neither removed, renamed nor replaced."""
+    if sys.platform != "linux":
         pytest.skip("needs /proc")
 
     def unless_open(change):
@@ -43,7 +44,7 @@ def windows(monkeypatch):
         monkeypatch.setattr(os, name, unless_open(getattr(os, name)))
     monkeypatch.delattr(os, "pread")
     monkeypatch.setattr(disk, "READER_SECONDS", 0.1)
-    gc.disable()
+    gc.disable()  # it would close some
     yield
     gc.enable()
 

@@ -40,7 +40,7 @@ def without_flock(monkeypatch, tmp_path):
 
         monkeypatch.setattr(fcntl, "flock", refuse)
 
-    if not os.path.isdir("/proc/self/fd"):
+    if sys.platform != "linux":
         pytest.skip("needs /proc")
     monkeypatch.setattr(locking, "LEASE_SECONDS", SECONDS)
     fail_with(errno.ENOSYS)

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -7,11 +8,12 @@ from scanning import interrupted
 
 import filippov as fp
 from filippov.scans.store import shared_file
+from filippov.scans.store.shared_file import SharedFile
 
 SCAN = {"scan": "L-sigma", "grid": 12, "out": "out.h5"}
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="needs /proc and fork")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and fork")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize("name", ["out.h5", "out.h5.journal"])
 def test_reading_does_not_use_the_offset_that_forked_processes_share(name, tmp_path):
@@ -45,3 +47,15 @@ def test_a_read_in_parts_is_whole_and_stops_at_the_end(monkeypatch):
         file.seek(10)
         assert file.read(50) == data[10:60] and file.tell() == 60
         assert file.read(50) == data[60:] and file.read_at(95, 10) == data[95:]
+
+
+def test_a_released_file_is_opened_again_unless_it_is_another(tmp_path):
+    (tmp_path / "a").write_bytes(b"first")
+    (tmp_path / "b").write_bytes(b"other")
+    with SharedFile(tmp_path / "a") as file:
+        file.release()
+        assert file.read_at(1, 3) == b"irs"
+        file.release()
+        os.replace(tmp_path / "b", tmp_path / "a")
+        with pytest.raises(fp.InputError, match="was replaced or removed"):
+            file.read_at(1, 3)

@@ -9,7 +9,7 @@ import math
 
 from filippov.engine.lanes import Floats, Mask, bits, inline, lane_of, lowest_bit, routine, where
 from filippov.engine.numerics.linear import eigenvalues
-from filippov.engine.records.block import Block, ModelBlock
+from filippov.engine.records.block import Block, ModelBlock, factors_of
 from filippov.engine.stepping.methods.radau.coefficients import MIDDLE
 
 _RESOLVED = 2.0  # the step times an eigenvalue's size, at which it misses the growth by 2e-6
@@ -53,7 +53,7 @@ def hides_growth(block: ModelBlock, wanted: Mask) -> Mask:
     turned = wanted & False
     for i in range(n):
         is_absent = (block.z[i] == 0.0) & (block.k[i] == 0.0)
-        turned ^= (implicit.factors[i * n + i] < 0.0) & ~is_absent
+        turned ^= (factors_of(block)[i * n + i] < 0.0) & ~is_absent
     implicit.unchecked += where(wanted, 1.0, 0.0)
     is_due = (block.step >= _LONGER * implicit.checked_step) | (implicit.unchecked >= _INTERVAL)
     lanes = bits(wanted & is_due & (block.h * implicit.rate > _RESOLVED))

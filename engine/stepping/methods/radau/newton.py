@@ -11,7 +11,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from filippov.engine.lanes import Lanes, Mask, Rows, fma, inline, where
-from filippov.engine.records.block import ModelBlock
+from filippov.engine.records.block import ModelBlock, factors_of
 from filippov.engine.records.codes import STAGES
 from filippov.engine.stepping.methods.radau.coefficients import EIGENVALUES, FROM_MODES, TO_MODES
 
@@ -59,7 +59,7 @@ def _factorise_complex(a: Rows, b: Rows, n: int) -> None:
 
 @inline
 def factorise(block: ModelBlock, jacobian: Rows) -> None:
-    n, factors = block.traits.states, block.implicit.factors
+    n, factors = block.traits.states, factors_of(block)
     for m in range(STAGES):
         is_imaginary = m > 0 and m % 2 == 0
         for entry in range(n * n):
@@ -75,7 +75,7 @@ def factorise(block: ModelBlock, jacobian: Rows) -> None:
 
 @inline
 def solve_real(block: ModelBlock, x: Rows) -> None:
-    n, a = block.traits.states, block.implicit.factors
+    n, a = block.traits.states, factors_of(block)
     for i in range(1, n):
         total = x[i]
         for j in range(i):
@@ -120,7 +120,7 @@ def _find_correction(block: ModelBlock, slopes: Rows) -> None:
     solve_real(block, out)
     for pair in range(_PAIRS):
         m = 2 * pair + 1
-        real = work.factors + m * n * n
+        real = factors_of(block) + m * n * n
         _solve_complex(real, real + n * n, out + m * n, out + (m + 1) * n, n)
 
 

@@ -26,12 +26,14 @@ unpack_debian() {
 install_wheels() {
     local target=$1 pip=(.venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile)
     shift
-    if ! cmp -s constraints.txt "$target/constraints.txt"; then
+    local wanted
+    wanted=$(cat constraints.txt pyproject.toml .ci/unpacking.sh | cksum)
+    if [ "$wanted" != "$(cat "$target/installed" 2> /dev/null)" ]; then
         rm -rf "$target"
         .venv/bin/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' |
             "${pip[@]}" --target "$target" --python-version 3.11 --only-binary :all: --root-user-action ignore \
-                -c constraints.txt -r /dev/stdin bokeh hypothesis psutil pytest "$@"
-        cp constraints.txt "$target"
+                -c constraints.txt -r /dev/stdin bokeh hypothesis netCDF4 psutil pytest "$@"
+        echo "$wanted" > "$target/installed"
     fi
     rm -rf build/lib
     "${pip[@]}" --target "$target" --no-deps --upgrade --root-user-action ignore .

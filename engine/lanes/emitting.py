@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
+from functools import partial
 
 from filippov.engine.lanes import cache, machine
 from filippov.engine.lanes.cache import Entry
@@ -29,10 +30,8 @@ def emitted(builders: Mapping[str, Callable[[], machine.Module]]) -> Iterator[tu
             bitcode = build().as_bitcode()
             is_large = len(bitcode) > _LARGE_MODULE
             process = is_large and processes.enter_context(helper_process(__name__, str(len(bitcode))))
-            job = (
-                pool.submit(_ask, process, bitcode) if process else pool.submit(machine.object_code, bitcode)
-            )
-            jobs[name] = job, bitcode
+            emit: Callable[[bytes], Entry | None] = partial(_ask, process) if process else machine.object_code
+            jobs[name] = pool.submit(emit, bitcode), bitcode
         for name, (job, bitcode) in jobs.items():
             while wait([job], _POLL_SECONDS).not_done:
                 stop_if_unwanted()

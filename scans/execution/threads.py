@@ -40,13 +40,6 @@ class Threads:
             raise MemoryError(f"the scan ran out of memory; {advice}") from None
 
 
-def _start(thread: threading.Thread) -> None:
-    try:
-        thread.start()
-    except RuntimeError:  # there is no room for its stack
-        raise MemoryError from None
-
-
 @dataclass(frozen=True, eq=False)
 class _RunningTile:
     tile: Tile
@@ -61,16 +54,15 @@ class _Scheduler:
         self.job, self.count = job, count
         self.tiles: Tiles | None = None
         self.running: set[_RunningTile] = set()
+        self.threads: list[threading.Thread] = []
         self.idle = 0
         self.failure: BaseException | None = None
         self.changed = threading.Condition()
         self.over = threading.Event()
 
     def supervise(self, tick: Callable[[int], None]) -> None:
-        threads = [threading.Thread(target=self._work, daemon=True) for _ in range(self.count)]
         try:
-            for thread in threads:
-                _start(thread)
+            self._start(self._begin)
             while not self.over.wait(TICK_SECONDS):
                 self._drain_slow_tiles()
                 if self.tiles:
@@ -82,7 +74,7 @@ class _Scheduler:
                     task.stop.abort()
                 self.changed.notify_all()
             deadline = time.monotonic() + STOP_SECONDS
-            for thread in filter(threading.Thread.is_alive, threads):
+            for thread in filter(threading.Thread.is_alive, self.threads[:]):
                 thread.join(max(0.0, deadline - time.monotonic()))
         if self.failure:
             raise self.failure
@@ -96,29 +88,42 @@ class _Scheduler:
                 if time.monotonic() - task.started > (TICK_SECONDS if to_share else task.tile.time_limit):
                     task.stop.drain()
 
-    def _work(self) -> None:
-        try:
-            from filippov.engine.lanes.interruption import UNWANTED
+    def _start(self, work: Callable[[], None]) -> None:
+        def run() -> None:
+            try:
+                from filippov.engine.lanes.interruption import UNWANTED
 
-            UNWANTED.set(self.over)
-            self.job.plan.cells.compile()
+                UNWANTED.set(self.over)
+                work()
+            except BaseException as error:
+                self.failure = self.failure or error
+            self.over.set()
+
+        self.threads.append(thread := threading.Thread(target=run, daemon=True))
+        try:
+            thread.start()
+        except RuntimeError:  # there is no room for its stack
+            raise MemoryError from None
+
+    def _begin(self) -> None:
+        """The other threads start once all is loaded, since OpenBLAS hangs if they have taken its memory."""
+        self.job.plan.cells.compile()
+        tiles = self.tiles = Tiles(self.job, self.job.timed)
+        for _ in range(self.count - 1):
+            self._start(lambda: self._work(tiles))
+        self._work(tiles)
+
+    def _work(self, tiles: Tiles) -> None:
+        carryover, held = Carryover(), NO_CELLS
+        while task := self._next_tile(tiles, held):
+            carryover.expects_more = tiles.waiting > 0
+            columns = self.job.columns(task.tile.cells)
+            found = self.job.plan.solve(columns, task.stop, retrying=self.job.retrying, carryover=carryover)
+            tiles.finish(task.tile, found, time.monotonic() - task.started, carryover.held)
+            held = task.tile.cells[carryover.held]
             with self.changed:
-                tiles = self.tiles = self.tiles or Tiles(self.job, self.job.timed)
-            carryover, held = Carryover(), NO_CELLS
-            while task := self._next_tile(tiles, held):
-                carryover.expects_more = tiles.waiting > 0
-                columns = self.job.columns(task.tile.cells)
-                found = self.job.plan.solve(
-                    columns, task.stop, retrying=self.job.retrying, carryover=carryover
-                )
-                tiles.finish(task.tile, found, time.monotonic() - task.started, carryover.held)
-                held = task.tile.cells[carryover.held]
-                with self.changed:
-                    self.running.remove(task)
-                    self.changed.notify_all()
-        except BaseException as error:
-            self.failure = self.failure or error
-        self.over.set()
+                self.running.remove(task)
+                self.changed.notify_all()
 
     def _next_tile(self, tiles: Tiles, held: np.ndarray) -> _RunningTile | None:
         with self.changed:

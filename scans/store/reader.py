@@ -95,8 +95,9 @@ class Stored:
 
     def release(self) -> None:
         """Let go of the files until they are next read."""
-        for source in filter(None, (self.file, self.journal)):
-            source.release()
+        for source in (self.file, self.journal):
+            if source:
+                source.release()
 
     def close(self) -> None:
         for source in (self.file, self.journal):

@@ -55,7 +55,8 @@ def _read(name: str, entry: TableEntry, columns: Columns, starts: list[datetime]
         warnings.warn(doubt, stacklevel=1)
     # The model's text holds the result, and reading that again has nothing more to warn of.
     missing: list[float] | None = [] if codes or entry.missing == [] else None
-    changes = {"x": x, "y": y, "file": None, "gaps": "refuse", "missing": missing, "decimal": None}
+    changes: dict[str, Any] = {"x": x, "y": y, "missing": missing}
+    changes |= {"file": None, "gaps": "refuse", "decimal": None}
     if isinstance(x[0], datetime):
         start = entry.start or starts[0]
         changes |= {"x": [(moment - start) / timedelta(days=1) for moment in x], "start": start}

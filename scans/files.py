@@ -171,8 +171,13 @@ def _sizes(grid: Any, plan: Plan) -> list[int]:
         sizes = [operator.index(num) for num in (grid if hasattr(grid, "__len__") else [grid])]
     except TypeError:
         raise InputError(f"grid must be whole numbers, such as (256, 256), not {grid!r}") from None
+    # An axis of one value has no range to fill, so it needs no size.
+    varied = [axis for axis in plan.axes if len(axis) > 1] or plan.axes
     if len(sizes) == 1:
-        sizes *= len(plan.axes)
+        sizes *= len(varied)
+    if len(sizes) == len(varied):
+        given = dict(zip(varied, sizes, strict=True))
+        sizes = [given.get(axis, 1) for axis in plan.axes]
     if len(sizes) != len(plan.axes):
         names = ", ".join(axis.name for axis in plan.axes)
         raise InputError(f"the grid gives {len(sizes)} sizes, but the scan's axes are {names}")

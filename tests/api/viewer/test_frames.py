@@ -11,6 +11,7 @@ from matplotlib.colors import to_rgb
 from scanning import assert_same_bits
 
 import filippov as fp
+from filippov.scans.files import adjusted, load_scan
 from filippov.viewer import downloads, frames, views
 from filippov.viewer.picture import Look, paint
 from filippov.viewer.source import Source
@@ -79,6 +80,7 @@ def test_the_downloads_repeat_a_slice_of_a_scan(values, settings):
     at = {"x": [values.get("x", 2)]}
     expected = fp.scan(NAME, ODD_AXES | at, {"K": values.get("K", 2.8)}, {"refuge": True}, **settings)
     downloads.scan_file(frame.plan, None, Path("again.toml"))
+    assert adjusted(load_scan("again.toml"), 3).size == 9
     downloads.table(frame, Path("cells.csv"))
     table = np.genfromtxt("cells.csv", delimiter=",", names=True)
     for found in (fp.run("again.toml").y_final.values.ravel(), table["y_final"]):

@@ -1,4 +1,5 @@
 """`filippov view`: a scan's map in the browser.
 
-Only `server`, `page` and the modules in `panels` need Bokeh. The others say what is shown, and compute it.
+Only `server`, `page`, `connection` and the modules in `panels` need Bokeh. The others say what is shown,
+and compute it.
 """

@@ -40,7 +40,8 @@ def map_figure(picture: Picture, usual: Mapping[str, float], path: Path) -> None
     shared = frame.section().fixed | frame.plan.fixed_parameters
     with MATPLOTLIB, journal_style():
         ax = plot(frame.cells, look.field, at=look.entries, log=look.log)
-        ax.set_title(values_label({k: v for k, v in shared.items() if usual.get(k) != v}, frame.plan.model))
+        title = values_label({k: v for k, v in shared.items() if usual.get(k) != v}, frame.plan.model)
+        ax.set_title(title if frame.final else f"{title} (unfinished scan)".strip())
         save_figure(ax.figure, path)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +11,9 @@ from typing import Any
 from bokeh.events import DocumentReady
 from bokeh.layouts import column, row
 
+from filippov.engine.errors import InputError
+from filippov.viewer import connection
+from filippov.viewer.choices import Choices, as_query, read_query
 from filippov.viewer.frames import Frame, show_view
 from filippov.viewer.loading import load_engine
 from filippov.viewer.panels import markup
@@ -28,16 +31,22 @@ _MOVE_MILLISECONDS = 60  # within which the moves of the map make one request
 _NOTICED_MILLISECONDS = 400  # after which a wait is shown
 _SLOW_MILLISECONDS = 1500  # after which a wait is explained
 _SLOW = "A model's first use also compiles it, for up to a minute."
-_TEMPLATE = '{% block preamble %}<link rel="icon" href="data:,">{% endblock %}'
 
 
 class Page:
-    def __init__(self, document: Any, source: Source, download_path: str) -> None:
+    def __init__(self, document: Any, source: Source, download_path: str, probe_path: str) -> None:
         self._document, self._source = document, source
         self._loaded = False  # in the browser
-        self._view = View()
+        self._problem = markup.block("problem", visible=False, margin=(4, 10))
+        try:
+            choices = read_query(source, document.session_context.request.query)
+        except InputError as error:
+            choices = read_query(source, "")
+            self._complain(f"The view in the address is left aside, for its part {error}.")
         self._frame: Frame | None = None  # the latest of this view
-        self._place: dict[str, float] | None = None  # of the clicked cell
+        self._drawn = View()  # of the picture on the map
+        self._computes = self._failed = False  # this view
+        self._place: Mapping[str, float] | None = None  # of the clicked cell
         self._awaited: object = None  # stands for the click that has no answer yet
         self._compiled = False
         self._moving: Any = None
@@ -48,17 +57,23 @@ class Page:
         self._inspecting = Worker(self._cell_failed)
 
         self._map = MapPanel(source, self._moved, self._clicked)
-        self._cell = CellPanel(source.plan.model, self._inspect)
-        self._controls = Controls(source, self._repaint, self._ask, self._map.move_to)
+        self._cell = CellPanel(source.plan.model, choices.states, self._inspect)
+        self._controls = Controls(source, choices, self._look_changed, self._ask, self._map.move_to)
         self._look = self._controls.look
         self._status = markup.block("status", height=20, margin=(0, 5, 4, 62))
         self.header = Header(source, download_path)
         self._map.layout.children = [*self._map.layout.children, self._status]
         body = row(self._controls.layout, self._map.layout, self._cell.layout, sizing_mode="stretch_both")
         body.styles = {"min-height": "0"}
-        document.add_root(column(self.header.layout, body, sizing_mode="stretch_both"))
-        document.title, document.template = f"{source.name} · filippov", _TEMPLATE
+        document.add_root(column(self.header.layout, self._problem, body, sizing_mode="stretch_both"))
+        document.title = f"{source.name} · filippov"
         document.on_event(DocumentReady, lambda event: self._on_loaded())
+        self._link = connection.watch(document, probe_path)
+        if choices.view.window:
+            self._map.move_to(choices.view.window)
+        self._controls.show_window(self._map.window)
+        self._view = self._asked_view()
+        self._first_place = choices.place
         self._start()
 
     def _on_loaded(self) -> None:
@@ -90,6 +105,27 @@ class Page:
     def _say(self, text: str, kind: str = "quiet") -> None:
         self._status.text = markup.one_line(markup.span(kind, text), text)
 
+    def _complain(self, text: str) -> None:
+        """It stays until the user asks for another map."""
+        self._problem.update(text=markup.span("error", text), visible=bool(text))
+
+    def download_failed(self, message: str) -> None:
+        """A browser shows only that it did."""
+        self._post("download", Request(), partial(self._complain, f"The download failed: {message}."))
+
+    def _agree(self) -> None:
+        """Bring the fading, the downloads and the address in line with what is asked for and drawn."""
+        picture, view = self._map.picture, self._view
+        same_look = picture is not None and picture.look == self._look
+        # A picture of another window is still true where it lies.
+        same_cells = replace(self._drawn, window=view.window) == view
+        self._map.fade(picture is not None and not (same_look and same_cells))
+        current = picture if picture and same_look and self._frame and self._drawn is view else None
+        computing = self._computes and not (current and current.frame.final)
+        self.header.offer(current, computing, self._cell.report)
+        place = self._place or self._first_place
+        self._link.update(query=as_query(Choices(self._look, view, place, self._cell.chosen)))
+
     # The map
 
     def _moved(self) -> None:
@@ -101,21 +137,27 @@ class Page:
         self._ask()
         self._controls.show_window(self._map.window)
 
+    def _asked_view(self) -> View:
+        return View(self._map.window, self._controls.values, self._controls.side)
+
     def _ask(self) -> None:
-        before, self._view = self._view, View(self._map.window, self._controls.values, self._controls.side)
-        if self._view != before:
-            self._start()
-        if self._view.values != before.values:
-            self._map.fade()
+        before, view = self._view, self._asked_view()
+        if view == before:
+            return
+        self._view = view
+        self._complain("")
+        self._start()
+        if view.values != before.values:
             self._inspect()
 
     def _start(self) -> None:
-        view, self._frame = self._view, None
+        view, self._frame, self._failed = self._view, None, False
         self._repainting.cancel()
-        reads = stored_selection(self._source, view) is not None
-        self._say("Reading." if reads else "Computing.")
-        if not reads:
+        self._computes = stored_selection(self._source, view) is None
+        self._say("Computing." if self._computes else "Reading.")
+        if self._computes:
             self._document.add_timeout_callback(partial(self._explain_wait, view), _SLOW_MILLISECONDS)
+        self._agree()
 
         def task(request: Request) -> None:
             def say(text: str) -> None:
@@ -126,7 +168,7 @@ class Page:
         self._mapping.submit(task)
 
     def _explain_wait(self, view: View) -> None:
-        if view == self._view and not (self._frame or self._compiled or "error" in self._status.text):
+        if view == self._view and not (self._frame or self._compiled or self._failed):
             self._say(f"Computing. {_SLOW}")
 
     def _paint(self, request: Request, frame: Frame) -> None:
@@ -138,8 +180,15 @@ class Page:
         self._say(picture.frame.status)
         self._show(picture)
 
-    def _repaint(self) -> None:
+    def _look_changed(self) -> None:
         self._look = self._controls.look
+        self._complain("")
+        if self._failed:  # perhaps of the look alone
+            return self._start()
+        self._agree()
+        self._repaint()
+
+    def _repaint(self) -> None:
         if frame := self._frame:
 
             def task(request: Request) -> None:
@@ -153,25 +202,30 @@ class Page:
         if picture.look != self._look:
             return self._repaint()
         self._map.show(picture)
+        self._drawn = self._view
         self._click_first()
-        self._offer()
+        self._agree()
 
     def _map_failed(self, request: Request, message: str) -> None:
-        self._post("failure", request, partial(self._say, message, "error"))
+        def show() -> None:
+            self._failed = True
+            self._say(message, "error")
+
+        self._post("failure", request, show)
 
     # The clicked cell
 
     def _click_first(self) -> None:
-        """Show the middle cell, which also loads all that the user's first click needs."""
+        """Show the address's cell or the middle one, which also loads all that a first click needs."""
 
         def click() -> None:
             if self._place is None and self._map.picture:
-                self._clicked(self._map.picture.middle())
+                self._clicked(self._first_place or self._map.picture.middle())
 
         if self._loaded and self._place is None:
             self._document.add_timeout_callback(click, _NOTICED_MILLISECONDS)
 
-    def _clicked(self, place: dict[str, float]) -> None:
+    def _clicked(self, place: Mapping[str, float]) -> None:
         self._place = place
         self._map.mark(place)
         self._inspect()
@@ -181,6 +235,7 @@ class Page:
             return
         view, states = replace(self._view, window=None), self._cell.states
         self._cell.expect(self._map.described(place))
+        self._agree()
         self._awaited = awaited = object()
 
         def show_wait(text: str) -> None:
@@ -204,7 +259,7 @@ class Page:
     def _show_cell(self, report: Report) -> None:
         self._awaited, self._compiled = None, True
         self._cell.show(report)
-        self._offer()
+        self._agree()
 
     def _cell_failed(self, request: Request, message: str) -> None:
         def show() -> None:
@@ -213,7 +268,3 @@ class Page:
             self._cell.say("", markup.span("error", message))
 
         self._post("cell", request, show)
-
-    def _offer(self) -> None:
-        if self._map.picture:
-            self.header.offer(self._map.picture, self._cell.report)

@@ -53,6 +53,7 @@ class Picture:
     edges: list[np.ndarray]  # along each axis, between the cells in rising order
     cells: np.ndarray  # by axis, and then by place between the edges: the index of the cell that is drawn
     readout: dict[str, np.ndarray]  # by label, with one number or name for each cell
+    extinct: list[Kind]
     sketch: Sketch = dataclasses.field(default_factory=Sketch)
     pixels: np.ndarray | None = None  # RGBA, a row for each y, evenly spaced on the screen
     hatches: list[Row] = dataclasses.field(default_factory=list)
@@ -86,7 +87,9 @@ class Picture:
 
     def values_of(self, cell: tuple[int, ...]) -> dict[str, str]:
         found = {label: values[cell] for label, values in self.readout.items()}
-        return {k: v if isinstance(v, str) else number(v) for k, v in found.items() if v == v}
+        texts = {k: v if isinstance(v, str) else number(v) for k, v in found.items() if v == v}
+        extinct = [readable(label) for label, _, where in self.extinct if where[cell]]
+        return texts | {"": ", ".join([texts[""], *extinct])} if extinct else texts
 
 
 def paint(frame: Frame, look: Look) -> Picture:
@@ -100,7 +103,7 @@ def paint(frame: Frame, look: Look) -> Picture:
 
         gaps, nearest = distance_transform_edt(~run[*cells], 1 / np.array(run.shape), return_indices=True)
         cells = np.where(gaps <= _REACH, cells[:, *nearest], cells)
-    picture = Picture(frame, look, list(edges), cells, _readout(section, look.field))
+    picture = Picture(frame, look, list(edges), cells, _readout(section, look.field), extinctions(section))
     if len(section.axes) == 1:
         load_engine()
         part = replace(section, scan=section.scan.isel({section.axes[0]: np.unique(cells)}))
@@ -158,7 +161,7 @@ def _paint_plane(picture: Picture, section: Section) -> None:
     rgba = np.full((*cells.shape[1:], 4), 255, np.uint8)
     hatched: list[Kind] = []
     if look.field == "attractor":
-        kinds, hatched = attractor_kinds(section), extinctions(section)
+        kinds, hatched = attractor_kinds(section), picture.extinct
     elif section.flags(look.field):
         kinds = flag_kinds(section, look.field)
     else:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import html
 import logging
+import mimetypes
 import secrets
 import socket
 import sys
@@ -48,6 +49,10 @@ _HEADERS = {
 class _Headers(OutputTransform):
     def transform_first_chunk(self, status_code: int, headers: Any, chunk: bytes, finishing: bool) -> Any:
         headers.update(_HEADERS)
+        # Only Bokeh's scripts may be kept. A kept page would ask for a session that is gone.
+        headers.setdefault("Cache-Control", "no-store")
+        # A connection that a browser keeps may die in silence, and a reload would then wait on it.
+        headers.setdefault("Connection", "close")
         return status_code, headers, chunk
 
 
@@ -55,7 +60,7 @@ class _Refusal(RequestHandler):
     def prepare(self) -> None:
         self.set_status(403)
         self.set_header("Content-Type", "text/plain")
-        self.finish("Open the whole address that `filippov view` printed, with its token.\n")
+        self.finish("Open the whole address that `filippov view` printed. Its token is new at each start.\n")
 
 
 class _Entrance(RequestHandler):
@@ -63,23 +68,30 @@ class _Entrance(RequestHandler):
         self.redirect(f"{self.application.prefix}/")  # type: ignore[attr-defined]
 
 
+class _Probe(RequestHandler):
+    def get(self) -> None:
+        self.set_status(204)
+
+
 class _Download(RequestHandler):
     def initialize(self, pages: dict[str, Page]) -> None:
         self._pages = pages
 
-    async def get(self, page: str, name: str) -> None:
-        write = self._pages[page].header.files.get(name) if page in self._pages else None
-        if write is None:
+    async def get(self, key: str, number: str, name: str) -> None:
+        if (page := self._pages.get(key)) is None:
             return self.send_error(404)
         with TemporaryDirectory() as folder:
             try:
+                if (write := page.header.files.get(f"{number}/{name}")) is None:
+                    raise InputError("the view has changed since the click; click again")
                 await IOLoop.current().run_in_executor(None, write, path := Path(folder) / name)
-            except InputError as error:
+            except (InputError, OSError) as error:
+                if key in self._pages:
+                    page.download_failed(str(error))
                 self.set_status(422)
                 return self.write(html.escape(str(error)))
             self.set_header("Content-Type", "application/octet-stream")
             self.set_header("Content-Disposition", f'attachment; filename="{name}"')
-            self.set_header("Cache-Control", "no-store")
             with open(path, "rb") as file, suppress(StreamClosedError):
                 while piece := file.read(_PIECE_BYTES):
                     self.write(piece)
@@ -97,6 +109,7 @@ class _Application(BokehTornado):
         has_token = secrets.compare_digest(given.encode(errors="replace"), self.prefix[1:].encode())
         if not (has_token and _from_own_page(request)):
             return self.get_handler_delegate(request, _Refusal)
+        request.arguments = {}  # the page reads the query itself, and Bokeh would fail on some
         return (
             self.get_handler_delegate(request, _Entrance)
             if entering
@@ -132,17 +145,23 @@ def serve(source: Source, sockets: list[socket.socket], ready: Callable[[str], N
 
     def open_page(document: Any) -> None:
         key = secrets.token_hex(8)
-        pages[key] = Page(document, source, f"/{token}/download/{key}")
+        pages[key] = Page(document, source, f"/{token}/download/{key}", f"/{token}/running")
         document.on_session_destroyed(lambda context: pages.pop(key).close())
 
     settings.resources = "server"  # whatever the environment says: nothing comes from the internet
+    # Python's own types replace the system's. Windows may call a script text, which a browser will not run.
+    for suffix, kind in mimetypes.MimeTypes().types_map[True].items():
+        mimetypes.add_type(kind, suffix)
     logging.getLogger("bokeh").setLevel(logging.ERROR)
     sys.setswitchinterval(_SWITCH_SECONDS)
     asyncio.set_event_loop(asyncio.new_event_loop())
     application = _Application(
         open_page,
         prefix=token,
-        extra_patterns=[(r"/download/(\w+)/([\w.-]+)", _Download, {"pages": pages})],
+        extra_patterns=[
+            (r"/download/(\w+)/(\d+)/([\w.-]+)", _Download, {"pages": pages}),
+            ("/running", _Probe),
+        ],
         extra_websocket_origins=_LOOPBACK,
         secret_key=secrets.token_bytes(32),
         sign_sessions=True,

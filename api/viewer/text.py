@@ -36,3 +36,8 @@ def _letter(command: re.Match[str]) -> str:
 
 def number(value: float, digits: int = 6) -> str:
     return f"{value + 0.0:.{digits}g}".replace("inf", "∞")
+
+
+def written(value: float) -> str:
+    """With all its digits."""
+    return repr(value).removesuffix(".0")

@@ -8,11 +8,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from filippov.engine.errors import InputError
+from filippov.engine.inputs import finite_number
+from filippov.engine.model.reading import to_number
 from filippov.scans.grid.axes import Axis, read_axis
 from filippov.scans.plan import Plan
 from filippov.viewer.source import Source
 
 SIDES = (64, 128, 256, 512)  # cells along each side of a computed window
+LONGEST_NUMBER = 80  # characters
 _USUAL_SIDE = 256
 _MOST_SHOWN = 768  # cells of a plane along one axis: about the pixels that it has
 _LINE_CELLS = 4  # a line has this many times the cells of a plane's side
@@ -34,6 +38,25 @@ def first_values(source: Source) -> dict[str, float]:
     """The value of each further axis and each other parameter, before the user changes any."""
     middles = {axis.name: float(np.sort(axis.values)[len(axis) // 2]) for axis in source.further}
     return middles | source.plan.fixed_parameters
+
+
+def whole_window(source: Source) -> Window:
+    return {axis.name: _ends(axis, View()) for axis in source.shown}
+
+
+def read_number(text: str) -> float:
+    if not 0 < len(text := text.strip()) <= LONGEST_NUMBER:
+        raise InputError("give a number")
+    return finite_number(to_number(text), "the value")
+
+
+def check_range(axis: Axis, low: float, high: float) -> None:
+    if not low < high:
+        raise InputError("the first end must lie below the second")
+    if not math.isfinite(high - low):
+        raise InputError("the range is too wide")
+    if is_log(axis) and low <= 0:
+        raise InputError("the axis has a log scale, so its ends must be above 0")
 
 
 def rounded(low: float, high: float, log: bool) -> tuple[float, float]:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from bokeh.layouts import column, row
 from bokeh.models import Range1d, TabPanel, Tabs
+from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.inputs import Select
 
-from filippov.analysis.figures.labels import symbol, words
+from filippov.analysis.figures.labels import field_label, symbol, words
 from filippov.engine.model import Model
 from filippov.viewer.panels import markup
 from filippov.viewer.panels.canvas import Canvas
@@ -23,11 +24,11 @@ _AXIS_HEIGHT = 36
 
 
 class CellPanel:
-    def __init__(self, model: Model, on_states: Callable[[], None]) -> None:
+    def __init__(self, model: Model, chosen: Sequence[str], on_states: Callable[[], None]) -> None:
         self.report: Report | None = None
         self._model = model
         self._place: Mapping[str, str] = {}
-        self._drawn: list[object] = [None, None]
+        self._drawn: dict[Canvas, Sketch] = {}
         self._verdict = markup.block("cell", height=58)
         self._verdict.styles = {"overflow-y": "auto"}
         count, time = min(len(model.states), MOST_SERIES), Range1d(start=0, end=1)
@@ -45,27 +46,35 @@ class CellPanel:
         self._portrait.plot.visible = len(model.states) > 1
         states: Any = list(model.states)
         self._choices = [
-            Select(options=states, value=state, width=110, margin=(0, 5), css_classes=["state"])
-            for state in (model.states[:2] if len(model.states) > 2 else ())
+            Select(options=states, value=state, width=95, margin=(0, 5), css_classes=["state"])
+            for state in ((chosen or model.states[:2]) if len(model.states) > 2 else ())
         ]
         for choice in self._choices:
             choice.on_change("value", lambda attr, old, new: on_states())
-        caption = markup.block("caption", markup.span("quiet", "Portrait across and up"), margin=(7, 5))
-        choosing = [row(caption, *self._choices, sizing_mode="stretch_width")] if self._choices else []
+        caption = markup.span("quiet", "Portrait across and up" if self._choices else "")
+        reset = Button(label="Reset zoom", margin=(0, 12, 0, 5))
+        reset.on_click(self._reset_zoom)
+        caption_block = markup.block("caption", caption, margin=(7, 0, 7, 5))
+        choosing = row(caption_block, *self._choices, reset, sizing_mode="stretch_width")
         self._legend = markup.block("orbit-legend", height=72, styles={"overflow-y": "auto"})
         self._numbers = markup.block("numbers", sizing_mode="stretch_both", styles={"overflow-y": "auto"})
         plots = [canvas.plot for canvas in self._series]
-        orbit = column(*plots, *choosing, self._portrait.plot, self._legend, sizing_mode="stretch_both")
+        orbit = column(*plots, choosing, self._portrait.plot, self._legend, sizing_mode="stretch_both")
         tabs = [TabPanel(child=orbit, title="Orbit"), TabPanel(child=self._numbers, title="Numbers")]
         self._tabs = Tabs(tabs=tabs, sizing_mode="stretch_both")
         self._tabs.on_change("active", lambda attr, old, new: self._tabulate())
         self.layout = column(self._verdict, self._tabs, width=WIDTH, sizing_mode="stretch_height")
+        self.layout.styles = markup.fading()
         self._label()
+
+    @property
+    def chosen(self) -> list[str]:
+        return [str(choice.value) for choice in self._choices]
 
     @property
     def states(self) -> list[str]:
         """Those of the portrait first."""
-        return list(dict.fromkeys([*(str(choice.value) for choice in self._choices), *self._model.states]))
+        return list(dict.fromkeys([*self.chosen, *self._model.states]))
 
     def _label(self) -> None:
         names = [readable(symbol(state, self._model)) for state in self.states]
@@ -90,8 +99,11 @@ class CellPanel:
         kind = readable(words(next(iter(verdict.values()))))
         if kind == "equilibrium" and "equilibrium_type" in lines:
             kind += f", {lines['equilibrium_type']}"
+        fields = (f"{state}_extinct" for state in self._model.positive)
+        extinct = [readable(field_label(field, self._model)) for field in fields if verdict.get(field) == 1]
         chief = {"period": verdict.get("period"), "largest exponent": verdict.get("lyapunov", [None])[0]}
-        details = markup.values({k: number(v) for k, v in chief.items() if v is not None and v == v})
+        details = markup.span("value", ", ".join(extinct))
+        details += markup.values({k: number(v) for k, v in chief.items() if v is not None and v == v})
         details += markup.span("value", lines.get("reason", "").partition(": ")[2])
         self.say(markup.span("verdict", kind), f"<div>{details}</div>{markup.span('quiet', report.note)}")
         self._draw(report)
@@ -109,19 +121,23 @@ class CellPanel:
         for canvas in (*self._series, self._portrait):
             canvas.draw(Sketch())
         self._legend.text = self._numbers.text = ""
-        self._drawn = [None, None]
+        self._drawn = {}
+
+    def _reset_zoom(self) -> None:
+        for canvas, sketch in self._drawn.items():
+            canvas.frame(*sketch.limits)
 
     def _draw(self, report: Report) -> None:
         self._label()
-        if report.series is not self._drawn[0]:
-            for canvas, sketch in zip(self._series, report.series, strict=False):
+        before, self._drawn = self._drawn, dict(zip(self._series, report.series, strict=False))
+        if report.portrait:
+            self._drawn[self._portrait] = report.portrait
+        else:
+            self._portrait.draw(Sketch())
+        for canvas, sketch in self._drawn.items():
+            if sketch is not before.get(canvas):
                 canvas.draw(sketch)
                 canvas.frame(*sketch.limits)
-        if report.portrait is not self._drawn[1]:
-            self._portrait.draw(report.portrait or Sketch())
-            if report.portrait:
-                self._portrait.frame(*report.portrait.limits)
-        self._drawn = [report.series, report.portrait]
         if report.portrait or report.final:
             sketches = [*report.series, *filter(None, [report.portrait])]
             self._legend.text = markup.legend(key for sketch in sketches for key in sketch.keys)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,17 +14,23 @@ from bokeh.models.widgets.inputs import Checkbox, Select, TextInput
 from bokeh.models.widgets.sliders import Slider
 
 from filippov.engine.errors import InputError
-from filippov.engine.inputs import finite_number
-from filippov.engine.model.reading import to_number
 from filippov.scans.grid.axes import Axis
+from filippov.viewer.choices import Choices, entry_counts, fields_of, variables
 from filippov.viewer.panels import markup
 from filippov.viewer.picture import Look
 from filippov.viewer.source import Source
-from filippov.viewer.text import number
-from filippov.viewer.views import SIDES, Window, first_values, is_log
+from filippov.viewer.text import number, written
+from filippov.viewer.views import (
+    LONGEST_NUMBER,
+    SIDES,
+    Window,
+    check_range,
+    first_values,
+    read_number,
+    whole_window,
+)
 
 WIDTH = 215
-_LONGEST_NUMBER = 80  # characters
 _COMPACT = ".bk-input { min-height: 24px; padding: 0 6px; font-size: 12.5px; }"
 
 
@@ -41,16 +47,13 @@ def _numbered(name: str, count: int) -> Any:
     return [(str(place), f"{name} {place + 1}") for place in range(count)]
 
 
-def _written(value: float) -> str:
-    return repr(value).removesuffix(".0")
-
-
 class _Fields:
     """A name, fields for its numbers, and room for what is wrong with them."""
 
     def __init__(self, name: str, kind: str, count: int, accept: Callable[[list[float]], None]) -> None:
         self._accept, self._setting = accept, False
-        self._inputs = [TextInput(max_length=_LONGEST_NUMBER, **_compact()) for _ in range(count)]
+        self._accepted: Sequence[float] = ()
+        self._inputs = [TextInput(max_length=LONGEST_NUMBER, **_compact()) for _ in range(count)]
         for field in self._inputs:
             field.on_change("value", lambda attr, old, new: self._read())
         caption = markup.one_line(markup.span("name", name), name)
@@ -61,9 +64,9 @@ class _Fields:
         self.layout = column(fields, self._message, sizing_mode="stretch_width", css_classes=[kind])
 
     def set(self, *values: float) -> None:
-        self._setting = True
+        self._accepted, self._setting = values, True
         for field, value in zip(self._inputs, values, strict=True):
-            field.value = _written(value)
+            field.value = written(value)
         self._setting = False
         self._message.visible = False
 
@@ -71,29 +74,30 @@ class _Fields:
         if self._setting:
             return
         try:
-            texts = [field.value[:_LONGEST_NUMBER].strip() for field in self._inputs]
-            if not all(texts):
-                raise InputError("give a number")
-            self._accept([finite_number(to_number(text), "the value") for text in texts])
+            values = [read_number(field.value) for field in self._inputs]
+            self._accept(values)
         except InputError as error:
-            self._message.update(text=markup.span("error", str(error)), visible=True)
+            kept = " to ".join(map(written, self._accepted))
+            self._message.update(text=markup.span("error", f"{error}; the map keeps {kept}"), visible=True)
         else:
-            self._message.visible = False
+            self._accepted, self._message.visible = values, False
 
 
 class Controls:
     def __init__(
         self,
         source: Source,
+        choices: Choices,
         on_look: Callable[[], None],
         on_values: Callable[[], None],
         on_window: Callable[[Window], None],
     ) -> None:
         self._source, self._on_look, self._on_values, self._on_window = source, on_look, on_values, on_window
         self._first = first_values(source)
-        self._values = dict(self._first)
-        self._fields = {field.name: field for field in (source.stored or source.plan).layout.fields}
-        parts = [_heading("Map of"), *self._look_widgets(), _heading("Window"), *self._window_widgets()]
+        self._values = self._first | dict(choices.view.values)
+        self._fields = fields_of(source)
+        parts = [_heading("Map of"), *self._look_widgets(choices.look)]
+        parts += [_heading("Window"), *self._window_widgets(choices.view.side)]
         if sliders := [self._slider(axis) for axis in source.further if len(axis) > 1]:
             parts += [_heading("Further axes"), *(part for pair in sliders for part in pair)]
         if source.plan.fixed_parameters:
@@ -122,19 +126,17 @@ class Controls:
     def side(self) -> int | None:
         return int(str(self._side.value)) if self._side.value in map(str, SIDES) else None
 
-    def _look_widgets(self) -> list[Any]:
-        model, names = self._source.plan.model, list(self._fields)
-        if len(self._source.shown) == 1 and names[0] == "attractor":
-            names[:0] = [name for name in (*model.states, *model.outputs) if name not in names]
+    def _look_widgets(self, look: Look) -> list[Any]:
+        names = variables(self._source)
         options: Any = [
             (name, name if name in self._fields else f"{name}, bifurcation diagram") for name in names
         ]
-        self._variable = Select(options=options, value=names[0], css_classes=["variable"], **_compact())
+        self._variable = Select(options=options, value=look.field, css_classes=["variable"], **_compact())
         self._log = Checkbox(label="logarithmic colours", margin=(4, 5, 0, 5), css_classes=["log"])
-        lengths = {dim: length for field in self._fields.values() for dim, length in field.dims}
+        self._log.active = look.log
         self._entries = {
-            dim: Select(options=_numbered(dim, length), value="0", **_compact())
-            for dim, length in lengths.items()
+            dim: Select(options=_numbered(dim, count), value=str(look.entries.get(dim, 0)), **_compact())
+            for dim, count in entry_counts(self._source).items()
         }
         for choice in (self._variable, *self._entries.values()):
             choice.on_change("value", lambda attr, old, new: self._look_changed())
@@ -152,37 +154,31 @@ class Controls:
         self._show_what_applies()
         self._on_look()
 
-    def _window_widgets(self) -> list[Any]:
+    def _window_widgets(self, side: int | None) -> list[Any]:
         self._ranges = {
             a.name: _Fields(a.name, "range", 2, partial(self._set_range, a)) for a in self._source.shown
         }
         options: Any = [("auto", "grid: automatic"), *((str(n), f"grid: {n} × {n}") for n in SIDES)]
-        self._side = Select(options=options, value="auto", css_classes=["side"], **_compact())
+        self._side = Select(options=options, value=str(side or "auto"), css_classes=["side"], **_compact())
         self._side.visible = len(self._ranges) == 2
         self._side.on_change("value", lambda attr, old, new: self._on_values())
-        self.show_window(None)
         return [*(fields.layout for fields in self._ranges.values()), self._side]
 
     def show_window(self, window: Window | None) -> None:
-        whole = {a.name: (float(a.values.min()), float(a.values.max())) for a in self._source.shown}
-        self._window = dict(window or whole)
+        self._window = dict(window or whole_window(self._source))
         for name, fields in self._ranges.items():
             fields.set(*self._window[name])
 
     def _set_range(self, axis: Axis, ends: list[float]) -> None:
         low, high = ends
-        if not low < high:
-            raise InputError("the first end must lie below the second")
-        if not np.isfinite(high - low):
-            raise InputError("the range is too wide")
-        if is_log(axis) and low <= 0:
-            raise InputError("the axis has a log scale, so its ends must be above 0")
-        self._on_window(self._window | {axis.name: (low, high)})
+        check_range(axis, low, high)
+        self._window[axis.name] = (low, high)
+        self._on_window(self._window)
 
     def _slider(self, axis: Axis) -> tuple[Any, Slider]:
         """It moves along the axis's own values, however they are spaced."""
         values, caption = np.sort(axis.values).tolist(), markup.block("further", margin=(2, 5, 0, 5))
-        slider = Slider(start=0, end=len(values) - 1, value=values.index(self._first[axis.name]), step=1)
+        slider = Slider(start=0, end=len(values) - 1, value=values.index(self._values[axis.name]), step=1)
         slider.update(show_value=False, tooltips=False, sizing_mode="stretch_width", margin=(0, 14, 4, 12))
 
         def show() -> None:
@@ -195,21 +191,19 @@ class Controls:
 
     def _parameter_widgets(self) -> list[Any]:
         self._parameters = {}
-        for name, value in self._source.plan.fixed_parameters.items():
+        for name in self._source.plan.fixed_parameters:
             self._parameters[name] = _Fields(name, "parameter", 1, partial(self._set_parameter, name))
-            self._parameters[name].set(value)
-        self._restore = Button(label="Restore the scan's values", disabled=True, sizing_mode="stretch_width")
-        self._restore.on_click(self._restore_parameters)
-        return [*(fields.layout for fields in self._parameters.values()), self._restore]
+            self._parameters[name].set(self._values[name])
+        restore = Button(label="Restore the scan's values", sizing_mode="stretch_width")
+        restore.on_click(self._restore_parameters)
+        return [*(fields.layout for fields in self._parameters.values()), restore]
 
     def _set_parameter(self, name: str, given: list[float]) -> None:
         (self._values[name],) = given
-        self._restore.disabled = not self.values.keys() & self._parameters.keys()
         self._on_values()
 
     def _restore_parameters(self) -> None:
         for name, fields in self._parameters.items():
             self._values[name] = self._first[name]
             fields.set(self._first[name])
-        self._restore.disabled = True
         self._on_values()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 from bokeh.layouts import row
@@ -18,42 +19,54 @@ from filippov.viewer.source import Source
 
 Writer = Callable[[Path], None]
 
+_HINTS = {"orbit PDF": "The clicked cell as filippov orbit draws it: with no zoom, and no other attractors"}
+
 
 class Header:
     def __init__(self, source: Source, download_path: str) -> None:
-        self.files: dict[str, Writer] = {}  # by name
+        self.files: dict[str, Writer] = {}  # by the end of the address
+        self._numbers: dict[str, int] = {}  # by name
+        self._counter = count()
         self._source, self._download_path = source, download_path
         plan, model = source.plan, source.plan.model
         self._builtin = model.name in builtin_models() and load_model(model.name) == model
+        own_model = [] if self._builtin else ["model file"]
+        self._texts = ["map PNG", "map PDF", "numbers", "scan file", *own_model, "orbit PDF"]
         about = " · ".join(filter(None, [model.name, plan.description or model.description]))
         title = f"<h1>{markup.span('name', source.name)}</h1>{markup.span('quiet', about)}"
         heading = markup.block("title", markup.one_line(title, about), height=24, margin=(8, 10, 4, 10))
-        self._links = markup.block("links", sizing_mode="fixed", width=520, height=22, margin=(11, 12, 0, 0))
-        self._links.styles = {"text-align": "right"}
+        self._links = markup.block("links", sizing_mode="fixed", width=620, height=22, margin=(11, 12, 0, 0))
+        self._links.styles = markup.fading() | {"text-align": "right"}
         rule = {"border-bottom": "1px solid #ddd"}
         self.layout = row(heading, self._links, sizing_mode="stretch_width", styles=rule)
 
-    def offer(self, picture: Picture, report: Report | None) -> None:
-        """Files of just what the page shows."""
-        stem, plan, usual = _safe(self._source.name), picture.frame.plan, self._source.plan.fixed_parameters
-        figure, model_name = (
-            f"{stem}-{_safe(picture.look.field)}",
-            None if self._builtin else f"{stem}-model.toml",
-        )
-        draw = partial(downloads.map_figure, picture, usual)
-        offered = {
-            "map PNG": (f"{figure}.png", draw),
-            "map PDF": (f"{figure}.pdf", draw),
-            "numbers": (f"{stem}-view.csv", partial(downloads.table, picture.frame)),
-            "scan file": (f"{stem}-view.toml", partial(downloads.scan_file, plan, model_name)),
-        }
+    def offer(self, picture: Picture | None, computing: bool, report: Report | None) -> None:
+        """Files of just what the page shows. Between two views or two cells, call this with None for them."""
+        stem, usual = _safe(self._source.name), self._source.plan.fixed_parameters
+        model_name = None if self._builtin else f"{stem}-model.toml"
+        offered: dict[str, tuple[str, Writer]] = {}
+        note = " (waits for the map)"
+        if picture:
+            write = partial(downloads.scan_file, picture.frame.plan, model_name)
+            offered["scan file"] = (f"{stem}-view.toml", write)
+        if picture and not computing:
+            note, mark = ("", "") if picture.frame.final else (" (unfinished scan)", "-unfinished")
+            figure = f"{stem}-{_safe(picture.look.field)}{mark}"
+            draw = partial(downloads.map_figure, picture, usual)
+            offered["map PNG"] = (f"{figure}.png", draw)
+            offered["map PDF"] = (f"{figure}.pdf", draw)
+            offered["numbers"] = (f"{stem}-view{mark}.csv", partial(downloads.table, picture.frame))
         if model_name:
-            offered["model file"] = (model_name, partial(downloads.model_file, plan.model))
+            offered["model file"] = (model_name, partial(downloads.model_file, self._source.plan.model))
         if report:
             offered["orbit PDF"] = (f"{stem}-orbit.pdf", partial(downloads.cell_figure, report))
-        self.files = dict(offered.values())
-        names = {text: name for text, (name, _) in offered.items()}
-        self._links.text = markup.span("quiet", "Download") + markup.links(self._download_path, names)
+        # A link that comes back has a new number, so that a click on the old one cannot get another view.
+        self._numbers = {name: self._numbers.get(name, next(self._counter)) for name, _ in offered.values()}
+        ends = {text: f"{self._numbers[name]}/{name}" for text, (name, _) in offered.items()}
+        self.files = {ends[text]: write for text, (_, write) in offered.items()}
+        addresses = {text: f"{self._download_path}/{end}" for text, end in ends.items()}
+        links = (markup.link(text, addresses.get(text), _HINTS.get(text, "")) for text in self._texts)
+        self._links.text = markup.span("quiet", f"Download{note}") + " ".join(links)
 
 
 def _safe(name: str) -> str:

@@ -21,7 +21,6 @@ from filippov.viewer.text import number, readable
 from filippov.viewer.views import Window, is_log, rounded
 
 _HINT = "Click a cell to see its orbit. Scroll to zoom, and drag to move."
-_OUTDATED_ALPHA = 0.35
 _BOX = ("left", "right", "bottom", "top")
 
 
@@ -33,7 +32,11 @@ class MapPanel:
         self._axes, self._on_click = source.shown, on_click
         self._labels = {axis.name: readable(axis_label(axis.name, source.plan.model)) for axis in self._axes}
         self._home = [tuple(edges_of(axis.values, is_log(axis))[[0, -1]].tolist()) for axis in self._axes]
-        self._ranges: list[Any] = [Range1d(start=low, end=high) for low, high in self._home]
+        self._ranges: list[Any] = [
+            Range1d(low, high, reset_start=low, reset_end=high) for low, high in self._home
+        ]
+        self._given: Window = {}  # as numbers, and not with the pointer
+        self._outdated = False
         options: dict[str, Any] = {"min_border_left": 62, "min_height": 260, "toolbar_location": "right"}
         for letter, axis, range_ in zip("xy", self._axes, self._ranges, strict=False):
             options |= {f"{letter}_range": range_, f"{letter}_axis_type": "log" if is_log(axis) else "linear"}
@@ -49,14 +52,16 @@ class MapPanel:
         self._add_layers(plot)
         plot.on_event(events.MouseMove, self._read_out)
         plot.on_event(events.Tap, self._click)
+        plot.on_event(events.Reset, lambda event: on_move())  # the ranges may not change
         self._readout = markup.block("readout", markup.one_line(markup.span("quiet", _HINT)), height=20)
-        self._legend = markup.block("legend", height=76, styles={"overflow-y": "auto"}, margin=(0, 5, 0, 62))
+        self._legend = markup.block("legend", height=76, margin=(0, 5, 0, 62))
         self._readout.margin = (2, 5, 0, 62)
         self.layout = column(self._readout, plot, self._legend, sizing_mode="stretch_both", min_width=380)
+        self.fade(False)
 
     def _add_layers(self, plot: Any) -> None:
         self._pixels = ColumnDataSource({name: [] for name in ("image", "x", "y", "dw", "dh")}, name="pixels")
-        self._image = plot.image_rgba("image", "x", "y", "dw", "dh", source=self._pixels, level="image")
+        plot.image_rgba("image", "x", "y", "dw", "dh", source=self._pixels, level="image")
         self._hatches = ColumnDataSource(columns([], _BOX, ("pattern",)))
         look = {"fill_color": None, "line_color": None, "hatch_scale": 16, "hatch_weight": 0.5}
         plot.quad(
@@ -75,19 +80,26 @@ class MapPanel:
         ends = [(float(range_.start), float(range_.end)) for range_ in self._ranges]
         if np.allclose(ends, self._home, rtol=1e-12, atol=0):
             return None
-        return {
-            a.name: rounded(min(pair), max(pair), is_log(a)) for a, pair in zip(self._axes, ends, strict=True)
-        }
+        window = {}
+        for axis, pair in zip(self._axes, ends, strict=True):
+            exact = pair == self._given.get(axis.name)
+            window[axis.name] = pair if exact else rounded(min(pair), max(pair), is_log(axis))
+        return window
 
     def move_to(self, window: Window) -> None:
+        self._given = dict(window)
         self._canvas.frame(*[*(window[axis.name] for axis in self._axes), None][:2])
 
-    def fade(self) -> None:
-        """Until a picture with the new values comes."""
-        self._image.glyph.global_alpha = _OUTDATED_ALPHA
+    def fade(self, outdated: bool) -> None:
+        """While the picture is not of what the controls say."""
+        self._outdated = outdated
+        if outdated:
+            self._readout.text = markup.one_line(markup.span("quiet", _HINT))
+        self._canvas.plot.styles = markup.fading(outdated)
+        self._legend.styles = markup.fading(outdated) | {"overflow-y": "auto"}
 
     def show(self, picture: Picture) -> None:
-        self.picture, self._image.glyph.global_alpha = picture, 1.0
+        self.picture = picture
         if picture.pixels is None:
             self._canvas.label(None, picture.sketch.labels[1])
             low, high = picture.sketch.limits[1]
@@ -113,7 +125,7 @@ class MapPanel:
         texts = {}
         for (name, value), range_ in zip(place.items(), self._ranges, strict=True):
             width = abs(range_.end - range_.start)
-            depth = math.log10(abs(value) / width) if value and width else 0
+            depth = math.log10(abs(value)) - math.log10(width) if value and width else 0
             texts[self._labels[name]] = number(value, min(17, 5 + max(0, round(depth))))
         return texts
 
@@ -126,7 +138,7 @@ class MapPanel:
         content = markup.span("quiet", _HINT)
         if self.picture and (cell := self._cell(event)) is not None:
             content = markup.values(self.described(self.picture.place_of(cell)))
-            if self._image.glyph.global_alpha != _OUTDATED_ALPHA:
+            if not self._outdated:
                 content += markup.values(self.picture.values_of(cell))
         self._readout.text = markup.one_line(content)
 

@@ -17,7 +17,8 @@ _STYLE = """
 .bk-clearfix { display: block !important; width: 100%; }
 h1 { font-size: 16px; display: inline; margin: 0 10px 0 0; }
 h2 { font-size: 11px; margin: 0; color: #666; text-transform: uppercase; letter-spacing: 0.05em; }
-a { color: #0072b2; margin-left: 10px; white-space: nowrap; }
+a { color: #aaa; margin-left: 10px; white-space: nowrap; }
+a[href] { color: #0072b2; }
 .one-line { white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
 .quiet { color: #666; }
 .error { color: #b3261e; }
@@ -55,6 +56,12 @@ def block(name: str, text: str = "", **layout: Any) -> Div:
     return Div(text=text, css_classes=[name], stylesheets=sheets, disable_math=True, **layout)
 
 
+def fading(outdated: bool = False) -> Any:
+    """The styles of a part that fades while it is outdated, and while the server does not answer."""
+    # The template in `connection` sets the variables. The delay keeps a quick answer from flickering.
+    return {"opacity": "var(--faded)" if outdated else "var(--opacity, 1)", "transition": "opacity 0s 0.1s"}
+
+
 def span(kind: str, text: str) -> str:
     return f'<span class="{kind}">{escape(text)}</span>' if text else ""
 
@@ -73,8 +80,10 @@ def table(rows: Mapping[str, str]) -> str:
     return f"<table>{''.join(cells)}</table>"
 
 
-def links(folder: str, names: Mapping[str, str]) -> str:
-    return " ".join(f'<a href="{folder}/{name}" download>{escape(text)}</a>' for text, name in names.items())
+def link(text: str, address: str | None, hint: str) -> str:
+    """Grey, if there is no address yet."""
+    target = f' href="{escape(address)}" download' if address else ""
+    return f'<a{target} title="{escape(hint)}">{escape(text)}</a>'
 
 
 def legend(keys: Iterable[Key]) -> str:

@@ -113,7 +113,7 @@ class Stepwise:
             self.allowed.acquire()
 
 
-def test_a_running_scan_fills_in_and_is_left_alone(browser):
+def test_a_running_scan_fills_in_and_is_left_alone(browser, tmp_path_factory):
     plan, workers = adjusted(load_scan("L-sigma"), 32), Stepwise()
     with ThreadPoolExecutor(1) as thread:
         scan = thread.submit(run_to_file, plan, Path("night.h5"), workers, Progress(False))
@@ -124,12 +124,18 @@ def test_a_running_scan_fills_in_and_is_left_alone(browser):
                 visit = Visit(browser, address)
                 visit.wait("status", "25% done")
                 assert {path: path.stat().st_mtime_ns for path in Path().iterdir()} == before
+                folder = tmp_path_factory.mktemp("downloads")
+                visit.wait("links", "unfinished")
+                assert visit.download("numbers", folder).name == "night-view-unfinished.csv"
+                assert visit.download("map PNG", folder).name == "night-attractor-unfinished.png"
                 workers.allowed.release()
                 visit.wait("status", "50% done")
                 visit.page.locator(".variable select").select_option("period")
                 visit.wait("legend", "^period")
                 workers.allowed.release(3)
                 visit.wait("status", "32 × 32 stored cells")
+                visit.wait("links", "^Download ?map")
+                assert visit.download("numbers", folder).name == "night-view.csv"
                 assert not visit.errors
         finally:
             workers.allowed.release(4)

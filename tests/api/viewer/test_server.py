@@ -67,7 +67,7 @@ def test_only_its_own_page_with_the_token_is_served():
             "secret.txt",
             f"static/{'../' * 20}{secret}",
             f"static/{secret}",
-            "download/0/secret.txt",
+            "download/0/0/secret.txt",
         ):
             assert status_of(port, f"/{token}/{path}") in (403, 404), path
         assert status_of(port, f"/{token}/", body=b"0") == 405

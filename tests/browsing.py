@@ -120,13 +120,14 @@ class Tunnel:
         writer.close()
 
     async def _copy(self, reader, writer):
-        passing = self._passing
+        passing = None  # until the first byte, since a browser opens connections ahead of need
         with suppress(OSError):
             while data := await reader.read(2**16):
+                passing = passing or self._passing
                 await passing.wait()
                 writer.write(data)
                 await writer.drain()
-        await passing.wait()
+        await (passing or self._passing).wait()
         writer.close()
 
     async def _finish(self):

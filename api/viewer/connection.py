@@ -24,9 +24,9 @@ body { --faded: 0.3; }
 #notice {
     position: fixed; z-index: 1000; top: 90px; left: 50%; translate: -50%; width: min(520px, 80vw);
     padding: 12px 16px; border: 1px solid #b3261e; border-radius: 4px; background: #fff4f2; color: #222;
-    font: 14px/1.45 Helvetica, Arial, sans-serif;
+    font: 14px/1.45 Helvetica, Arial, sans-serif; pointer-events: none;
 }
-#notice button { float: right; margin-left: 16px; padding: 4px 12px; font: inherit; }
+#notice button { float: right; margin-left: 16px; padding: 4px 12px; font: inherit; pointer-events: auto; }
 </style>
 {% endblock %}
 {% block contents %}

@@ -42,7 +42,7 @@ class Page:
             choices = read_query(source, document.session_context.request.query)
         except InputError as error:
             choices = read_query(source, "")
-            self._complain(f"The view in the address is left aside, for its part {error}.")
+            self._complain(f"The whole scan is shown, since a part of the address is wrong: {error}.")
         self._frame: Frame | None = None  # the latest of this view
         self._drawn = View()  # of the picture on the map
         self._computes = self._failed = False  # this view

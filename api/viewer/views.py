@@ -22,6 +22,8 @@ _MOST_SHOWN = 768  # cells of a plane along one axis: about the pixels that it h
 _LINE_CELLS = 4  # a line has this many times the cells of a plane's side
 _MOST_BYTES = 2**26  # of the cells of a computed view
 _DIGITS = 4  # of a window's width, to which its ends are rounded
+_LEAST_SHARE = 1e-12  # of a window's ends, that its width must have: a few roundings for each cell
+_LEAST_WIDTH = 1e-280  # below about this, a figure takes a range for none
 
 Window = Mapping[str, tuple[float, float]]
 Selection = dict[str, slice | np.ndarray]
@@ -55,6 +57,8 @@ def check_range(axis: Axis, low: float, high: float) -> None:
         raise InputError("the first end must lie below the second")
     if not math.isfinite(high - low):
         raise InputError("the range is too wide")
+    if high - low < max(_LEAST_SHARE * max(abs(low), abs(high)), _LEAST_WIDTH):
+        raise InputError("the range is too narrow for its cells to differ")
     if is_log(axis) and low <= 0:
         raise InputError("the axis has a log scale, so its ends must be above 0")
 

@@ -51,7 +51,7 @@ class CellPanel:
         ]
         for choice in self._choices:
             choice.on_change("value", lambda attr, old, new: on_states())
-        caption = markup.span("quiet", "Portrait across and up" if self._choices else "")
+        caption = markup.span("quiet", "Across and up" if self._choices else "")
         reset = Button(label="Reset zoom", margin=(0, 12, 0, 5))
         reset.on_click(self._reset_zoom)
         caption_block = markup.block("caption", caption, margin=(7, 0, 7, 5))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from bokeh.layouts import row
 
@@ -31,14 +32,18 @@ class Header:
         plan, model = source.plan, source.plan.model
         self._builtin = model.name in builtin_models() and load_model(model.name) == model
         own_model = [] if self._builtin else ["model file"]
-        self._texts = ["map PNG", "map PDF", "numbers", "scan file", *own_model, "orbit PDF"]
+        texts = ["map PNG", "map PDF", "numbers", "scan file", *own_model, "orbit PDF"]
         about = " · ".join(filter(None, [model.name, plan.description or model.description]))
         title = f"<h1>{markup.span('name', source.name)}</h1>{markup.span('quiet', about)}"
         heading = markup.block("title", markup.one_line(title, about), height=24, margin=(8, 10, 4, 10))
-        self._links = markup.block("links", sizing_mode="fixed", width=620, height=22, margin=(11, 12, 0, 0))
-        self._links.styles = markup.fading() | {"text-align": "right"}
+        # Each is a block of its own, since a click is lost on a link that is written again meanwhile.
+        size: dict[str, Any] = {"sizing_mode": None, "height": 22, "margin": 0}
+        self._note = markup.block("note", **size)
+        self._links = {text: markup.block("link", **size) for text in texts}
+        links = row(self._note, *self._links.values(), css_classes=["links"], margin=(11, 12, 0, 0))
+        links.styles = markup.fading()
         rule = {"border-bottom": "1px solid #ddd"}
-        self.layout = row(heading, self._links, sizing_mode="stretch_width", styles=rule)
+        self.layout = row(heading, links, sizing_mode="stretch_width", styles=rule)
 
     def offer(self, picture: Picture | None, computing: bool, report: Report | None) -> None:
         """Files of just what the page shows. Between two views or two cells, call this with None for them."""
@@ -64,9 +69,10 @@ class Header:
         self._numbers = {name: self._numbers.get(name, next(self._counter)) for name, _ in offered.values()}
         ends = {text: f"{self._numbers[name]}/{name}" for text, (name, _) in offered.items()}
         self.files = {ends[text]: write for text, (_, write) in offered.items()}
-        addresses = {text: f"{self._download_path}/{end}" for text, end in ends.items()}
-        links = (markup.link(text, addresses.get(text), _HINTS.get(text, "")) for text in self._texts)
-        self._links.text = markup.span("quiet", f"Download{note}") + " ".join(links)
+        self._note.text = markup.one_line(markup.span("quiet", f"Download{note}"))
+        for text, block in self._links.items():
+            address = f"{self._download_path}/{ends[text]}" if text in ends else None
+            block.text = markup.link(text, address, _HINTS.get(text, ""))
 
 
 def _safe(name: str) -> str:

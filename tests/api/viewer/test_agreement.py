@@ -21,7 +21,8 @@ NAME = "predator_threshold"
 AXES = {"L": np.linspace(0.3, 0.6, 4), "sigma": np.linspace(0, 0.15, 4), "delta": [0.05, 0.1, 0.4]}
 STORED = "4 × 4 stored cells"
 
-# While the file `hold` exists no view is finished, and while `later` does Bokeh's clock is an hour ahead.
+# Files steer the server: `wait` keeps a view from beginning, and `hold` from ending. `later` sets Bokeh's
+# clock an hour ahead.
 STEERED = """
 import calendar, dataclasses, os
 from filippov.viewer import frames
@@ -36,6 +37,8 @@ def held(source, plan, request, show):
                 request.check(0.01)
         show(frame)
 
+    while os.path.exists("wait"):
+        request.check(0.01)
     compute(source, plan, request, show_when_let)
 
 frames._compute = held
@@ -74,13 +77,14 @@ def tunnel(address):
 def visit(browser, tunnel):
     visit = Visit(browser, tunnel.address)
     visit.wait("status", STORED)
+    visit.page.wait_for_function("() => Bokeh.documents[0].is_idle")
     return visit
 
 
 @pytest.fixture(autouse=True)
 def unsteered_afterwards(folder):
     yield
-    for name in ("hold", "later"):
+    for name in ("wait", "hold", "later"):
         (folder / name).unlink(missing_ok=True)
 
 
@@ -131,10 +135,16 @@ def test_downloads_run_on_another_grid_and_wait_for_the_view_that_is_asked_for(v
     links = visit.page.get_by_role("link")
     old = visit.page.get_by_role("link", name="numbers").evaluate("link => link.href")
     (folder / "hold").touch()
+    (folder / "wait").touch()
     visit.type("K", "3")
-    visit.wait("status", "Held")
-    assert not {"map PNG", "map PDF", "numbers"} & set(links.all_text_contents())
     visit.wait("links", "waits for the map")
+    visit.page.locator("body:not(.unanswered)").wait_for()
+    visit.wait_for_map(faded=True)
+    assert "scan file" not in links.all_text_contents()
+    (folder / "wait").unlink()
+    visit.wait("status", "Held")
+    visit.wait_for_map(faded=False)
+    assert not {"map PNG", "map PDF", "numbers"} & set(links.all_text_contents())
     assert "K = 3" in visit.download("scan file", tmp_path).read_text()
 
     (folder / "hold").unlink()

@@ -60,6 +60,8 @@ def test_every_choice_comes_back_to_its_last_digit(source):
         ("cell=1", "must be 2"),
         ("window.a=2,1", "below the second"),
         ("window.a=-1e308,1e308", "too wide"),
+        ("window.a=1,1.0000000000000002", "too narrow"),
+        ("window.a=1e-320,1e-319", "too narrow"),
         ("window.b=0,1", "above 0"),
     ],
 )

@@ -134,7 +134,7 @@ def test_a_running_scan_fills_in_and_is_left_alone(browser, tmp_path_factory):
                 visit.wait("legend", "^period")
                 workers.allowed.release(3)
                 visit.wait("status", "32 × 32 stored cells")
-                visit.wait("links", "^Download ?map")
+                visit.wait("links", "^Download$")
                 assert visit.download("numbers", folder).name == "night-view.csv"
                 assert not visit.errors
         finally:

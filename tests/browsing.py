@@ -163,7 +163,8 @@ class Visit:
         self.page.wait_for_function(
             f"""faded => {{
                 const view = window.Bokeh?.documents[0] && Bokeh.index.find_one({MODEL}("map"))
-                return view && (getComputedStyle(view.el).opacity < 0.5) == faded
+                const settled = view && !view.el.getAnimations().length
+                return settled && (getComputedStyle(view.el).opacity < 0.5) == faded
             }}""",
             arg=faded,
         )

@@ -117,7 +117,7 @@ def run(
 ) -> xr.Dataset:
     """Run a scan file, a built-in study, or the scan that a result file describes.
 
-    ``grid`` gives the axes other lengths over the same ranges: one number for all, or one for each.
+    ``grid`` gives the axes other lengths over the same ranges: one number for all that vary, or one for each.
     The other arguments are those of `scan`, and take the place of what the file says.
     """
     plan = adjusted(load_scan(scan), grid, parameters, initial, settings)

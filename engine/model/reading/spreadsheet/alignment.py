@@ -29,6 +29,8 @@ class Alignment:
         self.width = len(self.headings) or usual
         # A spreadsheet pads every row to the widest, so a column may then have no heading.
         self._padded_width = header.width + self.has_row_names if header else usual
+        self._ends_in_values = not any(is_text(row.cell(self.width - 1)) for row in data)
+        self._first = data[0].number  # that row must fit, or the headings may lack a column
         self._least_width = self.width
         while _holds_remarks(data, self._least_width - 1):
             self._least_width -= 1
@@ -39,6 +41,9 @@ class Alignment:
             return row.cells if row.width == self.width else self._by_position(row) or row.cells
         if row.width == self._padded_width >= self.width:
             return row.cells
+        surplus = row.cells[self.width :]
+        if self._ends_in_values and surplus and row.number > self._first and all(map(_is_word, surplus)):
+            return row.cells  # a flag such as "Provisional": a shift would have pushed a value out
         # Without its last cell a row may have closed up over the one that it lacks.
         if len(self._extents) == self.width and (placed := self._by_position(row)) and placed[-1]:
             return placed
@@ -82,6 +87,10 @@ def _has_row_names(header: Row, data: list[Row]) -> bool:
         and all(row.text.startswith('"') and row.text.count('"') < 2 * row.width for row in data)
         and Counter(row.width for row in data).most_common(1)[0][0] == header.width + 1
     )
+
+
+def _is_word(cell: str) -> bool:
+    return cell[:1].isalpha() and is_text(cell)
 
 
 def _holds_remarks(data: list[Row], index: int) -> bool:

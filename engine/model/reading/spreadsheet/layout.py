@@ -206,6 +206,8 @@ def _headed(above: list[Row], separator: str, sample: list[Row]) -> Alignment | 
     """By the highest of the rows just over the data that name all its columns; those below give units."""
     found = None
     for row in reversed(above[-1 - _MOST_UNIT_ROWS :]):
+        if any(map(is_value, row.cells)):
+            break
         alignment = Alignment(separator, row, sample)
         try:
             for data in sample:

@@ -128,6 +128,7 @@ def saved(**options):
         "day,temp,note\n0,3.5\n10,4.25,moved\n20,-1.75\n30,12.5\n",
         "day;temp;;\n0;3,5;;\n10;4,25;;moved\n20;-1,75;;\n30;12,5;;\n",
         "```csv\nday,temp\n-,-\n0,3.5\n10,4.25\n20,-1.75\n30,12.5\n```",
+        "day temp\n0 3.5\n10 4.25\n20 -1.75\n30 12.5 Provisional\n",
         "latitude,longitude\n52.5,13.4\n\n" + WEATHER.to_csv(index=False),
     ],
 )
@@ -205,6 +206,7 @@ def test_months_and_stamps(load, dates, days):
         ("day temp rain\n0 3.5 70\n10 80\n20 1 2", NAMED, "row 3: it has 2 cells"),
         ("0 3.5 70\n10 80\n20 1 2", {"x": 1, "y": 2}, "row 2: it has 2 cells, but most rows have 3"),
         ("day air temp rain\n0 3.5 70\n10 4 80", NAMED, "row 2: it has 3 cells, but row 1 has 4"),
+        ("day,temp\n1,0,wet\n2,10,dry", NAMED, "row 2: it has 3 cells, but row 1 has 2"),
         ("# day temp\n1 0 3.5\n2 10 4", NAMED, "row 2: it has 3 cells, but row 1 has 2"),
         ('day,temp,note\n0,1,"wet\n10,2,\n20,3,"\n30,4,', NAMED, "row 2: a quote is not closed"),
         ("day,temp\nl0,3.5\n20,4\n30,5", {}, 'row 2: "l0" is not a number'),

@@ -8,16 +8,25 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from filippov.analysis.bifurcations.diagram import bifurcations as bifurcations
+    from filippov.analysis.bifurcations.results import Bifurcation as Bifurcation
+    from filippov.analysis.bifurcations.results import Branch as Branch
+    from filippov.analysis.bifurcations.results import Diagram as Diagram
     from filippov.analysis.figures.bifurcation import plot_bifurcation as plot_bifurcation
     from filippov.analysis.figures.field import plot_field as plot_field
     from filippov.analysis.figures.overview import plot_overview as plot_overview
     from filippov.analysis.figures.portrait import plot_phase_portrait as plot_phase_portrait
     from filippov.analysis.figures.series import plot_time_series as plot_time_series
+    from filippov.analysis.geometry import Equilibrium as Equilibrium
+    from filippov.analysis.geometry import Segment as Segment
+    from filippov.analysis.geometry import SlidingGeometry as SlidingGeometry
+    from filippov.analysis.geometry import TangentPoint as TangentPoint
     from filippov.analysis.geometry import equilibria as equilibria
     from filippov.analysis.geometry import sliding_geometry as sliding_geometry
     from filippov.engine.errors import InputError as InputError
     from filippov.engine.model import Model as Model
     from filippov.engine.model import load_model as load_model
+    from filippov.engine.orbit.simulate import Event as Event
+    from filippov.engine.orbit.simulate import Orbit as Orbit
     from filippov.engine.orbit.simulate import simulate as simulate
     from filippov.functions import classify as classify
     from filippov.functions import open_scan as open_scan
@@ -26,8 +35,17 @@ if TYPE_CHECKING:
     from filippov.functions import verify as verify
 
 _HOMES = {
+    "Bifurcation": "analysis.bifurcations.results",
+    "Branch": "analysis.bifurcations.results",
+    "Diagram": "analysis.bifurcations.results",
+    "Equilibrium": "analysis.geometry",
+    "Event": "engine.orbit.simulate",
     "InputError": "engine.errors",
     "Model": "engine.model",
+    "Orbit": "engine.orbit.simulate",
+    "Segment": "analysis.geometry",
+    "SlidingGeometry": "analysis.geometry",
+    "TangentPoint": "analysis.geometry",
     "bifurcations": "analysis.bifurcations.diagram",
     "classify": "functions",
     "equilibria": "analysis.geometry",

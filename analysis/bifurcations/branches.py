@@ -9,7 +9,7 @@ import numpy as np
 from filippov.analysis.bifurcations.continuation import Findings, Lost, Point, locate
 from filippov.analysis.bifurcations.dynamics import Dynamics
 from filippov.analysis.bifurcations.frame import Frame
-from filippov.analysis.bifurcations.results import Path
+from filippov.analysis.bifurcations.results import Branch
 from filippov.analysis.bifurcations.seeds import Seed
 
 _WHOLE_TURN = 1 - 1e-6
@@ -36,7 +36,7 @@ class Track:
         for part in (self.points, self.stable, self.ends):
             part.reverse()
 
-    def path(self, dynamics: Dynamics, frame: Frame) -> Path:
+    def path(self, dynamics: Dynamics, frame: Frame) -> Branch:
         if len(self.points) == 1:  # so that it has two ends
             self.add(self.points[0], self.stable[0])
         found = [point.found for point in self.points]
@@ -60,7 +60,7 @@ class Track:
             }
         values = frame.values(np.array([point.z for point in self.points]))
         ranged = dict(zip(frame.ranges, values.T.copy(), strict=True))
-        return Path(
+        return Branch(
             self.kind,
             (self.ends[0], self.ends[1]),
             ranged | {k: v for k, v in arrays.items() if k not in ranged},

@@ -47,8 +47,8 @@ class Bifurcation:
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
-    """A branch or a curve. ``path[name]`` is an array along it, and ``ends`` says why each end is one.
+class Branch:
+    """A branch or a curve. ``branch[name]`` is an array along it, and ``ends`` says why each end is one.
 
     The arrays are the ranged parameters, ``period``, ``stable``, and the ``_min``, ``_max`` and ``_mean`` of
     each state and output. A curve is ``stable`` where what bifurcates attracts in all other directions.
@@ -69,6 +69,9 @@ class Path:
         return len(self.arrays["stable"])
 
 
+Path = Branch  # its name in the pickles of release 0.2
+
+
 @dataclass(frozen=True, eq=False)
 class Diagram:
     """One range gives ``points`` and ``branches``, and two give ``curves``.
@@ -79,8 +82,8 @@ class Diagram:
     model: Model
     ranges: dict[str, tuple[float, float]]
     points: list[Bifurcation] = field(default_factory=list)
-    branches: list[Path] = field(default_factory=list)
-    curves: list[Path] = field(default_factory=list)
+    branches: list[Branch] = field(default_factory=list)
+    curves: list[Branch] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from filippov.analysis.bifurcations.results import KINDS, Bifurcation, Diagram, Path
+from filippov.analysis.bifurcations.results import KINDS, Bifurcation, Branch, Diagram
 from filippov.analysis.variables import Attractor
 from filippov.engine.model import Model
 
@@ -61,7 +61,7 @@ def _point_columns(diagram: Diagram) -> list[Column]:
     ]
 
 
-def _path_columns(diagram: Diagram, paths: list[Path], kinds: Sequence[str]) -> list[Column]:
+def _path_columns(diagram: Diagram, paths: list[Branch], kinds: Sequence[str]) -> list[Column]:
     ends = [
         word.replace(" ", "_") for p in paths for word in (p.ends[0], *["none"] * (len(p) - 2), p.ends[1])
     ]
@@ -101,13 +101,13 @@ def _read(scan: xr.Dataset, table: str) -> dict[str, np.ndarray]:
     return columns
 
 
-def _paths(columns: dict[str, np.ndarray]) -> list[Path]:
+def _paths(columns: dict[str, np.ndarray]) -> list[Branch]:
     paths = []
     for number in np.unique(columns.get("number", [])):
         own = {name: values[columns["number"] == number] for name, values in columns.items()}
         first, last = (str(end if end in KINDS else end.replace("_", " ")) for end in own.pop("end")[[0, -1]])
         kind, _ = str(own.pop("kind")[0]), own.pop("number")
-        paths.append(Path(kind, (first, last), own | {"stable": own["stable"] == "yes"}))
+        paths.append(Branch(kind, (first, last), own | {"stable": own["stable"] == "yes"}))
     return paths
 
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from filippov.analysis.bifurcations.results import KINDS, Bifurcation, Diagram, Path
+from filippov.analysis.bifurcations.results import KINDS, Bifurcation, Branch, Diagram
 from filippov.analysis.bifurcations.tables import stored_diagram
 from filippov.analysis.figures.labels import words
 from filippov.analysis.figures.section import Section
@@ -38,7 +38,7 @@ def diagram_in(section: Section) -> Diagram | None:
     return diagram if diagram and set(diagram.ranges) == set(section.axes) else None
 
 
-def _runs(path: Path, x: np.ndarray, y: np.ndarray) -> list[tuple[bool, np.ndarray, np.ndarray]]:
+def _runs(path: Branch, x: np.ndarray, y: np.ndarray) -> list[tuple[bool, np.ndarray, np.ndarray]]:
     """The stretches of one stability. A step is stable if both its ends are."""
     steps = path["stable"][1:] & path["stable"][:-1]
     cuts = [0, *(np.flatnonzero(np.diff(steps)) + 1), len(steps)]
@@ -69,7 +69,7 @@ def _distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.linalg.norm(points[:, None] - others, axis=2).min(axis=1, initial=np.inf)
 
 
-def _label_curves(ax: Axes, curves: list[Path], names: Sequence[str]) -> list[str]:
+def _label_curves(ax: Axes, curves: list[Branch], names: Sequence[str]) -> list[str]:
     """Each where it is clearest of the frame, of other labels and of curves of other kinds."""
     lines = [_evenly(_in_axes(ax, *(curve[name] for name in names)), _PLACES) for curve in curves]
     taken, kinds = np.empty((0, 2)), []
@@ -147,7 +147,7 @@ def _height(point: Bifurcation, diagram: Diagram, state: str) -> float:
         for i in np.flatnonzero(np.abs(branch[name] - value) <= np.abs(branch[name] - value).min()).tolist()
     ]
 
-    def miss(row: tuple[Path, int]) -> tuple[float, float]:
+    def miss(row: tuple[Branch, int]) -> tuple[float, float]:
         branch, i = row
         outside = sum(
             max(branch[f"{key}_min"][i] - x, x - branch[f"{key}_max"][i], 0) / (abs(x) or 1)

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from filippov.analysis.measures import measure_of
+from filippov.analysis.rows import Verdicts
 from filippov.analysis.settings import Analysis
 from filippov.analysis.variables import Attractor, Variable
 from filippov.engine.errors import InputError
@@ -22,8 +24,6 @@ _OF_CYCLE = 1e-3  # of a cycle's range and period: wide enough for a loose rtol
 _OF_RANGE = 0.05  # of the range of a torus or a chaotic attractor, whose statistics are samples
 _RARE_BURST = 0.5  # of that range: how far one run of chaos may reach beyond another
 
-Runs = Mapping[str, np.ndarray]
-
 
 def starting_points(model: Model, analysis: Analysis) -> list[dict[str, float]]:
     """The initial values of each run of a cell. Whatever a start leaves out keeps the cell's own value."""
@@ -32,8 +32,9 @@ def starting_points(model: Model, analysis: Analysis) -> list[dict[str, float]]:
         raise InputError("box is where a number of starts is drawn; give that number, as in starts = 16")
     if starts is None:
         return [{}]
-    if analysis.measure == "final":
-        raise InputError('starts compares attractors, which measure = "final" does not find; remove one')
+    if not measure_of(analysis).is_long_run:
+        cause = f'starts compares attractors, which measure = "{analysis.measure}" does not find'
+        raise InputError(f"{cause}; remove one")
     count = starts if isinstance(starts, int) else len(starts)
     if not 1 <= count <= MAX_STARTS:
         raise InputError(f"starts: give between 1 and {MAX_STARTS} starts, not {count}")
@@ -123,7 +124,9 @@ def coexistence_variables(orbit_variables: Sequence[Variable], count_of_starts: 
     )
 
 
-def group_attractors(model: Model, orbit_variables: Sequence[Variable], runs: Runs) -> dict[str, np.ndarray]:
+def group_attractors(
+    model: Model, orbit_variables: Sequence[Variable], runs: Verdicts
+) -> dict[str, np.ndarray]:
     """Each cell's variables, from ``runs[name]`` of shape (cells, starts, ...).
 
     The plain variables are those of the attractor that most starts reach; of equals, the first.
@@ -155,7 +158,7 @@ def group_attractors(model: Model, orbit_variables: Sequence[Variable], runs: Ru
     return {variable.name: result[variable.name] for variable in variables}
 
 
-def _basins(model: Model, runs: Runs, decided: np.ndarray) -> np.ndarray:
+def _basins(model: Model, runs: Verdicts, decided: np.ndarray) -> np.ndarray:
     """At the first start that reaches each attractor, the number of starts that do; elsewhere 0."""
     basins = np.zeros(decided.shape, np.int64)
     left = decided.copy()
@@ -169,15 +172,14 @@ def _basins(model: Model, runs: Runs, decided: np.ndarray) -> np.ndarray:
     return basins
 
 
-def _same_attractor(model: Model, runs: Runs, cells: np.ndarray, leaders: np.ndarray) -> np.ndarray:
-    """For each start of these cells, whether it ends where the cell's leader does.
+def _same_attractor(model: Model, runs: Verdicts, cells: np.ndarray, leaders: np.ndarray) -> np.ndarray:
+    """For each start of these cells, whether it ends where the cell's leader does."""
 
-    Where states drift, ``__compared_<variable>`` stands in for a variable: it is that apart from the shifts.
-    """
+    def with_leader(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return values[cells], values[cells, leaders][:, None]
 
     def pair(name: str) -> tuple[np.ndarray, np.ndarray]:
-        values = runs.get(f"__compared_{name}", runs[name])
-        return values[cells], values[cells, leaders][:, None]
+        return with_leader(runs.compared.get(name, runs[name]))
 
     def gap(name: str) -> np.ndarray:
         return np.abs(np.subtract(*pair(name)))
@@ -194,10 +196,11 @@ def _same_attractor(model: Model, runs: Runs, cells: np.ndarray, leaders: np.nda
     doubt = 3 * np.add(*pair("lyapunov_error")) + 0.1 * np.abs(leading)
     same_means = both(Attractor.chaos) & ~(np.abs(own - leading) > doubt)
 
+    spans = np.maximum(*with_leader(np.where(runs.keeps_sign, 0.0, runs.spans)))
     for index, name in enumerate(model.states):
         low, high = np.minimum(*pair(f"{name}_min")), np.maximum(*pair(f"{name}_max"))
         slack = _OF_SIZE * np.maximum(np.abs(low), np.abs(high))
-        slack += _OF_SPAN * np.maximum(*pair("__span"))[..., index].clip(0.0)
+        slack += _OF_SPAN * spans[..., index]
         if name in model.positive:
             slack[np.add(*pair(f"{name}_extinct")) == 2] = np.inf
         extremes = np.maximum(gap(f"{name}_min"), gap(f"{name}_max")) - slack

@@ -6,14 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from filippov.analysis.drift.model import reduced_model
-from filippov.analysis.drift.solver import DriftSolver
+from filippov.analysis.cells.pipeline import Pipeline
 from filippov.analysis.geometry import VectorField
 from filippov.analysis.geometry.fields import fields_of, parameter_column
-from filippov.analysis.orbit_solver import OrbitSolver
+from filippov.analysis.measures.attractor import Attractors
+from filippov.analysis.rows import Cells, Verdicts
 from filippov.analysis.settings import Analysis
 from filippov.analysis.variables import Attractor
-from filippov.engine.inputs import Inputs
 from filippov.engine.model import Model
 from filippov.engine.reasons import Reason
 from filippov.engine.settings import Solver
@@ -42,10 +41,11 @@ def state_sizes(model: Model) -> np.ndarray:
 
 
 def _orbit_ranges(model: Model) -> np.ndarray:
-    kind = DriftSolver if reduced_model(model) else OrbitSolver
-    found = kind(Inputs(model, None, None), Solver(max_steps=_STEPS), Analysis()).solve({}, 1)
+    pipeline = Pipeline(model, Solver(max_steps=_STEPS), Attractors(Analysis()))
+    found = pipeline.solve(Cells(1, {}, model.parameters))
+    assert isinstance(found, Verdicts)
     escapes = found["attractor"][0] in (Attractor.unbounded, Attractor.failed)
-    ranges = np.nan_to_num(np.abs(found["__span"][0]), posinf=0.0)
+    ranges = np.nan_to_num(found.spans[0], posinf=0.0)
     return 0 * ranges if escapes or found["reason"][0] == Reason.still_growing else ranges
 
 

@@ -79,7 +79,7 @@ def workload(name: str, side: int = 32) -> Workload:
     plan = adjusted(load_scan(scan_file(name)), side)
     plane = Plane((plan.axes[0].name, plan.axes[1].name), *(axis.values for axis in plan.axes))
     cells = plane.cells[:_PEER_CELLS]
-    plan.cells.run_length = 10
+    plan.cells.measure.run_length = 10
     long = plan.solve(dict(zip(plane.names, cells.T, strict=True)))
     chaotic, exact = long["attractor"] == Attractor.chaos, long["lyapunov"][:, 0]
     escapes = set(map(tuple, cells[long["attractor"] >= Attractor.unbounded]))

@@ -50,7 +50,7 @@ def in_batches(solve: Callable[[np.ndarray, float], np.ndarray], size: int) -> S
 def ours_to_the_horizon() -> Solve:
     from fixed_horizon import largest_exponents
 
-    return in_batches(lambda cells, rtol: largest_exponents(cells, rtol, HORIZON, width_for(3)), width_for(3))
+    return in_batches(lambda cells, rtol: largest_exponents(cells, rtol, HORIZON), width_for(3))
 
 
 def heyoka(size: int) -> Solve:

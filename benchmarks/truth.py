@@ -24,7 +24,7 @@ def row(name: str, side: int) -> tuple[str, ...]:
     changed = "", ""
     if averaged.size:
         longer = adjusted(plan, settings={"max_steps": LONGER * plan.solver.max_steps})
-        longer.cells.run_length = LONGER
+        longer.cells.measure.run_length = LONGER
         again = longer.solve({axis: values[averaged] for axis, values in columns.items()})["attractor"]
         changed = str(averaged.size), str(np.count_nonzero(again != kinds[averaged]))
     bars = found["lyapunov_error"][chaotic] / found["lyapunov"][chaotic, 0]

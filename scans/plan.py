@@ -27,9 +27,9 @@ from filippov.scans.layout import FORMAT, FORMAT_VERSION, RELEASE, Columns, Fiel
 from filippov.scans.once import computed_once
 
 if TYPE_CHECKING:
-    from filippov.analysis.carryover import Carryover
-    from filippov.analysis.cells import CellSolver
-    from filippov.analysis.stop_flag import StopFlag
+    from filippov.analysis.cells.carryover import Carryover
+    from filippov.analysis.cells.solver import CellSolver
+    from filippov.engine.driver.stop_flag import StopFlag
 
 LIBRARIES = ("numba", "llvmlite", "numpy", "sympy", "h5py")
 SETTINGS = (*Solver.model_fields, *Analysis.model_fields)
@@ -177,7 +177,7 @@ class Plan:
 
     @computed_once
     def cells(self) -> CellSolver:
-        from filippov.analysis.cells import CellSolver
+        from filippov.analysis.cells.solver import CellSolver
 
         return CellSolver(
             self.model, self.solver, self.analysis, parameters=self.parameters, initial=self.initial

@@ -13,11 +13,11 @@ from filippov.analysis.orbits.shooting import NewtonStep, Secant, newton_step
 from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import Trajectory, save
 from filippov.engine.compiler.program import compile_program
+from filippov.engine.driver.start import start_orbit
+from filippov.engine.driver.transfer import assign_lane, copy_from_lane, copy_to_lane
 from filippov.engine.inputs import Inputs
 from filippov.engine.lanes import Floats, Memory, Struct, address_of, routine
 from filippov.engine.numerics.linear import copy, fill
-from filippov.engine.orbit.start import start_orbit
-from filippov.engine.orbit.transfer import assign_lane, copy_from_lane, copy_to_lane
 from filippov.engine.records.block import Block
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Scratch

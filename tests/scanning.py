@@ -15,7 +15,7 @@ import pytest
 
 import filippov as fp
 from filippov import cli
-from filippov.analysis.cells import CellSolver
+from filippov.analysis.cells.solver import CellSolver
 from filippov.scans.execution import tiles
 from filippov.scans.store.journal import Journal
 

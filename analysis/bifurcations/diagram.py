@@ -68,11 +68,11 @@ def find_diagram(
     if analysis.starts is None:
         analysis = analysis.model_copy(update={"starts": _STARTS})
     from filippov.analysis.bifurcations.line import Line
-    from filippov.analysis.bifurcations.reduction import reduce
+    from filippov.analysis.bifurcations.reduction import Reduced
     from filippov.analysis.bifurcations.seeds import Survey, samples
 
     with np.errstate(all="ignore"):
-        reduced = reduce(model, frame, inputs.initial)
+        reduced = Reduced(model, frame, inputs.initial)
         survey = Survey(reduced, inputs.initial, analysis, check)
         dynamics, frame = survey.dynamics, reduced.frame
         if frame.size == 2:

@@ -13,10 +13,11 @@ from filippov.analysis.bifurcations.continuation import Lost
 from filippov.analysis.bifurcations.reduction import Reduced
 from filippov.analysis.orbits import clearances
 from filippov.analysis.orbits.legs import BY_STATE, GUARD, SIDES
-from filippov.analysis.orbits.multiple_shooting import MULTIPLIERS, Shooting, shoot
+from filippov.analysis.orbits.multiple_shooting import MULTIPLIERS, SHOOTING
 from filippov.analysis.orbits.rest_equations import RestEquations, evaluate_rest
-from filippov.analysis.orbits.tracing import Tracing, trace
+from filippov.analysis.orbits.tracing import TRACING
 from filippov.engine.compiler.program import compile_program
+from filippov.engine.driver.driver import Driver
 from filippov.engine.lanes import Memory
 from filippov.engine.reasons import Reason
 from filippov.engine.records.codes import SurfaceFlag
@@ -45,7 +46,7 @@ class Dynamics:
 
     def __init__(self, reduced: Reduced, check: Callable[[], None] | None = None) -> None:
         self.reduced, self.model, self.check = reduced, reduced.model, check or (lambda: None)
-        self._shooting, self._tracing, self._rest = Memory(Shooting), Memory(Tracing), Memory(RestEquations)
+        self._rest = Memory(RestEquations)
         self._use("auto")
         self.n, self.m = self.facts.states, self.facts.surfaces
         self.positive = np.array(self.facts.positive, bool)
@@ -58,7 +59,11 @@ class Dynamics:
         """Under "auto" the steps here stay explicit, and share the code that a scan has compiled."""
         solver = Solver(method=method, rtol=_RTOL, max_steps=_MOST_STEPS)
         program, self.facts = compile_program(self.model, solver, True)
-        self._shooting.program = self._tracing.program = self._rest.program = program
+        self._shooter = Driver(SHOOTING, program)
+        self._shooter.scheduler.ignores_guards = True
+        self._shooting = self._shooter.shared
+        self._tracer = Driver(TRACING, program)
+        self._shooting.program = self._rest.program = program
         self._method = method
 
     def allowance(self, last_work: float) -> Callable[[], bool]:
@@ -119,15 +124,13 @@ class Dynamics:
         if not np.isfinite(nodes).all():
             raise Lost("the states are not finite")
         batch = self._shooting
-        batch.forced, batch.scale, batch.cycles, batch.leg_count = (
-            self.forced,
-            self.scale,
-            len(nodes),
-            len(legs),
-        )
+        batch.forced = self.forced
+        batch.scale = self.scale
+        batch.leg_count = len(legs)
+        batch.reason = batch.steps = 0
         batch.legs, batch.parameters, batch.nodes = map(np.ascontiguousarray, (legs, parameters, nodes))
         self.check()
-        shoot(batch)  # type: ignore[arg-type]
+        self._shooter.run(np.empty((len(nodes) * (1 if batch.whole_laps else len(legs)), 0)))
         self.work += 1 + len(legs) / _LEGS_A_CALL + int(batch.steps) / _STEPS_A_CALL
         if batch.reason:
             raise Lost(f"an orbit failed ({Reason(batch.reason).name})")
@@ -176,17 +179,20 @@ class Dynamics:
     ) -> Trace:
         """The true orbit, from parameters, states and sides. It finds its own mode unless one is given."""
         legs, points = np.empty((room, SIDES + 3 * self.m)), np.empty((room, 1 + self.n))
-        job = self._tracing
-        job.inputs, job.t_start, job.t_end, job.has_mode = inputs.copy(), t, t + span, mode is not None
+        self._tracer.set_inputs(inputs.copy(), {})
+        job = self._tracer.shared
+        job.t_start = t
+        job.t_end = t + span
+        job.has_mode = mode is not None
         job.longest_step = span / _FEWEST_STEPS if span > 0 else math.inf
         job.room, job.legs, job.points = room, legs, points
         if mode is not None:
             legs[0] = mode
         self.check()
-        trace(job)  # type: ignore[arg-type]
+        self._tracer.run(np.empty((1, 0)))
         if job.reason == Reason.stiff and self._method != "stiff":  # a true orbit is, and not a wild guess
             self._use("stiff")
-            trace(job)  # type: ignore[arg-type]
+            return self.trace(inputs, t, span, mode, room)
         count = job.count
         timing = bool(job.autonomous), float(job.forcing_period), float(job.t_onset)
         return Trace(legs[:count], points[:count, 0], points[:count, 1:], *timing)

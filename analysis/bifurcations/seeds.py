@@ -12,9 +12,11 @@ import numpy as np
 from filippov.analysis.bifurcations.dynamics import Dynamics, Trace
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.reduction import Reduced
+from filippov.analysis.cells.pipeline import Pipeline
 from filippov.analysis.coexistence import starting_points
 from filippov.analysis.geometry import equilibria_of_cells
-from filippov.analysis.orbit_solver import OrbitSolver
+from filippov.analysis.measures.attractor import Attractors
+from filippov.analysis.rows import Cells, Rows
 from filippov.analysis.settings import Analysis
 from filippov.analysis.variables import Attractor
 from filippov.engine.errors import InputError
@@ -68,8 +70,9 @@ class Survey:
         self._starts, self._initial = [{}, *starting_points(reduced.original, analysis)], initial
         own = {name: frame.parameters[name] for name in reduced.original.parameters}
         self._inputs = Inputs(model, own, reduced.initial)
-        self._orbits = OrbitSolver(self._inputs, Solver(max_steps=_MOST_STEPS), Analysis())
-        self._orbits.compile()
+        self._common = own | dict(initial)
+        self._orbits = Pipeline(model, Solver(max_steps=_MOST_STEPS), Attractors(Analysis()), steps=())
+        self._orbits.compile(reduced.inputs(Cells(0, {}, self._common)))
         self.dynamics = dynamics = Dynamics(reduced, check)
         self._transient, onset = np.zeros(dynamics.n), -math.inf
         for share in (0.0, _INSIDE, 1.0):
@@ -101,15 +104,12 @@ class Survey:
             name: np.tile([start.get(name, self._initial.get(name, math.nan)) for start in chosen], len(z))
             for name in dict.fromkeys(name for start in chosen for name in start)
         } | dict(zip(reduced.original.parameters, parameters, strict=False))
-        columns, parts = reduced.columns(columns, count, self._initial), []
-        for first in range(0, count, _CELLS_A_CALL):
+        cells = reduced.inputs(Cells(count, columns, self._common))
+        parts = []
+        for places in np.split(np.arange(count), range(_CELLS_A_CALL, count, _CELLS_A_CALL)):
             self.dynamics.check()
-            part = {name: values[first : first + _CELLS_A_CALL] for name, values in columns.items()}
-            parts.append(self._orbits.solve(part, min(_CELLS_A_CALL, count - first)))
-        return {
-            name: np.concatenate([part[name] for part in parts]).reshape(len(z), len(chosen), -1)
-            for name in parts[0]
-        }
+            parts.append((places, self._orbits.solve(cells.take(places))))
+        return Rows.joined(parts).mapped(lambda array: array.reshape(len(z), len(chosen), -1)).values
 
     def _equilibria(self, frame: Frame, z: np.ndarray) -> list[Seed]:
         seeds = []

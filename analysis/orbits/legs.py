@@ -9,9 +9,9 @@ import math
 
 from filippov.analysis.orbits.poincare import Lap, MapJacobian, differentiate_lap, start_lap
 from filippov.analysis.orbits.trajectory import Trajectory
+from filippov.engine.driver.start import start_orbit, take_signs
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, dot, fill, largest
-from filippov.engine.orbit.start import start_orbit, take_signs
 from filippov.engine.records.cell import Cell, Mode
 from filippov.engine.records.codes import Fired
 from filippov.engine.switching.sliding import linearise, motion, remove_pull

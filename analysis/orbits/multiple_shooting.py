@@ -2,6 +2,9 @@
 
 A lap starts each leg from its own node, so that errors do not grow along an unstable cycle. It passes its
 events as any orbit does, and has its multipliers from the same code as a verdict's.
+
+This is multiple shooting (Stoer and Bulirsch, Introduction to Numerical Analysis, section 7.3.5). It fails
+where one leg alone magnifies errors beyond the tolerance; ``rebounds`` tells the caller where to add a node.
 """
 
 from __future__ import annotations
@@ -27,16 +30,15 @@ from filippov.analysis.orbits.poincare import Lap, continue_lap, lay_plane
 from filippov.analysis.orbits.shooting import NewtonStep, Secant, newton_step
 from filippov.analysis.orbits.tangent_basis import orthonormalise
 from filippov.analysis.orbits.trajectory import Trajectory, pass_event
-from filippov.engine.lanes import Array, Floats, Struct, address_of, inline, lane_of, lowest_bit, routine
-from filippov.engine.lanes.cpu import MAX_WIDTH
+from filippov.engine.driver.tasks import Outcome, Task, TaskKind, adopt_cell
+from filippov.engine.lanes import Floats, Struct, inline, routine
 from filippov.engine.limits import MAX_STATES, MAX_SURFACES
 from filippov.engine.numerics.linear import copy
-from filippov.engine.orbit.transfer import assign_lane, copy_from_lane, copy_to_lane, release_lane
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.codes import POINTS, Fired, SurfaceFlag
 from filippov.engine.records.program import Program
-from filippov.engine.records.scratch import Scratch, Vector
+from filippov.engine.records.scratch import Vector
 from filippov.engine.switching.events import is_arrival, threshold
 from filippov.engine.switching.modes import measure_surfaces
 from filippov.engine.switching.sliding import project
@@ -55,24 +57,10 @@ _ON_SURFACE = 1e-12  # share of the change that the states' scales make in a lev
 _LONGEST_STEP = 1.0 / 8.0  # share of a leg: no guard limits the steps, and each must still resolve them
 
 
-class Shot(Struct):
-    cycle: int
-    leg: int
-    arc: int
-    clock: float  # the unit of time
-    period: float
-    t_before: float
-    before: Vector
-    least_growth: Vector  # of each tangent vector, in this leg
-    lap: Annotated[Lap, 1]
-    orbit: Annotated[Trajectory, 1]
-
-
 class Shooting(Struct):
     program: Program
     forced: bool
     whole_laps: bool
-    cycles: int
     leg_count: int
     arc_count: int
     legs: Floats
@@ -88,9 +76,23 @@ class Shooting(Struct):
     spare: Annotated[Floats, MAX_STATES * (MAX_STATES + BY_STATE) + POINTS * (MAX_SURFACES + 1)]
     secant: Annotated[Secant, 1]
     newton: Annotated[NewtonStep, 1]
-    work: Annotated[Scratch, 1]
-    block: Annotated[Block, 1]
-    shots: Annotated[Array[Shot], MAX_WIDTH]
+
+
+class Flight(Struct):
+    """An orbit over one leg, or over all legs of a lap."""
+
+    task: Annotated[Task, 1]
+    batch: Shooting
+    cycle: int
+    leg: int
+    arc: int
+    clock: float  # the unit of time
+    period: float
+    t_before: float
+    before: Vector
+    least_growth: Vector  # of each tangent vector, in this leg
+    lap: Annotated[Lap, 1]
+    orbit: Annotated[Trajectory, 1]
 
 
 @inline
@@ -104,82 +106,81 @@ def _node(batch: Shooting, cycle: int, index: int) -> Floats:
 
 
 @inline
-def _lap_row(batch: Shooting, shot: Shot) -> Floats:
-    return batch.laps + shot.cycle * (MULTIPLIERS + 5 * batch.program.states + 3 * batch.program.outputs)
+def _lap_row(batch: Shooting, flight: Flight) -> Floats:
+    return batch.laps + flight.cycle * (MULTIPLIERS + 5 * batch.program.states + 3 * batch.program.outputs)
 
 
 @inline
-def _arc_rows(batch: Shooting, shot: Shot) -> Floats:
+def _arc_rows(batch: Shooting, flight: Flight) -> Floats:
     return (
-        batch.clearances + (shot.cycle * batch.arc_count + shot.arc) * (batch.program.surfaces + 1) * COLUMNS
+        batch.clearances
+        + (flight.cycle * batch.arc_count + flight.arc) * (batch.program.surfaces + 1) * COLUMNS
     )
 
 
 @routine
-def _note_growth(batch: Shooting, shot: Shot, is_new_leg: bool) -> None:
-    basis, place = shot.orbit.basis, shot.cycle * batch.leg_count + shot.leg
+def _note_growth(batch: Shooting, flight: Flight, is_new_leg: bool) -> None:
+    basis, place = flight.orbit.basis, flight.cycle * batch.leg_count + flight.leg
     for k in range(1 if basis.by_area else batch.program.states):
-        growth = shot.orbit.cell.tangent.volume if basis.by_area else basis.growth[k]
-        shot.least_growth[k] = growth if is_new_leg else min(shot.least_growth[k], growth)
-        if growth - shot.least_growth[k] > batch.rebounds[place]:
-            batch.rebounds[place] = growth - shot.least_growth[k]
+        growth = flight.orbit.cell.tangent.volume if basis.by_area else basis.growth[k]
+        flight.least_growth[k] = growth if is_new_leg else min(flight.least_growth[k], growth)
+        if growth - flight.least_growth[k] > batch.rebounds[place]:
+            batch.rebounds[place] = growth - flight.least_growth[k]
 
 
 @routine
-def _start(batch: Shooting, shot: Shot, task: int) -> None:
-    orbit, cell, program = shot.orbit, shot.orbit.cell, batch.program
-    shot.cycle, shot.leg, shot.arc = task // batch.leg_count, task % batch.leg_count, 0
-    leg, node = _leg(batch, shot.leg), _node(batch, shot.cycle, shot.leg)
-    cell.program, cell.work = program, batch.work
-    start_in_mode(cell, batch.parameters + shot.cycle * program.parameters, node[TIME], node + STATE, leg)
-    shot.clock, shot.period = cell.forcing.period if batch.forced else 1.0, 0.0
-    if cell.reason == Reason.bad_start or not 0.0 < shot.clock < math.inf:
-        batch.reason = Reason.bad_start
-        return
+def _start_on_node(batch: Shooting, flight: Flight) -> bool:
+    """Returns whether the node and the period are sound."""
+    orbit, cell, program = flight.orbit, flight.orbit.cell, batch.program
+    leg, node = _leg(batch, flight.leg), _node(batch, flight.cycle, flight.leg)
+    start_in_mode(cell, batch.parameters + flight.cycle * program.parameters, node[TIME], node + STATE, leg)
+    flight.clock, flight.period = cell.forcing.period if batch.forced else 1.0, 0.0
+    if cell.reason == Reason.bad_start or not 0.0 < flight.clock < math.inf:
+        return False
     for index in range(batch.leg_count):
-        shot.period += shot.clock * _node(batch, shot.cycle, index)[DURATION]
-    if not shot.period >= 0.0:
-        batch.reason = Reason.bad_start
-        return
+        flight.period += flight.clock * _node(batch, flight.cycle, index)[DURATION]
+    if not flight.period >= 0.0:
+        return False
     copy(batch.scale, orbit.scale, program.states)
-    cell.t, cell.autonomous = shot.clock * node[TIME], batch.whole_laps and not batch.forced
+    cell.t, cell.autonomous = flight.clock * node[TIME], batch.whole_laps and not batch.forced
     cell.tangent.tol, cell.event.graze = cell.rtol * (_LAP_TOL if batch.whole_laps else _MAP_TOL), 0.0
     if cell.autonomous:
         lay_plane(orbit, 0.0)
         cell.section.radius = -1.0
-    start_leg(orbit, shot.lap, leg, shot.clock * node[DURATION], batch.whole_laps)
+    start_leg(orbit, flight.lap, leg, flight.clock * node[DURATION], batch.whole_laps)
     if batch.whole_laps:
-        _lap_row(batch, shot)[AGREES] = 1.0
-        _note_growth(batch, shot, True)
-        start_arc(orbit, shot.period, _arc_rows(batch, shot))
+        _lap_row(batch, flight)[AGREES] = 1.0
+        _note_growth(batch, flight, True)
+        start_arc(orbit, flight.period, _arc_rows(batch, flight))
+    return True
 
 
 @routine
-def _write_map(batch: Shooting, shot: Shot) -> None:
+def _write_map(batch: Shooting, flight: Flight) -> None:
     n = batch.program.states
-    out = batch.maps + (shot.cycle * batch.leg_count + shot.leg) * (n + 1) * (n + BY_STATE)
-    leg, jacobian = _leg(batch, shot.leg), batch.newton.jacobian
-    finish_leg(shot.orbit, shot.lap, leg, shot.period, jacobian, batch.spare, out)
+    out = batch.maps + (flight.cycle * batch.leg_count + flight.leg) * (n + 1) * (n + BY_STATE)
+    leg, jacobian = _leg(batch, flight.leg), batch.newton.jacobian
+    finish_leg(flight.orbit, flight.lap, leg, flight.period, jacobian, batch.spare, out)
     for i in range(n + 1):
-        out[i * (n + BY_STATE) + BY_START] *= shot.clock
-        out[i * (n + BY_STATE) + BY_END] *= shot.clock
+        out[i * (n + BY_STATE) + BY_START] *= flight.clock
+        out[i * (n + BY_STATE) + BY_END] *= flight.clock
 
 
 @routine
-def _write_lap(batch: Shooting, shot: Shot, lane: Block) -> None:
+def _write_lap(batch: Shooting, flight: Flight, lane: Block) -> None:
     n, observed, row = (
         batch.program.states,
         batch.program.states + batch.program.outputs,
-        _lap_row(batch, shot),
+        _lap_row(batch, flight),
     )
-    newton_step(shot.orbit, shot.lap, batch.secant, False, batch.newton)
-    row[PERIOD] = shot.period
+    newton_step(flight.orbit, flight.lap, batch.secant, False, batch.newton)
+    row[PERIOD] = flight.period
     copy(batch.newton.multipliers.exponents, row + MULTIPLIERS, n)
     copy(batch.newton.multipliers.angles, row + (MULTIPLIERS + n), n)
     ranges = row + (MULTIPLIERS + 2 * n)
     for i in range(observed):
         ranges[i], ranges[observed + i] = lane.statistics.least[i], lane.statistics.greatest[i]
-        ranges[2 * observed + i] = lane.statistics.integral[i] / shot.period
+        ranges[2 * observed + i] = lane.statistics.integral[i] / flight.period
 
 
 @routine
@@ -222,93 +223,95 @@ def _pass_given_event(orbit: Trajectory, leg: Floats, following: Floats) -> bool
 
 
 @routine
-def _next_leg(batch: Shooting, shot: Shot) -> None:
+def _next_leg(batch: Shooting, flight: Flight) -> None:
     """Pass the event that ends the leg, if any, and put the orbit on the next node."""
-    orbit, cell, leg = shot.orbit, shot.orbit.cell, _leg(batch, shot.leg)
+    orbit, cell, leg = flight.orbit, flight.orbit.cell, _leg(batch, flight.leg)
     if not orbit.basis.by_area:
         orthonormalise(cell, orbit.basis, orbit.scale, False)
-    _note_growth(batch, shot, False)
-    shot.leg += 1
-    index = shot.leg % batch.leg_count
+    _note_growth(batch, flight, False)
+    flight.leg += 1
+    index = flight.leg % batch.leg_count
     step_back(cell)
     if leg[GUARD] >= 0.0 or index == 0:
-        finish_arc(cell, _arc_rows(batch, shot))
+        finish_arc(cell, _arc_rows(batch, flight))
     if leg[GUARD] >= 0.0 and not _pass_given_event(orbit, leg, _leg(batch, index)):
-        _lap_row(batch, shot)[AGREES] = 0.0
-    node = _node(batch, shot.cycle, index)
+        _lap_row(batch, flight)[AGREES] = 0.0
+    node = _node(batch, flight.cycle, index)
     copy(node + STATE, cell.y, batch.program.states)
-    cell.t_stop = cell.t + shot.clock * node[DURATION]
+    cell.t_stop = cell.t + flight.clock * node[DURATION]
     if index:
-        _note_growth(batch, shot, True)
+        _note_growth(batch, flight, True)
     if leg[GUARD] >= 0.0 and index:
-        shot.arc += 1
-        start_arc(orbit, shot.period, _arc_rows(batch, shot))
+        flight.arc += 1
+        start_arc(orbit, flight.period, _arc_rows(batch, flight))
+
+
+@inline
+def _fail(flight: Flight, reason: Reason) -> Outcome:
+    flight.batch.reason = reason
+    flight.task.batch.is_interrupted = True
+    return Outcome.finished
 
 
 @routine
-def _attend(batch: Shooting, shot: Shot, lane: Block) -> bool:
-    """Returns whether the shot goes on, and is in its lane."""
-    cell = shot.orbit.cell
+def _pass_ends(flight: Flight) -> Outcome:
+    """Of the legs that end here, if any. Then get ready for more steps."""
+    batch = flight.batch
+    cell = flight.orbit.cell
     if cell.reason or cell.event.fired != Fired.nothing:
-        batch.reason = cell.reason if cell.reason else Reason.not_finite
-    elif cell.steps > batch.program.max_steps:  # the engine asks this only of an orbit with a finite end
-        batch.reason = Reason.step_budget
-    while cell.t >= cell.t_stop - _NO_TIME * (shot.period + abs(cell.t)) and not batch.reason:
+        return _fail(flight, cell.reason if cell.reason else Reason.not_finite)
+    if cell.steps > batch.program.max_steps:  # the engine asks this only of an orbit with a finite end
+        return _fail(flight, Reason.step_budget)
+    while cell.t >= cell.t_stop - _NO_TIME * (flight.period + abs(cell.t)):
         if not batch.whole_laps:
-            _write_map(batch, shot)
-            return False
-        _next_leg(batch, shot)
-        if shot.leg == batch.leg_count:
-            _write_lap(batch, shot, lane)
-            return False
-    if batch.reason:
-        return False
-    continue_lap(shot.orbit, shot.lap)
+            _write_map(batch, flight)
+            return Outcome.finished
+        _next_leg(batch, flight)
+        if flight.leg == batch.leg_count:
+            return Outcome.finished
+    continue_lap(flight.orbit, flight.lap)
     if batch.whole_laps:
-        _note_growth(batch, shot, False)
+        _note_growth(batch, flight, False)
     if batch.whole_laps and batch.program.surfaces:
-        cell.next_visit, shot.t_before = cell.steps + 1, cell.t
-        cell.h = min(cell.h, _LONGEST_STEP * shot.clock * _node(batch, shot.cycle, shot.leg)[DURATION])
-        copy(cell.y, shot.before, batch.program.states)
-    copy_to_lane(cell, lane)
-    return True
+        cell.next_visit = cell.steps + 1
+        cell.h = min(cell.h, _LONGEST_STEP * flight.clock * _node(batch, flight.cycle, flight.leg)[DURATION])
+        flight.t_before = cell.t
+        copy(cell.y, flight.before, batch.program.states)
+    return Outcome.goes_on
 
 
 @routine
-def shoot(batch: Shooting) -> None:
-    """Fill ``maps``, or with ``whole_laps`` ``laps``, ``clearances`` and ``rebounds``. Or set ``reason``."""
-    block, program = batch.block, batch.program
-    block.program, block.ignores_guards, block.with_statistics = program, True, batch.whole_laps
-    for place in range(MAX_WIDTH):
-        release_lane(lane_of(block, place))
-    batch.reason, batch.steps, task, occupied = Reason.none, 0, 0, 0
-    while not batch.reason:
-        empty = ((1 << program.width) - 1) & ~occupied
-        if empty and task < batch.cycles * batch.leg_count:
-            place = lowest_bit(empty)
-            shot, lane = batch.shots[place], lane_of(block, place)
-            _start(batch, shot, task)
-            task += batch.leg_count if batch.whole_laps else 1
-            block.tangent_kind = shot.orbit.cell.tangent.kind
-            assign_lane(shot.orbit.cell, lane)
-            if not batch.reason and _attend(batch, shot, lane):
-                occupied |= 1 << place
-            else:
-                release_lane(lane)
-            continue
-        if not occupied:
-            break
-        handed_back = program.advance(address_of(block))
-        while handed_back:
-            place = lowest_bit(handed_back)
-            handed_back &= handed_back - 1
-            shot, lane = batch.shots[place], lane_of(block, place)
-            copy_from_lane(shot.orbit.cell, lane)
-            if batch.whole_laps and program.surfaces and lane.accepted > 0.0:
-                follow_step(
-                    shot.orbit.cell, lane, shot.t_before, shot.before, batch.spare, _arc_rows(batch, shot)
-                )
-            if not _attend(batch, shot, lane):
-                batch.steps += shot.orbit.cell.steps
-                release_lane(lane)
-                occupied &= ~(1 << place)
+def _start(flight: Flight, batch: Shooting) -> Outcome:
+    number = flight.task.number
+    flight.batch = batch
+    flight.cycle = number if batch.whole_laps else number // batch.leg_count
+    flight.leg = 0 if batch.whole_laps else number % batch.leg_count
+    flight.arc = 0
+    adopt_cell(flight.task, flight.orbit.cell)
+    if not _start_on_node(batch, flight):
+        return _fail(flight, Reason.bad_start)
+    outcome = _pass_ends(flight)
+    if outcome == Outcome.finished and batch.whole_laps and not batch.reason:  # a lap that takes no time
+        return _fail(flight, Reason.bad_start)
+    return outcome
+
+
+@routine
+def _visit(flight: Flight, lane: Block) -> Outcome:
+    batch = flight.batch
+    cell = flight.orbit.cell
+    if batch.reason:
+        return Outcome.finished
+    if batch.whole_laps and batch.program.surfaces and lane.accepted > 0.0:
+        follow_step(cell, lane, flight.t_before, flight.before, batch.spare, _arc_rows(batch, flight))
+    if _pass_ends(flight) == Outcome.goes_on:
+        return Outcome.goes_on
+    if batch.whole_laps and not batch.reason:
+        _write_lap(batch, flight, lane)
+    batch.steps += cell.steps
+    return Outcome.finished
+
+
+# A task for each leg of each cycle fills ``maps``. With ``whole_laps``, one for each cycle fills ``laps``,
+# ``clearances`` and ``rebounds``. The lanes must ignore their guards.
+SHOOTING = TaskKind(Flight, Shooting, _start, _visit)

@@ -35,9 +35,9 @@ from filippov.analysis.verdict.report import (
 )
 from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_if_steps_outgrow
 from filippov.analysis.verdict.sticking_cycle import lifts_off
+from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy, largest
-from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import keeps_sign

@@ -56,9 +56,9 @@ from filippov.analysis.verdict.slow_approach import (
     retreat,
     take_stride,
 )
+from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy, largest
-from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell, keeps_sign

@@ -11,10 +11,10 @@ import math
 
 from filippov.analysis.orbits.trajectory import has_event
 from filippov.analysis.verdict.records import ForcingWatch, Run
+from filippov.engine.driver.start import common_period
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.limits import MAX_WAVES
 from filippov.engine.numerics.linear import copy
-from filippov.engine.orbit.start import common_period
 from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import EventKind
 from filippov.engine.switching.modes import align_sides

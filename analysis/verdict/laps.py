@@ -21,8 +21,8 @@ from filippov.analysis.verdict.report import (
     report_verdict,
 )
 from filippov.analysis.verdict.two_fold import is_on_unstable_two_fold
+from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.orbit.failures import has_ended
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell

@@ -10,9 +10,9 @@ import math
 from filippov.analysis.orbits.trajectory import has_event
 from filippov.analysis.verdict.records import Finding, PhaseZero, Run
 from filippov.analysis.verdict.report import report_point, report_relays
+from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, fill
-from filippov.engine.orbit.failures import has_ended
 from filippov.engine.records.cell import Cell, within_sign
 from filippov.engine.records.codes import EventKind, SurfaceFlag, Tangents
 from filippov.engine.switching.events import fire

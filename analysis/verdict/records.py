@@ -12,6 +12,7 @@ from filippov.analysis.orbits.poincare import Lap
 from filippov.analysis.orbits.shooting import NewtonStep, Secant
 from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory
+from filippov.engine.driver.tasks import Task
 from filippov.engine.lanes import Array, Floats, Ints, Struct
 from filippov.engine.limits import MAX_EXTREMA, MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES, MAX_WAVES
 from filippov.engine.records.scratch import Matrix, Vector
@@ -20,7 +21,6 @@ _LONGEST_ROW = (MAX_STATES + MAX_OUTPUTS) * (2 * MAX_EXTREMA + 8) + 6 * MAX_SWIT
 
 
 class Phase(IntEnum):
-    integration = 0  # measure = "final"
     waiting = 1  # for the last switch that turns only once
     search = 2
     sliding_lap = 3
@@ -50,13 +50,6 @@ class Finding(IntEnum):
     rival_found = 15
 
 
-class Settings(Struct):
-    integrates: bool  # measure = "final"
-    t_max: float  # infinite if not given
-    lyapunov_tol: float  # 0 if not given
-    length: float  # 1, but more to check what a longer run on chaos or a torus would say
-
-
 class EscapeTest(Struct):
     grows: Annotated[Array[bool], MAX_STATES]
     last: Matrix  # slopes at one size
@@ -84,6 +77,13 @@ class Workspace(Struct):
     escape: Annotated[EscapeTest, 1]
     fading: Annotated[Fading, 1]
     spare_row: Annotated[Floats, _LONGEST_ROW]  # for what is found away from the cell's own orbit
+
+
+class Settings(Struct):
+    t_max: float  # infinite if not given
+    lyapunov_tol: float  # 0 if not given
+    length: float  # 1, but more to check what a longer run on chaos or a torus would say
+    work: Annotated[Workspace, 1]
 
 
 class Ranges(Struct):
@@ -247,8 +247,8 @@ class Kept(Struct):
 class Run(Struct):
     """One orbit, from its start to its verdict."""
 
+    task: Annotated[Task, 1]
     work: Workspace
-    results: Floats  # the cell's row
     row: Floats  # that reports go to
     settings: Settings
     t_max: float
@@ -256,6 +256,7 @@ class Run(Struct):
     steps_before: int  # it started again
     phase: Phase
     verdict: int  # goes into the row last, since a row that has one counts as finished
+    withheld: int  # the verdict that a hurried tail has put in doubt
     careful: bool  # the verdict depends on a conserved quantity, so the transient must be accurate
     held_states: int  # as bits: those of singular groups that have been scaled up
     search: Annotated[Search, 1]

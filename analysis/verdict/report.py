@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.orbits.statistics import observe_now, value_now
-from filippov.analysis.variables import Attractor, Status
+from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.extinction import fades_in_escape
 from filippov.analysis.verdict.records import Finding, Run
 from filippov.analysis.verdict.two_fold import drop_false_collapses
@@ -14,17 +14,15 @@ from filippov.engine.lanes.vector import WORD
 from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
-from filippov.engine.records.cell import keeps_sign, turns_of
+from filippov.engine.records.cell import turns_of
 from filippov.engine.records.codes import Switch
 from filippov.engine.records.program import Program
 from filippov.engine.switching.sliding import motion
 
-# The order is that of variables.orbit_variables.
+# The order is that of measures/attractor.py.
 VERDICT, REASON, EQUILIBRIUM_TYPE, PERIOD, EXPONENTS = range(5)
 MIN, MAX, MEAN, FINAL, PEAKS, MAXIMA = range(6)
 TIME, OFF_TIME, FRACTION, SLIDING_FRACTION, _PER_SWITCH = range(5)
-_FINAL_STATES = 2
-EFFORT = 1  # numbers before the spans, which end the row
 
 GROWING_WINDOWS = 3  # in a row, beyond which an orbit counts as still growing
 _STIFF_WINDOWS = 3  # in a row, from which it counts as stiff
@@ -250,28 +248,13 @@ def report_ending(run: Run) -> Finding:
 
 
 @routine
-def report_final(run: Run) -> Finding:
-    """The row of plain integration."""
+def report_effort(run: Run) -> None:
+    """The end of the row, which no result stores."""
     cell = run.orbit.cell
-    if cell.reason == Reason.escaped:
-        run.verdict = Status.unbounded
-    elif cell.reason:
-        run.verdict = Status.failed
-        run.row[REASON] = cell.reason
-    else:
-        run.verdict = Status.done
-        copy(cell.y, run.row + _FINAL_STATES, cell.program.states)
-    return Finding.verdict
-
-
-@routine
-def report_effort(run: Run, out: Floats) -> None:
-    """What no result stores: the steps that the cell took, and the span of each state along its orbit.
-
-    A state that keeps its sign is known to a share of itself. To say so, its span is given as negative.
-    """
-    cell = run.orbit.cell
+    n = cell.program.states
+    out = _relays(run) + cell.program.relay_count
     out[0] = run.steps_before + cell.steps
-    for i in range(0 if run.settings.integrates else cell.program.states):
-        span = run.ranges.greatest[i] - run.ranges.least[i]
-        out[EFFORT + i] = -span if keeps_sign(cell, i) else span
+    out[1] = run.withheld
+    for i in range(n):
+        out[2 + i] = run.ranges.greatest[i] - run.ranges.least[i]
+        out[2 + n + i] = cell.sign[i]

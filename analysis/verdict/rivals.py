@@ -45,7 +45,7 @@ def may_seek_rival(run: Run) -> bool:
 @routine
 def _move_to_mean(run: Run) -> None:
     cell = run.orbit.cell
-    run.row = run.results
+    run.row = run.task.row
     for i in range(cell.program.states):
         cell.y[i] = quantity_of(run, i)[MEAN]
     run.row = run.work.spare_row
@@ -112,7 +112,7 @@ def leave_for_mean(run: Run) -> None:
 def return_to_orbit(run: Run) -> None:
     restore(run.orbit, run.rivals.origin)
     run.rivals.is_seeking = False
-    run.row = run.results
+    run.row = run.task.row
 
 
 @routine

@@ -36,8 +36,8 @@ from filippov.analysis.verdict.returns import (
 )
 from filippov.analysis.verdict.sliding_cycle import leaves_a_curve
 from filippov.analysis.verdict.sticking_cycle import lifts_off
+from filippov.engine.driver.failures import has_ended, is_stiff
 from filippov.engine.lanes import inline, routine
-from filippov.engine.orbit.failures import has_ended, is_stiff
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired, Tangents

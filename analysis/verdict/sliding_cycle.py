@@ -24,9 +24,9 @@ from filippov.analysis.verdict.laps import accept_cycle
 from filippov.analysis.verdict.ranges import lap_share, take_ranges
 from filippov.analysis.verdict.records import Finding, Run
 from filippov.analysis.verdict.report import report_ending
+from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import fill
-from filippov.engine.orbit.failures import has_ended
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
 

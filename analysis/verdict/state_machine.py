@@ -28,10 +28,12 @@ from filippov.analysis.verdict.phase_zero import head_for_phase_zero, note_first
 from filippov.analysis.verdict.rates import report_rates
 from filippov.analysis.verdict.records import Finding, Phase, Run
 from filippov.analysis.verdict.report import (
+    EXPONENTS,
     PERIOD,
+    clear_report,
     report_ending,
-    report_final,
     report_flow_exponent,
+    report_time,
     report_undecided,
     withdraw_report,
 )
@@ -46,9 +48,9 @@ from filippov.analysis.verdict.rivals import (
 from filippov.analysis.verdict.search import resume_search, start_search, visit_search
 from filippov.analysis.verdict.sliding_cycle import start_sliding_lap, visit_sliding_lap
 from filippov.analysis.verdict.sticking_cycle import start_sticking_lap, visit_sticking_lap
+from filippov.engine.driver.failures import has_ended
+from filippov.engine.driver.start import start_orbit
 from filippov.engine.lanes import inline, routine
-from filippov.engine.orbit.failures import has_ended
-from filippov.engine.orbit.start import start_orbit
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import is_absent
@@ -75,10 +77,7 @@ def start_run(run: Run) -> Finding:
     run.t_max = settings.t_max if settings.t_max < math.inf else _END_OF_TIME
     budget = cell.program.max_steps
     run.last_step = min(budget, max(_HORIZON_STEPS, budget // _HORIZON_SHARE)) if is_default else budget
-    cell.event.graze, t_onset = 0.0, cell.forcing.t_onset
-    if settings.integrates:
-        run.phase, cell.t_stop = Phase.integration, run.t_max
-        return report_final(run) if cell.reason or run.t_max == 0.0 else Finding.nothing
+    t_onset = cell.forcing.t_onset
     if cell.reason:
         return report_ending(run)
     if cell.program.forcing == ForcingKind.aperiodic and not cell.autonomous:
@@ -110,13 +109,29 @@ def _idle_period(run: Run) -> float:
     return shortest_period(watch, watch.steps_start) if run.phase == Phase.shooting else math.inf
 
 
+@inline
+def _is_neutral(run: Run) -> bool:
+    n = run.orbit.cell.program.states
+    zeros = 0
+    for i in range(n):
+        zeros += run.row[EXPONENTS + i] == 0.0
+    has_flow = Attractor.cycle <= run.verdict <= Attractor.sliding_cycle and run.row[EXPONENTS + n] == 0.0
+    repeats = Attractor.equilibrium <= run.verdict <= Attractor.sliding_cycle
+    return run.verdict == Attractor.quasiperiodic or (repeats and zeros > has_flow)
+
+
 @routine
 def _review_verdict(run: Run) -> Finding:
     cell = run.orbit.cell
-    if run.settings.integrates:
-        return Finding.finished
     if _idle_period(run) < math.inf:
         return Finding.forcing_idle
+    if cell.forcing.is_hurried and _is_neutral(run):
+        t = run.row[EXPONENTS + cell.program.states + 1]
+        run.withheld = run.verdict
+        clear_report(run)
+        report_undecided(run, Reason.aperiodic_forcing)
+        report_time(run, t)
+        return Finding.finished
     if cell.program.rates:
         report_rates(run)
     if run.verdict == Attractor.chaos and may_seek_rival(run):
@@ -221,8 +236,6 @@ def _visit_plain_steps(run: Run) -> Finding:
         fire(cell)
     if not has_ended(cell) and cell.t < cell.t_stop:
         return Finding.nothing
-    if run.phase == Phase.integration:
-        return report_final(run)
     return report_ending(run) if has_ended(cell) else Finding.onset_passed
 
 
@@ -241,7 +254,7 @@ def _watch(run: Run) -> Finding:
     """What any of the phases that seek a verdict may come upon."""
     cell = run.orbit.cell
     watch = run.forcing
-    if cell.reason or run.phase in (Phase.integration, Phase.waiting, Phase.phase_zero):
+    if cell.reason or run.phase in (Phase.waiting, Phase.phase_zero):
         return Finding.nothing
     if cell.program.group_count and run.phase != Phase.shooting:
         exclude_emptied(cell)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from filippov.engine.compiler.facts import Facts
+from filippov.engine.driver import scheduler, start  # noqa: F401 (they define routines)
 from filippov.engine.lanes import Memory, cpu
 from filippov.engine.lanes.machine import lapack_address
 from filippov.engine.numerics.signs import RULE
-from filippov.engine.orbit import recorder  # noqa: F401 (it defines routines)
 from filippov.engine.records.codes import ForcingKind, SurfaceFlag
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver

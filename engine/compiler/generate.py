@@ -188,6 +188,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         graph.apply("abs({})", graph.of(forcing.period)),
         last_onset,
         _is_unforced(graph, system, lookups.arguments, forcing.lasting) if forcing.lasting else unforced,
+        graph.of(forcing.is_hurried),
         *map(graph.of, forcing.frequencies or forcing.waves),
     ]
     writer.function("prepare", "p: Floats", setup)

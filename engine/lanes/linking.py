@@ -63,9 +63,14 @@ class Routine:
     def _c_function(self) -> Callable[..., Any]:
         hints = get_type_hints(self.function)
         prototype = ctypes.CFUNCTYPE(_c_type(hints.pop("return")), *map(_c_type, hints.values()))
+        return prototype(self.address)
+
+    @functools.cached_property
+    def address(self) -> int:
+        """For a field of a structure, through which compiled code can then call it."""
         with COMPILING:
             link([self.function.__module__])
-            return prototype(machine.address(self.symbol))
+            return machine.address(self.symbol)
 
     def link(self) -> None:
         """Compile or load it now, rather than at its first call."""

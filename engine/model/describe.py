@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable, Mapping
+from functools import lru_cache
 from itertools import zip_longest
 
 import numpy as np
@@ -15,13 +16,13 @@ from filippov.engine.model.forcing import find_onsets
 from filippov.engine.model.jumps import floor_on_side, side_at_a_point
 from filippov.engine.model.model import Model
 from filippov.engine.model.nodes import reachable
-from filippov.engine.model.reduced import Drift, Variant
-from filippov.engine.model.reduction import reduce_system
+from filippov.engine.model.reducing import settling, without_shifts
+from filippov.engine.model.reducing.record import Drift, Reduction, Variant
+from filippov.engine.model.reducing.tails import find_limits
 from filippov.engine.model.spelling import normal
 from filippov.engine.model.system import Choose, Floor, Step, System, derivative
 from filippov.engine.model.tables import DEGREES
 from filippov.engine.model.tabulated import TableFunction, Tabulated
-from filippov.engine.model.tails import find_limits
 from filippov.engine.model.values import value_of
 
 _LARGEST_SIMPLIFIED = 120  # operations; factoring more can take minutes
@@ -49,8 +50,8 @@ def describe(model: Model, signs: Mapping[str, int] | None = None) -> str:
     section("Equations", (f"{name}' = {text(f'equations.{name}')}" for name in model.states))
     section("Outputs", (f"{name} = {text(f'outputs.{name}')}" for name in model.outputs))
     section("Resets", (_reset(model, name) for name in model.resets))
-    judged, reduction = reduce_system(model, Variant()) or (model.system, None)
-    section("Drift", (_drift(model, drift) for drift in (reduction.drifts if reduction else ())))
+    judged, drifts, _ = _judged(model)
+    section("Drift", (_drift(model, drift) for drift in drifts))
     offsets = [name for name, reset in formulas.resets.items() if reset.offset is not None]
     section("Time", _forcing(judged, offsets, writer))
     for index, surface in enumerate(model.system.surfaces):
@@ -106,9 +107,18 @@ def warnings(model: Model) -> list[str]:
     return found
 
 
+@lru_cache(maxsize=1)
+def _judged(model: Model) -> tuple[System, list[Drift], Reduction | None]:
+    """The system that the verdict is about, the states that drift, and how its forcing settles."""
+    system = model.system.with_named_switches(len(model.switches))
+    system, shifts = without_shifts.reduce(system, Variant()) or (system, None)
+    system, settled = settling.reduce(system) or (system, None)
+    return system, shifts.drifts if shifts else [], settled
+
+
 def _stays_aperiodic(model: Model) -> bool:
     """Under the model's own parameters, and once all that can settle has."""
-    system, reduction = reduce_system(model, Variant()) or (model.system, None)
+    system, _, reduction = _judged(model)
     if reduction is None or reduction.tails is None:
         return system.forcing.kind == "aperiodic"
     values = zip_longest(reduction.parameters, model.parameters.values(), fillvalue=math.nan)

@@ -34,7 +34,7 @@ def find_forcing(system: System, given_period: sp.Expr | None) -> Forcing:
     if not everything.has(system.time):
         return Forcing(onsets=onsets)
     if given_period is not None:
-        return Forcing("periodic", given_period, onsets=onsets)
+        return Forcing("periodic", given_period, onsets=onsets, is_given=True)
     waves = _waves(everything, system)
     if not waves:
         return Forcing("aperiodic", onsets=onsets)

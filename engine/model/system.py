@@ -104,6 +104,8 @@ class Forcing:
     onsets: tuple[sp.Expr, ...] = ()
     lasting: tuple[sp.Expr, ...] = ()  # the formulas of the motion from then on, if terms in them settle
     waves: tuple[sp.Expr, ...] = ()  # the angular frequencies that make up a "periodic" one
+    is_given: bool = False  # the period is the user's, and was not found
+    is_hurried: sp.Expr = sp.Integer(0)  # in parameters: 1 where a slow tail is made to end sooner
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,10 @@ class System:
             outputs=tuple(map(change, self.outputs)),
             forcing=replace(forcing, period=change(forcing.period), frequencies=frequencies, onsets=onsets),
         )
+
+    def with_named_switches(self, count: int) -> System:
+        """The others only report events, and that of a floor would repeat after two of its units."""
+        return replace(self, switches=self.switches[:count])
 
     def silenced(self, sides: Container[sp.Symbol]) -> System:
         """With these sides at 0 for good. Their surfaces keep their places, and are never met."""

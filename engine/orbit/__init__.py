@@ -1,1 +1,1 @@
-"""One orbit from start to end: starting it, lending it a lane, its failures, and recording it."""
+"""One orbit with all its points and events, as `simulate` gives it."""

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from filippov.engine.compiler.program import compile_program, compile_stiff_program
+from filippov.engine.driver.driver import Driver
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs, finite_number
-from filippov.engine.lanes import Memory
 from filippov.engine.limits import MAX_SURFACES, MAX_SWITCHES
 from filippov.engine.model import Model, load_model
 from filippov.engine.model.reading import validated
-from filippov.engine.orbit.recorder import EVENT_HEADER, Recording, record
+from filippov.engine.orbit.recorder import EVENT_HEADER, RECORDING
 from filippov.engine.reasons import ADVICE, Reason
 from filippov.engine.records.codes import EventKind
 from filippov.engine.settings import Solver
@@ -122,20 +122,19 @@ def simulate(
     names = (*model.states, *model.outputs, *model.switches)
     points = np.empty((_POINTS_ROOM if t_eval is None else len(times), 1 + len(names)))
     events = np.empty((_EVENTS_ROOM, EVENT_HEADER + facts.states))
-    recording = Memory(Recording)
-    recording.program, recording.inputs = program, inputs.vector(facts)
+    driver = Driver.borrowed(RECORDING, program)
+    driver.set_inputs(inputs.vector(facts), {})
+    recording = driver.shared
     recording.t_start, recording.t_end = t_start, t_end
-    recording.sampled, recording.times, recording.times_count = t_eval is not None, times, len(times)
+    driver.scheduler.with_curve = recording.sampled = t_eval is not None
+    recording.times, recording.times_count = times, len(times)
     recording.points, recording.points_room = points, len(points)
     recording.events, recording.events_room = events, len(events)
-    pieces, found = [], []
-    while not recording.finished:
-        record(recording)  # type: ignore[arg-type]
-        if recording.wants_stiff_program:
-            recording.stiff_program, recording.has_stiff_program = (
-                compile_stiff_program(model, settings),
-                True,
-            )
+    pieces: list[np.ndarray] = []
+    found: list[Event] = []
+    while driver.held.size or not pieces:
+        recording.points_count = recording.events_count = 0
+        driver.run(np.empty((1, 0)), lambda: compile_stiff_program(model, settings), resumes=bool(pieces))
         pieces.append(points[: recording.points_count].copy())
         found += [
             Event(
@@ -150,6 +149,8 @@ def simulate(
     reason = Reason(recording.reason)
     status = {Reason.none: "done", Reason.escaped: "unbounded"}.get(reason, "failed")
     message = f"{model.name} stopped at t = {recording.t_reached:.10g}: {ADVICE[reason]}" if reason else ""
+    recording.points = recording.times = np.empty(0)
+    driver.release()
     if reason:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     t, *columns = np.ascontiguousarray(np.concatenate(pieces).T)

@@ -70,6 +70,7 @@ class Forcing(Struct):
     period: float  # 0 if it has none
     t_onset: float  # of the last switch that turns only once
     is_idle: bool  # some of it never acts, so that its events need not repeat with the orbit
+    is_hurried: bool  # a slow tail, as of 1/t, is made to end sooner than it would
     frequencies: Annotated[Floats, MAX_WAVES]
 
 

@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
 from typing import Any
 
-from filippov.analysis.stop_flag import StopFlag
+from filippov.engine.driver.stop_flag import StopFlag
 from filippov.engine.errors import InputError
 from filippov.scans.execution.tiles import Job, Tile, Tiles
 from filippov.scans.layout import Columns

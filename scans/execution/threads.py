@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filippov.analysis.carryover import Carryover
-from filippov.analysis.stop_flag import StopFlag
+from filippov.analysis.cells.carryover import Carryover
 from filippov.engine.cores import available_cores
+from filippov.engine.driver.stop_flag import StopFlag
 from filippov.engine.errors import InputError
 from filippov.scans.execution.tiles import FEWEST_CELLS, NO_CELLS, Job, Tile, Tiles
 

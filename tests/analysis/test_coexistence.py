@@ -8,12 +8,14 @@ from small_models import model_of, seeded
 
 import filippov as fp
 from filippov.analysis.coexistence import MAX_KEPT, coexistence_variables, group_attractors, starting_points
+from filippov.analysis.measures import measure_of
+from filippov.analysis.rows import Verdicts
 from filippov.analysis.settings import Analysis
-from filippov.analysis.variables import Attractor, orbit_variables
+from filippov.analysis.variables import Attractor
 from filippov.engine.reasons import Reason
 
 MODEL = model_of({"x": "s - x", "n": "-n"}, positive=["n"], switches={"s": {"on": "x > 0", "hysteresis": 1}})
-VARIABLES = orbit_variables(MODEL, Analysis())
+VARIABLES = measure_of(Analysis()).variables(MODEL)
 
 
 def starts(**settings):
@@ -77,7 +79,8 @@ def grouped(*cells):
         for v in VARIABLES
     }
     spans = np.stack([runs["x_max"] * 0 + 1, runs["n_max"]], axis=-1)
-    return group_attractors(MODEL, VARIABLES, runs | {"__span": spans})
+    none = np.zeros(spans.shape, bool)
+    return group_attractors(MODEL, VARIABLES, Verdicts(runs, *[none[..., 0]] * 3, spans, none, {}))
 
 
 def dying(level):

@@ -9,7 +9,7 @@ import pytest
 from scanning import succeeds
 
 import filippov as fp
-from filippov.analysis.cells import CellSolver
+from filippov.analysis.cells.solver import CellSolver
 from filippov.scans.files import load_scan
 
 BOX = {"R": [0.1, 1], "C": [1, 2]}

@@ -12,7 +12,7 @@ import filippov as fp
 from filippov.analysis.bifurcations import diagram as diagrams
 from filippov.analysis.bifurcations import dynamics, plane
 from filippov.analysis.bifurcations.frame import Frame
-from filippov.analysis.bifurcations.reduction import reduce
+from filippov.analysis.bifurcations.reduction import Reduced
 
 VAN_DER_POL = model(
     {"x": "mu*(y - x^3/3 + x)", "y": "(a - x)/mu"}, {"x": 2, "y": 0}, parameters={"mu": 100, "a": 0}
@@ -107,7 +107,7 @@ def test_a_reset_that_only_wraps_an_angle_is_no_surface():
 
 @pytest.mark.parametrize(("jump", "kept"), [("-pi", ()), ("th - 5", ("wrap",)), ("th - a*pi", ("wrap",))])
 def test_only_a_jump_by_whole_turns_wraps(jump, kept):
-    assert reduce(rotor(jump), Frame({"a": 2}, {"a": (0.5, 2)}), {}).original.resets == kept
+    assert Reduced(rotor(jump), Frame({"a": 2}, {"a": (0.5, 2)}), {}).original.resets == kept
 
 
 def test_a_cycle_of_no_size_has_no_branch_point(monkeypatch):

@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import filippov as fp
-from filippov.analysis.cells import CellSolver
+from filippov.analysis.cells.solver import CellSolver
 from filippov.analysis.settings import Analysis
 from filippov.analysis.variables import Attractor, EquilibriumType
 from filippov.engine.settings import Solver

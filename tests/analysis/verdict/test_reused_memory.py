@@ -1,7 +1,6 @@
 """A scheduler's memory is used again, so no result may depend on what other cells have left in it."""
 
 import functools
-import queue
 from typing import Any, get_args, get_origin
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from known_cases import PLANES
 
 import filippov as fp
-from filippov.analysis import thread_memory
+from filippov.engine.driver import driver
 from filippov.engine.lanes import Array
 from filippov.engine.lanes.structs import is_struct
 from filippov.engine.lanes.vector import WORD
@@ -55,14 +54,14 @@ def scramble(memory, random):
     "name", ["adex", "belt", "duffing", "glass_network", "harvested_chain", "hh", "impact", "pest", "seir"]
 )
 def test_what_other_cells_have_left_changes_no_bit(name, monkeypatch):
-    monkeypatch.setattr(thread_memory, "_idle", queue.SimpleQueue())
+    monkeypatch.setattr(driver, "_idle", {})
     fresh = fp.run(PLANES / f"{name}-scan.toml", grid=3, threads=1)
     for seed in range(2):
         random = np.random.default_rng(seed)
-        used = [thread_memory._idle.get() for _ in range(thread_memory._idle.qsize())]
+        used = [drivers.get() for drivers in driver._idle.values() for _ in range(drivers.qsize())]
         assert used
         for memory in used:
-            for part in (memory.scheduler, *memory.parts):
+            for part in (memory.scheduler, memory.batch, memory.shared, *memory.parts):
                 scramble(part, random)
             memory.release()
         assert fp.run(PLANES / f"{name}-scan.toml", grid=3, threads=1).equals(fresh)

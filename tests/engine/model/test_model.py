@@ -8,8 +8,8 @@ from small_models import model_of
 from filippov import InputError, Model, load_model
 from filippov.analysis.coexistence import coexistence_variables
 from filippov.analysis.geometry import geometry_variables
+from filippov.analysis.measures import measure_of
 from filippov.analysis.settings import Analysis
-from filippov.analysis.variables import orbit_variables
 from filippov.engine.compiler.generate import generate
 from filippov.engine.limits import MAX_STATES, MAX_SURFACES
 from filippov.engine.model import builtin_models
@@ -94,8 +94,8 @@ def test_no_user_text_reaches_generated_source():
 
 def test_every_name_in_a_result_is_reserved():
     model = load_model("predator_threshold")
-    plain = orbit_variables(model, Analysis(extrema=2))
-    final = orbit_variables(model, Analysis(measure="final", t_end=1))
+    plain = measure_of(Analysis(extrema=2)).variables(model)
+    final = measure_of(Analysis(measure="final", t_end=1)).variables(model)
     variables = (*plain, *final, *coexistence_variables(plain, 2), *geometry_variables(model))
     names = {v.name for v in variables} | {name for v in variables for name, _ in v.dims}
     later = {"refuge_final", "coexisting_refuge_final"}  # a model's own name hides these

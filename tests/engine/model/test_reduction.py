@@ -8,8 +8,8 @@ from small_models import model_of
 import filippov as fp
 from filippov.engine.model import builtin_models
 from filippov.engine.model.describe import describe, warnings
-from filippov.engine.model.reduced import Variant
-from filippov.engine.model.reduction import reduce_system
+from filippov.engine.model.reducing import settling, without_shifts
+from filippov.engine.model.reducing.record import Variant
 from filippov.engine.model.trees import evaluate
 
 PLANES = sorted(p for p in (Path(__file__).parents[2] / "planes").glob("*.toml") if "-scan" not in p.name)
@@ -18,7 +18,7 @@ PLANES = sorted(p for p in (Path(__file__).parents[2] / "planes").glob("*.toml")
 def found(equations, **keys):
     """The states that are left, and for each that drifts the length of its turn, if it has one."""
     model = model_of(equations, parameters={"k": 4}, **keys)
-    _, reduction = reduce_system(model, Variant()) or (None, None)
+    _, reduction = without_shifts.reduce(model.system.with_named_switches(0), Variant()) or (None, None)
     if reduction is None:
         return None
     turns = {
@@ -62,7 +62,8 @@ def test_a_reset_can_break_a_shift():
 
 @pytest.mark.parametrize("source", [*builtin_models(), *PLANES], ids=lambda source: Path(source).stem)
 def test_other_models_are_left_as_they_are(source):
-    assert reduce_system(fp.load_model(source), Variant()) is None
+    system = fp.load_model(source).system
+    assert without_shifts.reduce(system, Variant()) is None and settling.reduce(system) is None
 
 
 def test_check_says_what_drifts_and_what_settles():

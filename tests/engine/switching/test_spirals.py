@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import filippov as fp
-from filippov.analysis.cells import CellSolver
+from filippov.analysis.cells.solver import CellSolver
 from filippov.analysis.settings import Analysis
 from filippov.analysis.variables import Attractor
 from filippov.engine.settings import Solver
@@ -61,7 +61,7 @@ def test_random_networks_end_as_their_exact_orbits_do():
     assert np.array_equal(cells["attractor"] == Attractor.pseudo_equilibrium, spirals)
     final = np.stack([cells[f"y{i}_final"] for i in range(4)], axis=1)
     assert np.median(abs(final - last)[spirals].max(axis=1)) < 1e-3  # the exact orbit is still on its way
-    assert cells["__steps"][spirals].mean() < 1000
+    assert cells.steps[spirals].mean() < 1000
 
 
 @pytest.mark.parametrize("w", [3, 30, 300, 3000])

@@ -10,7 +10,7 @@ import pytest
 from scanning import command
 
 import filippov as fp
-from filippov.analysis import thread_memory
+from filippov.engine.driver import driver
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
@@ -49,7 +49,7 @@ def test_a_small_model_s_memory_is_not_lent_to_a_larger_one():
     rates = {x: f"k*{before} - {x}" for before, x in zip(["1", *states], states, strict=False)}
     chain = fp.Model(parameters={"k": 1}, initial=dict.fromkeys(states, 0.5), equations=rates)
     assert fp.scan(chain, {"k": [0.5, 2]}, threads=1).x11_mean.values == pytest.approx([0.5**12, 2**12])
-    idle = [thread_memory._idle.get() for _ in range(thread_memory._idle.qsize())]
+    idle = [drivers.get() for drivers in driver._idle.values() for _ in range(drivers.qsize())]
     assert any(memory._states >= 12 for memory in idle)
 
 

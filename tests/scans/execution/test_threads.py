@@ -11,7 +11,7 @@ import pytest
 from scanning import assert_same_bits, counting_cells
 
 import filippov as fp
-from filippov.analysis.cells import CellSolver
+from filippov.analysis.cells.solver import CellSolver
 from filippov.scans.execution import threads, tiles
 from filippov.scans.files import builtin_studies, load_scan
 

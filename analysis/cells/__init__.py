@@ -1,0 +1,1 @@
+"""From a scan's inputs to its rows."""

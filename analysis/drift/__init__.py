@@ -1,1 +1,0 @@
-"""Verdicts on models whose states drift, or whose forcing settles."""

@@ -1,0 +1,44 @@
+"""The verdict as a kind of task for the driver."""
+
+from __future__ import annotations
+
+import math
+
+from filippov.analysis.verdict.records import Finding, Run, Settings
+from filippov.analysis.verdict.report import VERDICT, report_effort
+from filippov.analysis.verdict.state_machine import start_run, visit
+from filippov.engine.driver.tasks import Outcome, TaskKind, load_inputs
+from filippov.engine.lanes import routine
+from filippov.engine.records.block import Block
+from filippov.engine.stepping.methods.choice import start_choice
+
+_FIRST_REVIEW = 2000  # steps, within which most cells that settle have their verdict by either method
+
+
+@routine
+def _start(run: Run, settings: Settings) -> Outcome:
+    load_inputs(run.task, run.orbit.cell)
+    run.settings = settings
+    run.work = settings.work
+    run.row = run.task.row
+    run.steps_before = run.withheld = 0
+    run.careful = run.forcing.is_refuted = run.kept.exponents = run.kept.observers = False
+    start_choice(run.orbit.cell, _FIRST_REVIEW, math.inf)
+    if start_run(run) == Finding.nothing:
+        return Outcome.goes_on
+    run.row[VERDICT] = run.verdict
+    return Outcome.finished
+
+
+@routine
+def _visit(run: Run, lane: Block) -> Outcome:
+    run.row = run.work.spare_row if run.rivals.is_seeking else run.task.row
+    steps_before = run.steps_before
+    if not visit(run, lane):
+        return Outcome.goes_on if run.steps_before == steps_before else Outcome.starts_again
+    run.row[VERDICT] = run.verdict
+    report_effort(run)
+    return Outcome.finished
+
+
+VERDICTS = TaskKind(Run, Settings, _start, _visit)

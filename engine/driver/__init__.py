@@ -1,0 +1,1 @@
+"""Takes orbits through the lanes, whatever is wanted of them."""

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from filippov.engine.orbit.simulate import Orbit as Orbit
     from filippov.engine.orbit.simulate import simulate as simulate
     from filippov.functions import classify as classify
+    from filippov.functions import explain as explain
     from filippov.functions import open_scan as open_scan
     from filippov.functions import run as run
     from filippov.functions import scan as scan
@@ -49,6 +50,7 @@ _HOMES = {
     "bifurcations": "analysis.bifurcations.diagram",
     "classify": "functions",
     "equilibria": "analysis.geometry",
+    "explain": "functions",
     "load_model": "engine.model",
     "open_scan": "functions",
     "plot_bifurcation": "analysis.figures.bifurcation",

@@ -45,6 +45,23 @@ def classify(
     return datasets.in_memory(plan.layout, *run_in_memory(plan, Threads(1), Progress(False)))
 
 
+def explain(
+    model: Model | PathLike, parameters: Values = None, initial: Values = None, **settings: Any
+) -> str:
+    """How `classify` comes to its verdict: the phases, the evidence, or the tests that were not met.
+
+    The text is for reading, and its wording may change.
+    """
+    from filippov.analysis.cells.explanation import explain_cell, explanation_text
+
+    plan = Plan.checked(_loaded(model), {}, parameters, initial, *read_settings(settings))
+    if plan.analysis.starts is not None:
+        raise InputError("explain follows one orbit; give its start as initial, in place of starts")
+    return explanation_text(
+        explain_cell(plan.model, plan.solver, plan.analysis, plan.parameters, plan.initial)
+    )
+
+
 def scan(
     model: Model | PathLike,
     axes: Mapping[str, ArrayLike | Mapping[str, Any]],

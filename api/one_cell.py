@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from filippov.analysis.cells.explanation import Explanation, explain_cell, explanation_text
 from filippov.analysis.coexistence import starting_points
 from filippov.engine.reasons import ADVICE, Reason
 from filippov.functions import classify
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from filippov.analysis.figures.series import Curve
+    from filippov.engine.driver.stop_flag import StopFlag
 
 _MOST_SERIES = 6
 _MOST_LAPS = 40  # in a time series
@@ -63,7 +65,12 @@ def verdict_of(plan: Plan) -> Verdict:
     return read_cell(classify(plan.model, plan.parameters, plan.initial, **settings))
 
 
-def as_json(verdict: Verdict) -> str:
+def explanation_of(plan: Plan, stop: StopFlag | None = None) -> Explanation:
+    """The plan has one start, as `start_reaching` gives it."""
+    return explain_cell(plan.model, plan.solver, plan.analysis, plan.parameters, plan.initial, stop)
+
+
+def as_json(verdict: Verdict, explanation: Explanation) -> str:
     """Strict JSON: NaN is null, and the infinities are "inf" and "-inf"."""
 
     def strict(value: Any) -> Any:
@@ -73,13 +80,15 @@ def as_json(verdict: Verdict) -> str:
             return None if math.isnan(value) else str(value)
         return value
 
-    return json.dumps({name: strict(value) for name, value in verdict.items()}, indent=2)
+    content = {name: strict(value) for name, value in verdict.items()}
+    return json.dumps(content | ({"explanation": explanation} if explanation else {}), indent=2)
 
 
-def as_text(verdict: Verdict) -> str:
+def as_text(verdict: Verdict, explanation: Explanation) -> str:
     lines = as_lines(verdict)
     width = max(map(len, verdict))
-    return "\n".join(f"{name:<{width}}  {line}" for name, line in lines.items())
+    table = "\n".join(f"{name:<{width}}  {line}" for name, line in lines.items())
+    return f"{table}\n\n{explanation_text(explanation)}" if explanation else table
 
 
 def as_lines(verdict: Verdict) -> dict[str, str]:

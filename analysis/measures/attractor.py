@@ -81,6 +81,13 @@ class Attractors(Measure):
         shared.t_max = self.analysis.t_max or math.inf
         shared.lyapunov_tol = self.analysis.lyapunov_tol or 0.0
         shared.length = self.run_length
+        shared.trace = self.trace()
+
+    def trace(self) -> Memory:
+        """For the cells of the next call."""
+        from filippov.analysis.verdict.trace import NO_TRACE
+
+        return NO_TRACE
 
     def rows(self, model: Model, columns: dict[str, np.ndarray], is_under_way: np.ndarray) -> Verdicts:
         steps, withheld, spans, signs = map(columns.pop, ("steps", "withheld", "spans", "signs"))

@@ -18,8 +18,8 @@ from filippov.engine.switching.events import fire, is_arrival, report_switches
 
 FINEST_RTOL = 1e-13  # finer steps gain nothing against rounding
 GRAZE = 10.0  # times the tolerance: a dip through a surface that is this shallow may be error
-_SAME_POINT = 1e-5  # share of each state's range
-_LAP_ERROR = 300.0  # times the tolerance: what the errors of one lap's steps may add up to
+SAME_POINT = 1e-5  # share of each state's range within which two points, periods or means are one
+WORST_LAP_ERROR = 300.0  # times the tolerance: the most that the errors of one lap's steps add up to
 
 
 class Trajectory(Struct):
@@ -165,7 +165,6 @@ def distance_to(orbit: Trajectory, point: Floats) -> float:
 def is_same_point(orbit: Trajectory, point: Floats) -> bool:
     cell, same = orbit.cell, True
     for i in range(cell.program.states):
-        same &= abs(cell.y[i] - point[i]) <= _SAME_POINT * orbit.scale[i] + _LAP_ERROR * cell.rtol * size_of(
-            cell, i
-        )
+        allowed = SAME_POINT * orbit.scale[i] + WORST_LAP_ERROR * cell.rtol * size_of(cell, i)
+        same &= abs(cell.y[i] - point[i]) <= allowed
     return same

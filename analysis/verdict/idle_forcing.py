@@ -11,6 +11,9 @@ import math
 
 from filippov.analysis.orbits.trajectory import has_event
 from filippov.analysis.verdict.records import ForcingWatch, Run
+from filippov.analysis.verdict.thresholds import (
+    GOLDEN,
+)
 from filippov.engine.driver.start import common_period
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.limits import MAX_WAVES
@@ -20,11 +23,10 @@ from filippov.engine.records.codes import EventKind
 from filippov.engine.switching.modes import align_sides
 from filippov.engine.switching.sliding import motion
 
-_GOLDEN = 0.6180339887498949
 _SHIFTS = 8  # tried at each visit: a season that is on half of the time would pass one in two
 _FELT = 1e-7  # share of a state's rate, or of its range in a step, by which the forcing must change it
 _INSTANT = 1e-6  # share of a step: a shorter stay in a mode says nothing of the equations
-_SAME_PERIOD = 1e-9
+_SAME_PERIOD = 1e-9  # share by which rounding may part two periods that are one
 
 
 @inline
@@ -104,7 +106,7 @@ def _repeats(run: Run, period: float, t: float, y: Floats, surface: int) -> bool
     if surface >= 0 and not _differs(run, watch.own, y, 1.0):
         return True
     for k in range(1, _SHIFTS + 1):
-        turn = _GOLDEN * (k + cell.steps)
+        turn = GOLDEN * (k + cell.steps)
         shift = k * period if period > 0.0 else (k + turn - math.floor(turn)) * watch.longest
         _motion_at(cell, watch, t + shift, y, surface, watch.shifted)
         if _differs(run, watch.own, watch.shifted, 1.0 if surface >= 0 else cell.h):
@@ -112,10 +114,10 @@ def _repeats(run: Run, period: float, t: float, y: Floats, surface: int) -> bool
     if surface < 0:
         return True
     # Its dates must repeat too. A level that jumps as it fires is compared a little later.
-    later = t + _GOLDEN * min(cell.h, period if period > 0.0 else watch.longest)
+    later = t + GOLDEN * min(cell.h, period if period > 0.0 else watch.longest)
     _motion_at(cell, watch, later, y, surface, watch.own)
     _motion_at(
-        cell, watch, later + (period if period > 0.0 else _GOLDEN * watch.longest), y, surface, watch.shifted
+        cell, watch, later + (period if period > 0.0 else GOLDEN * watch.longest), y, surface, watch.shifted
     )
     return abs(watch.own[n] - watch.shifted[n]) <= math.sqrt(_FELT) * abs(watch.own[n])
 
@@ -132,7 +134,7 @@ def _holds(run: Run, period: float) -> bool:
             holds = holds and _repeats(run, period, watch.t_before, watch.before, surface)
     since = min(cell.t - cell.event.t, cell.h)
     if holds and since > _INSTANT * cell.h:
-        return _repeats(run, period, cell.t - (1.0 - _GOLDEN) * since, cell.y, -1)
+        return _repeats(run, period, cell.t - (1.0 - GOLDEN) * since, cell.y, -1)
     return holds
 
 

@@ -36,4 +36,5 @@ def is_stuck(nearby: Nearby, t: float, rate: float) -> bool:
 def forget_window(nearby: Nearby) -> None:
     if not nearby.seems_unstable:
         nearby.t_unstable = math.nan
-    nearby.seems_unstable, nearby.windows_left = False, nearby.windows_left - 1
+    nearby.seems_unstable = False
+    nearby.windows_left = nearby.windows_left - 1

@@ -8,20 +8,19 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.orbits.trajectory import has_event
-from filippov.analysis.verdict.records import Finding, PhaseZero, Run
+from filippov.analysis.verdict.notes import Finding
+from filippov.analysis.verdict.records import PhaseZero, Run
 from filippov.analysis.verdict.report import report_point, report_relays
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, fill
 from filippov.engine.records.cell import Cell, within_sign
-from filippov.engine.records.codes import EventKind, SurfaceFlag, Tangents
+from filippov.engine.records.codes import ROUNDING_NOISE, EventKind, SurfaceFlag, Tangents
 from filippov.engine.switching.events import fire
 from filippov.engine.switching.modes import measure_surfaces
 from filippov.engine.switching.sliding import motion
 
-# Shares of the period and of the time: events this near to phase 0 are at it.
-_OF_PERIOD = 1e-9
-_OF_TIME = 1e-13
+_OF_PERIOD = 1e-9  # events this near to phase 0 are at it
 
 
 @routine
@@ -46,7 +45,7 @@ def head_for_phase_zero(run: Run) -> None:
     cell = run.orbit.cell
     zero = run.phase_zero
     period = cell.forcing.period
-    zero.margin = _OF_PERIOD * period + _OF_TIME * cell.t
+    zero.margin = _OF_PERIOD * period + ROUNDING_NOISE * cell.t
     zero.t = (math.floor((cell.t + 2.0 * zero.margin) / period) + 1.0) * period
     zero.has_arrived = False
     zero.skips = False

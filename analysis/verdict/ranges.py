@@ -1,34 +1,29 @@
-"""The ranges of the states, and the tolerances that follow from them."""
+"""The ranges of the states, in which the verdict measures all distances. So it needs no units."""
 
 from __future__ import annotations
 
 import math
 
 from filippov.analysis.orbits.scales import fill_missing_scales
-from filippov.analysis.orbits.trajectory import FINEST_RTOL, Trajectory, size_of
+from filippov.analysis.orbits.trajectory import Trajectory, size_of
 from filippov.analysis.verdict.records import Ranges
+from filippov.analysis.verdict.tolerances import for_orbit_size
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import EPSILON, FLOOR_SHARE, TINY_SCALE
 
+_NEGLIGIBLE = 1e-15  # share of its greatest size, at which the other states no longer feel one
 _NOISE = 1e4  # times the tolerance: the least range that a state is credited with
-_FINEST_SHARE = 1e-5  # of the search tolerance, for an orbit that is tiny beside its own position
 _RATE_ROUNDING = 10.0 * EPSILON  # what the rounding of a rate adds up to, in steps' worth
 _FORGOTTEN = 10.0  # e-folds of a state's own decay, beyond which a longer step gathers no more of it
 _FINEST_RESOLVED = 1e-9  # at a finer tolerance the floor would hide motion that rounding does not
 _ABOVE_NOISE = 1e-6  # share of the floor that rounding sets: a state under this is rounding itself
-_HIDDEN = 1e-2  # share of its floor, under which a state's cycle has too few digits
-_DEAD = 1e-2  # share of its size on the lap, under which a state is 0 on the cycle
+_DWARFED = 1e-2  # a size under this share of another has too few digits beside it
 # A state that keeps its sign is dying if, after this many steps, it falls to these shares of its last size
 # and of its peak. It is then measured by a size that it had, or each lap would seem to move it far.
-_SETTLING_STEPS, _FADING, _FADED = 1000, 0.7, 0.1
-_WIDE = 10.0  # an orbit whose range is more than 1/_WIDE of its position needs no finer steps
-
-
-@inline
-def lap_share(ranges: Ranges) -> float:
-    """What a tolerance must be multiplied by for an orbit that is small beside its own position."""
-    return min(1.0, _WIDE * ranges.extent)
+_SETTLING_STEPS = 1000
+_FADING = 0.7
+_FADED = 0.1
 
 
 @inline
@@ -37,16 +32,23 @@ def span_of(ranges: Ranges, i: int) -> float:
 
 
 @inline
+def is_negligible(cell: Cell, ranges: Ranges, i: int, value: float) -> bool:
+    return keeps_sign(cell, i) and abs(value) <= _NEGLIGIBLE * max(ranges.greatest[i], -ranges.least[i])
+
+
+@inline
 def _take_floors(cell: Cell, ranges: Ranges) -> None:
     """What stands in for atol: a share of the state's recent size, or what rounding leaves of its rate."""
-    program, rounding = cell.program, cell.work.trial
+    program = cell.program
+    rounding = cell.work.trial
     program.rounding(cell.t, cell.y, cell.p, cell.mode.side, rounding)
     program.jacobian(cell.t, cell.y, cell.p, cell.mode.side, cell.work.jacobian)
     for i in range(program.states):
         size = max(abs(cell.low[i]), abs(cell.high[i]))
         ranges.peak[i] = ranges.peak[i] if size < ranges.recent[i] or size == 0.0 else size
         is_dying = keeps_sign(cell, i) and size < min(_FADING * ranges.recent[i], _FADED * ranges.peak[i])
-        ranges.is_dying[i], ranges.recent[i] = is_dying and cell.steps > _SETTLING_STEPS, size
+        ranges.is_dying[i] = is_dying and cell.steps > _SETTLING_STEPS
+        ranges.recent[i] = size
         if not (keeps_sign(cell, i) or program.has_atol):
             memory = _FORGOTTEN / abs(cell.work.jacobian[i * (program.states + 1)])
             noise = (
@@ -68,8 +70,9 @@ def widen_ranges(cell: Cell, ranges: Ranges) -> None:
 
 @routine
 def take_ranges(orbit: Trajectory, ranges: Ranges) -> None:
-    """Make the range of each state, since ``clear_ranges``, its scale. Small orbits get finer steps."""
-    cell, n = orbit.cell, orbit.cell.program.states
+    """Make the range of each state, since ``clear_ranges``, its scale."""
+    cell = orbit.cell
+    n = orbit.cell.program.states
     ranges.extent = 0.0
     _take_floors(cell, ranges)
     widen_ranges(cell, ranges)
@@ -77,14 +80,13 @@ def take_ranges(orbit: Trajectory, ranges: Ranges) -> None:
         size = max(size_of(cell, i), abs(cell.low[i]), abs(cell.high[i]))
         if size > 0.0:
             ranges.extent = max(ranges.extent, (cell.high[i] - cell.low[i]) / size)
-    share = max(lap_share(ranges), _FINEST_SHARE)
-    cell.rtol = max(ranges.rtol * share, min(FINEST_RTOL, cell.program.rtol))
+    rtol = for_orbit_size(cell, ranges)
     for i in range(n):
         size = size_of(cell, i)
         # A state that rests at 0 has the size of the terms that cancel.
         if not (keeps_sign(cell, i) or cell.program.has_atol):
             size = max(size, ranges.noise[i] * max(cell.program.rtol, _FINEST_RESOLVED) / _RATE_ROUNDING)
-        scale = max(cell.high[i] - cell.low[i], _NOISE * cell.rtol * size)
+        scale = max(cell.high[i] - cell.low[i], _NOISE * rtol * size)
         scale = max(scale, ranges.recent[i] / _FADED) if ranges.is_dying[i] else scale
         orbit.scale[i] = scale if scale > TINY_SCALE else span_of(ranges, i)
     fill_missing_scales(cell, orbit.scale)
@@ -100,8 +102,9 @@ def hides_motion(cell: Cell, ranges: Ranges, x: Floats, step: Floats) -> bool:
     for i in range(0 if cell.program.has_atol else cell.program.states):
         size = max(abs(cell.low[i]), abs(cell.high[i]))
         is_hidden = (
-            not keeps_sign(cell, i) and _ABOVE_NOISE * ranges.noise[i] < size < _HIDDEN * cell.floor[i]
+            not keeps_sign(cell, i) and _ABOVE_NOISE * ranges.noise[i] < size < _DWARFED * cell.floor[i]
         )
-        if is_hidden and abs(x[i] + step[i]) > _DEAD * size:
-            ranges.peak[i], hides = size, True
+        if is_hidden and abs(x[i] + step[i]) > _DWARFED * size:
+            ranges.peak[i] = size
+            hides = True
     return hides

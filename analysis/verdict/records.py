@@ -12,42 +12,14 @@ from filippov.analysis.orbits.poincare import Lap
 from filippov.analysis.orbits.shooting import NewtonStep, Secant
 from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory
+from filippov.analysis.verdict.notes import Phase
+from filippov.analysis.verdict.trace import Trace
 from filippov.engine.driver.tasks import Task
 from filippov.engine.lanes import Array, Floats, Ints, Struct
 from filippov.engine.limits import MAX_EXTREMA, MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES, MAX_WAVES
 from filippov.engine.records.scratch import Matrix, Vector
 
 _LONGEST_ROW = (MAX_STATES + MAX_OUTPUTS) * (2 * MAX_EXTREMA + 8) + 6 * MAX_SWITCHES
-
-
-class Phase(IntEnum):
-    waiting = 1  # for the last switch that turns only once
-    search = 2
-    sliding_lap = 3
-    shooting = 4
-    averaging = 5
-    phase_zero = 6  # after the verdict on a forced orbit
-
-
-class Finding(IntEnum):
-    """What a visit to a cell has found. state_machine.py says what follows from each."""
-
-    nothing = 0
-    verdict = 1
-    onset_passed = 2
-    close_return = 3
-    exit_from_curve = 4
-    no_repetition = 5
-    inconclusive = 6
-    dimension_changed = 7
-    conserved_quantity = 8
-    probe_due = 9
-    forcing_idle = 10
-    forcing_felt = 11
-    off_phase = 12
-    finished = 13
-    rival_unknown = 14
-    rival_found = 15
 
 
 class EscapeTest(Struct):
@@ -83,6 +55,7 @@ class Settings(Struct):
     t_max: float  # infinite if not given
     lyapunov_tol: float  # 0 if not given
     length: float  # 1, but more to check what a longer run on chaos or a torus would say
+    trace: Trace
     work: Annotated[Workspace, 1]
 
 
@@ -139,55 +112,106 @@ class Nearby(Struct):
     seems_unstable: bool  # in this window
 
 
+class Occasion(IntEnum):
+    """Why a shot was begun."""
+
+    close_return = 0
+    spiral = 1  # likewise, but its turn has come to seek a focus
+    probe = 2  # no return has been seen: it looks for a rival, or for a slow approach
+    rival = 3  # likewise, from the mean of some chaos
+
+
+class Stage(IntEnum):
+    """Where the lap under way began. shooting/shot.py draws the ways between them."""
+
+    blind = 0  # on the true orbit, which has yet to be seen to come round
+    true_orbit = 1
+    newton = 2  # after Newton's step
+    stride = 3  # after a share of that step, on trial as a point of the true orbit
+    edge = 4  # in a bisection along that step
+    focus = 5  # after half of that step
+    free = 6  # after such a step towards any cycle, stable or not
+
+
+class StepSize(Struct):
+    """Of Newton's step after a lap."""
+
+    in_units: float  # of that lap
+    in_ranges: float
+    excess: float  # over the longest with which the lap would count as closed
+
+
+class TrueLap(Struct):
+    """The last lap of the true orbit, whose Newton step predicts where the cycle is."""
+
+    period: float
+    itinerary: int
+    width: float
+    rate: float  # e-folds a lap by which the slowest direction contracts
+    is_far: bool  # the step is too long to show that the orbit follows it
+    is_slow: bool  # the orbit creeps along one direction
+    step: Vector
+    units: Vector
+
+
+class Strides(Struct):
+    count: int
+    share: float  # of the true lap's step, on trial or to be tried next
+    earlier_rate: float  # before the last stride
+
+
 class Edge(Struct):
-    """A bisection, in shares of Newton's first step."""
+    """A bisection, in shares of the true lap's step."""
 
     before: float
     beyond: float
     share: float  # of the lap under way
 
 
+class Spiral(Struct):
+    """The laps towards a focus."""
+
+    first_period: float
+    last_width: float
+    last_pull: float  # e-folds in the last lap
+
+
 class Shot(Struct):
     """One attempt at a cycle."""
 
+    occasion: Occasion
+    stage: Stage
     laps: int
-    corrections: int
-    is_blind: bool  # no lap has been seen yet
-    seeks_focus: bool
-    seeks_edge: bool
+    lap_steps: int  # the most in any
     itinerary: int  # of the last lap
-    period: float  # of the last lap
-    lap_steps: int
-    is_probe: bool  # no return has been seen: it looks for a rival, or for a slow approach
-    is_far: bool  # Newton's first step is too long to show that the orbit follows it
-    is_slow: bool  # the orbit creeps along one direction
-    strides: int
-    share: float  # of the first step, while a stride is on trial; else 0
-    next_share: float
-    last_pull: float  # e-folds in the last lap towards a focus
-    first_period: float
-    first_itinerary: int
-    first_rate: float
-    earlier_rate: float  # before the last stride
-    width: float  # of the last lap, as a share of the ranges
-    first_width: float
-    last_period: float
-    last_size: float
+    period: float
+    width: float  # as a share of the ranges
+    last_period: float  # of the lap before it
+    last_step: float  # Newton's, in that lap's units
+    last_excess: float  # by which a neutral lap was too open
+    step: Annotated[StepSize, 1]
     secant: Annotated[Secant, 1]
-    first_step: Vector
-    first_units: Vector
-    means: Vector  # over the last lap from a lift-off
+    true_lap: Annotated[TrueLap, 1]
+    strides: Annotated[Strides, 1]
     edge: Annotated[Edge, 1]
+    spiral: Annotated[Spiral, 1]
 
 
-class Averaging(Struct):
-    statistics_end: int
-    offset_due: bool
-    extinct: int  # states that are exactly 0; their tangent vectors come last
+class Flights(Struct):
+    """The laps of a forced orbit from one lift-off to the next."""
+
+    count: int
+    period: float  # of the last
+    means: Vector
+
+
+class Recurrence(Struct):
+    """Returns to a section during the averages."""
+
     t_anchor: float  # when the section was laid; NaN if there is none
     closest: float  # return to it
     t_closest: float
-    is_multiple: bool  # its lag is a whole multiple of that of the closest before it
+    suggests_cycle: bool  # that return is such as a cycle, or the way to one, would give
     far_returns: int  # less the close ones
     t_repeat: float  # of the last exact return
     lag: float
@@ -195,6 +219,13 @@ class Averaging(Struct):
     anchor_growth: Vector  # of the tangent vectors there
     closest_point: Vector
     closest_growth: Vector
+
+
+class Averaging(Struct):
+    statistics_end: int
+    offset_due: bool
+    extinct: int  # states that are exactly 0; their tangent vectors come last
+    recurrence: Annotated[Recurrence, 1]
     batches: Annotated[Batches, 1]
 
 
@@ -249,6 +280,7 @@ class Run(Struct):
 
     task: Annotated[Task, 1]
     work: Workspace
+    trace: Trace
     row: Floats  # that reports go to
     settings: Settings
     t_max: float
@@ -265,6 +297,7 @@ class Run(Struct):
     returns: Annotated[Returns, 1]
     shot: Annotated[Shot, 1]
     lap: Annotated[Lap, 1]
+    flights: Annotated[Flights, 1]
     averaging: Annotated[Averaging, 1]
     forcing: Annotated[ForcingWatch, 1]
     phase_zero: Annotated[PhaseZero, 1]

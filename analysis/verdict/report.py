@@ -7,7 +7,11 @@ import math
 from filippov.analysis.orbits.statistics import observe_now, value_now
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.extinction import fades_in_escape
-from filippov.analysis.verdict.records import Finding, Run
+from filippov.analysis.verdict.notes import Finding
+from filippov.analysis.verdict.records import Run
+from filippov.analysis.verdict.thresholds import (
+    IN_A_ROW,
+)
 from filippov.analysis.verdict.two_fold import drop_false_collapses
 from filippov.engine.lanes import Floats, address_of, inline, routine
 from filippov.engine.lanes.vector import WORD
@@ -24,25 +28,17 @@ VERDICT, REASON, EQUILIBRIUM_TYPE, PERIOD, EXPONENTS = range(5)
 MIN, MAX, MEAN, FINAL, PEAKS, MAXIMA = range(6)
 TIME, OFF_TIME, FRACTION, SLIDING_FRACTION, _PER_SWITCH = range(5)
 
-GROWING_WINDOWS = 3  # in a row, beyond which an orbit counts as still growing
-_STIFF_WINDOWS = 3  # in a row, from which it counts as stiff
-
 
 @inline
-def _quantity(run: Run, index: int) -> Floats:
+def quantity_of(run: Run, index: int) -> Floats:
+    """The numbers of a state or an output."""
     program = run.orbit.cell.program
     return run.row + (EXPONENTS + program.states + 2 + index * (MAXIMA + 2 * program.extrema))
 
 
 @inline
-def quantity_of(run: Run, index: int) -> Floats:
-    """The numbers of a state or an output."""
-    return _quantity(run, index)
-
-
-@inline
 def _extinctions(run: Run) -> Floats:
-    return _quantity(run, run.orbit.cell.program.states + run.orbit.cell.program.outputs)
+    return quantity_of(run, run.orbit.cell.program.states + run.orbit.cell.program.outputs)
 
 
 @inline
@@ -106,7 +102,7 @@ def report_point(run: Run) -> None:
     if cell.program.outputs:
         observe_now(cell)
     for index in range(cell.program.states + cell.program.outputs):
-        _quantity(run, index)[FINAL] = value_now(cell, index)
+        quantity_of(run, index)[FINAL] = value_now(cell, index)
 
 
 @inline
@@ -134,9 +130,32 @@ def report_at_rest(run: Run, slides: bool) -> Finding:
     return report_verdict(run, Attractor.pseudo_equilibrium if slides else Attractor.equilibrium, Reason.none)
 
 
+@inline
+def is_neutral(run: Run) -> bool:
+    """Whether the attractor may have a direction, across the flow, in which nothing pulls an orbit back."""
+    n = run.orbit.cell.program.states
+    zeros = 0
+    for i in range(n):
+        zeros += run.row[EXPONENTS + i] == 0.0
+    has_flow = Attractor.cycle <= run.verdict <= Attractor.sliding_cycle and run.orbit.cell.autonomous
+    repeats = Attractor.equilibrium <= run.verdict <= Attractor.sliding_cycle
+    return run.verdict == Attractor.quasiperiodic or (repeats and zeros > has_flow)
+
+
+@routine
+def withhold_verdict(run: Run, reason: Reason) -> None:
+    """Make it undecided, at the time that it has."""
+    t = run.row[EXPONENTS + run.orbit.cell.program.states + 1]
+    run.withheld = run.verdict
+    clear_report(run)
+    report_undecided(run, reason)
+    report_time(run, t)
+
+
 @routine
 def report_exponents(run: Run, exponents: Floats, error: float) -> None:
-    n, out = run.orbit.cell.program.states, run.row + EXPONENTS
+    n = run.orbit.cell.program.states
+    out = run.row + EXPONENTS
     if run.kept.exponents:
         return
     for i in range(n):
@@ -162,17 +181,20 @@ def report_flow_exponent(run: Run) -> None:
 @routine
 def report_rest(run: Run) -> None:
     """The variables of an orbit that stays where it is."""
-    cell, program = run.orbit.cell, run.orbit.cell.program
+    cell = run.orbit.cell
+    program = run.orbit.cell.program
     observe_now(cell)
     for index in range(program.states + program.outputs):
-        out = _quantity(run, index)
+        out = quantity_of(run, index)
         out[MIN] = out[MAX] = out[MEAN] = out[FINAL] = value_now(cell, index)
     for i in range(program.states):
         _report_extinct(run, i, cell.y[i] == 0.0)
     report_relays(run)
     for q in range(program.named_switches):
-        out, active = _switch(run, q), cell.event.status[q] != Switch.off
-        out[TIME], out[OFF_TIME] = math.inf if active else 0.0, 0.0 if active else math.inf
+        out = _switch(run, q)
+        active = cell.event.status[q] != Switch.off
+        out[TIME] = math.inf if active else 0.0
+        out[OFF_TIME] = 0.0 if active else math.inf
         out[FRACTION] = cell.work.observed[program.outputs + q]
         out[SLIDING_FRACTION] = cell.event.status[q] == Switch.sliding
 
@@ -180,13 +202,17 @@ def report_rest(run: Run) -> None:
 @routine
 def report_statistics(run: Run, lane: Block, is_lap: bool) -> None:
     """The variables of an orbit that moves, from the statistics that end now."""
-    cell, program, stays = run.orbit.cell, run.orbit.cell.program, run.orbit.stays
-    observed, kept, duration = program.states + program.outputs, program.extrema, cell.t - stays.t_start
+    cell = run.orbit.cell
+    program = run.orbit.cell.program
+    stays = run.orbit.stays
+    observed = program.states + program.outputs
+    kept = program.extrema
+    duration = cell.t - stays.t_start
     report_point(run)
     for index in range(observed):
         if _is_kept(run, index - program.states):
             continue
-        out = _quantity(run, index)
+        out = quantity_of(run, index)
         out[MIN] = lane.statistics.least[index]
         out[MAX] = lane.statistics.greatest[index]
         fill(out + MAXIMA, math.nan, 2 * kept)
@@ -202,9 +228,11 @@ def report_statistics(run: Run, lane: Block, is_lap: bool) -> None:
     for q in range(program.named_switches):
         if _is_kept(run, program.outputs + q):
             continue
-        out, active = _switch(run, q), stays.active[q]
+        out = _switch(run, q)
+        active = stays.active[q]
         if stays.entries[q] > 0.0:
-            out[TIME], out[OFF_TIME] = active / stays.entries[q], (duration - active) / stays.entries[q]
+            out[TIME] = active / stays.entries[q]
+            out[OFF_TIME] = (duration - active) / stays.entries[q]
         else:
             out[TIME], out[OFF_TIME] = (
                 (0.0, math.inf) if cell.event.status[q] == Switch.off else (math.inf, 0.0)
@@ -219,19 +247,22 @@ def report_focus(run: Run, lane: Block, is_fused: bool) -> None:
     program = run.orbit.cell.program
     report_statistics(run, lane, False)
     for index in range(program.states + program.outputs):
-        out = _quantity(run, index)
+        out = quantity_of(run, index)
         out[MIN] = out[MAX] = out[FINAL] = out[MEAN]
         fill(out + MAXIMA, math.nan, 2 * program.extrema)
     for q in range(program.named_switches):
         if is_fused and run.orbit.stays.entries[q] > 0.0:
             out = _switch(run, q)
-            out[TIME], out[OFF_TIME], out[SLIDING_FRACTION] = math.inf, 0.0, 1.0
+            out[TIME] = math.inf
+            out[OFF_TIME] = 0.0
+            out[SLIDING_FRACTION] = 1.0
 
 
 @routine
 def report_ending(run: Run) -> Finding:
     """The verdict on an orbit that the engine has stopped."""
-    cell, program = run.orbit.cell, run.orbit.cell.program
+    cell = run.orbit.cell
+    program = run.orbit.cell.program
     n = program.states
     if cell.reason == Reason.escaped:
         withdraw_report(run)
@@ -239,10 +270,10 @@ def report_ending(run: Run) -> Finding:
         for i in range(n):
             _report_extinct(run, i, fades_in_escape(cell, run.ranges, i))
         return report_verdict(run, Attractor.unbounded, Reason.none)
-    if cell.reason == Reason.step_budget and run.search.stiff_windows >= _STIFF_WINDOWS:
+    if cell.reason == Reason.step_budget and run.search.stiff_windows >= IN_A_ROW:
         cell.reason = Reason.stiff
     if cell.reason == Reason.step_budget:
-        reason = Reason.still_growing if run.search.growing_windows > GROWING_WINDOWS else cell.reason
+        reason = Reason.still_growing if run.search.growing_windows > IN_A_ROW else cell.reason
         return report_undecided(run, reason)
     return report_verdict(run, Attractor.failed, cell.reason)
 

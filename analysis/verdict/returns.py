@@ -7,13 +7,15 @@ import math
 from filippov.analysis.orbits.poincare import lay_plane, stop_at_next_period
 from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory, distance_to, in_mode_of, save
 from filippov.analysis.verdict.records import Returns
+from filippov.analysis.verdict.thresholds import (
+    GOLDEN,
+    ON_PHASE,
+)
 from filippov.engine.lanes import inline, routine
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired
 
-_GOLDEN_PHASE = 0.3819660112501051  # steps of this keep the stroboscopic section away from round dates
-_LONGEST_WAIT = 100.0  # times the time so far
-_ON_PHASE = 1e-6  # share of a period
+_LONGEST_WAIT = 100.0  # times the orbit's age. In endless time, rounding would move a conserved total.
 
 
 @inline
@@ -29,17 +31,10 @@ def periods_since(cell: Cell, t: float) -> float:
 
 
 @inline
-def stop_before_long(cell: Cell, t_max: float) -> None:
+def stop_before_long(cell: Cell, age: float, t_max: float) -> None:
     """The steps of an orbit that has come to rest grow without end, so steps alone would not stop it."""
     if cell.autonomous:
-        cell.t_stop = min(_LONGEST_WAIT * cell.t, t_max)
-
-
-@inline
-def stop_if_steps_outgrow(cell: Cell, mean_step: float, t_max: float) -> None:
-    """The same, for a stop that is set again and again. In endless time, rounding moves a conserved total."""
-    if cell.autonomous:
-        cell.t_stop = min(_LONGEST_WAIT * mean_step * cell.steps, t_max)
+        cell.t_stop = min(_LONGEST_WAIT * age, t_max)
 
 
 @routine
@@ -60,14 +55,15 @@ def return_distance(orbit: Trajectory, point: Checkpoint, t_max: float) -> float
 @routine
 def lay_section(orbit: Trajectory, returns: Returns, radius: float, t_max: float) -> None:
     """Watch for returns to this point: on the plane across the flow, or at one phase of the forcing."""
-    cell, period = orbit.cell, orbit.cell.forcing.period
+    cell = orbit.cell
+    period = orbit.cell.forcing.period
     if cell.autonomous:
         lay_plane(orbit, radius)
         save(orbit, returns.plane)
         return
-    phase = _GOLDEN_PHASE * (1 + returns.turn)
+    phase = (1.0 - GOLDEN) * (1 + returns.turn)  # away from round dates
     phase -= math.floor(phase)
-    cell.t_stop = min((math.floor(cell.t / period - phase + _ON_PHASE) + 1.0 + phase) * period, t_max)
+    cell.t_stop = min((math.floor(cell.t / period - phase + ON_PHASE) + 1.0 + phase) * period, t_max)
     returns.plane.is_set = False
 
 

@@ -9,13 +9,14 @@ import math
 
 from filippov.analysis.orbits.trajectory import has_event
 from filippov.analysis.variables import Attractor
-from filippov.analysis.verdict.chaos_and_tori import start_averaging, visit_averaging
-from filippov.analysis.verdict.cycle import start_probe, start_shot, visit_shot
-from filippov.analysis.verdict.extinction import (
-    exclude,
-    exclude_emptied,
-    has_come_back,
-    has_lost_group,
+from filippov.analysis.verdict import tolerances
+from filippov.analysis.verdict.averaging.chaos_and_tori import start_averaging, visit_averaging
+from filippov.analysis.verdict.averaging.rivals import (
+    leave_for_mean,
+    may_seek_rival,
+    periods_to_try,
+    return_to_orbit,
+    withdraw_chaos,
 )
 from filippov.analysis.verdict.idle_forcing import (
     adopt_period,
@@ -24,30 +25,34 @@ from filippov.analysis.verdict.idle_forcing import (
     start_watch,
     watch_forcing,
 )
+from filippov.analysis.verdict.notes import Entry, Finding, Phase, Unmet
 from filippov.analysis.verdict.phase_zero import head_for_phase_zero, note_first_resets, visit_phase_zero
 from filippov.analysis.verdict.rates import report_rates
-from filippov.analysis.verdict.records import Finding, Phase, Run
+from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import (
-    EXPONENTS,
     PERIOD,
-    clear_report,
+    is_neutral,
     report_ending,
     report_flow_exponent,
-    report_time,
     report_undecided,
     withdraw_report,
+    withhold_verdict,
 )
 from filippov.analysis.verdict.returns import periods_since
-from filippov.analysis.verdict.rivals import (
-    leave_for_mean,
-    may_seek_rival,
-    periods_to_try,
-    return_to_orbit,
-    withdraw_chaos,
+from filippov.analysis.verdict.search.windows import resume_search, start_search, visit_search
+from filippov.analysis.verdict.shooting.shot import start_probe, start_shot, visit_shot
+from filippov.analysis.verdict.shooting.sliding_cycle import start_sliding_lap, visit_sliding_lap
+from filippov.analysis.verdict.shooting.sticking_cycle import start_sticking_lap, visit_sticking_lap
+from filippov.analysis.verdict.singular_groups import (
+    exclude,
+    exclude_emptied,
+    has_come_back,
+    has_lost_group,
 )
-from filippov.analysis.verdict.search import resume_search, start_search, visit_search
-from filippov.analysis.verdict.sliding_cycle import start_sliding_lap, visit_sliding_lap
-from filippov.analysis.verdict.sticking_cycle import start_sticking_lap, visit_sticking_lap
+from filippov.analysis.verdict.thresholds import (
+    BUDGET_SHARE,
+)
+from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.driver.start import start_orbit
 from filippov.engine.lanes import inline, routine
@@ -59,16 +64,22 @@ from filippov.engine.switching.events import fire
 
 _PAST_ONSET = 1e-9  # share of its time and of the first step: the wait ends once the last switch has fired
 _END_OF_TIME = 1e200  # far beyond any model's units, and a step of it times a rate is still finite
-# With no t_max and no lyapunov_tol, a run ends after this many steps, or one in this many of max_steps.
-_HORIZON_STEPS, _HORIZON_SHARE = 1_000_000, 5
+_HORIZON_STEPS = 1_000_000  # with no t_max and no lyapunov_tol, unless its share of max_steps is more
 _GROUP_STEPS = 32  # between two looks at singular groups, which fall by about an e-fold a step
 _HORIZON_PERIODS = 1000.0  # of a forcing, which must have passed too
+
+
+@inline
+def _enter(run: Run, phase: Phase) -> None:
+    run.phase = phase
+    note(run.trace, Entry.phase, phase)
 
 
 @routine
 def start_run(run: Run) -> Finding:
     """Start the orbit, given its inputs."""
-    cell, settings = run.orbit.cell, run.settings
+    cell = run.orbit.cell
+    settings = run.settings
     withdraw_report(run)
     run.held_states = 0
     run.rivals.is_seeking = run.rivals.has_sought = run.rivals.is_found = False
@@ -76,7 +87,7 @@ def start_run(run: Run) -> Finding:
     is_default = settings.t_max == math.inf and settings.lyapunov_tol == 0.0
     run.t_max = settings.t_max if settings.t_max < math.inf else _END_OF_TIME
     budget = cell.program.max_steps
-    run.last_step = min(budget, max(_HORIZON_STEPS, budget // _HORIZON_SHARE)) if is_default else budget
+    run.last_step = min(budget, max(_HORIZON_STEPS, budget // BUDGET_SHARE)) if is_default else budget
     t_onset = cell.forcing.t_onset
     if cell.reason:
         return report_ending(run)
@@ -89,11 +100,13 @@ def start_run(run: Run) -> Finding:
         note_first_resets(cell, run.phase_zero)
         if not run.forcing.is_refuted:
             list_periods(cell, run.forcing)
-    run.phase = Phase.search
+    _enter(run, Phase.search)
     start_search(run)
     if t_onset >= 0.0:
-        run.phase, cell.t_stop = Phase.waiting, min(t_onset + _PAST_ONSET * (t_onset + cell.h), run.t_max)
-        cell.rtol, cell.next_visit = cell.program.rtol, cell.program.max_steps
+        _enter(run, Phase.waiting)
+        cell.t_stop = min(t_onset + _PAST_ONSET * (t_onset + cell.h), run.t_max)
+        cell.next_visit = cell.program.max_steps
+        tolerances.set_for_waiting(cell)
     return Finding.nothing
 
 
@@ -109,28 +122,14 @@ def _idle_period(run: Run) -> float:
     return shortest_period(watch, watch.steps_start) if run.phase == Phase.shooting else math.inf
 
 
-@inline
-def _is_neutral(run: Run) -> bool:
-    n = run.orbit.cell.program.states
-    zeros = 0
-    for i in range(n):
-        zeros += run.row[EXPONENTS + i] == 0.0
-    has_flow = Attractor.cycle <= run.verdict <= Attractor.sliding_cycle and run.row[EXPONENTS + n] == 0.0
-    repeats = Attractor.equilibrium <= run.verdict <= Attractor.sliding_cycle
-    return run.verdict == Attractor.quasiperiodic or (repeats and zeros > has_flow)
-
-
 @routine
 def _review_verdict(run: Run) -> Finding:
     cell = run.orbit.cell
     if _idle_period(run) < math.inf:
         return Finding.forcing_idle
-    if cell.forcing.is_hurried and _is_neutral(run):
-        t = run.row[EXPONENTS + cell.program.states + 1]
-        run.withheld = run.verdict
-        clear_report(run)
-        report_undecided(run, Reason.aperiodic_forcing)
-        report_time(run, t)
+    if cell.forcing.is_hurried and is_neutral(run):  # a slow tail moves such an orbit for good, or may
+        unmet(run.trace, Unmet.hurried_tail)
+        withhold_verdict(run, Reason.aperiodic_forcing)
         return Finding.finished
     if cell.program.rates:
         report_rates(run)
@@ -153,9 +152,8 @@ def _end_trial(run: Run, finding: Finding) -> Finding:
 def _conclude(run: Run) -> Finding:
     cell = run.orbit.cell
     moves = Attractor.cycle <= run.verdict <= Attractor.chaos
-    return (
-        Finding.off_phase if moves and not cell.autonomous and cell.forcing.period > 0.0 else Finding.finished
-    )
+    has_phase = not cell.autonomous and cell.forcing.period > 0.0
+    return Finding.off_phase if moves and has_phase else Finding.finished
 
 
 @routine
@@ -176,39 +174,40 @@ def _drop_idle_forcing(run: Run) -> None:
 @routine
 def _transition(run: Run, finding: Finding) -> Finding:
     """Enter the phase that a finding calls for. That may give another finding at once."""
+    note(run.trace, Entry.finding, finding)
     following = Finding.nothing
     goes_on_seeking = finding in (Finding.close_return, Finding.probe_due, Finding.inconclusive)
     if run.rivals.is_seeking and (run.nearby.has_rival or not goes_on_seeking):
         following = _end_trial(run, finding)
     elif finding == Finding.rival_unknown:  # chaos under forcing
-        run.phase = Phase.search
+        _enter(run, Phase.search)
         leave_for_mean(run)
         following = Finding.probe_due
     elif finding == Finding.rival_found:  # chaos: it may yet end
-        run.phase = Phase.search
+        _enter(run, Phase.search)
         withdraw_chaos(run)
     elif finding == Finding.onset_passed:  # waiting: the last one-off switch has turned
-        run.phase = Phase.search
+        _enter(run, Phase.search)
         start_search(run)
     elif finding == Finding.close_return:  # search: the orbit is back near a point of its section
-        run.phase = Phase.shooting
+        _enter(run, Phase.shooting)
         following = start_shot(run)
     elif finding == Finding.probe_due:  # search: a window of a forced orbit has passed without one
-        run.phase = Phase.shooting
+        _enter(run, Phase.shooting)
         following = start_probe(run, periods_to_try(run))
     elif finding == Finding.exit_from_curve:  # search, averaging: it stops sliding, and forgets its past
-        run.phase = Phase.sliding_lap
-        following = start_sliding_lap(run, 1.0) if run.orbit.cell.autonomous else start_sticking_lap(run)
+        _enter(run, Phase.sliding_lap)
+        following = start_sliding_lap(run) if run.orbit.cell.autonomous else start_sticking_lap(run)
     elif finding in (
         Finding.no_repetition,  # search: many windows have passed with no rest and no cycle
         Finding.dimension_changed,  # averaging: a species has died out, or the orbit has stopped sliding
     ):
-        run.phase = Phase.averaging
+        _enter(run, Phase.averaging)
         start_watch(run.orbit.cell, run.forcing)
         start_averaging(run)
     elif finding == Finding.inconclusive:  # a lap does not close, or averaging shows neighbours closing in
         following = resume_search(run)
-        run.phase = Phase.search
+        _enter(run, Phase.search)
     elif finding == Finding.conserved_quantity:  # any phase: nothing damps the transient's errors
         run.careful = True
         run.steps_before += run.orbit.cell.steps
@@ -217,20 +216,20 @@ def _transition(run: Run, finding: Finding) -> Finding:
         following = _review_verdict(run)
     elif finding == Finding.forcing_idle:  # a verdict: the orbit never felt some of its forcing
         _drop_idle_forcing(run)
-        run.phase = Phase.search
+        _enter(run, Phase.search)
         start_search(run)
     elif finding == Finding.forcing_felt:  # shooting, averaging: it does after all
         run.forcing.is_refuted = True
         run.steps_before += run.orbit.cell.steps
         following = start_run(run)
     elif finding == Finding.off_phase:  # a verdict: the orbit is forced, and moves
-        run.phase = Phase.phase_zero
+        _enter(run, Phase.phase_zero)
         head_for_phase_zero(run)
     return following
 
 
 @inline
-def _visit_plain_steps(run: Run) -> Finding:
+def _visit_waiting(run: Run) -> Finding:
     cell = run.orbit.cell
     if has_event(cell) and not cell.reason:
         fire(cell)
@@ -289,7 +288,7 @@ def visit(run: Run, lane: Block) -> bool:
     elif run.phase == Phase.phase_zero:
         finding = visit_phase_zero(run)
     else:
-        finding = _visit_plain_steps(run)
+        finding = _visit_waiting(run)
     while finding != Finding.nothing and finding != Finding.finished:
         finding = _transition(run, finding)
     if run.phase == Phase.search and run.orbit.cell.program.group_count:

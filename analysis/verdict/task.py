@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.verdict.records import Finding, Run, Settings
+from filippov.analysis.verdict.notes import Finding
+from filippov.analysis.verdict.records import Run, Settings
 from filippov.analysis.verdict.report import VERDICT, report_effort
 from filippov.analysis.verdict.state_machine import start_run, visit
 from filippov.engine.driver.tasks import Outcome, TaskKind, load_inputs
@@ -20,6 +21,9 @@ def _start(run: Run, settings: Settings) -> Outcome:
     load_inputs(run.task, run.orbit.cell)
     run.settings = settings
     run.work = settings.work
+    run.trace = settings.trace
+    if run.trace.room:
+        run.trace.cell = run.orbit.cell
     run.row = run.task.row
     run.steps_before = run.withheld = 0
     run.careful = run.forcing.is_refuted = run.kept.exponents = run.kept.observers = False

@@ -16,7 +16,8 @@ def _has_level_laps(cell: Cell, j: int) -> bool:
     if cell.mode.fold[j] != j:
         return False
     measure_surfaces(cell, 0.0)
-    fold, has_arrived = cell.work.fold, cell.laps.fastest[j] > 0.0
+    fold = cell.work.fold
+    has_arrived = cell.laps.fastest[j] > 0.0
     return survey(cell, j) and fold.growth == 0.0 and (fold.winds or not has_arrived)
 
 

@@ -82,6 +82,9 @@ def orbit(
     as_json: Annotated[
         bool, Option("--json", help="Print the verdict as JSON, and draw only if -o is given.")
     ] = False,
+    explain: Annotated[
+        bool, Option("--explain", help="Say how the verdict was reached, and draw only if -o is given.")
+    ] = False,
     log: Annotated[bool, Option("--log", help="Put the time series on logarithmic scales.")] = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -97,11 +100,18 @@ def orbit(
     t_start = 0.0 if t_end is None else plan.model.t_start
     if t_end is not None and not t_start < t_end < float("inf"):
         raise InputError(f"--t-end {t_end:g}: give a finite time above {t_start:g}")
-    path = as_path(out) if out is not None else None if as_json else _new_name(Path(source).stem, overwrite)
+    path = None if out is None else as_path(out)
+    if path is None and not (as_json or explain):
+        path = _new_name(Path(source).stem, overwrite)
     if path:
         check_figure_path(path, overwrite)
     verdict = one_cell.verdict_of(plan)
-    print(one_cell.as_json(verdict) if as_json else one_cell.as_text(verdict), flush=True)
+    why = (
+        one_cell.explanation_of(one_cell.start_reaching(plan, verdict, one_cell.verdict_of))
+        if explain
+        else {}
+    )
+    print(one_cell.as_json(verdict, why) if as_json else one_cell.as_text(verdict, why), flush=True)
     if path:
         with journal_style():
             save_figure(one_cell.draw(plan, verdict, t_end, log, t_start=t_start), path)

@@ -15,6 +15,7 @@ GROUP_UNDERFLOW = 1e-60  # and so is a singular group, before products of its st
 TINY_SCALE = 1e-290  # keeps a quotient by the size of something that is exactly 0 finite
 EPSILON = 2.0**-52
 ROUNDING = 8.0 * EPSILON  # of a sum, as a share of its terms
+ROUNDING_NOISE = 1e-13  # share of a number that the roundings of a long calculation can make up
 BLUR = 16.0  # roundings within which a level, a speed or a time counts as 0
 LOST = 1e3  # roundings of a level: a smaller lap may be kept up by rounding alone
 NEUTRAL_LAP = 1e-12  # a logarithm of a lap's ratio, or a share of a divergence, that is only rounding

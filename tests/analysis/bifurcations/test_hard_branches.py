@@ -107,7 +107,8 @@ def test_a_reset_that_only_wraps_an_angle_is_no_surface():
 
 @pytest.mark.parametrize(("jump", "kept"), [("-pi", ()), ("th - 5", ("wrap",)), ("th - a*pi", ("wrap",))])
 def test_only_a_jump_by_whole_turns_wraps(jump, kept):
-    assert Reduced(rotor(jump), Frame({"a": 2}, {"a": (0.5, 2)}), {}).original.resets == kept
+    surfaces = Reduced(rotor(jump), Frame({"a": 2}, {"a": (0.5, 2)}), {}).original.system.surfaces
+    assert tuple(surface.name for surface in surfaces if surface.jump) == kept
 
 
 def test_a_cycle_of_no_size_has_no_branch_point(monkeypatch):

@@ -5,6 +5,9 @@ the first return is the closest. And on a torus the lags of successive closest r
 while those of a cycle that has doubled are multiples of each other. Nor are two returns much nearer to
 each other than the closest is to the point, as they are on the way to a cycle. If most returns are close,
 they may differ by the steps' errors alone.
+
+The lags of closest returns on a torus are the denominators of its rotation number's continued fraction
+(Slater 1967, Proc. Camb. Phil. Soc. 63, 1115). A locked cycle that is longer than the run passes for a torus.
 """
 
 from __future__ import annotations
@@ -12,11 +15,15 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.orbits.tangent_basis import orthonormalise
-from filippov.analysis.orbits.trajectory import distance_to, is_idle_event, save
-from filippov.analysis.verdict.records import Run
+from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory, distance_to, is_idle_event, save
+from filippov.analysis.verdict.records import Recurrence, Run
 from filippov.analysis.verdict.returns import lay_section, return_distance, stop_before_long
+from filippov.analysis.verdict.thresholds import (
+    IN_A_ROW,
+)
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
+from filippov.engine.records.cell import Cell
 from filippov.engine.switching.events import is_arrival
 
 _RADIUS = 0.1  # share of the ranges
@@ -24,7 +31,7 @@ _LATE = 0.1  # share of the time since the anchor, after which the closest retur
 # Times the averaging before it: an anchor that has had no such return by then was off the torus.
 _PATIENCE = 2.0
 _EXACT = 30.0  # times the tolerance: the distance of an exact return
-_EVEN, _REPEATS = 1e-3, 3  # this many lags between such returns, equal to this share, show a cycle
+_EVEN = 1e-3  # share to which the lags between such returns are equal on a cycle
 _WHOLE = 3.0  # times a return's distance: the share by which that can alter its lag
 _MOST_MULTIPLE = 16.0  # beyond it the earlier lag may be one lap, which divides every lag
 _MOST_PARTS = 4  # into which a common factor may divide the lag of a close return, which is many laps long
@@ -36,95 +43,104 @@ _CLOSE = 3e-3  # share of the ranges: a return near enough for volumes to be com
 
 @inline
 def stop_watching(run: Run) -> None:
-    cell, returns = run.orbit.cell, run.returns
-    cell.section.radius, cell.t_stop, run.averaging.t_anchor = -1.0, run.t_max, math.nan
-    stop_before_long(cell, run.t_max)
+    cell = run.orbit.cell
+    returns = run.returns
+    cell.section.radius = -1.0
+    cell.t_stop = run.t_max
+    run.averaging.recurrence.t_anchor = math.nan
+    stop_before_long(cell, cell.t, run.t_max)
     returns.arrival.is_set = returns.plane.is_set = returns.wants_arrival = False
 
 
 @inline
-def recurs(run: Run) -> bool:
-    averaging = run.averaging
-    is_late = averaging.t_closest - averaging.t_anchor > _LATE * (run.orbit.cell.t - averaging.t_anchor)
-    return is_late and averaging.far_returns > 0 and not averaging.is_multiple
+def recurs(seen: Recurrence, t: float) -> bool:
+    is_late = seen.t_closest - seen.t_anchor > _LATE * (t - seen.t_anchor)
+    return is_late and seen.far_returns > 0 and not seen.suggests_cycle
 
 
 @inline
-def has_close_return(run: Run) -> bool:
-    return recurs(run) and run.averaging.closest <= _CLOSE
+def has_close_return(seen: Recurrence, t: float) -> bool:
+    return recurs(seen, t) and seen.closest <= _CLOSE
 
 
 @routine
 def keep_watching(run: Run) -> None:
     """Lay a section here, unless the last one is still of use."""
-    cell, averaging = run.orbit.cell, run.averaging
-    is_young = cell.t - averaging.t_anchor < _PATIENCE * (averaging.t_anchor - averaging.batches.t_start)
-    if is_young or recurs(run):
+    cell = run.orbit.cell
+    seen = run.averaging.recurrence
+    is_young = cell.t - seen.t_anchor < _PATIENCE * (seen.t_anchor - run.averaging.batches.t_start)
+    if is_young or recurs(seen, cell.t):
         return
     stop_watching(run)
-    averaging.t_anchor = averaging.t_closest = averaging.t_repeat = cell.t
-    averaging.closest, averaging.lag, averaging.is_multiple = _RADIUS, 0.0, False
-    averaging.far_returns = 0
-    copy(run.orbit.basis.growth, averaging.anchor_growth, cell.program.states)
+    seen.t_anchor = seen.t_closest = seen.t_repeat = cell.t
+    seen.closest = _RADIUS
+    seen.lag = 0.0
+    seen.suggests_cycle = False
+    seen.far_returns = 0
+    copy(run.orbit.basis.growth, seen.anchor_growth, cell.program.states)
     run.returns.wants_arrival = cell.autonomous
     lay_section(run.orbit, run.returns, _RADIUS, run.t_max)
 
 
 @inline
-def _note_growth(run: Run, out: Floats) -> None:
-    orbit = run.orbit
+def _note_growth(orbit: Trajectory, out: Floats) -> None:
     orthonormalise(orbit.cell, orbit.basis, orbit.scale, False)
     copy(orbit.basis.growth, out, orbit.cell.program.states)
 
 
 @inline
-def _is_multiple(run: Run) -> bool:
+def _is_multiple(cell: Cell, seen: Recurrence, anchor: Checkpoint) -> bool:
     """Whether this return's lag and the last one's are multiples of one time, longer than a lap.
 
     The first return may be a cycle's, for all that is known yet.
     """
-    cell, averaging = run.orbit.cell, run.averaging
-    anchor = run.returns.arrival if run.returns.arrival.is_set else run.returns.plane
-    ratio = (cell.t - anchor.t) / (averaging.t_closest - anchor.t)
-    doubt = _EVEN + (_WHOLE * averaging.closest if cell.autonomous else 0.0)
+    ratio = (cell.t - anchor.t) / (seen.t_closest - anchor.t)
+    doubt = _EVEN + (_WHOLE * seen.closest if cell.autonomous else 0.0)
     found = False
-    for parts in range(1, _MOST_PARTS + 1 if averaging.closest < _CLOSE else 2):
+    for parts in range(1, _MOST_PARTS + 1 if seen.closest < _CLOSE else 2):
         whole = math.floor(parts * ratio + 0.5)
         found |= parts < whole <= _MOST_MULTIPLE and abs(parts * ratio - whole) <= doubt
-    return found or averaging.closest == _RADIUS
+    return found or seen.closest == _RADIUS
 
 
 @routine
 def watch_returns(run: Run) -> bool:
     """Keep the closest return. True once exact returns come evenly, as on a cycle."""
-    cell, averaging, returns = run.orbit.cell, run.averaging, run.returns
-    if math.isnan(averaging.t_anchor):
+    cell = run.orbit.cell
+    seen = run.averaging.recurrence
+    returns = run.returns
+    if math.isnan(seen.t_anchor):
         return False
     if returns.wants_arrival and is_arrival(cell) and not is_idle_event(cell):  # the better section
         save(run.orbit, returns.arrival)
-        returns.wants_arrival, cell.section.radius, averaging.closest = False, -1.0, _RADIUS
-        _note_growth(run, averaging.anchor_growth)
+        returns.wants_arrival = False
+        cell.section.radius = -1.0
+        seen.closest = _RADIUS
+        _note_growth(run.orbit, seen.anchor_growth)
     elif not cell.autonomous and not returns.plane.is_set and cell.t >= cell.t_stop:
-        _note_growth(run, averaging.anchor_growth)
-    distance = return_distance(
-        run.orbit, returns.arrival if returns.arrival.is_set else returns.plane, run.t_max
-    )
+        _note_growth(run.orbit, seen.anchor_growth)
+    anchor = returns.arrival if returns.arrival.is_set else returns.plane
+    distance = return_distance(run.orbit, anchor, run.t_max)
     if distance < _RADIUS:  # or the other points of a cycle of several laps would count
-        averaging.far_returns += 1 if distance > _NOISE else -1
+        seen.far_returns += 1 if distance > _NOISE else -1
     is_crowded = (
         distance < math.inf
-        and averaging.closest < _RADIUS
-        and distance_to(run.orbit, averaging.closest_point) < _CROWDED * averaging.closest
+        and seen.closest < _RADIUS
+        and distance_to(run.orbit, seen.closest_point) < _CROWDED * seen.closest
     )
-    averaging.is_multiple |= is_crowded
-    if distance < averaging.closest:
-        averaging.is_multiple = is_crowded or _is_multiple(run) or distance < _SUDDEN * averaging.closest
-        averaging.closest, averaging.t_closest = distance, cell.t
-        copy(cell.y, averaging.closest_point, cell.program.states)
-        _note_growth(run, averaging.closest_growth)
+    seen.suggests_cycle |= is_crowded
+    if distance < seen.closest:
+        seen.suggests_cycle = (
+            is_crowded or _is_multiple(cell, seen, anchor) or distance < _SUDDEN * seen.closest
+        )
+        seen.closest = distance
+        seen.t_closest = cell.t
+        copy(cell.y, seen.closest_point, cell.program.states)
+        _note_growth(run.orbit, seen.closest_growth)
     if not distance < _EXACT * cell.rtol:
         return False
-    lag, averaging.t_repeat = cell.t - averaging.t_repeat, cell.t
-    averaging.repeats = averaging.repeats + 1 if abs(lag - averaging.lag) < _EVEN * lag else 0
-    averaging.lag = lag
-    return averaging.repeats >= _REPEATS
+    lag = cell.t - seen.t_repeat
+    seen.t_repeat = cell.t
+    seen.repeats = seen.repeats + 1 if abs(lag - seen.lag) < _EVEN * lag else 0
+    seen.lag = lag
+    return seen.repeats >= IN_A_ROW

@@ -1,7 +1,8 @@
 """The transient: plain steps, in windows that grow, with a watch for rest and for returns.
 
-Each window lays a new section through the orbit, as in Brent's way of finding cycles, so a period of
-any length is found soon after the windows outgrow it.
+Each window lays a new section through the orbit, as in Brent's way of finding cycles (1980, BIT 20, 176), so
+a period of any length is found soon after the windows outgrow it. A cycle is missed if its returns never come
+close before the averages begin.
 """
 
 from __future__ import annotations
@@ -10,8 +11,7 @@ import math
 
 from filippov.analysis.orbits.poincare import has_line_section
 from filippov.analysis.orbits.trajectory import (
-    FINEST_RTOL,
-    GRAZE,
+    Trajectory,
     clear_ranges,
     has_event,
     is_idle_event,
@@ -19,13 +19,13 @@ from filippov.analysis.orbits.trajectory import (
     restore,
     save,
 )
-from filippov.analysis.verdict.equilibrium import try_equilibrium, try_fading
-from filippov.analysis.verdict.escape import escapes
-from filippov.analysis.verdict.extinction import hold_above_underflow, negligible_groups
+from filippov.analysis.verdict import tolerances
+from filippov.analysis.verdict.exits import leaves_a_curve, lifts_off
 from filippov.analysis.verdict.nearby import RIVALS_DUE, forget_window, sits_on_unstable
+from filippov.analysis.verdict.notes import Entry, Evidence, Finding, Phase, Unmet
 from filippov.analysis.verdict.ranges import span_of, take_ranges
-from filippov.analysis.verdict.records import Finding, Phase, Ranges, Run
-from filippov.analysis.verdict.report import GROWING_WINDOWS, report_ending, report_undecided
+from filippov.analysis.verdict.records import Occasion, Ranges, Run
+from filippov.analysis.verdict.report import report_ending, report_undecided
 from filippov.analysis.verdict.returns import (
     has_recurrence,
     lay_section,
@@ -34,32 +34,35 @@ from filippov.analysis.verdict.returns import (
     return_distance,
     stop_before_long,
 )
-from filippov.analysis.verdict.sliding_cycle import leaves_a_curve
-from filippov.analysis.verdict.sticking_cycle import lifts_off
+from filippov.analysis.verdict.search.equilibrium import try_equilibrium, try_fading
+from filippov.analysis.verdict.search.escape import escapes
+from filippov.analysis.verdict.singular_groups import hold_above_underflow, negligible_groups
+from filippov.analysis.verdict.thresholds import (
+    IN_A_ROW,
+)
+from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended, is_stiff
 from filippov.engine.lanes import inline, routine
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import Fired, Tangents
+from filippov.engine.records.codes import ROUNDING_NOISE, Fired, Tangents
 from filippov.engine.switching.events import is_arrival
 
-# An attractor forgets the errors of its transient, so that may be rougher than what is reported.
-_ROUGHNESS, _ROUGHEST = 100.0, 1e-6
-_CAREFUL = 0.1  # share of rtol where nothing damps them
 _FIRST_WINDOW = 16  # steps
-_WINDOW_GROWTH = 1.4
+_WINDOW_GROWTH = 1.4  # so a verdict comes at most this much later than it could
 _WINDOW_PERIODS = 2.0  # of a forcing, at least: one to reach the section, and one to return to it
-_PERIODS_BEFORE_AVERAGING = 30.0
+_PERIODS_BEFORE_AVERAGING = 30.0  # of a forcing, however many steps each takes
 _RESUMED_SHARE = 64  # a search that is taken up again starts with one step for this many so far
 _FIRST_AVERAGING = 3000  # steps
 _PATIENCE = 6000  # steps by which that is put off beside something stable, or for an orbit that grows
 _STILL = 1e-4  # a window's range, as a share of the orbit's whole span
 _GROWING = 0.05  # share of that span by which a window must widen it
-_ROUNDING = 1e-13  # share of a state
 _FEW_STEPS = 50  # an orbit that reaches the horizon in fewer has had no time to grow for many windows
 _STIFFNESS_DUE = 1000  # steps, before which a cell is too cheap to be worth the test
-_WIDEST_RADIUS, _WIDEST_RADIUS_ON_A_LINE = 0.004, 0.3  # of a return, as a share of the ranges
-_SMALLEST_RADIUS = 1e-6
+# of a return, as a share of the ranges
+_WIDEST_RADIUS = 0.004
+_WIDEST_RADIUS_ON_A_LINE = 0.3
+_SMALLEST_RADIUS = 1e-6  # a rough transient returns no closer
 _WIDENING = 1.5  # after a window in which no return came close enough
 
 
@@ -68,15 +71,29 @@ def _widest_radius(cell: Cell) -> float:
     return _WIDEST_RADIUS_ON_A_LINE if has_line_section(cell) else _WIDEST_RADIUS
 
 
+@inline
+def _rescale(orbit: Trajectory, ranges: Ranges) -> None:
+    take_ranges(orbit, ranges)
+    tolerances.set_for_orbit_size(orbit.cell, ranges)
+
+
 @routine
 def _open_window(run: Run) -> None:
-    cell, search, returns = run.orbit.cell, run.search, run.returns
-    cell.tangent.kind, cell.statistics.active = Tangents.none, False
-    cell.section.radius, cell.t_stop, cell.t_origin = -1.0, run.t_max, 0.0
-    cell.event.graze, cell.rtol = GRAZE * cell.program.rtol, run.ranges.rtol
+    cell = run.orbit.cell
+    search = run.search
+    returns = run.returns
+    cell.tangent.kind = Tangents.none
+    cell.statistics.active = False
+    cell.section.radius = -1.0
+    cell.t_stop = run.t_max
+    cell.t_origin = 0.0
+    tolerances.set_for_new_window(cell, run.ranges)
     returns.arrival.is_set = returns.plane.is_set = False
-    search.window_end, search.t_window, search.arrivals = cell.steps + search.window, cell.t, 0
-    cell.next_visit, returns.wants_arrival = search.window_end, cell.autonomous
+    search.window_end = cell.steps + search.window
+    search.t_window = cell.t
+    search.arrivals = 0
+    cell.next_visit = search.window_end
+    returns.wants_arrival = cell.autonomous
     clear_ranges(cell)
     # Or an orbit at rest would reach t_max in a few steps.
     if not cell.autonomous and cell.forcing.period > 0.0:
@@ -86,20 +103,23 @@ def _open_window(run: Run) -> None:
 
 @routine
 def start_search(run: Run) -> None:
-    cell, search, nearby, rtol = run.orbit.cell, run.search, run.nearby, run.orbit.cell.program.rtol
-    rough = max(rtol, min(_ROUGHNESS * rtol, _ROUGHEST))
-    run.ranges.rtol = min(rtol, max(_CAREFUL * rtol, FINEST_RTOL)) if run.careful else rough
-    search.window, search.averaging_due, search.may_shoot = _FIRST_WINDOW, cell.steps + _FIRST_AVERAGING, True
+    cell = run.orbit.cell
+    search = run.search
+    nearby = run.nearby
+    tolerances.choose_for_transient(run.ranges, cell.program.rtol, run.careful)
+    search.window = _FIRST_WINDOW
+    search.averaging_due = cell.steps + _FIRST_AVERAGING
+    search.may_shoot = True
     search.growing_windows = search.stiff_windows = search.sliding_lap_due = search.growth.windows = 0
     search.growth.t = search.t_start = cell.t
     run.orbit.basis.outlives_sticking = False
-    nearby.windows_left, nearby.has_rival, nearby.seems_unstable, nearby.t_unstable = (
-        0,
-        False,
-        False,
-        math.nan,
-    )
-    run.orbit.itinerary, run.returns.turn, run.returns.radius = 0, 0, _widest_radius(cell)
+    nearby.windows_left = 0
+    nearby.has_rival = False
+    nearby.seems_unstable = False
+    nearby.t_unstable = math.nan
+    run.orbit.itinerary = 0
+    run.returns.turn = 0
+    run.returns.radius = _widest_radius(cell)
     for i in range(cell.program.states):
         run.ranges.least[i] = run.ranges.greatest[i] = cell.y[i]
         run.ranges.peak[i] = run.ranges.recent[i] = abs(cell.y[i])
@@ -114,11 +134,12 @@ def put_off_averaging(run: Run, steps: int) -> None:
 @inline
 def _compare_ranges(cell: Cell, ranges: Ranges) -> tuple[bool, bool]:
     """Whether the orbit has stood still in this window, and whether it has grown."""
-    is_still, is_growing = True, False
+    is_still = True
+    is_growing = False
     for i in range(cell.program.states):
         span = span_of(ranges, i)
         is_growing |= max(cell.high[i] - ranges.greatest[i], ranges.least[i] - cell.low[i]) > _GROWING * span
-        is_still &= cell.high[i] - cell.low[i] <= _STILL * span + _ROUNDING * abs(cell.y[i])
+        is_still &= cell.high[i] - cell.low[i] <= _STILL * span + ROUNDING_NOISE * abs(cell.y[i])
     return is_still, is_growing
 
 
@@ -133,11 +154,16 @@ def _reason_at_horizon(run: Run, has_grown: bool) -> Reason:
 
 @inline
 def _choose_section(run: Run) -> None:
-    cell, search, returns = run.orbit.cell, run.search, run.returns
-    if search.may_shoot:  # and no return came close enough
+    cell = run.orbit.cell
+    search = run.search
+    returns = run.returns
+    if search.may_shoot:
+        unmet(run.trace, Unmet.no_return, returns.radius)
         returns.radius = min(_WIDENING * returns.radius, _widest_radius(cell))
-    search.may_shoot, returns.wants_arrival = True, cell.autonomous
-    cell.section.radius, returns.plane.is_set = -1.0, False
+    search.may_shoot = True
+    returns.wants_arrival = cell.autonomous
+    cell.section.radius = -1.0
+    returns.plane.is_set = False
     returns.turn += returns.turn > 0
     # A surface is the cheaper section. But the orbit may only graze it, so planes take turns with it.
     if not cell.autonomous or search.arrivals == 0 or returns.turn % 2 == 1:
@@ -149,19 +175,22 @@ def _choose_section(run: Run) -> None:
 
 @routine
 def _judge_window(run: Run) -> Finding:
-    cell, search, nearby = run.orbit.cell, run.search, run.nearby
+    cell = run.orbit.cell
+    search = run.search
+    nearby = run.nearby
     is_still, is_growing = _compare_ranges(cell, run.ranges)
-    has_grown = search.growing_windows > GROWING_WINDOWS or (is_growing and cell.steps < _FEW_STEPS)
+    has_grown = search.growing_windows > IN_A_ROW or (is_growing and cell.steps < _FEW_STEPS)
     search.growing_windows = search.growing_windows + 1 if is_growing else 0
-    if (
-        cell.steps > _STIFFNESS_DUE and not cell.tangent.kind
-    ):  # those shorten the steps, which hides stiffness
+    if cell.steps > _STIFFNESS_DUE and not cell.tangent.kind:  # which shorten the steps, and hide stiffness
         search.stiff_windows = search.stiff_windows + 1 if is_stiff(cell) else 0
     if escapes(cell, run.ranges, search.growth, run.work.escape):
+        note(
+            run.trace, Entry.evidence, Evidence.steady_growth, search.growth.first_rate, search.growth.windows
+        )
         cell.reason = Reason.escaped
         return report_ending(run)
     forget_window(nearby)
-    take_ranges(run.orbit, run.ranges)
+    _rescale(run.orbit, run.ranges)
     clear_ranges(cell)
     at_horizon = cell.t >= run.t_max
     if cell.autonomous and (search.arrivals < 2 or is_still or at_horizon):
@@ -172,7 +201,7 @@ def _judge_window(run: Run) -> Finding:
         return report_undecided(run, _reason_at_horizon(run, has_grown))
 
     is_early = periods_since(cell, search.t_start) < _PERIODS_BEFORE_AVERAGING
-    keeps_growing = search.growing_windows > GROWING_WINDOWS
+    keeps_growing = search.growing_windows > IN_A_ROW
     patience = _PATIENCE if (nearby.windows_left > 0 or is_growing) and not run.rivals.is_seeking else 0
     if cell.steps >= patience + search.averaging_due and not (
         sits_on_unstable(nearby) or is_still or keeps_growing or is_early
@@ -188,28 +217,35 @@ def _judge_window(run: Run) -> Finding:
 
 @routine
 def _end_window(run: Run) -> Finding:
-    finding, cell, search = _judge_window(run), run.orbit.cell, run.search
-    search.t_window, search.window = cell.t, int(_WINDOW_GROWTH * search.window)
+    finding = _judge_window(run)
+    cell = run.orbit.cell
+    search = run.search
+    search.t_window = cell.t
+    search.window = int(_WINDOW_GROWTH * search.window)
     cell.next_visit = search.window_end = cell.steps + search.window
     if finding == Finding.nothing and cell.steps > _FEW_STEPS:
-        stop_before_long(cell, run.t_max)
+        stop_before_long(cell, cell.t, run.t_max)
     return finding
 
 
 @routine
 def resume_search(run: Run) -> Finding:
     """After ``run.phase`` has come to nothing."""
-    orbit, cell, search, returns = run.orbit, run.orbit.cell, run.search, run.returns
+    orbit = run.orbit
+    cell = run.orbit.cell
+    search = run.search
+    returns = run.returns
     if run.phase == Phase.shooting:
         if cell.steps >= cell.program.max_steps:
             cell.reason = cell.reason if cell.reason else Reason.step_budget
             return report_ending(run)
         restore(orbit, run.lap.origin)
-    was_probe = run.phase == Phase.shooting and run.shot.is_probe
+    was_probe = run.phase == Phase.shooting and run.shot.occasion in (Occasion.probe, Occasion.rival)
     if run.phase == Phase.shooting and not was_probe:
         # The return may have been to another loop of a longer cycle, so ask for a closer one.
         returns.radius = max(min(0.5 * returns.distance, returns.radius), _SMALLEST_RADIUS)
-        returns.turn, search.may_shoot = max(returns.turn, 1), False
+        returns.turn = max(returns.turn, 1)
+        search.may_shoot = False
     if cell.t >= run.t_max:
         return _end_window(run)
     if run.phase != Phase.shooting:
@@ -220,7 +256,7 @@ def resume_search(run: Run) -> Finding:
     _open_window(run)
     search.may_shoot |= was_probe
     if cell.steps > _FEW_STEPS:
-        stop_before_long(cell, run.t_max)
+        stop_before_long(cell, cell.t, run.t_max)
     if has_event(cell):
         pass_event(orbit)
     return report_ending(run) if has_ended(cell) else Finding.nothing
@@ -229,13 +265,15 @@ def resume_search(run: Run) -> Finding:
 @inline
 def _note_arrival(run: Run) -> bool:
     """Returns whether a return is likely, as it is for a planar relay that switches for the first time."""
-    orbit, cell = run.orbit, run.orbit.cell
+    orbit = run.orbit
+    cell = run.orbit.cell
     run.search.arrivals += 1
     if not run.returns.wants_arrival:
         return False
-    is_first, run.returns.wants_arrival = orbit.itinerary == 0, False
+    is_first = orbit.itinerary == 0
+    run.returns.wants_arrival = False
     if is_first:
-        take_ranges(orbit, run.ranges)
+        _rescale(orbit, run.ranges)
     save(orbit, run.returns.arrival)
     return is_first and has_line_section(cell) and cell.hysteresis[cell.event.fired] > 0.0
 
@@ -251,21 +289,22 @@ def _watch_groups(run: Run) -> Finding:
     hold_above_underflow(run, group)
     if cell.autonomous:
         return try_fading(run, group)
-    take_ranges(run.orbit, run.ranges)
+    _rescale(run.orbit, run.ranges)
     return Finding.probe_due if periods_since(cell, run.search.t_window) >= 1.0 else Finding.nothing
 
 
 @routine
 def visit_search(run: Run) -> Finding:
-    orbit, cell, returns = run.orbit, run.orbit.cell, run.returns
+    orbit = run.orbit
+    cell = run.orbit.cell
+    returns = run.returns
     if cell.reason:
         return report_ending(run)
-    if (leaves_a_curve(cell) and cell.steps >= run.search.sliding_lap_due) or lifts_off(run):
+    if cell.steps >= run.search.sliding_lap_due and (leaves_a_curve(cell) or lifts_off(orbit)):
         return Finding.exit_from_curve
     if run.search.may_shoot:
-        returns.distance = return_distance(
-            orbit, returns.arrival if has_event(cell) else returns.plane, run.t_max
-        )
+        anchor = returns.arrival if has_event(cell) else returns.plane
+        returns.distance = return_distance(orbit, anchor, run.t_max)
         if returns.distance <= returns.radius:
             return Finding.close_return
     if is_arrival(cell) and not is_idle_event(cell) and _note_arrival(run):
@@ -281,8 +320,5 @@ def visit_search(run: Run) -> Finding:
             return finding
     if cell.steps >= run.search.window_end and periods_since(cell, run.search.t_window) < _WINDOW_PERIODS:
         cell.next_visit = run.search.window_end = cell.steps + run.search.window
-    return (
-        _end_window(run)
-        if cell.steps >= run.search.window_end or cell.t >= (cell.t_stop if cell.autonomous else run.t_max)
-        else Finding.nothing
-    )
+    is_over = cell.steps >= run.search.window_end or cell.t >= (cell.t_stop if cell.autonomous else run.t_max)
+    return _end_window(run) if is_over else Finding.nothing

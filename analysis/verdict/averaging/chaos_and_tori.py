@@ -10,8 +10,8 @@ from filippov.analysis.orbits.statistics import count_stays, start_statistics
 from filippov.analysis.orbits.tangent_basis import flatten_basis, maintain_basis, start_basis
 from filippov.analysis.orbits.trajectory import Trajectory, has_event, pass_event
 from filippov.analysis.variables import Attractor
-from filippov.analysis.verdict.equilibrium import look_for_rival
-from filippov.analysis.verdict.exponent_evidence import (
+from filippov.analysis.verdict import tolerances
+from filippov.analysis.verdict.averaging.exponent_evidence import (
     FOLDS,
     SHEAR,
     STATISTICS_SHARE,
@@ -21,10 +21,12 @@ from filippov.analysis.verdict.exponent_evidence import (
     is_settling,
     leading_vector,
 )
+from filippov.analysis.verdict.averaging.recurrence import keep_watching, stop_watching, watch_returns
+from filippov.analysis.verdict.exits import lifts_off
 from filippov.analysis.verdict.extinction import count_absent, has_faded
-from filippov.analysis.verdict.ranges import lap_share, span_of, widen_ranges
-from filippov.analysis.verdict.records import Finding, Ranges, Run
-from filippov.analysis.verdict.recurrence import keep_watching, stop_watching, watch_returns
+from filippov.analysis.verdict.notes import Entry, Evidence, Finding, Unmet
+from filippov.analysis.verdict.ranges import span_of, widen_ranges
+from filippov.analysis.verdict.records import Ranges, Run
 from filippov.analysis.verdict.report import (
     report_at_rest,
     report_ending,
@@ -33,8 +35,13 @@ from filippov.analysis.verdict.report import (
     report_undecided,
     report_verdict,
 )
-from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_if_steps_outgrow
-from filippov.analysis.verdict.sticking_cycle import lifts_off
+from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_before_long
+from filippov.analysis.verdict.search.equilibrium import look_for_rival
+from filippov.analysis.verdict.thresholds import (
+    GOLDEN,
+    STEP_ERROR,
+)
+from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy, largest
@@ -44,30 +51,29 @@ from filippov.engine.records.cell import keeps_sign
 from filippov.engine.records.codes import Fired
 from filippov.engine.switching.sliding import hold_on_surfaces, linearise
 
-_FEWEST_BATCHES = 10
-# Of the tangent vectors; the share is of lyapunov_tol.
-_TOL_SHARE, _FINEST_TOL, _ROUGHEST_TOL = 0.1, 1e-9, 1e-4
-_STEP_ERROR = 3.0  # times that tolerance: e-folds by which a step may miss a steady decay
-_GOLDEN = 0.6180339887498949
+_FEWEST_BATCHES = 10  # from which their scatter gives an error bar
 # Times a state's span before: the orbit has left the set that it was on. Chaos may have rare bursts.
-_OUTGROWN, _OUTGROWN_IN_CHAOS = 1.5, 30.0
-_ROUGHNESS, _ROUGHEST = 10.0, 1e-6  # of averages against the transient: chaos forgets its errors at once
+_OUTGROWN = 1.5
+_OUTGROWN_IN_CHAOS = 30.0
 _STEADY = 0.1  # e-folds over the run by which a state may drift
 _MOSTLY = 0.7  # share of the run without a collapse, after which the orbit has left its surfaces
-_LENIENCY_BEFORE, _LENIENCY_AFTER = 1.1, 1.05  # a finding is sought a little early, since they add to it
+# a finding is sought a little early, since they add to it
+_LENIENCY_BEFORE = 1.1
+_LENIENCY_AFTER = 1.05
 _MOVES = 1e-6  # share of a state's span
 _UNDAMPED = 0.5  # e-folds over the run, beyond the error bars, by which a conserved volume may seem to change
 
 
 @routine
 def start_averaging(run: Run) -> None:
-    orbit, cell = run.orbit, run.orbit.cell
+    orbit = run.orbit
+    cell = run.orbit.cell
     cell.statistics.active = False
     stop_watching(run)
-    wanted = _TOL_SHARE * run.settings.lyapunov_tol * cell.t / cell.steps  # over a step of mean length
-    cell.tangent.tol = min(_ROUGHEST_TOL, max(wanted, _FINEST_TOL)) if wanted > 0.0 else _ROUGHEST_TOL
+    tolerances.set_for_averages(cell, run.settings.lyapunov_tol)
     run.averaging.offset_due = True
-    run.averaging.extinct, run.averaging.statistics_end = count_absent(cell), 0
+    run.averaging.extinct = count_absent(cell)
+    run.averaging.statistics_end = 0
     start_basis(cell, orbit.basis, orbit.scale, False)
     flatten_basis(cell, orbit.basis, orbit.scale)
     start_batches(cell, orbit.basis.growth, run.averaging.batches)
@@ -75,7 +81,9 @@ def start_averaging(run: Run) -> None:
 
 @routine
 def _start_statistics(run: Run) -> None:
-    orbit, cell, averaging = run.orbit, run.orbit.cell, run.averaging
+    orbit = run.orbit
+    cell = run.orbit.cell
+    averaging = run.averaging
     widen_ranges(cell, run.ranges)
     start_statistics(cell, orbit.stays)
     averaging.offset_due = False
@@ -95,20 +103,37 @@ def _error_of_largest(run: Run, kind: Attractor) -> float:
     if abs(rates.slope[top]) * rates.elapsed <= SHEAR:
         return error + (abs(rates.slope[top]) if kind == Attractor.quasiperiodic else 0.0)
     if -math.inf < rates.slope[top] < 0.0:
-        error = max(error, rates.error[top], _STEP_ERROR * cell.tangent.tol * cell.steps / cell.t)
+        error = max(error, rates.error[top], STEP_ERROR * cell.tangent.tol * cell.steps / cell.t)
     return error
 
 
 @routine
 def _accept(run: Run, lane: Block, kind: Attractor) -> Finding:
-    cell, rates, seen = run.orbit.cell, run.work.rates, lane.statistics
-    total, error, moves = 0.0, 0.0, False
+    cell = run.orbit.cell
+    rates = run.work.rates
+    seen = lane.statistics
+    total = 0.0
+    error = 0.0
+    moves = False
     for j in range(cell.program.states):
-        total, error = total + rates.slope[j], error + rates.error[j]
+        total = total + rates.slope[j]
+        error = error + rates.error[j]
         moves |= seen.greatest[j] - seen.least[j] > _MOVES * span_of(run.ranges, j)
     keeps_volume = abs(total) <= error + _UNDAMPED / rates.elapsed
     if keeps_volume and not (run.careful or has_line_section(cell)):
         return Finding.conserved_quantity
+    if kind == Attractor.chaos:
+        folds = rates.slope[leading_vector(run)] * rates.elapsed
+        note(run.trace, Entry.evidence, Evidence.divergence, folds, run.averaging.batches.count)
+    else:
+        closest = run.averaging.recurrence.closest if has_recurrence(cell) else math.nan
+        note(
+            run.trace,
+            Entry.evidence,
+            Evidence.recurrence,
+            closest,
+            cell.steps - run.averaging.batches.steps_start,
+        )
     count_stays(cell, run.orbit.stays)
     report_exponents(run, rates.slope, _error_of_largest(run, kind))
     report_statistics(run, lane, False)
@@ -122,24 +147,29 @@ def _accept(run: Run, lane: Block, kind: Attractor) -> Finding:
 @routine
 def _judge_states(run: Run) -> tuple[Finding, bool]:
     """Look for extinctions, invaders and surfaces left behind. Also returns whether all states are steady."""
-    cell, rates, is_steady = run.orbit.cell, run.work.rates, True
-    n, elapsed = cell.program.states, rates.elapsed
+    cell = run.orbit.cell
+    rates = run.work.rates
+    is_steady = True
+    n = cell.program.states
+    elapsed = rates.elapsed
     outgrown = _OUTGROWN_IN_CHAOS if diverges(run) else _OUTGROWN
     is_held = cell.mode.sliding > 0 or run.orbit.basis.has_cutoff
     has_left_surfaces = (
         not is_held and leading_vector(run) >= 0 and cell.t - run.orbit.basis.t_collapse > _MOSTLY * elapsed
     )
     for i in range(n):
-        rate, error = rates.slope[n + i], rates.error[n + i]
+        rate = rates.slope[n + i]
+        error = rates.error[n + i]
         if cell.high[i] - cell.low[i] > outgrown * max(span_of(run.ranges, i), run.orbit.scale[i]):
-            return Finding.inconclusive, False
+            return unmet(run.trace, Unmet.set_changes, i), False
         if has_faded(cell, run.ranges, i, rate * elapsed, error * elapsed):
             cell.y[i] = 0.0
             return Finding.dimension_changed, False
-        is_steady &= abs(rate) <= error or abs(rate) * elapsed < _STEADY
-        if (
-            i >= n - run.averaging.extinct and rates.slope[i] > rates.error[i]
-        ):  # an absent species could invade
+        if not (abs(rate) <= error or abs(rate) * elapsed < _STEADY):
+            unmet(run.trace, Unmet.set_changes, i)
+            is_steady = False
+        if i >= n - run.averaging.extinct and rates.slope[i] > rates.error[i]:
+            unmet(run.trace, Unmet.invader, rates.slope[i])
             if rates.slope[i] * elapsed > FOLDS:
                 return report_undecided(run, Reason.unstable), False
             is_steady = False
@@ -151,19 +181,21 @@ def _judge_states(run: Run) -> tuple[Finding, bool]:
 @routine
 def _judge(run: Run, lane: Block) -> Finding:
     """At the end of a batch. A diagnosis is followed by statistics, and must still hold after them."""
-    cell, averaging, batches = run.orbit.cell, run.averaging, run.averaging.batches
+    cell = run.orbit.cell
+    averaging = run.averaging
+    batches = run.averaging.batches
     fit_rates(batches, run.orbit.basis.growth, cell.program.states, first_batch(batches), run.work.rates)
     finding, is_steady = _judge_states(run)
     if finding != Finding.nothing:
         return finding
     if has_recurrence(cell) and is_settling(run):
-        return Finding.inconclusive
+        return unmet(run.trace, Unmet.neighbours_close_in)
     if diverges(run):
         stop_watching(run)
         if cell.autonomous and not run.nearby.has_rival:
             look_for_rival(run)
-        roughest = min(_ROUGHNESS * run.ranges.rtol * lap_share(run.ranges), _ROUGHEST)
-        cell.rtol = cell.rtol if run.careful else max(cell.rtol, roughest)
+        if not run.careful:
+            tolerances.relax_for_chaos(cell, run.ranges)
     elif has_recurrence(cell):
         keep_watching(run)
     if not cell.statistics.active:
@@ -188,7 +220,7 @@ def _offset_orbit(orbit: Trajectory, ranges: Ranges) -> None:
     n = cell.program.states
     copy(cell.y, cell.work.y, n)
     for i in range(n):
-        turn = _GOLDEN * (i + 1) * (i + 2 + cell.steps)
+        turn = GOLDEN * (i + 1) * (i + 2 + cell.steps)
         has_one_sign = cell.y[i] != 0.0 and not ranges.least[i] < 0.0 < ranges.greatest[i]  # for all we know
         size = min(abs(cell.y[i]), orbit.scale[i]) if has_one_sign or keeps_sign(cell, i) else orbit.scale[i]
         is_set = largest(cell.work.jacobian + i * n, n) == 0.0 or orbit.basis.is_kept_out[i]
@@ -202,17 +234,22 @@ def _offset_orbit(orbit: Trajectory, ranges: Ranges) -> None:
 
 @routine
 def visit_averaging(run: Run, lane: Block) -> Finding:
-    orbit, cell, basis, batches = run.orbit, run.orbit.cell, run.orbit.basis, run.averaging.batches
-    if lifts_off(run) and not cell.reason:
+    orbit = run.orbit
+    cell = run.orbit.cell
+    basis = run.orbit.basis
+    batches = run.averaging.batches
+    if cell.steps >= run.search.sliding_lap_due and lifts_off(orbit) and not cell.reason:
         return Finding.exit_from_curve
     repeats = not cell.reason and watch_returns(run)
     if has_event(cell) and not cell.reason:
         pass_event(orbit)
     if has_ended(cell):
         return report_ending(run)
-    if repeats or (cell.autonomous and cell.t_stop <= cell.t < run.t_max):
-        return Finding.inconclusive
-    stop_if_steps_outgrow(cell, batches.t_start / batches.steps_start, run.t_max)
+    if repeats:
+        return unmet(run.trace, Unmet.returns_repeat)
+    if cell.autonomous and cell.t_stop <= cell.t < run.t_max:  # its steps have outgrown the transient's
+        return unmet(run.trace, Unmet.neighbours_close_in)
+    stop_before_long(cell, batches.t_start / batches.steps_start * cell.steps, run.t_max)
     pass_phase(orbit, run.returns, run.t_max)
     at_horizon = cell.t >= run.t_max
     if at_horizon:
@@ -226,14 +263,11 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
     if basis.steps < cell.steps:
         return Finding.nothing
     if not at_horizon and (not basis.is_sound or count_absent(cell) != run.averaging.extinct):
-        return Finding.inconclusive
+        return unmet(run.trace, Unmet.set_changes)
     ends_batch = add_sample(cell, basis.growth, batches) or at_horizon
     run.averaging.offset_due |= ends_batch and not cell.statistics.active  # or it would count as motion
-    finding = (
-        _judge(run, lane)
-        if ends_batch and batches.count >= _FEWEST_BATCHES and basis.is_sound
-        else Finding.nothing
-    )
+    may_judge = ends_batch and batches.count >= _FEWEST_BATCHES and basis.is_sound
+    finding = _judge(run, lane) if may_judge else Finding.nothing
     if at_horizon and finding in (Finding.nothing, Finding.dimension_changed):
         return Finding.inconclusive
     return finding

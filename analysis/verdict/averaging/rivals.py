@@ -3,30 +3,25 @@
 Under forcing the rival is typically a small cycle in a hole of the chaotic set, which the orbit seldom comes
 near. So Newton's method and the search are tried from the orbit's mean. If they find one, the chaos is judged
 anew, and must last far longer.
+
+The lifetimes of such transients are spread exponentially (Lai and Tel, Transient Chaos, 2011), so no length
+of run rules one out. A long cycle with a tiny basin goes unseen.
 """
 
 from __future__ import annotations
 
-import math
-
 from filippov.analysis.orbits.trajectory import restore, save
-from filippov.analysis.verdict.exponent_evidence import could_last_longer
-from filippov.analysis.verdict.laps import next_lap
-from filippov.analysis.verdict.records import Finding, Run
+from filippov.analysis.verdict.averaging.exponent_evidence import could_last_longer
+from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import MEAN, clear_report, quantity_of
-from filippov.analysis.verdict.search import put_off_averaging, start_search
+from filippov.analysis.verdict.search.windows import put_off_averaging, start_search
 from filippov.engine.lanes import inline, routine
-from filippov.engine.records.cell import keeps_sign
 from filippov.engine.records.codes import Fired
 from filippov.engine.switching.modes import find_mode
 
 _PHASES = 3  # at which the mean is tried, until one leads to a cycle
 _LONGEST_LAP = 4  # in periods of the forcing
 _TRIAL_STEPS = 1000  # of the search from the mean
-_LONGEST_FREE_STEP = 2.0  # in the lap's units
-_FREE_LAPS = 4  # after which each step must halve
-_BESIDE = 0.05  # in those units: where the search leaves an unstable cycle
-_FREE_STEP_FOUND = 1e-3
 
 
 @inline
@@ -67,34 +62,6 @@ def periods_to_try(run: Run) -> int:
     rivals.trials = max(rivals.trials, _PHASES) + 1
     periods = 2 * (rivals.trials - _PHASES)
     return periods if periods <= _LONGEST_LAP else 0
-
-
-@routine
-def step_freely(run: Run) -> Finding:
-    """Newton's step towards a rival, whatever the multipliers; in logarithms where a state keeps its sign.
-
-    From an unstable cycle the search goes on, since a stable one of twice its period may lie beside it.
-    """
-    cell, x, newton = run.orbit.cell, run.lap.x, run.work.newton
-    size = 0.0
-    for i in range(cell.program.states):
-        size = max(size, abs(newton.step[i]) / run.lap.units[i])
-    wanders = run.shot.laps > _FREE_LAPS and size > 0.5 * run.shot.last_size
-    run.shot.last_size = size
-    if wanders or not (run.orbit.basis.is_sound and size < math.inf):
-        return Finding.inconclusive
-    if size < _FREE_STEP_FOUND:
-        run.nearby.has_rival = newton.multipliers.exponents[0] < 0.0
-        if not run.rivals.has_short_cycle:
-            for i in range(cell.program.states):
-                may_move = x[i] != 0.0 or not keeps_sign(cell, i)
-                run.lap.origin.y[i] = x[i] + _BESIDE * run.lap.units[i] * may_move
-        run.rivals.has_short_cycle = True
-        return Finding.inconclusive
-    for i in range(cell.program.states):
-        step = newton.step[i] * min(1.0, _LONGEST_FREE_STEP / size)
-        x[i] = x[i] * math.exp(step / x[i]) if keeps_sign(cell, i) and x[i] != 0.0 else x[i] + step
-    return next_lap(run, False)
 
 
 @routine

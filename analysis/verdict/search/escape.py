@@ -10,6 +10,9 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.verdict.records import EscapeTest, Growth, Ranges
+from filippov.analysis.verdict.thresholds import (
+    SAME_RATE,
+)
 from filippov.engine.lanes import Array, Floats, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell
@@ -17,19 +20,20 @@ from filippov.engine.records.codes import SurfaceFlag
 
 _STEADY = 0.8  # share of its first rate that the growth must keep; growth as a power of time soon falls below
 _LEAST_GROWTH = 0.1  # e-folds in a window
-_WINDOWS = 6
+_WINDOWS = 6  # of steady growth, in which the steps have grown sevenfold
 _FEWEST_STEPS = 3000  # growth that costs less is followed to its end
-_DECADES = 24
+_DECADES = 24  # of size, over which the slopes are tried
 _FAR = 1e6  # times the size, at which what does not grow with it no longer counts
 _INPUT = 0.1  # share of a growing state's terms that may come from the others
 _FOLLOWS = 10.0  # times the rate of growth, at which what grows must already drive another state
-_SAME_POWER = 0.05  # by which the power of a slope may differ from one decade to another
 
 
 @routine
 def _enlarged_slopes(cell: Cell, grows: Array[bool], factor: float, surface: int, out: Floats) -> None:
     """The Jacobian of a reset's jump, or of the field for -1, at a larger size."""
-    program, y, n = cell.program, cell.work.y, cell.program.states
+    program = cell.program
+    y = cell.work.y
+    n = cell.program.states
     for i in range(n):
         y[i] = cell.y[i] * (factor if grows[i] else 1.0)
     if surface < 0:
@@ -50,7 +54,7 @@ def _keeps_its_powers(cell: Cell, room: EscapeTest, surface: int) -> bool:
             ratio = 1.0 if room.next[k] == room.last[k] else room.next[k] / room.last[k]
             if decade == 1:
                 room.powers[k] = math.log(ratio)
-            if not abs(math.log(ratio) - room.powers[k]) <= _SAME_POWER * math.log(10.0):
+            if not abs(math.log(ratio) - room.powers[k]) <= SAME_RATE * math.log(10.0):
                 return False
         copy(room.next, room.last, count)
     return True
@@ -58,7 +62,8 @@ def _keeps_its_powers(cell: Cell, room: EscapeTest, surface: int) -> bool:
 
 @routine
 def _nothing_can_stop_it(cell: Cell, room: EscapeTest) -> bool:
-    program, normal = cell.program, cell.work.gradient
+    program = cell.program
+    normal = cell.work.gradient
     for j in range(program.surfaces):
         program.normal(cell.t, cell.y, cell.p, cell.mode.side, j, normal)
         for i in range(program.states):
@@ -82,14 +87,18 @@ def _is_self_sustained(cell: Cell, room: EscapeTest, rate: float) -> bool:
 
     So some state must grow by itself, and all others follow it. Each is taken at its extreme in the window.
     """
-    program, work, n, extremes = cell.program, cell.work, cell.program.states, room.last
+    program = cell.program
+    work = cell.work
+    n = cell.program.states
+    extremes = room.last
     for i in range(n):
         extremes[i] = cell.high[i] if cell.high[i] >= -cell.low[i] else cell.low[i]
         work.y[i] = extremes[i] * (_FAR if room.grows[i] else 1.0)
     program.field(cell.t, extremes, cell.p, cell.mode.side, work.f)
     program.field(cell.t, work.y, cell.p, cell.mode.side, work.trial)
     program.jacobian(cell.t, extremes, cell.p, cell.mode.side, work.jacobian)
-    has_source, all_follow = False, True
+    has_source = False
+    all_follow = True
     for i in range(n):
         terms = 0.0
         for j in range(n):
@@ -109,10 +118,13 @@ def escapes(cell: Cell, ranges: Ranges, growth: Growth, room: EscapeTest) -> boo
         size = max(abs(cell.low[i]), abs(cell.high[i]))
         is_record = size > max(abs(ranges.least[i]), abs(ranges.greatest[i])) and ranges.recent[i] > 0.0
         own = math.log(size / ranges.recent[i]) if is_record else 0.0
-        room.grows[i], folds = own >= _LEAST_GROWTH, max(folds, own)
-    rate, growth.t = folds / (cell.t - growth.t), cell.t
+        room.grows[i] = own >= _LEAST_GROWTH
+        folds = max(folds, own)
+    rate = folds / (cell.t - growth.t)
+    growth.t = cell.t
     if folds < _LEAST_GROWTH or not rate >= _STEADY * growth.first_rate or growth.windows == 0:
-        growth.windows, growth.first_rate = int(folds >= _LEAST_GROWTH), rate
+        growth.windows = int(folds >= _LEAST_GROWTH)
+        growth.first_rate = rate
         return False
     growth.windows += 1
     is_due = growth.windows > _WINDOWS and cell.steps >= _FEWEST_STEPS and cell.autonomous

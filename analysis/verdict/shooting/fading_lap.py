@@ -4,25 +4,29 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.verdict.extinction import (
+from filippov.analysis.verdict.ranges import is_negligible
+from filippov.analysis.verdict.records import Run
+from filippov.analysis.verdict.shooting.laps import report_lap_exponents
+from filippov.analysis.verdict.singular_groups import (
     exclude,
     is_member,
-    is_negligible,
     keeps_fading,
     negligible_groups,
 )
-from filippov.analysis.verdict.laps import report_lap_exponents
-from filippov.analysis.verdict.records import Run
+from filippov.analysis.verdict.thresholds import (
+    NOISY_STEP,
+)
 from filippov.engine.lanes import routine
 
-_SETTLED = 1e-4  # share of the lap's units by which another state may be off its cycle
 _SAME_FALL = 1e-3  # share by which the rates of a singular group may yet change
 
 
 @routine
 def excludes_fading_group(run: Run) -> bool:
     """After a lap of the true orbit that closes but for a singular group. Its exponents are the cycle's."""
-    orbit, cell, rates = run.orbit, run.orbit.cell, run.work.fading.rates
+    orbit = run.orbit
+    cell = run.orbit.cell
+    rates = run.work.fading.rates
     n = cell.program.states
     group = negligible_groups(cell, run.ranges)
     exponents = run.work.newton.multipliers.exponents
@@ -33,9 +37,9 @@ def excludes_fading_group(run: Run) -> bool:
             rates[i] = math.log(cell.y[i] / run.lap.x[i]) / run.shot.period
             fades &= cell.y[i] == 0.0 or rates[i] < 0.0
         elif not is_negligible(cell, run.ranges, i, cell.y[i]):
-            fades &= abs(run.work.newton.step[i]) <= _SETTLED * run.lap.units[i]
-    if not (fades and keeps_fading(run, group, rates, _SAME_FALL, run.work.point.x)):
+            fades &= abs(run.work.newton.step[i]) <= NOISY_STEP * run.lap.units[i]
+    if not (fades and keeps_fading(cell, run.work.fading, group, rates, _SAME_FALL, run.work.point.x)):
         return False
-    report_lap_exponents(run, exponents, 0.0)
+    report_lap_exponents(run, run.shot.period, 0.0)
     exclude(run, group)
     return True

@@ -1,4 +1,8 @@
-"""The evidence for an equilibrium or a pseudo-equilibrium."""
+"""The evidence for an equilibrium or a pseudo-equilibrium.
+
+A stable one is accepted once the orbit is in its linear range, by Lyapunov's first method. That says nothing
+of one with an eigenvalue of 0, so there the orbit must have stopped.
+"""
 
 from __future__ import annotations
 
@@ -16,18 +20,13 @@ from filippov.analysis.orbits.equilibrium import (
 )
 from filippov.analysis.orbits.linear_approach import follow_approach
 from filippov.analysis.orbits.scales import fill_missing_scales
+from filippov.analysis.orbits.trajectory import SAME_POINT
 from filippov.analysis.variables import EquilibriumType
-from filippov.analysis.verdict.extinction import (
-    has_lost_group,
-    is_member,
-    is_negligible,
-    keeps_fading,
-    put_out_at_rest,
-    take_rates,
-)
+from filippov.analysis.verdict.extinction import put_out_at_rest
 from filippov.analysis.verdict.nearby import is_stuck, note_nearby
-from filippov.analysis.verdict.ranges import span_of
-from filippov.analysis.verdict.records import Finding, Ranges, Run
+from filippov.analysis.verdict.notes import Evidence, Finding, Unmet
+from filippov.analysis.verdict.ranges import is_negligible, span_of
+from filippov.analysis.verdict.records import Ranges, Run
 from filippov.analysis.verdict.report import (
     EQUILIBRIUM_TYPE,
     report_at_rest,
@@ -35,21 +34,30 @@ from filippov.analysis.verdict.report import (
     report_rest,
     report_undecided,
 )
+from filippov.analysis.verdict.singular_groups import (
+    has_lost_group,
+    is_member,
+    keeps_fading,
+    take_rates,
+)
+from filippov.analysis.verdict.thresholds import (
+    CONVERGING_STEP,
+    SAME_RATE,
+)
+from filippov.analysis.verdict.trace import note_spectrum, unmet
 from filippov.analysis.verdict.two_fold import is_on_unstable_two_fold
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy, fastest_rate
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell, keeps_sign
+from filippov.engine.records.codes import ROUNDING_NOISE
 from filippov.engine.switching.sliding import linearise
 
-_ARRIVED = 1e-5  # share of the orbit's whole span; what is then left is linear to 1e-10
 _TIME_SCALES = 1e6  # for which an orbit must stay put; over more, the rounding of its field would move it
 _AGES = 1e3  # and as many times its age, in any case
-_ROUNDING = 1e-13  # share of a state
 _TURNS = 1e-7  # an imaginary part under this share of the real one is a double root that rounding has split
-_FREE_ITERATIONS, _NEAR = 12, 1e-3  # of Newton's method from afar, until its step is this share of the scales
-_SAME_FALL = 0.05  # share by which the rates of a singular group may yet change
-_SETTLED = 1e-7  # share of its scale by which another state may then be off its rest
+_FREE_ITERATIONS = 12  # of Newton's method from afar
+_SETTLED = 1e-7  # share of its scale by which a state may be off its rest while a singular group dies
 _VANISHING = 1e-250  # a state this small has no size of its own to be measured by
 
 
@@ -65,7 +73,9 @@ def _horizon(cell: Cell, t_max: float) -> float:
 @inline
 def _stays_put(cell: Cell, ranges: Ranges, x: Floats) -> bool:
     """Whether each rate is rounding, or too small to matter. One fast rate must not hide a slow motion."""
-    n, work, stays = cell.program.states, cell.work, True
+    n = cell.program.states
+    work = cell.work
+    stays = True
     linearise(cell, cell.t, x, work.f)
     fastest = fastest_rate(work.jacobian, n)
     for i in range(n):
@@ -74,7 +84,7 @@ def _stays_put(cell: Cell, ranges: Ranges, x: Floats) -> bool:
             term = abs(work.jacobian[i * n + j] * x[j])
             terms += term if term < math.inf else 0.0
         # A slow state in balance inherits the rounding of the fast ones that it trades with.
-        rounding = max(_ROUNDING * terms, min(CONVERGED * terms, _ROUNDING * fastest * abs(x[i])))
+        rounding = max(ROUNDING_NOISE * terms, min(CONVERGED * terms, ROUNDING_NOISE * fastest * abs(x[i])))
         stays &= abs(work.f[i]) <= max(rounding, CONVERGED * span_of(ranges, i) / (_AGES * cell.t))
     return stays
 
@@ -84,7 +94,7 @@ def _has_arrived(cell: Cell, ranges: Ranges, point: RestPoint) -> bool:
     """Whether the orbit has stopped, as it must have on a line of equilibria or an unstable one."""
     n = cell.program.states
     copy(cell.y, point.x, n)
-    for limit in (_ARRIVED, CONVERGED):
+    for limit in (SAME_POINT, CONVERGED):  # after the first, what is left is linear to 1e-10
         step_towards_rest(cell, point, 1.0 / point.horizon)
         for i in range(n):
             allowed = limit * span_of(ranges, i) + CONVERGED * abs(cell.y[i])
@@ -96,10 +106,14 @@ def _has_arrived(cell: Cell, ranges: Ranges, point: RestPoint) -> bool:
 @routine
 def _accept(run: Run, straddles: bool) -> Finding:
     """An orbit that winds through both sides of a kink has no eigenvalues to report."""
-    cell, point, spectrum = run.orbit.cell, run.work.point, run.work.eigenvalues
+    cell = run.orbit.cell
+    point = run.work.point
+    spectrum = run.work.eigenvalues
     if is_on_unstable_two_fold(cell):
+        unmet(run.trace, Unmet.unstable_two_fold)
         return report_undecided(run, Reason.unstable)
     if not (straddles and has_a_kink(cell, point)):
+        note_spectrum(run.trace, Evidence.eigenvalue, spectrum, cell.program.states)
         report_exponents(run, spectrum.exponents, 0.0)
         turns = abs(spectrum.angles[0]) > _TURNS * abs(spectrum.exponents[0])
         run.row[EQUILIBRIUM_TYPE] = EquilibriumType.focus if turns else EquilibriumType.node
@@ -109,24 +123,24 @@ def _accept(run: Run, straddles: bool) -> Finding:
 
 
 @inline
-def _start_from_orbit(run: Run) -> None:
-    cell, point = run.orbit.cell, run.work.point
-    point.horizon = _horizon(cell, run.settings.t_max)
+def _start_from_orbit(cell: Cell, ranges: Ranges, t_max: float, point: RestPoint) -> None:
+    point.horizon = _horizon(cell, t_max)
     for i in range(cell.program.states):
-        point.x[i], size = cell.y[i], abs(cell.y[i])
-        point.scale[i] = (
-            size if keeps_sign(cell, i) and size > _VANISHING else max(size, span_of(run.ranges, i))
-        )
+        size = abs(cell.y[i])
+        point.x[i] = cell.y[i]
+        point.scale[i] = size if keeps_sign(cell, i) and size > _VANISHING else max(size, span_of(ranges, i))
     fill_missing_scales(cell, point.scale)
 
 
 @routine
 def look_for_rival(run: Run) -> None:
     """Let Newton's method go where it will from the orbit. A stable equilibrium could end its chaos."""
-    cell, point, spectrum = run.orbit.cell, run.work.point, run.work.eigenvalues
-    _start_from_orbit(run)
+    cell = run.orbit.cell
+    point = run.work.point
+    spectrum = run.work.eigenvalues
+    _start_from_orbit(cell, run.ranges, run.settings.t_max, point)
     for _ in range(_FREE_ITERATIONS):
-        if not step_towards_rest(cell, point, 0.0) > _NEAR:
+        if not step_towards_rest(cell, point, 0.0) > CONVERGING_STEP:
             break
     if find_equilibrium(cell, point) and is_admissible(cell, point):
         find_eigenvalues(cell, point, spectrum)
@@ -136,12 +150,14 @@ def look_for_rival(run: Run) -> None:
 @routine
 def try_fading(run: Run, group: int) -> Finding:
     """A rest at which a singular group has died out. Its eigenvalues are those on the orbit's way there."""
-    cell, point, spectrum = run.orbit.cell, run.work.point, run.work.eigenvalues
+    cell = run.orbit.cell
+    point = run.work.point
+    spectrum = run.work.eigenvalues
     n = cell.program.states
     rates = run.work.fading.rates
-    _start_from_orbit(run)
+    _start_from_orbit(cell, run.ranges, run.settings.t_max, point)
     take_rates(cell, group, point.x, rates)
-    if not keeps_fading(run, group, rates, _SAME_FALL, point.x):
+    if not keeps_fading(cell, run.work.fading, group, rates, SAME_RATE, point.x):
         return Finding.nothing
     for i in range(n):
         if is_member(group, i):
@@ -171,30 +187,55 @@ def try_fading(run: Run, group: int) -> Finding:
     return _accept(run, False)
 
 
+@inline
+def _judge_approach(run: Run, fastest: float) -> Finding:
+    """To the stable equilibrium in the workspace."""
+    spectrum = run.work.eigenvalues
+    least_clearance = follow_approach(run.orbit.cell, run.work.point, spectrum, fastest, run.work.approach)
+    if least_clearance >= -1.0:
+        return _accept(run, least_clearance < 0.0 and spectrum.angles[0] != 0.0)
+    unmet(run.trace, Unmet.distant_equilibrium, spectrum.exponents[0])
+    note_nearby(run.nearby)
+    run.nearby.has_rival = True
+    return Finding.nothing
+
+
+@inline
+def _judge_standstill(run: Run) -> Finding:
+    cell = run.orbit.cell
+    point = run.work.point
+    if not (_has_arrived(cell, run.ranges, point) and is_admissible(cell, point)):
+        return Finding.nothing
+    if has_lost_group(cell, point.x):
+        return Finding.nothing
+    find_eigenvalues(cell, point, run.work.eigenvalues)
+    leading = run.work.eigenvalues.exponents[0]
+    if leading <= 0.0:
+        return _accept(run, False) if run.careful else Finding.conserved_quantity
+    if leading > 0.0:
+        unmet(run.trace, Unmet.unstable_equilibrium, leading)
+        if is_stuck(run.nearby, cell.t, leading):
+            return report_undecided(run, Reason.unstable)
+    return Finding.nothing
+
+
 @routine
 def try_equilibrium(run: Run, is_still: bool) -> Finding:
     """``is_still`` says that the orbit has hardly moved for a whole window."""
-    cell, point, spectrum = run.orbit.cell, run.work.point, run.work.eigenvalues
-    _start_from_orbit(run)
+    cell = run.orbit.cell
+    point = run.work.point
+    _start_from_orbit(cell, run.ranges, run.settings.t_max, point)
     is_found = find_equilibrium(cell, point)
     if has_lost_group(cell, point.x):
         return Finding.nothing
-    if is_found and is_admissible(cell, point):
-        fastest = find_eigenvalues(cell, point, spectrum)
-        if spectrum.exponents[0] < 0.0:
-            least_clearance = follow_approach(cell, point, spectrum, fastest, run.work.approach)
-            if least_clearance >= -1.0:
-                return _accept(run, least_clearance < 0.0 and spectrum.angles[0] != 0.0)
-            note_nearby(run.nearby)
-            run.nearby.has_rival = True
-            return Finding.nothing
-    if not (is_still and _has_arrived(cell, run.ranges, point) and is_admissible(cell, point)):
-        return Finding.nothing
-    if has_lost_group(cell, point.x):
-        return Finding.nothing
-    find_eigenvalues(cell, point, spectrum)
-    if spectrum.exponents[0] <= 0.0:
-        return _accept(run, False) if run.careful else Finding.conserved_quantity
-    if spectrum.exponents[0] > 0.0 and is_stuck(run.nearby, cell.t, spectrum.exponents[0]):
-        return report_undecided(run, Reason.unstable)
-    return Finding.nothing
+    if not is_found:
+        unmet(run.trace, Unmet.no_equilibrium)
+    elif not is_admissible(cell, point):
+        unmet(run.trace, Unmet.virtual_equilibrium)
+    else:
+        fastest = find_eigenvalues(cell, point, run.work.eigenvalues)
+        leading = run.work.eigenvalues.exponents[0]
+        if leading < 0.0:
+            return _judge_approach(run, fastest)
+        unmet(run.trace, Unmet.unstable_equilibrium if leading > 0.0 else Unmet.neutral_equilibrium, leading)
+    return _judge_standstill(run) if is_still else Finding.nothing

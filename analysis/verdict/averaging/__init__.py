@@ -1,0 +1,1 @@
+"""The tests for chaos and for tori."""

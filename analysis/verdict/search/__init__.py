@@ -1,0 +1,1 @@
+"""The transient, with the tests for rest and for escape."""

@@ -11,6 +11,7 @@ TESTS ?= -n auto --maxprocesses 4
 SEED ?= 1
 MODELS ?= 300
 ENGINE_TESTS = tests/engine/lanes tests/engine/compiler tests/engine/stepping tests/engine/switching
+VERDICT_TESTS ?= tests/analysis tests/audit tests/engine/switching tests/examples tests/api/test_explain.py
 # What may differ between platforms: machine code, files, processes, and the verdicts themselves.
 WINDOWS_TESTS ?= tests/engine/lanes tests/engine/model/reading/test_spreadsheet.py tests/scans/store \
 	tests/scans/results tests/scans/execution/test_threads.py tests/scans/execution/test_memory.py \
@@ -18,7 +19,7 @@ WINDOWS_TESTS ?= tests/engine/lanes tests/engine/model/reading/test_spreadsheet.
 ARM_TESTS ?= tests/engine/lanes/test_elementary.py tests/engine/lanes/test_machine.py \
 	tests/engine/lanes/test_structs.py tests/engine/lanes/test_templates.py tests/scans/test_studies.py
 
-.PHONY: demo test test-versions test-lowest test-newest test-oldest-numba test-windows test-arm audit bench lint tree constraints clean
+.PHONY: demo test test-versions test-lowest test-newest test-oldest-numba test-windows test-arm audit coverage bench lint tree constraints clean
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -33,6 +34,13 @@ test: $(VENV)/installed-dev
 # Random models against the reference solver and against rewritings of themselves.
 audit: $(VENV)/installed-dev
 	cd tests && $(BIN)/python -m audit.run --seed $(SEED) --models $(MODELS)
+
+# The conditions in the compiled verdict that the tests take only one way.
+coverage: $(VENV)/installed-dev
+	rm -rf build/branches && mkdir -p build/branches
+	BRANCHES_FOLDER=$(abspath build/branches) FILIPPOV_CACHE_DIR=$(abspath build/branches/cache) \
+		PYTHONPATH=$(abspath tests/branches) $(BIN)/python -m pytest $(TESTS) $(VERDICT_TESTS)
+	$(BIN)/python tests/branches/report.py build/branches
 
 # Both ends of what pyproject.toml allows, each in an environment of its own.
 test-versions: test-lowest test-newest

@@ -52,14 +52,13 @@ def explain(
 
     The text is for reading, and its wording may change.
     """
-    from filippov.analysis.cells.explanation import explain_cell, explanation_text
+    from filippov.analysis.cells.explanation import explanation_text
+    from filippov.scans.execution.explaining import explanation_of
 
     plan = Plan.checked(_loaded(model), {}, parameters, initial, *read_settings(settings))
     if plan.analysis.starts is not None:
         raise InputError("explain follows one orbit; give its start as initial, in place of starts")
-    return explanation_text(
-        explain_cell(plan.model, plan.solver, plan.analysis, plan.parameters, plan.initial)
-    )
+    return explanation_text(explanation_of(plan))
 
 
 def scan(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from filippov.analysis.cells.explanation import Explanation, explain_cell, explanation_text
+from filippov.analysis.cells.explanation import Explanation, explanation_text
 from filippov.analysis.coexistence import starting_points
 from filippov.engine.reasons import ADVICE, Reason
 from filippov.functions import classify
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from filippov.analysis.figures.series import Curve
-    from filippov.engine.driver.stop_flag import StopFlag
 
 _MOST_SERIES = 6
 _MOST_LAPS = 40  # in a time series
@@ -63,11 +62,6 @@ def start_reaching(plan: Plan, wanted: Verdict, judge: Callable[[Plan], Verdict]
 def verdict_of(plan: Plan) -> Verdict:
     settings = dict(plan.solver) | dict(plan.analysis)
     return read_cell(classify(plan.model, plan.parameters, plan.initial, **settings))
-
-
-def explanation_of(plan: Plan, stop: StopFlag | None = None) -> Explanation:
-    """The plan has one start, as `start_reaching` gives it."""
-    return explain_cell(plan.model, plan.solver, plan.analysis, plan.parameters, plan.initial, stop)
 
 
 def as_json(verdict: Verdict, explanation: Explanation) -> str:

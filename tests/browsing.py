@@ -219,15 +219,15 @@ class Visit:
         self.page.locator(f".{part} select").first.select_option(label=label)
 
     @contextmanager
-    def numbers_tab(self):
+    def tab(self, title):
         """Newer releases of Bokeh leave a hidden tab out of the page."""
-        self.page.get_by_text("Numbers", exact=True).click()
+        self.page.get_by_text(title, exact=True).click()
         yield
         self.page.get_by_text("Orbit", exact=True).click()
 
     def numbers(self):
         """The table of the clicked cell."""
-        with self.numbers_tab():
+        with self.tab("Numbers"):
             self.page.locator(".numbers th").first.wait_for()
             names, texts = (self.page.locator(f".numbers {tag}").all_text_contents() for tag in ("th", "td"))
         return dict(zip(names, texts, strict=True))

@@ -82,6 +82,8 @@ class _Judgement:
                 self.stretches[-1].found += last_unmet if is_negative else []
                 self.stretches[-1].found += filter(None, [wording.FINDINGS.get(Finding(code))])
                 evidence = []
+        if self.stretches and self.stretches[-1].phase == Phase.averaging:
+            self.unmet.setdefault("chaos or torus", wording.SHORT_AVERAGE)
 
     def _note_unmet(self, test: Unmet, a: float, b: float) -> str:
         template, advice = wording.UNMET[test]
@@ -123,7 +125,7 @@ def explain_cell(
     analysis: Analysis,
     parameters: Mapping[str, float],
     initial: Mapping[str, float],
-    stop: StopFlag | None = None,
+    stop: StopFlag,
 ) -> Explanation:
     """From the cell's one start."""
     if analysis.measure != "attractor":
@@ -196,6 +198,8 @@ def _evidence(judgement: _Judgement, exponent: float, error: float) -> Iterator[
             yield _filled(wording.EVIDENCE[evidence], a, b)
     if eigenvalues := spectrum(Evidence.eigenvalue):
         yield f"eigenvalues: {', '.join(map(_complex, eigenvalues))}"
+        if eigenvalues[-1].real == -math.inf:
+            yield wording.FINITE_TIME
     elif logarithms := spectrum(Evidence.multiplier):
         yield f"multipliers across the flow: {', '.join(map(_multiplier, logarithms))}"
     elif not math.isnan(exponent):

@@ -100,10 +100,9 @@ def start_run(run: Run) -> Finding:
         note_first_resets(cell, run.phase_zero)
         if not run.forcing.is_refuted:
             list_periods(cell, run.forcing)
-    _enter(run, Phase.search)
+    _enter(run, Phase.waiting if t_onset >= 0.0 else Phase.search)
     start_search(run)
-    if t_onset >= 0.0:
-        _enter(run, Phase.waiting)
+    if run.phase == Phase.waiting:
         cell.t_stop = min(t_onset + _PAST_ONSET * (t_onset + cell.h), run.t_max)
         cell.next_visit = cell.program.max_steps
         tolerances.set_for_waiting(cell)

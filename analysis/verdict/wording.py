@@ -15,7 +15,6 @@ PHASES = {
 }
 
 FINDINGS = {
-    Finding.verdict: "reached a verdict",
     Finding.onset_passed: "the last one-off change has passed",
     Finding.close_return: "the orbit came back close to an earlier point",
     Finding.exit_from_curve: "the orbit stopped sliding at a point where it forgets its past",
@@ -100,6 +99,9 @@ UNMET = {
         'write the model with the limit of the forcing in its place, or use measure = "final"',
     ),
 }
+
+SHORT_AVERAGE = ("the average of the exponents was too short to judge", LONGER)
+FINITE_TIME = "-inf is for a direction in which the orbit arrives in finite time, as onto a surface"
 
 # A cell can fail one test of each kind.
 KINDS = {

@@ -93,6 +93,7 @@ def orbit(
     from filippov.analysis.figures.saving import check_figure_path, save_figure
     from filippov.analysis.figures.style import journal_style
     from filippov.cli.cell_options import plan_of
+    from filippov.scans.execution.explaining import explanation_of
     from filippov.scans.store.disk import as_path
 
     plan = plan_of(source, assignments(at), assignments(values))
@@ -106,11 +107,7 @@ def orbit(
     if path:
         check_figure_path(path, overwrite)
     verdict = one_cell.verdict_of(plan)
-    why = (
-        one_cell.explanation_of(one_cell.start_reaching(plan, verdict, one_cell.verdict_of))
-        if explain
-        else {}
-    )
+    why = explanation_of(one_cell.start_reaching(plan, verdict, one_cell.verdict_of)) if explain else {}
     print(one_cell.as_json(verdict, why) if as_json else one_cell.as_text(verdict, why), flush=True)
     if path:
         with journal_style():

@@ -1,4 +1,4 @@
-"""What a click shows, in the order in which it is ready: verdict and series, portrait, other attractors."""
+"""What a click shows, as each part is ready: verdict and series, portrait, why, other attractors."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from filippov.analysis.figures.labels import words
 from filippov.analysis.figures.style import LINE_COLOURS
 from filippov.engine.errors import InputError
 from filippov.engine.orbit.simulate import Orbit
+from filippov.scans.execution.explaining import explanation_of
 from filippov.scans.execution.progress import Progress
 from filippov.scans.execution.running import run_in_memory
 from filippov.scans.files import adjusted
@@ -52,7 +53,8 @@ def inspect(plan: Plan, names: Sequence[str], request: Request) -> Iterator[Repo
 
     verdict = judge(plan)
     report = Report(plan, verdict, one_cell.as_lines(verdict))
-    drawing = one_cell.Drawing(one_cell.start_reaching(plan, verdict, judge), verdict, most_steps=MOST_STEPS)
+    single = one_cell.start_reaching(plan, verdict, judge)
+    drawing = one_cell.Drawing(single, verdict, most_steps=MOST_STEPS)
     orbit = drawing.orbit
     series = [sketch(partial(drawing.series, name=name)) for name in names[:MOST_SERIES]]
     yield (report := replace(report, series=series, note=orbit.message and f"{orbit.message}."))
@@ -65,6 +67,7 @@ def inspect(plan: Plan, names: Sequence[str], request: Request) -> Iterator[Repo
     if "attractor" not in verdict:
         yield replace(report, final=True)
         return
+    yield (report := replace(report, explanation=explanation_of(single, request.check)))
     try:
         searched = plan if plan.analysis.starts else _with_starts(plan)
     except InputError:  # the model has no start of its own to draw others around

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from filippov.scans.plan import Plan
@@ -21,4 +21,5 @@ class Report:
     series: Sequence[Sketch] = ()
     portrait: Sketch | None = None
     note: str = ""  # on the orbit, and on other attractors
+    explanation: Mapping[str, Sequence[str]] = field(default_factory=dict)
     final: bool = False

@@ -1,4 +1,4 @@
-"""The clicked cell: its verdict, its orbit and its numbers."""
+"""The clicked cell: its verdict, its orbit, its numbers and the reasons for them."""
 
 from __future__ import annotations
 
@@ -58,9 +58,11 @@ class CellPanel:
         choosing = row(caption_block, *self._choices, reset, sizing_mode="stretch_width")
         self._legend = markup.block("orbit-legend", height=72, styles={"overflow-y": "auto"})
         self._numbers = markup.block("numbers", sizing_mode="stretch_both", styles={"overflow-y": "auto"})
+        self._why = markup.block("why", sizing_mode="stretch_both", styles={"overflow-y": "auto"})
         plots = [canvas.plot for canvas in self._series]
         orbit = column(*plots, choosing, self._portrait.plot, self._legend, sizing_mode="stretch_both")
-        tabs = [TabPanel(child=orbit, title="Orbit"), TabPanel(child=self._numbers, title="Numbers")]
+        parts = {"Orbit": orbit, "Numbers": self._numbers, "Why": self._why}
+        tabs = [TabPanel(child=child, title=title) for title, child in parts.items()]
         self._tabs = Tabs(tabs=tabs, sizing_mode="stretch_both")
         self._tabs.on_change("active", lambda attr, old, new: self._tabulate())
         self.layout = column(self._verdict, self._tabs, width=WIDTH, sizing_mode="stretch_height")
@@ -111,6 +113,8 @@ class CellPanel:
     def _tabulate(self) -> None:
         if (report := self.report) is None:
             return
+        absent = "Only a verdict on the attractor can be explained." if report.final else "computing…"
+        self._why.text = markup.lists(report.explanation) or markup.span("quiet", absent)
         given = {**report.plan.model.parameters, **report.plan.parameters}
         given |= {f"initial {name}": value for name, value in report.plan.initial.items()}
         self._numbers.text = (
@@ -120,7 +124,7 @@ class CellPanel:
     def clear(self) -> None:
         for canvas in (*self._series, self._portrait):
             canvas.draw(Sketch())
-        self._legend.text = self._numbers.text = ""
+        self._legend.text = self._numbers.text = self._why.text = ""
         self._drawn = {}
 
     def _reset_zoom(self) -> None:

@@ -31,6 +31,7 @@ a[href] { color: #0072b2; }
 .bar span { position: absolute; top: 10px; translate: -50%; font-size: 11px; white-space: nowrap; }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; vertical-align: top; padding: 2px 10px 2px 0; border-bottom: 1px solid #eee; }
+ul { margin: 4px 0 12px; padding-left: 18px; }
 th { font-weight: normal; color: #666; }
 """
 _SHAPES = {
@@ -78,6 +79,12 @@ def values(named: Mapping[str, str]) -> str:
 def table(rows: Mapping[str, str]) -> str:
     cells = (f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, text in rows.items())
     return f"<table>{''.join(cells)}</table>"
+
+
+def lists(lines: Mapping[str, Iterable[str]]) -> str:
+    """Each under its heading."""
+    items = {title: "".join(f"<li>{escape(line)}</li>" for line in part) for title, part in lines.items()}
+    return "".join(f"<h2>{escape(title)}</h2><ul>{part}</ul>" for title, part in items.items())
 
 
 def link(text: str, address: str | None, hint: str) -> str:

@@ -49,6 +49,7 @@ def test_the_other_rest_of_a_wide_relay_is_found(settings):
 def test_an_undecided_cell_has_its_reason():
     report = report_of(0.45, 0.03, t_max=1)
     assert report.lines["attractor"] == "undecided" and "t_max" in report.lines["reason"]
+    assert "t_max" in report.explanation["What to try"][0]
 
 
 def test_a_plain_integration_is_drawn_to_its_end():

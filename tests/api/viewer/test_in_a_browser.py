@@ -33,7 +33,7 @@ def check_numbers(shown, model=NAME):
 
 def wait_for_cell(visit, name, value):
     row = visit.page.locator(".numbers tr", has_text=re.compile(rf"^{name}{re.escape(repr(value))}$"))
-    with visit.numbers_tab():
+    with visit.tab("Numbers"):
         row.wait_for()
     visit.wait("cell", "starts reach")
 
@@ -65,6 +65,8 @@ def test_click_zoom_change_a_parameter_and_take_the_view_away(browser, tmp_path)
         assert (visit.numbers()["attractor"], visit.numbers()["L"]) == ("cycle", repr(L))
         check_numbers(visit.numbers())
         visit.wait("orbit-legend", "refuge on.*switching line.*virtual equilibrium")
+        with visit.tab("Why"):
+            visit.wait("why", "(?is)phases.*result: cycle.*multipliers")
 
         visit.scroll(L, sigma, 4)
         visit.wait("status", "Computed 256 × 256")

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from filippov.analysis.figures.series import Curve
+    from filippov.analysis.figures.series import Series
 
 _MOST_SERIES = 6
 _MOST_LAPS = 40  # in a time series
@@ -126,7 +126,7 @@ class Drawing:
         self._falls_short = self._settled.exists and not self._settled.is_reached()
 
     @cached_property
-    def attractor(self) -> Curve | None:
+    def attractor(self) -> Series | None:
         curve = self._settled.curve(lambda: self._plan)
         is_rest = curve is not None and len(curve.t) == 1
         return None if is_rest and not self._falls_short else curve

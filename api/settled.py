@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from filippov.analysis.figures.series import Curve, smooth_curve
+from filippov.analysis.figures.series import Series, smooth_curve
 from filippov.engine.model.nodes import reachable
 from filippov.engine.orbit.simulate import Orbit, simulate
 from filippov.scans.plan import Plan
@@ -63,7 +63,7 @@ class Settled:
         return self._ending is not None
 
     @cached_property
-    def _ending(self) -> Curve | None:
+    def _ending(self) -> Series | None:
         """The end of the transient, if it passes."""
         t = self._shown.t
         first = t[-1] - _LAPS * self._period if self._period > 0 else (t[0] + t[-1]) / 2
@@ -73,16 +73,16 @@ class Settled:
         ending = replace(self._shown, t=t[kept], events=events, _values=values)  # splines are slow to fit
         return self._checked(smooth_curve(ending, self._states))
 
-    def curve(self, reaching: Callable[[], Plan]) -> Curve | None:
+    def curve(self, reaching: Callable[[], Plan]) -> Series | None:
         """With a row for each state, or None if none is found. ``reaching`` gives the cell its own start."""
         if not self.exists:
             return None
         if self._is_rest:
-            return Curve(np.zeros(1), self._final[:, None])
+            return Series(np.zeros(1), self._final[:, None])
         found = self._ending if self._period > 0 else None
         return found or self._from_final() or self._from_start(reaching())
 
-    def _from_final(self) -> Curve | None:
+    def _from_final(self) -> Series | None:
         if not np.isfinite(self._final).all():
             return None
         model = self._plan.model
@@ -97,7 +97,7 @@ class Settled:
                 return None
         return self._stretch(start, 0.0)
 
-    def _from_start(self, plan: Plan) -> Curve | None:
+    def _from_start(self, plan: Plan) -> Series | None:
         """Follow the orbit for as long as the verdict did, and then for ever longer while steps are left."""
         steps = min(plan.solver.max_steps, _MOST_FOLLOWED)
         start: Mapping[str, float] = plan.initial
@@ -115,7 +115,7 @@ class Settled:
             steps -= max(len(orbit.t), _APERIODIC_STEPS)  # each try has its cost
         return None
 
-    def _stretch(self, start: Mapping[str, float], t: float) -> Curve | None:
+    def _stretch(self, start: Mapping[str, float], t: float) -> Series | None:
         plan = self._plan
         if self._period > 0:
             dt = plan.solver.dt or self._period / _POINTS_A_LAP
@@ -129,7 +129,7 @@ class Settled:
                 orbit = quiet_orbit(plan, orbit.t[-1], t, initial=start, dt=dt, max_steps=steps)
         return self._checked(smooth_curve(orbit, self._states)) if len(orbit.t) > 1 else None
 
-    def _checked(self, curve: Curve) -> Curve | None:
+    def _checked(self, curve: Series) -> Series | None:
         """The last lap of a cycle, or all of an orbit with no period, if it is what the verdict describes."""
         known = np.isfinite(self.low)
         ranges = self.high - self.low
@@ -168,7 +168,7 @@ class Settled:
         return np.array([self._verdict.get(f"{name}_{ending}", math.nan) for name in self._states])
 
 
-def _after(curve: Curve, t: float) -> Curve:
+def _after(curve: Series, t: float) -> Series:
     """From the last point that is not after that time."""
     first = max(int(np.searchsorted(curve.t, t, side="right")) - 1, 0)
-    return Curve(curve.t[first:], curve.values[:, first:])
+    return Series(curve.t[first:], curve.values[:, first:])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from filippov.analysis.bifurcations.frame import Frame, checked_ranges
+from filippov.analysis.bifurcations.frame import Frame, checked_ranges, samples
 from filippov.analysis.bifurcations.results import Bifurcation, Diagram
 from filippov.analysis.settings import Analysis
 from filippov.engine.inputs import Inputs
@@ -67,9 +67,9 @@ def find_diagram(
     frame = Frame(inputs.parameters, checked_ranges(model, ranges))
     if analysis.starts is None:
         analysis = analysis.model_copy(update={"starts": _STARTS})
-    from filippov.analysis.bifurcations.line import Line
+    from filippov.analysis.bifurcations.line import LineSearch
     from filippov.analysis.bifurcations.reduction import Reduced
-    from filippov.analysis.bifurcations.seeds import Survey, samples
+    from filippov.analysis.bifurcations.seeds import Survey
 
     with np.errstate(all="ignore"):
         reduced = Reduced(model, frame, inputs.initial)
@@ -83,7 +83,7 @@ def find_diagram(
             curves = [track.path(dynamics, frame) for track in plane.tracks]
             return Diagram(model, frame.ranges, curves=curves, notes=[*reduced.notes, *plane.notes])
         seeds = survey.seeds(frame, samples(_SAMPLES))
-        line = Line(dynamics, frame, _MOST_WORK)
+        line = LineSearch(dynamics, frame, _MOST_WORK)
         line.search(seeds)
         branches = [track.path(dynamics, frame) for track in line.tracks]
     points = []

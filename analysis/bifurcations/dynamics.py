@@ -32,7 +32,7 @@ _FEWEST_STEPS = 32  # of a trace, so that it has points to choose nodes from
 
 
 @dataclass(frozen=True)
-class Trace:
+class TrueOrbit:
     legs: np.ndarray
     times: np.ndarray
     states: np.ndarray
@@ -176,7 +176,7 @@ class Dynamics:
         span: float,
         mode: np.ndarray | None = None,
         room: int = _MOST_STEPS,
-    ) -> Trace:
+    ) -> TrueOrbit:
         """The true orbit, from parameters, states and sides. It finds its own mode unless one is given."""
         legs, points = np.empty((room, SIDES + 3 * self.m)), np.empty((room, 1 + self.n))
         self._tracer.set_inputs(inputs.copy(), {})
@@ -195,4 +195,4 @@ class Dynamics:
             return self.trace(inputs, t, span, mode, room)
         count = job.count
         timing = bool(job.autonomous), float(job.forcing_period), float(job.t_onset)
-        return Trace(legs[:count], points[:count, 0], points[:count, 1:], *timing)
+        return TrueOrbit(legs[:count], points[:count, 0], points[:count, 1:], *timing)

@@ -14,11 +14,18 @@ from filippov.engine.model import Model
 
 _WIDE = 1000.0  # a range whose ends differ by this factor is taken in its logarithm
 _NARROWEST = 1e-9  # share of its ends: in a narrower range the steps would be lost in rounding
+_MARGINS = 0.00137, 0.00211  # of the samples
 _NUDGE = 1e-5  # of a coordinate, for slopes
 
 
 def is_wide(low: float, high: float) -> bool:
     return 0 < _WIDE * low <= high
+
+
+def samples(count: int) -> np.ndarray:
+    """Coordinates from the middle outwards. They miss round values, at which models tend to be degenerate."""
+    z = np.linspace(_MARGINS[0], 1 - _MARGINS[1], count)
+    return z[np.argsort(np.abs(z - 0.5)), None]
 
 
 def checked_ranges(model: Model, ranges: Any) -> dict[str, tuple[float, float]]:
@@ -67,7 +74,9 @@ class Frame:
         """All parameters, for each row of coordinates."""
         vectors, names = np.empty((len(z), len(self.parameters))), list(self.parameters)
         vectors[:] = list(self.parameters.values())
-        vectors[:, [names.index(name) for name in self.ranges]] = self.values(z)
+        for name, values in zip(self.ranges, self.values(z).T, strict=True):
+            if name in names:  # a figure's axis may be an initial value
+                vectors[:, names.index(name)] = values
         return vectors
 
     def line(self, axis: int, across: float) -> Frame:

@@ -17,7 +17,7 @@ from filippov.analysis.bifurcations.cycles import (
     START_SLOPE,
     Cycle,
 )
-from filippov.analysis.bifurcations.dynamics import Dynamics, Trace
+from filippov.analysis.bifurcations.dynamics import Dynamics, TrueOrbit
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.walk import VIOLATED
 from filippov.analysis.orbits import clearances
@@ -33,7 +33,13 @@ _PUSH = 1e-6  # a speed across a surface, in scales a period, that is not just t
 
 
 def _cycle_of(
-    dynamics: Dynamics, frame: Frame, z: np.ndarray, trace: Trace, first: int, legs: np.ndarray, period: float
+    dynamics: Dynamics,
+    frame: Frame,
+    z: np.ndarray,
+    trace: TrueOrbit,
+    first: int,
+    legs: np.ndarray,
+    period: float,
 ) -> tuple[Cycle, np.ndarray]:
     """From the steps that begin at ``first``, with a node after each event and a few between."""
     if (dynamics.slots(legs) == CONTACT).any():

@@ -40,7 +40,7 @@ class Start:
     doublings: int = 0
 
 
-class Line:
+class LineSearch:
     """``most_work`` bounds the evaluations, so that a chaotic model's endless windows come to an end."""
 
     def __init__(

@@ -11,10 +11,10 @@ from filippov.analysis.bifurcations.branches import Track
 from filippov.analysis.bifurcations.continuation import Lost
 from filippov.analysis.bifurcations.curves import follow_curve
 from filippov.analysis.bifurcations.endings import Special
-from filippov.analysis.bifurcations.frame import Frame
-from filippov.analysis.bifurcations.line import Line
+from filippov.analysis.bifurcations.frame import Frame, samples
+from filippov.analysis.bifurcations.line import LineSearch
 from filippov.analysis.bifurcations.results import place
-from filippov.analysis.bifurcations.seeds import Survey, samples
+from filippov.analysis.bifurcations.seeds import Survey
 from filippov.analysis.variables import Attractor
 
 _ACROSS = 0.4817, 0.0213, 0.9761, 0.2531, 0.7393  # where the lines lie; no round values
@@ -56,7 +56,7 @@ class Plane:
     def _line(self, axis: int, across: float, along: np.ndarray) -> list[tuple[Special, np.ndarray, int]]:
         """The bifurcations along a line, each with its place in the plane and the line's axis."""
         frame = self.frame.line(axis, across)
-        line = Line(self.dynamics, frame, _WORK_OF_A_LINE, _MOST_DOUBLINGS)
+        line = LineSearch(self.dynamics, frame, _WORK_OF_A_LINE, _MOST_DOUBLINGS)
         line.search(self.survey.seeds(frame, along))
         self._has_left_cycles |= line.is_cut_short
         return [(special, np.insert(special.point.z, 1 - axis, across), axis) for special in line.specials]

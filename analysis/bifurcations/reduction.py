@@ -9,7 +9,7 @@ from filippov.analysis.reduction import idle_forcing
 from filippov.analysis.reduction.conservation import HeldSums
 from filippov.analysis.reduction.settling import settled
 from filippov.analysis.reduction.shifts import Unshifted, angles, unshifted
-from filippov.analysis.reduction.step import Step
+from filippov.analysis.reduction.step import ReductionStep
 from filippov.analysis.reduction.wrapping import unwrapped
 from filippov.analysis.rows import Cells
 from filippov.engine.errors import InputError
@@ -56,9 +56,9 @@ class Reduced:
         return {name: blank if name in self._lost else values[..., own.index(name)] + 0.0 for name in names}
 
 
-def _settled(model: Model, probes: Cells) -> Step:
+def _settled(model: Model, probes: Cells) -> ReductionStep:
     if not (step := settled(model)):
-        return Step(model)
+        return ReductionStep(model)
     inputs = step.inputs(probes)
     for limits in map(inputs.value, step.model.added):
         if not np.allclose(limits, limits[0], rtol=_SAME_LIMIT, atol=0):
@@ -77,7 +77,7 @@ def _unforced(model: Model, probes: Cells) -> Model:
     return model
 
 
-def _without_values(step: Step) -> set[str]:
+def _without_values(step: ReductionStep) -> set[str]:
     if not isinstance(step, Unshifted):
         return set()
     drifts = zip(step.model.drifting, step.model.reduction.drifts, strict=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filippov.analysis.bifurcations.dynamics import Dynamics, Trace
+from filippov.analysis.bifurcations.dynamics import Dynamics, TrueOrbit
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.reduction import Reduced
 from filippov.analysis.cells.pipeline import Pipeline
@@ -29,7 +29,6 @@ _CELLS_A_CALL = 64  # after which Python may notice Ctrl-C
 _TRANSIENT_STEPS = 20
 _INSIDE = 0.382  # share of a range
 _DIGITS = 4  # in which two seeds agree
-_MARGINS = 0.00137, 0.00211
 _NEGLIGIBLE = 1e-7  # share of a state's size on the way in
 _STEADY = 1e-5  # a state that varies by less than this share of itself does not vary
 _AT_REST = Attractor.equilibrium, Attractor.pseudo_equilibrium
@@ -48,12 +47,6 @@ class Seed:
     period: float = math.nan
     t: float = 0.0
     peaks: float = 0.0
-
-
-def samples(count: int) -> np.ndarray:
-    """Coordinates from the middle outwards. They miss round values, at which models tend to be degenerate."""
-    z = np.linspace(_MARGINS[0], 1 - _MARGINS[1], count)
-    return z[np.argsort(np.abs(z - 0.5)), None]
 
 
 class Survey:
@@ -91,7 +84,7 @@ class Survey:
             )
         dynamics.t_start, self._is_scaled = 2 * max(onset, 0.0), False
 
-    def _own_orbit(self, frame: Frame, z: np.ndarray, steps: int) -> Trace:
+    def _own_orbit(self, frame: Frame, z: np.ndarray, steps: int) -> TrueOrbit:
         inputs = self._inputs.vector(self.dynamics.facts)
         inputs[: len(frame.parameters)] = frame.vectors(z[None])[0]
         return self.dynamics.trace(inputs, 0.0, math.inf, room=steps)

@@ -19,7 +19,7 @@ from filippov.analysis.rows import Cells, Verdicts
 from filippov.analysis.settings import Analysis
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict import wording
-from filippov.analysis.verdict.notes import ROW_LENGTH, Entry, Evidence, Finding, Phase, Unmet
+from filippov.analysis.verdict.notes import ROW_LENGTH, Evidence, Finding, Phase, RowKind, Unmet
 from filippov.analysis.verdict.trace import Trace
 from filippov.engine.driver.stop_flag import StopFlag
 from filippov.engine.errors import InputError
@@ -67,12 +67,12 @@ class _Judgement:
         is_trial = False  # from another start, which says nothing of the cell's own orbit
         for kind, number, t, steps, a, b in rows:
             code = int(number)
-            if kind == Entry.phase:
+            if kind == RowKind.phase:
                 self.stretches.append(_Stretch(Phase(code), t, int(steps)))
                 last_unmet = []
-            elif kind == Entry.evidence:
+            elif kind == RowKind.evidence:
                 evidence.append((Evidence(code), a, b))
-            elif kind == Entry.unmet:
+            elif kind == RowKind.unmet:
                 last_unmet = [self._note_unmet(Unmet(code), a, b)]
             elif self.stretches:
                 if code == Finding.verdict and not is_trial:

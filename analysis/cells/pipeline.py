@@ -11,7 +11,7 @@ import numpy as np
 from filippov.analysis.cells.carryover import Control
 from filippov.analysis.measures.measure import Measure
 from filippov.analysis.reduction import STEPS
-from filippov.analysis.reduction.step import Choice, Part, Step
+from filippov.analysis.reduction.step import Choice, Part, ReductionStep
 from filippov.analysis.rows import Cells, Rows, Verdicts
 from filippov.engine.model import Model
 from filippov.engine.settings import Solver
@@ -65,7 +65,7 @@ class Pipeline:
     def _solve_part(self, later: Sequence[Choice], part: Part, control: Control) -> Verdicts:
         aborted = []
 
-        def again(step: Step, places: np.ndarray) -> Verdicts:
+        def again(step: ReductionStep, places: np.ndarray) -> Verdicts:
             rows = self._solve_part(
                 later, step.part(part.cells, places), Control(control.stop, finishes=True)
             )

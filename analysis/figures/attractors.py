@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from filippov.analysis.figures.labels import plain, words
-from filippov.analysis.figures.section import Section
+from filippov.analysis.figures.section import ScanSlice
 from filippov.analysis.figures.style import ATTRACTOR_COLOURS, DOUBLED_COLOURS, REST_COLOURS
 from filippov.analysis.variables import Attractor
 
@@ -13,7 +13,7 @@ Kind = tuple[str, str, np.ndarray]  # label, colour, and which cells
 _OFF, _ON, _SLIDING, _UNKNOWN = range(4)
 
 
-def attractor_kinds(section: Section) -> list[Kind]:
+def attractor_kinds(section: ScanSlice) -> list[Kind]:
     """Each kind lies over those before it."""
     kinds: list[Kind] = []
     peaks = _fewest_peaks(section)
@@ -32,7 +32,7 @@ def attractor_kinds(section: Section) -> list[Kind]:
     return kinds
 
 
-def _fewest_peaks(section: Section) -> np.ndarray:
+def _fewest_peaks(section: ScanSlice) -> np.ndarray:
     """Peaks in a period of the state that has fewest, but some. A fast state has several without doubling."""
     fewest = np.full(section.codes.shape, np.nan, np.float32)
     if np.isin(section.codes, [Attractor.cycle, Attractor.sliding_cycle]).any():
@@ -43,7 +43,7 @@ def _fewest_peaks(section: Section) -> np.ndarray:
     return fewest
 
 
-def _by_switches(section: Section, kind: str, cells: np.ndarray) -> list[Kind]:
+def _by_switches(section: ScanSlice, kind: str, cells: np.ndarray) -> list[Kind]:
     """The cells at rest, by the state of the named switches there."""
     switches = section.model.switches
     groups: dict[tuple[int, ...], np.ndarray] = {(): cells}
@@ -72,7 +72,7 @@ def _merged(groups: dict[tuple[int, ...], np.ndarray]) -> dict[tuple[int, ...], 
     return merged
 
 
-def _states(section: Section, switch: str) -> np.ndarray:
+def _states(section: ScanSlice, switch: str) -> np.ndarray:
     states = np.full(section.codes.shape, _UNKNOWN, np.int8)
     if f"{switch}_fraction" in section.scan:
         fraction = section.read(f"{switch}_fraction")

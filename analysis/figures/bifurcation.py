@@ -11,21 +11,17 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from filippov.analysis.bifurcations.frame import is_wide
+from filippov.analysis.bifurcations.rest_branches import RestBranch
 from filippov.analysis.bifurcations.results import Diagram
 from filippov.analysis.figures.boundaries import draw_boundaries
-from filippov.analysis.figures.branches import BRANCH_STYLES, Branch, equilibrium_branches
+from filippov.analysis.figures.branches import BRANCH_STYLES, equilibrium_branches
 from filippov.analysis.figures.categories import blank_kinds, paint_kinds
 from filippov.analysis.figures.diagrams import diagram_in, draw_line, draw_plane
 from filippov.analysis.figures.labels import symbol, values_label
 from filippov.analysis.figures.mesh import Mesh
 from filippov.analysis.figures.numbers import dots
-from filippov.analysis.figures.section import Section, require_axes, section_of
-from filippov.analysis.figures.style import (
-    LINE_COLOURS,
-    NO_NUMBER_COLOURS,
-    axes_or_new,
-    legend_beside,
-)
+from filippov.analysis.figures.section import ScanSlice, require_axes, section_of
+from filippov.analysis.figures.style import LINE_COLOURS, NO_NUMBER_COLOURS, axes_or_new, legend_beside
 from filippov.analysis.variables import Attractor
 from filippov.engine.errors import InputError
 
@@ -101,7 +97,7 @@ def _plot_diagram(diagram: Diagram, state: str | None, ax: Axes | None, log: boo
 
 
 def draw_bifurcation(
-    ax: Axes, section: Section, state: str, branches: list[Branch], log: bool, with_legend: bool = True
+    ax: Axes, section: ScanSlice, state: str, branches: list[RestBranch], log: bool, with_legend: bool = True
 ) -> None:
     mesh = Mesh(section, ax)
     ax.set_ylabel(symbol(state, section.model))
@@ -120,7 +116,7 @@ def draw_bifurcation(
         legend_beside(ax, legend)
 
 
-def _draw_extremes(ax: Axes, section: Section, state: str, is_backdrop: bool) -> dict[str, Artist]:
+def _draw_extremes(ax: Axes, section: ScanSlice, state: str, is_backdrop: bool) -> dict[str, Artist]:
     along = section.scan[section.axes[0]].values
     prefix = "coexisting_" if "coexisting_attractor" in section.scan else ""
 
@@ -152,7 +148,7 @@ def _draw_extremes(ax: Axes, section: Section, state: str, is_backdrop: bool) ->
     return legend
 
 
-def _draw_branches(ax: Axes, branches: list[Branch], state: str) -> dict[str, Artist]:
+def _draw_branches(ax: Axes, branches: list[RestBranch], state: str) -> dict[str, Artist]:
     # A branch may run off to infinity, so only its real parts near the attractors set the scale.
     low, high = ax.dataLim.intervaly if ax.lines else (-np.inf, np.inf)
     reach = max(high - low, 0.1 * abs(high))

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from filippov.analysis.figures.diagrams import near_bifurcations
 from filippov.analysis.figures.labels import words
-from filippov.analysis.figures.section import Section
+from filippov.analysis.figures.section import ScanSlice
 
 _LABELS = {
     "attractor": "change of type",
@@ -20,7 +20,7 @@ _LABELS = {
 _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1.2)))
 
 
-def draw_boundaries(ax: Axes, section: Section) -> dict[str, Artist]:
+def draw_boundaries(ax: Axes, section: ScanSlice) -> dict[str, Artist]:
     """Draw each kind of boundary in its own dashes, unless a bifurcation explains it. Returns the legend."""
     scan = section.scan
     if "boundary_kind" not in scan:

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from filippov.analysis.figures.attractors import Kind, attractor_kinds
 from filippov.analysis.figures.labels import field_label, words
 from filippov.analysis.figures.mesh import Mesh
-from filippov.analysis.figures.section import Section
+from filippov.analysis.figures.section import ScanSlice
 from filippov.analysis.figures.style import ATTRACTOR_COLOURS, NO_NUMBER_COLOURS, OTHER_COLOURS
 
 _HATCHES = ("/////", "\\\\\\\\\\", "|||||", "-----")
@@ -34,12 +34,12 @@ def paint_kinds(mesh: Mesh, kinds: Iterable[Kind]) -> dict[str, Artist]:
     return {labels[i]: Patch(facecolor=colours[i], edgecolor="0.3", linewidth=0.4) for i in present}
 
 
-def blank_kinds(section: Section) -> list[Kind]:
+def blank_kinds(section: ScanSlice) -> list[Kind]:
     blank = section.cells_without_verdict()
     return [(words(name), ATTRACTOR_COLOURS[name], blank[name]) for name in sorted(blank, reverse=True)]
 
 
-def paint_attractors(mesh: Mesh, section: Section) -> dict[str, Artist]:
+def paint_attractors(mesh: Mesh, section: ScanSlice) -> dict[str, Artist]:
     legend = paint_kinds(mesh, attractor_kinds(section))
     for label, pattern, cells in extinctions(section):
         mesh.hatch(mesh.drawn(cells), pattern)
@@ -47,7 +47,7 @@ def paint_attractors(mesh: Mesh, section: Section) -> dict[str, Artist]:
     return legend
 
 
-def flag_kinds(section: Section, field: str) -> list[Kind]:
+def flag_kinds(section: ScanSlice, field: str) -> list[Kind]:
     codes = section.read(field)
     kinds = []
     for code, name in section.flags(field).items():
@@ -59,7 +59,7 @@ def flag_kinds(section: Section, field: str) -> list[Kind]:
     return kinds + [kind for kind in blank_kinds(section) if field != "reason" or kind[0] == "not run"]
 
 
-def extinctions(section: Section) -> list[Kind]:
+def extinctions(section: ScanSlice) -> list[Kind]:
     """With a pattern of hatching in place of a colour."""
     extinct = {}
     for field in (f"{name}_extinct" for name in section.model.positive):

@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 from filippov.analysis.bifurcations.results import KINDS, Bifurcation, Branch, Diagram
 from filippov.analysis.bifurcations.tables import stored_diagram
 from filippov.analysis.figures.labels import words
-from filippov.analysis.figures.section import Section
+from filippov.analysis.figures.section import ScanSlice
 from filippov.analysis.figures.style import LINE_COLOURS, SLIDING_COLOUR
 
 _DASHES = 0, (3.5, 2)
@@ -32,7 +32,7 @@ _PLACES = 40  # tried along a curve for its label
 _ROOM = 0.12  # share of the axes around a label, beyond which more room is no better
 
 
-def diagram_in(section: Section) -> Diagram | None:
+def diagram_in(section: ScanSlice) -> Diagram | None:
     """The scan's own, if it lies along just the axes that are shown."""
     diagram = stored_diagram(section.scan, section.model)
     return diagram if diagram and set(diagram.ranges) == set(section.axes) else None
@@ -110,13 +110,13 @@ def draw_plane(ax: Axes, diagram: Diagram, names: Sequence[str]) -> dict[str, Ar
     return _key(_label_curves(ax, diagram.curves, names), has_dashes)
 
 
-def draw_curves(ax: Axes, section: Section) -> dict[str, Artist]:
+def draw_curves(ax: Axes, section: ScanSlice) -> dict[str, Artist]:
     """The curves that a scan of a plane holds, if any. Returns the legend."""
     diagram = diagram_in(section)
     return draw_plane(ax, diagram, section.axes) if diagram and len(section.axes) == 2 else {}
 
 
-def near_bifurcations(ax: Axes, section: Section, points: Sequence[np.ndarray]) -> np.ndarray:
+def near_bifurcations(ax: Axes, section: ScanSlice, points: Sequence[np.ndarray]) -> np.ndarray:
     """Which of these points lie within a cell of a named bifurcation."""
     diagram = diagram_in(section)
     if diagram is None:

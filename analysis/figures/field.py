@@ -13,7 +13,7 @@ from filippov.analysis.figures.diagrams import draw_curves
 from filippov.analysis.figures.labels import field_label, values_label
 from filippov.analysis.figures.mesh import Mesh
 from filippov.analysis.figures.numbers import paint_numbers, trace_numbers
-from filippov.analysis.figures.section import Section, require_axes, section_of
+from filippov.analysis.figures.section import ScanSlice, require_axes, section_of
 from filippov.analysis.figures.style import axes_or_new, legend_below, legend_beside
 from filippov.engine.errors import InputError
 
@@ -56,7 +56,7 @@ def plot_field(
     return ax
 
 
-def draw_field(ax: Axes, section: Section, field: str, log: bool, name_boundaries: bool = True) -> None:
+def draw_field(ax: Axes, section: ScanSlice, field: str, log: bool, name_boundaries: bool = True) -> None:
     mesh = Mesh(section, ax)
     plane = len(section.axes) == 2
     if field == "attractor":

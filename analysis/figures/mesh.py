@@ -12,7 +12,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from filippov.analysis.figures.labels import axis_label
-from filippov.analysis.figures.section import Section
+from filippov.analysis.figures.section import ScanSlice
 
 MAX_DRAWN = 1024  # cells along one axis: a pixel each in a column's width at 300 dpi
 
@@ -55,7 +55,7 @@ def _enlarged(kept: np.ndarray, begun: np.ndarray, cells_each: float) -> np.ndar
 class Mesh:
     """The cells of a section on matplotlib axes. A line of cells is drawn as bands of full height."""
 
-    def __init__(self, section: Section, ax: Axes) -> None:
+    def __init__(self, section: ScanSlice, ax: Axes) -> None:
         self.ax = ax
         run = section.codes.reshape(len(section.codes), -1) != 0
         # A pass of the scan advances along the first axis, and its half-done lines would draw as stripes.

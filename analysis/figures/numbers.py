@@ -21,7 +21,7 @@ from filippov.analysis.figures.attractors import Kind
 from filippov.analysis.figures.categories import blank_kinds, paint_kinds
 from filippov.analysis.figures.labels import field_label
 from filippov.analysis.figures.mesh import MAX_DRAWN, Mesh
-from filippov.analysis.figures.section import Section
+from filippov.analysis.figures.section import ScanSlice
 from filippov.analysis.figures.style import DIVERGING, LINE_COLOURS, NO_NUMBER_COLOURS, SEQUENTIAL
 from filippov.analysis.variables import Attractor
 
@@ -38,7 +38,7 @@ class ColourScale:
     open_ended: bool = False  # a few values lie above its end
 
 
-def paint_numbers(mesh: Mesh, section: Section, field: str, log: bool) -> dict[str, Artist]:
+def paint_numbers(mesh: Mesh, section: ScanSlice, field: str, log: bool) -> dict[str, Artist]:
     values, others = numbers_and_others(section, field, log)
     if scale := colour_scale(section, field, values, log):
         painted = mesh.paint(np.ma.masked_invalid(mesh.drawn(values)), scale.colours, scale.norm)
@@ -52,7 +52,7 @@ def paint_numbers(mesh: Mesh, section: Section, field: str, log: bool) -> dict[s
     return paint_kinds(mesh, others)
 
 
-def colour_scale(section: Section, field: str, values: np.ndarray, log: bool) -> ColourScale | None:
+def colour_scale(section: ScanSlice, field: str, values: np.ndarray, log: bool) -> ColourScale | None:
     """None if no cell has a number. Values that differ by rounding alone are made equal, in place."""
     if np.isnan(values).all():
         return None
@@ -70,7 +70,7 @@ def colour_scale(section: Section, field: str, values: np.ndarray, log: bool) ->
     return ColourScale(SEQUENTIAL, norm, open_ended=bool(norm(high) > 1))
 
 
-def trace_numbers(mesh: Mesh, section: Section, field: str, log: bool) -> dict[str, Artist]:
+def trace_numbers(mesh: Mesh, section: ScanSlice, field: str, log: bool) -> dict[str, Artist]:
     values, others = numbers_and_others(section, field, log)
     ax, along = mesh.ax, section.scan[section.axes[0]].values
     order = np.argsort(along)
@@ -92,7 +92,7 @@ def dots(count: int) -> dict:
     return {"markersize": size, "markeredgewidth": 0, "rasterized": count > 2000}
 
 
-def numbers_and_others(section: Section, field: str, log: bool) -> tuple[np.ndarray, list[Kind]]:
+def numbers_and_others(section: ScanSlice, field: str, log: bool) -> tuple[np.ndarray, list[Kind]]:
     """The values that have a place on a scale, NaN elsewhere; and the kinds of the other cells."""
     values = np.array(section.read(field), dtype=float)
     cells = {"∞": values == np.inf, "−∞": values == -np.inf, "does not apply": np.isnan(values)}
@@ -112,7 +112,7 @@ def _is_exponent(field: str) -> bool:
     return field in ("lyapunov", "coexisting_lyapunov")
 
 
-def numbers_label(section: Section, field: str, short: bool = False) -> str:
+def numbers_label(section: ScanSlice, field: str, short: bool = False) -> str:
     if field != "lyapunov":
         return field_label(field, section.model)
     if place := section.entries.get("exponent", 0):
@@ -120,7 +120,7 @@ def numbers_label(section: Section, field: str, short: bool = False) -> str:
     return "largest exponent" if short else "largest Lyapunov exponent"
 
 
-def _signs(section: Section, low: float, high: float) -> tuple[float, float]:
+def _signs(section: ScanSlice, low: float, high: float) -> tuple[float, float]:
     """The ends of the exponents' range, with 0 in place of a sign that is only the error of a zero."""
     largest = not section.entries.get("exponent", 0)
     chaos = largest and (section.codes == Attractor.chaos).any()

@@ -15,7 +15,7 @@ from filippov.analysis.figures.bifurcation import draw_bifurcation
 from filippov.analysis.figures.branches import equilibrium_branches
 from filippov.analysis.figures.field import draw_field
 from filippov.analysis.figures.labels import plain, values_label
-from filippov.analysis.figures.section import Section, require_axes, section_of
+from filippov.analysis.figures.section import ScanSlice, require_axes, section_of
 from filippov.analysis.figures.style import PAGE_WIDTH, new_figure
 from filippov.analysis.variables import Attractor
 from filippov.engine.errors import InputError
@@ -76,7 +76,7 @@ def plot_overview(
     return panels
 
 
-def _heatmaps(section: Section) -> list[str]:
+def _heatmaps(section: ScanSlice) -> list[str]:
     model, present = section.model, section.fields()
     if section.verdict == "status":
         finals = (f"{name}_final" for name in model.states)
@@ -96,7 +96,7 @@ def _heatmaps(section: Section) -> list[str]:
     return fields[: max(len(fields) // 2 * 2, 1)]
 
 
-def _tells(section: Section, field: str) -> bool:
+def _tells(section: ScanSlice, field: str) -> bool:
     """Whether more than a few cells differ, by more than a little, from the usual value."""
     if field == section.verdict:
         return True
@@ -126,7 +126,7 @@ def _size(values: np.ndarray) -> float:
     return float(np.quantile(finite, 1 - _FEW)) if finite.size else 0.0
 
 
-def _diagrams(section: Section) -> list[str]:
+def _diagrams(section: ScanSlice) -> list[str]:
     """States, which stand for their bifurcation diagrams, and then fields."""
     states, present = section.model.states[:MAX_DIAGRAMS], section.fields()
     if section.verdict == "status":
@@ -136,7 +136,7 @@ def _diagrams(section: Section) -> list[str]:
     return [*(name for name in states if f"{name}_max" in present), *fields]
 
 
-def _has(section: Section, *kinds: Attractor) -> bool:
+def _has(section: ScanSlice, *kinds: Attractor) -> bool:
     return any((section.codes == kind).any() for kind in kinds)
 
 
@@ -146,7 +146,7 @@ def _new_grid(count: int) -> list[Axes]:
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
-def _new_stack(names: list[str], section: Section) -> list[Axes]:
+def _new_stack(names: list[str], section: ScanSlice) -> list[Axes]:
     heights = [
         0.15 if name == section.verdict else 1.5 if name in section.model.states else 1 for name in names
     ]

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from filippov.analysis.figures.branches import is_worth_drawing
 from filippov.analysis.figures.labels import symbol
 from filippov.analysis.figures.phase_plane import PhasePlane, sliding_of
-from filippov.analysis.figures.series import Curve, smooth_curve
+from filippov.analysis.figures.series import Series, smooth_curve
 from filippov.analysis.figures.style import LINE_COLOURS, SLIDING_COLOUR, legend_below, new_figure
 from filippov.analysis.geometry import Equilibrium, TangentPoint, equilibria
 from filippov.engine.errors import InputError
@@ -70,7 +70,7 @@ def draw_portrait(
     ax: Axes | None,
     limits: Mapping[str, tuple[float, float]] | None = None,
     transient: float | None = None,
-    attractor: Curve | None = None,
+    attractor: Series | None = None,
 ) -> Axes:
     """An ``attractor``, with a row for each state, is drawn over the orbits, which are then all transient."""
     model, parameters = orbits[0].model, orbits[0].parameters
@@ -80,7 +80,7 @@ def draw_portrait(
     if attractor:
         rows = attractor.values[[model.states.index(name) for name in names]]
         cuts = [*(math.inf for _ in curves), -math.inf]
-        curves.append(Curve(attractor.t, rows))
+        curves.append(Series(attractor.t, rows))
     points, sliding = _equilibria(model, parameters), sliding_of(model, parameters)
     landmarks: list[Equilibrium | TangentPoint] = [*points, *sliding.tangent_points]
     window = _window(model, names, [values for _, values in curves], landmarks, limits or {})

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Section:
+class ScanSlice:
     scan: xr.Dataset  # without the fixed axes
     model: Model
     verdict: str  # "attractor", or "status" after plain integration
@@ -71,7 +71,7 @@ class Section:
         }
 
 
-def section_of(scan: xr.Dataset, at: Mapping[str, float] | None = None) -> Section:
+def section_of(scan: xr.Dataset, at: Mapping[str, float] | None = None) -> ScanSlice:
     """Fix the axes named in `at`, each at its nearest grid value, and those with a single value."""
     verdict = "attractor" if "attractor" in scan else "status"
     if verdict not in scan or "model_text" not in getattr(scan, "attrs", {}):
@@ -93,10 +93,10 @@ def section_of(scan: xr.Dataset, at: Mapping[str, float] | None = None) -> Secti
     # Scalar coordinates also cover the axes that the caller has already fixed with Dataset.sel.
     scannable = (*model.parameters, *model.states)
     fixed = {str(name): float(c) for name, c in scan.coords.items() if c.ndim == 0 and name in scannable}
-    return Section(scan, model, verdict, tuple(axis for axis in axes if axis not in places), fixed, entries)
+    return ScanSlice(scan, model, verdict, tuple(axis for axis in axes if axis not in places), fixed, entries)
 
 
-def require_axes(section: Section, most: int) -> None:
+def require_axes(section: ScanSlice, most: int) -> None:
     if not section.axes:
         raise InputError("every axis is fixed, which leaves one cell; draw that with `filippov orbit`")
     if extra := section.axes[most:]:

@@ -22,7 +22,7 @@ _ENOUGH_POINTS = 20_000
 _PIECES_A_STEP = 8
 
 
-class Curve(NamedTuple):
+class Series(NamedTuple):
     t: np.ndarray
     values: np.ndarray  # a row for each quantity
 
@@ -119,7 +119,7 @@ def stays(orbit: Orbit, switch: str) -> dict[str, list[tuple[float, float]]]:
     return spans
 
 
-def smooth_curve(orbit: Orbit, names: Sequence[str]) -> Curve:
+def smooth_curve(orbit: Orbit, names: Sequence[str]) -> Series:
     """Times, and a row of values for each name. An eighth-order method takes steps so long that their ends
     would draw as a polygon, so splines fill in between events. Samples on a grid are left as they are."""
     t, values = orbit.t, np.array([orbit[name] for name in names])
@@ -127,9 +127,9 @@ def smooth_curve(orbit: Orbit, names: Sequence[str]) -> Curve:
     steps = np.diff(t)
     on_a_grid = len(t) < 3 or np.allclose(steps, steps[0]) or not np.isin(events, t).all()
     if on_a_grid or len(t) > _ENOUGH_POINTS or not np.isfinite(values).all():
-        return Curve(t, values)
+        return Series(t, values)
     if events and not set(names) <= set(orbit.model.states):  # outputs and switches may jump
-        return Curve(t, values)
+        return Series(t, values)
     in_ratio = np.array([name in orbit.model.positive for name in names]) & (values > 0).all(axis=1)
     values[in_ratio] = np.log(values[in_ratio])
     corners = np.unique(np.r_[0, np.flatnonzero(np.isin(t, events)), len(t) - 1])
@@ -142,7 +142,7 @@ def smooth_curve(orbit: Orbit, names: Sequence[str]) -> Curve:
         pieces.append(at_knots[:, 1:])
     values = np.hstack(pieces)
     values[in_ratio] = np.exp(values[in_ratio])
-    return Curve(np.concatenate(times), values)
+    return Series(np.concatenate(times), values)
 
 
 def _filled_in(knots: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ import sympy as sp
 
 from filippov.analysis.geometry.fields import Fields
 from filippov.analysis.geometry.rewriting import numerator
-from filippov.analysis.geometry.roots import Equations, distinct, guesses
+from filippov.analysis.geometry.roots import RootFinder, distinct, guesses
 from filippov.engine.errors import InputError
 from filippov.engine.model.system import derivative
 
@@ -93,12 +93,12 @@ class Curve:
         elif cleared != level:  # the level changes sign at a pole too
             cuts.append(numerator(1 / level, states))
         # The cleared level keeps a cut that lies on its pole, as the origin does for x/y > c.
-        self._cuts = [Equations([cleared, cut], states, knowns, system.positive) for cut in cuts]
+        self._cuts = [RootFinder([cleared, cut], states, knowns, system.positive) for cut in cuts]
         self._onto = [
-            Equations([cleared], [states[i]], (states[1 - i], *knowns), system.positive[i : i + 1])
+            RootFinder([cleared], [states[i]], (states[1 - i], *knowns), system.positive[i : i + 1])
             for i in (0, 1)
         ]
-        self._branch = Equations([level.xreplace({x: a * s + c * r, y: b * s + d * r})], [r], (s, *knowns))
+        self._branch = RootFinder([level.xreplace({x: a * s + c * r, y: b * s + d * r})], [r], (s, *knowns))
 
         choices = [
             (0.0, 1.0) if j in fields.switching and j != index else (0.0,) for j in range(len(system.sides))

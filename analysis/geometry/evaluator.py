@@ -8,22 +8,10 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy import special
 
-from filippov.engine.model.system import Choose, Floor, Step, atan2
 from filippov.engine.model.tabulated import TableFunction
+from filippov.engine.model.trees import OPERATIONS
 
-_FUNCTIONS: dict[type, Callable[..., Any]] = {
-    Choose: lambda flag, a, b: np.where(flag > 0.5, a, b),
-    Step: lambda level: np.where(level > 0, 1.0, 0.0),
-    Floor: np.floor,
-    atan2: np.arctan2,
-    sp.erf: special.erf,
-    sp.erfc: special.erfc,
-    sp.asin: np.arcsin,
-    sp.acos: np.arccos,
-    sp.atan: np.arctan,
-}
 _POWERS = {2: np.square, -1: np.reciprocal, sp.S.Half: np.sqrt}
 
 
@@ -80,7 +68,7 @@ class Evaluator:
             return self._chain(np.add if e.is_Add else np.multiply, operands)
         if e.is_Pow:
             return self._step(np.float_power, *operands)
-        return self._step(_FUNCTIONS.get(type(e)) or getattr(np, type(e).__name__), *operands)
+        return self._step(OPERATIONS[type(e).__name__], *operands)
 
     def _chain(self, function: Callable[..., Any], operands: list[int]) -> int:
         total = operands[0]

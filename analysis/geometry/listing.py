@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from filippov.analysis.geometry.arcs import ArcKind, Arcs, Curve, curves_of
 from filippov.analysis.geometry.fields import Fields, fields_of, parameter_column
-from filippov.analysis.geometry.rest_points import Kind, rest_finder
+from filippov.analysis.geometry.rest_points import Kind, RestPoints, rest_finder
 from filippov.engine.model import Model, load_model
 
 _EFFORT = 128  # guesses for each unknown
@@ -85,18 +85,28 @@ def equilibria(model: Source, parameters: Mapping[str, float] | None = None) -> 
     >>> [point.kind for point in equilibria("gause", {"R_c": 0.6}) if point.stable]
     ['pseudo']
     """
-    return _listed(*_one_cell(model, parameters), _EFFORT)[0]
+    fields, column = _one_cell(model, parameters)
+    return _listed(fields, rest_finder(fields).find(column, _EFFORT), 1)[0]
 
 
 def equilibria_of_cells(model: Model, parameters: np.ndarray) -> list[list[Equilibrium]]:
     """As `equilibria`, for each row of all the model's parameters, and far quicker than one by one."""
     listed: dict[int, list[Equilibrium]] = {}
+    for fields, block, found in rest_points_of_cells(model, parameters):
+        listed.update(zip(block, _listed(fields, found, len(block)), strict=True))
+    return [listed[cell] for cell in range(len(parameters))]
+
+
+def rest_points_of_cells(
+    model: Model, parameters: np.ndarray
+) -> Iterator[tuple[Fields, np.ndarray, RestPoints]]:
+    """In blocks of rows, each with its fields."""
     for fields, cells in fields_of(model).by_twins(np.array(parameters.T, float, order="C")):
-        width = max(100_000 // rest_finder(fields).guesses_a_cell(_EFFORT_ALONG_BRANCHES), 1)
+        finder = rest_finder(fields)
+        width = max(100_000 // finder.guesses_a_cell(_EFFORT_ALONG_BRANCHES), 1)
         for block in np.split(cells, range(width, len(cells), width)):
             columns = np.array(parameters[block].T, float, order="C")
-            listed.update(zip(block, _listed(fields, columns, _EFFORT_ALONG_BRANCHES), strict=True))
-    return [listed[cell] for cell in range(len(parameters))]
+            yield fields, block, finder.find(columns, _EFFORT_ALONG_BRANCHES)
 
 
 def _one_cell(source: Source, parameters: Mapping[str, float] | None) -> tuple[Fields, np.ndarray]:
@@ -105,14 +115,13 @@ def _one_cell(source: Source, parameters: Mapping[str, float] | None) -> tuple[F
     return next(fields_of(model).by_twins(column))[0], column
 
 
-def _listed(fields: Fields, parameters: np.ndarray, effort: int) -> list[list[Equilibrium]]:
+def _listed(fields: Fields, found: RestPoints, count: int) -> list[list[Equilibrium]]:
     finder, model = rest_finder(fields), fields.model
-    found = finder.find(parameters, effort)
     found = found[np.lexsort((*found.states[::-1], found.kind))]
     switches = finder.switches(found.states, found.sides, found.knowns)[: len(model.switches)]
-    cells: list[list[Equilibrium]] = [[] for _ in range(parameters.shape[1])]
+    cells: list[list[Equilibrium]] = [[] for _ in range(count)]
     for i, spectrum in enumerate(finder.eigenvalues(found)):
-        shape, stable = _type(spectrum) if found.isolated[i] else ("non_isolated", False)
+        shape, stable = type_of(spectrum) if found.isolated[i] else ("non_isolated", False)
         values = dict(zip(model.switches, switches[:, i].tolist(), strict=True))
         spectrum = spectrum if spectrum.imag.any() else spectrum.real
         cells[found.cell[i]].append(
@@ -123,7 +132,7 @@ def _listed(fields: Fields, parameters: np.ndarray, effort: int) -> list[list[Eq
     return cells
 
 
-def _type(spectrum: np.ndarray) -> tuple[str, bool]:
+def type_of(spectrum: np.ndarray) -> tuple[str, bool]:
     """The type, and whether the point attracts. The slowest eigenvalue tells node from focus."""
     if np.isnan(spectrum).any():
         return "degenerate", False

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property, lru_cache, reduce
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from filippov.analysis.geometry.fields import Fields
 from filippov.analysis.geometry.rewriting import blended, divided
-from filippov.analysis.geometry.roots import Equations, distinct, guesses, spread
+from filippov.analysis.geometry.roots import RootFinder, distinct, guesses, spread
 from filippov.engine.errors import InputError
 from filippov.engine.model.algebra import orientation, terms_of
 from filippov.engine.model.system import derivative
@@ -70,12 +70,13 @@ class RestFinder:
             divided(rate, y) if rate != 0 else None for rate, y in zip(system.field, states, strict=True)
         ]
         rates = [f if g is None else g for f, g in zip(system.field, per_head, strict=True)]
-        self._faces = _faces([rate is not None for rate in per_head])
+        self.can_vanish = np.array([rate is not None for rate in per_head])
+        self._faces = _faces(self.can_vanish)
         levels = [surface.level for surface in system.surfaces]
         weights = [sides[j] for j in fields.slidable]
-        self._plain = Equations(rates, states, (*sides, *fields.knowns), system.positive)
+        self._plain = RootFinder(rates, states, (*sides, *fields.knowns), system.positive)
         mixed = [reduce(blended, weights, rate) for rate in rates]
-        self._sliding = Equations([*mixed, *levels], (*states, *sides), fields.knowns, system.positive)
+        self._sliding = RootFinder([*mixed, *levels], (*states, *sides), fields.knowns, system.positive)
 
         field = [reduce(blended, weights, rate) for rate in system.field]
         self._blend = fields.evaluator(field)
@@ -100,6 +101,28 @@ class RestFinder:
             exists, kind[:] = self._classify(found, sizes[:, cell])
         order = np.flatnonzero(exists)
         return self._without_repeats(found[order[np.argsort(kind[order], kind="stable")]], sizes)
+
+    def linearised(self, point: np.ndarray, free: np.ndarray, knowns: np.ndarray) -> np.ndarray:
+        """The rows of the ``free`` states and weights at one point, for each column of knowns."""
+        n = len(self.can_vanish)
+        z, is_free = (np.repeat(array[:, None], knowns.shape[1], axis=1) for array in (point, free))
+        if free[n:].any():
+            return self._sliding.linearised(z, knowns, is_free)
+        return self._plain.linearised(z[:n], np.vstack([z[n:], knowns]), is_free[:n])
+
+    def kinds(self, found: RestPoints, sizes: np.ndarray) -> np.ndarray:
+        """Of roots in one mode: the most real kind that any mode with that field gives them, or -1."""
+        first = found[np.zeros(1 + self._modes.shape[1], int)]
+        own = np.where(found.slides, SLIDES, found.sides)[:, :1]
+        values = self.switches(first.states, np.hstack([own, self._modes]), first.knowns)
+        kinds = np.full(len(found.cell), len(Kind))
+        for mode in self._modes[:, (values[:, 1:] == values[:, :1]).all(axis=0)].T:
+            if ((mode == SLIDES) == found.slides[:, 0]).all():
+                sides = np.where(found.slides, found.sides, mode[:, None])
+                exists, kind = self._classify(replace(found, sides=sides), sizes)
+                kinds = np.where(exists, np.minimum(kind, kinds), kinds)
+        is_signed = (found.states[np.flatnonzero(self.fields.system.positive)] >= 0).all(axis=0)
+        return np.where(is_signed & (kinds < len(Kind)), kinds, -1)
 
     def guesses_a_cell(self, effort: int) -> int:
         return self._modes.shape[1] * int(self._guess_counts(effort).sum())
@@ -223,7 +246,7 @@ class RestFinder:
         return np.sort(spectra, axis=1)[:, ::-1]
 
 
-def _faces(can_vanish: list[bool]) -> np.ndarray:
+def _faces(can_vanish: np.ndarray) -> np.ndarray:
     """One column a face, true for the states that are not held at zero."""
     optional = np.flatnonzero(can_vanish)
     k = len(optional)

@@ -31,7 +31,7 @@ _FEW_ROOTS = 8  # beyond these, the places in a group are mostly those of guesse
 _BLOCK = 100_000  # Jacobian entries in the work arrays
 
 
-class Equations:
+class RootFinder:
     """As many equations as unknowns. ``positive`` unknowns are sought at or above 0."""
 
     def __init__(
@@ -92,6 +92,10 @@ class Equations:
         given = knowns, sizes, np.ones(guesses.shape, bool)
         with np.errstate(all="ignore"):
             return self._verified(self._in_blocks(guesses, *given)[0], *given)
+
+    def linearised(self, z: np.ndarray, knowns: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """For each column the Jacobian, with the residual as its last column."""
+        return self._rows(self._exact, z, knowns, free)
 
     def _in_blocks(self, guesses: np.ndarray, *given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         roots, singular = np.empty(guesses.shape), np.empty(guesses.shape[1], bool)

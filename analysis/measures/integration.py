@@ -20,7 +20,7 @@ from filippov.engine.switching.events import fire
 _STATUS, _REASON, _STATES = range(3)  # of a row
 
 
-class Span(Struct):
+class Horizon(Struct):
     t_end: float
 
 
@@ -45,7 +45,7 @@ def _report_if_over(cell: Cell, row: Floats) -> Outcome:
 
 
 @routine
-def _start(orbit: Integration, span: Span) -> Outcome:
+def _start(orbit: Integration, span: Horizon) -> Outcome:
     cell = orbit.cell
     load_inputs(orbit.task, cell)
     start_choice(cell, FIRST_INTERVAL, span.t_end)
@@ -62,4 +62,4 @@ def _visit(orbit: Integration, lane: Block) -> Outcome:
     return _report_if_over(cell, orbit.task.row)
 
 
-INTEGRATION = TaskKind(Integration, Span, _start, _visit)
+INTEGRATION = TaskKind(Integration, Horizon, _start, _visit)

@@ -17,7 +17,7 @@ from filippov.engine.switching.sliding import hold_on_surfaces, linearise, motio
 from filippov.engine.switching.spirals import spirals_hold
 
 CONVERGED = 1e-9  # Newton's step after one this small is below rounding
-_ITERATIONS = 12
+MOST_ITERATIONS = 12  # of Newton's method, which needs three or four where it converges
 # Each step must be this much shorter than the last, as it is where the field is near linear.
 _CONTRACTION = 0.5
 _SNAP = 1e-3  # a state that keeps its sign, and that one step shrinks by this factor, is tried at 0
@@ -118,7 +118,7 @@ def find_equilibrium(cell: Cell, point: RestPoint) -> bool:
     A state that ends far below its scale is refined further, as long as rounding allows.
     """
     previous = math.inf
-    for _ in range(_ITERATIONS):
+    for _ in range(MOST_ITERATIONS):
         size, is_resolved = step_towards_rest(cell, point, 0.0), True
         for i in range(cell.program.states):
             own = min(1.0, max(abs(point.x[i]) / point.scale[i], _NEAR_ZERO))

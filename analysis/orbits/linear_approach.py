@@ -9,6 +9,7 @@ from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.engine.lanes import Struct, inline, routine
 from filippov.engine.numerics.linear import copy, multiply, solve
 from filippov.engine.records.cell import Cell, keeps_sign
+from filippov.engine.records.codes import ROUNDING_NOISE
 from filippov.engine.records.scratch import Matrix, Vector
 
 _MARGIN = 1.5  # the linear orbit is tested this much further out
@@ -20,7 +21,6 @@ _MOST_OCTAVES = 64
 _FOLDS, _FOLDS_A_STATE = 2.0, 1.5  # of the slowest decay; a chain of states delays its peak by one each
 _WINDING = 0.3  # a damping ratio below this takes the orbit round to the far side
 _LEAST_REACH = 1e-6  # share of a state's size: a smaller offset says nothing of what bends it
-_ROUNDING = 1e-13
 
 
 class Approach(Struct):
@@ -62,7 +62,7 @@ def _is_near_linear(cell: Cell, point: RestPoint, approach: Approach, damping: f
     """An even term bends a spiral one way and then the other, so only its square competes with damping."""
     even = odd = 0.0
     for i in range(cell.program.states):
-        own = _LEAST_REACH * abs(point.x[i]) / point.scale[i] + _ROUNDING
+        own = _LEAST_REACH * abs(point.x[i]) / point.scale[i] + ROUNDING_NOISE
         reach = approach.reach[i] + (own if keeps_sign(cell, i) else _LEAST_REACH)
         even, odd = max(even, approach.even[i] / reach), max(odd, approach.odd[i] / reach)
     return even <= _NONLINEARITY and odd + even * even <= _NONLINEARITY * damping

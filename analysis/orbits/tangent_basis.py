@@ -15,7 +15,7 @@ from filippov.engine.lanes import Array, Floats, Struct, inline, routine
 from filippov.engine.limits import MAX_STATES
 from filippov.engine.numerics.linear import add_scaled, copy, dot, fill, largest, solve
 from filippov.engine.records.cell import Cell, is_absent, is_own_measure
-from filippov.engine.records.codes import Tangents
+from filippov.engine.records.codes import GOLDEN, Tangents
 from filippov.engine.records.scratch import Matrix, Vector
 from filippov.engine.switching.events import flatten_tangents
 from filippov.engine.switching.sliding import linearise, motion
@@ -30,7 +30,6 @@ _CANCELLED = 1e-6  # a squared length that falls by this needs a second pass
 SMALLEST_SCALE = 1e-250
 _DAMPINGS = 2  # implicit Euler steps that take the fast parts out of a new basis
 _MOST_DAMPING = 1e3  # by each, so that the vectors stay apart to many digits
-_GOLDEN = 0.6180339887498949
 
 
 class TangentBasis(Struct):
@@ -210,7 +209,7 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
         apart = is_absent(cell, i, cell.y[i])
         last -= apart
         for j in range(n):
-            turn = _GOLDEN * (1 + (i + 1) * (j + 2) * (i + j + 1))
+            turn = GOLDEN * (1 + (i + 1) * (j + 2) * (i + j + 1))
             entry = 1.0 * (j == last) if apart else turn - math.floor(turn) - 0.5
             cell.tangent.vectors[j * n + i] = entry * scale[i]
     if for_a_lap and (cell.program.is_implicit or cell.choice.is_stiff):

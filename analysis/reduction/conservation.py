@@ -9,12 +9,12 @@ from collections.abc import Mapping
 
 from filippov.analysis.reduction.model import reduced_model
 from filippov.analysis.reduction.shifts import drifting_states
-from filippov.analysis.reduction.step import Step
+from filippov.analysis.reduction.step import ReductionStep
 from filippov.engine.model import Model
 from filippov.engine.model.reducing.conservation import conserved_sums, pull_rate, spelt, values_at_start
 
 
-class HeldSums(Step):
+class HeldSums(ReductionStep):
     """``sums`` are the formulas of those that it holds. The parameters only set how fast it pulls."""
 
     def __init__(self, model: Model, parameters: Mapping[str, float], initial: Mapping[str, float]) -> None:

@@ -17,21 +17,21 @@ from filippov.analysis.reduction.model import (
     reduced_model,
     variables_of,
 )
-from filippov.analysis.reduction.step import Again, Part, Step
+from filippov.analysis.reduction.step import Again, Part, ReductionStep
 from filippov.analysis.rows import Cells, Verdicts
 from filippov.engine.lanes.cache import Entry, cached
 from filippov.engine.model import Model
 from filippov.engine.model.trees import as_tree, evaluate
 
 
-class Unforced(Step):
+class Unforced(ReductionStep):
     model: ReducedModel
 
     def restore(self, found: Verdicts, part: Part, again: Again) -> Verdicts:
         """Outputs and switches that read the idle forcing get their values from the forced orbit."""
         places = np.flatnonzero(found.has_attractor)
         if self.model.lost and places.size:
-            forced = again(Step(self.model.parent), places)
+            forced = again(ReductionStep(self.model.parent), places)
             for name in variables_of(self.model, self.model.lost) & found.values.keys():
                 found[name][places] = forced[name]
         return found
@@ -61,21 +61,25 @@ def _zeros(model: Model, cells: Cells) -> np.ndarray:
     return zeros
 
 
-def _step(model: Model, zeros: np.ndarray) -> Step:
+def _step(model: Model, zeros: np.ndarray) -> ReductionStep:
     reduced = reduced_model(model, "idle_forcing", tuple(np.flatnonzero(zeros).tolist()))
-    return Unforced(reduced) if reduced else Step(model)
+    return Unforced(reduced) if reduced else ReductionStep(model)
 
 
-def for_all(model: Model, cells: Cells) -> Step:
+def for_all(model: Model, cells: Cells) -> ReductionStep:
     """Takes out what is idle in all of these cells."""
-    return _step(model, np.asarray(_zeros(model, cells).all(axis=0))) if _amplitudes(model) else Step(model)
+    return (
+        _step(model, np.asarray(_zeros(model, cells).all(axis=0)))
+        if _amplitudes(model)
+        else ReductionStep(model)
+    )
 
 
 def choose(model: Model, cells: Cells) -> list[Part]:
     if not _amplitudes(model):
-        return [Step(model).part(cells)]
+        return [ReductionStep(model).part(cells)]
     zeros = _zeros(model, cells)
-    groups: dict[Model, tuple[Step, np.ndarray]] = {}
+    groups: dict[Model, tuple[ReductionStep, np.ndarray]] = {}
     for pattern in (np.zeros(zeros.shape[1], bool), *np.unique(zeros[zeros.any(axis=1)], axis=0)):
         step = _step(model, pattern)
         _, members = groups.setdefault(step.model, (step, np.zeros(cells.count, bool)))

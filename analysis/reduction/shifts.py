@@ -13,7 +13,7 @@ import numpy as np
 
 from filippov.analysis.reduction.drift import restore_states, take_turns_out
 from filippov.analysis.reduction.model import VALUES, ReducedModel, reduced_model
-from filippov.analysis.reduction.step import Again, Part, Step
+from filippov.analysis.reduction.step import Again, Part, ReductionStep
 from filippov.analysis.rows import Cells, Verdicts, is_rest
 from filippov.analysis.variables import Attractor, Variable
 from filippov.engine.model import Model
@@ -26,7 +26,7 @@ from filippov.engine.reasons import Reason
 _SecondLook = tuple[Variant, np.ndarray, np.ndarray]
 
 
-class Unshifted(Step):
+class Unshifted(ReductionStep):
     model: ReducedModel
 
     def __init__(self, model: ReducedModel, variant: Variant) -> None:
@@ -96,16 +96,16 @@ class Unshifted(Step):
         return first
 
 
-def unshifted(model: Model, variant: Variant = Variant()) -> Step:  # noqa: B008
+def unshifted(model: Model, variant: Variant = Variant()) -> ReductionStep:  # noqa: B008
     reduced = reduced_model(model, "without_shifts", variant)
-    return Unshifted(reduced, variant) if reduced else Step(model)
+    return Unshifted(reduced, variant) if reduced else ReductionStep(model)
 
 
 def choose(model: Model, cells: Cells) -> list[Part]:
     return [unshifted(model).part(cells)]
 
 
-def angles(step: Step, cells: Cells) -> dict[str, tuple[float, float]]:
+def angles(step: ReductionStep, cells: Cells) -> dict[str, tuple[float, float]]:
     """Of each state that the step wraps: the length of a turn and the centre, as medians over the cells."""
     if not isinstance(step, Unshifted):
         return {}

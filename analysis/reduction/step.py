@@ -11,7 +11,7 @@ from filippov.analysis.rows import Cells, Verdicts
 from filippov.engine.model import Model
 
 
-class Step:
+class ReductionStep:
     """This one leaves the model as it is."""
 
     def __init__(self, model: Model) -> None:
@@ -36,12 +36,12 @@ class Step:
 class Part:
     """The cells that take one step."""
 
-    step: Step
+    step: ReductionStep
     places: np.ndarray  # in order, among the cells of all parts
     cells: Cells
     inputs: Cells
 
 
-Again = Callable[[Step, np.ndarray], Verdicts]  # takes places among a part's cells
+Again = Callable[[ReductionStep, np.ndarray], Verdicts]  # takes places among a part's cells
 # Divides the cells between steps, each by its own inputs alone. The usual step comes first, even with none.
 Choice = Callable[[Model, Cells], list[Part]]

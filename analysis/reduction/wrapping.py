@@ -9,7 +9,7 @@ import math
 
 from filippov.analysis.reduction.model import reduced_model
 from filippov.analysis.reduction.shifts import angles, unshifted
-from filippov.analysis.reduction.step import Step
+from filippov.analysis.reduction.step import ReductionStep
 from filippov.analysis.rows import Cells
 from filippov.engine.model import Model
 from filippov.engine.model.reducing.wrapping import shifts
@@ -17,7 +17,7 @@ from filippov.engine.model.reducing.wrapping import shifts
 _WHOLE = 1e-6  # share by which a shift may miss whole turns, as where pi is written out
 
 
-def unwrapped(model: Model, cells: Cells) -> Step:
+def unwrapped(model: Model, cells: Cells) -> ReductionStep:
     """For all of these cells."""
     fixed = {name: value for name, value in cells.common.items() if name not in cells.columns}
     resets = shifts(model, fixed) if model.resets else {}
@@ -27,6 +27,6 @@ def unwrapped(model: Model, cells: Cells) -> Step:
         counts = {name: abs(shift) / turns.get(state, math.inf) for name, (state, shift) in resets.items()}
         whole = {name: resets[name] for name, n in counts.items() if abs(n - round(n)) < _WHOLE * n}
         if whole == resets:
-            return Step(without)
+            return ReductionStep(without)
         resets = whole
-    return Step(model)
+    return ReductionStep(model)

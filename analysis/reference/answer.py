@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from filippov.analysis.reference.orbit import Orbit, Piece, Point, samples
+from filippov.analysis.reference.orbit import OrbitPoint, Piece, ReferenceOrbit, samples
 
 GONE = 1e-20  # share of its greatest size, below which a state that is still falling has died out
 INSTANT = 1e-8  # share of a lap: a shorter stay is an artefact of locating events
@@ -36,7 +36,7 @@ class Answer:
         return self.kind in ("chaos", "quasiperiodic")
 
 
-class Track:
+class Stretch:
     """Consecutive pieces of an orbit."""
 
     def __init__(self, pieces: list[Piece]) -> None:
@@ -52,7 +52,7 @@ class Track:
         return self.piece_at(t).at(t)
 
 
-def observed(orbit: Orbit, point: Point, t: float, y: list[float]) -> np.ndarray:
+def observed(orbit: ReferenceOrbit, point: OrbitPoint, t: float, y: list[float]) -> np.ndarray:
     """The outputs and the named switches, blended as the field is."""
     above = np.array(orbit.equations.observed(t, y, point.mode), float)
     if point.other is None:
@@ -61,7 +61,7 @@ def observed(orbit: Orbit, point: Point, t: float, y: list[float]) -> np.ndarray
     return (a * above - b * np.array(orbit.equations.observed(t, y, point.other))) / (a - b)
 
 
-def measured(orbit: Orbit, kind: str, pieces: list[Piece], gone: np.ndarray) -> Answer:
+def measured(orbit: ReferenceOrbit, kind: str, pieces: list[Piece], gone: np.ndarray) -> Answer:
     """Ranges, means and stays. The states that are ``gone`` count as 0."""
     formulas = orbit.equations.formulas
     duration = pieces[-1].times[-1] - pieces[0].times[0]
@@ -84,7 +84,7 @@ def measured(orbit: Orbit, kind: str, pieces: list[Piece], gone: np.ndarray) -> 
     return answer
 
 
-def at_rest(orbit: Orbit, point: Point, gone: np.ndarray) -> Answer:
+def at_rest(orbit: ReferenceOrbit, point: OrbitPoint, gone: np.ndarray) -> Answer:
     y = np.where(gone, 0.0, point.y)
     row = np.append(y, observed(orbit, point, point.t, y.tolist()))
     kind = "equilibrium" if point.other is None else "pseudo_equilibrium"
@@ -94,7 +94,7 @@ def at_rest(orbit: Orbit, point: Point, gone: np.ndarray) -> Answer:
     return answer
 
 
-def _with_ranges(orbit: Orbit, answer: Answer, rows: np.ndarray, means: np.ndarray) -> Answer:
+def _with_ranges(orbit: ReferenceOrbit, answer: Answer, rows: np.ndarray, means: np.ndarray) -> Answer:
     formulas = orbit.equations.formulas
     names = (*formulas.states, *formulas.outputs)
     first = np.append(orbit.size, np.abs(observed(orbit, orbit.start, 0.0, orbit.size.tolist())))
@@ -112,7 +112,7 @@ def _with_ranges(orbit: Orbit, answer: Answer, rows: np.ndarray, means: np.ndarr
     return answer
 
 
-def _add_stays(orbit: Orbit, answer: Answer, stays: list[tuple[Point, float]]) -> None:
+def _add_stays(orbit: ReferenceOrbit, answer: Answer, stays: list[tuple[OrbitPoint, float]]) -> None:
     """``stays`` has each mode of a lap with the time spent in it."""
     formulas = orbit.equations.formulas
     durations = np.array([duration for _, duration in stays])
@@ -134,7 +134,7 @@ def _add_stays(orbit: Orbit, answer: Answer, stays: list[tuple[Point, float]]) -
         )
 
 
-def _add_drifts(orbit: Orbit, answer: Answer, rates: np.ndarray, duration: float) -> None:
+def _add_drifts(orbit: ReferenceOrbit, answer: Answer, rates: np.ndarray, duration: float) -> None:
     for name, turn, rate, size in zip(
         orbit.equations.states, orbit.structure.turns, rates, orbit.size, strict=True
     ):

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import root
 
-from filippov.analysis.reference.answer import GONE, Answer, Track, at_rest, measured
+from filippov.analysis.reference.answer import GONE, Answer, Stretch, at_rest, measured
 from filippov.analysis.reference.cycles import CLOSE, SAME, anchor_of, close_in, returns
 from filippov.analysis.reference.divergence import Twin
-from filippov.analysis.reference.orbit import Escape, Orbit, Piece, PileUp, Point, Unjudged
+from filippov.analysis.reference.orbit import Escape, OrbitPoint, Piece, PileUp, ReferenceOrbit, Unjudged
 from filippov.analysis.reference.rest import find_rest, free_slopes, local_units, slopes, split_spectrum
 from filippov.analysis.reference.structure import mode_at
 
@@ -38,7 +38,7 @@ _FAR_FUTURE = 1e15  # times the present
 _SEARCH = {"maxfev": 40, "eps": 1e-8, "factor": 0.1}  # for a rival: short steps, and few
 
 
-def final_state(orbit: Orbit, t_end: float) -> Answer:
+def final_state(orbit: ReferenceOrbit, t_end: float) -> Answer:
     orbit.longest_step = min(orbit.longest_step, t_end / _STEPS_WHILE_CHANGING or math.inf)
     point = orbit.start
     duration = _time_scale(orbit)
@@ -53,7 +53,7 @@ def final_state(orbit: Orbit, t_end: float) -> Answer:
     return Answer("done", t_end, dict(zip(names, point.y, strict=True)), dict(zip(names, slack, strict=True)))
 
 
-def answers(orbit: Orbit, t_settled: float, least_time: float = 0.0) -> Iterator[Answer]:
+def answers(orbit: ReferenceOrbit, t_settled: float, least_time: float = 0.0) -> Iterator[Answer]:
     """One answer, or ever later ones while they are provisional.
 
     None comes before ``least_time``, nor before ``t_settled`` if the equations change once and for all.
@@ -75,7 +75,7 @@ def answers(orbit: Orbit, t_settled: float, least_time: float = 0.0) -> Iterator
         yield Answer("pseudo_equilibrium", pile.point.t, values, slack, (-math.inf, -math.inf))
 
 
-def _is_forced(orbit: Orbit, point: Point) -> bool:
+def _is_forced(orbit: ReferenceOrbit, point: OrbitPoint) -> bool:
     """Whether the waves change the equations on any side of this point."""
     equations = orbit.equations
     times = point.t + np.outer(orbit.structure.periods, np.sqrt(np.arange(_PHASES))).ravel()
@@ -90,7 +90,7 @@ def _is_forced(orbit: Orbit, point: Point) -> bool:
     return False
 
 
-def _answers(orbit: Orbit, t_settled: float, least_time: float) -> Iterator[Answer]:
+def _answers(orbit: ReferenceOrbit, t_settled: float, least_time: float) -> Iterator[Answer]:
     point = orbit.start
     duration = _time_scale(orbit)
     longest_step = orbit.longest_step
@@ -117,7 +117,7 @@ def _answers(orbit: Orbit, t_settled: float, least_time: float) -> Iterator[Answ
         work = orbit.work
         effort = 1 / _EFFORT if twin and twin.growth[-1] > _SHEAR else _EFFORT
         if answer := _repetition(
-            orbit, point, Track(earlier + track.pieces), sizes, effort * (steps + _AVERAGING_DUE) - wasted
+            orbit, point, Stretch(earlier + track.pieces), sizes, effort * (steps + _AVERAGING_DUE) - wasted
         ):
             yield answer
             return
@@ -134,7 +134,7 @@ def _answers(orbit: Orbit, t_settled: float, least_time: float) -> Iterator[Answ
     raise Unjudged("the orbit did not settle in the reference's time")
 
 
-def _time_scale(orbit: Orbit) -> float:
+def _time_scale(orbit: ReferenceOrbit) -> float:
     start = orbit.start
     with np.errstate(all="ignore"):
         rates = np.append(np.abs(orbit.rate(start) / start.y), _fastest_decay(orbit, start))
@@ -144,7 +144,7 @@ def _time_scale(orbit: Orbit) -> float:
     return min(scale, _FIRST_PERIODS * max(periods, default=math.inf))
 
 
-def _time_to_change(orbit: Orbit) -> float:
+def _time_to_change(orbit: ReferenceOrbit) -> float:
     """From a start at 0, which gives no scale: for how long the first rates would hold."""
     start = orbit.start
     rate = orbit.rate(start)
@@ -155,23 +155,25 @@ def _time_to_change(orbit: Orbit) -> float:
     return 1.0
 
 
-def _fastest_decay(orbit: Orbit, point: Point) -> float:
+def _fastest_decay(orbit: ReferenceOrbit, point: OrbitPoint) -> float:
     matrix = free_slopes(orbit, point)
     return -split_spectrum(orbit, point, np.nan_to_num(matrix))[0].real.min(initial=0.0)
 
 
-def _stretch(orbit: Orbit, point: Point, t_end: float, twin: Twin | None) -> tuple[Point, Track]:
+def _stretch(
+    orbit: ReferenceOrbit, point: OrbitPoint, t_end: float, twin: Twin | None
+) -> tuple[OrbitPoint, Stretch]:
     """Also change to a stiff method, once stability limits the steps."""
     pieces: list[Piece] = []
     end = (twin or orbit).advance(point, t_end, pieces)
-    track = Track(pieces)
+    track = Stretch(pieces)
     steps = np.diff(track.times)
     if len(steps) > _STIFF_STEPS and np.median(steps) * _fastest_decay(orbit, end) > _STIFF:
         orbit.method = "LSODA"
     return end, track
 
 
-def _has_change_ahead(orbit: Orbit, point: Point) -> bool:
+def _has_change_ahead(orbit: ReferenceOrbit, point: OrbitPoint) -> bool:
     """Whether some comparison of t with a fixed time, or some table, has yet to turn for the last time."""
     if any(level.reset and k < -1 for level, k in zip(orbit.equations.levels, point.mode, strict=True)):
         return True
@@ -185,7 +187,7 @@ def _has_change_ahead(orbit: Orbit, point: Point) -> bool:
 
 
 def _repetition(
-    orbit: Orbit, point: Point, track: Track, sizes: np.ndarray, allowance: float
+    orbit: ReferenceOrbit, point: OrbitPoint, track: Stretch, sizes: np.ndarray, allowance: float
 ) -> Answer | None:
     """A rest or a cycle. A return that is not all but exact must cost less than ``allowance`` steps."""
     structure = orbit.structure
@@ -220,7 +222,7 @@ def _repetition(
     return None
 
 
-def _ignores_forcing(orbit: Orbit, track: Track, lag: float, sizes: np.ndarray) -> bool:
+def _ignores_forcing(orbit: ReferenceOrbit, track: Stretch, lag: float, sizes: np.ndarray) -> bool:
     """Whether the orbit repeats after this lag all along the track, which spans many turns of each wave."""
     start, end = track.times[[0, -1]]
     if end - start < _FIRST_PERIODS**2 * max(lag, *orbit.structure.periods):
@@ -230,14 +232,14 @@ def _ignores_forcing(orbit: Orbit, track: Track, lag: float, sizes: np.ndarray) 
     return np.sort(gaps)[-2] < 3 * SAME  # one may lie on a jump
 
 
-def _states_only(orbit: Orbit, answer: Answer) -> Answer:
+def _states_only(orbit: ReferenceOrbit, answer: Answer) -> Answer:
     """An output or a switch may still read the forcing, and one lap says little of it."""
     endings = ("min", "max", "mean", "extinct", "drift")
     names = {"period", *(f"{name}_{ending}" for name in orbit.equations.states for ending in endings)}
     return replace(answer, values={name: value for name, value in answer.values.items() if name in names})
 
 
-def _irregular(orbit: Orbit, twin: Twin, track: Track, steps: int) -> Answer | None:
+def _irregular(orbit: ReferenceOrbit, twin: Twin, track: Stretch, steps: int) -> Answer | None:
     """Chaos or a torus."""
     rate, error, elapsed = twin.exponent()
     if rate > error and rate * elapsed > _CHAOS_FOLDS:
@@ -268,7 +270,7 @@ def _irregular(orbit: Orbit, twin: Twin, track: Track, steps: int) -> Answer | N
     return replace(answer, kind=kind, values=values, exponent=(rate - error, rate + error))
 
 
-def _has_stable_rival(orbit: Orbit, track: Track, point: Point, sizes: np.ndarray) -> bool:
+def _has_stable_rival(orbit: ReferenceOrbit, track: Stretch, point: OrbitPoint, sizes: np.ndarray) -> bool:
     """Whether a stable cycle of the forcing's period lies near the orbit's mean: its chaos may then end."""
     period = orbit.structure.period
     is_logged = (orbit.sign * track.states > 0).all(axis=0)

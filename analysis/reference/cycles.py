@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from filippov.analysis.reference.answer import GONE, INSTANT, Answer, Track, measured
-from filippov.analysis.reference.orbit import Escape, Orbit, Piece, Point, Unjudged
+from filippov.analysis.reference.answer import GONE, INSTANT, Answer, Stretch, measured
+from filippov.analysis.reference.orbit import Escape, OrbitPoint, Piece, ReferenceOrbit, Unjudged
 from filippov.analysis.reference.rest import (
     find_rest,
     local_units,
@@ -42,15 +42,15 @@ _MOST_REPEATS = 64  # of the least period in a lap
 
 
 @dataclass(frozen=True)
-class Lap:
-    start: Point
+class ReferenceLap:
+    start: OrbitPoint
     period: float
     end: np.ndarray
     low: np.ndarray
     high: np.ndarray
 
 
-def anchor_of(orbit: Orbit, track: Track, sizes: np.ndarray) -> Point:
+def anchor_of(orbit: ReferenceOrbit, track: Stretch, sizes: np.ndarray) -> OrbitPoint:
     """A point of the track's second half at which the orbit is fast, and clear of events."""
     choices: list[tuple] = []
     for piece in track.pieces:
@@ -72,14 +72,14 @@ def anchor_of(orbit: Orbit, track: Track, sizes: np.ndarray) -> Point:
     return replace(track.piece_at(t).start, t=float(t), y=track.at(t))
 
 
-def _has_relays_of(orbit: Orbit, track: Track, t: float, point: Point) -> bool:
+def _has_relays_of(orbit: ReferenceOrbit, track: Stretch, t: float, point: OrbitPoint) -> bool:
     """Whether the track's relays stand at time ``t`` as they do at this point."""
     rows = zip(orbit.equations.levels, track.piece_at(t).start.mode, point.mode, strict=True)
     return all(own == other for level, own, other in rows if level.band)
 
 
 def returns(
-    orbit: Orbit, track: Track, anchor: Point, sizes: np.ndarray, period: float
+    orbit: ReferenceOrbit, track: Stretch, anchor: OrbitPoint, sizes: np.ndarray, period: float
 ) -> Iterator[tuple[float, float]]:
     """The time of each return and its distance: at the forcing's phase, or on the plane across the flow."""
 
@@ -112,10 +112,12 @@ def returns(
                 yield t, distance(t)
 
 
-def _take_lap(orbit: Orbit, start: Point, period: float, is_forced: bool, sizes: np.ndarray) -> Lap | None:
+def _take_lap(
+    orbit: ReferenceOrbit, start: OrbitPoint, period: float, is_forced: bool, sizes: np.ndarray
+) -> ReferenceLap | None:
     pieces: list[Piece] = []
     orbit.advance(start, start.t + period * (1 if is_forced else 1.4), pieces)
-    track = Track(pieces)
+    track = Stretch(pieces)
     if not is_forced:
         found = [
             (d, t - start.t)
@@ -128,10 +130,12 @@ def _take_lap(orbit: Orbit, start: Point, period: float, is_forced: bool, sizes:
     if not _has_relays_of(orbit, track, start.t + period, start):
         return None
     states = track.states[track.times <= start.t + period]
-    return Lap(start, period, track.at(start.t + period), states.min(axis=0), states.max(axis=0))
+    return ReferenceLap(start, period, track.at(start.t + period), states.min(axis=0), states.max(axis=0))
 
 
-def _map_slopes(orbit: Orbit, lap: Lap, units: np.ndarray, normal: np.ndarray | None) -> np.ndarray:
+def _map_slopes(
+    orbit: ReferenceOrbit, lap: ReferenceLap, units: np.ndarray, normal: np.ndarray | None
+) -> np.ndarray:
     """Of the return map, on the plane with this normal if there is one. Totals are left out."""
 
     def flow(y: np.ndarray) -> np.ndarray:
@@ -147,7 +151,12 @@ def _map_slopes(orbit: Orbit, lap: Lap, units: np.ndarray, normal: np.ndarray | 
 
 
 def _stride(
-    orbit: Orbit, lap: Lap, matrix: np.ndarray, residual: np.ndarray, units: np.ndarray, growth: float
+    orbit: ReferenceOrbit,
+    lap: ReferenceLap,
+    matrix: np.ndarray,
+    residual: np.ndarray,
+    units: np.ndarray,
+    growth: float,
 ) -> np.ndarray:
     y = lap.start.y
     is_faint = (orbit.sign != 0) & (np.maximum(-lap.low, lap.high) < _FAINT * orbit.size)
@@ -160,7 +169,12 @@ def _stride(
 
 
 def close_in(
-    orbit: Orbit, anchor: Point, period: float, is_forced: bool, sizes: np.ndarray, allowance: float
+    orbit: ReferenceOrbit,
+    anchor: OrbitPoint,
+    period: float,
+    is_forced: bool,
+    sizes: np.ndarray,
+    allowance: float,
 ) -> Answer | None:
     """The cycle or rest that the laps from ``anchor`` lead to, if that shows in so many steps."""
     tolerance = orbit.tolerance
@@ -177,7 +191,7 @@ def close_in(
 
 
 def _close_in(
-    orbit: Orbit, anchor: Point, period: float, is_forced: bool, sizes: np.ndarray
+    orbit: ReferenceOrbit, anchor: OrbitPoint, period: float, is_forced: bool, sizes: np.ndarray
 ) -> Answer | None:
     point = anchor
     first_period = period
@@ -253,18 +267,22 @@ def _without_totals(answer: Answer) -> Answer:
     )
 
 
-def _pieces(orbit: Orbit, lap: Lap) -> list[Piece]:
+def _pieces(orbit: ReferenceOrbit, lap: ReferenceLap) -> list[Piece]:
     pieces: list[Piece] = []
     orbit.advance(lap.start, lap.start.t + lap.period, pieces)
     return pieces
 
 
 def _cycle(
-    orbit: Orbit, lap: Lap, gone: np.ndarray, multiplier: tuple[float, float] | None, jump: float
+    orbit: ReferenceOrbit,
+    lap: ReferenceLap,
+    gone: np.ndarray,
+    multiplier: tuple[float, float] | None,
+    jump: float,
 ) -> Answer:
     """``multiplier`` bounds the greatest, under forcing."""
     pieces = _pieces(orbit, lap)
-    track = Track(pieces)
+    track = Stretch(pieces)
     slides = any(
         p.start.other is not None and p.times[-1] - p.times[0] > INSTANT * lap.period for p in pieces
     )
@@ -288,7 +306,9 @@ def _cycle(
     return answer if jump < SAME else _without_totals(answer)
 
 
-def _focus(orbit: Orbit, lap: Lap, gone: np.ndarray, is_fused: bool, gains: list[float]) -> Answer:
+def _focus(
+    orbit: ReferenceOrbit, lap: ReferenceLap, gone: np.ndarray, is_fused: bool, gains: list[float]
+) -> Answer:
     """Laps through a surface that shrink to a point. If they also grow ever shorter, that is sliding."""
     answer = measured(orbit, "pseudo_equilibrium" if is_fused else "equilibrium", _pieces(orbit, lap), gone)
     kept: dict[str, float] = {}

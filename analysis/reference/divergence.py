@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from filippov.analysis.reference.answer import GONE
-from filippov.analysis.reference.orbit import Orbit, Piece, Point
+from filippov.analysis.reference.orbit import OrbitPoint, Piece, ReferenceOrbit
 from filippov.analysis.reference.rest import local_units
 
 _DISTANCE = 300.0  # times the tolerance, as a share of the ranges
@@ -23,7 +23,7 @@ _TRANSIENT = 0.15  # share of the run that is left out
 
 
 class Twin:
-    def __init__(self, orbit: Orbit, point: Point, sizes: np.ndarray, step: float) -> None:
+    def __init__(self, orbit: ReferenceOrbit, point: OrbitPoint, sizes: np.ndarray, step: float) -> None:
         self.orbit = orbit
         self.sizes = sizes
         self.interval = _STEPS_APART * step
@@ -32,10 +32,10 @@ class Twin:
         self._random = np.random.default_rng(0)
         self._direction = self._random.normal(size=len(sizes))
 
-    def _offset(self, point: Point, twin: Point) -> np.ndarray:
+    def _offset(self, point: OrbitPoint, twin: OrbitPoint) -> np.ndarray:
         return self.orbit.structure.gap(twin.y, point.y) / local_units(self.orbit, point.y, self.sizes)
 
-    def advance(self, point: Point, t_end: float, pieces: list[Piece]) -> Point:
+    def advance(self, point: OrbitPoint, t_end: float, pieces: list[Piece]) -> OrbitPoint:
         """To ``t_end`` or a little beyond."""
         orbit = self.orbit
         distance = _DISTANCE * orbit.tolerance

@@ -18,7 +18,8 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from filippov.engine.model import Model
-from filippov.engine.model.nodes import ARITHMETIC, SMOOTH, Node, number, operation
+from filippov.engine.model.functions import SMOOTH
+from filippov.engine.model.nodes import ARITHMETIC, Node, number, operation
 from filippov.engine.model.reading.scope import TIME
 
 Mode = tuple[int, ...]

@@ -38,7 +38,7 @@ class Unjudged(Exception):
 
 
 class PileUp(Unjudged):
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: OrbitPoint) -> None:
         super().__init__("events pile up, as in lasting contact or in sliding on several surfaces")
         self.point = point
 
@@ -48,7 +48,7 @@ class Escape(Exception):
 
 
 @dataclass(frozen=True)
-class Point:
+class OrbitPoint:
     t: float
     y: np.ndarray
     mode: Mode
@@ -60,13 +60,13 @@ class Point:
 class Piece:
     """A stretch in one mode."""
 
-    start: Point
+    start: OrbitPoint
     times: np.ndarray  # of its steps' ends
     states: np.ndarray  # a row for each
     at: Callable[[Any], np.ndarray]
 
 
-class Orbit:
+class ReferenceOrbit:
     """``tolerance`` and ``method`` may be changed between calls. ``work`` counts steps."""
 
     def __init__(self, equations: Equations, initial: Mapping[str, float]) -> None:
@@ -84,7 +84,7 @@ class Orbit:
         self._step = math.nan
         self.start = self._first_point(y, initial)
 
-    def _first_point(self, y: np.ndarray, initial: Mapping[str, float]) -> Point:
+    def _first_point(self, y: np.ndarray, initial: Mapping[str, float]) -> OrbitPoint:
         formulas = self.equations.formulas
         levels = self.equations.levels
         relays = {name: int(initial.get(name, relay.initially)) for name, relay in formulas.relays.items()}
@@ -97,17 +97,17 @@ class Orbit:
                 before[j] -= (reset.at_start or reset.offset is not None) and values[j] == mode[j]
             elif reset and reset.at_start:
                 before[j] = 0
-        return self._fire(Point(0.0, y, mode), tuple(before), 0.0)
+        return self._fire(OrbitPoint(0.0, y, mode), tuple(before), 0.0)
 
-    def placed(self, point: Point, y: np.ndarray) -> Point:
+    def placed(self, point: OrbitPoint, y: np.ndarray) -> OrbitPoint:
         """Another state at the same time. One beside a sliding surface finds its own way back."""
         y = np.where(self.sign * y < 0, 0.0, y)
         mode = mode_at(self.equations, point.t, y, point.mode)
         pairs = zip(self.equations.levels, point.mode, mode, strict=True)
-        return Point(point.t, y, tuple(old if level.reset else new for level, old, new in pairs))
+        return OrbitPoint(point.t, y, tuple(old if level.reset else new for level, old, new in pairs))
 
     def sliding(
-        self, point: Point, t: float, y: list[float]
+        self, point: OrbitPoint, t: float, y: list[float]
     ) -> tuple[list[float], list[float], float, float]:
         """The fields below and above the surface, and their speeds across it."""
         equations = self.equations
@@ -116,18 +116,18 @@ class Orbit:
         rising = equations.speed(point.surface, t, y, below, point.mode)
         return below, above, rising, equations.speed(point.surface, t, y, above, point.mode)
 
-    def field(self, point: Point, t: float, y: list[float]) -> list[float]:
+    def field(self, point: OrbitPoint, t: float, y: list[float]) -> list[float]:
         """In the mode of ``point``."""
         if point.other is None:
             return self.equations.field(t, y, point.mode)
         below, above, a, b = self.sliding(point, t, y)
         return [(a * f1 - b * f0) / (a - b or math.nan) for f0, f1 in zip(below, above, strict=True)]
 
-    def rate(self, point: Point) -> np.ndarray:
+    def rate(self, point: OrbitPoint) -> np.ndarray:
         return np.array(self.field(point, point.t, point.y.tolist()))
 
     def guards(
-        self, point: Point
+        self, point: OrbitPoint
     ) -> tuple[Callable[[float, list[float]], list[float]], list[tuple[int, int]]]:
         """Numbers that are positive while the mode holds, and for each its level and the way out."""
         exits = []
@@ -148,7 +148,7 @@ class Orbit:
 
         return guards, exits + [(point.surface, -1), (point.surface, 1)] * (point.other is not None)
 
-    def advance(self, point: Point, t_end: float, pieces: list[Piece] | None = None) -> Point:
+    def advance(self, point: OrbitPoint, t_end: float, pieces: list[Piece] | None = None) -> OrbitPoint:
         """The point at ``t_end``. The way there is added to ``pieces``."""
         pile = 0
         while point.t < t_end:
@@ -169,7 +169,7 @@ class Orbit:
                 point = self._pass_event(point, *way_out, moment)
         return point
 
-    def _follow(self, point: Point, t_end: float, dense: bool) -> tuple[Piece, tuple[int, int] | None]:
+    def _follow(self, point: OrbitPoint, t_end: float, dense: bool) -> tuple[Piece, tuple[int, int] | None]:
         """To the first event. Time is counted in shares of the span, since SciPy's roots have no units."""
         span = t_end - point.t
         guards, exits = self.guards(point)
@@ -242,12 +242,12 @@ class Orbit:
         else:
             raise Unjudged("the reference's steps shrank to nothing")
 
-    def _pass_event(self, point: Point, j: int, way: int, moment: float) -> Point:
+    def _pass_event(self, point: OrbitPoint, j: int, way: int, moment: float) -> OrbitPoint:
         equations = self.equations
         t = point.t + moment
         y = point.y + moment * self.rate(point)
         if point.other is not None and j == point.surface:
-            return Point(t, y, point.mode if way > 0 else point.other)
+            return OrbitPoint(t, y, point.mode if way > 0 else point.other)
         before = point.mode
         after = list(before)
         after[j] += way
@@ -261,13 +261,13 @@ class Orbit:
         level = equations.levels[j]
         if not (level.reset or level.band) and point.other is None:
             lower, upper = (before, mode) if way > 0 else (mode, before)
-            slide = Point(t, y, upper, lower, j)
+            slide = OrbitPoint(t, y, upper, lower, j)
             *_, rising, falling = self.sliding(slide, t, y.tolist())
             if rising > 0 > falling and not self._due(before, mode):
                 return slide
-        return self._fire(Point(t, y, mode), self._rearmed(point, mode, moment), moment)
+        return self._fire(OrbitPoint(t, y, mode), self._rearmed(point, mode, moment), moment)
 
-    def _rearmed(self, point: Point, mode: Mode, moment: float) -> Mode:
+    def _rearmed(self, point: OrbitPoint, mode: Mode, moment: float) -> Mode:
         """The mode before an event. A condition that it makes false for an instant is armed: t % 24 > 0."""
         earlier = (point.y - moment * self.rate(point)).tolist()
         old = self.equations.values(point.t - moment, earlier, point.mode)
@@ -284,7 +284,7 @@ class Orbit:
             if level.reset and after[j] > max(before[j], -1)
         ]
 
-    def _fire(self, point: Point, before: Mode, moment: float) -> Point:
+    def _fire(self, point: OrbitPoint, before: Mode, moment: float) -> OrbitPoint:
         """Make the jumps that are due, and those that they bring on."""
         equations = self.equations
         t = point.t
@@ -306,7 +306,7 @@ class Orbit:
                         mode[j] = int(not is_turned)
                     elif incoming < 0 < equations.speed(j, t, y, rate, before) and moment:
                         raise PileUp(point)  # the bounce is lost in rounding
-            point = Point(t, np.array(y, float), tuple(mode))
+            point = OrbitPoint(t, np.array(y, float), tuple(mode))
         raise PileUp(point)
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from filippov.analysis.reference.answer import GONE, Answer, at_rest
-from filippov.analysis.reference.orbit import Orbit, Point, Unjudged
+from filippov.analysis.reference.orbit import OrbitPoint, ReferenceOrbit, Unjudged
 
 _ABSENT = 1e-250  # the size at which a state that is 0 is tried as an invader
 _TRACE = 1e-100  # and its share of its greatest size, where products of such states must not underflow
@@ -22,14 +22,18 @@ _STILL = 1e-13  # share of the fastest rate: the rounding of a field
 _ITERATIONS = 6
 
 
-def local_units(orbit: Orbit, y: np.ndarray, units: np.ndarray) -> np.ndarray:
+def local_units(orbit: ReferenceOrbit, y: np.ndarray, units: np.ndarray) -> np.ndarray:
     """A state that keeps its sign is measured by itself, where that is less."""
     units = np.where(units > 0, units, 1.0)
     return np.where(orbit.sign != 0, np.maximum(np.minimum(units, np.abs(y)), _ABSENT), units)
 
 
 def slopes(
-    orbit: Orbit, function: Callable[[np.ndarray], np.ndarray], y: np.ndarray, units: np.ndarray, share: float
+    orbit: ReferenceOrbit,
+    function: Callable[[np.ndarray], np.ndarray],
+    y: np.ndarray,
+    units: np.ndarray,
+    share: float,
 ) -> np.ndarray:
     """The Jacobian in these units."""
     columns = []
@@ -44,7 +48,9 @@ def newton_step(matrix: np.ndarray, residual: np.ndarray, neutral: float) -> np.
     return -np.linalg.solve(matrix + 1j * neutral * np.eye(len(matrix)), residual).real
 
 
-def split_spectrum(orbit: Orbit, point: Point, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def split_spectrum(
+    orbit: ReferenceOrbit, point: OrbitPoint, matrix: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues of the states that are present, and of those at 0 that no reset keeps out."""
     is_absent = (orbit.sign != 0) & (point.y == 0)
     is_invader = is_absent.copy()
@@ -56,7 +62,7 @@ def split_spectrum(orbit: Orbit, point: Point, matrix: np.ndarray) -> tuple[np.n
     return present, invaders
 
 
-def unstable(orbit: Orbit, point: Point) -> Answer:
+def unstable(orbit: ReferenceOrbit, point: OrbitPoint) -> Answer:
     """An absent state could invade. That says nothing if its rate depends on how the others vanished."""
     is_gone = (orbit.sign != 0) & (np.abs(point.y) <= GONE * orbit.size)
     for i in np.flatnonzero(is_gone):
@@ -70,7 +76,9 @@ def unstable(orbit: Orbit, point: Point) -> Answer:
     return Answer("unstable", point.t)
 
 
-def _pulled_field(orbit: Orbit, point: Point, pull: float) -> Callable[[np.ndarray], np.ndarray]:
+def _pulled_field(
+    orbit: ReferenceOrbit, point: OrbitPoint, pull: float
+) -> Callable[[np.ndarray], np.ndarray]:
     """While sliding, with a pull onto the surface that leaves the eigenvalues along it as they are."""
 
     def field(y: np.ndarray) -> np.ndarray:
@@ -85,12 +93,12 @@ def _pulled_field(orbit: Orbit, point: Point, pull: float) -> Callable[[np.ndarr
     return field
 
 
-def free_slopes(orbit: Orbit, point: Point) -> np.ndarray:
+def free_slopes(orbit: ReferenceOrbit, point: OrbitPoint) -> np.ndarray:
     units = local_units(orbit, point.y, orbit.size)
     return slopes(orbit, _pulled_field(orbit, point, 0.0), point.y, units, _DIFFERENCE)
 
 
-def find_rest(orbit: Orbit, point: Point, is_calm: bool) -> Answer | None:
+def find_rest(orbit: ReferenceOrbit, point: OrbitPoint, is_calm: bool) -> Answer | None:
     """``is_calm`` says that the orbit has met no surface of late, so none lies between it and the rest."""
     units = local_units(orbit, point.y, orbit.size)
     is_present = (orbit.sign == 0) | (point.y != 0)

@@ -14,6 +14,8 @@ from filippov.analysis.orbits.trajectory import Trajectory
 from filippov.analysis.verdict.ranges import is_negligible, span_of
 from filippov.analysis.verdict.records import Ranges
 from filippov.analysis.verdict.singular_groups import is_member, negligible_groups
+from filippov.analysis.verdict.thresholds import FAR_AHEAD
+from filippov.analysis.verdict.tolerances import ROUGHEST
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import fastest_rate
 from filippov.engine.records.cell import Cell, is_absent, is_own_measure, keeps_sign
@@ -21,9 +23,6 @@ from filippov.engine.records.codes import ROUNDING_NOISE
 from filippov.engine.switching.sliding import linearise, motion
 
 _FADED = 40.0  # e-folds by which a state must fall steadily on an orbit that does not repeat
-_FALLS = 1e-6  # share of itself by which a state must fall over a lap, to be told from one that closes
-# E-folds in the time so far, at the present rate: a state that falls more slowly has levelled off.
-_FADING = 1e-3
 _FAINTEST = 1e-150  # share of its span that an absent state's unit may be, well clear of underflow
 
 
@@ -44,13 +43,13 @@ def has_faded(cell: Cell, ranges: Ranges, i: int, folds: float, error: float) ->
 @inline
 def fades_in_escape(cell: Cell, ranges: Ranges, i: int) -> bool:
     """Given the field in ``cell.f``."""
-    fades = cell.y[i] == 0.0 or cell.f[i] * cell.t < -_FADING * cell.y[i]
+    fades = cell.y[i] == 0.0 or cell.f[i] * cell.t * FAR_AHEAD < -cell.y[i]
     return fades and cell.y[i] < ranges.greatest[i]
 
 
 @inline
 def falls_over_lap(cell: Cell, start: Floats, i: int) -> bool:
-    return keeps_sign(cell, i) and abs(cell.y[i]) < (1.0 - _FALLS) * abs(start[i])
+    return keeps_sign(cell, i) and abs(cell.y[i]) < (1.0 - ROUGHEST) * abs(start[i])
 
 
 @routine
@@ -71,7 +70,7 @@ def put_out_at_rest(cell: Cell, ranges: Ranges, x: Floats) -> bool:
     """Put at 0 the states that have died out at this rest. False if another still falls."""
     linearise(cell, cell.t, x, cell.work.f)
     fastest = fastest_rate(cell.work.jacobian, cell.program.states)
-    least_rate = max(_FADING / cell.t, ROUNDING_NOISE * fastest if fastest < math.inf else 0.0)
+    least_rate = max(1.0 / (FAR_AHEAD * cell.t), ROUNDING_NOISE * fastest if fastest < math.inf else 0.0)
     i = 0
     while i < cell.program.states:
         motion(cell, cell.t, x, cell.work.f)

@@ -11,27 +11,24 @@ import math
 
 from filippov.analysis.orbits.trajectory import has_event
 from filippov.analysis.verdict.records import ForcingWatch, Run
-from filippov.analysis.verdict.thresholds import (
-    GOLDEN,
-)
+from filippov.analysis.verdict.thresholds import ON_PHASE
 from filippov.engine.driver.start import common_period
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.limits import MAX_WAVES
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell, keeps_sign
-from filippov.engine.records.codes import EventKind
+from filippov.engine.records.codes import GOLDEN, EventKind
 from filippov.engine.switching.modes import align_sides
 from filippov.engine.switching.sliding import motion
 
 _SHIFTS = 8  # tried at each visit: a season that is on half of the time would pass one in two
 _FELT = 1e-7  # share of a state's rate, or of its range in a step, by which the forcing must change it
 _INSTANT = 1e-6  # share of a step: a shorter stay in a mode says nothing of the equations
-_SAME_PERIOD = 1e-9  # share by which rounding may part two periods that are one
 
 
 @inline
 def _add_period(watch: ForcingWatch, period: float, own: float) -> None:
-    if 0.0 < period < math.inf and not 0.0 < own <= (1.0 + _SAME_PERIOD) * period:
+    if 0.0 < period < math.inf and not 0.0 < own <= (1.0 + ON_PHASE) * period:
         watch.periods[watch.count] = period
         watch.count += 1
 

@@ -87,7 +87,7 @@ class Evidence(IntEnum):
     steady_growth = auto()
 
 
-class Entry(IntEnum):
+class RowKind(IntEnum):
     """The kinds of a trace's rows. Each has its own enum of codes."""
 
     phase = 0

@@ -7,6 +7,7 @@ import math
 from filippov.analysis.orbits.scales import fill_missing_scales
 from filippov.analysis.orbits.trajectory import Trajectory, size_of
 from filippov.analysis.verdict.records import Ranges
+from filippov.analysis.verdict.thresholds import USUAL_STEPS
 from filippov.analysis.verdict.tolerances import for_orbit_size
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.records.cell import Cell, keeps_sign
@@ -19,9 +20,8 @@ _FORGOTTEN = 10.0  # e-folds of a state's own decay, beyond which a longer step 
 _FINEST_RESOLVED = 1e-9  # at a finer tolerance the floor would hide motion that rounding does not
 _ABOVE_NOISE = 1e-6  # share of the floor that rounding sets: a state under this is rounding itself
 _DWARFED = 1e-2  # a size under this share of another has too few digits beside it
-# A state that keeps its sign is dying if, after this many steps, it falls to these shares of its last size
-# and of its peak. It is then measured by a size that it had, or each lap would seem to move it far.
-_SETTLING_STEPS = 1000
+# A state that keeps its sign is dying if, after the usual transient, it falls to these shares of its last
+# size and of its peak. It is then measured by a size that it had, or each lap would seem to move it.
 _FADING = 0.7
 _FADED = 0.1
 
@@ -47,7 +47,7 @@ def _take_floors(cell: Cell, ranges: Ranges) -> None:
         size = max(abs(cell.low[i]), abs(cell.high[i]))
         ranges.peak[i] = ranges.peak[i] if size < ranges.recent[i] or size == 0.0 else size
         is_dying = keeps_sign(cell, i) and size < min(_FADING * ranges.recent[i], _FADED * ranges.peak[i])
-        ranges.is_dying[i] = is_dying and cell.steps > _SETTLING_STEPS
+        ranges.is_dying[i] = is_dying and cell.steps > USUAL_STEPS
         ranges.recent[i] = size
         if not (keeps_sign(cell, i) or program.has_atol):
             memory = _FORGOTTEN / abs(cell.work.jacobian[i * (program.states + 1)])

@@ -8,9 +8,7 @@ from filippov.analysis.orbits.equilibrium import CONVERGED
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import MAX, MEAN, MIN, PEAKS, quantity_of
-from filippov.analysis.verdict.thresholds import (
-    LAP_ERROR,
-)
+from filippov.analysis.verdict.thresholds import LAP_ERROR
 from filippov.engine.lanes import routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import keeps_sign

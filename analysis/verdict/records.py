@@ -99,7 +99,6 @@ class Search(Struct):
     averaging_due: int
     may_shoot: bool  # once a window
     growing_windows: int  # in a row
-    stiff_windows: int
     growth: Annotated[Growth, 1]
 
 

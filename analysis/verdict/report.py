@@ -9,9 +9,7 @@ from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.extinction import fades_in_escape
 from filippov.analysis.verdict.notes import Finding
 from filippov.analysis.verdict.records import Run
-from filippov.analysis.verdict.thresholds import (
-    IN_A_ROW,
-)
+from filippov.analysis.verdict.thresholds import IN_A_ROW
 from filippov.analysis.verdict.two_fold import drop_false_collapses
 from filippov.engine.lanes import Floats, address_of, inline, routine
 from filippov.engine.lanes.vector import WORD
@@ -270,8 +268,6 @@ def report_ending(run: Run) -> Finding:
         for i in range(n):
             _report_extinct(run, i, fades_in_escape(cell, run.ranges, i))
         return report_verdict(run, Attractor.unbounded, Reason.none)
-    if cell.reason == Reason.step_budget and run.search.stiff_windows >= IN_A_ROW:
-        cell.reason = Reason.stiff
     if cell.reason == Reason.step_budget:
         reason = Reason.still_growing if run.search.growing_windows > IN_A_ROW else cell.reason
         return report_undecided(run, reason)

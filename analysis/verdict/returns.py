@@ -7,13 +7,10 @@ import math
 from filippov.analysis.orbits.poincare import lay_plane, stop_at_next_period
 from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory, distance_to, in_mode_of, save
 from filippov.analysis.verdict.records import Returns
-from filippov.analysis.verdict.thresholds import (
-    GOLDEN,
-    ON_PHASE,
-)
+from filippov.analysis.verdict.thresholds import ON_PHASE
 from filippov.engine.lanes import inline, routine
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import Fired
+from filippov.engine.records.codes import GOLDEN, Fired
 
 _LONGEST_WAIT = 100.0  # times the orbit's age. In endless time, rounding would move a conserved total.
 

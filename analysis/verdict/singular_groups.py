@@ -8,16 +8,16 @@ from __future__ import annotations
 
 import math
 
+from filippov.analysis.orbits.trajectory import SAME_POINT
 from filippov.analysis.verdict.ranges import is_negligible
 from filippov.analysis.verdict.records import Fading, Ranges, Run
+from filippov.analysis.verdict.thresholds import FAR_AHEAD
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import GROUP_UNDERFLOW
 from filippov.engine.switching.sliding import linearise, motion
 
-_TOGETHER = 1e-5  # share of their rate within which two states fall in a fixed ratio
-_FAR_AHEAD = 100.0  # times the time so far, for which a fall is extrapolated
 _WIDEST = 1e-40  # ratio within a group; beyond it nothing changes, and products would underflow
 _ROOM = 1e-25  # share by which a group may fall between two visits
 _HELD = 1e-20  # share of its greatest size, to which it is then scaled up
@@ -100,8 +100,8 @@ def keeps_fading(cell: Cell, room: Fading, group: int, rates: Floats, share: flo
     take_rates(cell, group, ahead, now)
     for i in range(n):
         if is_member(group, i) and ahead[i] != 0.0:
-            lag = rates[i] - slowest if rates[i] < (1.0 + _TOGETHER) * slowest else 0.0
-            ahead[i] *= _DEEPER * max(math.exp(lag * _FAR_AHEAD * cell.t), _WIDEST * _WIDEST)
+            lag = rates[i] - slowest if rates[i] < (1.0 + SAME_POINT) * slowest else 0.0
+            ahead[i] *= _DEEPER * max(math.exp(lag * FAR_AHEAD * cell.t), _WIDEST * _WIDEST)
     take_rates(cell, group, ahead, later)
     keeps = -math.inf < slowest < 0.0
     for i in range(n):
@@ -128,7 +128,7 @@ def hold_above_underflow(run: Run, group: int) -> None:
         fading.point[i] *= _HELD / share if is_member(group, i) else 1.0
     take_rates(cell, group, fading.point, fading.later)
     for i in range(n):
-        if not abs(fading.later[i] - fading.now[i]) <= _TOGETHER * abs(fading.now[i]):
+        if not abs(fading.later[i] - fading.now[i]) <= SAME_POINT * abs(fading.now[i]):
             return
     for i in range(n):
         cell.y[i] *= _HELD / share if is_member(group, i) else 1.0

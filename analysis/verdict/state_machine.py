@@ -25,7 +25,7 @@ from filippov.analysis.verdict.idle_forcing import (
     start_watch,
     watch_forcing,
 )
-from filippov.analysis.verdict.notes import Entry, Finding, Phase, Unmet
+from filippov.analysis.verdict.notes import Finding, Phase, RowKind, Unmet
 from filippov.analysis.verdict.phase_zero import head_for_phase_zero, note_first_resets, visit_phase_zero
 from filippov.analysis.verdict.rates import report_rates
 from filippov.analysis.verdict.records import Run
@@ -43,15 +43,8 @@ from filippov.analysis.verdict.search.windows import resume_search, start_search
 from filippov.analysis.verdict.shooting.shot import start_probe, start_shot, visit_shot
 from filippov.analysis.verdict.shooting.sliding_cycle import start_sliding_lap, visit_sliding_lap
 from filippov.analysis.verdict.shooting.sticking_cycle import start_sticking_lap, visit_sticking_lap
-from filippov.analysis.verdict.singular_groups import (
-    exclude,
-    exclude_emptied,
-    has_come_back,
-    has_lost_group,
-)
-from filippov.analysis.verdict.thresholds import (
-    BUDGET_SHARE,
-)
+from filippov.analysis.verdict.singular_groups import exclude, exclude_emptied, has_come_back, has_lost_group
+from filippov.analysis.verdict.thresholds import BUDGET_SHARE, MOST_OF
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.driver.start import start_orbit
@@ -72,7 +65,7 @@ _HORIZON_PERIODS = 1000.0  # of a forcing, which must have passed too
 @inline
 def _enter(run: Run, phase: Phase) -> None:
     run.phase = phase
-    note(run.trace, Entry.phase, phase)
+    note(run.trace, RowKind.phase, phase)
 
 
 @routine
@@ -138,13 +131,11 @@ def _review_verdict(run: Run) -> Finding:
 
 
 @inline
-def _end_trial(run: Run, finding: Finding) -> Finding:
+def _end_trial(run: Run) -> Finding:
     """Of the search from the mean of the chaos."""
-    is_stable = finding == Finding.verdict and Attractor.equilibrium <= run.verdict <= Attractor.sliding_cycle
-    has_rival = run.nearby.has_rival or is_stable
     return_to_orbit(run)
     run.verdict = Attractor.chaos
-    return Finding.rival_found if has_rival else _conclude(run)
+    return Finding.rival_found if run.nearby.has_rival else _conclude(run)
 
 
 @inline
@@ -173,11 +164,11 @@ def _drop_idle_forcing(run: Run) -> None:
 @routine
 def _transition(run: Run, finding: Finding) -> Finding:
     """Enter the phase that a finding calls for. That may give another finding at once."""
-    note(run.trace, Entry.finding, finding)
+    note(run.trace, RowKind.finding, finding)
     following = Finding.nothing
     goes_on_seeking = finding in (Finding.close_return, Finding.probe_due, Finding.inconclusive)
     if run.rivals.is_seeking and (run.nearby.has_rival or not goes_on_seeking):
-        following = _end_trial(run, finding)
+        following = _end_trial(run)
     elif finding == Finding.rival_unknown:  # chaos under forcing
         _enter(run, Phase.search)
         leave_for_mean(run)
@@ -230,7 +221,7 @@ def _transition(run: Run, finding: Finding) -> Finding:
 @inline
 def _visit_waiting(run: Run) -> Finding:
     cell = run.orbit.cell
-    if has_event(cell) and not cell.reason:
+    if has_event(cell):
         fire(cell)
     if not has_ended(cell) and cell.t < cell.t_stop:
         return Finding.nothing
@@ -252,7 +243,9 @@ def _watch(run: Run) -> Finding:
     """What any of the phases that seek a verdict may come upon."""
     cell = run.orbit.cell
     watch = run.forcing
-    if cell.reason or run.phase in (Phase.waiting, Phase.phase_zero):
+    if cell.reason:  # a shot's lap need not be the cell's orbit, and phase 0 comes after the verdict
+        return Finding.nothing if run.phase in (Phase.shooting, Phase.phase_zero) else report_ending(run)
+    if run.phase in (Phase.waiting, Phase.phase_zero):
         return Finding.nothing
     if cell.program.group_count and run.phase != Phase.shooting:
         exclude_emptied(cell)
@@ -261,7 +254,7 @@ def _watch(run: Run) -> Finding:
     if watch.count and (
         run.phase == Phase.averaging or (run.phase == Phase.shooting and cell.statistics.active)
     ):
-        stale = 0 if run.phase == Phase.shooting else 3 * (cell.steps - watch.steps_start) // 4
+        stale = 0 if run.phase == Phase.shooting else int(MOST_OF * (cell.steps - watch.steps_start))
         watch_forcing(run, watch.steps_start + stale)
         if cell.forcing.is_idle and watch.felt[0] >= 0:
             return Finding.forcing_felt

@@ -17,4 +17,12 @@ ON_PHASE = 1e-6  # share of the forcing's period within which two times are at o
 IN_A_ROW = 3  # windows or returns that show a trend, and no chance
 BUDGET_SHARE = 5  # by default a run takes one in this many of max_steps, so that a retry can take more
 
-GOLDEN = 0.6180339887498949  # its multiples fall evenly between whole numbers, and miss round values
+FEW_LAPS = 4  # in which a quick approach shows itself
+FEW_STEPS = 50  # which tell nothing of an orbit's fate, and cost next to nothing
+USUAL_STEPS = 1000  # within which an ordinary transient has settled
+LONG_STEPS = 3000  # after which an orbit that has not settled is taken to be irregular
+FAR_AHEAD = 1e3  # times the orbit's age: what would take longer than this is taken never to happen
+MUCH_FASTER = 10.0  # times another rate: two time scales are apart
+CHANGE = 0.1  # e-folds by which a size must move, to count as growing or falling
+MOST_OF = 0.75  # share of a run, or of a lap
+VOLUME_DOUBT = 0.5  # e-folds over a run by which a conserved volume may seem to change

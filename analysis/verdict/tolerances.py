@@ -14,13 +14,12 @@ from filippov.engine.records.cell import Cell
 
 _ROUGHNESS = 100.0  # of a transient against a reported lap, and of a lap's tangent vectors against its state
 _CHAOS_ROUGHNESS = 10.0  # of averages against the transient: chaos forgets its errors at once
-_ROUGHEST = 1e-6  # of a state, unless the user's is rougher
+ROUGHEST = 1e-6  # of a state, unless the user's is rougher
 _CAREFUL = 0.1  # share of a tolerance, where nothing damps the errors
 _WIDE = 10.0  # an orbit whose range is more than 1/_WIDE of its position needs no finer steps
 _FINEST_SHARE = 1e-5  # of the transient's tolerance, for an orbit that is tiny beside its own position
 _WEAK_GAP = 30.0  # a multiplier nearer to 1 than its reciprocal needs a finer tolerance in proportion
 _NO_GAP = 1e-5  # and one nearer than this needs the finest
-_REFINEMENT = 30.0  # by which the tolerance falls when it holds Newton's method up
 # Of the tangent vectors.
 _FINEST_TANGENTS = 1e-11
 _FINEST_IN_AVERAGES = 1e-9
@@ -50,7 +49,7 @@ def choose_for_transient(ranges: Ranges, rtol: float, is_careful: bool) -> None:
     if is_careful:
         ranges.rtol = min(rtol, max(_CAREFUL * rtol, FINEST_RTOL))
     else:
-        ranges.rtol = max(rtol, min(_ROUGHNESS * rtol, _ROUGHEST))
+        ranges.rtol = max(rtol, min(_ROUGHNESS * rtol, ROUGHEST))
 
 
 @inline
@@ -100,7 +99,7 @@ def for_cycle(cell: Cell, ranges: Ranges, gap: float) -> float:
 
 @inline
 def for_stalled_newton(cell: Cell) -> float:
-    return max(cell.rtol / _REFINEMENT, FINEST_RTOL)
+    return max(cell.rtol / LAP_ERROR, FINEST_RTOL)
 
 
 @inline
@@ -152,4 +151,4 @@ def set_for_averages(cell: Cell, lyapunov_tol: float) -> None:
 
 @inline
 def relax_for_chaos(cell: Cell, ranges: Ranges) -> None:
-    cell.rtol = max(cell.rtol, min(_CHAOS_ROUGHNESS * ranges.rtol * lap_share(ranges), _ROUGHEST))
+    cell.rtol = max(cell.rtol, min(_CHAOS_ROUGHNESS * ranges.rtol * lap_share(ranges), ROUGHEST))

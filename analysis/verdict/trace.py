@@ -13,9 +13,9 @@ from filippov.analysis.verdict.notes import (
     SECOND,
     STEPS,
     TIME,
-    Entry,
     Evidence,
     Finding,
+    RowKind,
     Unmet,
 )
 from filippov.engine.lanes import Floats, Memory, Struct, inline, routine
@@ -35,7 +35,7 @@ NO_TRACE = Memory(Trace)
 
 
 @routine
-def _write(trace: Trace, kind: Entry, code: int, first: float, second: float) -> None:
+def _write(trace: Trace, kind: RowKind, code: int, first: float, second: float) -> None:
     half = trace.room // 2
     place = trace.count if trace.count < half else half + (trace.count - half) % half
     trace.count += 1
@@ -49,18 +49,18 @@ def _write(trace: Trace, kind: Entry, code: int, first: float, second: float) ->
 
 
 @inline
-def note(trace: Trace, kind: Entry, code: int, first: float = math.nan, second: float = math.nan) -> None:
+def note(trace: Trace, kind: RowKind, code: int, first: float = math.nan, second: float = math.nan) -> None:
     if trace.room:
         _write(trace, kind, code, first, second)
 
 
 @inline
 def unmet(trace: Trace, test: Unmet, first: float = math.nan, second: float = math.nan) -> Finding:
-    note(trace, Entry.unmet, test, first, second)
+    note(trace, RowKind.unmet, test, first, second)
     return Finding.inconclusive
 
 
 @inline
 def note_spectrum(trace: Trace, evidence: Evidence, spectrum: Spectrum, count: int) -> None:
     for i in range(count if trace.room else 0):
-        _write(trace, Entry.evidence, evidence, spectrum.exponents[i], spectrum.angles[i])
+        _write(trace, RowKind.evidence, evidence, spectrum.exponents[i], spectrum.angles[i])

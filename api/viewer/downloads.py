@@ -15,12 +15,12 @@ from filippov.analysis.figures.style import journal_style
 from filippov.engine.model import Model
 from filippov.engine.model.reading.toml_text import write_toml
 from filippov.scans.grid.axes import Axis
-from filippov.scans.grid.order import Block
+from filippov.scans.grid.order import GridBox
 from filippov.scans.layout import Columns, Field
 from filippov.scans.plan import Plan
 from filippov.scans.results.export import export_cells
 from filippov.scans.store.reader import Stored
-from filippov.viewer.frames import Frame
+from filippov.viewer.frames import Snapshot
 from filippov.viewer.loading import load_engine
 from filippov.viewer.picture import Picture
 from filippov.viewer.report import MOST_STEPS, Report
@@ -55,15 +55,15 @@ def cell_figure(report: Report, path: Path) -> None:
 class _Shown(Stored):
     """A frame's cells in the guise of a result, so that its table is that of `filippov export`."""
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: Snapshot) -> None:
         small = frame.layout.size * frame.layout.cell_bytes <= _MOST_BYTES
         self.layout, self._cells = frame.layout, frame.cells.compute() if small else frame.cells
 
-    def read(self, block: Block, fields: Sequence[Field]) -> Columns:
+    def read(self, block: GridBox, fields: Sequence[Field]) -> Columns:
         return {f.name: self._cells[f.name].variable[block.box].values.reshape(-1, *f.shape) for f in fields}
 
 
-def table(frame: Frame, path: Path) -> None:
+def table(frame: Snapshot, path: Path) -> None:
     export_cells(_Shown(frame), path)
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from filippov.analysis.figures.section import Section
+from filippov.analysis.figures.section import ScanSlice
 from filippov.scans.execution.progress import Progress
 from filippov.scans.execution.running import run_in_memory
 from filippov.scans.execution.threads import Threads
@@ -32,7 +32,7 @@ _IDLE_RATIO = 4  # of the time between pictures to the time that one took, at le
 
 
 @dataclass(frozen=True)
-class _Remembering(Section):
+class _Remembering(ScanSlice):
     """Reads each field from the disk once."""
 
     known: dict[object, np.ndarray]
@@ -49,7 +49,7 @@ class _Remembering(Section):
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Snapshot:
     plan: Plan  # has just these cells
     layout: Layout
     cells: xr.Dataset
@@ -58,7 +58,7 @@ class Frame:
     final: bool
     _read: dict[object, np.ndarray] = field(default_factory=dict)
 
-    def section(self, entries: Mapping[str, int] | None = None) -> Section:
+    def section(self, entries: Mapping[str, int] | None = None) -> ScanSlice:
         fixed = {a.name: float(a.values[0]) for a in self.plan.axes if a.name not in self.shown}
         cells, verdict = self.cells.isel(dict.fromkeys(fixed, 0)), self.layout.fields[0].name
         return _Remembering(
@@ -66,7 +66,7 @@ class Frame:
         )
 
 
-Show = Callable[[Frame], None]
+Show = Callable[[Snapshot], None]
 
 
 class Cancellable:
@@ -109,7 +109,7 @@ def show_view(source: Source, view: View, request: Request, show: Show, say: Cal
         request.check(max(_LOOK_SECONDS, _IDLE_RATIO * (monotonic() - started)))
 
 
-def _stored_frame(source: Source, selection: Selection) -> Frame:
+def _stored_frame(source: Source, selection: Selection) -> Snapshot:
     stored = source.stored
     assert stored
     plan = selected(source.plan, selection)
@@ -124,7 +124,7 @@ def _stored_frame(source: Source, selection: Selection) -> Frame:
     else:
         status = f"{size} of the {whole} stored cells."
     cells = load_datasets().lazy(stored).isel(selection)
-    return Frame(plan, replace(stored.layout, axes=plan.axes), cells, shown, status, not stored.journal)
+    return Snapshot(plan, replace(stored.layout, axes=plan.axes), cells, shown, status, not stored.journal)
 
 
 def _size(plan: Plan, shown: tuple[str, ...]) -> str:
@@ -138,7 +138,7 @@ def _compute(source: Source, plan: Plan, request: Request, show: Show) -> None:
 
     def show_cells(grid: Columns, extras: Extras, status: str, final: bool) -> None:
         cells = load_datasets().in_memory(plan.layout, grid, extras + known)
-        show(Frame(plan, plan.layout, cells, shown, status, final))
+        show(Snapshot(plan, plan.layout, cells, shown, status, final))
 
     def show_part(grid: Columns, done: int) -> None:
         if done < plan.size:

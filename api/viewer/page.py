@@ -14,7 +14,7 @@ from bokeh.layouts import column, row
 from filippov.engine.errors import InputError
 from filippov.viewer import connection
 from filippov.viewer.choices import Choices, as_query, read_query
-from filippov.viewer.frames import Frame, show_view
+from filippov.viewer.frames import Snapshot, show_view
 from filippov.viewer.loading import load_engine
 from filippov.viewer.panels import markup
 from filippov.viewer.panels.cell_panel import CellPanel
@@ -43,7 +43,7 @@ class Page:
         except InputError as error:
             choices = read_query(source, "")
             self._complain(f"The whole scan is shown, since a part of the address is wrong: {error}.")
-        self._frame: Frame | None = None  # the latest of this view
+        self._frame: Snapshot | None = None  # the latest of this view
         self._drawn = View()  # of the picture on the map
         self._computes = self._failed = False  # this view
         self._place: Mapping[str, float] | None = None  # of the clicked cell
@@ -171,7 +171,7 @@ class Page:
         if view == self._view and not (self._frame or self._compiled or self._failed):
             self._say(f"Computing. {_SLOW}")
 
-    def _paint(self, request: Request, frame: Frame) -> None:
+    def _paint(self, request: Request, frame: Snapshot) -> None:
         picture = paint(frame, self._look)
         self._post("map", request, partial(self._arrived, picture))
 

@@ -20,8 +20,8 @@ from filippov.analysis.figures.field import draw_field
 from filippov.analysis.figures.labels import words
 from filippov.analysis.figures.mesh import MAX_DRAWN, Mesh, ruler
 from filippov.analysis.figures.numbers import ColourScale, colour_scale, numbers_and_others, numbers_label
-from filippov.analysis.figures.section import Section
-from filippov.viewer.frames import Frame
+from filippov.analysis.figures.section import ScanSlice
+from filippov.viewer.frames import Snapshot
 from filippov.viewer.loading import load_engine
 from filippov.viewer.sketch import Key, Row, Sketch, sketch
 from filippov.viewer.text import number, readable
@@ -48,7 +48,7 @@ class ColourBar:
 
 @dataclass(eq=False)
 class Picture:
-    frame: Frame
+    frame: Snapshot
     look: Look
     edges: list[np.ndarray]  # along each axis, between the cells in rising order
     cells: np.ndarray  # by axis, and then by place between the edges: the index of the cell that is drawn
@@ -92,7 +92,7 @@ class Picture:
         return texts | {"": ", ".join([texts[""], *extinct])} if extinct else texts
 
 
-def paint(frame: Frame, look: Look) -> Picture:
+def paint(frame: Snapshot, look: Look) -> Picture:
     """A cell that has not run is drawn as the nearest that has, so that a coarse pass fills the map."""
     section = frame.section(look.entries)
     run = section.codes != 0
@@ -113,7 +113,7 @@ def paint(frame: Frame, look: Look) -> Picture:
     return picture
 
 
-def draw_line(ax: Axes, section: Section, look: Look, with_branches: bool) -> None:
+def draw_line(ax: Axes, section: ScanSlice, look: Look, with_branches: bool) -> None:
     from filippov.analysis.figures.bifurcation import draw_bifurcation
     from filippov.analysis.figures.branches import equilibrium_branches
 
@@ -134,12 +134,12 @@ def edges_of(values: np.ndarray, log: bool) -> np.ndarray:
     return np.r_[edges_of(ordered[:2], log)[0], middles, edges_of(ordered[-2:], log)[-1]]
 
 
-def _rising(section: Section, axis: str) -> tuple[np.ndarray, np.ndarray]:
+def _rising(section: ScanSlice, axis: str) -> tuple[np.ndarray, np.ndarray]:
     values = section.scan[axis].values
     return np.argsort(values), edges_of(values, section.is_log(axis))
 
 
-def _readout(section: Section, shown: str) -> dict[str, np.ndarray]:
+def _readout(section: ScanSlice, shown: str) -> dict[str, np.ndarray]:
     fields = [shown] if shown in section.scan.data_vars else [f"{shown}_min", f"{shown}_max"]
     readout = {}
     for name in dict.fromkeys([section.verdict, "reason", *fields, *_ALWAYS_READ_OUT]):
@@ -156,7 +156,7 @@ def _readout(section: Section, shown: str) -> dict[str, np.ndarray]:
     return readout
 
 
-def _paint_plane(picture: Picture, section: Section) -> None:
+def _paint_plane(picture: Picture, section: ScanSlice) -> None:
     look, cells = picture.look, picture.cells
     rgba = np.full((*cells.shape[1:], 4), 255, np.uint8)
     hatched: list[Kind] = []
@@ -184,7 +184,7 @@ def _paint_plane(picture: Picture, section: Section) -> None:
     picture.sketch.keys[:0] = keys
 
 
-def _draw_over(ax: Axes, section: Section) -> dict[str, Artist]:
+def _draw_over(ax: Axes, section: ScanSlice) -> dict[str, Artist]:
     Mesh(section, ax)  # sets the limits, within which the curves are labelled
     return draw_boundaries(ax, section) | draw_curves(ax, section)
 

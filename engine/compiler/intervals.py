@@ -9,12 +9,12 @@ from collections.abc import Mapping
 import sympy as sp
 
 from filippov.engine.compiler.arithmetic import PRODUCT, Graph, Operation
+from filippov.engine.model.functions import function_of
 from filippov.engine.model.system import Choose
 
 Interval = tuple[Operation, Operation]
 
-_MONOTONE = (sp.exp, sp.log, sp.tanh, sp.atan, sp.sinh, sp.asin, sp.acos, sp.tan)
-_CRESTS = {sp.sin: 0.25, sp.cos: 0.0}  # in turns
+_CRESTS = {sp.sin: 0.25, sp.cos: 0.0}  # in turns. The other functions are monotone, but for cosh.
 
 
 class Intervals:
@@ -31,7 +31,7 @@ class Intervals:
     def moves(self, e: sp.Expr) -> bool:
         if e in self._known:
             return self._known[e][0] is not self._known[e][1]
-        is_smooth = e.is_Add or e.is_Mul or e.is_Pow or isinstance(e, (Choose, sp.cosh, *_MONOTONE, *_CRESTS))
+        is_smooth = e.is_Add or e.is_Mul or e.is_Pow or isinstance(e, Choose) or bool(function_of(e))
         return is_smooth and any(self.of(a)[0] is not self.of(a)[1] for a in e.args)
 
     def exponent_of(self, power: sp.Pow) -> Interval:

@@ -9,19 +9,13 @@ import sympy as sp
 
 from filippov.engine.limits import MAX_SIGN_RULES
 from filippov.engine.model.algebra import orientation, terms_of
+from filippov.engine.model.functions import SMOOTH, function_of
 from filippov.engine.model.system import Choose, Step, System
 from filippov.engine.model.tabulated import Tabulated
 from filippov.engine.numerics.signs import Rule
 
 _ANY = (-math.inf, math.inf)
-_RANGES = {
-    sp.sin: (-1.0, 1.0),
-    sp.cos: (-1.0, 1.0),
-    sp.erf: (-1.0, 1.0),
-    sp.erfc: (0.0, 2.0),
-    sp.cosh: (1.0, math.inf),
-}
-_RISING = {sp.exp: Rule.exp, sp.log: Rule.log, sp.tanh: Rule.tanh, sp.atan: Rule.atan}
+_RISING = {getattr(sp, rule.name): rule for rule in Rule if rule.name in SMOOTH}
 
 
 def sign_rules(system: System) -> list[float]:
@@ -91,7 +85,8 @@ class _Rules:
         if isinstance(e, Tabulated) and e.order == 0 and e.table.is_never_negative:
             return self.add(Rule.between, 0.0, math.inf)
         if not (e.is_Add or e.is_Mul or e.is_Pow or isinstance(e, (Choose, *_RISING))):
-            return self.add(Rule.between, *_RANGES.get(type(e), _ANY))
+            function = function_of(e)
+            return self.add(Rule.between, *(function.image if function else _ANY))
         parts = [self.of(part, absent) for part in e.args]
         if isinstance(e, Choose):
             order = self._order(e)

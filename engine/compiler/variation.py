@@ -8,18 +8,16 @@ keeps it below 1. An overestimate shrinks with the step, so it costs steps and n
 from __future__ import annotations
 
 import functools
-import math
 
 import sympy as sp
 
 from filippov.engine.compiler.arithmetic import PRODUCT, Graph, Operation
 from filippov.engine.compiler.intervals import Interval, Intervals
+from filippov.engine.model.functions import EXP_RANGE, function_of
 from filippov.engine.model.system import System
 
-_WAVES = (sp.sin, sp.cos, sp.tan)
 _WAVE_SWEEP = 3.0  # radians; accurate steps through a sinusoid sweep about 1
-_EDGE_SWEEP = 4.0  # about 0, where the functions below turn; further out, half the distance more
-_FLAT_BEYOND = {sp.exp: 745.0, sp.cosh: 745.0, sp.sinh: 745.0, sp.tanh: 20.0, sp.atan: math.inf}  # in floats
+_EDGE_SWEEP = 4.0  # about 0, where a function has its edge; further out, half the distance more
 _POLE_SWEEP = 8.0  # times its least size, by which a denominator may change
 _BLUNT_POWER = 4.0  # a higher power sharpens the crests of its base, by its square root
 
@@ -95,21 +93,24 @@ class _Sweeps:
 
     def _own(self, e: sp.Expr) -> Operation | None:
         if e.is_Pow and self._is_timed(e) and self._over_step.moves(e.exp):
-            return self._edge(self._over_step.exponent_of(e), _FLAT_BEYOND[sp.exp])
+            return self._edge(self._over_step.exponent_of(e), EXP_RANGE)
         if e.is_Pow or isinstance(e, sp.log):
             exponent = e.exp if e.is_Pow else sp.S.NegativeOne
             has_pole = self._is_timed(e.args[0]) and not (exponent.is_Number and exponent > 0)
             return self._pole(e.args[0], exponent) if has_pole else None
+        function = function_of(e)
+        if function is None:
+            return None
         argument = e.args[0]
-        if isinstance(e, (sp.exp, *_WAVES)):  # of a sum, these are products of functions of its terms
+        if isinstance(e, sp.exp) or function.is_wave:  # of a sum, these factor into functions of its terms
             argument = sp.Add(
                 *(a for a in sp.Add.make_args(argument) if self._other_states.isdisjoint(a.free_symbols))
             )
-        if not isinstance(e, (*_WAVES, *_FLAT_BEYOND)) or not self._is_timed(argument):
+        if not (function.is_wave or function.edge) or not self._is_timed(argument):
             return None
-        if isinstance(e, _WAVES):
+        if not function.edge:
             return self._graph.apply(f"({{1}} - {{0}}) * {1 / _WAVE_SWEEP!r}", *self._over_step.of(argument))
-        return self._edge(self._over_step.of(argument), _FLAT_BEYOND[type(e)])
+        return self._edge(self._over_step.of(argument), function.edge)
 
     def _distance_from_zero(self, bounds: Interval) -> Operation:
         return self._graph.apply("greater(greater({}, -{}), 0.0)", *bounds)

@@ -1,5 +1,6 @@
 """SIMD lanes, structures, and their way to machine code. No other package touches Numba or LLVM."""
 
+from filippov.engine.lanes.declarations import inline
 from filippov.engine.lanes.intrinsics import (
     address_of,
     bits,
@@ -9,7 +10,7 @@ from filippov.engine.lanes.intrinsics import (
     unroll_loops,
     unrolled,
 )
-from filippov.engine.lanes.linking import inline, routine
+from filippov.engine.lanes.linking import routine
 from filippov.engine.lanes.structs import Array, Floats, Ints, Memory, Rows, Struct
 from filippov.engine.lanes.vector import (
     Lanes,

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from filippov.engine.lanes.linking import inline
+from filippov.engine.lanes.declarations import inline
 from filippov.engine.lanes.vector import (
     Lanes,
     bits_to_exponent,

@@ -17,8 +17,8 @@ from llvmlite import binding, ir
 
 from filippov.engine.lanes import elementary, machine, vector
 from filippov.engine.lanes.cache import Entry, cached
+from filippov.engine.lanes.declarations import INLINES
 from filippov.engine.lanes.digests import source_digest
-from filippov.engine.lanes.linking import INLINES
 from filippov.engine.lanes.traits import FLOATS, Operand
 from filippov.engine.lanes.vector import DOUBLE, INT, OPERATORS, POINTER, Primitive, Value, of_width, spread
 
@@ -61,7 +61,7 @@ def _elementary_functions(width: int) -> machine.Module:
     return binding.parse_bitcode(cached(f"elementary-{width}-{source_digest(__name__)}", build).content)
 
 
-class Source:
+class GeneratedCode:
     def __init__(self, text: str) -> None:
         body: list[Any] = ast.parse(text).body
         self.functions = {node.name: node for node in body if isinstance(node, ast.FunctionDef)}

@@ -11,26 +11,18 @@ import ctypes
 import functools
 import importlib
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar, cast, get_origin, get_type_hints
+from typing import Any, cast, get_origin, get_type_hints
 
 import numpy as np
 
 from filippov.engine.lanes import machine
 from filippov.engine.lanes.cache import COMPILING, Entry, cached
+from filippov.engine.lanes.declarations import ROUTINE_PREFIX, DeclaredRoutine, F
 from filippov.engine.lanes.digests import source_digest
 from filippov.engine.lanes.structs import Memory
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-INLINES: set[Callable[..., Any]] = set()
 ROUTINES: dict[str, list[Routine]] = {}  # by module
-_ROUTINE_PREFIX = "routine."
 _loaded: set[str] = set()
-
-
-def inline(function: F) -> F:
-    INLINES.add(function)
-    return function
 
 
 def routine(function: F) -> F:
@@ -54,11 +46,7 @@ def _c_value(value: Any) -> Any:
     return value.address if isinstance(value, Memory) else value
 
 
-class Routine:
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-        self.symbol = f"{_ROUTINE_PREFIX}{function.__module__}.{function.__name__}"
-
+class Routine(DeclaredRoutine):
     @functools.cached_property
     def _c_function(self) -> Callable[..., Any]:
         hints = get_type_hints(self.function)
@@ -125,8 +113,8 @@ def _load(objects: list[Entry], pending: list[str]) -> None:
 def _modules_called_by(code: Entry) -> list[str]:
     modules = []
     for symbol in code.notes["needs"]:
-        if symbol.startswith(_ROUTINE_PREFIX):
-            modules.append(symbol.removeprefix(_ROUTINE_PREFIX).rpartition(".")[0])
+        if symbol.startswith(ROUTINE_PREFIX):
+            modules.append(symbol.removeprefix(ROUTINE_PREFIX).rpartition(".")[0])
         elif not machine.is_in_process(symbol):
             from filippov.engine.lanes.translation.contexts import contexts
 

@@ -14,7 +14,7 @@ from filippov.engine.lanes import cache, linking, machine
 from filippov.engine.lanes.cache import Entry
 from filippov.engine.lanes.digests import digest, source_digest
 from filippov.engine.lanes.emitting import emitted
-from filippov.engine.lanes.generated import Source
+from filippov.engine.lanes.generated import GeneratedCode
 from filippov.engine.lanes.structs import Struct
 from filippov.engine.lanes.traits import (
     FUNCTION_PREFIX,
@@ -29,7 +29,7 @@ Function = Callable[..., Any]
 Addresses = dict[str, int]  # of C functions, by name
 
 _ENTRY = "entry"  # the symbol of a template's routine
-_parsed = functools.lru_cache(maxsize=1)(Source)
+_parsed = functools.lru_cache(maxsize=1)(GeneratedCode)
 _loaded: set[str] = set()  # entries of the cache
 
 

@@ -10,6 +10,7 @@ import math
 
 import sympy as sp
 
+from filippov.engine.model.functions import function_of
 from filippov.engine.model.nodes import ARITHMETIC
 from filippov.engine.model.system import Choose, Step
 
@@ -84,7 +85,8 @@ def function(name: str, argument: sp.Expr) -> sp.Expr:
 
 def can_be_undefined(expression: sp.Expr) -> bool:
     roots = (not power.exp.is_Integer and not power.base.is_Number for power in expression.atoms(sp.Pow))
-    return any(roots) or expression.has(sp.log, sp.asin, sp.acos)
+    functions = map(function_of, expression.atoms(sp.Function))
+    return any(roots) or any(function.is_partial for function in functions if function)
 
 
 def terms_of(level: sp.Expr) -> dict[sp.Expr, float]:

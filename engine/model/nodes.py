@@ -9,15 +9,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from filippov.engine.errors import InputError
+from filippov.engine.model.functions import SMOOTH
 from filippov.engine.model.limits import MAX_DEPTH, MAX_DERIVATIVE_SIZE, MAX_EXPONENT, MAX_SIZE
 
-_ELEMENTARY = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "atan", "sinh", "cosh", "asin", "acos")
-SMOOTH = (*_ELEMENTARY, "erf", "erfc")
 SWITCHING = ("sign", "abs", "min", "max", "heaviside")
-ROUNDING = ("floor", "ceil", "mod")
+WHOLE_PARTS = ("floor", "ceil", "mod")
 TABLES = ("table", "step_table")
-RESERVED = (*_ELEMENTARY, *SWITCHING)  # a model's own name hides any other function
-FUNCTIONS = (*SMOOTH, *SWITCHING, *ROUNDING, "atan2", "log10", "ln")
+RESERVED = (*(name for name, function in SMOOTH.items() if function.is_reserved), *SWITCHING)
+FUNCTIONS = (*SMOOTH, *SWITCHING, *WHOLE_PARTS, "atan2", "log10", "ln")
 COMPARISONS = (">", ">=")  # a < b is stored as b > a
 _REPEATS = {"abs": 1, "min": 1, "max": 1, "mod": 1, "atan2": 1}  # further copies of the arguments
 _CONDITIONS = (*COMPARISONS, "==", "and", "or", "not", "heaviside", "switch", "indicator")

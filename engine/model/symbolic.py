@@ -22,7 +22,8 @@ from filippov.engine.model.algebra import (
     terms_of,
 )
 from filippov.engine.model.forcing import find_forcing
-from filippov.engine.model.nodes import ROUNDING, SMOOTH, TABLES, Node, reachable
+from filippov.engine.model.functions import SMOOTH
+from filippov.engine.model.nodes import TABLES, WHOLE_PARTS, Node, reachable
 from filippov.engine.model.reading.formulas import Formulas
 from filippov.engine.model.system import Choose, Forcing, Step, Surface, System, atan2
 from filippov.engine.model.tables import ON_THE_SPOT
@@ -133,7 +134,7 @@ class _Builder:
                 return self._by_sides(
                     args[0], partial(self._tabulated, self._tables[node.text], events=events)
                 )
-            case op if op in ROUNDING:
+            case op if op in WHOLE_PARTS:
                 return self._rounded(node, args, events)
             case op if op in SMOOTH:
                 return function(op, args[0])

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from filippov.engine.model.functions import ON_ARRAYS
+
 if TYPE_CHECKING:
     import sympy as sp
 
@@ -20,19 +22,9 @@ def _power(base: np.ndarray, exponent: np.ndarray) -> np.ndarray:
     return np.where(np.isinf(value) & np.isfinite(base) & (base != 0), np.nan, value)
 
 
-def _special(name: str) -> Callable[[np.ndarray], np.ndarray]:
-    def function(argument: np.ndarray) -> np.ndarray:
-        import scipy.special
-
-        return getattr(scipy.special, name)(argument)
-
-    return function
-
-
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "tanh", "sinh", "cosh")},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2")},
-    **{name: _special(name) for name in ("erf", "erfc")},
+OPERATIONS: dict[str, Callable[..., Any]] = {  # by the name of SymPy's class
+    **ON_ARRAYS,
+    "atan2": np.arctan2,
     "Add": lambda *terms: reduce(np.add, terms),
     "Mul": lambda *factors: reduce(np.multiply, factors),
     "Pow": _power,
@@ -48,7 +40,7 @@ def as_tree(e: sp.Expr) -> Tree:
         return e.name
     if e.is_Number:
         return float(e)
-    if type(e).__name__ in _OPERATIONS:
+    if type(e).__name__ in OPERATIONS:
         return [type(e).__name__, *map(as_tree, e.args)]
     return float(e) if e.is_number and e.is_real else np.nan
 
@@ -63,4 +55,4 @@ def evaluate(tree: Tree, values: Mapping[str, np.ndarray]) -> np.ndarray:
     if not isinstance(tree, list):
         return values[tree] if isinstance(tree, str) else np.asarray(tree)
     with np.errstate(all="ignore"):
-        return _OPERATIONS[tree[0]](*(evaluate(operand, values) for operand in tree[1:]))
+        return OPERATIONS[tree[0]](*(evaluate(operand, values) for operand in tree[1:]))

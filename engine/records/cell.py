@@ -66,7 +66,7 @@ class Laps(Struct):
     halves: Annotated[Floats, 3 * MAX_SURFACES]  # the times between the last four
 
 
-class Forcing(Struct):
+class ForcingTimes(Struct):
     period: float  # 0 if it has none
     t_onset: float  # of the last switch that turns only once
     is_idle: bool  # some of it never acts, so that its events need not repeat with the orbit
@@ -74,7 +74,7 @@ class Forcing(Struct):
     frequencies: Annotated[Floats, MAX_WAVES]
 
 
-class Progress(Struct):
+class Headway(Struct):
     """What tells an orbit that has come to a halt from one that is only slow."""
 
     stalls: int
@@ -160,8 +160,8 @@ class Cell(Struct):
     granted: int  # the steps that the lane was last given
     reason: Reason  # set once the orbit cannot go on
     autonomous: bool  # after the forcing's onset
-    forcing: Annotated[Forcing, 1]
-    progress: Annotated[Progress, 1]
+    forcing: Annotated[ForcingTimes, 1]
+    progress: Annotated[Headway, 1]
     choice: Annotated[Choice, 1]
     y: Vector
     f: Vector

@@ -16,6 +16,7 @@ TINY_SCALE = 1e-290  # keeps a quotient by the size of something that is exactly
 EPSILON = 2.0**-52
 ROUNDING = 8.0 * EPSILON  # of a sum, as a share of its terms
 ROUNDING_NOISE = 1e-13  # share of a number that the roundings of a long calculation can make up
+GOLDEN = 0.6180339887498949  # its multiples fall evenly between whole numbers, and miss round values
 BLUR = 16.0  # roundings within which a level, a speed or a time counts as 0
 LOST = 1e3  # roundings of a level: a smaller lap may be kept up by rounding alone
 NEUTRAL_LAP = 1e-12  # a logarithm of a lap's ratio, or a share of a divergence, that is only rounding

@@ -17,7 +17,7 @@ from filippov.analysis.variables import Attractor, Variable
 from filippov.engine.errors import InputError
 from filippov.scans.boundaries.curves import join_points
 from filippov.scans.grid.axes import Axis
-from filippov.scans.grid.order import Block, block_cells, blocks
+from filippov.scans.grid.order import GridBox, block_cells, blocks
 from filippov.scans.layout import Columns, Extras, Field
 from filippov.scans.plan import Plan
 
@@ -36,7 +36,7 @@ BRACKET = np.dtype(
 )
 
 
-class Kind(IntEnum):
+class BoundaryKind(IntEnum):
     attractor = 0
     extinction = 1
     switch = 2
@@ -95,7 +95,7 @@ class Regimes:
 
 def find_boundaries(
     plan: Plan,
-    read: Callable[[Block, Sequence[Field]], Columns],
+    read: Callable[[GridBox, Sequence[Field]], Columns],
     probe: Callable[[int, Columns, Sequence[Field]], Columns],
 ) -> Extras:
     """``read`` gives cells of the grid, and ``probe`` computes the points of one round."""
@@ -114,7 +114,7 @@ def find_boundaries(
 
 
 def _differing_neighbours(
-    plan: Plan, regimes: Regimes, read: Callable[[Block, Sequence[Field]], Columns]
+    plan: Plan, regimes: Regimes, read: Callable[[GridBox, Sequence[Field]], Columns]
 ) -> np.ndarray:
     found = [np.empty(0, BRACKET)]
     strides = [math.prod(plan.shape[axis + 1 :]) for axis in range(len(plan.shape))]
@@ -220,7 +220,7 @@ def _variables(plan: Plan, regimes: Regimes, brackets: np.ndarray) -> Extras:
         found.append(
             (Field(f"boundary_{axis.name}", f"{axis.name} on a boundary", "float64", dims), middle[order])
         )
-    kind = Field.of(Variable("boundary_kind", "what changes across the boundary", dims, Kind))
+    kind = Field.of(Variable("boundary_kind", "what changes across the boundary", dims, BoundaryKind))
     curve = Field("boundary_curve", "number of the curve that the point lies on", "int32", dims)
     error = Field(
         "boundary_error", "greatest distance to the boundary, as a share of the axis range", "float64", dims

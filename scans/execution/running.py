@@ -20,7 +20,7 @@ from filippov.scans.boundaries.bisection import check_refinable, find_boundaries
 from filippov.scans.execution.progress import Progress
 from filippov.scans.execution.tiles import Job, Workers
 from filippov.scans.grid.axes import shape_text
-from filippov.scans.grid.order import Block, coarse_to_fine
+from filippov.scans.grid.order import GridBox, coarse_to_fine
 from filippov.scans.horizon import UNDECIDED_BY, undecided
 from filippov.scans.layout import Columns, Extras, Field
 from filippov.scans.plan import Plan
@@ -35,7 +35,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Run:
+class ScanRun:
     plan: Plan
     workers: Workers
     progress: Progress
@@ -57,7 +57,7 @@ class Run:
 
             self.workers.run(replace(job, timed=bool(self.journal or self.progress.shown)), tick)
 
-    def boundaries(self, read: Callable[[Block, Sequence[Field]], Columns]) -> Extras:
+    def boundaries(self, read: Callable[[GridBox, Sequence[Field]], Columns]) -> Extras:
         return find_boundaries(self.plan, read, self._probe) if self.plan.refines else []
 
     def bifurcations(self) -> Extras:
@@ -103,10 +103,10 @@ def run_in_memory(plan: Plan, workers: Workers, progress: Progress) -> tuple[Col
         for name, values in grid.items():
             values[cells] = found[name]
 
-    def read(block: Block, fields: Sequence[Field]) -> Columns:
+    def read(block: GridBox, fields: Sequence[Field]) -> Columns:
         return {field.name: grid[field.name][block.start : block.start + block.size] for field in fields}
 
-    run = Run(plan, workers, progress)
+    run = ScanRun(plan, workers, progress)
     run.compute(Job(plan, coarse_to_fine(plan.shape), plan.size, plan.columns, store), "scan", plan.size)
     return grid, run.boundaries(read) + run.bifurcations()
 
@@ -133,7 +133,7 @@ def run_to_file(
             if work.journal is None:
                 return None
             with closing(Stored(work.base, work.journal)) as stored:
-                computed = _finish(Run(work.plan, workers, progress, work.journal, confirm), stored, path)
+                computed = _finish(ScanRun(work.plan, workers, progress, work.journal, confirm), stored, path)
             remove_if_closed(beside(path, SUFFIX))
         except OSError as error:
             raise InputError(
@@ -143,7 +143,7 @@ def run_to_file(
     return computed
 
 
-def _finish(run: Run, stored: Stored, path: Path) -> int:
+def _finish(run: ScanRun, stored: Stored, path: Path) -> int:
     from filippov.scans.store.publishing import publish
     from filippov.scans.store.reader import Stored
 
@@ -172,7 +172,7 @@ def _finish(run: Run, stored: Stored, path: Path) -> int:
     extras = run.boundaries(stored.read) + run.bifurcations()
     with run.progress.stage("writing", plan.size) as report:
 
-        def parts() -> Iterator[tuple[Block, Columns]]:
+        def parts() -> Iterator[tuple[GridBox, Columns]]:
             for block, columns in _one_ahead(stored.parts()):
                 report(block.start)
                 run.confirm_lock()

@@ -40,7 +40,7 @@ def _flat_indices(ranges: Sequence[range], shape: Sequence[int]) -> Iterator[np.
 
 
 @dataclass(frozen=True)
-class Block:
+class GridBox:
     """A box of the grid whose flat indices run unbroken from ``start``."""
 
     box: tuple[slice, ...]
@@ -55,10 +55,10 @@ class Block:
         return math.prod(self.shape)
 
 
-def blocks(shape: Sequence[int], most: int) -> Iterator[Block]:
+def blocks(shape: Sequence[int], most: int) -> Iterator[GridBox]:
     """Cover the grid, in the order of its flat indices, with blocks of at most ``most`` cells."""
     if math.prod(shape) <= most:
-        yield Block(tuple(slice(0, length) for length in shape), 0)
+        yield GridBox(tuple(slice(0, length) for length in shape), 0)
         return
     cut = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= most)
     whole = tuple(slice(0, length) for length in shape[cut + 1 :])
@@ -67,7 +67,7 @@ def blocks(shape: Sequence[int], most: int) -> Iterator[Block]:
     for leading in np.ndindex(*shape[:cut]):
         for low in range(0, shape[cut], step):
             part = slice(low, min(low + step, shape[cut]))
-            block = Block((*(slice(i, i + 1) for i in leading), part, *whole), start)
+            block = GridBox((*(slice(i, i + 1) for i in leading), part, *whole), start)
             yield block
             start += block.size
 

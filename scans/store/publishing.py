@@ -15,14 +15,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from filippov.scans.grid.order import Block
+from filippov.scans.grid.order import GridBox
 from filippov.scans.layout import Columns, Extras, Field, Layout
 from filippov.scans.store.disk import replacing, sync
 
 SYNC_BYTES = 2**27  # one sync of a whole large file would hold up Ctrl-C
 
 
-def publish(path: Path, layout: Layout, parts: Iterable[tuple[Block, Columns]], extras: Extras) -> None:
+def publish(path: Path, layout: Layout, parts: Iterable[tuple[GridBox, Columns]], extras: Extras) -> None:
     structure = _SparseFile()
     offsets = _lay_out(structure, layout, extras)
     with replacing(path) as draft, open(draft, "wb") as file:

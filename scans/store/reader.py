@@ -11,7 +11,7 @@ import numpy as np
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.spelling import nearest
-from filippov.scans.grid.order import Block, block_cells, blocks
+from filippov.scans.grid.order import GridBox, block_cells, blocks
 from filippov.scans.layout import Columns, Extras, Field
 from filippov.scans.store.disk import as_path, beside, cause
 from filippov.scans.store.hdf5 import SIGNATURE, ResultFile
@@ -54,7 +54,7 @@ class Stored:
         """Take in the cells that have finished since, and say whether there were any."""
         return bool(self.journal and self.journal.catch_up())
 
-    def read(self, block: Block, fields: Sequence[Field]) -> Columns:
+    def read(self, block: GridBox, fields: Sequence[Field]) -> Columns:
         columns = {
             field.name: self.file.read(field.name, block.box).reshape(-1, *field.shape)
             if self.file and field.name in self.file
@@ -65,7 +65,7 @@ class Stored:
             self.journal.fill(GRID, self.layout.fields, block.start, columns)
         return columns
 
-    def parts(self, fields: Sequence[Field] = (), most: int = 0) -> Iterator[tuple[Block, Columns]]:
+    def parts(self, fields: Sequence[Field] = (), most: int = 0) -> Iterator[tuple[GridBox, Columns]]:
         """The whole grid, in pieces that are small in memory."""
         fields = fields or self.layout.fields
         for block in blocks(self.layout.shape, most or block_cells(sum(field.bytes for field in fields))):

@@ -14,7 +14,7 @@ import numpy as np
 from filippov.analysis.reference.answer import Answer
 from filippov.analysis.reference.attractor import answers, final_state
 from filippov.analysis.reference.equations import Equations
-from filippov.analysis.reference.orbit import Escape, Orbit, Unjudged
+from filippov.analysis.reference.orbit import Escape, ReferenceOrbit, Unjudged
 from filippov.scans.plan import Plan
 
 Claim = Mapping[str, Any]  # a cell's variables, with names in place of codes
@@ -109,8 +109,8 @@ def _may_be_missing(claim: Claim, name: str, value: float) -> bool:
     )
 
 
-def _orbit(plan: Plan, initial: Mapping[str, float], tolerance: float) -> Orbit:
-    orbit = Orbit(Equations(plan.model, {**plan.model.parameters, **plan.parameters}), initial)
+def _orbit(plan: Plan, initial: Mapping[str, float], tolerance: float) -> ReferenceOrbit:
+    orbit = ReferenceOrbit(Equations(plan.model, {**plan.model.parameters, **plan.parameters}), initial)
     orbit.tolerance = tolerance
     orbit.most_work = _MOST_STEPS
     return orbit
@@ -136,7 +136,7 @@ def reference_runs(plan: Plan, claim: Claim, kind: str) -> Iterator[Answer]:
         yield answer
 
 
-def _patient_answer(orbit: Orbit, claim: Claim, kind: str, least_time: float) -> Answer:
+def _patient_answer(orbit: ReferenceOrbit, claim: Claim, kind: str, least_time: float) -> Answer:
     answer = None
     was_chaotic = False
     try:

@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 from small_models import model_of
 
-from filippov.analysis.reference.answer import Track
+from filippov.analysis.reference.answer import Stretch
 from filippov.analysis.reference.attractor import answers, final_state
 from filippov.analysis.reference.cycles import returns
 from filippov.analysis.reference.equations import Equations
-from filippov.analysis.reference.orbit import Orbit, PileUp
+from filippov.analysis.reference.orbit import PileUp, ReferenceOrbit
 
 FIRING = math.log(2)  # from 0 to 1 under v' = 2 - v
 
 
 def orbit_of(equations, **keys):
     model = model_of(equations, **keys)
-    return Orbit(Equations(model, dict(model.parameters)), {})
+    return ReferenceOrbit(Equations(model, dict(model.parameters)), {})
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_a_state_that_comes_back_with_its_relay_turned_has_not_returned():
     orbit = orbit_of({"x": "1.5*heat - 0.5"}, switches={"heat": {"on": "x < 1", "hysteresis": 0.25}})
     pieces = []
     orbit.advance(orbit.start, 1.6, pieces)
-    found = dict(returns(orbit, Track(pieces), orbit.start, np.ones(1), 0.75))
+    found = dict(returns(orbit, Stretch(pieces), orbit.start, np.ones(1), 0.75))
     assert found == pytest.approx({0.75: math.inf, 1.5: 0}, abs=1e-9)
 
 

@@ -26,7 +26,7 @@ from audit import rewritings
 from audit.families import random_recipe
 from filippov.analysis.reference.answer import Answer
 from filippov.analysis.reference.equations import Equations
-from filippov.analysis.reference.orbit import Escape, Orbit, Unjudged
+from filippov.analysis.reference.orbit import Escape, ReferenceOrbit, Unjudged
 from filippov.scans.results.datasets import cell_plan, read_cell
 from filippov.scans.verification.comparing import AGREEMENT, Check, check_cell, differences, reference_runs
 
@@ -106,7 +106,7 @@ class Twin:
         equations = Equations(self.own_model, own)
         initial = {name: equations.constant(node) for name, node in equations.formulas.initial.items()}
         if "shift" in own:
-            orbit = Orbit(Equations(base_model, parameters), {})
+            orbit = ReferenceOrbit(Equations(base_model, parameters), {})
             orbit.tolerance = 1e-12
             try:
                 point = orbit.advance(orbit.start, own["shift"])

@@ -12,9 +12,9 @@ from filippov.analysis.orbits.trajectory import Trajectory, has_event, pass_even
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict import tolerances
 from filippov.analysis.verdict.averaging.exponent_evidence import (
+    END_SHARE,
     FOLDS,
     SHEAR,
-    STATISTICS_SHARE,
     diagnose,
     diverges,
     first_batch,
@@ -24,7 +24,7 @@ from filippov.analysis.verdict.averaging.exponent_evidence import (
 from filippov.analysis.verdict.averaging.recurrence import keep_watching, stop_watching, watch_returns
 from filippov.analysis.verdict.exits import lifts_off
 from filippov.analysis.verdict.extinction import count_absent, has_faded
-from filippov.analysis.verdict.notes import Entry, Evidence, Finding, Unmet
+from filippov.analysis.verdict.notes import Evidence, Finding, RowKind, Unmet
 from filippov.analysis.verdict.ranges import span_of, widen_ranges
 from filippov.analysis.verdict.records import Ranges, Run
 from filippov.analysis.verdict.report import (
@@ -37,10 +37,8 @@ from filippov.analysis.verdict.report import (
 )
 from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_before_long
 from filippov.analysis.verdict.search.equilibrium import look_for_rival
-from filippov.analysis.verdict.thresholds import (
-    GOLDEN,
-    STEP_ERROR,
-)
+from filippov.analysis.verdict.thresholds import CHANGE, MOST_OF, STEP_ERROR, VOLUME_DOUBT
+from filippov.analysis.verdict.tolerances import ROUGHEST
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
@@ -48,20 +46,15 @@ from filippov.engine.numerics.linear import copy, largest
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import keeps_sign
-from filippov.engine.records.codes import Fired
+from filippov.engine.records.codes import GOLDEN, Fired
 from filippov.engine.switching.sliding import hold_on_surfaces, linearise
 
 _FEWEST_BATCHES = 10  # from which their scatter gives an error bar
 # Times a state's span before: the orbit has left the set that it was on. Chaos may have rare bursts.
 _OUTGROWN = 1.5
 _OUTGROWN_IN_CHAOS = 30.0
-_STEADY = 0.1  # e-folds over the run by which a state may drift
-_MOSTLY = 0.7  # share of the run without a collapse, after which the orbit has left its surfaces
-# a finding is sought a little early, since they add to it
-_LENIENCY_BEFORE = 1.1
-_LENIENCY_AFTER = 1.05
-_MOVES = 1e-6  # share of a state's span
-_UNDAMPED = 0.5  # e-folds over the run, beyond the error bars, by which a conserved volume may seem to change
+# By which a run may fall short when its statistics begin, since they add to it. Half is left at their end.
+_LENIENCY = 0.1
 
 
 @routine
@@ -87,7 +80,7 @@ def _start_statistics(run: Run) -> None:
     widen_ranges(cell, run.ranges)
     start_statistics(cell, orbit.stays)
     averaging.offset_due = False
-    averaging.statistics_end = cell.steps + (cell.steps - averaging.batches.steps_start) // STATISTICS_SHARE
+    averaging.statistics_end = cell.steps + (cell.steps - averaging.batches.steps_start) // END_SHARE
 
 
 @inline
@@ -118,18 +111,18 @@ def _accept(run: Run, lane: Block, kind: Attractor) -> Finding:
     for j in range(cell.program.states):
         total = total + rates.slope[j]
         error = error + rates.error[j]
-        moves |= seen.greatest[j] - seen.least[j] > _MOVES * span_of(run.ranges, j)
-    keeps_volume = abs(total) <= error + _UNDAMPED / rates.elapsed
+        moves |= seen.greatest[j] - seen.least[j] > ROUGHEST * span_of(run.ranges, j)
+    keeps_volume = abs(total) <= error + VOLUME_DOUBT / rates.elapsed
     if keeps_volume and not (run.careful or has_line_section(cell)):
         return Finding.conserved_quantity
     if kind == Attractor.chaos:
         folds = rates.slope[leading_vector(run)] * rates.elapsed
-        note(run.trace, Entry.evidence, Evidence.divergence, folds, run.averaging.batches.count)
+        note(run.trace, RowKind.evidence, Evidence.divergence, folds, run.averaging.batches.count)
     else:
         closest = run.averaging.recurrence.closest if has_recurrence(cell) else math.nan
         note(
             run.trace,
-            Entry.evidence,
+            RowKind.evidence,
             Evidence.recurrence,
             closest,
             cell.steps - run.averaging.batches.steps_start,
@@ -155,7 +148,7 @@ def _judge_states(run: Run) -> tuple[Finding, bool]:
     outgrown = _OUTGROWN_IN_CHAOS if diverges(run) else _OUTGROWN
     is_held = cell.mode.sliding > 0 or run.orbit.basis.has_cutoff
     has_left_surfaces = (
-        not is_held and leading_vector(run) >= 0 and cell.t - run.orbit.basis.t_collapse > _MOSTLY * elapsed
+        not is_held and leading_vector(run) >= 0 and cell.t - run.orbit.basis.t_collapse > MOST_OF * elapsed
     )
     for i in range(n):
         rate = rates.slope[n + i]
@@ -165,7 +158,7 @@ def _judge_states(run: Run) -> tuple[Finding, bool]:
         if has_faded(cell, run.ranges, i, rate * elapsed, error * elapsed):
             cell.y[i] = 0.0
             return Finding.dimension_changed, False
-        if not (abs(rate) <= error or abs(rate) * elapsed < _STEADY):
+        if not (abs(rate) <= error or abs(rate) * elapsed < CHANGE):
             unmet(run.trace, Unmet.set_changes, i)
             is_steady = False
         if i >= n - run.averaging.extinct and rates.slope[i] > rates.error[i]:
@@ -199,10 +192,10 @@ def _judge(run: Run, lane: Block) -> Finding:
     elif has_recurrence(cell):
         keep_watching(run)
     if not cell.statistics.active:
-        if is_steady and diagnose(run, _LENIENCY_BEFORE) != Attractor.undecided:
+        if is_steady and diagnose(run, 1.0 + _LENIENCY) != Attractor.undecided:
             _start_statistics(run)
     elif cell.steps >= averaging.statistics_end or cell.t >= run.t_max:
-        kind = diagnose(run, _LENIENCY_AFTER) if is_steady else Attractor.undecided
+        kind = diagnose(run, 1.0 + 0.5 * _LENIENCY) if is_steady else Attractor.undecided
         if kind != Attractor.undecided:
             return _accept(run, lane, kind)
         cell.statistics.active = cell.steps < 2 * averaging.statistics_end - batches.steps_start
@@ -238,10 +231,10 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
     cell = run.orbit.cell
     basis = run.orbit.basis
     batches = run.averaging.batches
-    if cell.steps >= run.search.sliding_lap_due and lifts_off(orbit) and not cell.reason:
+    if cell.steps >= run.search.sliding_lap_due and lifts_off(orbit):
         return Finding.exit_from_curve
-    repeats = not cell.reason and watch_returns(run)
-    if has_event(cell) and not cell.reason:
+    repeats = watch_returns(run)
+    if has_event(cell):
         pass_event(orbit)
     if has_ended(cell):
         return report_ending(run)

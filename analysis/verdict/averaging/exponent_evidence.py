@@ -10,9 +10,7 @@ from filippov.analysis.verdict.averaging.recurrence import has_close_return, rec
 from filippov.analysis.verdict.notes import Unmet
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.returns import has_recurrence
-from filippov.analysis.verdict.thresholds import (
-    BUDGET_SHARE,
-)
+from filippov.analysis.verdict.thresholds import BUDGET_SHARE, MOST_OF, VOLUME_DOUBT
 from filippov.analysis.verdict.trace import Trace, unmet
 from filippov.engine.lanes import inline, routine
 
@@ -28,21 +26,17 @@ _RELATIVE_ERROR = 0.095  # the error bar that is sought by default
 _DEAR_STEPS = 300_000
 _DEAR_FOLDS = 2000.0
 _WIDEST_ERROR = 0.25
-_LATE = 0.75  # share of the time or the steps, after which the horizon is near
 SHEAR = 15.0  # e-folds that growth in proportion to time can reach on a torus
 _TORUS_STEPS = 12_000  # some thousand laps, in which all but the longest locked cycles close
-STATISTICS_SHARE = 8  # statistics take one step for this many of the averages before them
-_TRANSIENT = 8  # one batch in this many, at the start, is left out
+END_SHARE = 8  # one part in this many of a run is left out at its start, and as much is added for statistics
 _RECENT = 5  # one batch in this many, at the end, shows whether the divergence still holds
 _STILL_HOLDS = 0.4  # share of the overall rate
-# E-folds over the run: the volume's widest error bar, and its change beyond that.
-_SHARP = 0.5
-_VOLUME_DRIFT = 0.02
+_VOLUME_DRIFT = 0.02  # e-folds over the run by which a torus's volume may change, beyond its error bar
 
 
 @inline
 def first_batch(batches: Batches) -> int:
-    return batches.count // _TRANSIENT
+    return batches.count // END_SHARE
 
 
 @inline
@@ -79,7 +73,7 @@ def _volume_is_kept(run: Run) -> bool:
     for j in range(n):
         rates.weights[j] = j >= run.orbit.basis.first and abs(rates.slope[j]) * rates.elapsed <= SHEAR
     rate, error = fit_rate(batches, rates.weights, n, first_batch(batches))
-    is_sharp = error * rates.elapsed <= _SHARP
+    is_sharp = error * rates.elapsed <= VOLUME_DOUBT
     if has_close_return(
         run.averaging.recurrence, run.orbit.cell.t
     ):  # which is sharper than batches, since the swing within a lap cancels
@@ -95,7 +89,7 @@ def _volume_is_kept(run: Run) -> bool:
 def _is_late(run: Run) -> bool:
     cell = run.orbit.cell
     t_start = run.averaging.batches.t_start
-    return cell.t - t_start >= _LATE * (run.t_max - t_start) or cell.steps >= _LATE * run.last_step
+    return cell.t - t_start >= MOST_OF * (run.t_max - t_start) or cell.steps >= MOST_OF * run.last_step
 
 
 @inline
@@ -169,7 +163,7 @@ def _diagnose_divergence(run: Run, leader: int, leniency: float, is_late: bool) 
         return _undecided(run.trace, Unmet.short_divergence, rate * rates.elapsed, folds)
     recent = min(
         _recent_rate(run.averaging.batches, leader, _RECENT, rates),
-        _recent_rate(run.averaging.batches, leader, STATISTICS_SHARE, rates),
+        _recent_rate(run.averaging.batches, leader, END_SHARE, rates),
     )
     if recent > _STILL_HOLDS * rate and (is_late or _has_left_unstable_sets(run)):
         return Attractor.chaos

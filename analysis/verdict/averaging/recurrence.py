@@ -18,9 +18,7 @@ from filippov.analysis.orbits.tangent_basis import orthonormalise
 from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory, distance_to, is_idle_event, save
 from filippov.analysis.verdict.records import Recurrence, Run
 from filippov.analysis.verdict.returns import lay_section, return_distance, stop_before_long
-from filippov.analysis.verdict.thresholds import (
-    IN_A_ROW,
-)
+from filippov.analysis.verdict.thresholds import IN_A_ROW
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell

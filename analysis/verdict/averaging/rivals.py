@@ -15,13 +15,13 @@ from filippov.analysis.verdict.averaging.exponent_evidence import could_last_lon
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import MEAN, clear_report, quantity_of
 from filippov.analysis.verdict.search.windows import put_off_averaging, start_search
+from filippov.analysis.verdict.thresholds import USUAL_STEPS
 from filippov.engine.lanes import inline, routine
 from filippov.engine.records.codes import Fired
 from filippov.engine.switching.modes import find_mode
 
 _PHASES = 3  # at which the mean is tried, until one leads to a cycle
 _LONGEST_LAP = 4  # in periods of the forcing
-_TRIAL_STEPS = 1000  # of the search from the mean
 
 
 @inline
@@ -72,7 +72,7 @@ def leave_for_mean(run: Run) -> None:
     run.rivals.has_short_cycle = False
     _move_to_mean(run)
     start_search(run)
-    put_off_averaging(run, _TRIAL_STEPS)
+    put_off_averaging(run, USUAL_STEPS)
 
 
 @routine

@@ -10,6 +10,7 @@ import math
 
 from filippov.analysis.orbits.equilibrium import (
     CONVERGED,
+    MOST_ITERATIONS,
     RestPoint,
     find_eigenvalues,
     find_equilibrium,
@@ -20,6 +21,7 @@ from filippov.analysis.orbits.equilibrium import (
 )
 from filippov.analysis.orbits.linear_approach import follow_approach
 from filippov.analysis.orbits.scales import fill_missing_scales
+from filippov.analysis.orbits.tangent_basis import SMALLEST_SCALE
 from filippov.analysis.orbits.trajectory import SAME_POINT
 from filippov.analysis.variables import EquilibriumType
 from filippov.analysis.verdict.extinction import put_out_at_rest
@@ -34,16 +36,8 @@ from filippov.analysis.verdict.report import (
     report_rest,
     report_undecided,
 )
-from filippov.analysis.verdict.singular_groups import (
-    has_lost_group,
-    is_member,
-    keeps_fading,
-    take_rates,
-)
-from filippov.analysis.verdict.thresholds import (
-    CONVERGING_STEP,
-    SAME_RATE,
-)
+from filippov.analysis.verdict.singular_groups import has_lost_group, is_member, keeps_fading, take_rates
+from filippov.analysis.verdict.thresholds import CONVERGING_STEP, FAR_AHEAD, SAME_RATE
 from filippov.analysis.verdict.trace import note_spectrum, unmet
 from filippov.analysis.verdict.two_fold import is_on_unstable_two_fold
 from filippov.engine.lanes import Floats, inline, routine
@@ -54,11 +48,8 @@ from filippov.engine.records.codes import ROUNDING_NOISE
 from filippov.engine.switching.sliding import linearise
 
 _TIME_SCALES = 1e6  # for which an orbit must stay put; over more, the rounding of its field would move it
-_AGES = 1e3  # and as many times its age, in any case
 _TURNS = 1e-7  # an imaginary part under this share of the real one is a double root that rounding has split
-_FREE_ITERATIONS = 12  # of Newton's method from afar
 _SETTLED = 1e-7  # share of its scale by which a state may be off its rest while a singular group dies
-_VANISHING = 1e-250  # a state this small has no size of its own to be measured by
 
 
 @inline
@@ -85,7 +76,7 @@ def _stays_put(cell: Cell, ranges: Ranges, x: Floats) -> bool:
             terms += term if term < math.inf else 0.0
         # A slow state in balance inherits the rounding of the fast ones that it trades with.
         rounding = max(ROUNDING_NOISE * terms, min(CONVERGED * terms, ROUNDING_NOISE * fastest * abs(x[i])))
-        stays &= abs(work.f[i]) <= max(rounding, CONVERGED * span_of(ranges, i) / (_AGES * cell.t))
+        stays &= abs(work.f[i]) <= max(rounding, CONVERGED * span_of(ranges, i) / (FAR_AHEAD * cell.t))
     return stays
 
 
@@ -128,7 +119,9 @@ def _start_from_orbit(cell: Cell, ranges: Ranges, t_max: float, point: RestPoint
     for i in range(cell.program.states):
         size = abs(cell.y[i])
         point.x[i] = cell.y[i]
-        point.scale[i] = size if keeps_sign(cell, i) and size > _VANISHING else max(size, span_of(ranges, i))
+        point.scale[i] = (
+            size if keeps_sign(cell, i) and size > SMALLEST_SCALE else max(size, span_of(ranges, i))
+        )
     fill_missing_scales(cell, point.scale)
 
 
@@ -139,7 +132,7 @@ def look_for_rival(run: Run) -> None:
     point = run.work.point
     spectrum = run.work.eigenvalues
     _start_from_orbit(cell, run.ranges, run.settings.t_max, point)
-    for _ in range(_FREE_ITERATIONS):
+    for _ in range(MOST_ITERATIONS):
         if not step_towards_rest(cell, point, 0.0) > CONVERGING_STEP:
             break
     if find_equilibrium(cell, point) and is_admissible(cell, point):

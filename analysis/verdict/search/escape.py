@@ -10,22 +10,16 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.verdict.records import EscapeTest, Growth, Ranges
-from filippov.analysis.verdict.thresholds import (
-    SAME_RATE,
-)
+from filippov.analysis.verdict.thresholds import CHANGE, LONG_STEPS, MUCH_FASTER, SAME_RATE
 from filippov.engine.lanes import Array, Floats, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import SurfaceFlag
+from filippov.engine.records.codes import ESCAPE, SurfaceFlag
 
 _STEADY = 0.8  # share of its first rate that the growth must keep; growth as a power of time soon falls below
-_LEAST_GROWTH = 0.1  # e-folds in a window
 _WINDOWS = 6  # of steady growth, in which the steps have grown sevenfold
-_FEWEST_STEPS = 3000  # growth that costs less is followed to its end
-_DECADES = 24  # of size, over which the slopes are tried
 _FAR = 1e6  # times the size, at which what does not grow with it no longer counts
 _INPUT = 0.1  # share of a growing state's terms that may come from the others
-_FOLLOWS = 10.0  # times the rate of growth, at which what grows must already drive another state
 
 
 @routine
@@ -46,14 +40,20 @@ def _enlarged_slopes(cell: Cell, grows: Array[bool], factor: float, surface: int
 
 @routine
 def _keeps_its_powers(cell: Cell, room: EscapeTest, surface: int) -> bool:
+    """Decade by decade, up to the size at which an orbit has escaped in any case."""
     count = cell.program.states**2
+    size = 0.0
+    for i in range(cell.program.states):
+        size = max(size, abs(cell.y[i]) if room.grows[i] else 0.0)
     _enlarged_slopes(cell, room.grows, 1.0, surface, room.last)
-    for decade in range(1, _DECADES):
+    for decade in range(1, 2 + int(math.log10(ESCAPE / max(size, 1.0 / ESCAPE)))):
         _enlarged_slopes(cell, room.grows, 10.0**decade, surface, room.next)
         for k in range(count):
             ratio = 1.0 if room.next[k] == room.last[k] else room.next[k] / room.last[k]
             if decade == 1:
                 room.powers[k] = math.log(ratio)
+            elif room.powers[k] != 0.0 and not 0.0 < abs(room.next[k]) < math.inf:
+                continue  # a power has left the range of floats
             if not abs(math.log(ratio) - room.powers[k]) <= SAME_RATE * math.log(10.0):
                 return False
         copy(room.next, room.last, count)
@@ -106,7 +106,7 @@ def _is_self_sustained(cell: Cell, room: EscapeTest, rate: float) -> bool:
         if room.grows[i] and abs(work.trial[i] / _FAR - work.f[i]) <= _INPUT * terms:
             has_source = True
         elif terms > 0.0 or cell.low[i] < cell.high[i]:
-            all_follow &= terms >= _FOLLOWS * rate * abs(extremes[i])
+            all_follow &= terms >= MUCH_FASTER * rate * abs(extremes[i])
     return has_source and all_follow
 
 
@@ -118,14 +118,14 @@ def escapes(cell: Cell, ranges: Ranges, growth: Growth, room: EscapeTest) -> boo
         size = max(abs(cell.low[i]), abs(cell.high[i]))
         is_record = size > max(abs(ranges.least[i]), abs(ranges.greatest[i])) and ranges.recent[i] > 0.0
         own = math.log(size / ranges.recent[i]) if is_record else 0.0
-        room.grows[i] = own >= _LEAST_GROWTH
+        room.grows[i] = own >= CHANGE
         folds = max(folds, own)
     rate = folds / (cell.t - growth.t)
     growth.t = cell.t
-    if folds < _LEAST_GROWTH or not rate >= _STEADY * growth.first_rate or growth.windows == 0:
-        growth.windows = int(folds >= _LEAST_GROWTH)
+    if folds < CHANGE or not rate >= _STEADY * growth.first_rate or growth.windows == 0:
+        growth.windows = int(folds >= CHANGE)
         growth.first_rate = rate
         return False
     growth.windows += 1
-    is_due = growth.windows > _WINDOWS and cell.steps >= _FEWEST_STEPS and cell.autonomous
+    is_due = growth.windows > _WINDOWS and cell.steps >= LONG_STEPS and cell.autonomous
     return is_due and _is_self_sustained(cell, room, rate) and _nothing_can_stop_it(cell, room)

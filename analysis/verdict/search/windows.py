@@ -22,7 +22,7 @@ from filippov.analysis.orbits.trajectory import (
 from filippov.analysis.verdict import tolerances
 from filippov.analysis.verdict.exits import leaves_a_curve, lifts_off
 from filippov.analysis.verdict.nearby import RIVALS_DUE, forget_window, sits_on_unstable
-from filippov.analysis.verdict.notes import Entry, Evidence, Finding, Phase, Unmet
+from filippov.analysis.verdict.notes import Evidence, Finding, Phase, RowKind, Unmet
 from filippov.analysis.verdict.ranges import span_of, take_ranges
 from filippov.analysis.verdict.records import Occasion, Ranges, Run
 from filippov.analysis.verdict.report import report_ending, report_undecided
@@ -37,11 +37,10 @@ from filippov.analysis.verdict.returns import (
 from filippov.analysis.verdict.search.equilibrium import try_equilibrium, try_fading
 from filippov.analysis.verdict.search.escape import escapes
 from filippov.analysis.verdict.singular_groups import hold_above_underflow, negligible_groups
-from filippov.analysis.verdict.thresholds import (
-    IN_A_ROW,
-)
+from filippov.analysis.verdict.thresholds import FEW_STEPS, IN_A_ROW, LONG_STEPS
+from filippov.analysis.verdict.tolerances import ROUGHEST
 from filippov.analysis.verdict.trace import note, unmet
-from filippov.engine.driver.failures import has_ended, is_stiff
+from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
@@ -53,17 +52,12 @@ _WINDOW_GROWTH = 1.4  # so a verdict comes at most this much later than it could
 _WINDOW_PERIODS = 2.0  # of a forcing, at least: one to reach the section, and one to return to it
 _PERIODS_BEFORE_AVERAGING = 30.0  # of a forcing, however many steps each takes
 _RESUMED_SHARE = 64  # a search that is taken up again starts with one step for this many so far
-_FIRST_AVERAGING = 3000  # steps
 _PATIENCE = 6000  # steps by which that is put off beside something stable, or for an orbit that grows
 _STILL = 1e-4  # a window's range, as a share of the orbit's whole span
 _GROWING = 0.05  # share of that span by which a window must widen it
-_FEW_STEPS = 50  # an orbit that reaches the horizon in fewer has had no time to grow for many windows
-_STIFFNESS_DUE = 1000  # steps, before which a cell is too cheap to be worth the test
-# of a return, as a share of the ranges
+# The widest return that starts a shot, as a share of the ranges. On a line, an orbit cannot pass its cycle.
 _WIDEST_RADIUS = 0.004
 _WIDEST_RADIUS_ON_A_LINE = 0.3
-_SMALLEST_RADIUS = 1e-6  # a rough transient returns no closer
-_WIDENING = 1.5  # after a window in which no return came close enough
 
 
 @inline
@@ -108,9 +102,9 @@ def start_search(run: Run) -> None:
     nearby = run.nearby
     tolerances.choose_for_transient(run.ranges, cell.program.rtol, run.careful)
     search.window = _FIRST_WINDOW
-    search.averaging_due = cell.steps + _FIRST_AVERAGING
+    search.averaging_due = cell.steps + LONG_STEPS
     search.may_shoot = True
-    search.growing_windows = search.stiff_windows = search.sliding_lap_due = search.growth.windows = 0
+    search.growing_windows = search.sliding_lap_due = search.growth.windows = 0
     search.growth.t = search.t_start = cell.t
     run.orbit.basis.outlives_sticking = False
     nearby.windows_left = 0
@@ -145,7 +139,7 @@ def _compare_ranges(cell: Cell, ranges: Ranges) -> tuple[bool, bool]:
 
 @inline
 def _reason_at_horizon(run: Run, has_grown: bool) -> Reason:
-    if run.nearby.seems_unstable or sits_on_unstable(run.nearby):
+    if sits_on_unstable(run.nearby):
         return Reason.unstable
     if has_grown:
         return Reason.still_growing
@@ -159,7 +153,7 @@ def _choose_section(run: Run) -> None:
     returns = run.returns
     if search.may_shoot:
         unmet(run.trace, Unmet.no_return, returns.radius)
-        returns.radius = min(_WIDENING * returns.radius, _widest_radius(cell))
+        returns.radius = min(_WINDOW_GROWTH * returns.radius, _widest_radius(cell))
     search.may_shoot = True
     returns.wants_arrival = cell.autonomous
     cell.section.radius = -1.0
@@ -179,13 +173,15 @@ def _judge_window(run: Run) -> Finding:
     search = run.search
     nearby = run.nearby
     is_still, is_growing = _compare_ranges(cell, run.ranges)
-    has_grown = search.growing_windows > IN_A_ROW or (is_growing and cell.steps < _FEW_STEPS)
+    has_grown = search.growing_windows > IN_A_ROW or (is_growing and cell.steps < FEW_STEPS)
     search.growing_windows = search.growing_windows + 1 if is_growing else 0
-    if cell.steps > _STIFFNESS_DUE and not cell.tangent.kind:  # which shorten the steps, and hide stiffness
-        search.stiff_windows = search.stiff_windows + 1 if is_stiff(cell) else 0
     if escapes(cell, run.ranges, search.growth, run.work.escape):
         note(
-            run.trace, Entry.evidence, Evidence.steady_growth, search.growth.first_rate, search.growth.windows
+            run.trace,
+            RowKind.evidence,
+            Evidence.steady_growth,
+            search.growth.first_rate,
+            search.growth.windows,
         )
         cell.reason = Reason.escaped
         return report_ending(run)
@@ -223,7 +219,7 @@ def _end_window(run: Run) -> Finding:
     search.t_window = cell.t
     search.window = int(_WINDOW_GROWTH * search.window)
     cell.next_visit = search.window_end = cell.steps + search.window
-    if finding == Finding.nothing and cell.steps > _FEW_STEPS:
+    if finding == Finding.nothing and cell.steps > FEW_STEPS:
         stop_before_long(cell, cell.t, run.t_max)
     return finding
 
@@ -243,7 +239,7 @@ def resume_search(run: Run) -> Finding:
     was_probe = run.phase == Phase.shooting and run.shot.occasion in (Occasion.probe, Occasion.rival)
     if run.phase == Phase.shooting and not was_probe:
         # The return may have been to another loop of a longer cycle, so ask for a closer one.
-        returns.radius = max(min(0.5 * returns.distance, returns.radius), _SMALLEST_RADIUS)
+        returns.radius = max(min(0.5 * returns.distance, returns.radius), ROUGHEST)
         returns.turn = max(returns.turn, 1)
         search.may_shoot = False
     if cell.t >= run.t_max:
@@ -255,7 +251,7 @@ def resume_search(run: Run) -> Finding:
         search.averaging_due = 2 * cell.steps
     _open_window(run)
     search.may_shoot |= was_probe
-    if cell.steps > _FEW_STEPS:
+    if cell.steps > FEW_STEPS:
         stop_before_long(cell, cell.t, run.t_max)
     if has_event(cell):
         pass_event(orbit)
@@ -298,8 +294,6 @@ def visit_search(run: Run) -> Finding:
     orbit = run.orbit
     cell = run.orbit.cell
     returns = run.returns
-    if cell.reason:
-        return report_ending(run)
     if cell.steps >= run.search.sliding_lap_due and (leaves_a_curve(cell) or lifts_off(orbit)):
         return Finding.exit_from_curve
     if run.search.may_shoot:

@@ -6,23 +6,14 @@ import math
 
 from filippov.analysis.orbits.poincare import Lap
 from filippov.analysis.orbits.spectrum import Spectrum
-from filippov.analysis.orbits.trajectory import (
-    Trajectory,
-    is_same_point,
-    size_of,
-)
+from filippov.analysis.orbits.trajectory import WORST_LAP_ERROR, Trajectory, is_same_point, size_of
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Ranges, Shot, Stage
-from filippov.analysis.verdict.thresholds import (
-    LAP_ERROR,
-    NONLINEARITY,
-    STEP_ERROR,
-)
+from filippov.analysis.verdict.thresholds import LAP_ERROR, NONLINEARITY, STEP_ERROR
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.records.cell import Cell, is_absent
 from filippov.engine.records.codes import ROUNDING_NOISE
 
-_PREDICTION_NOISE = 1e3  # times rtol: a miss this small says nothing of the map's bend
 _OPEN = 1e-3  # a lap that misses by this share of its own width is a spiral, however small
 _OWN_MOTION = 100.0  # times Newton's step: a lap that moves more has a motion of its own
 _RESTING_LAPS = 8  # after which what is left of an approach to rest is rounding
@@ -101,4 +92,4 @@ def is_approached(cell: Cell, lap: Lap, shot: Shot, multipliers: Spectrum, scatt
             length = max(length, abs(true_lap.step[i]) / true_lap.units[i])
         elif error > NONLINEARITY:
             return False
-    return miss <= allowed * length + _PREDICTION_NOISE * cell.program.rtol + scatter
+    return miss <= allowed * length + WORST_LAP_ERROR * cell.program.rtol + scatter

@@ -8,14 +8,13 @@ from __future__ import annotations
 
 from filippov.analysis.orbits.floquet import NEUTRAL
 from filippov.analysis.orbits.shooting import newton_step
+from filippov.analysis.orbits.trajectory import GRAZE
 from filippov.analysis.verdict.notes import Finding, Unmet
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Ranges, Run, Shot, Stage, TrueLap
 from filippov.analysis.verdict.shooting.laps import accept_cycle, next_lap
 from filippov.analysis.verdict.shooting.neutral_cycle import neutral_excess
-from filippov.analysis.verdict.thresholds import (
-    CLEARLY_LESS,
-)
+from filippov.analysis.verdict.thresholds import CLEARLY_LESS
 from filippov.analysis.verdict.trace import unmet
 from filippov.engine.lanes import inline, routine
 from filippov.engine.records.block import Block
@@ -23,7 +22,6 @@ from filippov.engine.records.cell import Cell
 
 _FADED = 1e-4  # e-folds a lap: the rate has fallen far enough to show that it tends to 0
 _WIDEST = 4.0  # times Newton's step, which goes 1/p of the way to a root of order p
-_LOCATED = 10.0  # times rtol, as a share of each state's whole span
 
 
 @inline
@@ -55,7 +53,7 @@ def seek_edge(run: Run) -> Finding:
 def _is_located(cell: Cell, ranges: Ranges, true_lap: TrueLap, share: float) -> bool:
     is_located = True
     for i in range(cell.program.states):
-        allowed = _LOCATED * cell.program.rtol * max(span_of(ranges, i), true_lap.units[i])
+        allowed = GRAZE * cell.program.rtol * max(span_of(ranges, i), true_lap.units[i])
         is_located &= share * abs(true_lap.step[i]) <= allowed
     return is_located
 

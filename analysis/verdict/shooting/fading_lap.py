@@ -7,15 +7,8 @@ import math
 from filippov.analysis.verdict.ranges import is_negligible
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.shooting.laps import report_lap_exponents
-from filippov.analysis.verdict.singular_groups import (
-    exclude,
-    is_member,
-    keeps_fading,
-    negligible_groups,
-)
-from filippov.analysis.verdict.thresholds import (
-    NOISY_STEP,
-)
+from filippov.analysis.verdict.singular_groups import exclude, is_member, keeps_fading, negligible_groups
+from filippov.analysis.verdict.thresholds import NOISY_STEP
 from filippov.engine.lanes import routine
 
 _SAME_FALL = 1e-3  # share by which the rates of a singular group may yet change

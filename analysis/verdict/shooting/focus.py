@@ -17,7 +17,7 @@ from filippov.analysis.orbits.shooting import newton_step
 from filippov.analysis.orbits.statistics import count_stays
 from filippov.analysis.variables import EquilibriumType
 from filippov.analysis.verdict import tolerances
-from filippov.analysis.verdict.notes import Entry, Evidence, Finding, Unmet
+from filippov.analysis.verdict.notes import Evidence, Finding, RowKind, Unmet
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Ranges, Run, Stage
 from filippov.analysis.verdict.report import (
@@ -32,10 +32,7 @@ from filippov.analysis.verdict.report import (
     report_focus,
 )
 from filippov.analysis.verdict.shooting.laps import next_lap
-from filippov.analysis.verdict.thresholds import (
-    CLEARLY_LESS,
-    SAME_RATE,
-)
+from filippov.analysis.verdict.thresholds import CLEARLY_LESS, MUCH_FASTER, SAME_RATE
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import add_scaled, dot
@@ -45,7 +42,6 @@ from filippov.engine.records.block import Block
 # size, so it is lost in rounding sooner, but a lap's mean also misses it by the square only.
 _SMALLEST = 1e-8
 _SMALLEST_FUSED = 1e-4
-_FASTER = 0.1  # laps this much shorter than the first show switching that grows ever faster
 # E-folds a lap, from which such a spiral ends in finite time, and the engine can follow it.
 _FINITE_TIME = 0.1
 
@@ -97,7 +93,7 @@ def _is_tiny(lane: Block, ranges: Ranges, is_fused: bool) -> bool:
 @routine
 def _accept(run: Run, lane: Block, is_fused: bool, pull: float) -> Finding:
     cell = run.orbit.cell
-    note(run.trace, Entry.evidence, Evidence.spiral, run.shot.laps, pull)
+    note(run.trace, RowKind.evidence, Evidence.spiral, run.shot.laps, pull)
     count_stays(cell, run.orbit.stays)
     report_focus(run, lane, is_fused)
     if is_fused:
@@ -128,7 +124,7 @@ def close_in_on_focus(run: Run, lane: Block) -> Finding:
     shrinks = shot.width < CLEARLY_LESS * shot.spiral.last_width
     if not (goes_round and shrinks and run.orbit.basis.is_sound and NEUTRAL < pull < math.inf):
         return unmet(run.trace, Unmet.no_focus)
-    is_fused = shot.period < _FASTER * shot.spiral.first_period
+    is_fused = MUCH_FASTER * shot.period < shot.spiral.first_period
     if cell.statistics.active and _is_tiny(lane, run.ranges, is_fused):
         if is_fused and pull > _FINITE_TIME:
             return unmet(run.trace, Unmet.no_focus)

@@ -11,16 +11,12 @@ from filippov.analysis.orbits.poincare import Lap
 from filippov.analysis.verdict.notes import Finding, Unmet
 from filippov.analysis.verdict.records import Run, Stage
 from filippov.analysis.verdict.shooting.laps import next_lap
-from filippov.analysis.verdict.thresholds import (
-    CONVERGING_STEP,
-    LINEAR_STEP,
-)
+from filippov.analysis.verdict.thresholds import CONVERGING_STEP, FEW_LAPS, LINEAR_STEP
 from filippov.analysis.verdict.trace import unmet
 from filippov.engine.lanes import inline, routine
 from filippov.engine.records.cell import Cell, keeps_sign
 
 _LONGEST_STEP = 2.0  # in the lap's units
-_FREE_LAPS = 4  # after which each step must halve
 
 
 @inline
@@ -40,7 +36,7 @@ def step_freely(run: Run) -> Finding:
     size = 0.0
     for i in range(cell.program.states):
         size = max(size, abs(newton.step[i]) / run.lap.units[i])
-    wanders = shot.laps > _FREE_LAPS and size > 0.5 * shot.last_step
+    wanders = shot.laps > FEW_LAPS and size > 0.5 * shot.last_step
     if wanders or not (run.orbit.basis.is_sound and size < math.inf):
         return unmet(run.trace, Unmet.newton_fails)
     if size < CONVERGING_STEP:

@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
+from filippov.analysis.orbits.equilibrium import MOST_ITERATIONS
 from filippov.analysis.orbits.floquet import NEUTRAL
 from filippov.analysis.orbits.poincare import start_lap
-from filippov.analysis.orbits.statistics import (
-    close_statistics,
-)
+from filippov.analysis.orbits.statistics import close_statistics
 from filippov.analysis.orbits.tangent_basis import is_unresolved
-from filippov.analysis.orbits.trajectory import (
-    distance_to,
-    save,
-    size_of,
-)
+from filippov.analysis.orbits.trajectory import distance_to, save, size_of
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict import tolerances
 from filippov.analysis.verdict.extinction import scale_absent_states
 from filippov.analysis.verdict.idle_forcing import start_watch
-from filippov.analysis.verdict.notes import Entry, Evidence, Finding, Unmet
+from filippov.analysis.verdict.notes import Evidence, Finding, RowKind, Unmet
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Occasion, Ranges, Run, Shot, Stage
 from filippov.analysis.verdict.report import (
@@ -29,9 +24,7 @@ from filippov.analysis.verdict.report import (
     report_undecided,
     report_verdict,
 )
-from filippov.analysis.verdict.thresholds import (
-    LAP_ERROR,
-)
+from filippov.analysis.verdict.thresholds import LAP_ERROR
 from filippov.analysis.verdict.trace import note, note_spectrum, unmet
 from filippov.analysis.verdict.two_fold import is_on_unstable_two_fold
 from filippov.engine.driver.failures import has_ended
@@ -41,7 +34,6 @@ from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
 
-_MOST_LAPS = 12  # Newton's method needs three or four where it converges
 LATE = 2.0  # times the expected period: a lap that is this long has lost its cycle
 _TANGENT_ERROR = 10.0  # times the tangent vectors' tolerance: what a forced cycle's error bar allows for
 _BEND = 300.0  # times the lap's miss: by which a multiplier beside a cycle can differ from the cycle's own
@@ -66,7 +58,7 @@ def next_lap(run: Run, may_be_last: bool) -> Finding:
     cell = run.orbit.cell
     shot = run.shot
     shot.laps += 1
-    if shot.laps > _MOST_LAPS and shot.occasion != Occasion.spiral:
+    if shot.laps > MOST_ITERATIONS and shot.occasion != Occasion.spiral:
         return unmet(run.trace, Unmet.newton_fails)
     length = LATE * shot.period if cell.autonomous else cell.forcing.period
     cell.t_stop = run.t_max if shot.stage == Stage.blind else run.lap.origin.t + length
@@ -130,7 +122,7 @@ def accept_cycle(run: Run, lane: Block, period: float, miss: float) -> Finding:
         unmet(run.trace, Unmet.unstable_two_fold)
         return report_undecided(run, Reason.unstable)
     if run.trace.room:
-        note(run.trace, Entry.evidence, Evidence.residual, distance_to(run.orbit, run.lap.x), cell.rtol)
+        note(run.trace, RowKind.evidence, Evidence.residual, distance_to(run.orbit, run.lap.x), cell.rtol)
         note_spectrum(
             run.trace, Evidence.multiplier, run.work.newton.multipliers, cell.program.states - cell.autonomous
         )

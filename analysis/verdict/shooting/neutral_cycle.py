@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
+from filippov.analysis.orbits.equilibrium import CONVERGED
 from filippov.analysis.orbits.poincare import Lap
-from filippov.analysis.orbits.trajectory import (
-    Trajectory,
-    distance_to,
-    size_of,
-)
+from filippov.analysis.orbits.trajectory import Trajectory, distance_to, size_of
 from filippov.analysis.verdict.extinction import falls_over_lap
 from filippov.analysis.verdict.notes import Finding, Unmet
 from filippov.analysis.verdict.records import Run, Stage
 from filippov.analysis.verdict.shooting.laps import accept_cycle, next_lap, next_true_lap
-from filippov.analysis.verdict.thresholds import (
-    LAP_ERROR,
-)
+from filippov.analysis.verdict.thresholds import CLEARLY_LESS, LAP_ERROR
 from filippov.analysis.verdict.trace import unmet
 from filippov.engine.lanes import routine
 from filippov.engine.records.block import Block
 
-_CLOSED = 1e-9  # the gap of a neutral cycle, as a share of each state's scale
-_CLOSED_SHARE = 1e-6  # and of the lap's own width, or of a state in its trough
+_CLOSED_SHARE = 1e-6  # the widest gap, as a share of the lap's own width or of a state in its trough
 _MOST_EXCESS = 1e5  # from which a lap may close once the steps are finer
-_PROGRESS = 0.7  # by which each further lap must then close
 
 
 @routine
@@ -31,7 +24,7 @@ def neutral_excess(orbit: Trajectory, lap: Lap, width: float) -> float:
     cell = orbit.cell
     excess = 0.0
     for i in range(cell.program.states):
-        allowed = min(_CLOSED * orbit.scale[i], _CLOSED_SHARE * lap.units[i])
+        allowed = min(CONVERGED * orbit.scale[i], _CLOSED_SHARE * lap.units[i])
         allowed += LAP_ERROR * cell.rtol * size_of(cell, i)
         excess = max(excess, abs(cell.y[i] - lap.x[i]) / allowed)
     return max(excess, distance_to(orbit, lap.x) / (_CLOSED_SHARE * width))
@@ -46,7 +39,7 @@ def judge_neutral_lap(run: Run, lane: Block) -> Finding:
     if not run.careful:  # however open the lap, or rough steps would scatter its returns as a torus does
         return Finding.conserved_quantity
     excess = neutral_excess(run.orbit, run.lap, shot.width)
-    if not excess < min(_MOST_EXCESS, _PROGRESS * shot.last_excess):
+    if not excess < min(_MOST_EXCESS, CLEARLY_LESS * shot.last_excess):
         return unmet(run.trace, Unmet.neutral_lap_open, excess)
     if excess > 1.0:
         shot.last_excess = excess

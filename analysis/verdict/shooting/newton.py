@@ -11,10 +11,7 @@ import math
 from filippov.analysis.orbits.poincare import Lap, has_line_section
 from filippov.analysis.orbits.shooting import NewtonStep
 from filippov.analysis.orbits.spectrum import Spectrum
-from filippov.analysis.orbits.trajectory import (
-    SAME_POINT,
-    Trajectory,
-)
+from filippov.analysis.orbits.trajectory import SAME_POINT, Trajectory
 from filippov.analysis.verdict import tolerances
 from filippov.analysis.verdict.nearby import RIVALS_DUE, note_nearby
 from filippov.analysis.verdict.notes import Finding, Unmet
@@ -30,12 +27,7 @@ from filippov.analysis.verdict.shooting.slow_approach import (
     retreat,
     take_stride,
 )
-from filippov.analysis.verdict.thresholds import (
-    LAP_ERROR,
-    LINEAR_STEP,
-    NOISY_STEP,
-    NONLINEARITY,
-)
+from filippov.analysis.verdict.thresholds import LAP_ERROR, LINEAR_STEP, NOISY_STEP, NONLINEARITY
 from filippov.analysis.verdict.trace import unmet
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy, largest

@@ -10,25 +10,14 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.orbits.trajectory import (
-    FINEST_RTOL,
-    SAME_POINT,
-    WORST_LAP_ERROR,
-    Trajectory,
-)
+from filippov.analysis.orbits.trajectory import FINEST_RTOL, SAME_POINT, WORST_LAP_ERROR, Trajectory
 from filippov.analysis.verdict import tolerances
 from filippov.analysis.verdict.records import Run, Shot, Stage, TrueLap
-from filippov.analysis.verdict.thresholds import (
-    NOISY_STEP,
-    SAME_RATE,
-    WIDER,
-)
+from filippov.analysis.verdict.thresholds import FEW_LAPS, NOISY_STEP, SAME_RATE, WIDER
 from filippov.engine.lanes import inline, routine
 from filippov.engine.records.cell import Cell
 
-# In laps of the shot, which take a third of the finest laps' steps.
-_WINDOW = 4
-_PATIENCE = 15
+_PATIENCE = 15  # laps of the shot, which take a third of the finest laps' steps
 _CONTRACTS = 1.0  # e-folds a lap, so that the scatter cannot hide a drift
 
 
@@ -65,6 +54,6 @@ def blame_transient(run: Run) -> None:
         tolerances.refine_transient(run.ranges)
         run.returns.radius = NOISY_STEP
         run.returns.distance = math.inf
-        search.window = max(search.window, _WINDOW * shot.lap_steps)
+        search.window = max(search.window, FEW_LAPS * shot.lap_steps)
         search.averaging_due = max(search.averaging_due, cell.steps + _PATIENCE * shot.lap_steps)
         run.last_step = min(max(run.last_step, search.averaging_due), cell.program.max_steps)

@@ -42,7 +42,11 @@ from filippov.analysis.verdict.shooting.rough_transient import blame_transient
 from filippov.analysis.verdict.shooting.slow_approach import retreat
 from filippov.analysis.verdict.singular_groups import has_lost_group
 from filippov.analysis.verdict.thresholds import (
+    FEW_LAPS,
+    FEW_STEPS,
     LAP_ERROR,
+    LONG_STEPS,
+    MOST_OF,
     ON_PHASE,
     WIDER,
 )
@@ -55,14 +59,8 @@ from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired
 
 _FOCUS_TURN = 4  # one shot in this many at a planar surface seeks a focus instead
-_FULL_LAP = 0.7  # share of the expected period, before which a return that is not exact is another loop
-_SHORTER_LAP = 0.6  # and below which an exact one shows that the period is less than it seemed
 _AT_ONCE = 1e-4  # share of the period: a fast state that relaxes can carry the start back across its plane
-_UNAIDED_LAPS = 3  # in which the events must begin to repeat
-_PROBED_LAPS = 4  # of the true orbit, among which a probe looks for one that contracts
-_BLIND_STEPS = 30  # within which a lap begun on trust must end
-_LOST_FACTOR = 200  # a lap with this many times the steps of the last is lost,
-_LOST_STEPS = 2000  # if it has this many more too
+_LOST_FACTOR = 200  # a lap with this many times the steps of the last is lost, unless it is short
 _SHRUNK = 0.5  # share of its first width, below which a lap is closing in on a focus
 _OUT_OF_ORDER = 1e-3  # e-folds by which rounding may lift a later multiplier above the leading one
 
@@ -127,7 +125,7 @@ def _judge_unstable_lap(run: Run, leading: float) -> Finding:
         return retreat(run)
     if is_same_point(run.orbit, run.lap.x) and is_stuck(run.nearby, run.orbit.cell.t, leading / shot.period):
         return report_undecided(run, Reason.unstable)
-    return next_true_lap(run, False) if is_probe(shot) and shot.laps < _PROBED_LAPS else Finding.inconclusive
+    return next_true_lap(run, False) if is_probe(shot) and shot.laps < FEW_LAPS else Finding.inconclusive
 
 
 @routine
@@ -153,11 +151,9 @@ def _judge_multipliers(run: Run, lane: Block) -> Finding:
     if gap < doubt and tolerances.can_refine_tangents(cell, wanted_rtol):
         tolerances.tighten(cell, wanted_rtol)
         return next_lap(run, True)
-    if gap <= NEUTRAL and leading <= NEUTRAL:
-        return judge_neutral_lap(run, lane)
-    if leading < 0.0:
-        return judge_stable_lap(run, lane, gap, wanted_rtol)
-    return unmet(run.trace, Unmet.unstable_cycle, leading, run.shot.period)
+    if leading > NEUTRAL:
+        return _judge_unstable_lap(run, leading)
+    return judge_neutral_lap(run, lane) if gap <= NEUTRAL else judge_stable_lap(run, lane, gap, wanted_rtol)
 
 
 @inline
@@ -165,12 +161,12 @@ def _note_lap(orbit: Trajectory, origin: Checkpoint, shot: Shot) -> bool:
     """Returns whether it has the events of the lap before it, or cannot be compared with that."""
     period = orbit.cell.t - origin.t
     itinerary = orbit.itinerary - origin.itinerary
-    is_like_last = itinerary == shot.itinerary or period < _SHORTER_LAP * shot.period
+    is_like_last = itinerary == shot.itinerary or period < MOST_OF * shot.period
     shot.last_period = shot.period
     shot.period = period
     shot.itinerary = itinerary
     shot.lap_steps = max(shot.lap_steps, orbit.cell.steps - origin.steps)
-    return is_like_last or shot.stage == Stage.blind or (is_probe(shot) and not is_corrected(shot))
+    return is_like_last or (is_probe(shot) and not is_corrected(shot))
 
 
 @inline
@@ -191,11 +187,7 @@ def _judge_lap(run: Run, lane: Block) -> Finding:
         return close_in_on_edge(run, lane)
     if not repeats_events:
         unmet(run.trace, Unmet.events_differ)
-        return (
-            next_true_lap(run, False)
-            if not is_corrected(shot) and shot.laps < _UNAIDED_LAPS
-            else retreat(run)
-        )
+        return next_true_lap(run, False) if not is_corrected(shot) and shot.laps < FEW_LAPS else retreat(run)
     shot.width = _width(run.orbit)
     if shot.occasion == Occasion.spiral:
         return close_in_on_focus(run, lane)
@@ -227,14 +219,14 @@ def _ends_lap(orbit: Trajectory, lap: Lap, shot: Shot, radius: float) -> bool:
     share = (cell.t - lap.origin.t) / shot.period
     if not cell.autonomous:
         return share > 1.0 - ON_PHASE
-    return share > _FULL_LAP and distance_to(orbit, lap.x) <= WIDER * radius
+    return share > MOST_OF and distance_to(orbit, lap.x) <= WIDER * radius
 
 
 @inline
 def _is_lost(cell: Cell, shot: Shot, origin: Checkpoint) -> bool:
     is_late = cell.t >= origin.t + (LATE if cell.autonomous else 1.0 + ON_PHASE) * shot.period
     return (
-        has_ended(cell) or is_late or cell.steps - origin.steps > _LOST_FACTOR * shot.lap_steps + _LOST_STEPS
+        has_ended(cell) or is_late or cell.steps - origin.steps > _LOST_FACTOR * shot.lap_steps + LONG_STEPS
     )
 
 
@@ -248,7 +240,7 @@ def _follow_lap(run: Run, lane: Block) -> Finding:
     if _ends_lap(orbit, run.lap, run.shot, run.returns.radius):
         return _judge_lap(run, lane)
     continue_lap(orbit, run.lap)
-    if run.shot.stage == Stage.blind and (cell.steps - origin.steps >= _BLIND_STEPS or cell.t >= cell.t_stop):
+    if run.shot.stage == Stage.blind and (cell.steps - origin.steps >= FEW_STEPS or cell.t >= cell.t_stop):
         save(orbit, origin)  # this is still the true orbit
         return report_ending(run) if has_ended(cell) else unmet(run.trace, Unmet.lap_lost)
     if not orbit.basis.is_sound:

@@ -9,10 +9,7 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.orbits.statistics import (
-    note_first_values,
-    start_statistics,
-)
+from filippov.analysis.orbits.statistics import note_first_values, start_statistics
 from filippov.analysis.orbits.trajectory import (
     Checkpoint,
     clear_ranges,
@@ -24,19 +21,18 @@ from filippov.analysis.orbits.trajectory import (
 )
 from filippov.analysis.verdict import tolerances
 from filippov.analysis.verdict.exits import leaves_a_curve
-from filippov.analysis.verdict.notes import Entry, Evidence, Finding, Unmet
+from filippov.analysis.verdict.notes import Evidence, Finding, RowKind, Unmet
 from filippov.analysis.verdict.ranges import take_ranges
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import report_ending
 from filippov.analysis.verdict.shooting.laps import accept_cycle
+from filippov.analysis.verdict.thresholds import FEW_STEPS
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
-
-_ALLOWANCE = 64  # steps for the lap, besides twice those taken so far
 
 
 @routine
@@ -50,7 +46,7 @@ def begin_lap(run: Run, rtol: float) -> Finding:
     copy(cell.y, run.lap.x, cell.program.states)
     tolerances.set_for_sliding_lap(cell, rtol)
     cell.section.radius = -1.0
-    cell.next_visit = 3 * cell.steps + _ALLOWANCE
+    cell.next_visit = 3 * cell.steps + FEW_STEPS
     run.search.sliding_lap_due = 2 * cell.next_visit
     start_statistics(cell, orbit.stays)
     note_first_values(cell, orbit.stays)
@@ -62,10 +58,9 @@ def begin_lap(run: Run, rtol: float) -> Finding:
 def go_on_with_lap(run: Run) -> Finding:
     """At any visit that does not end it."""
     cell = run.orbit.cell
-    if has_event(cell) and not cell.reason:
+    if has_event(cell):
         pass_event(run.orbit)
     if has_ended(cell):
-        take_ranges(run.orbit, run.ranges)
         return report_ending(run)
     is_late = cell.steps >= cell.next_visit or cell.t >= cell.t_stop
     return unmet(run.trace, Unmet.lap_lost) if is_late else Finding.nothing
@@ -76,7 +71,7 @@ def accept_exact_cycle(run: Run, lane: Block, period: float) -> Finding:
     multipliers = run.work.newton.multipliers
     fill(multipliers.exponents, -math.inf, run.orbit.cell.program.states)
     fill(multipliers.angles, 0.0, run.orbit.cell.program.states)
-    note(run.trace, Entry.evidence, Evidence.same_exit)
+    note(run.trace, RowKind.evidence, Evidence.same_exit)
     return accept_cycle(run, lane, period, 0.0)
 
 
@@ -94,7 +89,7 @@ def _leaves_as_before(cell: Cell, origin: Checkpoint) -> bool:
 def visit_sliding_lap(run: Run, lane: Block) -> Finding:
     cell = run.orbit.cell
     origin = run.lap.origin
-    if cell.reason or not _leaves_as_before(cell, origin):
+    if not _leaves_as_before(cell, origin):
         return go_on_with_lap(run)
     take_ranges(run.orbit, run.ranges)
     if not (cell.t > origin.t and is_same_point(run.orbit, origin.y)):

@@ -12,24 +12,17 @@ from __future__ import annotations
 from filippov.analysis.orbits.poincare import Lap
 from filippov.analysis.orbits.shooting import NewtonStep
 from filippov.analysis.orbits.spectrum import Spectrum
-from filippov.analysis.orbits.trajectory import (
-    Trajectory,
-    distance_to,
-)
+from filippov.analysis.orbits.trajectory import Trajectory, distance_to
 from filippov.analysis.verdict.notes import Finding, Unmet
 from filippov.analysis.verdict.records import Run, Shot, Stage
 from filippov.analysis.verdict.shooting.laps import next_lap
-from filippov.analysis.verdict.thresholds import (
-    LINEAR_STEP,
-    NONLINEARITY,
-)
+from filippov.analysis.verdict.thresholds import LINEAR_STEP, MUCH_FASTER, NONLINEARITY
 from filippov.analysis.verdict.trace import unmet
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell
 
 _SLOW = 0.05  # e-folds a lap; a quicker approach is waited for
-_APART = 10.0  # times that rate: the other directions must settle this much sooner, or the path would curve
 _LEAST_SHARE = 1.0 / 64.0  # of Newton's step: a shorter stride gains too little
 _MOST_STRIDES = 60  # of one shot, after which the search gets its turn again
 _MOST_FALL = 0.8  # in one stride, of a state that keeps its sign
@@ -38,8 +31,8 @@ _MOST_FALL = 0.8  # in one stride, of a state that keeps its sign
 @inline
 def is_slow_approach(orbit: Trajectory, start: Floats, multipliers: Spectrum, strides: int) -> bool:
     rate = -multipliers.exponents[0]
-    is_alone = orbit.cell.program.states == 1 or -multipliers.exponents[1] > _APART * rate
-    is_creeping = 0.0 < rate < _SLOW and multipliers.angles[0] == 0.0 and is_alone
+    is_alone = orbit.cell.program.states == 1 or -multipliers.exponents[1] > MUCH_FASTER * rate
+    is_creeping = rate < _SLOW and multipliers.angles[0] == 0.0 and is_alone
     return is_creeping and distance_to(orbit, start) <= LINEAR_STEP and strides < _MOST_STRIDES
 
 

@@ -9,21 +9,13 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.orbits.trajectory import (
-    FINEST_RTOL,
-    SAME_POINT,
-    Trajectory,
-    in_mode_of,
-    is_same_point,
-)
+from filippov.analysis.orbits.trajectory import FINEST_RTOL, SAME_POINT, Trajectory, in_mode_of, is_same_point
 from filippov.analysis.verdict import tolerances
 from filippov.analysis.verdict.notes import Finding, Unmet
 from filippov.analysis.verdict.ranges import take_ranges
 from filippov.analysis.verdict.records import Flights, Run
 from filippov.analysis.verdict.shooting.sliding_cycle import accept_exact_cycle, begin_lap, go_on_with_lap
-from filippov.analysis.verdict.thresholds import (
-    ON_PHASE,
-)
+from filippov.analysis.verdict.thresholds import ON_PHASE
 from filippov.analysis.verdict.trace import unmet
 from filippov.engine.lanes import inline, routine
 from filippov.engine.records.block import Block
@@ -72,7 +64,7 @@ def _judge_lap(run: Run, lane: Block, period: float) -> Finding:
 def visit_sticking_lap(run: Run, lane: Block) -> Finding:
     cell = run.orbit.cell
     origin = run.lap.origin
-    if cell.event.fired == origin.guard and in_mode_of(cell, origin) and not cell.reason:
+    if cell.event.fired == origin.guard and in_mode_of(cell, origin):
         turns = (cell.t - origin.t) / cell.forcing.period
         periods = math.floor(turns + 0.5)
         if periods > 0.0 and abs(turns - periods) <= ON_PHASE and is_same_point(run.orbit, origin.y):

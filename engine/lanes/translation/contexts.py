@@ -19,8 +19,8 @@ from numba.core.errors import NumbaError, TypingError
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import signature
 
+from filippov.engine.lanes.declarations import INLINES, DeclaredRoutine
 from filippov.engine.lanes.intrinsics import Intrinsic
-from filippov.engine.lanes.linking import INLINES, Routine
 from filippov.engine.lanes.translation import operations
 from filippov.engine.lanes.translation.kinds import (
     ArrayType,
@@ -34,7 +34,7 @@ from filippov.engine.lanes.translation.kinds import (
     annotated_type,
     plain,
 )
-from filippov.engine.lanes.translation.operations import Code, Kind, Operation
+from filippov.engine.lanes.translation.operations import Code, Kind, TypedOperation
 from filippov.engine.lanes.vector import WORD, Primitive, Value, spread
 
 _SCALARS = {"b": types.boolean, "i": types.int64, "f": types.float64}
@@ -62,9 +62,9 @@ class Typing(typing.Context):
 
     def __init__(self) -> None:
         super().__init__()
-        self._operations: dict[Any, Operation | None] = {}
+        self._operations: dict[Any, TypedOperation | None] = {}
         self._signatures: dict[Any, Any] = {}
-        self.call_compiled: Callable[..., Operation]  # of an inline function or a routine
+        self.call_compiled: Callable[..., TypedOperation]  # of an inline function or a routine
 
     def install_registry(self, registry: Any) -> None:
         super().install_registry(_without_methods(registry))
@@ -78,7 +78,9 @@ class Typing(typing.Context):
             return types.int64
         if isinstance(value, tuple):
             return types.BaseTuple.from_types([self.resolve_value_type(item) for item in value], type(value))
-        if isinstance(value, Routine | Primitive | Intrinsic) or (callable(value) and value in INLINES):
+        if isinstance(value, DeclaredRoutine | Primitive | Intrinsic) or (
+            callable(value) and value in INLINES
+        ):
             return CalleeType(value)
         return self._function_type(value) if callable(value) else super().resolve_value_type(value)
 
@@ -139,13 +141,13 @@ class Typing(typing.Context):
         spreads = isinstance(target, MaskType) and isinstance(source, types.Boolean)
         return spreads or self.can_convert(source, target) is not None
 
-    def operation(self, function: Any, kinds: tuple[Kind, ...], keywords: Any = ()) -> Operation | None:
+    def operation(self, function: Any, kinds: tuple[Kind, ...], keywords: Any = ()) -> TypedOperation | None:
         key = function, kinds, keywords
         if key not in self._operations:
             self._operations[key] = self._resolve(function, kinds, keywords)
         return self._operations[key]
 
-    def _resolve(self, function: Any, kinds: tuple[Kind, ...], keywords: Any) -> Operation | None:
+    def _resolve(self, function: Any, kinds: tuple[Kind, ...], keywords: Any) -> TypedOperation | None:
         target = function.typing_key if isinstance(function, types.Function) else function
         target = target.target if isinstance(target, CalleeType) else target
         if len(kinds) == 2 and isinstance(kinds[1], types.IntegerLiteral):  # noqa: SIM102
@@ -155,8 +157,10 @@ class Typing(typing.Context):
             return self.operation(function, general, keywords)
         if target is operator.pow and kinds == (types.int64, types.int64):
             return self.call_compiled(_whole_power, kinds, {})
-        if isinstance(target, Routine) or target in INLINES:
-            found: Operation | None = self.call_compiled(target, kinds, {k: plain(v) for k, v in keywords})
+        if isinstance(target, DeclaredRoutine) or target in INLINES:
+            found: TypedOperation | None = self.call_compiled(
+                target, kinds, {k: plain(v) for k, v in keywords}
+            )
             kinds += tuple(plain(kind) for _, kind in keywords)
         elif keywords:
             raise TypingError(f"{function} takes no keywords")
@@ -167,7 +171,7 @@ class Typing(typing.Context):
         fits = len(kinds) == len(found.parameters) and all(map(self.converts, kinds, found.parameters))
         return found if fits else None
 
-    def _of_numba(self, function: Any, kinds: tuple[Kind, ...]) -> Operation | None:
+    def _of_numba(self, function: Any, kinds: tuple[Kind, ...]) -> TypedOperation | None:
         function = (
             self.resolve_value_type(function) if not isinstance(function, types.Type | str) else function
         )
@@ -182,7 +186,7 @@ class Typing(typing.Context):
         def emit(code: Code, *operands: Value) -> Value:
             return implementation(code.target)(code.builder, operands)
 
-        return Operation(found.return_type, found.args, emit)
+        return TypedOperation(found.return_type, found.args, emit)
 
 
 class _NoExceptions(callconv.CPUCallConv):

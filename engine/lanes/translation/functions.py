@@ -17,7 +17,7 @@ from numba.core.targetconfig import ConfigStack
 
 from filippov.engine.lanes import machine
 from filippov.engine.lanes.cpu import CACHE_LINE
-from filippov.engine.lanes.linking import Routine
+from filippov.engine.lanes.declarations import DeclaredRoutine
 from filippov.engine.lanes.structs import Struct
 from filippov.engine.lanes.traits import Traits
 from filippov.engine.lanes.translation.contexts import contexts
@@ -29,7 +29,7 @@ from filippov.engine.lanes.translation.kinds import (
     plain,
 )
 from filippov.engine.lanes.translation.lowering import Lowering
-from filippov.engine.lanes.translation.operations import Kind, Operation
+from filippov.engine.lanes.translation.operations import Kind, TypedOperation
 from filippov.engine.lanes.vector import Value, call
 
 Function = Callable[..., Any]
@@ -114,8 +114,10 @@ def _of_numba(library: Any) -> machine.Module:
 _inline_instance = functools.cache(_Instance)
 
 
-def _call(callee: Routine | Function, kinds: tuple[Kind, ...], keywords: Mapping[str, Kind]) -> Operation:
-    function = callee.function if isinstance(callee, Routine) else callee
+def _call(
+    callee: DeclaredRoutine | Function, kinds: tuple[Kind, ...], keywords: Mapping[str, Kind]
+) -> TypedOperation:
+    function = callee.function if isinstance(callee, DeclaredRoutine) else callee
     signature, given = inspect.signature(function), (*kinds, *keywords.values())
     try:
         places = signature.bind(
@@ -125,7 +127,7 @@ def _call(callee: Routine | Function, kinds: tuple[Kind, ...], keywords: Mapping
         raise errors.TypingError(f"{function.__name__}: {error}") from None
     defaults = {name: p.default for name, p in signature.parameters.items() if name not in places}
     instance = None
-    if isinstance(callee, Routine):
+    if isinstance(callee, DeclaredRoutine):
         symbol, prototype = callee.symbol, annotated_prototype(function)
     else:
         type_of = contexts()[0].resolve_value_type
@@ -145,7 +147,7 @@ def _call(callee: Routine | Function, kinds: tuple[Kind, ...], keywords: Mapping
         ]
         return call(code.builder, symbol, code.result_type(prototype.result), values)
 
-    return Operation(
+    return TypedOperation(
         prototype.result, tuple(named[name] for name in sorted(places, key=places.__getitem__)), emit
     )
 
@@ -167,7 +169,7 @@ def _translate(entries: Iterable[tuple[Function, Prototype, str, list[str]]]) ->
         return machine.joined(modules.values(), exported)
 
 
-def translate_routines(routines: Sequence[Routine]) -> machine.Module:
+def translate_routines(routines: Sequence[DeclaredRoutine]) -> machine.Module:
     """Their loops are over two or three states, which vectorising and unrolling only make slower."""
     return _translate((r.function, annotated_prototype(r.function), r.symbol, ["optsize"]) for r in routines)
 

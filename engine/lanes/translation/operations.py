@@ -49,13 +49,13 @@ Code = Any  # the function being written: a lowering.Lowering
 
 
 @dataclass(frozen=True)
-class Operation:
+class TypedOperation:
     result: Kind
     parameters: tuple[Kind, ...]  # to which the operands are cast
     emit: Callable[..., Value | None]  # takes the Code and the operands
 
 
-Rule = Callable[..., Operation | None]  # takes the operands' types
+Rule = Callable[..., TypedOperation | None]  # takes the operands' types
 RULES: dict[Any, Rule] = {}
 
 
@@ -67,7 +67,7 @@ def _rule(*functions: Any) -> Callable[[Rule], Rule]:
     return register
 
 
-def resolve(function: Any, kinds: tuple[Kind, ...]) -> Operation | None:
+def resolve(function: Any, kinds: tuple[Kind, ...]) -> TypedOperation | None:
     """None leaves the call to Numba."""
     if isinstance(function, Primitive):
         return _lane_by_lane(function, kinds)
@@ -76,13 +76,13 @@ def resolve(function: Any, kinds: tuple[Kind, ...]) -> Operation | None:
     if isinstance(function, FunctionPointerType):
         return _through_pointer(function)
     if isinstance(function, enum.EnumType):
-        return Operation(types.int64, (types.int64,), lambda code, number: number)
+        return TypedOperation(types.int64, (types.int64,), lambda code, number: number)
     if function in OPERATORS and width_of(*kinds) > 1:
         return _lane_by_lane(OPERATORS[function], kinds)
     return RULES[function](*kinds) if function in RULES else None
 
 
-def with_literal(function: Any, kind: Kind, number: int) -> Operation | None:
+def with_literal(function: Any, kind: Kind, number: int) -> TypedOperation | None:
     """An operation whose second operand is an integer that is known already."""
 
     def item(code: Code, items: Value, _: Value) -> Value:
@@ -96,20 +96,22 @@ def with_literal(function: Any, kind: Kind, number: int) -> Operation | None:
         return functools.reduce(code.builder.fmul, factors)
 
     if function is operator.getitem and isinstance(kind, types.BaseTuple):
-        return Operation(kind[number], (kind, types.int64), item)
+        return TypedOperation(kind[number], (kind, types.int64), item)
     if function is operator.pow and number > 0 and kind == lanes_type(width_of(kind)):
-        return Operation(kind, (kind, types.int64), power)
+        return TypedOperation(kind, (kind, types.int64), power)
     return None
 
 
-def _lane_by_lane(primitive: Primitive, kinds: tuple[Kind, ...]) -> Operation:
+def _lane_by_lane(primitive: Primitive, kinds: tuple[Kind, ...]) -> TypedOperation:
     width = width_of(*kinds)
     named = {"f": lanes_type(width), "m": mask_type(width), "p": ArrayType(types.float64, WORD)}
     parameters = tuple(named[letter] for letter in primitive.operands)
-    return Operation(named[primitive.result], parameters, lambda code, *xs: primitive.emit(code.builder, *xs))
+    return TypedOperation(
+        named[primitive.result], parameters, lambda code, *xs: primitive.emit(code.builder, *xs)
+    )
 
 
-def _model_function(name: str, kinds: tuple[Kind, ...]) -> Operation:
+def _model_function(name: str, kinds: tuple[Kind, ...]) -> TypedOperation:
     operands = [
         Operand(width_of(kind.item), kind.stride) if isinstance(kind, ArrayType) else Operand(width_of(kind))
         for kind in kinds
@@ -118,15 +120,17 @@ def _model_function(name: str, kinds: tuple[Kind, ...]) -> Operation:
         ArrayType(lanes_type(width), stride) if stride else lanes_type(width) for width, stride in operands
     )
     symbol = function_symbol(name, operands)
-    return Operation(types.void, parameters, lambda code, *xs: call(code.builder, symbol, ir.VoidType(), xs))
+    return TypedOperation(
+        types.void, parameters, lambda code, *xs: call(code.builder, symbol, ir.VoidType(), xs)
+    )
 
 
-def _through_pointer(kind: FunctionPointerType) -> Operation:
+def _through_pointer(kind: FunctionPointerType) -> TypedOperation:
     def emit(code: Code, *operands: Value) -> Value:
         prototype = ir.FunctionType(code.result_type(kind.prototype.result), [x.type for x in operands])
         return code.builder.call(code.builder.bitcast(code.callee, prototype.as_pointer()), operands)
 
-    return Operation(kind.prototype.result, kind.prototype.parameters, emit)
+    return TypedOperation(kind.prototype.result, kind.prototype.parameters, emit)
 
 
 def _item_address(code: Code, base: Value, index: Value, stride: int) -> Value:
@@ -134,14 +138,14 @@ def _item_address(code: Code, base: Value, index: Value, stride: int) -> Value:
 
 
 @_rule(operator.add, operator.iadd)
-def _pointer_to_item(array: Kind, index: Kind) -> Operation | None:
+def _pointer_to_item(array: Kind, index: Kind) -> TypedOperation | None:
     if not (isinstance(array, ArrayType) and isinstance(index, _WHOLE)):
         return None
-    return Operation(array, (array, types.int64), functools.partial(_item_address, stride=array.stride))
+    return TypedOperation(array, (array, types.int64), functools.partial(_item_address, stride=array.stride))
 
 
 @_rule(operator.getitem)
-def _get_item(array: Kind, index: Kind) -> Operation | None:
+def _get_item(array: Kind, index: Kind) -> TypedOperation | None:
     if isinstance(array, TableType):
         return _table_item(array, index)
     if not (isinstance(array, ArrayType) and isinstance(index, _WHOLE)):
@@ -152,10 +156,10 @@ def _get_item(array: Kind, index: Kind) -> Operation | None:
         in_place = isinstance(array.item, StructType)
         return address if in_place else load(code.builder, address, code.type_of(array.item))
 
-    return Operation(array.item, (array, types.int64), emit)
+    return TypedOperation(array.item, (array, types.int64), emit)
 
 
-def _table_item(table: TableType, index: Kind) -> Operation | None:
+def _table_item(table: TableType, index: Kind) -> TypedOperation | None:
     is_tuple = isinstance(index, types.BaseTuple)
     count = len(index) if is_tuple else 1
     if count > len(table.shape) or not all(isinstance(k, _WHOLE) for k in (index if is_tuple else [index])):
@@ -170,29 +174,33 @@ def _table_item(table: TableType, index: Kind) -> Operation | None:
         return address if rest else load(builder, address, code.type_of(table.item))
 
     whole = types.UniTuple(types.int64, count) if is_tuple else types.int64
-    return Operation(TableType(table.item, rest) if rest else table.item, (table, whole), emit)
+    return TypedOperation(TableType(table.item, rest) if rest else table.item, (table, whole), emit)
 
 
 @_rule(operator.setitem)
-def _set_item(array: Kind, index: Kind, value: Kind) -> Operation | None:
+def _set_item(array: Kind, index: Kind, value: Kind) -> TypedOperation | None:
     if not (isinstance(array, ArrayType) and isinstance(index, _WHOLE)):
         return None
 
     def emit(code: Code, base: Value, place: Value, item: Value) -> None:
         store(code.builder, _item_address(code, base, place, array.stride), item)
 
-    return Operation(types.void, (array, types.int64, array.item), emit)
+    return TypedOperation(types.void, (array, types.int64, array.item), emit)
 
 
 @_rule(len)
-def _length(table: Kind) -> Operation | None:
+def _length(table: Kind) -> TypedOperation | None:
     if not isinstance(table, TableType):
         return None
-    return Operation(types.int64, (table,), lambda code, _: INT(table.shape[0]))
+    return TypedOperation(types.int64, (table,), lambda code, _: INT(table.shape[0]))
 
 
-def _conversion(result: Kind, kind: Kind) -> Operation | None:
-    return Operation(result, (result,), lambda code, x: x) if isinstance(kind, _WHOLE | types.Float) else None
+def _conversion(result: Kind, kind: Kind) -> TypedOperation | None:
+    return (
+        TypedOperation(result, (result,), lambda code, x: x)
+        if isinstance(kind, _WHOLE | types.Float)
+        else None
+    )
 
 
 _rule(int)(functools.partial(_conversion, types.int64))
@@ -203,13 +211,13 @@ _rule(math.hypot)(lambda *kinds: _lane_by_lane(from_c_library("hypot", 2), kinds
 
 
 @_rule(ord)
-def _character(text: Kind) -> Operation | None:
+def _character(text: Kind) -> TypedOperation | None:
     if not isinstance(text, types.StringLiteral):
         return None
-    return Operation(types.int64, (text,), lambda code, _: INT(ord(text.literal_value)))
+    return TypedOperation(types.int64, (text,), lambda code, _: INT(ord(text.literal_value)))
 
 
-def _extreme(symbol: str, *kinds: Kind) -> Operation | None:
+def _extreme(symbol: str, *kinds: Kind) -> TypedOperation | None:
     """As Python's: the first, unless a later one is beyond it."""
     if len(kinds) < 2 or not set(kinds) <= {types.int64, types.float64, types.boolean}:
         return None
@@ -219,7 +227,7 @@ def _extreme(symbol: str, *kinds: Kind) -> Operation | None:
         compare = code.builder.icmp_signed if kind == types.int64 else code.builder.fcmp_ordered
         return functools.reduce(lambda a, b: code.builder.select(compare(symbol, b, a), b, a), operands)
 
-    return Operation(kind, (kind,) * len(kinds), emit)
+    return TypedOperation(kind, (kind,) * len(kinds), emit)
 
 
 _rule(min)(functools.partial(_extreme, "<"))
@@ -227,7 +235,7 @@ _rule(max)(functools.partial(_extreme, ">"))
 
 
 @_rule(operator.contains)
-def _contains(items: Kind, item: Kind) -> Operation | None:
+def _contains(items: Kind, item: Kind) -> TypedOperation | None:
     if not (isinstance(items, types.UniTuple) and items.dtype == item == types.int64):
         return None
 
@@ -237,7 +245,7 @@ def _contains(items: Kind, item: Kind) -> Operation | None:
         ]
         return functools.reduce(code.builder.or_, matches)
 
-    return Operation(types.boolean, (items, item), emit)
+    return TypedOperation(types.boolean, (items, item), emit)
 
 
 def _packed(code: Code, *values: Value) -> Value:
@@ -245,16 +253,16 @@ def _packed(code: Code, *values: Value) -> Value:
 
 
 @_rule(range)
-def _range(*kinds: Kind) -> Operation | None:
+def _range(*kinds: Kind) -> TypedOperation | None:
     def emit(code: Code, *bounds: Value) -> Value:
         return _packed(code, *(INT(0), *bounds, INT(1))[len(bounds) > 1 :][:3])
 
     ours = 1 <= len(kinds) <= 3 and all(isinstance(kind, _WHOLE) for kind in kinds)
-    return Operation(RangeType(), (types.int64,) * len(kinds), emit) if ours else None
+    return TypedOperation(RangeType(), (types.int64,) * len(kinds), emit) if ours else None
 
 
 @_rule("getiter")
-def _start_counting(kind: Kind) -> Operation | None:
+def _start_counting(kind: Kind) -> TypedOperation | None:
     def emit(code: Code, bounds: Value) -> Value:
         start, stop, step = cgutils.unpack_tuple(code.builder, bounds, 3)
         with code.builder.goto_entry_block():
@@ -262,11 +270,11 @@ def _start_counting(kind: Kind) -> Operation | None:
         code.builder.store(start, counter)
         return _packed(code, counter, stop, step)
 
-    return Operation(CounterType(), (kind,), emit) if isinstance(kind, RangeType) else None
+    return TypedOperation(CounterType(), (kind,), emit) if isinstance(kind, RangeType) else None
 
 
 @_rule("iternext")
-def _count(kind: Kind) -> Operation | None:
+def _count(kind: Kind) -> TypedOperation | None:
     def emit(code: Code, state: Value) -> Value:
         builder = code.builder
         counter, stop, step = cgutils.unpack_tuple(builder, state, 3)
@@ -276,11 +284,11 @@ def _count(kind: Kind) -> Operation | None:
         return _packed(code, now, builder.select(builder.icmp_signed(">", step, INT(0)), below, above))
 
     pair = types.Pair(types.int64, types.boolean)
-    return Operation(pair, (kind,), emit) if isinstance(kind, CounterType) else None
+    return TypedOperation(pair, (kind,), emit) if isinstance(kind, CounterType) else None
 
 
 @_rule(print)
-def _print(*kinds: Kind) -> Operation:
+def _print(*kinds: Kind) -> TypedOperation:
     """For debugging: text, and scalars."""
     words, parameters = [], []
     for kind in kinds:
@@ -295,48 +303,48 @@ def _print(*kinds: Kind) -> Operation:
         cgutils.printf(code.builder, " ".join(words) + "\n", *numbers)
         call(code.builder, "fflush", ir.IntType(32), [code.nothing])
 
-    return Operation(types.void, tuple(parameters), emit)
+    return TypedOperation(types.void, tuple(parameters), emit)
 
 
 @_rule(intrinsics.bits)
-def _bits(mask: Kind) -> Operation:
+def _bits(mask: Kind) -> TypedOperation:
     width = width_of(mask)
 
     def emit(code: Code, value: Value) -> Value:
         return code.builder.zext(code.builder.bitcast(value, ir.IntType(width)), INT)
 
-    return Operation(types.int64, (mask_type(width),), emit)
+    return TypedOperation(types.int64, (mask_type(width),), emit)
 
 
 @_rule(intrinsics.lowest_bit)
-def _lowest_bit(number: Kind) -> Operation:
-    return Operation(types.int64, (types.int64,), lambda code, value: code.builder.cttz(value, BIT(0)))
+def _lowest_bit(number: Kind) -> TypedOperation:
+    return TypedOperation(types.int64, (types.int64,), lambda code, value: code.builder.cttz(value, BIT(0)))
 
 
 @_rule(intrinsics.lane_of)
-def _lane_of(block: Kind, index: Kind) -> Operation:
+def _lane_of(block: Kind, index: Kind) -> TypedOperation:
     lane = StructType(block.struct)
-    return Operation(lane, (block, types.int64), functools.partial(_item_address, stride=WORD))
+    return TypedOperation(lane, (block, types.int64), functools.partial(_item_address, stride=WORD))
 
 
 @_rule(intrinsics.address_of)
-def _address_of(pointer: Kind) -> Operation:
-    return Operation(types.int64, (pointer,), lambda code, value: code.builder.ptrtoint(value, INT))
+def _address_of(pointer: Kind) -> TypedOperation:
+    return TypedOperation(types.int64, (pointer,), lambda code, value: code.builder.ptrtoint(value, INT))
 
 
 @_rule(intrinsics.unroll_loops)
-def _unroll_loops() -> Operation:
-    return Operation(types.void, (), lambda code: code.builder.function.attributes.discard("optsize"))
+def _unroll_loops() -> TypedOperation:
+    return TypedOperation(types.void, (), lambda code: code.builder.function.attributes.discard("optsize"))
 
 
 @_rule(intrinsics.forget_registers)
-def _forget_registers() -> Operation:
+def _forget_registers() -> TypedOperation:
     kind = ir.FunctionType(ir.VoidType(), [])
-    return Operation(types.void, (), lambda code: code.builder.asm(kind, "", "~{memory}", [], True))
+    return TypedOperation(types.void, (), lambda code: code.builder.asm(kind, "", "~{memory}", [], True))
 
 
 @_rule(intrinsics.unrolled)
-def _unrolled(body: CalleeType, block: Kind, first: Kind, stop: Kind) -> Operation:
+def _unrolled(body: CalleeType, block: Kind, first: Kind, stop: Kind) -> TypedOperation:
     def emit(code: Code, callee: Value, base: Value, low: Value, high: Value) -> None:
         builder = code.builder
         for s in map(INT, range(_MOST_UNROLLED)):
@@ -344,4 +352,4 @@ def _unrolled(body: CalleeType, block: Kind, first: Kind, stop: Kind) -> Operati
             with builder.if_then(within):
                 code.apply(body, [(base, block), (s, types.int64)])
 
-    return Operation(types.void, (body, block, types.int64, types.int64), emit)
+    return TypedOperation(types.void, (body, block, types.int64, types.int64), emit)

@@ -13,9 +13,9 @@ from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_DEFINITIONS, MAX_FUNCTIONS, MAX_TABLES
 from filippov.engine.model.nodes import (
     COMPARISONS,
-    ROUNDING,
     SWITCHING,
     TABLES,
+    WHOLE_PARTS,
     Node,
     check_size,
     number,
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from filippov.engine.model.tables import Table
 
 Value = TypeVar("Value")
-_JUMPING = (*ROUNDING, "atan2")
+_JUMPING = (*WHOLE_PARTS, "atan2")
 # Share of a period, past the last date that an offset leaves out, from which its dates count. That is
 # clear of rounding, yet before t = 0 for an offset within the first period, so that no verdict has to wait.
 _JUST_AFTER = 2.0**-20

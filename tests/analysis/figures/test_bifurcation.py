@@ -44,6 +44,14 @@ def test_the_two_branches_of_a_fold_meet():
         assert a.max() == 1 and abs(x).min() < 0.01
 
 
+def test_a_closed_branch_is_followed_once():
+    model = Model(parameters={"a": 0}, initial={"x": 1}, equations={"x": "1 - x^2 - a^2"})
+    ax = plot_bifurcation(made_up_scan({"a": [-2, 2]}, A.equilibrium, model, x_min=1, x_max=1))
+    lines = [line.get_xydata() for line in ax.lines if "equilibrium" in line.get_label()]
+    length = sum(np.hypot(*np.diff(line, axis=0).T).sum() for line in lines)
+    assert length == pytest.approx(2 * np.pi, rel=0.01)
+
+
 def test_branches_change_at_the_boundary_equilibria():
     ax = plot_bifurcation(made_up_scan({"L": [0.2, 0.7]}, A.equilibrium, y_min=0.4, y_max=0.4), "y")
     threshold, y = points_of(ax, "stable pseudo-equilibrium").T

@@ -153,7 +153,8 @@ def test_a_long_cycle_about_to_double_is_no_torus():
         parameters={"c": 4},
     )
     found = fp.scan(roessler, {"c": np.linspace(4.19, 4.21, 200)}).attractor
-    assert set(found.values) == {Attractor.cycle, Attractor.chaos}
+    assert set(found.values) - {Attractor.undecided} == {Attractor.cycle, Attractor.chaos}
+    assert (found == Attractor.undecided).mean() <= 0.01  # at the ends of cascades
 
 
 def test_a_state_that_is_driven_through_zero_is_not_at_rest():

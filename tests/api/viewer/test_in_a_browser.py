@@ -66,7 +66,7 @@ def test_click_zoom_change_a_parameter_and_take_the_view_away(browser, tmp_path)
         check_numbers(visit.numbers())
         visit.wait("orbit-legend", "refuge on.*switching line.*virtual equilibrium")
         with visit.tab("Why"):
-            visit.wait("why", "(?is)phases.*result: cycle.*multipliers")
+            visit.wait("why", "Phases.*result: cycle.*multipliers")
 
         visit.scroll(L, sigma, 4)
         visit.wait("status", "Computed 256 × 256")

@@ -14,6 +14,7 @@ import filippov as fp
 SHAPES = {
     "gauss": "exp(-((s - at)/w)^2)/(w*sqrt(pi))",
     "edges": "(tanh(4*(s - at)/w) - tanh(4*(s - at - w)/w))/(2*w)",
+    "erf": "(erf(4*(s - at)/w) + erfc(4*(s - at - w)/w) - 1)/(2*w)",
     "logistic": "(1/(1 + exp((at - s)/w)) - 1/(1 + exp((at + w - s)/w)))/w",
     "sech": "1/(pi*w*cosh((s - at)/w))",
     "rational": "8/(3*pi*w*(1 + ((s - at)/w)^2)^3)",
@@ -35,7 +36,7 @@ def pulsed(time):
 @pytest.mark.parametrize("shape", range(len(SHAPES)), ids=list(SHAPES))
 def test_a_pulse_has_its_area(shape, time):
     model, rng = pulsed(time), np.random.default_rng(shape)
-    for w in (1e-3, 1e-6) if shape < 5 else (1e-2, 3e-3):
+    for w in (1e-3, 1e-6) if shape < len(SHAPES) - 1 else (1e-2, 3e-3):
         for start in (0, 1):
             p = {"shape": shape, "w": w, "at": rng.uniform(5, 25)}
             orbit = fp.simulate(model, 30, parameters=p, initial={"x": start})

@@ -16,7 +16,7 @@ from filippov.engine.model.reading.decoding import read_text
 from filippov.engine.model.reading.schema import TableEntry
 from filippov.engine.model.reading.spreadsheet.cells import common_marks, is_gap, is_number, is_value, numbers
 from filippov.engine.model.reading.spreadsheet.decimal_mark import decimal_mark
-from filippov.engine.model.reading.spreadsheet.layout import Layout, find_layout
+from filippov.engine.model.reading.spreadsheet.layout import SheetLayout, find_layout
 from filippov.engine.model.reading.spreadsheet.rows import Row, rows
 from filippov.engine.model.spelling import shortened
 
@@ -75,13 +75,13 @@ def read_columns(path: Path, entry: TableEntry) -> Columns:
     return Columns(x.among_gaps(x_values, len(xs)), y.among_gaps(y_values, len(ys)), place, names, (source,))
 
 
-def _name(layout: Layout, which: int) -> str:
+def _name(layout: SheetLayout, which: int) -> str:
     index = layout.columns[which]
     heading = " ".join("".join(layout.headings[index : index + 1]).lstrip("#").split())
     return f"column {index + 1}" + f" ('{shortened(heading)}')" * bool(heading)
 
 
-def _doubt_of_row_numbers(layout: Layout, entry: TableEntry) -> Iterator[str]:
+def _doubt_of_row_numbers(layout: SheetLayout, entry: TableEntry) -> Iterator[str]:
     """R and pandas number the rows in a first column that has no heading."""
     first = layout.sample[0]
     is_unheaded = layout.columns[0] == 0 and len(layout.headings) > 2 and not layout.headings[0]
@@ -89,7 +89,7 @@ def _doubt_of_row_numbers(layout: Layout, entry: TableEntry) -> Iterator[str]:
         yield f"row {first.number}: x is column 1, which may only number the rows; name another with x"
 
 
-def _cells(text: str, layout: Layout) -> Iterator[tuple[int, str, str, str]]:
+def _cells(text: str, layout: SheetLayout) -> Iterator[tuple[int, str, str, str]]:
     """For each row its number, x, y and the cell after x."""
     alignment = layout.alignment
     i, j = layout.columns
@@ -132,7 +132,7 @@ def _filled(column: Sequence[str], codes: Collection[str], place: Callable[[int]
 
 
 def _values(
-    x: _Filled, y: _Filled, layout: Layout, decimal: str | None
+    x: _Filled, y: _Filled, layout: SheetLayout, decimal: str | None
 ) -> tuple[Sequence[float | datetime], list[float]]:
     is_dated = bool(x.cells) and is_date(x.cells[0]) and not is_number(x.cells[0])
     columns = [y] if is_dated else [x, y]

@@ -8,13 +8,15 @@ from collections.abc import Callable, Sequence
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.reading.spreadsheet.cells import marks_of
-from filippov.engine.model.reading.spreadsheet.layout import Layout
+from filippov.engine.model.reading.spreadsheet.layout import SheetLayout
 
 _DOTTED_DATE = re.compile(r"[0-9]{1,2}\. ?[0-9]{1,2}\. ?[0-9]{2,4}(?![.0-9])")
 _ADVICE = 'say which mark the decimals follow, with decimal = "." or decimal = ","'
 
 
-def decimal_mark(column: Sequence[str], marks: set[str], layout: Layout, place: Callable[[int], str]) -> str:
+def decimal_mark(
+    column: Sequence[str], marks: set[str], layout: SheetLayout, place: Callable[[int], str]
+) -> str:
     """One of the ``marks`` that the column allows. Where 1,234 or 1.234 allows both, the file decides."""
     index = next((index for index, cell in enumerate(column) if "," in cell or "." in cell), None)
     if len(marks) == 1 or index is None:

@@ -23,7 +23,7 @@ _NO_UNIT = {"", "-"}
 _UNIT = re.compile(r" ?[(\[][^()\[\]]*[)\]]$")
 
 
-class Layout(NamedTuple):
+class SheetLayout(NamedTuple):
     alignment: Alignment
     sample: list[Row]  # the first rows of data
     columns: tuple[int, int]
@@ -32,7 +32,7 @@ class Layout(NamedTuple):
     doubts: list[str]
 
 
-def find_layout(text: str, x: Column, y: Column) -> Layout:
+def find_layout(text: str, x: Column, y: Column) -> SheetLayout:
     """Under the first separator with which the columns are found."""
     by_heading = isinstance(x, str) or isinstance(y, str)
     tops: dict[str, list[Row]] = {}
@@ -103,7 +103,7 @@ def _columns(headings: list[str], x: Column, y: Column, skipped: int = 0) -> tup
     return i, j
 
 
-def _under_headings(top: list[Row], separator: str, x: Column, y: Column) -> Layout | None:
+def _under_headings(top: list[Row], separator: str, x: Column, y: Column) -> SheetLayout | None:
     """A title or a comment may hold the names too, so the last row that does so before the data counts."""
     found = None
     for index, row in enumerate(top[:_MOST_TITLE_ROWS]):
@@ -123,7 +123,7 @@ def _under_headings(top: list[Row], separator: str, x: Column, y: Column) -> Lay
         return None
     alignment = Alignment(separator, header, sample)
     columns = _columns(alignment.headings, x, y, alignment.has_row_names)
-    return columns and Layout(alignment, sample, columns, alignment.headings, header.number, [])
+    return columns and SheetLayout(alignment, sample, columns, alignment.headings, header.number, [])
 
 
 def _holds_units(row: Row, columns: tuple[int, int]) -> bool:
@@ -170,7 +170,7 @@ def _start_of_data(top: list[Row], first: int, columns: tuple[int, int]) -> int:
     return start
 
 
-def _by_number(top: list[Row], separator: str, x: Column, y: Column) -> Layout | None:
+def _by_number(top: list[Row], separator: str, x: Column, y: Column) -> SheetLayout | None:
     first = _first_values(top, _find(x, []) or 0)
     if first is None:
         return None
@@ -199,7 +199,7 @@ def _by_number(top: list[Row], separator: str, x: Column, y: Column) -> Layout |
             f"row {above.number}: its {len(above.cells)} headings do not line up with the "
             f"{alignment.width} cells below, so check that columns {i + 1} and {j + 1} are the right ones"
         )
-    return Layout(alignment, sample, (i, j), headed.headings if headed else [], sample[0].number, doubts)
+    return SheetLayout(alignment, sample, (i, j), headed.headings if headed else [], sample[0].number, doubts)
 
 
 def _headed(above: list[Row], separator: str, sample: list[Row]) -> Alignment | None:

@@ -23,14 +23,14 @@ from filippov.engine.model.reading.xpp.values import Values
 from filippov.engine.model.spelling import shortened
 
 
-class Reset(NamedTuple):
+class OdeReset(NamedTuple):
     line: Line
     when: Term
     values: dict[str, Term]
     is_fold: bool = False
 
 
-class Event(NamedTuple):
+class OdeEvent(NamedTuple):
     line: Line
     sign: int
     condition: str
@@ -38,7 +38,7 @@ class Event(NamedTuple):
     values: dict[str, Term]  # all in terms of the state before the jump
 
 
-def read_event(quantities: Quantities, event: Global) -> Event:
+def read_event(quantities: Quantities, event: Global) -> OdeEvent:
     """States are assigned in turn, and parameters after them. Fixed quantities keep their old values."""
     line = event.line
     states: dict[str, Term] = {}
@@ -49,12 +49,12 @@ def read_event(quantities: Quantities, event: Global) -> Event:
         with quantities.at(line):
             value = quantities.substituted(quantities.read(text, line), states, in_fixed=False)
         (parameters if target in quantities.held else states)[target] = value
-    return Event(
+    return OdeEvent(
         line, event.sign, event.condition, quantities.read(event.condition, line), states | parameters
     )
 
 
-def initial_values(quantities: Quantities, events: list[Event]) -> dict[str, Term]:
+def initial_values(quantities: Quantities, events: list[OdeEvent]) -> dict[str, Term]:
     """Formulas in the parameters. An event of sign 0 whose condition is 0 at the start has fired."""
     start = {state: number(quantities.start[state]) for state in ("t", *quantities.states)}
     for entry in quantities.source.initial_formulas:
@@ -72,8 +72,8 @@ def initial_values(quantities: Quantities, events: list[Event]) -> dict[str, Ter
     return {state: start[state] for state in quantities.states}
 
 
-def resets(quantities: Quantities, events: list[Event], at_start: Values) -> list[Reset]:
-    found: list[Reset] = []
+def resets(quantities: Quantities, events: list[OdeEvent], at_start: Values) -> list[OdeReset]:
+    found: list[OdeReset] = []
     for event in sorted(events, key=lambda event: event.sign == 0):  # sign 0 follows the others' jumps
         with quantities.at(event.line):
             if event.values and _can_fire(quantities, event, events, at_start):
@@ -81,17 +81,17 @@ def resets(quantities: Quantities, events: list[Event], at_start: Values) -> lis
     return found
 
 
-def folds(quantities: Quantities) -> Iterator[Reset]:
+def folds(quantities: Quantities) -> Iterator[OdeReset]:
     """Each way, a little past the end: a rest at 0 is then on no surface, and no jump lands on one."""
     turn = quantities.source.turn
     margin = TOUCHING * turn
     for state, line in quantities.source.folded.items():
         values = {state: builtin("mod", name(state), number(turn))}
-        yield Reset(line, compared(name(state), ">", turn + margin), values, is_fold=True)
-        yield Reset(line, compared(name(state), "<", -margin), values, is_fold=True)
+        yield OdeReset(line, compared(name(state), ">", turn + margin), values, is_fold=True)
+        yield OdeReset(line, compared(name(state), "<", -margin), values, is_fold=True)
 
 
-def _can_fire(quantities: Quantities, event: Event, events: list[Event], at_start: Values) -> bool:
+def _can_fire(quantities: Quantities, event: OdeEvent, events: list[OdeEvent], at_start: Values) -> bool:
     reads = quantities.reads(event.level)
     quantities.effort.spend(len(events))
     if event.sign == 0 and all(reads.isdisjoint(other.values) for other in events if other is not event):
@@ -107,7 +107,9 @@ def _can_fire(quantities: Quantities, event: Event, events: list[Event], at_star
     return True
 
 
-def _resets(quantities: Quantities, event: Event, events: list[Event], at_start: Values) -> Iterator[Reset]:
+def _resets(
+    quantities: Quantities, event: OdeEvent, events: list[OdeEvent], at_start: Values
+) -> Iterator[OdeReset]:
     moves = not quantities.reads(event.level).isdisjoint(quantities.moving)
     # An event with a sign carries its own condition back across 0, and so fires any of sign 0 that has it.
     crossings = {other.sign for other in events if other.condition == event.condition} - {0}
@@ -119,10 +121,10 @@ def _resets(quantities: Quantities, event: Event, events: list[Event], at_start:
             values = {state: term("if", clear, value, name(state)) for state, value in values.items()}
         # A start on the threshold must not fire, and a counter that lands on it must.
         early = -direction * TOUCHING if at_start.of(event.level) == 0 or not moves else 0.0
-        yield Reset(event.line, compared(event.level, op, early), values)
+        yield OdeReset(event.line, compared(event.level, op, early), values)
 
 
-def _either_way(quantities: Quantities, event: Event, at_start: Values) -> list[int]:
+def _either_way(quantities: Quantities, event: OdeEvent, at_start: Values) -> list[int]:
     """Sign 0 fires either way, but not on the way back by its own jump."""
     if quantities.reads(event.level).isdisjoint(event.values):
         return [1, -1]

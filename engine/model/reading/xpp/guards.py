@@ -8,15 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
-from filippov.engine.model.nodes import ARITHMETIC, SMOOTH
+from filippov.engine.model.functions import SMOOTH
+from filippov.engine.model.nodes import ARITHMETIC
+from filippov.engine.model.reading.xpp.quantities import Quantities
 from filippov.engine.model.reading.xpp.terms import Term, builtin, name, number, parts_of, term, total
-
-if TYPE_CHECKING:
-    from filippov.engine.model.reading.xpp.quantities import Quantities
 
 # The series holds while the argument of each function has moved by less than this. Its six terms are then
 # good to 1e-12, and so is a formula beyond it that loses digits as 1 - cos(x) does.

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from filippov.engine.model.reading.xpp.quantities import Quantities
 from filippov.engine.model.reading.xpp.statements import Declaration, Unsupported
 from filippov.engine.model.reading.xpp.terms import Term, is_zero, number, term, total
 from filippov.engine.model.spelling import shortened
-
-if TYPE_CHECKING:
-    from filippov.engine.model.reading.xpp.quantities import Quantities
 
 # With an f before it, each takes a second row and a function of two values as well.
 _FORMS = {

@@ -57,7 +57,7 @@ class Global(NamedTuple):
 
 
 @dataclass
-class Source:
+class OdeFile:
     """A file's declarations, in its order, with names in lower case."""
 
     declared: dict[str, Declaration] = field(default_factory=dict)
@@ -75,7 +75,7 @@ class Source:
         return [name for name, entry in self.declared.items() if entry.kind in kinds]
 
 
-def read_statements(lines: list[Line], notes: Notes) -> Source:
+def read_statements(lines: list[Line], notes: Notes) -> OdeFile:
     reader = _Reader(notes)
     for line in lines:
         reader.read(line)
@@ -110,7 +110,7 @@ def _pairs(text: str) -> list[tuple[str, str | None]]:
 
 class _Reader:
     def __init__(self, notes: Notes) -> None:
-        self.source = Source()
+        self.source = OdeFile()
         self.notes = notes
         self.initial_lines: dict[str, Line] = {}
         self.options: dict[str, tuple[str, Line]] = {}
@@ -248,7 +248,7 @@ class _Reader:
             raise line.error(f"'{name}' is defined on line {earlier.line.number} too, and case is ignored")
         self.source.declared[name] = entry
 
-    def finished(self) -> Source:
+    def finished(self) -> OdeFile:
         source = self.source
         formulas = [entry.text.lower() for entry in (*source.declared.values(), *source.aux)]
         formulas += [entry.text for entry in source.initial_formulas]

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from filippov.engine.model.reading.xpp.grids import Grid, OdeTable
+from filippov.engine.model.reading.xpp.quantities import Quantities
 from filippov.engine.model.reading.xpp.statements import Declaration, leading_number
 from filippov.engine.model.reading.xpp.terms import (
-    Function,
+    OdeFunction,
     Term,
     builtin,
     minus,
@@ -20,47 +21,9 @@ from filippov.engine.model.reading.xpp.terms import (
 )
 from filippov.engine.model.reading.xpp.values import Values
 
-if TYPE_CHECKING:
-    from filippov.engine.model.reading.xpp.quantities import Quantities
-
 _MOST_SAMPLED = 1_000_000  # points at which a formula is evaluated
 _MOST_LISTED = 10_000  # of those, in the text of a model
 _X = Term("argument", text="x")
-
-
-class Grid(NamedTuple):
-    points: int
-    low: float
-    high: float
-
-    @property
-    def step(self) -> float:
-        return (self.high - self.low) / (self.points - 1)
-
-    def knot(self, index: int) -> float:
-        return self.high if index == self.points - 1 else self.low + index * self.step
-
-    def knots(self) -> np.ndarray:
-        return np.append(self.low + np.arange(self.points - 1) * self.step, self.high)
-
-
-class Table(NamedTuple):
-    """As a model file has it, with the end values held."""
-
-    knots: np.ndarray
-    values: np.ndarray
-    stepped: bool = False
-
-    def at(self, x: Any) -> Any:
-        if self.stepped:
-            return self.values[np.searchsorted(self.knots[1:], x, side="right")]
-        return np.interp(x, self.knots, self.values)
-
-    def shortened(self) -> Table:
-        """Without the points inside a run of equal values."""
-        changes = self.values[1:] != self.values[:-1]
-        kept = np.r_[True, changes[1:] | changes[:-1], True]
-        return Table(self.knots[kept], self.values[kept], self.stepped)
 
 
 def define(quantities: Quantities, entry: Declaration) -> None:
@@ -70,7 +33,7 @@ def define(quantities: Quantities, entry: Declaration) -> None:
         grid, formula = _formula(quantities, entry)
         table = _sampled(quantities, entry, grid, formula)
         if table is None:
-            quantities.functions[inner] = Function(("x",), formula)
+            quantities.functions[inner] = OdeFunction(("x",), formula)
     else:
         grid, table = _from_file(quantities, entry)
     if table:
@@ -79,15 +42,15 @@ def define(quantities: Quantities, entry: Declaration) -> None:
         quantities.tables[inner] = table = table.shortened()
     quantities.grids[entry.name] = grid
     body = _extended(inner, table) if table else _interpolated(inner, grid)
-    quantities.functions[entry.name] = Function(("x",), body)
+    quantities.functions[entry.name] = OdeFunction(("x",), body)
 
 
-def _sampled(quantities: Quantities, entry: Declaration, grid: Grid, formula: Term) -> Table | None:
+def _sampled(quantities: Quantities, entry: Declaration, grid: Grid, formula: Term) -> OdeTable | None:
     """A formula stays one if it has parameters, which a scan must see, or too many values to list."""
     if grid.points > _MOST_SAMPLED:
         return None
     values, knots = Values(quantities, quantities.start), grid.knots()
-    table = Table(knots, values.along(formula, "x", knots))
+    table = OdeTable(knots, values.along(formula, "x", knots))
     parameters = quantities.reads(formula) & quantities.start.keys()
     # Only XPPAUT's own order of operations puts such a jump on the same side of its point.
     rounded = values.on_a_jump and not (grid.low.is_integer() and grid.step.is_integer())
@@ -130,7 +93,7 @@ def _formula(quantities: Quantities, entry: Declaration) -> tuple[Grid, Term]:
     return _grid(words[:3], quantities, entry), formula
 
 
-def _from_file(quantities: Quantities, entry: Declaration) -> tuple[Grid, Table]:
+def _from_file(quantities: Quantities, entry: Declaration) -> tuple[Grid, OdeTable]:
     if entry.text.startswith("@"):
         raise entry.line.error("a table in two dimensions is not supported")
     path, rows = quantities.files.named(entry.text, entry.line)
@@ -144,10 +107,10 @@ def _from_file(quantities: Quantities, entry: Declaration) -> tuple[Grid, Table]
     if len(words) - 3 < grid.points:
         raise entry.line.error(f"{path.name} promises {grid.points} values, and holds {len(words) - 3}")
     values = [leading_number(word, entry.line, quantities.notes) for word in words[3 : 3 + grid.points]]
-    return grid, Table(grid.knots(), np.array(values), stepped=header[1] == "i")
+    return grid, OdeTable(grid.knots(), np.array(values), stepped=header[1] == "i")
 
 
-def _extended(inner: str, table: Table) -> Term:
+def _extended(inner: str, table: OdeTable) -> Term:
     x, y = table.knots, table.values
     parts = [term("call", _X, text=inner)]
     for side, end, other in (("min", 0, 1), ("max", -1, -2)):

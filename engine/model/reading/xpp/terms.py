@@ -36,7 +36,7 @@ class Term:
     depth: int = 0
 
 
-class Function(NamedTuple):
+class OdeFunction(NamedTuple):
     arguments: tuple[str, ...]
     body: Term
 

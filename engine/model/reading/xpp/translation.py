@@ -10,13 +10,14 @@ from filippov.engine import limits
 from filippov.engine.errors import InputError
 from filippov.engine.model.reading.names import result_names
 from filippov.engine.model.reading.xpp import events
+from filippov.engine.model.reading.xpp.expansion import Expansion
 from filippov.engine.model.reading.xpp.lines import Files, Line, Notes, read_lines
 from filippov.engine.model.reading.xpp.quantities import Quantities
 from filippov.engine.model.reading.xpp.spelling import free_name, plain
 from filippov.engine.model.reading.xpp.statements import Declaration, Unsupported, read_statements
 from filippov.engine.model.reading.xpp.terms import Term, number, parts_of
 from filippov.engine.model.reading.xpp.values import Values
-from filippov.engine.model.reading.xpp.writing import Writer
+from filippov.engine.model.reading.xpp.writing import FormulaWriter
 
 # A model's own name would hide these, and its formulas may call them.
 _LATER_FUNCTIONS = ("mod", "floor", "ceil", "atan2", "log10", "erf", "erfc")
@@ -31,7 +32,7 @@ class Translation:
     def __init__(self, path: Path, notes: Notes, extras: bool) -> None:
         self.notes, files = notes, Files(path)
         self._source = source = read_statements(read_lines(path, files, self.notes), self.notes)
-        self._quantities = quantities = Quantities(source, files, self.notes)
+        self._quantities = quantities = Expansion(source, files, self.notes)
         if not 0 < len(quantities.states) <= limits.MAX_STATES:
             raise InputError(f"{path}: {_miscounted(quantities)}")
 
@@ -48,7 +49,7 @@ class Translation:
         self._note_arithmetic()
 
         self._name_all()
-        self._writer = Writer(self._names, self._at_start, self.notes)
+        self._writer = FormulaWriter(self._names, self._at_start, self.notes)
         self.lines: dict[str, Line] = {}
         self.content = self._content()
 
@@ -203,7 +204,7 @@ class Translation:
         self.lines[f"functions.{head}"] = self.lines[f"functions.{self._names[name]}"] = line
         return head, self._writer.formula(body, line, spellings)
 
-    def _reset(self, reset: events.Reset) -> tuple[str, dict[str, Any]]:
+    def _reset(self, reset: events.OdeReset) -> tuple[str, dict[str, Any]]:
         kind = "fold" if reset.is_fold else "global"
         count = sum(place.startswith(f"resets.{kind}") for place in self.lines)
         name = self._claim(f"{kind}_{count + 1}")

@@ -5,23 +5,21 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from filippov.engine.model.reading.xpp.terms import COMPARISONS, TOUCHING, Term
-
-if TYPE_CHECKING:
-    from filippov.engine.model.reading.xpp.quantities import Quantities
+from filippov.engine.model.functions import ON_ARRAYS
+from filippov.engine.model.reading.xpp.grids import OdeTable
+from filippov.engine.model.reading.xpp.terms import COMPARISONS, TOUCHING, Effort, OdeFunction, Term
 
 IN_PLACE_OF_ZERO = 2.23e-15  # what XPPAUT divides by, so that 0/0 is 0
 
 # NumPy's functions give NaN and infinities where C's do, and take all the points of a table at once.
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("exp", "log", "log10", "sqrt", "sign", "abs", "floor", "ceil")},
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "atan2": np.arctan2},
-    **{"erf": np.vectorize(math.erf), "erfc": np.vectorize(math.erfc), "min": np.minimum, "max": np.maximum},
+    **ON_ARRAYS,
+    **{name: getattr(np, name) for name in ("log10", "sign", "abs", "floor", "ceil")},
+    **{"atan2": np.arctan2, "min": np.minimum, "max": np.maximum},
     **{"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge},
     **{"==": operator.eq, "!=": operator.ne},
     **{"not": np.logical_not, "and": np.logical_and, "or": np.logical_or},
@@ -33,10 +31,18 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 _POINTS_IN_A_STEP = 100  # of work: NumPy takes about as long for these as Python does for one term
 
 
+class Definitions(Protocol):
+    effort: Effort
+    functions: dict[str, OdeFunction]
+    tables: dict[str, OdeTable]
+
+    def formula(self, text: str) -> Term: ...
+
+
 class Values:
     """Evaluates expanded terms, and notes where a model file's arithmetic could differ."""
 
-    def __init__(self, quantities: Quantities, known: Mapping[str, float]) -> None:
+    def __init__(self, quantities: Definitions, known: Mapping[str, float]) -> None:
         self._quantities = quantities
         self._known = dict(known)
         self.zero_divisors: set[Term] = set()

@@ -12,7 +12,7 @@ from filippov.engine.model.reading.xpp.values import IN_PLACE_OF_ZERO, Values
 _CHOICE, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(10)
 
 
-class Writer:
+class FormulaWriter:
     def __init__(self, names: Mapping[str, str], at_start: Values, notes: Notes) -> None:
         self._names, self._at_start, self._notes = names, at_start, notes
 

@@ -204,7 +204,8 @@ def _same_attractor(model: Model, runs: Verdicts, cells: np.ndarray, leaders: np
         if name in model.positive:
             slack[np.add(*pair(f"{name}_extinct")) == 2] = np.inf
         extremes = np.maximum(gap(f"{name}_min"), gap(f"{name}_max")) - slack
-        means, span = gap(f"{name}_mean") - slack, high - low
+        means = gap(f"{name}_mean") - slack
+        span = high - low
         resting &= gap(f"{name}_final") <= slack
         cycling &= np.maximum(extremes, means) <= _OF_CYCLE * span
         same_extremes &= extremes <= _OF_RANGE * span

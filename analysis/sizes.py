@@ -51,7 +51,8 @@ def _orbit_ranges(model: Model) -> np.ndarray:
 
 def _linear_reach(model: Model, start: np.ndarray) -> np.ndarray:
     """Any other attractor lies beyond this, however small the orbit. 0 for a state that acts linearly."""
-    field, reach = VectorField(model, t=0.0), np.zeros(len(start))
+    field = VectorField(model, t=0.0)
+    reach = np.zeros(len(start))
     with np.errstate(all="ignore"):
         rates = np.asarray(field.field(list(start)))[:, None]
         for i, sign in ((i, sign) for i in range(len(start)) for sign in (1.0, -1.0)):
@@ -63,7 +64,8 @@ def _linear_reach(model: Model, start: np.ndarray) -> np.ndarray:
             )
             is_known = np.logical_or.accumulate(is_known, axis=1)
             for secants, known in zip(changes / _DISTANCES, is_known, strict=True):
-                secants, distances = secants[known], _DISTANCES[known]
+                secants = secants[known]
+                distances = _DISTANCES[known]
                 bent = np.flatnonzero(np.abs(secants - secants[:1]) > _BENT * np.abs(secants[:1]))
                 if bent.size and bent[0] > _LINEAR_DOUBLINGS:
                     reach[i] = max(reach[i], distances[bent[0]])

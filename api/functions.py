@@ -185,7 +185,8 @@ def _loaded(model: Model | PathLike) -> Model:
     """Parsing would cost more than a small scan, so a file is parsed again only when it changes."""
     if not isinstance(model, str | Path):
         return load_model(model)
-    content, path = None, os.path.expanduser(model)
+    content = None
+    path = os.path.expanduser(model)
     if os.path.isfile(path):
         with suppress(OSError), open(path, "rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)

@@ -168,7 +168,8 @@ def draw(
     from filippov.analysis.figures.labels import plain, values_label, words
     from filippov.analysis.figures.style import PAGE_WIDTH, gather_legends, new_figure
 
-    model, states = plan.model, plan.model.states[:_MOST_SERIES]
+    model = plan.model
+    states = plan.model.states[:_MOST_SERIES]
     drawing = Drawing(start_reaching(plan, verdict, verdict_of), verdict, t_end, most_steps, t_start)
     orbit = drawing.orbit
     for message in filter(None, (orbit.message, drawing.remark)):
@@ -194,7 +195,8 @@ def draw(
 
 def _span(plan: Plan, verdict: Verdict) -> float:
     """Long enough for the orbit to settle, and short enough that its laps can be told apart."""
-    decided, period = verdict["t_decided"], verdict["period"]
+    decided = verdict["t_decided"]
+    period = verdict["period"]
     decided = decided if decided > 0 else 0.0
     rates = [-rate for rate in verdict["lyapunov"] if -math.inf < rate < -_NEUTRAL]
     settling = _SETTLING / min(rates) if rates else 0.0

@@ -25,7 +25,8 @@ def _build(model: Model) -> Entry:
     from filippov.engine.model.jumps import side_at_a_point
     from filippov.engine.model.system import Choose, Step
 
-    system, levels = model.system, {}
+    system = model.system
+    levels = {}
     sides: dict[sp.Symbol, sp.Expr] = {}
     resets = [surface for surface in system.surfaces if surface.jump]
     for side, surface in zip(system.sides, system.surfaces, strict=True):
@@ -64,7 +65,9 @@ def count_past(
     """
     if not model.resets:
         return {}
-    (levels, initial), axes, counts = _thresholds(model), axes or {}, {}
+    (levels, initial) = _thresholds(model)
+    axes = axes or {}
+    counts = {}
     names = {f"p{i}": name for i, name in enumerate(model.parameters)}
     names |= {f"y{i}": name for i, name in enumerate(model.states)}
     for reset, terms in levels.items():
@@ -72,7 +75,8 @@ def count_past(
         own = {f"y{i}": tree for i, tree in enumerate(initial) if f"y{i}" in read}
         used = {symbol: names[symbol] for symbol in (read | symbols_in(["", *own.values()])) - {"t"}}
         grid = {name: axis for name, axis in axes.items() if name in used.values()}
-        shape, count = [len(axis) for axis in grid.values()], 0
+        shape = [len(axis) for axis in grid.values()]
+        count = 0
         distinct = {tuple((k, v) for k, v in start.items() if k in used.values()) for start in starts}
         for first in range(0, math.prod(shape), _CELLS_AT_ONCE):
             cells = np.arange(first, min(first + _CELLS_AT_ONCE, math.prod(shape)))

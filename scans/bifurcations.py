@@ -43,7 +43,9 @@ def check_followable(plan: Plan) -> None:
 def diagram_of(plan: Plan, check: Callable[[], None] | None = None) -> Diagram:
     from filippov.analysis.bifurcations.diagram import find_diagram
 
-    ranges, parameters, initial = _ranges(plan), dict(plan.parameters), dict(plan.initial)
+    ranges = _ranges(plan)
+    parameters = dict(plan.parameters)
+    initial = dict(plan.initial)
     for axis in plan.axes:
         if axis.name not in ranges:
             (initial if axis.name in plan.model.states else parameters)[axis.name] = float(axis.values[0])

@@ -117,7 +117,8 @@ def _typed_numbers(given: Mapping[str, Any], schema: type[BaseModel], place: str
 
 def _with_initial(model: Model, given: Mapping[str, Any], origin: str) -> tuple[Model, dict[str, float]]:
     """The numbers and relays among the initial values, and the model with the formulas among them."""
-    numbers, formulas = {}, {}
+    numbers = {}
+    formulas = {}
     for name, value in given.items():
         name = model.resolve(name, (*model.states, *model.relays), f"{origin}: initial")
         try:

@@ -120,10 +120,8 @@ class Plan:
         from filippov.analysis.coexistence import starting_points
         from filippov.engine.thresholds import count_past, past_threshold
 
-        axes, starts = (
-            {axis.name: axis.values for axis in self.axes},
-            starting_points(self.model, self.analysis),
-        )
+        axes = {axis.name: axis.values for axis in self.axes}
+        starts = starting_points(self.model, self.analysis)
         counts = count_past(self.model, {**self.parameters, **self.initial}, axes, starts)
         what = "the orbit starts" if len(starts) == 1 else "some starts lie"
         return [

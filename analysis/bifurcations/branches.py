@@ -71,7 +71,8 @@ class Covered:
     """The steps that have been taken in one parameter, of equilibria or of cycles."""
 
     def __init__(self, dynamics: Dynamics) -> None:
-        self._signature, self._positive = dynamics.signature, np.flatnonzero(dynamics.positive)
+        self._signature = dynamics.signature
+        self._positive = np.flatnonzero(dynamics.positive)
         width = 2 + 3 * (dynamics.n + np.isfinite(dynamics.reduced.turns).sum())
         self._steps: list[tuple[Point, Point]] = []
         self._ends = np.empty((64, 2, width))  # the coordinate and the signature at both
@@ -97,8 +98,10 @@ class Covered:
         latest = self._ends[len(self._steps) - own : len(self._steps)][::-1]
         behind = np.abs(latest[:, 1] - latest[:, 0]).max(axis=1).cumsum()
         skip = min(1 + int(np.count_nonzero(behind < _RECENT)), own)
-        ends, wanted = self._ends[: max(len(self._steps) - skip, 0)], self._signature(seen)
-        first, change = ends[:, 0], ends[:, 1] - ends[:, 0]
+        ends = self._ends[: max(len(self._steps) - skip, 0)]
+        wanted = self._signature(seen)
+        first = ends[:, 0]
+        change = ends[:, 1] - ends[:, 0]
         shares = (z - first[:, 0]) / change[:, 0]
         near = np.flatnonzero((shares >= -1e-9) & (shares <= 1 + 1e-9))
         misses = np.abs(first[near, 1:] + shares[near, None] * change[near, 1:] - wanted).max(axis=1)

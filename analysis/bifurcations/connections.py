@@ -21,7 +21,8 @@ _LONGER, _LONGEST = 1.1, 20.0  # factors of the period: at a time, and in all
 
 def ends_on_fold(point: Point, fold: Point) -> bool:
     """Whether the period is inversely as the root of the distance to this fold, which the cycle passes."""
-    cycle, gap = point.problem, fold.z[0] - point.z[0]
+    cycle = point.problem
+    gap = fold.z[0] - point.z[0]
     if not isinstance(cycle, Cycle) or cycle.dynamics.forced or abs(gap) > _NEAR_FOLD[0]:
         return False
     growth = cycle.durations(point.tangent).sum() / cycle.durations(point.u).sum()
@@ -69,7 +70,9 @@ def lies_on_loop(fold: Point) -> bool:
     """Whether the orbit that leaves a fold comes back to it."""
     problem = fold.problem
     assert isinstance(problem, Rest)
-    dynamics, state, size = problem.dynamics, problem.state(fold.u), problem.frame.size
+    dynamics = problem.dynamics
+    state = problem.state(fold.u)
+    size = problem.frame.size
     jacobian = fold.jacobian[:, :-size] / (np.abs(fold.jacobian).max(axis=1, keepdims=True))
     centre = (np.linalg.svd(jacobian)[2][-1] * fold.units[:-size])[: dynamics.n]
     centre *= _OFFSET / np.abs(centre / dynamics.scale).max()

@@ -1,6 +1,10 @@
 """Points on the solution set of F(u) = 0, whose dimension is that of the frame: Newton's method and roots.
 
 The last entries of ``u`` are the frame's coordinates. Lengths and angles are in each problem's ``units``.
+
+The corrector is Moore and Penrose's (Kuznetsov, Elements of Applied Bifurcation Theory, section 10.2). It
+fails at a branch point, where the Jacobian loses rank. Roots are located by the Illinois method (Dowell and
+Jarratt 1971, BIT 11, 168).
 """
 
 from __future__ import annotations
@@ -153,27 +157,34 @@ def correct(
 
     The tangent follows ``direction``. If a test alone fixes the point, the test rises along the tangent.
     """
-    units, size, last = problem.units(u), problem.frame.size, np.inf
+    units = problem.units(u)
+    size = problem.frame.size
+    last = np.inf
     across = None if direction is None else direction / units
     for iteration in range(ITERATIONS):
         residual, jacobian = scaled(problem, u, units)
         q, r = np.linalg.qr(jacobian.T, "complete")
-        null, move = q[:, -size:], q[:, :-size] @ _solve(r[:-size].T, -residual)
-        rows, values = [], []
+        null = q[:, -size:]
+        move = q[:, :-size] @ _solve(r[:-size].T, -residual)
+        rows = []
+        values = []
         if not np.abs(move).max() < LONGEST_CORRECTION:
             break
         if test is not None:
             value, slopes = _slopes(problem, u + move * units, null * units[:, None], test)
-            rows, values = [slopes], [-value]
+            rows = [slopes]
+            values = [-value]
         if across is not None:
-            rows, values = [*rows, across @ null], [*values, -across @ move]
+            rows = [*rows, across @ null]
+            values = [*values, -across @ move]
         if rows:
             move += null @ _solve(np.array(rows), np.array(values))
         length = np.abs(move).max()
         stalls = not length < _CONTRACTION * last and (iteration >= _PATIENCE or length > _LONG)
         if not length < LONGEST_CORRECTION or (stalls and length > NOISY):
             break
-        u, last = u + move * units, length
+        u = u + move * units
+        last = length
         if length < CONVERGED or stalls:
             tangent = null @ _solve(np.array(rows), np.eye(size)[-1]) if rows else null[:, 0]
             return Point(problem, u, jacobian, units, tangent / np.linalg.norm(tangent) * units)
@@ -188,7 +199,8 @@ def axis_direction(u: np.ndarray, index: int, sign: float = 1.0) -> np.ndarray:
 
 def between(a: Point, b: Point, share: float, corrector: Corrector = correct) -> Point:
     """The solution part of the way along a step, from Hermite's cubic."""
-    chord, length = b.u - a.u, a.distance_to(b.u)
+    chord = b.u - a.u
+    length = a.distance_to(b.u)
     bow = (1 - share) * (length * a.tangent - chord) - share * (length * b.tangent - chord)
     return corrector(a.problem, a.u + share * chord + share * (1 - share) * bow, chord)
 
@@ -200,13 +212,17 @@ def locate(
 
     If Newton's method fails near it, as at a branch point, the best point so far is given.
     """
-    shares, values, side = [0.0, 1.0], [function(a), function(b)], -1
+    shares = [0.0, 1.0]
+    values = [function(a), function(b)]
+    side = -1
     least, best = min((abs(values[0]), a), (abs(values[1]), b), key=lambda pair: pair[0])
-    span, length = max(abs(value) for value in values if np.isfinite(value)), a.distance_to(b.u)
+    span = max(abs(value) for value in values if np.isfinite(value))
+    length = a.distance_to(b.u)
     share = np.inf
     for _ in range(_ROOT_ITERATIONS):
         secant = values[0] / (values[0] - values[1]) if np.isfinite(values).all() else 0.5
-        previous, share = share, shares[0] + (secant if 0 <= secant <= 1 else 0.5) * (shares[1] - shares[0])
+        previous = share
+        share = shares[0] + (secant if 0 <= secant <= 1 else 0.5) * (shares[1] - shares[0])
         if abs(share - previous) * length < _LOCATED:
             break
         try:
@@ -215,9 +231,12 @@ def locate(
         except Lost:
             break
         if abs(value) <= least:
-            least, best = abs(value), point
+            least = abs(value)
+            best = point
         replaced = int((value > 0) != (values[0] > 0))
         if replaced == side:
             values[1 - replaced] /= 2
-        shares[replaced], values[replaced], side = share, value, replaced
+        shares[replaced] = share
+        values[replaced] = value
+        side = replaced
     return best, bool(least <= _CONTINUOUS * span)

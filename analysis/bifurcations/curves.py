@@ -1,4 +1,8 @@
-"""One bifurcation, followed across the plane on its own defining equations."""
+"""One bifurcation, followed across the plane on its own defining equations.
+
+These are minimally augmented systems (Kuznetsov, Elements of Applied Bifurcation Theory, section 10.3). They
+are singular at most points of codimension two.
+"""
 
 from __future__ import annotations
 
@@ -88,12 +92,15 @@ def _last_of_its_kind(special: Special, a: Point, b: Point, corrector: Corrector
 
 
 def _last_where(holds: Callable[[Point], bool], a: Point, b: Point, corrector: Corrector) -> Point:
-    low, high, last = 0.0, 1.0, a
+    low = 0.0
+    high = 1.0
+    last = a
     with suppress(Lost):
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             if holds(point := between(a, b, middle, corrector)):
-                low, last = middle, point
+                low = middle
+                last = point
             else:
                 high = middle
     return last
@@ -109,7 +116,8 @@ def _is_stable(special: Special, point: Point) -> bool:
 
 
 def _attracts(special: Special, point: Point) -> bool:
-    problem, is_fused = point.problem, special.kind == "pseudo_hopf" and special.defined_by == "limit"
+    problem = point.problem
+    is_fused = special.kind == "pseudo_hopf" and special.defined_by == "limit"
     if isinstance(problem, Rest) and problem.repels and not is_fused:
         return False
     return stability.others_are_stable(point.found, _CRITICAL.get(special.defined_by, int(is_fused)))
@@ -125,9 +133,11 @@ def _closes(first: Point, a: Point, b: Point) -> bool:
 
 def _extend(track: Track, special: Special, first: Point, is_known: IsKnown, last_work: float) -> None:
     assert isinstance(first.problem, Rest | Cycle)
-    corrector, is_spent = _corrector(special), first.problem.dynamics.allowance(last_work)
+    corrector = _corrector(special)
+    is_spent = first.problem.dynamics.allowance(last_work)
     free = np.abs(first.found.limits) < _TOGETHER if special.defined_by == "limit" else None
-    walk, overlap = Walk(first, corrector, free=free, is_spent=is_spent), 0
+    walk = Walk(first, corrector, free=free, is_spent=is_spent)
+    overlap = 0
     for count, (a, b) in enumerate(walk):
         if last := _last_of_its_kind(special, a, b, corrector):
             track.add(last[0], track.stable[-1])
@@ -155,7 +165,8 @@ def follow_curve(
     special: Special, frame: Frame, z: np.ndarray, axis: int, is_known: IsKnown, last_work: float
 ) -> Track:
     """From a bifurcation that was found at ``z`` on a line along ``axis``."""
-    problem, corrector = special.point.problem, _corrector(special)
+    problem = special.point.problem
+    corrector = _corrector(special)
     assert isinstance(problem, Rest | Cycle)
     u = np.append(special.point.u[:-1], z)
     first = corrector(replace(problem, frame=frame), u, axis_direction(u, -1 - axis))

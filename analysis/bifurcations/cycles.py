@@ -2,6 +2,9 @@
 
 The unknowns are each node's state, each leg's duration and, if the model is forced, the first node's time.
 A leg that ends in an event ends where its guard is 0. Any other node may move only across the orbit.
+
+For cycles with events this follows Dankowicz and Schilder (Recipes for Continuation, 2013), with shooting in
+place of collocation. It ends where the sequence of events changes.
 """
 
 from __future__ import annotations
@@ -72,9 +75,12 @@ class Cycle(Problem):
         """The problem and its unknowns, from rows of time, duration and state."""
         events = np.flatnonzero(legs[:, GUARD] >= 0)
         first = (events[-1] + 1) % len(legs) if events.size else 0
-        legs, nodes = np.roll(legs, -first, axis=0), np.roll(nodes, -first, axis=0)
-        states, periods = nodes[:, 2:], round(nodes[:, 1].sum()) if dynamics.forced else 0
-        is_log, absent = dynamics.positive & (states > 0), dynamics.positive & (states <= 0).all(axis=0)
+        legs = np.roll(legs, -first, axis=0)
+        nodes = np.roll(nodes, -first, axis=0)
+        states = nodes[:, 2:]
+        periods = round(nodes[:, 1].sum()) if dynamics.forced else 0
+        is_log = dynamics.positive & (states > 0)
+        absent = dynamics.positive & (states <= 0).all(axis=0)
         unknowns = np.where(is_log, np.log(np.where(is_log, states, 1.0)), states)
         u = np.concatenate([unknowns.ravel(), nodes[:, 1], nodes[:1, 0] if dynamics.forced else [], z])
         return cls(dynamics, frame, legs, is_log, absent, periods), u
@@ -112,14 +118,18 @@ class Cycle(Problem):
         return self.states(u)[0]
 
     def nodes(self, u: np.ndarray) -> np.ndarray:
-        nodes, durations = np.empty((len(self.legs), 2 + self.dynamics.n)), self.durations(u)
+        nodes = np.empty((len(self.legs), 2 + self.dynamics.n))
+        durations = self.durations(u)
         first = u[-self.frame.size - 1] if self.dynamics.forced else self.dynamics.t_start
         nodes[:, 0] = first + (durations.cumsum() - durations if self.dynamics.forced else 0.0)
-        nodes[:, 1], nodes[:, 2:] = durations, self.states(u)
+        nodes[:, 1] = durations
+        nodes[:, 2:] = self.states(u)
         return nodes
 
     def units(self, u: np.ndarray) -> np.ndarray:
-        scale, count, size = self.dynamics.scale, len(self.legs), self.is_log.size
+        scale = self.dynamics.scale
+        count = len(self.legs)
+        size = self.is_log.size
         depth = np.abs(u[:size].reshape(self.is_log.shape) - np.log(scale))
         linear = np.maximum(scale, np.ptp(self.states(u), axis=0))
         units = np.ones(len(u))
@@ -129,7 +139,8 @@ class Cycle(Problem):
 
     def _maps(self, nodes: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of each leg, here and at neighbours in the parameters. And the weights that make slopes of them."""
-        closeness, nodes = 1.0, np.broadcast_to(nodes, (1 + 2 * len(z), *nodes.shape))
+        closeness = 1.0
+        nodes = np.broadcast_to(nodes, (1 + 2 * len(z), *nodes.shape))
         for _ in range(_NEARER_NEIGHBOURS):
             parameters, weights = self.frame.neighbours(z, closeness)
             maps = self.dynamics.maps(self.legs, parameters, nodes)
@@ -141,13 +152,20 @@ class Cycle(Problem):
         return maps, weights
 
     def linearise(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        dynamics, legs, count, size = self.dynamics, self.legs, len(self.legs), self.is_log.size
-        n, nodes, index = dynamics.n, self.nodes(u), np.arange(count)
+        dynamics = self.dynamics
+        legs = self.legs
+        count = len(self.legs)
+        size = self.is_log.size
+        n = dynamics.n
+        nodes = self.nodes(u)
+        index = np.arange(count)
         units = self.units(u)
         dynamics.work += (len(u) / _UNKNOWNS_A_CALL) ** 3
         maps, weights = self._maps(nodes, u[-self.frame.size :])
         following = (index + 1) % count
-        values, slopes, ends_in_log = maps[..., VALUE], maps[0], self.is_log[following]
+        values = maps[..., VALUE]
+        slopes = maps[0]
+        ends_in_log = self.is_log[following]
         if values[0, :, :n][:, self.absent].any():
             raise Lost("a state does not stay at 0")
         slopes[:, :, BY_STATE:] *= np.where(self.is_log, nodes[:, 2:], 1.0)[:, None]
@@ -166,7 +184,9 @@ class Cycle(Problem):
         residual = values[0].copy()
         if self.absent.any():
             absent = np.flatnonzero(self.absent)
-            rows[:, absent], rows[:, :, columns[:, absent].ravel()], residual[:, absent] = 0.0, 0.0, 0.0
+            rows[:, absent] = 0.0
+            rows[:, :, columns[:, absent].ravel()] = 0.0
+            residual[:, absent] = 0.0
         rows[index[:, None], np.arange(n), columns[following]] -= 1.0
         residual[:, :n] -= u[:size].reshape(count, n)[following]
 
@@ -178,7 +198,8 @@ class Cycle(Problem):
                 row[size + following[k]] -= 1.0
                 row[size + count] += dynamics.forced and following[k] == 0
                 row /= units * units
-        residual, jacobian = residual.ravel(), rows.reshape(-1, len(u))
+        residual = residual.ravel()
+        jacobian = rows.reshape(-1, len(u))
         if dynamics.forced:
             total = np.zeros(len(u))
             self.durations(total)[:] = 1.0
@@ -210,17 +231,20 @@ class Cycle(Problem):
         return np.where(self.watched[0], np.append(limits, durations / durations.sum()), np.inf)
 
     def examine(self, points: Sequence[np.ndarray]) -> list[Findings]:
-        dynamics, n = self.dynamics, self.dynamics.n
+        dynamics = self.dynamics
+        n = self.dynamics.n
         parameters = self.frame.vectors(np.array([u[-self.frame.size :] for u in points]))
         rows, guards, rebounds = dynamics.laps(
             self.legs, parameters, np.array([self.nodes(u) for u in points])
         )
-        found, count = [], n - (not dynamics.forced)
+        found = []
+        count = n - (not dynamics.forced)
         for u, row, own, growths in zip(points, rows, guards, rebounds, strict=True):
             logarithms, angles = row[MULTIPLIERS : MULTIPLIERS + 2 * n].reshape(2, n)[:, :count]
             spectrum = np.sort(np.clip(logarithms, _TINIEST, -_TINIEST) + 1j * angles)[::-1]
             low, high, mean = row[MULTIPLIERS + 2 * n :].reshape(3, -1)
-            limits, agrees = self._limits(u, row[PERIOD], own), bool(row[AGREES])
+            limits = self._limits(u, row[PERIOD], own)
+            agrees = bool(row[AGREES])
             if np.isnan(limits).any() or (
                 limits.min() > 0 and self.durations(u).min() < -_ZERO * row[PERIOD]
             ):
@@ -242,15 +266,18 @@ class Cycle(Problem):
         ]
 
     def dwindling(self, u: np.ndarray) -> dict[Quantity, float]:
-        shares, durations = self.states(u) / self.dynamics.scale, np.bincount(self.arcs, self.durations(u))
-        period, greatest = durations.sum(), np.abs(shares).max(axis=0)
+        shares = self.states(u) / self.dynamics.scale
+        durations = np.bincount(self.arcs, self.durations(u))
+        period = durations.sum()
+        greatest = np.abs(shares).max(axis=0)
         found = {
             ("state", int(i)): greatest[i] for i in np.flatnonzero(self.dynamics.positive & ~self.absent)
         }
         found |= {("arc", arc): durations[arc] for arc in self._returning_arcs}
         found["bound", 0] = 1 / (1 + greatest.max())
         if not self.dynamics.forced:
-            found["amplitude", 0], found["period", 0] = np.linalg.norm(shares - shares.mean(axis=0)), period
+            found["amplitude", 0] = np.linalg.norm(shares - shares.mean(axis=0))
+            found["period", 0] = period
             found["frequency", 0] = 1 / period
         return found
 
@@ -280,29 +307,32 @@ class Cycle(Problem):
             near = rest.nearest(state, point.z)
         except Lost:
             return False
-        rates, has_events = near.spectrum.real, self.legs[-1, GUARD] >= 0
+        rates = near.spectrum.real
+        has_events = self.legs[-1, GUARD] >= 0
         is_saddle = rates.max(initial=0.0) > 0 and (rates.min() < 0 or has_events)
         is_near = self.dynamics.distance(near.mean[: self.dynamics.n], state) < _AT_REST
         return bool(is_near and (is_saddle or np.abs(near.limits).min() < _AT_SURFACE))
 
     def slowest_point(self, u: np.ndarray) -> tuple[np.ndarray, int, float]:
         """Of the legs' ends: its state, its leg, and its speed in the cycle's extents a period."""
-        nodes, scale, count = np.array([self.nodes(u)] * 2), self.dynamics.scale, len(self.legs)
+        nodes = np.array([self.nodes(u)] * 2)
+        scale = self.dynamics.scale
+        count = len(self.legs)
         plain = np.array([self.dynamics.plain(leg) for leg in self.legs])
         nodes[0, :, 1] = 0.0
         parameters = self.frame.vectors(np.array([u[-self.frame.size :]] * 2))
         ends = np.concatenate(self.dynamics.maps(plain, parameters, nodes))[:, :-1]
-        speeds, extent = (
-            np.abs(ends[..., BY_END] / scale).max(axis=1),
-            np.ptp(ends[..., VALUE] / scale, axis=0),
-        )
+        speeds = np.abs(ends[..., BY_END] / scale).max(axis=1)
+        extent = np.ptp(ends[..., VALUE] / scale, axis=0)
         index = int(speeds.argmin())
         return ends[index, :, VALUE], index % count, speeds[index] * nodes[1, :, 1].sum() / extent.max()
 
     def node_after(self, u: np.ndarray, index: int, share: float) -> np.ndarray:
         """A node part of the way along a leg, with what is left of its duration."""
-        nodes, leg = self.nodes(u), self.dynamics.plain(self.legs[index])
-        node, part = nodes[index], share * nodes[index, 1]
+        nodes = self.nodes(u)
+        leg = self.dynamics.plain(self.legs[index])
+        node = nodes[index]
+        part = share * nodes[index, 1]
         first = np.concatenate([[node[0], part], node[2:]])
         maps = self.dynamics.maps(
             leg[None], self.frame.vectors(u[None, -self.frame.size :]), first[None, None]
@@ -314,7 +344,8 @@ class Cycle(Problem):
     def _growths(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """For each leg: that of an error in its first state, and the speed at its end, in units a period."""
         count, n = self.is_log.shape
-        index, units = np.arange(count), point.units[: count * n].reshape(count, n)
+        index = np.arange(count)
+        units = point.units[: count * n].reshape(count, n)
         rows = np.abs(point.jacobian[: count * (n + 1)]).reshape(count, n + 1, -1)[:, :n]
         rows /= np.roll(units, -1, axis=0)[..., None]
         blocks = rows[..., : count * n].reshape(count, n, count, n)[index, :, index]
@@ -325,12 +356,12 @@ class Cycle(Problem):
 
     def remeshed(self, point: Point, step: float, corrector: Corrector) -> Point:
         """With legs split where errors grow much, and joined where they need not be apart or would vanish."""
-        u, count, n = point.u, len(self.legs), self.dynamics.n
-        (growths, speeds), durations, changes = (
-            self._growths(point),
-            self.durations(u),
-            self.durations(point.tangent),
-        )
+        u = point.u
+        count = len(self.legs)
+        n = self.dynamics.n
+        (growths, speeds) = self._growths(point)
+        durations = self.durations(u)
+        changes = self.durations(point.tangent)
         shares = durations / durations.sum()
         fades = durations + 3 * step * changes < 0
         splits = (growths > _SPLIT_GROWTH) | (speeds * shares > _SPLIT_REACH)
@@ -341,11 +372,14 @@ class Cycle(Problem):
         is_tame &= speeds[1:] * (shares[:-1] + shares[1:]) < _MERGED_REACH
         joins = (self.legs[:-1, GUARD] < 0) & (fades[:-1] | fades[1:] | is_tame)
         if count < FEWEST_LEGS:
-            splits[durations.argmax()], joins[:] = True, False
+            splits[durations.argmax()] = True
+            joins[:] = False
         if not (splits.any() or joins.any()):
             return point
-        nodes, moves = self.nodes(u), np.column_stack([changes, point.tangent[: count * n].reshape(count, n)])
-        parts, k = [], 0
+        nodes = self.nodes(u)
+        moves = np.column_stack([changes, point.tangent[: count * n].reshape(count, n)])
+        parts = []
+        k = 0
         while k < count:
             if k < count - 1 and joins[k]:
                 nodes[k, 1] += nodes[k + 1, 1]

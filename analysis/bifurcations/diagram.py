@@ -74,7 +74,8 @@ def find_diagram(
     with np.errstate(all="ignore"):
         reduced = Reduced(model, frame, inputs.initial)
         survey = Survey(reduced, inputs.initial, analysis, check)
-        dynamics, frame = survey.dynamics, reduced.frame
+        dynamics = survey.dynamics
+        frame = reduced.frame
         if frame.size == 2:
             from filippov.analysis.bifurcations.plane import Plane
 

@@ -73,13 +73,15 @@ class Dynamics:
 
     def distance(self, states: np.ndarray, other: np.ndarray) -> np.ndarray:
         """The greatest difference of a state, in its scale. Whole turns of an angle do not count."""
-        gaps, turns = states - other, self.reduced.turns
+        gaps = states - other
+        turns = self.reduced.turns
         gaps = np.where(turns < np.inf, gaps - turns * np.round(gaps / turns), gaps)
         return np.abs(gaps / self.scale).max(axis=-1)
 
     def signature(self, seen: Any) -> np.ndarray:
         """What tells two solutions apart, whatever their phases and legs, from their ranges and period."""
-        ranges, turns = np.array([seen.low, seen.high, seen.mean])[:, : self.n], self.reduced.turns
+        ranges = np.array([seen.low, seen.high, seen.mean])[:, : self.n]
+        turns = self.reduced.turns
         angles = 2 * np.pi * ranges[:, turns < np.inf] / turns[turns < np.inf]
         parts = np.hstack(
             [np.arcsinh(ranges / self.scale)[:, turns == np.inf], np.cos(angles), np.sin(angles)]
@@ -117,7 +119,9 @@ class Dynamics:
     def plain(self, leg: np.ndarray) -> np.ndarray:
         """A leg in the same mode that ends in no event."""
         plain = leg.copy()
-        plain[:SIDES], plain[GUARD], self.jumps(plain)[:] = 0, -1, 0
+        plain[:SIDES] = 0
+        plain[GUARD] = -1
+        self.jumps(plain)[:] = 0
         return plain
 
     def _shoot(self, legs: np.ndarray, parameters: np.ndarray, nodes: np.ndarray) -> None:
@@ -138,7 +142,8 @@ class Dynamics:
     def maps(self, legs: np.ndarray, parameters: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """For each cycle and leg, as ``finish_leg`` writes them."""
         maps = np.empty((len(nodes), len(legs), self.n + 1, self.n + BY_STATE))
-        self._shooting.whole_laps, self._shooting.maps = False, maps
+        self._shooting.whole_laps = False
+        self._shooting.maps = maps
         self._shoot(legs, parameters, nodes)
         return maps
 
@@ -146,10 +151,14 @@ class Dynamics:
         self, legs: np.ndarray, parameters: np.ndarray, nodes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each cycle its row, the clearances of each arc and guard, and the rebound of each leg."""
-        batch, arcs = self._shooting, 1 + int(np.count_nonzero(legs[:-1, GUARD] >= 0))
+        batch = self._shooting
+        arcs = 1 + int(np.count_nonzero(legs[:-1, GUARD] >= 0))
         rows = np.empty((len(nodes), MULTIPLIERS + 5 * self.n + 3 * self.facts.outputs))
         guards = np.empty((len(nodes), arcs, self.m + 1, clearances.COLUMNS))
-        batch.whole_laps, batch.arc_count, batch.laps, batch.clearances = True, arcs, rows, guards
+        batch.whole_laps = True
+        batch.arc_count = arcs
+        batch.laps = rows
+        batch.clearances = guards
         batch.rebounds = rebounds = np.zeros(nodes.shape[:2])
         self._shoot(legs, parameters, nodes)
         logarithms = rows[0, MULTIPLIERS : MULTIPLIERS + self.n]
@@ -178,14 +187,17 @@ class Dynamics:
         room: int = _MOST_STEPS,
     ) -> TrueOrbit:
         """The true orbit, from parameters, states and sides. It finds its own mode unless one is given."""
-        legs, points = np.empty((room, SIDES + 3 * self.m)), np.empty((room, 1 + self.n))
+        legs = np.empty((room, SIDES + 3 * self.m))
+        points = np.empty((room, 1 + self.n))
         self._tracer.set_inputs(inputs.copy(), {})
         job = self._tracer.shared
         job.t_start = t
         job.t_end = t + span
         job.has_mode = mode is not None
         job.longest_step = span / _FEWEST_STEPS if span > 0 else math.inf
-        job.room, job.legs, job.points = room, legs, points
+        job.room = room
+        job.legs = legs
+        job.points = points
         if mode is not None:
             legs[0] = mode
         self.check()

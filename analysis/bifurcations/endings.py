@@ -1,4 +1,8 @@
-"""What happens where a branch changes its stability or ends: the name, and the branches that go on."""
+"""What happens where a branch changes its stability or ends: the name, and the branches that go on.
+
+The names of the nonsmooth bifurcations are those of di Bernardo, Budd, Champneys and Kowalczyk,
+Piecewise-smooth Dynamical Systems, 2008.
+"""
 
 from __future__ import annotations
 
@@ -65,8 +69,10 @@ def name_crossing(
     a: Point, b: Point, point: Point, index: int, is_root: bool
 ) -> tuple[Special, list[Point]] | None:
     """The bifurcation at which a value of the spectrum is neutral, and the branches that leave it."""
-    problem, value = point.problem, point.found.spectrum[index]
-    is_cycle, slides = problem.is_cycle, isinstance(problem, Rest) and problem.leads.size > 0
+    problem = point.problem
+    value = point.found.spectrum[index]
+    is_cycle = problem.is_cycle
+    slides = isinstance(problem, Rest) and problem.leads.size > 0
     crossing = stability.crossing_type(value, is_cycle)
     if crossing != "zero" and not is_root:
         return None
@@ -101,13 +107,15 @@ def _orientation(point: Point) -> float:
 def name_of_rest_limit(point: Point, limit: int) -> str | None:
     problem = point.problem
     assert isinstance(problem, Rest)
-    dynamics, n = problem.dynamics, problem.dynamics.n
+    dynamics = problem.dynamics
+    n = problem.dynamics.n
     if limit < 2 * dynamics.m:
         return "boundary_equilibrium" if dynamics.is_physical(limit % dynamics.m) else None
     if n != 2 or problem.leads.size != 1:
         return None
     # Both fields are tangent here. It is a fused focus if each bends back to the surface.
-    bends, lead = [], problem.leads[0]
+    bends = []
+    lead = problem.leads[0]
     for side in (0.0, 1.0):
         u = point.u.copy()
         u[n] = side
@@ -157,7 +165,8 @@ def _infinite_period(point: Point, known: list[Special]) -> Special:
         gap = cycle.dynamics.distance(other.point.problem.state(other.point.u), state)
         is_near = abs(other.point.z[0] - point.z[0]) < _TOGETHER[0] and gap < _TOGETHER[1]
         if is_near and other.kind == "boundary_equilibrium":
-            special.z, special.state = other.point.z, other.point.problem.state(other.point.u)
+            special.z = other.point.z
+            special.state = other.point.problem.state(other.point.u)
             special.detail = other.kind
     return special
 
@@ -166,7 +175,8 @@ def _limit_seeds(point: Point, end: End) -> list[Point]:
     """The solutions onto which a branch has shrunk."""
     problem = point.problem
     assert isinstance(problem, Rest | Cycle)
-    dynamics, n = problem.dynamics, problem.dynamics.n
+    dynamics = problem.dynamics
+    n = problem.dynamics.n
     if end.cause != "state":
         assert isinstance(problem, Cycle)
         centre = Rest(dynamics, problem.frame, dynamics.plain(problem.legs[0]), problem.absent)
@@ -177,7 +187,8 @@ def _limit_seeds(point: Point, end: End) -> list[Point]:
     ahead = problem.dwindling(point.u + NOISY * point.tangent)
     for (name, i), value in problem.dwindling(point.u).items():
         if name == "state" and i != end.index:
-            rate, own = math.log(ahead[name, i] / value), problem.dwindling(point.u)[name, end.index]
+            rate = math.log(ahead[name, i] / value)
+            own = problem.dwindling(point.u)[name, end.index]
             gone[i] &= rate < 0.5 * math.log(ahead[name, end.index] / own)
     gone[end.index] = True
     if isinstance(problem, Rest):

@@ -71,19 +71,23 @@ class Rest(Problem):
         size = self.frame.size
         parameters = self.frame.vectors(u[None, -size:]) if parameters is None else parameters
         points = np.empty((len(parameters), len(u) - size))
-        points[:], points[:, : self.dynamics.n] = u[:-size], self.state(u)
+        points[:] = u[:-size]
+        points[:, : self.dynamics.n] = self.state(u)
         return self.dynamics.rest(self.leg, parameters, points)
 
     def linearise(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        n, (parameters, weights) = self.dynamics.n, self.frame.neighbours(u[-self.frame.size :])
+        n = self.dynamics.n
+        (parameters, weights) = self.frame.neighbours(u[-self.frame.size :])
         rows = self.rows(u, parameters)[:, np.concatenate([np.arange(n), n + self.leads])]
         residual = rows[0, :, 0]
         jacobian = np.hstack([rows[0, :, 1:], (weights @ (rows[:, :, 0] - residual)).T])
         if (absent := np.flatnonzero(self.absent)).size:
             if residual[absent].any():
                 raise Lost("a state does not stay at 0")
-            jacobian[absent], jacobian[:, absent] = 0.0, 0.0
-            residual[absent], jacobian[absent, absent] = u[absent], 1.0
+            jacobian[absent] = 0.0
+            jacobian[:, absent] = 0.0
+            residual[absent] = u[absent]
+            jacobian[absent, absent] = 1.0
         return residual, jacobian
 
     def coupling(self, rows: np.ndarray) -> np.ndarray:
@@ -93,14 +97,21 @@ class Rest(Problem):
 
     def levels(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of every surface, with its hysteresis, in the states' scales."""
-        n, m = self.dynamics.n, self.dynamics.m
-        level, normal = rows[n : n + m, 0], rows[n : n + m, 1 : 1 + n]
+        n = self.dynamics.n
+        m = self.dynamics.m
+        level = rows[n : n + m, 0]
+        normal = rows[n : n + m, 1 : 1 + n]
         unit = np.abs(normal) @ self.dynamics.scale + np.abs(level) + np.finfo(float).tiny
         return level / unit, rows[n + m : n + 2 * m, 0] / unit
 
     def _examine(self, u: np.ndarray) -> Findings:
-        dynamics, rows, leads = self.dynamics, self.rows(u)[0], self.leads
-        n, m, k, state = dynamics.n, dynamics.m, len(leads), self.state(u)
+        dynamics = self.dynamics
+        rows = self.rows(u)[0]
+        leads = self.leads
+        n = dynamics.n
+        m = dynamics.m
+        k = len(leads)
+        state = self.state(u)
         level, band = self.levels(rows)
         limits = np.full(2 * m + 1, np.inf)
         free = dynamics.slots(self.leg) < 0
@@ -125,7 +136,8 @@ class Rest(Problem):
 
     def nearest(self, state: np.ndarray, z: np.ndarray) -> Findings:
         """The equilibrium beside a state. By least squares, since a timer at rest leaves it not isolated."""
-        u, size = np.concatenate([state, np.full(len(self.leads), 0.5), z]), self.frame.size
+        u = np.concatenate([state, np.full(len(self.leads), 0.5), z])
+        size = self.frame.size
         units = self.units(u)
         for _ in range(ITERATIONS):
             residual, jacobian = scaled(self, u, units)
@@ -175,13 +187,12 @@ def modes_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> 
     never_slides = SurfaceFlag.continuous | SurfaceFlag.jumps
     choices = [(0, 1) if band[j] > 0 or dynamics.has(j, never_slides) else (0, 1, 2) for j in groups]
     for choice in itertools.islice(itertools.product(*choices), _MOST_MODES):
-        leg, slot = free.copy(), 0
+        leg = free.copy()
+        slot = 0
         for members, side in zip(groups.values(), choice, strict=True):
             for j, is_opposed in members:
-                dynamics.sides(leg)[j], dynamics.slots(leg)[j] = (
-                    (side == 1) ^ is_opposed,
-                    slot if side == 2 else -1,
-                )
+                dynamics.sides(leg)[j] = (side == 1) ^ is_opposed
+                dynamics.slots(leg)[j] = slot if side == 2 else -1
             slot += side == 2
         yield leg
 
@@ -189,7 +200,8 @@ def modes_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> 
 def _at_its_parameters(problem: Rest, u: np.ndarray) -> Point:
     """In a plane, the point is one of the line along the first axis."""
     if problem.frame.size == 2:
-        problem, u = replace(problem, frame=problem.frame.line(0, u[-1])), u[:-1]
+        problem = replace(problem, frame=problem.frame.line(0, u[-1]))
+        u = u[:-1]
     return correct(problem, u, axis_direction(u, -1))
 
 
@@ -200,12 +212,15 @@ def rests_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> 
     for leg in modes_at(dynamics, frame, z, np.where(absent, 0.0, x)):
         for held in (absent, np.zeros_like(absent)) if absent.any() else (absent,):
             with suppress(Lost, np.linalg.LinAlgError):
-                problem, n = Rest(dynamics, frame, leg, held), dynamics.n
+                problem = Rest(dynamics, frame, leg, held)
+                n = dynamics.n
                 u = np.concatenate([x, np.full(len(problem.leads), 0.5), z])
                 if problem.leads.size:
                     rows = problem.rows(u)[0]
-                    coupling, normals = problem.coupling(rows), rows[n + problem.leads, 1 : 1 + n]
-                    gaps, field = rows[:n, 1 + n :] / dynamics.scale[:, None], rows[:n, 0] / dynamics.scale
+                    coupling = problem.coupling(rows)
+                    normals = rows[n + problem.leads, 1 : 1 + n]
+                    gaps = rows[:n, 1 + n :] / dynamics.scale[:, None]
+                    field = rows[:n, 0] / dynamics.scale
                     if not (
                         np.isfinite(normals).all() and np.isfinite(gaps).all() and np.isfinite(field).all()
                     ):

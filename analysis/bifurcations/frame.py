@@ -72,7 +72,8 @@ class Frame:
 
     def vectors(self, z: np.ndarray) -> np.ndarray:
         """All parameters, for each row of coordinates."""
-        vectors, names = np.empty((len(z), len(self.parameters))), list(self.parameters)
+        vectors = np.empty((len(z), len(self.parameters)))
+        names = list(self.parameters)
         vectors[:] = list(self.parameters.values())
         for name, values in zip(self.ranges, self.values(z).T, strict=True):
             if name in names:  # a figure's axis may be an initial value
@@ -81,7 +82,8 @@ class Frame:
 
     def line(self, axis: int, across: float) -> Frame:
         """Of a plane: the frame along one axis, at a coordinate of the other."""
-        along, other = list(self.ranges)[axis], list(self.ranges)[1 - axis]
+        along = list(self.ranges)[axis]
+        other = list(self.ranges)[1 - axis]
         held = {other: self.named(np.full(2, across))[other]}
         return Frame(self.parameters | held, {along: self.ranges[along]})
 
@@ -90,9 +92,12 @@ class Frame:
 
         The neighbours lie towards the middle, since the model need not be defined outside the frame.
         """
-        points, weights = np.tile(z, (1 + 2 * self.size, 1)), np.zeros((self.size, 1 + 2 * self.size))
+        points = np.tile(z, (1 + 2 * self.size, 1))
+        weights = np.zeros((self.size, 1 + 2 * self.size))
         for axis in range(self.size):
-            nudge, near, far = closeness * (_NUDGE if z[axis] < 0.5 else -_NUDGE), 1 + 2 * axis, 2 + 2 * axis
+            nudge = closeness * (_NUDGE if z[axis] < 0.5 else -_NUDGE)
+            near = 1 + 2 * axis
+            far = 2 + 2 * axis
             points[near, axis] += nudge
             points[far, axis] += 2 * nudge
             weights[axis, [0, near, far]] = -1.5 / nudge, 2 / nudge, -0.5 / nudge

@@ -24,7 +24,8 @@ from filippov.analysis.orbits import clearances
 from filippov.analysis.orbits.legs import GUARD
 from filippov.engine.records.codes import CONTACT
 
-_STEPS_A_LEG, _LEGS_A_LAP = 60, 4
+_STEPS_A_LEG = 60
+_LEGS_A_LAP = 4
 _DEPTHS = 1e-5, 1e-3, 1e-7  # to which a limit is violated, to see what the true orbit then does
 _INSIDE_A_LEG = 0.382, 0.707, 0.173  # shares of its duration that no symmetry favours
 _NEAR, _NEAR_PERIOD = 0.02, 0.1  # of the frame and the period: a cycle this near is the same branch
@@ -80,9 +81,12 @@ def retraced(
     """The true orbit from within the longest leg, with ``push`` added to its state, for one lap."""
     cycle = point.problem
     assert isinstance(cycle, Cycle)
-    dynamics, index = cycle.dynamics, int(cycle.durations(point.u).argmax())
-    node, leg = cycle.node_after(point.u, index, share), cycle.legs[index]
-    clock, period = point.found.period / cycle.durations(point.u).sum(), point.found.period
+    dynamics = cycle.dynamics
+    index = int(cycle.durations(point.u).argmax())
+    node = cycle.node_after(point.u, index, share)
+    leg = cycle.legs[index]
+    clock = point.found.period / cycle.durations(point.u).sum()
+    period = point.found.period
     inputs = np.concatenate([cycle.frame.vectors(point.z[None])[0], node[2:] + push, dynamics.sides(leg)])
     trace = dynamics.trace(inputs, node[0] * clock, period, leg)
     if trace.times[-1] < node[0] * clock + period or not dynamics.same_mode(trace.legs[-1], leg):
@@ -94,7 +98,8 @@ def first_half(point: Point) -> tuple[Cycle, np.ndarray]:
     """From the cycle's own nodes, since a true orbit would leave one that is strongly unstable."""
     cycle = point.problem
     assert isinstance(cycle, Cycle)
-    nodes, events = cycle.nodes(point.u), cycle.last_legs
+    nodes = cycle.nodes(point.u)
+    events = cycle.last_legs
     if cycle.legs[-1, GUARD] < 0:
         times = nodes[:, 1].cumsum()
         count = int(np.searchsorted(times, times[-1] / 2)) + 1
@@ -116,7 +121,8 @@ def first_turn(
     again = [event for event in events[1:] if (trace.legs[event] == trace.legs[events[0]]).all()]
     if not again:
         raise Lost("the orbit does not come back")
-    first, stop = events[0] + 1, again[0] + 1
+    first = events[0] + 1
+    stop = again[0] + 1
     return _cycle_of(
         dynamics, frame, z, trace, first, trace.legs[first:stop], trace.times[stop] - trace.times[first]
     )
@@ -133,8 +139,10 @@ def _place(cycle: Cycle, limit: int) -> tuple[int, int, int]:
 
 def _turns_at_corner(point: Point, before: int, after: int, guard: int) -> bool:
     """Whether a guard is least at the event between two arcs."""
-    rows, period = point.found.clearances[:, guard], point.found.period
-    end, start = rows[before, clearances.END], rows[after, clearances.START]
+    rows = point.found.clearances[:, guard]
+    period = point.found.period
+    end = rows[before, clearances.END]
+    start = rows[after, clearances.START]
     falls = period * rows[before, clearances.END_SLOPE] < -_PUSH or end > start + _PUSH
     return bool(falls and (period * rows[after, clearances.START_SLOPE] > _PUSH or start > end + _PUSH))
 
@@ -143,12 +151,15 @@ def name_of_limit(point: Point, limit: int) -> str | None:
     """The bifurcation at which this limit is 0. A mere change in the order of events has no name."""
     cycle = point.problem
     assert isinstance(cycle, Cycle)
-    dynamics, (arc, guard, test), count = cycle.dynamics, _place(cycle, limit), len(cycle.last_legs)
+    dynamics = cycle.dynamics
+    (arc, guard, test) = _place(cycle, limit)
+    count = len(cycle.last_legs)
     before, leg, after = (cycle.last_legs[(arc + shift) % count] for shift in (-1, 0, 1))
     j = cycle.surface_of(leg, guard)
     if guard < 0 or not dynamics.is_physical(j):
         return None
-    row, period = point.found.clearances[arc, guard], point.found.period
+    row = point.found.clearances[arc, guard]
+    period = point.found.period
     came_across = before[GUARD] == j and dynamics.slots(before)[j] < 0 and not dynamics.jumps(before).any()
     if dynamics.slots(leg)[j] >= 0:
         if test == START and came_across and dynamics.slots(leg).max() == 0:
@@ -190,8 +201,11 @@ def without_event(point: Point, arc: int, keeps_arc: bool) -> tuple[Point, int] 
     """The simpler cycle at the limit where an arc vanishes, or the event that ends it. And that limit."""
     cycle = point.problem
     assert isinstance(cycle, Cycle)
-    dynamics, legs, nodes = cycle.dynamics, cycle.legs.copy(), cycle.nodes(point.u)
-    surface, kept = cycle.surface_of(cycle.last_legs[arc]), np.ones(len(legs), bool)
+    dynamics = cycle.dynamics
+    legs = cycle.legs.copy()
+    nodes = cycle.nodes(point.u)
+    surface = cycle.surface_of(cycle.last_legs[arc])
+    kept = np.ones(len(legs), bool)
     sizes = np.bincount(cycle.arcs, nodes[:, 1])
     if keeps_arc:
         sizes = np.abs(
@@ -200,7 +214,8 @@ def without_event(point: Point, arc: int, keeps_arc: bool) -> tuple[Point, int] 
     events = len(sizes)  # that are left if no event takes the place of those that go
     for twin in np.flatnonzero(np.abs(sizes - sizes[arc]) <= _TWINS * sizes[arc] + _PUSH * keeps_arc):
         own = np.flatnonzero(cycle.arcs == twin)
-        before, after = own[-1] if keeps_arc else own[0] - 1, (own[-1] + 1) % len(legs)
+        before = own[-1] if keeps_arc else own[0] - 1
+        after = (own[-1] + 1) % len(legs)
         events -= 2 - keeps_arc
         if dynamics.same_mode(legs[before], legs[after]):
             legs[before] = dynamics.plain(legs[before])
@@ -211,7 +226,8 @@ def without_event(point: Point, arc: int, keeps_arc: bool) -> tuple[Point, int] 
             kept[own] = False
     if not kept.any():
         return None
-    legs, nodes = legs[kept], nodes[kept]
+    legs = legs[kept]
+    nodes = nodes[kept]
     with suppress(Lost):
         simple, u = Cycle.through(dynamics, cycle.frame, legs, nodes, point.z)
         near = correct(simple, u)

@@ -46,7 +46,9 @@ class LineSearch:
     def __init__(
         self, dynamics: Dynamics, frame: Frame, most_work: float, most_doublings: int = _MOST_DOUBLINGS
     ):
-        self.dynamics, self.frame, self._most_doublings = dynamics, frame, most_doublings
+        self.dynamics = dynamics
+        self.frame = frame
+        self._most_doublings = most_doublings
         self.specials: list[Special] = []
         self.tracks: list[Track] = []
         self.notes: list[str] = []
@@ -84,7 +86,9 @@ class LineSearch:
         return self.dynamics.work <= self._last_work
 
     def _points_of(self, seed: Seed, is_cycle: bool) -> list[Point]:
-        dynamics, points, reason = self.dynamics, [], "it is not isolated, or not regular"
+        dynamics = self.dynamics
+        points = []
+        reason = "it is not isolated, or not regular"
         if not is_cycle:
             points = [p for p in rests_at(dynamics, self.frame, seed.z, seed.state) if is_admissible(p)]
         for side in (math.nan, 0.0, 1.0)[: 3 if dynamics.model.relays else 1] if is_cycle else ():
@@ -121,7 +125,9 @@ class LineSearch:
                     self._note(point.z, f"a branch could not be followed ({lost})")
 
     def _follow(self, start: Start) -> None:
-        point, origin, count = start.point, start.origin, len(self.specials)
+        point = start.point
+        origin = start.origin
+        count = len(self.specials)
         covered = self._covered[point.problem.is_cycle]
         if origin is not None and abs(point.found.limits).min(initial=1.0) < _BESIDE:
             point = correct(point.problem, point.u + _BESIDE * point.tangent, point.tangent)

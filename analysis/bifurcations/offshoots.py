@@ -1,4 +1,8 @@
-"""The first points of the branches that leave a bifurcation."""
+"""The first points of the branches that leave a bifurcation.
+
+They lie along the null vectors there (Kuznetsov, Elements of Applied Bifurcation Theory, section 10.2). That
+fails where more than two branches cross.
+"""
 
 from __future__ import annotations
 
@@ -45,13 +49,16 @@ def _first_points(problem: Problem, u: np.ndarray, direction: np.ndarray) -> lis
 
 def _branch_point(problem: Problem, u: np.ndarray, direction: np.ndarray | None) -> tuple[Point, np.ndarray]:
     """Moore's equations: the Jacobian has a left null vector. Also the two branches' directions."""
-    units, count, last = problem.units(u), problem.frame.size + 1, np.inf
+    units = problem.units(u)
+    count = problem.frame.size + 1
+    last = np.inf
     residual, jacobian = scaled(problem, u, units)
     sizes = np.abs(scaled(problem, u + _NUDGE * units * _inward(problem, u), units)[1]).max(axis=1)
     sizes = np.maximum(sizes, np.abs(jacobian).max(axis=1))[:, None] + np.finfo(float).tiny
     for _ in range(ITERATIONS):
         left, values, right = np.linalg.svd(jacobian / sizes)
-        cokernel, null = left[:, -1] / sizes[:, 0], right[-count:]
+        cokernel = left[:, -1] / sizes[:, 0]
+        null = right[-count:]
         move = -right[:-count].T @ (left[:, :-1].T @ (residual / sizes[:, 0]) / values[:-1])
         slope = cokernel @ scaled(problem, u + move * units, units)[1] @ null.T
         nudges = np.where(null @ _inward(problem, u) < 0, -_NUDGE, _NUDGE)
@@ -111,18 +118,18 @@ def invading_direction(point: Point) -> np.ndarray | None:
     """If absent states are what is neutral at this point: their mixture, in their scales."""
     problem = point.problem
     assert isinstance(problem, Rest | Cycle)
-    dynamics, absent = problem.dynamics, np.flatnonzero(problem.absent)
+    dynamics = problem.dynamics
+    absent = np.flatnonzero(problem.absent)
     if not absent.size:
         return None
     if isinstance(problem, Rest):
         values, vectors = np.linalg.eig(problem.rows(point.u)[0][np.ix_(absent, 1 + absent)])
         neutral = np.abs(point.found.spectrum).min() + _INVADES * point.found.rate
     else:
-        parameters, first = problem.frame.vectors(point.z[None]), int(problem.durations(point.u).argmax())
-        maps, monodromy = (
-            dynamics.maps(problem.legs, parameters, problem.nodes(point.u)[None])[0],
-            np.eye(absent.size),
-        )
+        parameters = problem.frame.vectors(point.z[None])
+        first = int(problem.durations(point.u).argmax())
+        maps = dynamics.maps(problem.legs, parameters, problem.nodes(point.u)[None])[0]
+        monodromy = np.eye(absent.size)
         for leg in np.roll(maps, -first, axis=0):
             monodromy = leg[np.ix_(absent, BY_STATE + absent)] @ monodromy
         values, vectors = np.linalg.eig(monodromy - np.eye(absent.size))
@@ -155,15 +162,20 @@ def invaded(point: Point, mixture: np.ndarray) -> list[Point]:
 def cycles_from_hopf(point: Point, frequency: float) -> list[Point]:
     problem = point.problem
     assert isinstance(problem, Rest)
-    dynamics, n, m = problem.dynamics, problem.dynamics.n, problem.dynamics.m
+    dynamics = problem.dynamics
+    n = problem.dynamics.n
+    m = problem.dynamics.m
     values, vectors = np.linalg.eig(problem.rows(point.u)[0, n + 2 * m : 2 * n + 2 * m, 1 : 1 + n])
-    vector, state = vectors[:, np.abs(values - 1j * frequency).argmin()], problem.state(point.u)
+    vector = vectors[:, np.abs(values - 1j * frequency).argmin()]
+    state = problem.state(point.u)
     swings = (np.exp(2j * np.pi * np.arange(_HOPF_LEGS) / _HOPF_LEGS)[:, None] * vector).real * dynamics.scale
     swings[:, problem.absent] = 0.0
     present = dynamics.positive & ~problem.absent
     swings /= max(1.0, np.abs(swings[:, present] / state[present]).max(initial=0.0))
     nodes = np.empty((_HOPF_LEGS, 2 + n))
-    nodes[:, 0], nodes[:, 1], nodes[:, 2:] = dynamics.t_start, 2 * np.pi / frequency / _HOPF_LEGS, state
+    nodes[:, 0] = dynamics.t_start
+    nodes[:, 1] = 2 * np.pi / frequency / _HOPF_LEGS
+    nodes[:, 2:] = state
     legs = np.tile(dynamics.plain(problem.leg), (_HOPF_LEGS, 1))
     cycle, u = Cycle.through(dynamics, problem.frame, legs, nodes, point.z)
     direction = np.zeros(len(u))
@@ -175,7 +187,8 @@ def cycles_from_fused_focus(point: Point) -> list[Point]:
     """The small cycle that crosses the surface on both sides of the focus."""
     problem = point.problem
     assert isinstance(problem, Rest)
-    dynamics, state = problem.dynamics, problem.state(point.u)
+    dynamics = problem.dynamics
+    state = problem.state(point.u)
     along = problem.rows(point.u)[0, : dynamics.n, -1] / dynamics.scale  # the fields differ along the surface
     for offset in _OFFSETS:
         with suppress(Lost):
@@ -191,7 +204,9 @@ def cycles_from_fused_focus(point: Point) -> list[Point]:
 def doubled(point: Point) -> list[Point]:
     cycle = point.problem
     assert isinstance(cycle, Cycle)
-    legs, nodes, size = np.tile(cycle.legs, (2, 1)), np.tile(cycle.nodes(point.u), (2, 1)), cycle.is_log.size
+    legs = np.tile(cycle.legs, (2, 1))
+    nodes = np.tile(cycle.nodes(point.u), (2, 1))
+    size = cycle.is_log.size
     twice, u = Cycle.through(cycle.dynamics, cycle.frame, legs, nodes, point.z)
     units = twice.units(u)
     jacobian = scaled(twice, u, units)[1][:, :-1]  # the parameter stands still as the halves part
@@ -223,7 +238,8 @@ def halved(point: Point) -> Point | None:
         return None
     with suppress(Lost):
         half, u = first_half(point)
-        units, rows = half.units(u)[: half.is_log.size], len(half.legs) * (cycle.dynamics.n + 1)
+        units = half.units(u)[: half.is_log.size]
+        rows = len(half.legs) * (cycle.dynamics.n + 1)
         misses = half.linearise(u)[0][:rows].reshape(len(half.legs), -1)[:, :-1].ravel()
         if not np.abs(misses / units).max() < _OPEN:
             return None

@@ -30,7 +30,9 @@ _PERIOD_JUMP = 1.6  # between neighbouring cells, by which two cycles are unlike
 
 class Plane:
     def __init__(self, survey: Survey, frame: Frame) -> None:
-        self.survey, self.dynamics, self.frame = survey, survey.dynamics, frame
+        self.survey = survey
+        self.dynamics = survey.dynamics
+        self.frame = frame
         self.tracks: list[Track] = []
         self.notes: list[str] = []
         self._has_left_cycles = False
@@ -91,7 +93,8 @@ class Plane:
         for track, points in zip(self.tracks, self._chords, strict=True):
             if track.kind != kind:
                 continue
-            first, change = points[:-1], np.diff(points, axis=0)
+            first = points[:-1]
+            change = np.diff(points, axis=0)
             lengths = np.linalg.norm(change[:, :2], axis=1)
             shares = np.clip(((z - first[:, :2]) * change[:, :2]).sum(axis=1) / lengths**2, 0.0, 1.0)
             nearest = first + shares[:, None] * change
@@ -111,7 +114,8 @@ class Plane:
         kinds, periods = (verdicts[name].reshape(_GRID, _GRID) for name in ("attractor", "period"))
         is_plain = (kinds > Attractor.not_run) & (kinds <= Attractor.sliding_cycle)
         tried: list[np.ndarray] = []
-        spacing, borders = grid[1] - grid[0], []
+        spacing = grid[1] - grid[0]
+        borders = []
         for axis, i, j in itertools.product((0, 1), range(_GRID - 1), range(_GRID)):
             a, b = ((i, j), (i + 1, j)) if axis == 0 else ((j, i), (j, i + 1))
             jumps = abs(np.log(periods[a] / periods[b])) > np.log(_PERIOD_JUMP)

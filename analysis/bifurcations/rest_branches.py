@@ -80,9 +80,15 @@ class _ListedRest(Problem):
     def dwindling(self, u: np.ndarray) -> dict[Quantity, float]:
         return {("bound", 0): 1 / (1 + np.abs(self.state(u) / self.scale).max())}
 
+    def has_ceased(self, u: np.ndarray) -> bool:
+        """Whether a positive state is negative, or a weight is no share."""
+        states, sides = np.split(self.whole(u), [len(self.scale)])
+        return bool((states * self.finder.fields.system.positive < 0).any() or (abs(sides - 0.5) > 0.5).any())
+
     def labels(self, points: Sequence[Point]) -> list[str]:
         """Empty where there is no such equilibrium, or none worth drawing."""
-        n, count = len(self.scale), len(points)
+        n = len(self.scale)
+        count = len(points)
         columns = np.array([self.whole(point.u) for point in points]).T
         knowns = self.finder.fields.settled(self.frame.vectors(np.array([point.z for point in points])).T)
         slides = np.repeat(self.free[n:, None], count, axis=1)
@@ -127,12 +133,13 @@ def rest_branches(model: Model, frame: Frame) -> list[RestBranch]:
 
 
 def _is_beside(a: Point, b: Point, places: np.ndarray) -> np.ndarray:
-    chord, offsets = (b.u - a.u) / a.units, (places - a.u) / a.units
+    chord = (b.u - a.u) / a.units
+    offsets = (places - a.u) / a.units
     shares = np.clip(offsets @ chord / (chord @ chord), 0, 1)
     return np.linalg.norm(offsets - shares[:, None] * chord, axis=1) < _ON_BRANCH
 
 
-def _walked(start: Point) -> tuple[list[Point], bool]:
+def _walked(problem: _ListedRest, start: Point) -> tuple[list[Point], bool]:
     """The points after the start, and whether they have come round to it."""
     points: list[Point] = []
     has_left = False
@@ -142,16 +149,19 @@ def _walked(start: Point) -> tuple[list[Point], bool]:
             return [*points, start], True
         has_left |= not is_back
         points.append(b)
+        if problem.has_ceased(b.u):
+            break
     return points, False
 
 
 def _followed(problem: _ListedRest, seeds: np.ndarray) -> Iterator[list[Point]]:
     while len(seeds):
-        seed, seeds = seeds[0], seeds[1:]
+        seed = seeds[0]
+        seeds = seeds[1:]
         with suppress(Lost, np.linalg.LinAlgError):
             start = correct(problem, seed, axis_direction(seed, -1))
-            ahead, is_closed = _walked(start)
-            behind = [] if is_closed else _walked(start.reversed())[0]
+            ahead, is_closed = _walked(problem, start)
+            behind = [] if is_closed else _walked(problem, start.reversed())[0]
             points = [*(point.reversed() for point in reversed(behind)), start, *ahead]
             for a, b in pairwise(points):
                 seeds = seeds[~_is_beside(a, b, seeds)]

@@ -59,15 +59,18 @@ class Survey:
         analysis: Analysis,
         check: Callable[[], None] | None,
     ) -> None:
-        model, frame = reduced.model, reduced.frame
-        self._starts, self._initial = [{}, *starting_points(reduced.original, analysis)], initial
+        model = reduced.model
+        frame = reduced.frame
+        self._starts = [{}, *starting_points(reduced.original, analysis)]
+        self._initial = initial
         own = {name: frame.parameters[name] for name in reduced.original.parameters}
         self._inputs = Inputs(model, own, reduced.initial)
         self._common = own | dict(initial)
         self._orbits = Pipeline(model, Solver(max_steps=_MOST_STEPS), Attractors(Analysis()), steps=())
         self._orbits.compile(reduced.inputs(Cells(0, {}, self._common)))
         self.dynamics = dynamics = Dynamics(reduced, check)
-        self._transient, onset = np.zeros(dynamics.n), -math.inf
+        self._transient = np.zeros(dynamics.n)
+        onset = -math.inf
         for share in (0.0, _INSIDE, 1.0):
             trace = self._own_orbit(frame, np.full(frame.size, share), _TRANSIENT_STEPS)
             dynamics.forced |= not trace.autonomous
@@ -82,7 +85,8 @@ class Survey:
             self._transient = np.maximum(
                 self._transient, np.where(sizes[0] > 0, sizes[0], np.median(sizes, axis=0))
             )
-        dynamics.t_start, self._is_scaled = 2 * max(onset, 0.0), False
+        dynamics.t_start = 2 * max(onset, 0.0)
+        self._is_scaled = False
 
     def _own_orbit(self, frame: Frame, z: np.ndarray, steps: int) -> TrueOrbit:
         inputs = self._inputs.vector(self.dynamics.facts)
@@ -91,8 +95,10 @@ class Survey:
 
     def scan(self, frame: Frame, z: np.ndarray, starts: int | None = None) -> dict[str, np.ndarray]:
         """The verdicts for each row of coordinates and each start, or for the first few of those."""
-        chosen, reduced = self._starts[:starts], self.dynamics.reduced
-        count, parameters = len(z) * len(chosen), np.repeat(frame.vectors(z), len(chosen), axis=0).T
+        chosen = self._starts[:starts]
+        reduced = self.dynamics.reduced
+        count = len(z) * len(chosen)
+        parameters = np.repeat(frame.vectors(z), len(chosen), axis=0).T
         columns = {
             name: np.tile([start.get(name, self._initial.get(name, math.nan)) for start in chosen], len(z))
             for name in dict.fromkeys(name for start in chosen for name in start)
@@ -124,7 +130,8 @@ class Survey:
 
     def seeds(self, frame: Frame, z: np.ndarray) -> list[Seed]:
         """Equilibria first, and then cycles from the simplest. The first call sets the states' scales."""
-        dynamics, verdicts = self.dynamics, self.scan(frame, z)
+        dynamics = self.dynamics
+        verdicts = self.scan(frame, z)
         seeds = [] if dynamics.forced else self._equilibria(frame, z)
         final, low, high, mean, peaks = (
             np.concatenate([verdicts[f"{name}_{suffix}"] for name in dynamics.model.states], axis=-1)
@@ -152,10 +159,12 @@ class Survey:
     def _set_scales(self, lows: np.ndarray, highs: np.ndarray) -> None:
         """A state's usual size, or all its spread if that is less."""
         for i, (low, high) in enumerate(zip(lows.T, highs.T, strict=True)):
-            sizes, least = np.maximum(np.abs(low), np.abs(high)), _NEGLIGIBLE * self._transient[i]
+            sizes = np.maximum(np.abs(low), np.abs(high))
+            least = _NEGLIGIBLE * self._transient[i]
             scale = self._transient[i] or 1.0
             if (sizes > least).any():
-                scale, spread = np.median(sizes[sizes > least]), np.nanmax(high) - np.nanmin(low)
+                scale = np.median(sizes[sizes > least])
+                spread = np.nanmax(high) - np.nanmin(low)
                 scale = min(scale, spread) if spread > _STEADY * scale else scale
             turn = self.dynamics.reduced.turns[i]
             self.dynamics.scale[i] = scale if turn == math.inf else turn / 4

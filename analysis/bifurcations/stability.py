@@ -1,4 +1,8 @@
-"""Eigenvalues and multipliers that cross the edge of stability, and the test functions of those crossings."""
+"""Eigenvalues and multipliers that cross the edge of stability, and the test functions of those crossings.
+
+See Kuznetsov, Elements of Applied Bifurcation Theory, section 10.2. Two crossings that undo each other within
+one step go unseen.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +38,8 @@ def resolves(a: Point, b: Point) -> bool:
     """Whether a step holds at most one crossing, as far as its ends can tell."""
     if np.isnan(b.found.spectrum).any():
         return False
-    before, after = _unstable(a), _unstable(b)
+    before = _unstable(a)
+    after = _unstable(b)
     change = abs(len(after) - len(before))
     parities = sum((after.count(kind) - before.count(kind)) % 2 for kind in ("zero", "flip"))
     if (change, parities) not in ((0, 0), (1, 1), (2, 0)):
@@ -49,7 +54,8 @@ def resolves(a: Point, b: Point) -> bool:
 
 def crossings(a: Point, b: Point) -> list[int]:
     """The places in the spectrum whose real parts change sign. A pair has one."""
-    first, second = a.found.spectrum.real, b.found.spectrum.real
+    first = a.found.spectrum.real
+    second = b.found.spectrum.real
     clear = (np.abs(first) > a.found.noise) | (np.abs(second) > b.found.noise)
     neutral = (np.abs(first) <= a.found.noise * EXACT) | (np.abs(second) <= b.found.noise * EXACT)
     places = np.flatnonzero((first * second < 0) & clear & ~neutral).tolist()

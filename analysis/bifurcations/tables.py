@@ -106,7 +106,8 @@ def _paths(columns: dict[str, np.ndarray]) -> list[Branch]:
     for number in np.unique(columns.get("number", [])):
         own = {name: values[columns["number"] == number] for name, values in columns.items()}
         first, last = (str(end if end in KINDS else end.replace("_", " ")) for end in own.pop("end")[[0, -1]])
-        kind, _ = str(own.pop("kind")[0]), own.pop("number")
+        kind = str(own.pop("kind")[0])
+        _ = own.pop("number")
         paths.append(Branch(kind, (first, last), own | {"stable": own["stable"] == "yes"}))
     return paths
 

@@ -1,4 +1,8 @@
-"""Pseudo-arclength steps along a branch or a curve, until it ends."""
+"""Pseudo-arclength steps along a branch or a curve, until it ends.
+
+The method is Keller's (1977, in Applications of Bifurcation Theory, ed. Rabinowitz, 359). A step can jump to
+a branch that runs close beside its own.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +22,17 @@ from filippov.analysis.bifurcations.continuation import (
 )
 
 VIOLATED = -1e-9  # a limit below this is negative beyond doubt
-_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 2e-3, 0.15, 1e-9
+_FIRST_STEP = 2e-3
+_LONGEST_STEP = 0.15
+_SHORTEST_STEP = 1e-9
 _FINE_STEP = 1e-6  # below which a step is taken whatever it passes over
 _LONGEST_STRIDE = 0.02  # of one step, in the frame
 _TURN = 0.1  # of the tangent in one step, in radians; three times this is refused
 _MOST_STEPS = 1500
 _CREEP = 60, 2e-3  # so many steps that cover less than this will get nowhere
 _MOST_FALL = 0.7  # share of a dwindling quantity that one step may take
-_ON_FRAME, _AT_THE_EDGE = 1e-9, 1e-14
+_ON_FRAME = 1e-9
+_AT_THE_EDGE = 1e-14
 _CLEAR = 1e-6  # a solution whose limits are all above this must pass its events as the engine does
 _ROUGHLY = 100.0  # a branch that is lost within this factor of an end has reached it
 # A quantity has reached 0 when it is under a share of its greatest, and an e-fold of it moves the
@@ -64,13 +71,18 @@ class Walk:
         free: np.ndarray | None = None,
         is_spent: Callable[[], bool] = lambda: False,
     ) -> None:
-        self.point, self.corrector, self.resolves, self.free = start, corrector, resolves, free
-        self.end, self._is_spent = End("steps"), is_spent
+        self.point = start
+        self.corrector = corrector
+        self.resolves = resolves
+        self.free = free
+        self.end = End("steps")
+        self._is_spent = is_spent
         self._greatest: dict[Quantity, float] = {}
         self._nearness: dict[Quantity, float] = {}  # to each end, which is reached at 1
 
     def __iter__(self) -> Iterator[tuple[Point, Point]]:
-        step, taken = _FIRST_STEP, []
+        step = _FIRST_STEP
+        taken = []
         for _ in range(_MOST_STEPS):
             try:
                 a = self.point = self.point.problem.remeshed(self.point, step, self.corrector)
@@ -105,15 +117,19 @@ class Walk:
 
     def _longest_step(self, a: Point) -> float:
         """Also notes whether a dwindling quantity has reached its end."""
-        nudge, speed = 1e-8, float(np.abs(a.heading).max())
+        nudge = 1e-8
+        speed = float(np.abs(a.heading).max())
         longest = min(_LONGEST_STEP, _LONGEST_STRIDE / max(speed, _LONGEST_STRIDE))
-        now, ahead = a.problem.dwindling(a.u), a.problem.dwindling(a.u + nudge * a.tangent)
-        before, self._nearness = self._nearness, {}
+        now = a.problem.dwindling(a.u)
+        ahead = a.problem.dwindling(a.u + nudge * a.tangent)
+        before = self._nearness
+        self._nearness = {}
         for quantity, value in now.items():
             greatest = self._greatest[quantity] = max(self._greatest.get(quantity, 0.0), value)
             if not 0 < ahead[quantity] < value:
                 continue
-            reach, (share, rest) = nudge * value / (value - ahead[quantity]), _ENDS[quantity[0]]
+            reach = nudge * value / (value - ahead[quantity])
+            (share, rest) = _ENDS[quantity[0]]
             longest = min(longest, _MOST_FALL * reach)
             if value <= share * greatest:
                 self._nearness[quantity] = speed * reach / rest
@@ -150,19 +166,23 @@ class Walk:
 
     def _step(self, a: Point, step: float) -> tuple[Point, float]:
         """The next point, and the length of the step after it."""
-        reason, growth = "it turns too sharply", 2.0
+        reason = "it turns too sharply"
+        growth = 2.0
         while step > _SHORTEST_STEP:
             try:
                 b = self._attempt(a, step)
             except Lost as lost:
                 reason = str(lost)
             else:
-                tangent, other, chord = a.tangent / a.units, b.tangent / a.units, (b.u - a.u) / a.units
+                tangent = a.tangent / a.units
+                other = b.tangent / a.units
+                chord = (b.u - a.u) / a.units
                 turn = max(_angle(tangent, other), _angle(tangent, chord) if step > _FINE_STEP else 0.0)
                 is_inside = self._limits(b).min(initial=1.0) > VIOLATED
                 if turn < 3 * _TURN and (step < _FINE_STEP or not is_inside or self.resolves(a, b)):
                     return b, step * min(growth, max(_TURN / max(turn, _TURN / 2), 0.5))
-            step, growth = step / 2, 1.0
+            step = step / 2
+            growth = 1.0
         raise Lost(reason)
 
     def _limits(self, point: Point) -> np.ndarray:

@@ -76,7 +76,8 @@ def _states(section: ScanSlice, switch: str) -> np.ndarray:
     states = np.full(section.codes.shape, _UNKNOWN, np.int8)
     if f"{switch}_fraction" in section.scan:
         fraction = section.read(f"{switch}_fraction")
-        states[fraction == 0], states[fraction == 1] = _OFF, _ON
+        states[fraction == 0] = _OFF
+        states[fraction == 1] = _ON
     if f"{switch}_sliding_fraction" in section.scan:
         states[section.read(f"{switch}_sliding_fraction") > 0] = _SLIDING
     return states

@@ -28,7 +28,8 @@ from filippov.engine.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-_AT_REST, _REACHED = "orbit at rest", "extremes of the orbit"
+_AT_REST = "orbit at rest"
+_REACHED = "extremes of the orbit"
 
 
 def plot_bifurcation(
@@ -78,7 +79,8 @@ def plot_bifurcation(
 
 
 def _plot_diagram(diagram: Diagram, state: str | None, ax: Axes | None, log: bool) -> Axes:
-    model, is_plane = diagram.model, len(diagram.ranges) == 2
+    model = diagram.model
+    is_plane = len(diagram.ranges) == 2
     state = model.resolve(
         state or model.states[0], (*model.states, *model.outputs), "the bifurcation diagram"
     )
@@ -130,9 +132,11 @@ def _draw_extremes(ax: Axes, section: ScanSlice, state: str, is_backdrop: bool) 
     resting = np.isin(codes, [Attractor.equilibrium, Attractor.pseudo_equilibrium])
     series = {_AT_REST: ("0.8", np.where(resting, read(f"{state}_max"), np.nan))}
     for colour, many, one in ((LINE_COLOURS[1], "maxima", "max"), (LINE_COLOURS[0], "minima", "min")):
-        label, values = {"max": "greatest", "min": "least"}[one], read(f"{state}_{one}")
+        label = {"max": "greatest", "min": "least"}[one]
+        values = read(f"{state}_{one}")
         if f"{state}_{many}" in section.scan:
-            label, values = f"local {many}", np.dstack([values, read(f"{state}_{many}")])
+            label = f"local {many}"
+            values = np.dstack([values, read(f"{state}_{many}")])
         series[label] = (colour, np.where(moving, values, np.nan))
     if is_backdrop:  # to the branches, which have the colours
         series = {_REACHED: ("0.72", np.dstack([values for _, values in series.values()]))}
@@ -154,7 +158,8 @@ def _draw_branches(ax: Axes, branches: list[RestBranch], state: str) -> dict[str
     reach = max(high - low, 0.1 * abs(high))
     lines: dict[str, Artist] = {}
     for branch in branches:
-        values, label = branch.states[state], branch.label
+        values = branch.states[state]
+        label = branch.label
         lines[label] = ax.add_artist(Line2D(branch.along, values, label=label, **BRANCH_STYLES[label]))
         near = (values >= low - reach) & (values <= high + reach) & (values > 0 if _is_log(ax) else True)
         if not label.startswith("virtual"):

@@ -72,7 +72,8 @@ def _distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:
 def _label_curves(ax: Axes, curves: list[Branch], names: Sequence[str]) -> list[str]:
     """Each where it is clearest of the frame, of other labels and of curves of other kinds."""
     lines = [_evenly(_in_axes(ax, *(curve[name] for name in names)), _PLACES) for curve in curves]
-    taken, kinds = np.empty((0, 2)), []
+    taken = np.empty((0, 2))
+    kinds = []
     for curve, (places, length) in sorted(zip(curves, lines, strict=True), key=lambda pair: -pair[1][1]):
         if not length or (length < _SHORTEST_LABELLED and curve.kind in kinds):
             continue
@@ -85,10 +86,8 @@ def _label_curves(ax: Axes, curves: list[Branch], names: Sequence[str]) -> list[
         if _distances(places[best, None], taken)[0] < _CROWDED and curve.kind in kinds:
             continue
         place = np.clip(places[best], _CROWDED, 1 - _CROWDED)
-        taken, (x, y) = (
-            np.vstack([taken, place]),
-            (ax.transScale + ax.transLimits).inverted().transform(place),
-        )
+        taken = np.vstack([taken, place])
+        (x, y) = (ax.transScale + ax.transLimits).inverted().transform(place)
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0.4}
         ax.text(x, y, KINDS[curve.kind], ha="center", va="center", fontsize="x-small", bbox=box, zorder=4)
         kinds.append(curve.kind)
@@ -165,7 +164,8 @@ def _mark_points(ax: Axes, diagram: Diagram, state: str) -> list[str]:
     y = np.array([_height(point, diagram, state) for point in diagram.points])
     look: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.7}
     ax.plot(x, y, "o", markersize=3.2, zorder=3, scalex=False, scaley=False, label="bifurcation", **look)
-    places, groups = _in_axes(ax, x, y), dict[int, list[str]]()
+    places = _in_axes(ax, x, y)
+    groups = dict[int, list[str]]()
     for i in np.flatnonzero((np.abs(places - 0.5) <= 0.5).all(axis=1)).tolist():
         near = [j for j in groups if np.abs((places[j] - places[i]) * (1, 0.6)).max() < _CROWDED]
         groups.setdefault(near[0] if near else i, []).append(diagram.points[i].kind)
@@ -191,12 +191,14 @@ def _fit_branches(ax: Axes, diagram: Diagram, name: str, state: str) -> None:
     for branch in diagram.branches:
         escapes = any("without bound" in end for end in branch.ends)
         for end in ("min", "max"):
-            values, cells = branch[f"{state}_{end}"], np.searchsorted(grid, branch[name])
+            values = branch[f"{state}_{end}"]
+            cells = np.searchsorted(grid, branch[name])
             shown = np.r_[True, np.diff(cells) != 0] | (not escapes)
             shown &= values > 0 if ax.get_yscale() == "log" else True
             for stable in samples:
                 samples[stable] += values[shown & ((branch["stable"] | (not escapes)) == stable)].tolist()
-    core, rest = np.array(samples[True] or samples[False]), np.array(samples[False])
+    core = np.array(samples[True] or samples[False])
+    rest = np.array(samples[False])
     if core.size:
         reach = max(np.ptp(core), 0.1 * np.abs(core).max())
         values = np.r_[core, rest[(rest >= core.min() - reach) & (rest <= core.max() + reach)]]
@@ -207,7 +209,9 @@ def _fit_branches(ax: Axes, diagram: Diagram, name: str, state: str) -> None:
 
 def draw_line(ax: Axes, diagram: Diagram, state: str) -> dict[str, Artist]:
     """Each branch's greatest and least value of a state or an output. Returns the legend."""
-    (name,), legend, has_dashes = diagram.ranges, dict[str, Artist](), False
+    (name,) = diagram.ranges
+    legend = dict[str, Artist]()
+    has_dashes = False
     _fit_branches(ax, diagram, name, state)
     for kind, colour in _BRANCH_COLOURS.items():
         for branch in (branch for branch in diagram.branches if branch.kind == kind):

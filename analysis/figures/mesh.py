@@ -94,7 +94,8 @@ class Mesh:
     def hatch(self, drawn: np.ndarray, pattern: str) -> None:
         """Hatch the cells that are true, as one rectangle for each run along a row."""
         steps = np.diff(drawn.astype(np.int8), axis=1, prepend=0, append=0)
-        (rows, starts), (_, stops) = np.nonzero(steps > 0), np.nonzero(steps < 0)
+        (rows, starts) = np.nonzero(steps > 0)
+        (_, stops) = np.nonzero(steps < 0)
         x = self.x.edges[np.stack([starts, stops, stops, starts], axis=1)]
         y = self.y.edges[np.stack([rows, rows, rows + 1, rows + 1], axis=1)]
         outline = Path.make_compound_path_from_polys(np.stack([x, y], axis=-1))

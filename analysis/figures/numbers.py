@@ -72,7 +72,8 @@ def colour_scale(section: ScanSlice, field: str, values: np.ndarray, log: bool) 
 
 def trace_numbers(mesh: Mesh, section: ScanSlice, field: str, log: bool) -> dict[str, Artist]:
     values, others = numbers_and_others(section, field, log)
-    ax, along = mesh.ax, section.scan[section.axes[0]].values
+    ax = mesh.ax
+    along = section.scan[section.axes[0]].values
     order = np.argsort(along)
     # Points, since a line would bridge the jumps at bifurcations.
     ax.plot(along[order], values[order], ".", color=LINE_COLOURS[0], **dots(len(along)))
@@ -100,7 +101,8 @@ def numbers_and_others(section: ScanSlice, field: str, log: bool) -> tuple[np.nd
         cells["≤ 0"] = np.isfinite(values) & (values <= 0)
     names = {}
     if field in (f"{switch}{side}_time" for switch in section.model.switches for side in ("", "_off")):
-        cells["≤ 0"], names = values == 0, {"∞": "endless stay (∞)", "≤ 0": "no stay (0)"}
+        cells["≤ 0"] = values == 0
+        names = {"∞": "endless stay (∞)", "≤ 0": "no stay (0)"}
     others = [(names.get(key, key), NO_NUMBER_COLOURS[key], where) for key, where in cells.items()]
     others += blank_kinds(section)
     for _, _, where in others:

@@ -77,7 +77,8 @@ def plot_overview(
 
 
 def _heatmaps(section: ScanSlice) -> list[str]:
-    model, present = section.model, section.fields()
+    model = section.model
+    present = section.fields()
     if section.verdict == "status":
         finals = (f"{name}_final" for name in model.states)
         return ["status", *islice((field for field in finals if _tells(section, field)), MAX_PANELS - 1)]
@@ -128,7 +129,8 @@ def _size(values: np.ndarray) -> float:
 
 def _diagrams(section: ScanSlice) -> list[str]:
     """States, which stand for their bifurcation diagrams, and then fields."""
-    states, present = section.model.states[:MAX_DIAGRAMS], section.fields()
+    states = section.model.states[:MAX_DIAGRAMS]
+    present = section.fields()
     if section.verdict == "status":
         return [*(f"{name}_final" for name in states), "status"]
     fields = ["lyapunov", *(f"{switch}_time" for switch in section.model.switches[:1]), "attractor"]
@@ -141,7 +143,8 @@ def _has(section: ScanSlice, *kinds: Attractor) -> bool:
 
 
 def _new_grid(count: int) -> list[Axes]:
-    rows, columns = (count + 1) // 2, min(count, 2)
+    rows = (count + 1) // 2
+    columns = min(count, 2)
     figure = new_figure((PAGE_WIDTH, 0.3 + 2.9 * rows))
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 

@@ -41,7 +41,10 @@ class PhasePlane:
     """Draws within the present limits of the axes, and gathers a legend."""
 
     def __init__(self, ax: Axes, model: Model, parameters: Mapping[str, float], names: Sequence[str]) -> None:
-        self.ax, self.model, self.parameters, self.names = ax, model, parameters, names
+        self.ax = ax
+        self.model = model
+        self.parameters = parameters
+        self.names = names
         self.legend: dict[str, Artist] = {}
         self._flow = VectorField(model, parameters)
         self._order = [names.index(state) for state in model.states]
@@ -117,7 +120,8 @@ class PhasePlane:
             holds = np.ones(points.shape[1], bool)
             for j, side in mode.items():
                 holds &= (2 * side - 1) * levels[j] >= -self._flow.surfaces[j].hysteresis
-            label, colour = f"{symbol(name, self.model)} nullcline", LINE_COLOURS[row]
+            label = f"{symbol(name, self.model)} nullcline"
+            colour = LINE_COLOURS[row]
             self._line(np.where(holds, points, np.nan), label, color=colour, linewidth=1.0, zorder=1.5)
             switches = self._flow.switches(self._states(self._mesh[:, 0, 0]), mode)
             if any(list(values.values()) == switches.tolist() for values in virtual):
@@ -130,9 +134,11 @@ class PhasePlane:
         lines = contour_generator(x, y, np.ma.masked_invalid(function(self._mesh))).lines(0.0)
         gap = np.full((1, 2), np.nan)
         points = np.vstack([gap, *(np.vstack([line, gap]) for line in lines)]).T  # type: ignore[list-item]
-        here, genuine = np.abs(function(points)), np.zeros(points.shape[1], bool)
+        here = np.abs(function(points))
+        genuine = np.zeros(points.shape[1], bool)
         for step in np.diag(2 * np.ptp(self._window, axis=1) / _MESH)[:, :, None]:
-            before, after = function(points - step), function(points + step)
+            before = function(points - step)
+            after = function(points + step)
             genuine |= here < 0.5 * np.fmin(np.abs(before), np.abs(after))
         return np.where(genuine, points, np.nan)
 

@@ -73,7 +73,8 @@ def draw_portrait(
     attractor: Series | None = None,
 ) -> Axes:
     """An ``attractor``, with a row for each state, is drawn over the orbits, which are then all transient."""
-    model, parameters = orbits[0].model, orbits[0].parameters
+    model = orbits[0].model
+    parameters = orbits[0].parameters
     names = _chosen_names(model, names, ax)
     curves = [smooth_curve(orbit, names) for orbit in orbits if len(orbit.t) > 1]
     cuts = [None if transient is None else finite_number(transient, "transient")] * len(curves)
@@ -81,7 +82,8 @@ def draw_portrait(
         rows = attractor.values[[model.states.index(name) for name in names]]
         cuts = [*(math.inf for _ in curves), -math.inf]
         curves.append(Series(attractor.t, rows))
-    points, sliding = _equilibria(model, parameters), sliding_of(model, parameters)
+    points = _equilibria(model, parameters)
+    sliding = sliding_of(model, parameters)
     landmarks: list[Equilibrium | TangentPoint] = [*points, *sliding.tangent_points]
     window = _window(model, names, [values for _, values in curves], landmarks, limits or {})
     fastest = max((abs(rate) for p in points for rate in p.eigenvalues if np.isfinite(rate)), default=0)
@@ -188,7 +190,8 @@ def _around(points: np.ndarray, margin: float) -> np.ndarray:
 def _draw_orbit(
     ax: Axes, t: np.ndarray, values: np.ndarray, window: np.ndarray, transient: float | None
 ) -> dict[str, Artist]:
-    flat, legend = len(values) == 2, {}
+    flat = len(values) == 2
+    legend = {}
     colour = "black" if flat else LINE_COLOURS[0]
     jumps = np.flatnonzero((np.diff(t) == 0) & (np.diff(values) != 0).any(axis=0))
     if jumps.size:
@@ -196,7 +199,8 @@ def _draw_orbit(
         dotted: dict[str, Any] = {"color": "0.4", "linewidth": 0.5, "linestyle": (0, (1, 1.5))}
         ax.plot(*ends.reshape(len(values), -1), label="reset", **dotted)
         legend["reset"] = Line2D([], [], **dotted)
-    t, values = np.insert(t, jumps + 1, t[jumps]), np.insert(values, jumps + 1, np.nan, axis=1)
+    t = np.insert(t, jumps + 1, t[jumps])
+    values = np.insert(values, jumps + 1, np.nan, axis=1)
     # The length travelled within the window, in units of its sides.
     steps = np.linalg.norm(
         np.diff(np.clip(values, *window.T[:, :, None])) / np.ptp(window, axis=1)[:, None], axis=0

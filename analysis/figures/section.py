@@ -79,7 +79,8 @@ def section_of(scan: xr.Dataset, at: Mapping[str, float] | None = None) -> ScanS
     model = Model.from_text(scan.attrs["model_text"], origin="the scan's model")
     axes = [str(dim) for dim in scan[verdict].dims]
     inner = {str(dim) for data in scan.data_vars.values() if set(axes) <= set(data.dims) for dim in data.dims}
-    places, entries = {}, {}
+    places = {}
+    entries = {}
     for name, value in (at or {}).items():
         if name in inner - set(axes):
             entries[name] = _entry(scan[name].values, name, value)

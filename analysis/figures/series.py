@@ -96,7 +96,8 @@ def draw_time_series(
 
 def stays(orbit: Orbit, switch: str) -> dict[str, list[tuple[float, float]]]:
     """The spans of time in which a switch is "on", and those in which it is "sliding"."""
-    t, values = orbit.t, orbit[switch]
+    t = orbit.t
+    values = orbit[switch]
     if not len(t):
         return {}
     events = [event for event in orbit.events if event.name == switch]
@@ -104,8 +105,10 @@ def stays(orbit: Orbit, switch: str) -> dict[str, list[tuple[float, float]]]:
     kinds = [None, *(event.kind for event in events), None]
     spans: dict[str, list[tuple[float, float]]] = {}
     for index in range(len(times) - 1):
-        start, stop = max(times[index], t[0]), min(times[index + 1], t[-1])
-        before, after = kinds[index], kinds[index + 1]
+        start = max(times[index], t[0])
+        stop = min(times[index + 1], t[-1])
+        before = kinds[index]
+        after = kinds[index + 1]
         inside = values[np.searchsorted(t, start, side="right") : np.searchsorted(t, stop)]
         value = inside[len(inside) // 2] if len(inside) else np.interp((start + stop) / 2, t, values)
         if before == "slide_start" or after == "slide_end" or (not events and 0 < value < 1):
@@ -122,7 +125,8 @@ def stays(orbit: Orbit, switch: str) -> dict[str, list[tuple[float, float]]]:
 def smooth_curve(orbit: Orbit, names: Sequence[str]) -> Series:
     """Times, and a row of values for each name. An eighth-order method takes steps so long that their ends
     would draw as a polygon, so splines fill in between events. Samples on a grid are left as they are."""
-    t, values = orbit.t, np.array([orbit[name] for name in names])
+    t = orbit.t
+    values = np.array([orbit[name] for name in names])
     events = [event.t for event in orbit.events]
     steps = np.diff(t)
     on_a_grid = len(t) < 3 or np.allclose(steps, steps[0]) or not np.isin(events, t).all()
@@ -133,9 +137,11 @@ def smooth_curve(orbit: Orbit, names: Sequence[str]) -> Series:
     in_ratio = np.array([name in orbit.model.positive for name in names]) & (values > 0).all(axis=1)
     values[in_ratio] = np.log(values[in_ratio])
     corners = np.unique(np.r_[0, np.flatnonzero(np.isin(t, events)), len(t) - 1])
-    times, pieces = [t[:1]], [values[:, :1]]
+    times = [t[:1]]
+    pieces = [values[:, :1]]
     for first, last in zip(corners[:-1], corners[1:], strict=True):
-        knots, at_knots = t[first : last + 1], values[:, first : last + 1]
+        knots = t[first : last + 1]
+        at_knots = values[:, first : last + 1]
         if len(knots) > 2 and (np.diff(knots) > 0).all():
             knots, at_knots = _filled_in(knots, at_knots)
         times.append(knots[1:])

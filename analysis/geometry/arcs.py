@@ -63,10 +63,12 @@ class Curve:
     """One switching surface. A frame (a, b, c, d) puts the place (s, r) at x = a*s + c*r, y = b*s + d*r."""
 
     def __init__(self, fields: Fields, index: int) -> None:
-        self._fields, self._index = fields, index
+        self._fields = fields
+        self._index = index
         system = fields.system
         x, y = states = system.states
-        level, side = system.surfaces[index].level, system.sides[index]
+        level = system.surfaces[index].level
+        side = system.sides[index]
         cleared = numerator(level, states)
         normal = [derivative(cleared, state) for state in states]
         self._straight = not any(entry.has(*states) for entry in normal)
@@ -112,7 +114,8 @@ class Curve:
         """The arcs, the tangent points, and all points at which an arc may end."""
         fields = self._fields
         cell, choice = np.indices((parameters.shape[1], self._choices.shape[1])).reshape(2, -1)
-        sizes, knowns = fields.sizes(parameters)[:, cell], fields.settled(parameters)[:, cell]
+        sizes = fields.sizes(parameters)[:, cell]
+        knowns = fields.settled(parameters)[:, cell]
         sides = self._choices[:, choice]
         with np.errstate(all="ignore"):
             if self._straight:
@@ -126,7 +129,8 @@ class Curve:
             found = [(owner[~singular], points[:, ~singular]) for owner, points, singular in searched]
             owner, points = (np.concatenate(arrays, axis=-1) for arrays in zip(*found, strict=True))
             kept = distinct(points, owner, sizes[:, owner])
-            owner, points = owner[kept], points[:, kept]
+            owner = owner[kept]
+            points = points[:, kept]
 
             strip, low, high = _strips(owner, _place_of(points, frame[:, owner]), len(cell))
             s = _inside(low[0], high[0])
@@ -134,8 +138,12 @@ class Curve:
                 r = -(offset / np.hypot(nx, ny))[strip]
             else:
                 branch, r = self._branches(s, knowns[:, strip], effort)
-                strip, low, high, s = strip[branch], low[:, branch], high[:, branch], s[branch]
-            middle, given = np.array([s, r]), knowns[:, strip]
+                strip = strip[branch]
+                low = low[:, branch]
+                high = high[:, branch]
+                s = s[branch]
+            middle = np.array([s, r])
+            given = knowns[:, strip]
             point = self._point(_placed(middle, given), given)
             real, switch, _ = self._crossed(*point)
             below, above = self._speeds(*point)
@@ -161,7 +169,8 @@ class Curve:
         for i, equation in enumerate(self._onto):
             given = np.vstack([start[1 - i], knowns[:, owner]])
             moved[i, i] = equation.follow(start[i : i + 1], given, sizes[i : i + 1, owner])[0]
-        points, owner = np.hstack(list(moved)), np.tile(owner, 2)
+        points = np.hstack(list(moved))
+        owner = np.tile(owner, 2)
         kept = np.isfinite(points).all(axis=0)
         return points[:, kept], owner[kept]
 
@@ -175,7 +184,8 @@ class Curve:
 
     def _crossed(self, states: np.ndarray, sides: np.ndarray, knowns: np.ndarray) -> tuple[np.ndarray, ...]:
         """Whether the model switches at each point under these sides; which switch does; its upper value."""
-        fields, own = self._fields, self._index
+        fields = self._fields
+        own = self._index
         upper = sides.copy()
         upper[own] = 1.0
         widths = fields.hysteresis(knowns)
@@ -206,7 +216,8 @@ class Curve:
         halves = []
         for (end, corner), direction in ((arcs.low, -1), (arcs.high, 1)):
             across = np.where(np.isfinite(end), s + (end - s) * turn, s + direction * reach)
-            places, last = [], r[None]
+            places = []
+            last = r[None]
             for place in across:
                 if not self._straight:
                     found = self._branch.follow(last, np.vstack([place, arcs.knowns]), 1 + np.abs(last))
@@ -239,9 +250,11 @@ def _place_of(points: np.ndarray, frame: np.ndarray) -> np.ndarray:
 
 def _strips(owner: np.ndarray, cuts: np.ndarray, owners: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The owner and the two edges of each interval that the cuts leave."""
-    owner, low = np.r_[np.arange(owners), owner], np.hstack([np.full((2, owners), -np.inf), cuts])
+    owner = np.r_[np.arange(owners), owner]
+    low = np.hstack([np.full((2, owners), -np.inf), cuts])
     order = np.lexsort((low[0], owner))
-    owner, low = owner[order], low[:, order]
+    owner = owner[order]
+    low = low[:, order]
     high = np.roll(low, -1, axis=1)
     high[high == -np.inf] = np.inf
     wide = high[0] > low[0]

@@ -71,13 +71,15 @@ def geometry_cells(model: Model, parameters: np.ndarray) -> dict[str, np.ndarray
 
 
 def _equilibria(fields: Fields, parameters: np.ndarray) -> dict[str, np.ndarray]:
-    finder, model = rest_finder(fields), fields.model
+    finder = rest_finder(fields)
+    model = fields.model
     found = finder.find(parameters, _EFFORT)
 
     def count(points: RestPoints) -> np.ndarray:
         return np.bincount(points.cell, np.where(points.isolated, 1.0, np.inf), parameters.shape[1])
 
-    regular, virtual = found.kind <= Kind.boundary, found.kind == Kind.virtual
+    regular = found.kind <= Kind.boundary
+    virtual = found.kind == Kind.virtual
     pseudo = found[found.kind == Kind.pseudo]
     result = {
         "regular_equilibria": count(found[regular]),

@@ -82,7 +82,8 @@ class Fields:
         knowns = self.settled(parameters)
         factors = np.sqrt(np.pi + np.arange(3 * len(self.system.states)))  # unlikely to lie on a surface
         probes = self.sizes(parameters)[:, None] * factors.reshape(-1, 3, 1)
-        levels, widths = self.levels(probes, self.sides(probes, knowns, {}), knowns), self.hysteresis(knowns)
+        levels = self.levels(probes, self.sides(probes, knowns, {}), knowns)
+        widths = self.hysteresis(knowns)
         signs = np.zeros((1 + len(pairs), parameters.shape[1]))
         for row, (i, j) in enumerate(pairs):
             with np.errstate(all="ignore"):
@@ -116,7 +117,8 @@ def _without_bends_of_tables(system: System) -> System:
 
 
 def _merged(system: System, twins: Twins) -> System:
-    sides, surfaces = system.sides, list(system.surfaces)
+    sides = system.sides
+    surfaces = list(system.surfaces)
     follows = {sides[j]: sides[i] if agree else 1 - sides[i] for i, j, agree in twins}
     for i, j, _ in twins:
         surfaces[i] = replace(surfaces[i], continuous=surfaces[i].continuous and surfaces[j].continuous)

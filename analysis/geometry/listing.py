@@ -116,7 +116,8 @@ def _one_cell(source: Source, parameters: Mapping[str, float] | None) -> tuple[F
 
 
 def _listed(fields: Fields, found: RestPoints, count: int) -> list[list[Equilibrium]]:
-    finder, model = rest_finder(fields), fields.model
+    finder = rest_finder(fields)
+    model = fields.model
     found = found[np.lexsort((*found.states[::-1], found.kind))]
     switches = finder.switches(found.states, found.sides, found.knowns)[: len(model.switches)]
     cells: list[list[Equilibrium]] = [[] for _ in range(count)]
@@ -138,7 +139,8 @@ def type_of(spectrum: np.ndarray) -> tuple[str, bool]:
         return "degenerate", False
     noise = _NEUTRAL * np.abs(spectrum[np.isfinite(spectrum)]).max(initial=0)
     turns = np.abs(spectrum.imag) > 100 * noise  # rounding splits a double eigenvalue by its square root
-    growing, shrinking = spectrum.real > noise, spectrum.real < -noise
+    growing = spectrum.real > noise
+    shrinking = spectrum.real < -noise
     if growing.any() and shrinking.any():
         return "saddle_focus" if turns.any() else "saddle", False
     if not (growing | shrinking).all():
@@ -163,7 +165,8 @@ def sliding_geometry(model: Source, parameters: Mapping[str, float] | None = Non
     fields, column = _one_cell(model, parameters)
     model = fields.model
     names = [name for name, _ in model.system.switches]
-    segments, tangent_points = [], []
+    segments = []
+    tangent_points = []
     for curve in curves_of(fields).values():
         arcs, touches, corners = curve.cut(column, _EFFORT)
         segments += [
@@ -195,7 +198,8 @@ class _Piece:
 
 
 def _pieces(curve: Curve, arcs: Arcs, corners: np.ndarray) -> list[_Piece]:
-    paths, lengths = curve.trace(arcs).T, curve.lengths(arcs)
+    paths = curve.trace(arcs).T
+    lengths = curve.lengths(arcs)
     pieces = []
     for i, path in enumerate(paths):
         for end, corner in itertools.product((0, -1), corners.T):
@@ -222,7 +226,8 @@ def _joined(pieces: list[_Piece]) -> list[_Piece]:
             )
             alike = (a.kind, a.switch) == (b.kind, b.switch) and not (a.endless[1] or b.endless[0])
             if alike and _touch(a.points[-1], b.points[0], a.points):
-                points, endless = np.vstack([a.points, b.points[1:]]), (a.endless[0], b.endless[1])
+                points = np.vstack([a.points, b.points[1:]])
+                endless = (a.endless[0], b.endless[1])
                 pieces[pieces.index(other)] = _Piece(a.kind, a.switch, a.length + b.length, points, endless)
                 break
         else:

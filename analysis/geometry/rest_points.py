@@ -52,7 +52,8 @@ class RestFinder:
         self.fields = fields
         fields.require_autonomous()
         system = fields.system
-        states, sides = system.states, system.sides
+        states = system.states
+        sides = system.sides
         choices = [
             (0.0, 1.0, SLIDES) if j in fields.slidable else (0.0, 1.0) if j in fields.switching else (0.0,)
             for j in range(len(sides))
@@ -86,13 +87,15 @@ class RestFinder:
 
     def find(self, parameters: np.ndarray, effort: int) -> RestPoints:
         """``effort`` is the number of guesses for one unknown state; more states get more."""
-        sizes, knowns = self.fields.sizes(parameters), self.fields.settled(parameters)
+        sizes = self.fields.sizes(parameters)
+        knowns = self.fields.settled(parameters)
         slides = (self._modes == SLIDES).any(axis=0)
         parts = [self._roots(np.flatnonzero(slides == flag), knowns, sizes, effort) for flag in (False, True)]
         cell, mode, points, singular = (
             np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)
         )
-        states, sides = points[: len(sizes)], points[len(sizes) :]
+        states = points[: len(sizes)]
+        sides = points[len(sizes) :]
         kind = np.zeros(len(cell), np.int8)
         found = RestPoints(
             cell, kind, states, sides, self._modes[:, mode] == SLIDES, knowns[:, cell], ~singular
@@ -139,15 +142,20 @@ class RestFinder:
         """The cell, the mode, the states and sides, and the singularity of each distinct root."""
         counts = self._guess_counts(effort)
         cell, mode, face = np.indices((sizes.shape[1], len(modes), len(counts))).reshape(3, -1)
-        mode, alive = modes[mode], self._faces[:, face]
-        knowns, sizes, sides = knowns[:, cell], sizes[:, cell], self._modes[:, mode]
+        mode = modes[mode]
+        alive = self._faces[:, face]
+        knowns = knowns[:, cell]
+        sizes = sizes[:, cell]
+        sides = self._modes[:, mode]
         group = np.repeat(np.arange(len(face)), counts[face])
         rank = np.arange(len(group)) - (np.cumsum(counts[face]) - counts[face])[group]
         start = guesses(sizes, knowns[1:], self.fields.system.positive, group, rank) * alive[:, group]
-        slides, scales = sides == SLIDES, np.vstack([sizes, np.ones(sides.shape)])
+        slides = sides == SLIDES
+        scales = np.vstack([sizes, np.ones(sides.shape)])
         if slides.any():
             weights = np.where(slides[:, group], spread(len(sides), counts.max())[:, rank], sides[:, group])
-            start, free = np.vstack([start, weights]), np.vstack([alive, slides])
+            start = np.vstack([start, weights])
+            free = np.vstack([alive, slides])
             group, points, singular = self._sliding.search(start, group, knowns, scales, free)
         else:
             group, states, singular = self._plain.search(
@@ -158,9 +166,13 @@ class RestFinder:
 
     def _classify(self, found: RestPoints, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Whether each root is an equilibrium of a field that the model has, and its kind."""
-        fields, point = self.fields, (found.states, found.sides, found.knowns)
-        n, m, count = len(found.states), len(found.sides), len(found.cell)
-        widths, signs = fields.hysteresis(found.knowns), 2 * found.sides - 1
+        fields = self.fields
+        point = (found.states, found.sides, found.knowns)
+        n = len(found.states)
+        m = len(found.sides)
+        count = len(found.cell)
+        widths = fields.hysteresis(found.knowns)
+        signs = 2 * found.sides - 1
         margins = signs * fields.levels(*point) + widths  # above 0 where the side holds
         normals = np.abs(fields.normals(*point)).reshape(m, n, count)
         reach = np.abs(found.states) + 1e-3 * sizes
@@ -204,7 +216,8 @@ class RestFinder:
         values = self.switches(found.states, np.where(found.slides, SLIDES, found.sides), found.knowns)
         groups = np.unique(np.vstack([found.cell, values]), axis=1, return_inverse=True)[1].ravel()
         kept = distinct(found.states, groups, sizes[:, found.cell])
-        found, groups = found[kept], groups[kept]
+        found = found[kept]
+        groups = groups[kept]
         # A singular root alone is a degenerate equilibrium. Several lie on a continuum, and one is kept.
         singular = np.flatnonzero(~found.isolated)
         _, first, counts = np.unique(4 * groups[singular] + found.kind[singular], True, False, True)
@@ -216,7 +229,9 @@ class RestFinder:
     def _linearised(self, found: RestPoints) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each equilibrium: the field's slopes in the states and in the sides, and the normals."""
         point = found.states, found.sides, found.knowns
-        n, m, count = len(found.states), len(found.sides), len(found.cell)
+        n = len(found.states)
+        m = len(found.sides)
+        count = len(found.cell)
         slopes = self._slopes(*point).T.reshape(count, n, n + m)
         plain = self._jacobian(*point).T.reshape(count, n, n)
         jacobians = np.where(found.slides.any(axis=0), slopes[..., :n].T, plain.T).T
@@ -228,7 +243,9 @@ class RestFinder:
         spectra = np.full(jacobians.shape[:2], np.nan, complex)
         for pattern in np.unique(found.slides.T, axis=0) if len(found.slides) else [np.zeros(0, bool)]:
             rows = np.flatnonzero((pattern == found.slides.T).all(axis=1))
-            jacobian, push, normal = jacobians[rows], pushes[rows][..., pattern], normals[rows][:, pattern]
+            jacobian = jacobians[rows]
+            push = pushes[rows][..., pattern]
+            normal = normals[rows][:, pattern]
             with np.errstate(all="ignore"):
                 coupling = normal @ push
             defined = np.isfinite(jacobian).all(axis=(1, 2)) & np.isfinite(coupling).all(axis=(1, 2))

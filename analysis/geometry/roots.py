@@ -79,7 +79,8 @@ class RootFinder:
             # A root between two others has a narrow basin, which their midpoint is likely to be in.
             owners, z, _ = (array[..., ~found[2]] for array in found)
             order = np.lexsort((*z[::-1], owners))
-            owners, z = owners[order], z[:, order]
+            owners = owners[order]
+            z = z[:, order]
             pairs = np.flatnonzero(owners[1:] == owners[:-1])
             more = owners[pairs], *self._in_blocks((z[:, pairs] + z[:, pairs + 1]) / 2, *given(owners[pairs]))
             owners, z, singular = without_repeats(*map(np.hstack, zip(found, more, strict=True)))
@@ -98,7 +99,8 @@ class RootFinder:
         return self._rows(self._exact, z, knowns, free)
 
     def _in_blocks(self, guesses: np.ndarray, *given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        roots, singular = np.empty(guesses.shape), np.empty(guesses.shape[1], bool)
+        roots = np.empty(guesses.shape)
+        singular = np.empty(guesses.shape[1], bool)
         width = max(_BLOCK // self._size**2, 512)
         for start in range(0, len(singular), width):
             block = slice(start, start + width)
@@ -117,8 +119,10 @@ class RootFinder:
     def _newton(
         self, z: np.ndarray, knowns: np.ndarray, sizes: np.ndarray, free: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        roots, singular = z.copy(), np.zeros(z.shape[1], bool)
-        columns, running = np.arange(z.shape[1]), np.ones(z.shape[1], bool)
+        roots = z.copy()
+        singular = np.zeros(z.shape[1], bool)
+        columns = np.arange(z.shape[1])
+        running = np.ones(z.shape[1], bool)
         last = np.full(z.shape[1], np.inf)
         setbacks: np.ndarray = np.zeros(z.shape[1], np.int8)
         for iteration in range(_ITERATIONS, 0, -1):
@@ -150,7 +154,8 @@ class RootFinder:
             residuals = np.abs(self._residuals(point, knowns))
             return ((residuals <= allowed) | (residuals == 0) | ~free).all(axis=0)
 
-        raw, z = z, np.where(np.abs(z) < _ZERO * sizes, 0.0, z)
+        raw = z
+        z = np.where(np.abs(z) < _ZERO * sizes, 0.0, z)
         # A steep term, as exp(y) far out, excuses any residual. It does not shorten Newton's step.
         step = _eliminate(self._rows(self._cleared, raw, knowns, free))[0]
         solved = (is_root(z) | is_root(raw)) & ~(np.abs(step) > _FAR * (np.abs(raw) + sizes)).any(axis=0)
@@ -165,7 +170,8 @@ def _eliminate(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for i in range(k + 1, n):
             if (swap := np.abs(rows[i, k]) > np.abs(rows[k, k])).any():
                 upper, lower = rows[k, k:], rows[i, k:]
-                rows[k, k:], rows[i, k:] = np.where(swap, lower, upper), np.where(swap, upper, lower)
+                rows[k, k:] = np.where(swap, lower, upper)
+                rows[i, k:] = np.where(swap, upper, lower)
         inverse[k] = np.where(rows[k, k] == 0, 0.0, 1 / rows[k, k])
         rest = rows[k + 1 :, k + 1 :]
         change = (rows[k + 1 :, k] * inverse[k])[:, None] * rows[k, k + 1 :]
@@ -193,7 +199,8 @@ def guesses(
 
     Every fourth takes its scale from a parameter, since thresholds and capacities are parameters.
     """
-    n, count = len(sizes), int(ranks.max(initial=0)) + 1
+    n = len(sizes)
+    count = int(ranks.max(initial=0)) + 1
     unit = spread(n, count)
     signed = ~np.array(positive)[:, None]
     quantile = np.where(signed, 0.98 * ((2 * unit + 0.5) % 1) + 0.01, unit)
@@ -221,7 +228,8 @@ def distinct(points: np.ndarray, groups: np.ndarray, sizes: np.ndarray) -> np.nd
             break
         first = np.r_[True, groups[left[1:]] != groups[left[:-1]]]
         kept[left[first]] = True
-        own, leader = points[:, left], points[:, left[first][np.cumsum(first) - 1]]
+        own = points[:, left]
+        leader = points[:, left[first][np.cumsum(first) - 1]]
         apart = np.abs(own - leader) > _SAME * np.abs(leader) + 1e3 * _ZERO * sizes[:, left]
         left = left[apart.any(axis=0)]
     return order[kept[order]]

@@ -33,7 +33,8 @@ def _is_level(cell: Cell, j: int) -> bool:
 @routine
 def _slope(cell: Cell, t: float, y: Floats, j: int, beyond: bool) -> float:
     """Of the guard of a surface, in the field of its own side or of the other."""
-    side, work = cell.mode.side[j], cell.work
+    side = cell.mode.side[j]
+    work = cell.work
     cell.program.normal(t, y, cell.p, cell.mode.side, j, work.gradient)
     cell.mode.side[j] = 1.0 - side if beyond else side
     motion(cell, t, y, work.f)
@@ -43,10 +44,15 @@ def _slope(cell: Cell, t: float, y: Floats, j: int, beyond: bool) -> float:
 
 @routine
 def start_arc(orbit: Trajectory, period: float, rows: Floats) -> None:
-    cell, work, n = orbit.cell, orbit.cell.work, orbit.cell.program.states
+    cell = orbit.cell
+    work = orbit.cell.work
+    n = orbit.cell.program.states
     guards_at(cell, cell.t, cell.y, work.observed)
     for j in range(cell.program.surfaces + 1):
-        row, unit, terms, slope = rows + j * COLUMNS, 1.0, 1.0, math.nan
+        row = rows + j * COLUMNS
+        unit = 1.0
+        terms = 1.0
+        slope = math.nan
         if _is_level(cell, j):
             slope = _slope(cell, cell.t, cell.y, j, False)
             unit = abs(work.gradient[n]) * period + abs(work.observed[j]) + TINY_SCALE
@@ -54,8 +60,12 @@ def start_arc(orbit: Trajectory, period: float, rows: Floats) -> None:
                 unit += abs(work.gradient[i]) * orbit.scale[i]
             terms = level_terms(work.gradient, cell.t, cell.y, n) / unit
         row[START] = row[_EXTREME] = work.observed[j] / unit
-        row[START_SLOPE], row[DIP], row[LAST_DIP], row[_TREND] = slope / unit, math.inf, math.inf, 0.0
-        row[_UNIT], row[_NOISE_LEVEL] = unit, _NOISE * cell.rtol * max(terms, 1.0)
+        row[START_SLOPE] = slope / unit
+        row[DIP] = math.inf
+        row[LAST_DIP] = math.inf
+        row[_TREND] = 0.0
+        row[_UNIT] = unit
+        row[_NOISE_LEVEL] = _NOISE * cell.rtol * max(terms, 1.0)
         row[START_PUSH] = _slope(cell, cell.t, cell.y, j, True) / unit if _is_level(cell, j) else 0.0
         row[_EXTREME_PUSH] = row[DIP_PUSH] = row[LAST_DIP_PUSH] = row[START_PUSH]
 
@@ -88,8 +98,13 @@ def _state_at(curve: Floats, before: Floats, n: int, theta: float, out: Floats) 
 @routine
 def follow_step(cell: Cell, lane: Block, t: float, before: Floats, spare: Floats, rows: Floats) -> None:
     """The step that the lane has just taken, with its interpolant, from the state ``before`` at ``t``."""
-    n, guards, work = cell.program.states, cell.program.surfaces + 1, cell.work
-    curve, samples, y, c = spare, spare + n * POINTS, work.y, work.roots.coefficients
+    n = cell.program.states
+    guards = cell.program.surfaces + 1
+    work = cell.work
+    curve = spare
+    samples = spare + n * POINTS
+    y = work.y
+    c = work.roots.coefficients
     for i in range(n):
         for q in range(POINTS):
             curve[i * POINTS + q] = lane.curve[i * POINTS + q]
@@ -104,7 +119,8 @@ def follow_step(cell: Cell, lane: Block, t: float, before: Floats, spare: Floats
         fit(samples + j * POINTS, c)
         rises = falls = False
         for q in range(DEGREE):
-            rises, falls = rises or c[q + 1] > c[q], falls or c[q + 1] < c[q]
+            rises = rises or c[q + 1] > c[q]
+            falls = falls or c[q + 1] < c[q]
         to_powers(c)
         for turn in range(turning_points(work.roots) if rises and falls else 0):
             theta = work.roots.turns[turn]

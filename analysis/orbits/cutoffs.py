@@ -17,7 +17,10 @@ def find_kept_out(cell: Cell, y: Floats, out: Array[bool]) -> int:
     Any small offset is past that reset too, and is wiped out. So is one from a state that is excluded, or
     that has run empty under a root. Returns how many there are.
     """
-    program, work, n, count = cell.program, cell.work, cell.program.states, 0
+    program = cell.program
+    work = cell.work
+    n = cell.program.states
+    count = 0
     has_slopes = False
     for i in range(n):
         out[i] = cell.is_excluded[i]
@@ -37,7 +40,8 @@ def find_kept_out(cell: Cell, y: Floats, out: Array[bool]) -> int:
         involved = i = 0
         for k in range(n + 1):
             if work.gradient[k] != 0.0:
-                involved, i = involved + 1, k
+                involved = involved + 1
+                i = k
         if involved == 1 and i < n and not out[i]:
             is_wiped = work.matrix[i] == y[i] and largest(work.matrix + (n + i * (n + 1)), n + 1) == 0.0
             out[i] = is_wiped and work.trial[i] == 0.0

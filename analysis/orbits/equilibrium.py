@@ -1,4 +1,9 @@
-"""Equilibria and pseudo-equilibria in the cell's mode: Newton's method, admissibility and eigenvalues."""
+"""Equilibria and pseudo-equilibria in the cell's mode: Newton's method, admissibility and eigenvalues.
+
+The iteration is undamped, and stops once a step fails to contract (Deuflhard, Newton Methods for Nonlinear
+Problems, 2004, chapter 2). So it fails from afar, and at a multiple root. geometry/ searches for all
+equilibria.
+"""
 
 from __future__ import annotations
 
@@ -57,14 +62,18 @@ def linearise_at(cell: Cell, point: RestPoint) -> None:
     Absorbed states and the directions across sliding surfaces are given a decay faster than any other,
     which makes the matrix regular and leaves the other eigenvalues as they are.
     """
-    work, n, scale = cell.work, cell.program.states, point.scale
-    jacobian, normals = point.jacobian, point.spare
+    work = cell.work
+    n = cell.program.states
+    scale = point.scale
+    jacobian = point.jacobian
+    normals = point.spare
     point.absorbed = cell.mode.sliding + find_kept_out(cell, point.x, point.is_absorbed)
     linearise(cell, cell.t, point.x, point.f)
     point.is_singular = False
     for i in range(n):
         if work.jacobian[i * n + i] == -math.inf and point.f[i] == 0.0 and not point.is_absorbed[i]:
-            point.is_absorbed[i], point.absorbed = True, point.absorbed + 1
+            point.is_absorbed[i] = True
+            point.absorbed = point.absorbed + 1
     for i in range(n):
         point.f[i] /= scale[i]
         for j in range(n):
@@ -92,7 +101,9 @@ def linearise_at(cell: Cell, point: RestPoint) -> None:
 @routine
 def step_towards_rest(cell: Cell, point: RestPoint, rate: float) -> float:
     """Move the point by an implicit Euler step of length 1/rate: Newton's for 0. Returns its size."""
-    n, x, step = cell.program.states, point.x, point.step
+    n = cell.program.states
+    x = point.x
+    step = point.step
     linearise_at(cell, point)
     least = 0.0  # that each equation needs alone, since `solve` drops one that is tiny beside another
     for i in range(n):
@@ -119,7 +130,8 @@ def find_equilibrium(cell: Cell, point: RestPoint) -> bool:
     """
     previous = math.inf
     for _ in range(MOST_ITERATIONS):
-        size, is_resolved = step_towards_rest(cell, point, 0.0), True
+        size = step_towards_rest(cell, point, 0.0)
+        is_resolved = True
         for i in range(cell.program.states):
             own = min(1.0, max(abs(point.x[i]) / point.scale[i], _NEAR_ZERO))
             is_resolved &= abs(point.step[i]) <= CONVERGED * own
@@ -132,7 +144,8 @@ def find_equilibrium(cell: Cell, point: RestPoint) -> bool:
 @routine
 def clearance(cell: Cell, point: RestPoint, y: Floats, f: Floats) -> float:
     """The least guard at ``y`` in units of its margin: below -1 the mode does not hold. Also the field."""
-    work, mode = cell.work, cell.mode
+    work = cell.work
+    mode = cell.mode
     if (mode.is_spiral and not spirals_hold(cell, y)) or not motion(cell, cell.t, y, f) > 0.0:
         return -math.inf
     least = math.inf
@@ -161,7 +174,8 @@ def is_admissible(cell: Cell, point: RestPoint) -> bool:
 @inline
 def _take_slopes_beside(cell: Cell, point: RestPoint) -> None:
     """Put great slopes in place of the infinite ones. They matter only if they are part of a feedback."""
-    n, work = cell.program.states, cell.work
+    n = cell.program.states
+    work = cell.work
     copy(work.jacobian, point.spare, n * n)
     for i in range(n):
         work.y[i] = point.x[i] if point.x[i] != 0.0 else _BESIDE * point.scale[i]
@@ -191,7 +205,8 @@ def _find_eigenvalues_beside(cell: Cell, point: RestPoint) -> None:
 
 @inline
 def _round_to_neutral(cell: Cell, point: RestPoint, out: Spectrum) -> None:
-    n, is_compared = cell.program.states, False
+    n = cell.program.states
+    is_compared = False
     rate = largest(out.exponents, n) + largest(out.angles, n)
     unseen = _UNSEEN / point.horizon
     for i in range(n):
@@ -208,7 +223,8 @@ def _round_to_neutral(cell: Cell, point: RestPoint, out: Spectrum) -> None:
 @routine
 def find_eigenvalues(cell: Cell, point: RestPoint, out: Spectrum) -> float:
     """Absorbed directions get -inf. Returns the fastest rate of the others."""
-    n, fastest = cell.program.states, 0.0
+    n = cell.program.states
+    fastest = 0.0
     linearise_at(cell, point)
     if point.is_singular:
         _take_slopes_beside(cell, point)
@@ -224,14 +240,17 @@ def find_eigenvalues(cell: Cell, point: RestPoint, out: Spectrum) -> float:
         if i < n - point.absorbed:
             fastest = max(fastest, math.hypot(out.exponents[i], out.angles[i]))
         else:
-            out.exponents[i], out.angles[i] = -math.inf, 0.0
+            out.exponents[i] = -math.inf
+            out.angles[i] = 0.0
     return fastest
 
 
 @routine
 def has_a_kink(cell: Cell, point: RestPoint) -> bool:
     """Whether the Jacobian differs across a surface through the point. Call is_admissible first."""
-    work, n, side = cell.work, cell.program.states, cell.mode.side
+    work = cell.work
+    n = cell.program.states
+    side = cell.mode.side
     linearise(cell, cell.t, point.x, work.f)
     copy(work.jacobian, point.spare, n * n)
     cell.program.levels(cell.t, point.x, cell.p, side, work.surfaces.level)

@@ -1,4 +1,9 @@
-"""Floquet multipliers across the flow, as logarithms and angles, after ``differentiate_lap``."""
+"""Floquet multipliers across the flow, as logarithms and angles, after ``differentiate_lap``.
+
+They come from the lap's QR factors, in groups of like size, as in the periodic Schur methods (Lust 2001, Int.
+J. Bifurcation Chaos 11, 2389). The least may come from the volume, by Liouville's formula. Multipliers that
+nearly coincide keep only half their digits.
+"""
 
 from __future__ import annotations
 
@@ -39,8 +44,13 @@ def _window_multipliers(
 
     Against far larger rows they are those of the Schur complement. Far smaller rows do not count.
     """
-    n, g, order, width = cell.program.states, monodromy.product, monodromy.order, stop - first
-    large, coupled, window = monodromy.large, monodromy.coupled, cell.work.matrix
+    n = cell.program.states
+    g = monodromy.product
+    order = monodromy.order
+    width = stop - first
+    large = monodromy.large
+    coupled = monodromy.coupled
+    window = cell.work.matrix
     for i in range(first):
         for j in range(stop):
             entry = g[order[i] * n + order[j]]
@@ -50,20 +60,24 @@ def _window_multipliers(
                 coupled[i * width + j - first] = entry
     solve(large, coupled, first, width, cell.work.order)
     for i in range(width):
-        row, size = g + order[first + i] * n, math.exp(growth[order[first + i]] - middle)
+        row = g + order[first + i] * n
+        size = math.exp(growth[order[first + i]] - middle)
         for j in range(width):
             entry = row[order[first + j]]
             for k in range(first):
                 entry -= row[order[k]] * coupled[k * width + j]
             window[i * width + j] = size * entry
-    real, imaginary = cell.work.real, cell.work.imaginary
+    real = cell.work.real
+    imaginary = cell.work.imaginary
     eigenvalues(cell, window, width, real, imaginary)
     for i in range(width):
         if imaginary[i] == 0.0:
             real[i], imaginary[i] = middle + math.log(abs(real[i])), 0.0 if real[i] >= 0.0 else math.pi
         else:
-            size, angle = math.hypot(real[i], imaginary[i]), math.atan2(imaginary[i], real[i])
-            real[i], imaginary[i] = middle + math.log(size), angle
+            size = math.hypot(real[i], imaginary[i])
+            angle = math.atan2(imaginary[i], real[i])
+            real[i] = middle + math.log(size)
+            imaginary[i] = angle
     sort_by_size(real, imaginary, width)
 
 
@@ -116,7 +130,9 @@ def _take_least_from_volume(cell: Cell, basis: TangentBasis, jacobian: MapJacobi
 def find_multipliers(
     cell: Cell, basis: TangentBasis, jacobian: MapJacobian, monodromy: Monodromy, out: Spectrum
 ) -> None:
-    n, growth, order = cell.program.states, basis.growth, monodromy.order
+    n = cell.program.states
+    growth = basis.growth
+    order = monodromy.order
     for i in range(basis.first, n):
         row = monodromy.product + i * n
         fill(row, 0.0, n)
@@ -132,7 +148,8 @@ def find_multipliers(
     live = 0
     for j in range(basis.first, n):
         if growth[j] > -math.inf:
-            place, live = live, live + 1
+            place = live
+            live = live + 1
             while place > 0 and growth[order[place - 1]] < growth[j]:
                 order[place] = order[place - 1]
                 place -= 1
@@ -154,6 +171,8 @@ def find_planar_multiplier(
 ) -> float:
     """By Liouville's formula: the flow's part is the integral of the trace. Returns the multiplier."""
     factor = basis.jumps * dot(lap.normal, lap.f, 2) / dot(jacobian.normal, cell.f, 2)
-    out.exponents[0], out.exponents[1] = cell.tangent.volume + math.log(abs(factor)), -math.inf
-    out.angles[0], out.angles[1] = math.pi if factor < 0.0 else 0.0, 0.0
+    out.exponents[0] = cell.tangent.volume + math.log(abs(factor))
+    out.exponents[1] = -math.inf
+    out.angles[0] = math.pi if factor < 0.0 else 0.0
+    out.angles[1] = 0.0
     return math.copysign(math.exp(out.exponents[0]), factor)

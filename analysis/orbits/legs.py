@@ -40,7 +40,8 @@ def set_mode(mode: Mode, leg: Floats, surfaces: int) -> None:
 @routine
 def start_in_mode(cell: Cell, parameters: Floats, t: float, y: Floats, leg: Floats) -> None:
     """Leaves ``cell.reason`` as for a start that finds its own mode."""
-    n, m = cell.program.states, cell.program.surfaces
+    n = cell.program.states
+    m = cell.program.surfaces
     copy(parameters, cell.p, cell.program.parameters)
     copy(y, cell.start, n)
     copy(leg + SIDES, cell.start + n, m)
@@ -53,7 +54,9 @@ def start_in_mode(cell: Cell, parameters: Floats, t: float, y: Floats, leg: Floa
 @routine
 def guards_at(cell: Cell, t: float, y: Floats, out: Floats) -> None:
     """Every guard of the cell's mode, as the lanes number them. Those of sliding are Filippov's weights."""
-    program, mode, work = cell.program, cell.mode, cell.work
+    program = cell.program
+    mode = cell.mode
+    work = cell.work
     program.levels(t, y, cell.p, mode.side, out)
     for j in range(program.surfaces):
         out[j] = (2.0 * mode.side[j] - 1.0) * out[j] + cell.hysteresis[j] if mode.slot[j] < 0 else 1.0
@@ -69,7 +72,9 @@ def guards_at(cell: Cell, t: float, y: Floats, out: Floats) -> None:
 @routine
 def _settle_on_surfaces(cell: Cell) -> None:
     """Move the state onto its sliding surfaces in the direction in which tangent vectors are flattened."""
-    work, n, move = cell.work, cell.program.states, cell.tangent.vectors
+    work = cell.work
+    n = cell.program.states
+    move = cell.tangent.vectors
     motion(cell, cell.t, cell.y, cell.f)
     cell.program.levels(cell.t, cell.y, cell.p, cell.mode.side, work.surfaces.level)
     fill(move, 0.0, n * n)
@@ -83,13 +88,17 @@ def _settle_on_surfaces(cell: Cell) -> None:
 @routine
 def start_leg(orbit: Trajectory, lap: Lap, leg: Floats, duration: float, with_statistics: bool) -> None:
     """After ``start_in_mode``. A leg of no duration, or less, is at its end at once."""
-    cell, origin = orbit.cell, lap.origin
+    cell = orbit.cell
+    origin = lap.origin
     if cell.mode.sliding:
         _settle_on_surfaces(cell)
     copy(cell.y, lap.x, cell.program.states)
     copy(cell.y, origin.y, cell.program.states)
     set_mode(origin.mode, leg, cell.program.surfaces)
-    lap.by_guard, origin.guard, origin.t, origin.t_event = False, Fired.nothing, cell.t, -math.inf
+    lap.by_guard = False
+    origin.guard = Fired.nothing
+    origin.t = cell.t
+    origin.t_event = -math.inf
     origin.h = _FIRST_STEP * duration if duration > 0.0 else cell.h
     cell.t_stop = cell.t + duration
     start_lap(orbit, lap, with_statistics)
@@ -106,8 +115,12 @@ def step_back(cell: Cell) -> None:
 @routine
 def _write_flow(orbit: Trajectory, lap: Lap, jacobian: MapJacobian, out: Floats) -> None:
     """The state at the leg's end, with its slopes."""
-    cell, basis, row = orbit.cell, orbit.basis, orbit.cell.work.trial
-    n, width, back = cell.program.states, cell.program.states + BY_STATE, cell.t_stop - cell.t
+    cell = orbit.cell
+    basis = orbit.basis
+    row = orbit.cell.work.trial
+    n = cell.program.states
+    width = cell.program.states + BY_STATE
+    back = cell.t_stop - cell.t
     differentiate_lap(orbit, lap, jacobian)
     fill(out, 0.0, (n + 1) * width)
     for k in range(n):
@@ -131,7 +144,9 @@ def _write_flow(orbit: Trajectory, lap: Lap, jacobian: MapJacobian, out: Floats)
 @routine
 def _guard_gradient(orbit: Trajectory, guard: int, period: float, out: Floats) -> None:
     """In the states and then in time."""
-    cell, values, y = orbit.cell, orbit.cell.work.observed, orbit.cell.work.y
+    cell = orbit.cell
+    values = orbit.cell.work.observed
+    y = orbit.cell.work.y
     n = cell.program.states
     if guard < cell.program.surfaces and cell.mode.slot[guard] < 0:
         cell.program.normal(cell.t, cell.y, cell.p, cell.mode.side, guard, out)
@@ -139,7 +154,8 @@ def _guard_gradient(orbit: Trajectory, guard: int, period: float, out: Floats) -
             out[i] *= 2.0 * cell.mode.side[guard] - 1.0
         return
     for i in range(n + 1):
-        nudge, out[i] = _NUDGE * (orbit.basis.units[i] if i < n else period), 0.0
+        nudge = _NUDGE * (orbit.basis.units[i] if i < n else period)
+        out[i] = 0.0
         for side in range(2):
             copy(cell.y, y, n)
             move = (2 * side - 1) * nudge
@@ -164,8 +180,11 @@ def finish_leg(
     orbit: Trajectory, lap: Lap, leg: Floats, period: float, jacobian: MapJacobian, spare: Floats, out: Floats
 ) -> None:
     """Write the leg's map: a row for each state after the jumps, and one for the guard before them."""
-    cell, work = orbit.cell, orbit.cell.work
-    n, m, guard = cell.program.states, cell.program.surfaces, int(leg[GUARD])
+    cell = orbit.cell
+    work = orbit.cell.work
+    n = cell.program.states
+    m = cell.program.surfaces
+    guard = int(leg[GUARD])
     width = n + BY_STATE
     _write_flow(orbit, lap, jacobian, out)
     if guard < 0:

@@ -17,7 +17,9 @@ _ITERATIONS = 4  # from a tiny lap, each doubles the digits
 @inline
 def _second_equation(cell: Cell, j: int, k: int, x: Floats, slope: Floats) -> float:
     """The level of surface ``k``, or for ``j`` the speed across it. Needs j's normal and the levels."""
-    program, work, side = cell.program, cell.work, cell.mode.side
+    program = cell.program
+    work = cell.work
+    side = cell.mode.side
     if k != j:
         program.normal(cell.t, x, cell.p, side, k, slope)
         return work.values[k]
@@ -32,8 +34,11 @@ def _second_equation(cell: Cell, j: int, k: int, x: Floats, slope: Floats) -> fl
 @routine
 def find_limit_point(cell: Cell, j: int, least: Floats, greatest: Floats, x: Floats) -> bool:
     """Into ``x``. It must lie beside a lap with these bounds, which ends now on surface ``j``."""
-    program, work, side = cell.program, cell.work, cell.mode.side
-    normal, slope = work.gradient, work.trial
+    program = cell.program
+    work = cell.work
+    side = cell.mode.side
+    normal = work.gradient
+    slope = work.trial
     for turn in range(1, program.surfaces + 1):
         copy(cell.y, x, 2)
         for _ in range(_ITERATIONS):

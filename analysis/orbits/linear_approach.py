@@ -1,4 +1,8 @@
-"""Whether an orbit must reach a stable equilibrium: the field is tested along its linearised approach."""
+"""Whether an orbit must reach a stable equilibrium: the field is tested along its linearised approach.
+
+The argument is that of Lyapunov's first method, with the nonlinear terms sampled and not bounded. So a
+feature of the field that lies between two samples goes unseen.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +43,11 @@ class Approach(Struct):
 @routine
 def _probe(cell: Cell, point: RestPoint, approach: Approach, winds: bool) -> float:
     """Widen the bounds on the linear orbit and on what the field adds to it. Returns the clearance."""
-    n, y, f, offset, least = cell.program.states, cell.work.y, cell.work.f, approach.offset, 0.0
+    n = cell.program.states
+    y = cell.work.y
+    f = cell.work.f
+    offset = approach.offset
+    least = 0.0
     for side in range(0 if winds else 1, 2):
         sign = 2.0 * side - 1.0
         for i in range(n):
@@ -49,7 +57,8 @@ def _probe(cell: Cell, point: RestPoint, approach: Approach, winds: bool) -> flo
             f[i] /= point.scale[i]
         multiply(approach.inverse, f, approach.ahead if side else approach.behind, n, 1)
     for i in range(n):
-        excess, mirrored = approach.ahead[i] - offset[i], approach.behind[i] + offset[i]
+        excess = approach.ahead[i] - offset[i]
+        mirrored = approach.behind[i] + offset[i]
         mirrored = mirrored if winds and abs(mirrored) < math.inf else 0.0  # the field may end at 0
         approach.reach[i] = max(approach.reach[i], abs(offset[i]))
         approach.even[i] = max(approach.even[i], 0.5 * abs(excess + mirrored))
@@ -64,7 +73,8 @@ def _is_near_linear(cell: Cell, point: RestPoint, approach: Approach, damping: f
     for i in range(cell.program.states):
         own = _LEAST_REACH * abs(point.x[i]) / point.scale[i] + ROUNDING_NOISE
         reach = approach.reach[i] + (own if keeps_sign(cell, i) else _LEAST_REACH)
-        even, odd = max(even, approach.even[i] / reach), max(odd, approach.odd[i] / reach)
+        even = max(even, approach.even[i] / reach)
+        odd = max(odd, approach.odd[i] / reach)
     return even <= _NONLINEARITY and odd + even * even <= _NONLINEARITY * damping
 
 
@@ -76,8 +86,13 @@ def follow_approach(
 
     Returns the least clearance on the way, or -inf if the field is not near enough to linear.
     """
-    n, inverse, flow, spare = cell.program.states, approach.inverse, approach.flow, point.spare
-    free, damping, h = n - point.absorbed, 1.0, _FIRST_STEP / fastest
+    n = cell.program.states
+    inverse = approach.inverse
+    flow = approach.flow
+    spare = point.spare
+    free = n - point.absorbed
+    damping = 1.0
+    h = _FIRST_STEP / fastest
     for i in range(n):
         if point.is_absorbed[i] and cell.y[i] != point.x[i]:  # its way there is not linear
             return -math.inf
@@ -90,10 +105,14 @@ def follow_approach(
         approach.reach[i] = approach.even[i] = approach.odd[i] = 0.0
         for j in range(n):
             half = 0.5 * h * point.jacobian[i * n + j]
-            inverse[i * n + j], flow[i * n + j], spare[i * n + j] = i == j, (i == j) + half, (i == j) - half
+            inverse[i * n + j] = i == j
+            flow[i * n + j] = (i == j) + half
+            spare[i * n + j] = (i == j) - half
     solve(spare, flow, n, n, cell.work.order)
     solve(point.jacobian, inverse, n, n, cell.work.order)
-    t, t_end, least = 0.0, (_FOLDS + _FOLDS_A_STATE * free) / -spectrum.exponents[0], math.inf
+    t = 0.0
+    t_end = (_FOLDS + _FOLDS_A_STATE * free) / -spectrum.exponents[0]
+    least = math.inf
     for sample in range(1, _MOST_OCTAVES * _SAMPLES_AN_OCTAVE):
         least = min(least, _probe(cell, point, approach, damping < _WINDING))
         if t > t_end or least < -1.0:

@@ -2,6 +2,10 @@
 
 A rate is the slope between the batches' time averages of a series, not between its end values. That
 takes out the series' swing within a lap, which would otherwise pass for uncertainty.
+
+The exponents are those of Benettin, Galgani, Giorgilli and Strelcyn (1980, Meccanica 15, 9). Batch means
+(Schmeiser 1982, Oper. Res. 30, 556) understate the error if the orbit remembers its past for longer than a
+batch, as intermittent chaos does.
 """
 
 from __future__ import annotations
@@ -52,13 +56,16 @@ def _value(cell: Cell, growth: Floats, series: int) -> float:
 
 @inline
 def _open_batch(cell: Cell, batches: Batches) -> None:
-    batches.batch_end, batches.durations[batches.count] = cell.steps + batches.length, 0.0
+    batches.batch_end = cell.steps + batches.length
+    batches.durations[batches.count] = 0.0
     fill(batches.integrals + batches.count * _SERIES, 0.0, 2 * cell.program.states)
 
 
 @routine
 def start_batches(cell: Cell, growth: Floats, batches: Batches) -> None:
-    batches.count, batches.length, batches.steps_start = 0, _FIRST_LENGTH, cell.steps
+    batches.count = 0
+    batches.length = _FIRST_LENGTH
+    batches.steps_start = cell.steps
     batches.t_start = batches.t_sample = cell.t
     for series in range(2 * cell.program.states):
         batches.latest[series] = _value(cell, growth, series)
@@ -68,7 +75,8 @@ def start_batches(cell: Cell, growth: Floats, batches: Batches) -> None:
 @routine
 def add_sample(cell: Cell, growth: Floats, batches: Batches) -> bool:
     """After an orthonormalisation. Returns whether it has completed a batch."""
-    count, elapsed = 2 * cell.program.states, cell.t - batches.t_sample
+    count = 2 * cell.program.states
+    elapsed = cell.t - batches.t_sample
     batches.t_sample = cell.t
     batches.durations[batches.count] += elapsed
     for series in range(count):
@@ -81,7 +89,8 @@ def add_sample(cell: Cell, growth: Floats, batches: Batches) -> bool:
         return False
     batches.count += 1
     if batches.count == _MOST_BATCHES:
-        batches.count, batches.length = _MOST_BATCHES // 2, 2 * batches.length
+        batches.count = _MOST_BATCHES // 2
+        batches.length = 2 * batches.length
         for b in range(batches.count):
             batches.durations[b] = batches.durations[2 * b] + batches.durations[2 * b + 1]
             copy(batches.integrals + 2 * b * _SERIES, batches.integrals + b * _SERIES, count)
@@ -115,8 +124,10 @@ def _time_since(batches: Batches, batch: int) -> float:
 @routine
 def fit_rate(batches: Batches, weights: Floats, count: int, batch: int) -> tuple[float, float]:
     """The rate of a weighted sum of series since ``batch``, and its error bar."""
-    last, elapsed = batches.count - 1, _time_since(batches, batch)
-    rate, squares = _rise(batches, weights, count, batch, last) / elapsed, 0.0
+    last = batches.count - 1
+    elapsed = _time_since(batches, batch)
+    rate = _rise(batches, weights, count, batch, last) / elapsed
+    squares = 0.0
     for b in range(batch, last):
         apart = 0.5 * (batches.durations[b] + batches.durations[b + 1])
         squares += (_rise(batches, weights, count, b, b + 1) - rate * apart) ** 2

@@ -120,7 +120,8 @@ def _arc_rows(batch: Shooting, flight: Flight) -> Floats:
 
 @routine
 def _note_growth(batch: Shooting, flight: Flight, is_new_leg: bool) -> None:
-    basis, place = flight.orbit.basis, flight.cycle * batch.leg_count + flight.leg
+    basis = flight.orbit.basis
+    place = flight.cycle * batch.leg_count + flight.leg
     for k in range(1 if basis.by_area else batch.program.states):
         growth = flight.orbit.cell.tangent.volume if basis.by_area else basis.growth[k]
         flight.least_growth[k] = growth if is_new_leg else min(flight.least_growth[k], growth)
@@ -131,10 +132,14 @@ def _note_growth(batch: Shooting, flight: Flight, is_new_leg: bool) -> None:
 @routine
 def _start_on_node(batch: Shooting, flight: Flight) -> bool:
     """Returns whether the node and the period are sound."""
-    orbit, cell, program = flight.orbit, flight.orbit.cell, batch.program
-    leg, node = _leg(batch, flight.leg), _node(batch, flight.cycle, flight.leg)
+    orbit = flight.orbit
+    cell = flight.orbit.cell
+    program = batch.program
+    leg = _leg(batch, flight.leg)
+    node = _node(batch, flight.cycle, flight.leg)
     start_in_mode(cell, batch.parameters + flight.cycle * program.parameters, node[TIME], node + STATE, leg)
-    flight.clock, flight.period = cell.forcing.period if batch.forced else 1.0, 0.0
+    flight.clock = cell.forcing.period if batch.forced else 1.0
+    flight.period = 0.0
     if cell.reason == Reason.bad_start or not 0.0 < flight.clock < math.inf:
         return False
     for index in range(batch.leg_count):
@@ -142,8 +147,10 @@ def _start_on_node(batch: Shooting, flight: Flight) -> bool:
     if not flight.period >= 0.0:
         return False
     copy(batch.scale, orbit.scale, program.states)
-    cell.t, cell.autonomous = flight.clock * node[TIME], batch.whole_laps and not batch.forced
-    cell.tangent.tol, cell.event.graze = cell.rtol * (_LAP_TOL if batch.whole_laps else _MAP_TOL), 0.0
+    cell.t = flight.clock * node[TIME]
+    cell.autonomous = batch.whole_laps and not batch.forced
+    cell.tangent.tol = cell.rtol * (_LAP_TOL if batch.whole_laps else _MAP_TOL)
+    cell.event.graze = 0.0
     if cell.autonomous:
         lay_plane(orbit, 0.0)
         cell.section.radius = -1.0
@@ -159,7 +166,8 @@ def _start_on_node(batch: Shooting, flight: Flight) -> bool:
 def _write_map(batch: Shooting, flight: Flight) -> None:
     n = batch.program.states
     out = batch.maps + (flight.cycle * batch.leg_count + flight.leg) * (n + 1) * (n + BY_STATE)
-    leg, jacobian = _leg(batch, flight.leg), batch.newton.jacobian
+    leg = _leg(batch, flight.leg)
+    jacobian = batch.newton.jacobian
     finish_leg(flight.orbit, flight.lap, leg, flight.period, jacobian, batch.spare, out)
     for i in range(n + 1):
         out[i * (n + BY_STATE) + BY_START] *= flight.clock
@@ -168,11 +176,9 @@ def _write_map(batch: Shooting, flight: Flight) -> None:
 
 @routine
 def _write_lap(batch: Shooting, flight: Flight, lane: Block) -> None:
-    n, observed, row = (
-        batch.program.states,
-        batch.program.states + batch.program.outputs,
-        _lap_row(batch, flight),
-    )
+    n = batch.program.states
+    observed = batch.program.states + batch.program.outputs
+    row = _lap_row(batch, flight)
     newton_step(flight.orbit, flight.lap, batch.secant, False, batch.newton)
     row[PERIOD] = flight.period
     copy(batch.newton.multipliers.exponents, row + MULTIPLIERS, n)
@@ -186,7 +192,9 @@ def _write_lap(batch: Shooting, flight: Flight, lane: Block) -> None:
 @routine
 def _meet_other_surfaces(orbit: Trajectory, following: Floats) -> None:
     """A state that lies still on a surface, as a diode's current does, leaves it only from exactly there."""
-    cell, program, work = orbit.cell, orbit.cell.program, orbit.cell.work
+    cell = orbit.cell
+    program = orbit.cell.program
+    work = orbit.cell.work
     for j in range(program.surfaces):
         if j != cell.event.fired and cell.mode.side[j] != following[SIDES + j] and cell.mode.slot[j] < 0:
             program.levels(cell.t, cell.y, cell.p, cell.mode.side, work.surfaces.level)
@@ -201,8 +209,12 @@ def _meet_other_surfaces(orbit: Trajectory, following: Floats) -> None:
 @routine
 def _pass_given_event(orbit: Trajectory, leg: Floats, following: Floats) -> bool:
     """Returns whether the engine chooses the mode of the following leg, which the orbit has in any case."""
-    cell, program, mode, j = orbit.cell, orbit.cell.program, orbit.cell.mode, int(leg[GUARD])
-    cell.event.fired, cell.event.overtaken = j, leg[IS_INSTANT] > 0.0
+    cell = orbit.cell
+    program = orbit.cell.program
+    mode = orbit.cell.mode
+    j = int(leg[GUARD])
+    cell.event.fired = j
+    cell.event.overtaken = leg[IS_INSTANT] > 0.0
     if (
         is_arrival(cell) and program.flags[j] & SurfaceFlag.timed
     ):  # events at one instant must meet to the bit
@@ -218,14 +230,17 @@ def _pass_given_event(orbit: Trajectory, leg: Floats, following: Floats) -> bool
         agrees &= mode.slot[i] == following[SIDES + program.surfaces + i]
         agrees &= mode.side[i] == following[SIDES + i] or program.flags[i] & SurfaceFlag.jumps != 0
     set_mode(mode, following, program.surfaces)
-    cell.reason, cell.event.overtaken = Reason.none, False
+    cell.reason = Reason.none
+    cell.event.overtaken = False
     return agrees
 
 
 @routine
 def _next_leg(batch: Shooting, flight: Flight) -> None:
     """Pass the event that ends the leg, if any, and put the orbit on the next node."""
-    orbit, cell, leg = flight.orbit, flight.orbit.cell, _leg(batch, flight.leg)
+    orbit = flight.orbit
+    cell = flight.orbit.cell
+    leg = _leg(batch, flight.leg)
     if not orbit.basis.by_area:
         orthonormalise(cell, orbit.basis, orbit.scale, False)
     _note_growth(batch, flight, False)

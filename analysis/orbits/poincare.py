@@ -2,6 +2,9 @@
 
 A section is a switching surface, a plane across the flow, or one phase of the forcing. The map is
 evaluated by a lap: ``start_lap``, steps in a lane until ``is_on_section``, and then ``differentiate_lap``.
+
+The Jacobian is the monodromy matrix, projected along the flow onto the section (Parker and Chua, Practical
+Numerical Algorithms for Chaotic Systems, 1989). It is undefined where the flow is tangent to the section.
 """
 
 from __future__ import annotations
@@ -65,13 +68,15 @@ def has_line_section(cell: Cell) -> bool:
 def lay_plane(orbit: Trajectory, radius: float) -> None:
     """Make the plane across the flow, through the orbit's point, its section."""
     cell = orbit.cell
-    n, section = cell.program.states, cell.section
+    n = cell.program.states
+    section = cell.section
     motion(cell, cell.t, cell.y, cell.f)
     for i in range(n):
         section.anchor[i], section.metric[i] = cell.y[i], 1.0 / orbit.scale[i]
         section.normal[i] = cell.f[i] * section.metric[i] * section.metric[i]
     moves = 0.0 < dot(section.normal, cell.f, n) < math.inf
-    section.radius, section.is_on = radius * math.sqrt(n) if moves else -1.0, True
+    section.radius = radius * math.sqrt(n) if moves else -1.0
+    section.is_on = True
 
 
 @inline
@@ -90,8 +95,10 @@ def _section_normal(cell: Cell, lap: Lap, out: Floats) -> None:
 @routine
 def start_lap(orbit: Trajectory, lap: Lap, with_statistics: bool) -> None:
     """Put the orbit at ``lap.x``, with a new tangent basis. The caller sets tolerances and ``t_stop``."""
-    cell, basis = orbit.cell, orbit.basis
-    n, guard = cell.program.states, lap.origin.guard
+    cell = orbit.cell
+    basis = orbit.basis
+    n = cell.program.states
+    guard = lap.origin.guard
     restore(orbit, lap.origin)
     copy(lap.x, cell.y, n)
     if lap.by_guard and cell.program.curved:
@@ -99,7 +106,9 @@ def start_lap(orbit: Trajectory, lap: Lap, with_statistics: bool) -> None:
     hold_on_surfaces(cell, cell.y)
     copy(cell.y, lap.x, n)
     copy(cell.y, cell.section.anchor, n)  # lanes report only the returns that are near it
-    cell.t_origin, cell.section.is_on, cell.statistics.active = cell.t, True, False
+    cell.t_origin = cell.t
+    cell.section.is_on = True
+    cell.statistics.active = False
     lap.origin.steps = cell.steps
     clear_ranges(cell)
 
@@ -149,8 +158,11 @@ def continue_lap(orbit: Trajectory, lap: Lap) -> None:
 @routine
 def differentiate_lap(orbit: Trajectory, lap: Lap, out: MapJacobian) -> None:
     """At the lap's end. Leaves an unforced orbit's field in ``cell.f``. A lap by area has no ``turn``."""
-    cell, basis = orbit.cell, orbit.basis
-    n, first, vector = cell.program.states, basis.first, cell.work.trial
+    cell = orbit.cell
+    basis = orbit.basis
+    n = cell.program.states
+    first = basis.first
+    vector = cell.work.trial
     if cell.autonomous:
         _section_normal(cell, lap, out.normal)
     if basis.by_area:

@@ -54,11 +54,16 @@ def _share(weights: Floats, count: int, corner: int, varied: int) -> float:
 
 @routine
 def _write_rows(cell: Cell, point: RestPoint, weights: Floats, out: Floats) -> None:
-    program, work, x = cell.program, cell.work, point.x
-    n, m, k = program.states, program.surfaces, cell.mode.sliding
+    program = cell.program
+    work = cell.work
+    x = point.x
+    n = program.states
+    m = program.surfaces
+    k = cell.mode.sliding
     width = 1 + n + k
     for corner in range(1 << k):
-        side, share = corner_sides(cell, corner), _share(weights, k, corner, -1)
+        side = corner_sides(cell, corner)
+        share = _share(weights, k, corner, -1)
         program.field(cell.t, x, cell.p, side, work.f)
         program.jacobian(cell.t, x, cell.p, side, work.jacobian)
         program.output_values(cell.t, x, cell.p, side, work.values)
@@ -81,9 +86,15 @@ def _write_rows(cell: Cell, point: RestPoint, weights: Floats, out: Floats) -> N
 
 @routine
 def evaluate_rest(batch: RestEquations) -> None:
-    cell, program, point, first = batch.cell, batch.program, batch.point, 0
-    n, rows = program.states, 2 * program.states + 2 * program.surfaces + program.outputs
-    cell.program, cell.work, point.horizon = program, batch.work, math.inf
+    cell = batch.cell
+    program = batch.program
+    point = batch.point
+    first = 0
+    n = program.states
+    rows = 2 * program.states + 2 * program.surfaces + program.outputs
+    cell.program = program
+    cell.work = batch.work
+    point.horizon = math.inf
     copy(batch.scale, point.scale, n)
     for index in range(batch.count):
         copy(batch.points + first, point.x, n)

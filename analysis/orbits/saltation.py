@@ -2,6 +2,9 @@
 
 The engine applies the saltation matrix to whatever vectors it is given. A basis that keeps a volume in
 place of some vectors gives it the identity, and so learns the matrix and its determinant.
+
+The matrix is Aizerman and Gantmakher's (1958, J. Appl. Math. Mech. 22, 1065), and Müller's for jumps (1995,
+Chaos Solitons Fractals 5, 1671). It is unbounded at a grazing.
 """
 
 from __future__ import annotations
@@ -21,7 +24,9 @@ _FLAT = 1e-12  # a determinant of two by two under this share of its terms is 0
 
 @inline
 def basis_before_event(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
-    n, vectors, j = cell.program.states, cell.tangent.vectors, cell.event.fired
+    n = cell.program.states
+    vectors = cell.tangent.vectors
+    j = cell.event.fired
     if cell.tangent.distortion_left == -math.inf:  # a stiff step's decay must not pass for a collapse
         orthonormalise(cell, basis, ranges, False)
     if cell.tangent.kind == Tangents.reduced:
@@ -39,7 +44,8 @@ def basis_before_event(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
 
 @inline
 def _planar_determinant(saltation: Floats) -> float:
-    main, cross = saltation[0] * saltation[3], saltation[1] * saltation[2]
+    main = saltation[0] * saltation[3]
+    cross = saltation[1] * saltation[2]
     return 0.0 if abs(main - cross) <= _FLAT * abs(main) else main - cross
 
 
@@ -64,7 +70,9 @@ def _volume_factor(saltation: Floats, units: Floats, n: int, room: Floats) -> fl
 
 @routine
 def _carry_reduced_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
-    n, vectors, saltation = cell.program.states, cell.tangent.vectors, cell.work.jacobian
+    n = cell.program.states
+    vectors = cell.tangent.vectors
+    saltation = cell.work.jacobian
     if basis.outlives_sticking and cell.mode.sliding == n:
         copy(basis.shear, vectors, n * n)
         return
@@ -79,7 +87,9 @@ def _carry_reduced_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> Non
         )
     cell.tangent.volume += math.log(factor)
     for c in range(basis.first, carried_count(cell)):
-        vector, old, size = vectors + c * n, basis.shear + c * n, 0.0
+        vector = vectors + c * n
+        old = basis.shear + c * n
+        size = 0.0
         fill(vector, 0.0, n)
         for j in range(n):
             add_scaled(vector, old[j], saltation + j * n, n)
@@ -98,7 +108,8 @@ def _carry_reduced_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> Non
 @inline
 def _stays_on(cell: Cell, j: int) -> bool:
     """Whether the field beyond a surface runs along it, which collapses a direction as sliding does."""
-    n, surfaces = cell.program.states, cell.work.surfaces
+    n = cell.program.states
+    surfaces = cell.work.surfaces
     return abs(speed_across(surfaces.normals + j * (n + 1), cell.f, n)) <= COLLAPSED * abs(surfaces.speed[j])
 
 

@@ -13,7 +13,8 @@ from filippov.engine.switching.sliding import linearise
 @inline
 def _scale_by_coupling(jacobian: Floats, scale: Floats, n: int, j: int, rate: float) -> float:
     """The size at which state ``j`` would move the others at ``rate``, or else be held by them."""
-    moves_others, held = math.inf, 0.0
+    moves_others = math.inf
+    held = 0.0
     for i in range(n):
         if scale[i] > 0.0 and 0.0 < abs(jacobian[i * n + j]) < math.inf:
             moves_others = min(moves_others, rate * scale[i] / abs(jacobian[i * n + j]))
@@ -25,7 +26,9 @@ def _scale_by_coupling(jacobian: Floats, scale: Floats, n: int, j: int, rate: fl
 @routine
 def fill_missing_scales(cell: Cell, scale: Floats) -> None:
     """Replace each 0. A state that is coupled to nothing with a scale can have any, and gets 1."""
-    n, jacobian, missing = cell.program.states, cell.work.jacobian, 0
+    n = cell.program.states
+    jacobian = cell.work.jacobian
+    missing = 0
     for i in range(n):
         missing += scale[i] == 0.0
     if not missing:
@@ -34,10 +37,13 @@ def fill_missing_scales(cell: Cell, scale: Floats) -> None:
     rate = fastest_rate(jacobian, n)
     rate = rate if rate > 0.0 else 1.0 / cell.h
     while missing:
-        before, last = missing, 0
+        before = missing
+        last = 0
         for j in range(n):
             if scale[j] == 0.0:
-                scale[j], last = _scale_by_coupling(jacobian, scale, n, j, rate), j
+                scale[j] = _scale_by_coupling(jacobian, scale, n, j, rate)
+                last = j
                 missing -= scale[j] != 0.0
         if missing == before:
-            scale[last], missing = 1.0, missing - 1
+            scale[last] = 1.0
+            missing = missing - 1

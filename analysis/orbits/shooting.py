@@ -1,4 +1,8 @@
-"""Newton's method for a fixed point of the return map, whether that is stable or not."""
+"""Newton's method for a fixed point of the return map, whether that is stable or not.
+
+This is single shooting (Seydel, Practical Bifurcation and Stability Analysis, chapter 7). It fails at a
+multiplier of 1, and where one lap magnifies errors to the size of the cycle.
+"""
 
 from __future__ import annotations
 
@@ -37,28 +41,35 @@ class NewtonStep(Struct):
 
 @routine
 def _planar_step(orbit: Trajectory, lap: Lap, last: Secant, uses_last: bool, out: NewtonStep) -> None:
-    cell, normal = orbit.cell, out.jacobian.normal
+    cell = orbit.cell
+    normal = out.jacobian.normal
     slope = multiplier = find_planar_multiplier(cell, orbit.basis, lap, out.jacobian, out.multipliers)
     gap = (cell.y[0] - lap.x[0]) * normal[1] - (cell.y[1] - lap.x[1]) * normal[0]
     if uses_last:
         onward = gap / (1.0 - multiplier) / last.move
         slope += 0.5 * onward * (multiplier - last.multiplier) if abs(onward) < _NEAR else 0.0
-    last.multiplier, last.move = multiplier, gap / (1.0 - slope)
+    last.multiplier = multiplier
+    last.move = gap / (1.0 - slope)
     for i in range(2):
         out.step[i] = (cell.y[i] - lap.x[i]) / (1.0 - slope)
 
 
 @routine
 def _general_step(orbit: Trajectory, lap: Lap, out: NewtonStep) -> None:
-    cell, basis, turn = orbit.cell, orbit.basis, out.jacobian.turn
-    n, first, step = cell.program.states, basis.first, out.step
+    cell = orbit.cell
+    basis = orbit.basis
+    turn = out.jacobian.turn
+    n = cell.program.states
+    first = basis.first
+    step = out.step
     size = n - first
     find_multipliers(cell, basis, out.jacobian, out.monodromy, out.multipliers)
     for i in range(n):
         step[i] = (cell.y[i] - lap.x[i]) / lap.units[i]
     fill(out.system, 0.0, size * size)
     for row in range(size):
-        out.gap[row], out.system[row * size + row] = dot(lap.first_basis + (row + first) * n, step, n), 1.0
+        out.gap[row] = dot(lap.first_basis + (row + first) * n, step, n)
+        out.system[row * size + row] = 1.0
     for k in range(first, n):
         growth = math.exp(basis.growth[k])
         for row in range(size):

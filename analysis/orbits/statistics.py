@@ -44,7 +44,8 @@ def start_statistics(cell: Cell, stays: Stays) -> None:
 @routine
 def count_stays(cell: Cell, stays: Stays) -> None:
     """Up to now: before each event, and at the end."""
-    elapsed, stays.t_counted = cell.t - stays.t_counted, cell.t
+    elapsed = cell.t - stays.t_counted
+    stays.t_counted = cell.t
     stays.slid |= cell.mode.sliding > 0 and elapsed > 0.0
     for q in range(cell.program.named_switches):
         stays.was_off[q] = cell.event.status[q] == Switch.off

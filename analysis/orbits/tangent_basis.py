@@ -3,6 +3,9 @@
 Lengths are measured with each state in units of its range, and one that keeps its sign in units of itself
 where that is less. So a trough of 1e-20 costs no digits. Growth is kept as a logarithm, so that a
 multiplier of exp(-500) is as accurate as one of 0.5.
+
+This is the discrete QR method (Dieci, Russell and Van Vleck 1997, SIAM J. Numer. Anal. 34, 402). It loses a
+direction that shrinks below rounding between two orthonormalisations.
 """
 
 from __future__ import annotations
@@ -76,7 +79,9 @@ def is_unresolved(cell: Cell, basis: TangentBasis) -> bool:
 @routine
 def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
     """Multiply growth and shear by the triangular factor ``r`` of one orthonormalisation."""
-    n, growth, own = cell.program.states, basis.growth, basis.own_growth
+    n = cell.program.states
+    growth = basis.growth
+    own = basis.own_growth
     for i in range(basis.first, carried_count(cell)):
         if r[i * n + i] == 0.0:
             growth[i] = own[i] = -math.inf
@@ -89,7 +94,8 @@ def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
         growth[i] += gain + cell.tangent.decay[i]
         own[i] += gain
         basis.is_sound &= abs(gain) < math.inf
-    basis.steps, cell.tangent.distortion_left = cell.steps, _DISTORTION
+    basis.steps = cell.steps
+    cell.tangent.distortion_left = _DISTORTION
     for i in range(n):
         cell.tangent.decay[i], cell.tangent.units[i] = 0.0, basis.units[i]
     if cell.tangent.kind == Tangents.reduced:  # the last vector has what is left of the volume
@@ -104,7 +110,10 @@ def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
 @routine
 def orthonormalise(cell: Cell, basis: TangentBasis, ranges: Floats, may_collapse: bool) -> None:
     """Leaves the field in ``cell.f``, if that is the first vector."""
-    n, vectors, r, scale = cell.program.states, cell.tangent.vectors, cell.work.matrix, basis.units
+    n = cell.program.states
+    vectors = cell.tangent.vectors
+    r = cell.work.matrix
+    scale = basis.units
     local_units(cell, ranges, scale)
     if basis.first:
         motion(cell, cell.t, cell.y, cell.f)
@@ -191,18 +200,20 @@ def _make_slow(cell: Cell, basis: TangentBasis, count: int) -> None:
 @routine
 def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool) -> None:
     """Vectors in general position. Those of extinct states come last and apart: they may dip deep."""
-    n, scale = cell.program.states, basis.units
+    n = cell.program.states
+    scale = basis.units
     has_absent = False  # an event that collapses a direction must leave the last vector to stand for it
     for i in range(0 if cell.program.smooth else n):
         has_absent |= is_absent(cell, i, cell.y[i])
     is_reduced = not (for_a_lap or has_absent) and n > cell.autonomous
-    cell.tangent.kind, cell.tangent.volume, basis.is_sound = (
-        Tangents.reduced if is_reduced else Tangents.full,
-        0.0,
-        True,
-    )
-    basis.first, basis.keeps_shear, basis.by_area = cell.autonomous, False, False
-    basis.steps, basis.t_collapse = cell.steps, cell.t
+    cell.tangent.kind = Tangents.reduced if is_reduced else Tangents.full
+    cell.tangent.volume = 0.0
+    basis.is_sound = True
+    basis.first = cell.autonomous
+    basis.keeps_shear = False
+    basis.by_area = False
+    basis.steps = cell.steps
+    basis.t_collapse = cell.t
     local_units(cell, ranges, scale)
     last = n
     for i in range(n):
@@ -219,7 +230,8 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
     orthonormalise(cell, basis, ranges, False)
     fill(basis.growth, 0.0, n if for_a_lap else 0)
     fill(basis.own_growth, 0.0, n)
-    basis.keeps_shear, cell.next_visit = for_a_lap, cell.steps + _LONGEST_INTERVAL
+    basis.keeps_shear = for_a_lap
+    cell.next_visit = cell.steps + _LONGEST_INTERVAL
     for i in range(n if for_a_lap else 0):
         fill(basis.shear + i * n, 0.0, n)
         basis.shear[i * n + i] = 1.0
@@ -228,7 +240,8 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
 @routine
 def flatten_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
     """Take out of a new basis what sliding and cutoffs wipe out at once."""
-    n, kept_out = cell.program.states, find_kept_out(cell, cell.y, basis.is_kept_out)
+    n = cell.program.states
+    kept_out = find_kept_out(cell, cell.y, basis.is_kept_out)
     basis.has_cutoff = kept_out > 0
     for k in range(n * n if kept_out else 0):
         cell.tangent.vectors[k] *= not basis.is_kept_out[k % n]
@@ -243,6 +256,8 @@ def flatten_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
 @inline
 def start_area(cell: Cell, basis: TangentBasis) -> None:
     """In the plane, follow only how the flow and its events change areas."""
-    cell.tangent.kind, cell.tangent.volume, cell.tangent.distortion_left = Tangents.reduced, 0.0, math.inf
+    cell.tangent.kind = Tangents.reduced
+    cell.tangent.volume = 0.0
+    cell.tangent.distortion_left = math.inf
     basis.by_area = basis.is_sound = True
     basis.jumps = 0.0 if cell.mode.sliding or find_kept_out(cell, cell.y, basis.is_kept_out) else 1.0

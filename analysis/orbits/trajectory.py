@@ -91,7 +91,8 @@ def pass_event(orbit: Trajectory) -> None:
 
 @inline
 def _copy_mode(source: Mode, target: Mode, program: Program) -> None:
-    target.sliding, target.contacts = source.sliding, source.contacts
+    target.sliding = source.sliding
+    target.contacts = source.contacts
     target.is_spiral = source.is_spiral
     target.two_folds = source.two_folds
     for j in range(program.surfaces):
@@ -101,7 +102,8 @@ def _copy_mode(source: Mode, target: Mode, program: Program) -> None:
     for a in range(source.sliding):
         target.lead[a] = source.lead[a]
     for j in range(program.surfaces if program.has_walls else 0):
-        old, new = source.impacts, target.impacts
+        old = source.impacts
+        new = target.impacts
         new.fastest[j], new.speed[j], new.t[j], new.t_left[j] = (
             old.fastest[j],
             old.speed[j],
@@ -113,9 +115,11 @@ def _copy_mode(source: Mode, target: Mode, program: Program) -> None:
 @routine
 def save(orbit: Trajectory, checkpoint: Checkpoint) -> None:
     cell = orbit.cell
-    checkpoint.is_set, checkpoint.guard = True, cell.event.fired if has_event(cell) else Fired.nothing
+    checkpoint.is_set = True
+    checkpoint.guard = cell.event.fired if has_event(cell) else Fired.nothing
     checkpoint.t, checkpoint.h, checkpoint.t_event = cell.t, cell.h, cell.event.t
-    checkpoint.steps, checkpoint.itinerary = cell.steps, orbit.itinerary
+    checkpoint.steps = cell.steps
+    checkpoint.itinerary = orbit.itinerary
     copy(cell.y, checkpoint.y, cell.program.states)
     _copy_mode(cell.mode, checkpoint.mode, cell.program)
 
@@ -134,17 +138,17 @@ def in_mode_of(cell: Cell, checkpoint: Checkpoint) -> bool:
 @routine
 def restore(orbit: Trajectory, checkpoint: Checkpoint) -> None:
     cell = orbit.cell
-    cell.event.fired, cell.t, cell.h, cell.event.t = (
-        checkpoint.guard,
-        checkpoint.t,
-        checkpoint.h,
-        checkpoint.t_event,
-    )
+    cell.event.fired = checkpoint.guard
+    cell.t = checkpoint.t
+    cell.h = checkpoint.h
+    cell.event.t = checkpoint.t_event
     statuses_hold = (
         cell.autonomous and in_mode_of(cell, checkpoint) and not (cell.reason or cell.forcing.is_idle)
     )
     cell.event.overtaken = False
-    cell.reason, cell.event.pile, cell.progress.stalls = Reason.none, 0, 0
+    cell.reason = Reason.none
+    cell.event.pile = 0
+    cell.progress.stalls = 0
     orbit.itinerary = checkpoint.itinerary
     copy(checkpoint.y, cell.y, cell.program.states)
     _copy_mode(checkpoint.mode, cell.mode, cell.program)
@@ -163,7 +167,8 @@ def distance_to(orbit: Trajectory, point: Floats) -> float:
 
 @routine
 def is_same_point(orbit: Trajectory, point: Floats) -> bool:
-    cell, same = orbit.cell, True
+    cell = orbit.cell
+    same = True
     for i in range(cell.program.states):
         allowed = SAME_POINT * orbit.scale[i] + WORST_LAP_ERROR * cell.rtol * size_of(cell, i)
         same &= abs(cell.y[i] - point[i]) <= allowed

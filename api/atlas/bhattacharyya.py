@@ -123,7 +123,8 @@ def _fold(parameters: Mapping[str, float]) -> float:
 
 def _sliding_modes(ax: Axes, scan: xr.Dataset) -> None:
     """The bifurcation diagram of x, over the stretch of x on which orbits slide."""
-    thresholds, ends = np.linspace(float(scan.L[0]), float(scan.L[-1]), 8), []
+    thresholds = np.linspace(float(scan.L[0]), float(scan.L[-1]), 8)
+    ends = []
     for threshold in thresholds:
         segments = fp.sliding_geometry(MODEL, json.loads(scan.parameters) | {"L": threshold}).segments
         ends += [(s.start["x"], s.end["x"]) for s in segments if s.kind == "sliding"]
@@ -144,7 +145,8 @@ def _saddle_node(
     diagrams: Mapping[str, xr.Dataset],
 ) -> None:
     upper, lower = figure.subfigures(2, squeeze=False, height_ratios=(1.1, 1)).flat
-    panels, fold = upper.subplots(1, 2), _fold(parameters)
+    panels = upper.subplots(1, 2)
+    fold = _fold(parameters)
     for ax, threshold in zip(panels, (below, fold), strict=True):
         fp.plot_phase_portrait(
             orbits(MODEL, 600, parameters | {"L": threshold}, starts), ax=ax, limits=window
@@ -200,7 +202,8 @@ def fold_in_crowding(figure: Figure, scans: Scans) -> None:
     "L = 0.45, σ = 0.05 and the starting points.",
 )
 def hysteresis(figure: Figure, scans: Scans) -> None:
-    panels, values = figure.subplots(1, 3), {"L": 0.45, "sigma": 0.05}
+    panels = figure.subplots(1, 3)
+    values = {"L": 0.45, "sigma": 0.05}
     window = {"x": (1.8, 2.8), "y": (0.3, 0.6)}
     cases = (([(1.85, 0.31), (2.75, 0.31)], 30, None), ([(1.9, 0.59), (2.75, 0.59)], 30, None))
     for ax, (starts, t_end, transient) in zip(panels, [*cases, ([(2.1, 0.42)], 100, 80)], strict=True):

@@ -29,7 +29,8 @@ def index_page(chapters: Sequence[Chapter], with_pdf: bool) -> str:
     for chapter in chapters:
         lines.append(f"<h2>{escape(chapter.citation)}</h2>")
         for plate in chapter.plates:
-            caption, width = escape(plate.caption), round(plate.size[0] * _PIXELS_AN_INCH)
+            caption = escape(plate.caption)
+            width = round(plate.size[0] * _PIXELS_AN_INCH)
             chosen = f" <em>Our choice:</em> {escape(plate.chosen)}" if plate.chosen else ""
             pdf = f' <a href="{plate.name}.pdf">PDF</a>' if with_pdf else ""
             lines += [

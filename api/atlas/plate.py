@@ -37,7 +37,8 @@ class Scans:
 
     def _run(self, name: str, grid: int, changes: dict[str, Any]) -> xr.Dataset:
         changes = changes if self.follows else changes | {"bifurcations": False}
-        key, own = f"{name} {changes}", FILES / "scans" / f"{name}.toml"
+        key = f"{name} {changes}"
+        own = FILES / "scans" / f"{name}.toml"
         if key not in self._done:
             self._done[key] = fp.run(
                 own if own.exists() else name, grid=grid, threads=self.threads, **changes
@@ -72,7 +73,8 @@ class Chapter:
         """Decorates the function that draws the counterpart of the paper's figure of this number."""
 
         def add(draw: Drawing) -> Drawing:
-            name, title = f"{self.key}-{number:02}", f"Fig. {number}"
+            name = f"{self.key}-{number:02}"
+            title = f"Fig. {number}"
             self.plates.append(Plate(name, title, caption, chosen, (width, height), draw))
             return draw
 

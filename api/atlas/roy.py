@@ -32,7 +32,8 @@ def _attractors(
     figure: Figure, cases: Sequence[tuple[float, float]], starts: Sequence[Sequence[float]] = ()
 ) -> None:
     """Without starts, the attractors alone; of an equilibrium, the last of the way to it."""
-    panels, titles = figure.subplots(2, 2, subplot_kw={"projection": "3d"}).ravel(), []
+    panels = figure.subplots(2, 2, subplot_kw={"projection": "3d"}).ravel()
+    titles = []
     for ax, (m1, m2) in zip(panels, cases, strict=True):
         values = {"m1": m1, "m2": m2}
         verdict = fp.classify("food_chain", values)

@@ -15,7 +15,8 @@ import typer
 from filippov.cli import bifurcations, commands, convert, figure_commands, verify, view
 from filippov.engine.errors import InputError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT = 2
+INTERRUPTED = 130
 GRACE_SECONDS = 1.5  # from Ctrl-C to the end of the process, whatever it is doing
 
 app = typer.Typer(

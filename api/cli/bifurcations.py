@@ -63,7 +63,8 @@ def bifurcations(
     from filippov.scans.store.disk import as_path, check_writable
     from filippov.scans.store.reader import is_result
 
-    spans, is_scan = _ranges(ranges or []), is_result(as_path(source)) or files.is_scan(source)
+    spans = _ranges(ranges or [])
+    is_scan = is_result(as_path(source)) or files.is_scan(source)
     if is_scan and spans:
         raise InputError(f"the axes of {source} are the ranges; for others, name its model")
     plan = files.load_scan(source) if is_scan else Plan(load_model(source))

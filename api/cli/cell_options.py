@@ -32,7 +32,8 @@ def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -
         raise InputError(f"--at picks a cell of a result, and {source} is none; give values with --set")
     else:
         plan = Plan(load_model(source))
-    model, starts = plan.model, (*plan.model.states, *plan.model.relays)
+    model = plan.model
+    starts = (*plan.model.states, *plan.model.relays)
     tables: tuple[dict[str, Any], ...] = (
         {},
         {},

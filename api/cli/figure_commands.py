@@ -43,7 +43,8 @@ def plot(
     from filippov.functions import open_scan
     from filippov.scans.store.disk import as_path
 
-    scan, fixed = open_scan(result), assignments(at)
+    scan = open_scan(result)
+    fixed = assignments(at)
     section = section_of(scan, fixed)
     diagram = len(section.axes) == 1 and field in (*section.model.states, *section.model.outputs)
     ending = "" if field is None else f"-{field if diagram else section.field(field)}"
@@ -141,7 +142,8 @@ def atlas(
     from filippov.scans.execution.threads import Threads
     from filippov.scans.store.disk import as_path, cause
 
-    chapters, folder = select(only or ()), as_path(out)
+    chapters = select(only or ())
+    folder = as_path(out)
     if grid < 2:
         raise InputError(f"--grid {grid}: a plane needs at least 2 cells along each side")
     Threads(threads)  # refuses a bad number before anything is written
@@ -149,7 +151,8 @@ def atlas(
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {cause(error)}") from None
-    index, endings = folder / "index.html", (".png", ".pdf") if pdf else (".png",)
+    index = folder / "index.html"
+    endings = (".png", ".pdf") if pdf else (".png",)
     if os.path.lexists(index) and not overwrite:
         raise InputError(f"{index} exists; pass --overwrite to replace it, or name another folder with -o")
     plates = [plate for chapter in chapters for plate in chapter.plates]

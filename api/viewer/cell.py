@@ -95,7 +95,8 @@ def _with_starts(plan: Plan) -> Plan:
 
 
 def _others(found: Verdict, own: Verdict, states: Sequence[str]) -> list[Verdict]:
-    prefix, same = "coexisting_", ["attractor", *(f"{state}_final" for state in states)]
+    prefix = "coexisting_"
+    same = ["attractor", *(f"{state}_final" for state in states)]
     each = {name.removeprefix(prefix): values for name, values in found.items() if name.startswith(prefix)}
     attractors = [dict(zip(each, values, strict=True)) for values in zip(*each.values(), strict=True)]
     reached = (other for other in attractors if other["attractor"] != "not_run")
@@ -112,7 +113,8 @@ def _summary(plan: Plan, found: Verdict, others: list[Verdict]) -> str:
     doubtful = round(found["undecided_share"] * count)
     if doubtful == count:
         return f"None of {count} starts reach a verdict."
-    count, rest = count - doubtful, f"; {doubtful} more have no verdict." if doubtful else "."
+    count = count - doubtful
+    rest = f"; {doubtful} more have no verdict." if doubtful else "."
     if not others:
         return f"{count} starts reach no other attractor{rest}"
     kinds = [*map(_described, others[:_MOST_NAMED]), *["…"][: len(others) > _MOST_NAMED]]

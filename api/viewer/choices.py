@@ -31,7 +31,8 @@ def fields_of(source: Source) -> dict[str, Field]:
 
 def variables(source: Source) -> list[str]:
     """What can be mapped. Along one axis a state or an output stands for its bifurcation diagram."""
-    model, names = source.plan.model, list(fields_of(source))
+    model = source.plan.model
+    names = list(fields_of(source))
     if len(source.shown) == 1 and names[0] == "attractor":
         names[:0] = [name for name in (*model.states, *model.outputs) if name not in names]
     return names
@@ -42,7 +43,8 @@ def entry_counts(source: Source) -> dict[str, int]:
 
 
 def as_query(choices: Choices) -> str:
-    look, view = choices.look, choices.view
+    look = choices.look
+    view = choices.view
     parts = {"map": look.field, "log": "yes" if look.log else "", "grid": str(view.side or "")}
     parts |= {f"entry.{dim}": str(place + 1) for dim, place in look.entries.items()}
     parts |= {f"window.{name}": ",".join(map(written, ends)) for name, ends in (view.window or {}).items()}
@@ -64,8 +66,11 @@ def read_query(source: Source, query: str) -> Choices:
 
 
 def _with_part(source: Source, choices: Choices, key: str, text: str) -> Choices:
-    look, view, replace = choices.look, choices.view, dataclasses.replace
-    shown, states = {axis.name: axis for axis in source.shown}, source.plan.model.states
+    look = choices.look
+    view = choices.view
+    replace = dataclasses.replace
+    shown = {axis.name: axis for axis in source.shown}
+    states = source.plan.model.states
     match key.split(".", 1):
         case ["map"]:
             look = replace(look, field=_among(text, variables(source)))

@@ -37,7 +37,8 @@ def _serves(known: Plan, wanted: Plan) -> bool:
         return False
     covered = {axis.name: axis.values for axis in known.axes}
     for axis in (axis for axis in wanted.axes if len(axis) > 1):
-        values, width = covered[axis.name], np.ptp(covered[axis.name])
+        values = covered[axis.name]
+        width = np.ptp(covered[axis.name])
         beyond = max(values.min() - axis.values.min(), axis.values.max() - values.max())
         if beyond > _OVERHANG * width or width > _DEEPEST_ZOOM * np.ptp(axis.values):
             return False

@@ -35,7 +35,8 @@ def map_figure(picture: Picture, usual: Mapping[str, float], path: Path) -> None
     load_engine()
     from filippov.analysis.figures.bifurcation import plot_bifurcation
 
-    look, frame = picture.look, picture.frame
+    look = picture.look
+    frame = picture.frame
     plot: Any = plot_field if look.field in frame.cells.data_vars else plot_bifurcation
     shared = frame.section().fixed | frame.plan.fixed_parameters
     with MATPLOTLIB, journal_style():
@@ -57,7 +58,8 @@ class _Shown(Stored):
 
     def __init__(self, frame: Snapshot) -> None:
         small = frame.layout.size * frame.layout.cell_bytes <= _MOST_BYTES
-        self.layout, self._cells = frame.layout, frame.cells.compute() if small else frame.cells
+        self.layout = frame.layout
+        self._cells = frame.cells.compute() if small else frame.cells
 
     def read(self, block: GridBox, fields: Sequence[Field]) -> Columns:
         return {f.name: self._cells[f.name].variable[block.box].values.reshape(-1, *f.shape) for f in fields}
@@ -88,7 +90,9 @@ def scan_file(plan: Plan, model_name: str | None, path: Path) -> None:
 
 
 def _written(axis: Axis) -> Any:
-    start, stop, log = float(axis.values[0]), float(axis.values[-1]), axis.scale == "log"
+    start = float(axis.values[0])
+    stop = float(axis.values[-1])
+    log = axis.scale == "log"
     spaced = (np.geomspace if log else np.linspace)(start, stop, len(axis))
     if len(axis) < 3 or np.abs(spaced - axis.values).max() > _SAME_VALUE * abs(stop - start):
         return axis.values.tolist()

@@ -60,7 +60,8 @@ class Snapshot:
 
     def section(self, entries: Mapping[str, int] | None = None) -> ScanSlice:
         fixed = {a.name: float(a.values[0]) for a in self.plan.axes if a.name not in self.shown}
-        cells, verdict = self.cells.isel(dict.fromkeys(fixed, 0)), self.layout.fields[0].name
+        cells = self.cells.isel(dict.fromkeys(fixed, 0))
+        verdict = self.layout.fields[0].name
         return _Remembering(
             cells, self.plan.model, verdict, self.shown, fixed, dict(entries or {}), self._read
         )
@@ -73,7 +74,8 @@ class Cancellable:
     """Threads that give up their cells once the request is cancelled."""
 
     def __init__(self, request: Request, count: int | None = None) -> None:
-        self.request, self.count = request, count
+        self.request = request
+        self.count = count
 
     def run(self, job: Job, tick: Callable[[int], None]) -> None:
         def checked(done: int) -> None:
@@ -93,7 +95,8 @@ def show_view(source: Source, view: View, request: Request, show: Show, say: Cal
         load_engine()
         _compute(source, plan_to_compute(source, view), request, show)
         return
-    seen, filled = None, False
+    seen = None
+    filled = False
     while True:
         started = monotonic()
         source.refresh()
@@ -133,7 +136,8 @@ def _size(plan: Plan, shown: tuple[str, ...]) -> str:
 
 def _compute(source: Source, plan: Plan, request: Request, show: Show) -> None:
     shown = tuple(axis.name for axis in source.shown)
-    size, known = _size(plan, shown), source.diagrams.find(plan) or []
+    size = _size(plan, shown)
+    known = source.diagrams.find(plan) or []
     needed = plan.with_settings({"bifurcations": False}) if known else plan
 
     def show_cells(grid: Columns, extras: Extras, status: str, final: bool) -> None:
@@ -183,14 +187,17 @@ class _Watched(Cancellable):
 
     def __init__(self, request: Request, show: Callable[[Columns, int], None]) -> None:
         super().__init__(request)
-        self._show, self._first = show, True
+        self._show = show
+        self._first = True
 
     def run(self, job: Job, tick: Callable[[int], None]) -> None:
         if not self._first:
             return super().run(job, tick)
         self._first = False
         grid = {field.name: field.blank(job.count) for field in job.plan.layout.fields}
-        shown, due, begun = -1, 0.0, math.inf
+        shown = -1
+        due = 0.0
+        begun = math.inf
 
         def store(cells: np.ndarray, found: Columns) -> None:
             job.store(cells, found)
@@ -205,6 +212,7 @@ class _Watched(Cancellable):
             if done > shown and (done == job.count or monotonic() >= due):
                 started = monotonic()
                 self._show(grid, done)
-                shown, due = done, monotonic() + max(_FRAME_SECONDS, _IDLE_RATIO * (monotonic() - started))
+                shown = done
+                due = monotonic() + max(_FRAME_SECONDS, _IDLE_RATIO * (monotonic() - started))
 
         super().run(replace(job, cells=[evenly_spread(job.plan.shape)], store=store, timed=True), watch)

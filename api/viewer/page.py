@@ -35,7 +35,8 @@ _SLOW = "A model's first use also compiles it, for up to a minute."
 
 class Page:
     def __init__(self, document: Any, source: Source, download_path: str, probe_path: str) -> None:
-        self._document, self._source = document, source
+        self._document = document
+        self._source = source
         self._loaded = False  # in the browser
         self._problem = markup.block("problem", visible=False, margin=(4, 10))
         try:
@@ -97,7 +98,8 @@ class Page:
 
     def _deliver(self) -> None:
         with self._mail_lock:
-            mail, self._mail = self._mail, {}
+            mail = self._mail
+            self._mail = {}
         for request, change in mail.values():
             if not request.cancelled:
                 change()
@@ -115,7 +117,8 @@ class Page:
 
     def _agree(self) -> None:
         """Bring the fading, the downloads and the address in line with what is asked for and drawn."""
-        picture, view = self._map.picture, self._view
+        picture = self._map.picture
+        view = self._view
         same_look = picture is not None and picture.look == self._look
         # A picture of another window is still true where it lies.
         same_cells = replace(self._drawn, window=view.window) == view
@@ -141,7 +144,8 @@ class Page:
         return View(self._map.window, self._controls.values, self._controls.side)
 
     def _ask(self) -> None:
-        before, view = self._view, self._asked_view()
+        before = self._view
+        view = self._asked_view()
         if view == before:
             return
         self._view = view
@@ -151,7 +155,9 @@ class Page:
             self._inspect()
 
     def _start(self) -> None:
-        view, self._frame, self._failed = self._view, None, False
+        view = self._view
+        self._frame = None
+        self._failed = False
         self._repainting.cancel()
         self._computes = stored_selection(self._source, view) is None
         self._say("Computing." if self._computes else "Reading.")
@@ -233,7 +239,8 @@ class Page:
     def _inspect(self) -> None:
         if (place := self._place) is None:
             return
-        view, states = replace(self._view, window=None), self._cell.states
+        view = replace(self._view, window=None)
+        states = self._cell.states
         self._cell.expect(self._map.described(place))
         self._agree()
         self._awaited = awaited = object()
@@ -257,7 +264,8 @@ class Page:
         self._inspecting.submit(task)
 
     def _show_cell(self, report: Report) -> None:
-        self._awaited, self._compiled = None, True
+        self._awaited = None
+        self._compiled = True
         self._cell.show(report)
         self._agree()
 

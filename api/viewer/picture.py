@@ -157,11 +157,13 @@ def _readout(section: ScanSlice, shown: str) -> dict[str, np.ndarray]:
 
 
 def _paint_plane(picture: Picture, section: ScanSlice) -> None:
-    look, cells = picture.look, picture.cells
+    look = picture.look
+    cells = picture.cells
     rgba = np.full((*cells.shape[1:], 4), 255, np.uint8)
     hatched: list[Kind] = []
     if look.field == "attractor":
-        kinds, hatched = attractor_kinds(section), picture.extinct
+        kinds = attractor_kinds(section)
+        hatched = picture.extinct
     elif section.flags(look.field):
         kinds = flag_kinds(section, look.field)
     else:
@@ -202,12 +204,14 @@ def _even(edges: np.ndarray, log: bool) -> np.ndarray:
 def _runs(cells: np.ndarray, x: np.ndarray, y: np.ndarray) -> Row:
     """A rectangle for each run of cells up a column."""
     steps = np.diff(cells.astype(np.int8), axis=1, prepend=0, append=0)
-    (columns, starts), (_, stops) = np.nonzero(steps > 0), np.nonzero(steps < 0)
+    (columns, starts) = np.nonzero(steps > 0)
+    (_, stops) = np.nonzero(steps < 0)
     return {"left": x[columns], "right": x[columns + 1], "bottom": y[starts], "top": y[stops]}
 
 
 def _bar(scale: ColourScale, label: str) -> ColourBar:
-    norm, ticks = scale.norm, scale.ticks
+    norm = scale.norm
+    ticks = scale.ticks
     low, high = float(norm.vmin or 0), float(norm.vmax or 0)
     if ticks is None:
         locator = MaxNLocator(5, steps=[1, 2, 5, 10])

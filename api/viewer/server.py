@@ -141,7 +141,8 @@ def listen(port: int) -> list[socket.socket]:
 
 def serve(source: Source, sockets: list[socket.socket], ready: Callable[[str], None]) -> None:
     """Until Ctrl-C. ``ready`` is given the address."""
-    token, pages = secrets.token_hex(16), dict[str, Page]()
+    token = secrets.token_hex(16)
+    pages = dict[str, Page]()
 
     def open_page(document: Any) -> None:
         key = secrets.token_hex(8)

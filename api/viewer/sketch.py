@@ -122,7 +122,8 @@ def _rings(path: Any) -> list[np.ndarray]:
 
 def _add_bands(found: Sketch, mesh: Any, to_data: Callable[[np.ndarray], np.ndarray]) -> None:
     """Of a line of cells, one band for each run of a kind."""
-    kinds, edges = np.ma.filled(mesh.get_array(), -1).ravel(), np.asarray(mesh.get_coordinates())[0, :, 0]
+    kinds = np.ma.filled(mesh.get_array(), -1).ravel()
+    edges = np.asarray(mesh.get_coordinates())[0, :, 0]
     starts = np.flatnonzero(np.diff(kinds, prepend=-2))
     runs = list(zip(kinds[starts], edges[starts], edges[np.r_[starts[1:], -1]], strict=True))
     for kind in np.unique(kinds[kinds >= 0]):

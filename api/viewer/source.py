@@ -70,7 +70,8 @@ class Source:
             if files == self._files:
                 self.stored.catch_up()
                 return
-            new, old = Stored.open(str(self._path).removesuffix(SUFFIX)), self.stored.layout
+            new = Stored.open(str(self._path).removesuffix(SUFFIX))
+            old = self.stored.layout
             same_axes = [a.values.tobytes() for a in new.layout.axes] == [
                 a.values.tobytes() for a in old.axes
             ]

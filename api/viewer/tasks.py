@@ -44,7 +44,8 @@ class Worker:
     def submit(self, task: Task) -> None:
         with self._lock:
             self._request.cancel()
-            self._request, self._waiting = Request(), task
+            self._request = Request()
+            self._waiting = task
             if not self._busy:
                 self._busy = True
                 threading.Thread(target=self._work, daemon=True).start()
@@ -57,7 +58,9 @@ class Worker:
     def _work(self) -> None:
         while True:
             with self._lock:
-                task, request, self._waiting = self._waiting, self._request, None
+                task = self._waiting
+                request = self._request
+                self._waiting = None
                 if task is None:
                     self._busy = False
                     return

@@ -16,7 +16,8 @@ import sympy as sp
 from filippov.engine.compiler.products import Factor, share_factors
 from filippov.engine.model.system import Choose, Floor, Step
 
-RECIPROCAL, PRODUCT = "1.0 / {}", "{} * {}"
+RECIPROCAL = "1.0 / {}"
+PRODUCT = "{} * {}"
 _LATENCY = {RECIPROCAL: 4, "sqrt({})": 5}  # in multiplications; 1 for the rest
 _LARGEST_MULTIPLIED_POWER = 64
 
@@ -69,7 +70,8 @@ class Graph:
     def of_all(self, expressions: Sequence[sp.Expr]) -> list[Operation]:
         """The results of one function, whose products share what they can."""
         products: dict[sp.Expr, list[sp.Expr]] = {}
-        pending, seen = list(expressions), set(self._leaves)
+        pending = list(expressions)
+        seen = set(self._leaves)
         while pending:
             e = pending.pop()
             if e not in seen and not self._is_constant(e):
@@ -77,7 +79,8 @@ class Graph:
                 pending += e.args
                 if e.is_Mul:
                     products[e] = self._parts(e)[1]
-        self._known, self._shared = dict(self._leaves), share_factors(products)
+        self._known = dict(self._leaves)
+        self._shared = share_factors(products)
         return [self.of(expression) for expression in expressions]
 
     def _is_constant(self, e: sp.Expr) -> bool:

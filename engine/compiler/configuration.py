@@ -87,7 +87,10 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     program.has_two_folds = any(flag & SurfaceFlag.two_fold for flag in facts.flags)
     program.can_spiral = program.has_two_folds or sum(not flag & cannot_slide for flag in facts.flags) > 1
     method = METHODS[first_method(solver)]
-    program.fixed_step, program.is_implicit = method.fixed_step, method.is_implicit
-    program.changes_method, program.max_steps = solver.method == "auto", solver.max_steps
-    program.has_atol, atol = solver.atol is not None, solver.atol or 0.0
+    program.fixed_step = method.fixed_step
+    program.is_implicit = method.is_implicit
+    program.changes_method = solver.method == "auto"
+    program.max_steps = solver.max_steps
+    program.has_atol = solver.atol is not None
+    atol = solver.atol or 0.0
     program.rtol, program.floor, program.dt = solver.rtol, atol / solver.rtol, solver.dt or math.inf

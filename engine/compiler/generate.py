@@ -79,7 +79,8 @@ def _is_unforced(
     graph: Graph, system: System, looked_up: dict[sp.Symbol, sp.Expr], formulas: Sequence[sp.Expr] = ()
 ) -> Operation:
     """1 for parameters that switch the forcing off, as an amplitude of 0 does; else 0."""
-    one, variables = graph.number(1.0), {system.time, *system.states, *system.sides, *looked_up}
+    one = graph.number(1.0)
+    variables = {system.time, *system.states, *system.sides, *looked_up}
 
     def both(flags: Iterable[Operation]) -> Operation:
         return functools.reduce(
@@ -104,7 +105,8 @@ def _is_unforced(
 def generate(model: Model) -> tuple[str, Facts]:
     system, groups = singular_groups(model.system)
     states = system.states
-    selector, velocity = sp.Symbol("surface"), sp.symbols(f"f:{len(states)}")
+    selector = sp.Symbol("surface")
+    velocity = sp.symbols(f"f:{len(states)}")
     arrays = {"y": states, "u": system.sides, "f": velocity}
     variables = {
         symbol: f"{name}[{i}]" for name, symbols in arrays.items() for i, symbol in enumerate(symbols)
@@ -120,7 +122,9 @@ def generate(model: Model) -> tuple[str, Facts]:
     nested = any(surface.level.has(*system.sides) for surface in system.surfaces)
     lookups = Lookups(system, graph)
     system = lookups.system
-    surfaces, forcing, walls = system.surfaces, system.forcing, find_walls(system)
+    surfaces = system.surfaces
+    forcing = system.forcing
+    walls = find_walls(system)
     flags = [flag | SurfaceFlag.wall * (j in walls) for j, flag in enumerate(flags)]
     two_folds = find_two_folds(system)
     flags = [flag | SurfaceFlag.two_fold * (j in two_folds) for j, flag in enumerate(flags)]
@@ -139,7 +143,8 @@ def generate(model: Model) -> tuple[str, Facts]:
 
     cost = write("field", system.field) + write("levels", [surface.level for surface in surfaces])
     jacobian = [[derivative(component, state) for state in states] for component in system.field]
-    entries, sparse = graph.of_all([entry for row in jacobian for entry in row]), is_sparse(jacobian)
+    entries = graph.of_all([entry for row in jacobian for entry in row])
+    sparse = is_sparse(jacobian)
     writer.function("jacobian", _POINT, entries)
     writer.function("sparse_jacobian", _POINT, needed_entries(jacobian, entries) if sparse else [])
     writer.function("sparse_product", "m: Floats, v: Floats", product(graph, jacobian) if sparse else [])
@@ -169,7 +174,8 @@ def generate(model: Model) -> tuple[str, Facts]:
     gradients = (*normals.values(), *(speeds[j] for j in walls))
     planes = not any(entry.has(*states, system.time) for row in gradients for entry in row)
 
-    zero, unforced = graph.number(0.0), _is_unforced(graph, system, lookups.arguments)
+    zero = graph.number(0.0)
+    unforced = _is_unforced(graph, system, lookups.arguments)
     roundings = rounding_bounds(graph, with_contact_forces(system, walls))
     writer.function("rounding", _POINT, [bound or zero for bound in roundings])
     level_roundings = level_rounding_bounds(graph, system)

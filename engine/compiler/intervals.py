@@ -21,7 +21,8 @@ class Intervals:
     """Bounds on expressions, given those of the symbols that move. All else is constant within a step."""
 
     def __init__(self, graph: Graph, moving: Mapping[sp.Symbol, Interval]) -> None:
-        self._graph, self._known = graph, dict(moving)
+        self._graph = graph
+        self._known = dict(moving)
 
     def of(self, e: sp.Expr) -> Interval:
         if e not in self._known:
@@ -39,7 +40,8 @@ class Intervals:
         return self._product(self.of(power.exp), self._image("log({})", self.of(power.base)))
 
     def _enclose(self, e: sp.Expr) -> Interval:
-        apply, parts = self._graph.apply, [self.of(argument) for argument in e.args]
+        apply = self._graph.apply
+        parts = [self.of(argument) for argument in e.args]
         if e.is_Add:
             return functools.reduce(
                 lambda a, b: (apply("{} + {}", a[0], b[0]), apply("{} + {}", a[1], b[1])), parts
@@ -70,7 +72,8 @@ class Intervals:
         return self._hull(*(self._graph.apply(PRODUCT, x, y) for x in a for y in b))
 
     def _power(self, e: sp.Pow) -> Interval:
-        base, exponent = self.of(e.base), self._graph.of(e.exp)
+        base = self.of(e.base)
+        exponent = self._graph.of(e.exp)
         plain = {2: "{0} * {0}", -1: "1.0 / {}", -2: "1.0 / ({0} * {0})"}.get(e.exp)
         ends = self._image(plain, base) if plain else self._image("power({}, {})", base, exponent)
         return self._with_value_at_zero(ends, base, self._graph.apply("where({} > 0.0, 0.0, inf)", exponent))

@@ -44,7 +44,8 @@ def _compile(model: Model, method: str, with_analysis: bool, to_one_time: bool) 
     with linking_meanwhile([module for module in ROUTINES if module.startswith("filippov.")]):
         source, facts = _equations(model)
         routines = [f for part in vector_routines(facts, method, with_analysis).values() for f in part]
-        width, traits = lane_count(facts, to_one_time), (method_traits(method), model_traits(facts))
+        width = lane_count(facts, to_one_time)
+        traits = (method_traits(method), model_traits(facts))
         return compile_model(source, for_lanes(source), routines, Block, width, *traits), facts
 
 

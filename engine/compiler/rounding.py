@@ -49,7 +49,8 @@ class _Bounds:
     def __init__(
         self, graph: Graph, variables: set[sp.Symbol], waves: tuple[type[sp.Function], ...] = _WAVES
     ) -> None:
-        self._graph, self._waves = graph, waves
+        self._graph = graph
+        self._waves = waves
         self._errors: dict[sp.Expr, Operation | None] = {
             v: graph.apply("abs({})", graph.of(v)) for v in variables
         }

@@ -32,7 +32,8 @@ class Lookups:
     """
 
     def __init__(self, system: System, graph: Graph) -> None:
-        self._original, self._graph = system, graph
+        self._original = system
+        self._graph = graph
         self._address = sp.Symbol("tables")
         self._symbols: dict[Operation, sp.Symbol] = {}
         self._slots: dict[Operation, int] = {}
@@ -50,7 +51,8 @@ class Lookups:
 
     def knot_rate(self) -> Operation:
         """The most pieces that an argument passes in unit time, at its present speed."""
-        graph, system = self._graph, self.system
+        graph = self._graph
+        system = self.system
         rate = graph.number(0.0)
         for inverse_width, argument in self._inverse_widths.items():
             terms = zip((*system.states, system.time), (*system.field, 1), strict=True)
@@ -95,7 +97,8 @@ class Lookups:
         return value(use.argument)
 
     def _polynomial(self, use: TableFunction, x: sp.Expr, side: sp.Expr) -> sp.Expr:
-        piece, degree = self._piece(use, x, side), use.table.degree
+        piece = self._piece(use, x, side)
+        degree = use.table.degree
 
         def entry(column: int) -> sp.Expr:
             return self._look_up(use, x, tables.piece_entry, piece, self._graph.number(float(column)))
@@ -110,8 +113,10 @@ class Lookups:
 
         One that runs steadily with time reaches the knot ahead only. For any other the level is a parabola.
         """
-        graph, system = self._graph, self._original
-        knot, piece = self._call(use, tables.nearest_knot, graph.of(x)), self._piece(use, x, side)
+        graph = self._graph
+        system = self._original
+        knot = self._call(use, tables.nearest_knot, graph.of(x))
+        piece = self._piece(use, x, side)
         slope = derivative(x, system.time)
         is_steady = not x.has(*system.states) and not slope.has(system.time)
         ahead = graph.apply("{} - {}", piece, graph.of(Step(-slope))) if is_steady else knot

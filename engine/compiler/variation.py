@@ -52,7 +52,9 @@ def variation(
 
 class _Sweeps:
     def __init__(self, graph: Graph, ends: dict[sp.Symbol, Operation], other_states: set[sp.Symbol]) -> None:
-        self._graph, self._clocks, self._other_states = graph, set(ends), other_states
+        self._graph = graph
+        self._clocks = set(ends)
+        self._other_states = other_states
         spans = {
             symbol: (
                 graph.apply("lesser({}, {})", graph.of(symbol), end),
@@ -121,7 +123,8 @@ class _Sweeps:
 
     def _pole(self, base: sp.Expr, exponent: sp.Expr) -> Operation:
         """A base that truly changes sign makes no pulse, but a singularity, which error control sees."""
-        graph, bounds = self._graph, self._over_step.of(base)
+        graph = self._graph
+        bounds = self._over_step.of(base)
         sweep = graph.apply(
             f"({{1}} - {{0}}) * -{{3}} / ({_POLE_SWEEP} * {{2}})",
             *bounds,

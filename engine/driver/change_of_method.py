@@ -28,7 +28,8 @@ def _exchange(rows: Rows, held: Floats, count: int, to_lane: bool) -> Floats:
 @routine
 def exchange_statistics(lane: Block, held: HeldStatistics, to_lane: bool) -> None:
     """Take them from the lane that a cell leaves, or give them to the one that it enters."""
-    program, seen = lane.cell.program, lane.statistics
+    program = lane.cell.program
+    seen = lane.statistics
     count = program.states + program.outputs
     rest = _exchange(seen.least, held.values, count, to_lane)
     rest = _exchange(seen.greatest, rest, count, to_lane)

@@ -28,10 +28,12 @@ def is_stiff(cell: Cell) -> bool:
     """Whether a decaying direction is too fast for the step, so that stability limits it."""
     if cell.program.is_implicit or cell.choice.is_stiff:
         return False
-    work, n = cell.work, cell.program.states
+    work = cell.work
+    n = cell.program.states
     linearise(cell, cell.t, cell.y, work.f)
     eigenvalues(cell, work.jacobian, n, work.real, work.imaginary)
-    h, stiff = min(cell.h, cell.program.dt), False
+    h = min(cell.h, cell.program.dt)
+    stiff = False
     for i in range(n):
         stiff |= work.real[i] < 0.0 and h * math.hypot(work.real[i], work.imaginary[i]) > _STABILITY_LIMIT
     return stiff
@@ -40,7 +42,8 @@ def is_stiff(cell: Cell) -> bool:
 @routine
 def _runs_empty(cell: Cell, reach: float) -> bool:
     """Put at 0 a state that ends there within this time, as a tank's level does under a square root."""
-    work, n = cell.work, cell.program.states
+    work = cell.work
+    n = cell.program.states
     for i in range(n):
         if cell.y[i] != 0.0 and 0.0 < -cell.y[i] / cell.f[i] <= reach:
             copy(cell.y, work.y, n)
@@ -58,12 +61,16 @@ def resolve_stall(cell: Cell) -> None:
 
     If a surface is that near, the mode's equations end there, and a straight line reaches it.
     """
-    program, mode, work = cell.program, cell.mode, cell.work
-    n, reach = program.states, _REACH * cell.h
+    program = cell.program
+    mode = cell.mode
+    work = cell.work
+    n = program.states
+    reach = _REACH * cell.h
     motion(cell, cell.t, cell.y, cell.f)
     cell.progress.stalls += 1
     if _runs_empty(cell, max(reach, EPSILON * abs(cell.t))):
-        cell.h, cell.progress.stalls = _RECOVERY * cell.h, 0
+        cell.h = _RECOVERY * cell.h
+        cell.progress.stalls = 0
         return
     barrier = crash = False
     for i in range(n):
@@ -71,7 +78,8 @@ def resolve_stall(cell: Cell) -> None:
             copy(cell.y, work.y, n)
             work.y[i] = 0.0
             motion(cell, cell.t, work.y, work.f)
-            barrier, crash = barrier or not cell.sign[i] * work.f[i] >= 0.0, True
+            barrier = barrier or not cell.sign[i] * work.f[i] >= 0.0
+            crash = True
     if crash and not barrier:  # a fall from a great height, which levels off by itself
         cell.progress.stalls = 0
         return
@@ -82,13 +90,16 @@ def resolve_stall(cell: Cell) -> None:
             direction * work.surfaces.speed[j]
         )
         if mode.slot[j] < 0 and direction * work.surfaces.speed[j] > 0.0 and wait <= reach:
-            reach, cell.event.fired, cell.event.overtaken = max(wait, 0.0), j, False
+            reach = max(wait, 0.0)
+            cell.event.fired = j
+            cell.event.overtaken = False
     if cell.event.fired != Fired.nothing:
         add_scaled(cell.y, reach, cell.f, n)
         for i in range(n):
             cell.y[i] = within_sign(cell, i, cell.y[i])
         cell.t += reach
-        cell.h, cell.progress.stalls = _RECOVERY * cell.h, 0
+        cell.h = _RECOVERY * cell.h
+        cell.progress.stalls = 0
     elif barrier:
         cell.reason = Reason.negative_state
     elif cell.progress.stalls > _MOST_STALLS or cell.h < UNDERFLOW:

@@ -38,7 +38,9 @@ def common_period(frequencies: Floats, count: int) -> float:
 @routine
 def _first_step(cell: Cell) -> float:
     """A share of the shortest time scale that the start shows. Error control soon mends a poor one."""
-    program, work, surfaces = cell.program, cell.work, cell.work.surfaces
+    program = cell.program
+    work = cell.work
+    surfaces = cell.work.surfaces
     n = program.states
     program.field(cell.t, cell.y, cell.p, cell.mode.side, cell.f)
     program.jacobian(cell.t, cell.y, cell.p, cell.mode.side, work.jacobian)
@@ -60,13 +62,18 @@ def _first_step(cell: Cell) -> float:
 @inline
 def _take_inputs(cell: Cell) -> bool:
     """Set the state, the relays and the forcing. Returns whether they are all sound."""
-    program, mode, forcing, setup = cell.program, cell.mode, cell.forcing, cell.work.matrix
-    n, m = program.states, program.surfaces
+    program = cell.program
+    mode = cell.mode
+    forcing = cell.forcing
+    setup = cell.work.matrix
+    n = program.states
+    m = program.surfaces
     if program.has_tables:
         cell.p[program.parameters] = float(address_of(program.tables))
     program.prepare(cell.p, setup)  # initial values, hystereses, relays' sides, and then of the forcing:
     timing = setup + (n + 2 * m)  # its period and onset, whether it is off or hurried, and its waves
-    forcing.period, forcing.t_onset = timing[0], timing[1]
+    forcing.period = timing[0]
+    forcing.t_onset = timing[1]
     forcing.is_idle = False
     forcing.is_hurried = timing[3] > 0.0
     copy(timing + 4, forcing.frequencies, min(program.frequencies, MAX_WAVES))
@@ -79,7 +86,9 @@ def _take_inputs(cell: Cell) -> bool:
         cell.is_excluded[i] = cell.is_zeroed[i] = False
         sound &= abs(cell.y[i]) < math.inf and not (program.positive[i] and cell.y[i] < 0.0)
     for j in range(m):
-        cell.hysteresis[j], mode.slot[j], mode.partner[j] = setup[n + j], -1, -1
+        cell.hysteresis[j] = setup[n + j]
+        mode.slot[j] = -1
+        mode.partner[j] = -1
         mode.fold[j] = mode.twin[j] = -1
         mode.side[j] = setup[n + m + j] if math.isnan(cell.start[n + j]) else cell.start[n + j]
         sound &= 0.0 <= cell.hysteresis[j] < math.inf
@@ -92,7 +101,8 @@ def _take_inputs(cell: Cell) -> bool:
 @routine
 def take_signs(cell: Cell, derives: bool) -> None:
     """Those that are declared, and those that follow from the start if it ``derives`` them."""
-    program, work = cell.program, cell.work
+    program = cell.program
+    work = cell.work
     for i in range(program.states):
         cell.sign[i] = (-1.0 if cell.y[i] < 0.0 else 1.0) if derives else 1.0 * program.positive[i]
     if derives and program.sign_rule_count:
@@ -109,7 +119,9 @@ def _arm_resets(cell: Cell) -> None:
     measure_surfaces(cell, 0.0)
     cell.event.may_be_overdue = True
     for j in range(cell.program.surfaces):
-        flags, level, rounding = cell.program.flags[j], surfaces.level[j], surfaces.rounding[j]
+        flags = cell.program.flags[j]
+        level = surfaces.level[j]
+        rounding = surfaces.rounding[j]
         if not abs(level) < math.inf:
             cell.reason = Reason.not_finite
         if flags & SurfaceFlag.jumps and cell.mode.slot[j] < 0:
@@ -120,18 +132,20 @@ def _arm_resets(cell: Cell) -> None:
 @routine
 def start_orbit(cell: Cell, t: float) -> None:
     """Start the orbit, given the parameters in ``cell.p`` and any initial values in ``cell.start``."""
-    program, event = cell.program, cell.event
+    program = cell.program
+    event = cell.event
     cell.t = cell.t_origin = cell.progress.t = t
-    cell.rtol, cell.next_visit, cell.section.radius = program.rtol, program.max_steps, -1.0
+    cell.rtol = program.rtol
+    cell.next_visit = program.max_steps
+    cell.section.radius = -1.0
     cell.steps = cell.progress.steps = cell.progress.stalls = event.pile = event.count = cell.mode.sliding = 0
     cell.statistics.active = cell.section.is_on = event.overtaken = False
-    cell.reason, cell.tangent.kind, event.fired, event.t = (
-        Reason.none,
-        Tangents.none,
-        Fired.nothing,
-        -math.inf,
-    )
-    cell.mode.contacts, cell.mode.is_spiral = 0, False
+    cell.reason = Reason.none
+    cell.tangent.kind = Tangents.none
+    event.fired = Fired.nothing
+    event.t = -math.inf
+    cell.mode.contacts = 0
+    cell.mode.is_spiral = False
     cell.mode.two_folds = 0
     event.graze = 0.0
     if not _take_inputs(cell):

@@ -32,9 +32,13 @@ def release_lane(lane: Block) -> None:
 @routine
 def assign_lane(cell: Cell, lane: Block) -> None:
     """Give a cell a lane. ``copy_to_lane`` must follow."""
-    lane.cell, lane.program, lane.live, lane.growth_limit = cell, cell.program, 1.0, MOST_GROWTH
+    lane.cell = cell
+    lane.program = cell.program
+    lane.live = 1.0
+    lane.growth_limit = MOST_GROWTH
     implicit = lane.implicit
-    implicit.longest, implicit.last_step = math.inf, 0.0
+    implicit.longest = math.inf
+    implicit.last_step = 0.0
     implicit.checked_step = implicit.unchecked = 0.0
     for i in range(cell.program.constants):
         lane.p[i] = cell.p[i]
@@ -46,7 +50,8 @@ def assign_lane(cell: Cell, lane: Block) -> None:
 @routine
 def _hand_over_pieces(cell: Cell, lane: Block) -> None:
     """Give the lane the pieces of tables that the orbit is in. A step need not reach far beyond them."""
-    program, held = cell.program, cell.work.matrix
+    program = cell.program
+    held = cell.work.matrix
     program.hold(cell.t, cell.y, cell.p, cell.mode.side, held)
     for k in range(program.held):
         lane.p[program.parameters + 1 + k] = held[1 + k]
@@ -57,27 +62,33 @@ def _hand_over_pieces(cell: Cell, lane: Block) -> None:
 @routine
 def copy_to_lane(cell: Cell, lane: Block) -> None:
     """Copy a cell into its lane."""
-    program, mode = cell.program, cell.mode
+    program = cell.program
+    mode = cell.mode
     n = program.states
-    lane.times[0], lane.h, lane.t_stop, lane.t_origin = cell.t, cell.h, cell.t_stop, cell.t_origin
-    lane.rtol, lane.section.radius = cell.rtol, cell.section.radius
-    lane.sliding, lane.lead, lane.tangent.distortion_left = (
-        mode.sliding,
-        mode.lead[0],
-        cell.tangent.distortion_left if cell.tangent.kind else 1.0,
-    )
+    lane.times[0] = cell.t
+    lane.h = cell.h
+    lane.t_stop = cell.t_stop
+    lane.t_origin = cell.t_origin
+    lane.rtol = cell.rtol
+    lane.section.radius = cell.section.radius
+    lane.sliding = mode.sliding
+    lane.lead = mode.lead[0]
+    lane.tangent.distortion_left = cell.tangent.distortion_left if cell.tangent.kind else 1.0
     is_watched = mode.is_spiral or mode.two_folds > 0
     run = 1 if is_watched else _CURVED_RUN if mode.sliding and program.curved else _LONGEST_RUN
     cell.granted = max(1, min(run, min(cell.next_visit, program.max_steps) - cell.steps))
-    lane.countdown, lane.wall = cell.granted, -1.0
+    lane.countdown = cell.granted
+    lane.wall = -1.0
     schedule_review(cell, lane)
     for i in range(n):
         lane.z[i], lane.low[i], lane.high[i] = cell.y[i], cell.low[i], cell.high[i]
     if program.held:
         _hand_over_pieces(cell, lane)
     for j in range(program.surfaces):
-        side, slides = mode.side[j], mode.slot[j] >= 0
-        lane.side[j], lane.other_side[j] = side, 1.0 - side if slides else side
+        side = mode.side[j]
+        slides = mode.slot[j] >= 0
+        lane.side[j] = side
+        lane.other_side[j] = 1.0 - side if slides else side
         lane.event.sign[j] = 0.0 if slides else 2.0 * side - 1.0
         lane.event.offset[j] = 1.0 if slides else cell.hysteresis[j]
         if mode.slot[j] == CONTACT and mode.sliding == 2 and mode.twin[j] < 0:
@@ -92,20 +103,21 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
             height += cell.section.normal[i] * (cell.y[i] - cell.section.anchor[i])
         lane.section.height = 0.0 if cell.section.is_on else height
     if cell.tangent.kind:
-        lane.tangent.tol, lane.tangent.volume = cell.tangent.tol, cell.tangent.volume
+        lane.tangent.tol = cell.tangent.tol
+        lane.tangent.volume = cell.tangent.volume
         for i in range(n * n):
             lane.tangent.vectors[i] = cell.tangent.vectors[i]
     if cell.statistics.active and cell.statistics.is_new:
         cell.statistics.is_new = False
         for row in range(n + program.outputs):
-            lane.statistics.least[row], lane.statistics.greatest[row] = math.inf, -math.inf
+            lane.statistics.least[row] = math.inf
+            lane.statistics.greatest[row] = -math.inf
             lane.statistics.floor[row] = cell.floor[row] if row < n else program.floor
-            lane.statistics.trend[row], lane.statistics.extreme[row] = 0.0, math.nan
-            (
-                cell.statistics.first_trend[row],
-                cell.statistics.maxima_count[row],
-                cell.statistics.minima_count[row],
-            ) = 0.0, 0, 0
+            lane.statistics.trend[row] = 0.0
+            lane.statistics.extreme[row] = math.nan
+            cell.statistics.first_trend[row] = 0.0
+            cell.statistics.maxima_count[row] = 0
+            cell.statistics.minima_count[row] = 0
         for row in range(n + program.outputs + program.named_switches):
             lane.statistics.integral[row] = 0.0
 
@@ -114,14 +126,14 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
 def copy_from_lane(cell: Cell, lane: Block) -> None:
     """Copy a cell back from its lane, and set its reason if it cannot go on."""
     program = cell.program
-    n, steps = program.states, cell.granted - int(lane.countdown)
-    cell.t, cell.h, cell.event.fired, cell.tangent.distortion_left = (
-        lane.times[0],
-        lane.h,
-        int(lane.event.fired),
-        lane.tangent.distortion_left,
-    )
-    cell.steps, cell.event.overtaken = cell.steps + steps, lane.event.overtaken > 0.0
+    n = program.states
+    steps = cell.granted - int(lane.countdown)
+    cell.t = lane.times[0]
+    cell.h = lane.h
+    cell.event.fired = int(lane.event.fired)
+    cell.tangent.distortion_left = lane.tangent.distortion_left
+    cell.steps = cell.steps + steps
+    cell.event.overtaken = lane.event.overtaken > 0.0
     cell.section.is_on = cell.event.fired == Fired.section or (
         cell.section.is_on and lane.section.height == 0.0
     )
@@ -145,6 +157,8 @@ def copy_from_lane(cell: Cell, lane: Block) -> None:
     elif cell.steps - cell.progress.steps >= _LONGEST_RUN:
         if abs(cell.t - cell.progress.t) <= _NO_TIME * abs(cell.t) and cell.h < _NO_TIME * abs(cell.t):
             cell.reason = Reason.step_too_small
-        cell.progress.t, cell.progress.steps, cell.progress.stalls = cell.t, cell.steps, 0
+        cell.progress.t = cell.t
+        cell.progress.steps = cell.steps
+        cell.progress.stalls = 0
     if is_arrival(cell):
         land_on_surface(cell)

@@ -44,7 +44,8 @@ def _read(name: str) -> tuple[str, list[str]]:
     file = _file_of(name)
     if file is None:
         raise OSError(f"{name} has no source file, so its functions cannot be compiled")
-    source, imported = file.read_bytes(), []
+    source = file.read_bytes()
+    imported = []
     package = name if file.name == "__init__.py" else name.rpartition(".")[0]
     for origin, members, plain in _IMPORT.findall(source):
         module = importlib.util.resolve_name((origin or plain).decode(), package)

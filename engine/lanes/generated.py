@@ -72,7 +72,8 @@ class GeneratedCode:
 
     def modules(self, wanted: dict[str, tuple[str, list[Operand]]]) -> list[machine.Module]:
         """A function for each symbol, from its name and its operands, and all that those call."""
-        module, widths = ir.Module(), set()
+        module = ir.Module()
+        widths = set()
         for symbol, (name, operands) in wanted.items():
             function = _Function(module, symbol, self.functions[name], operands)
             widths |= {function.width} if function.calls_elementary else set()
@@ -88,14 +89,16 @@ class _Function:
         function = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), symbol)
         function.attributes.add("nounwind")
         self.builder = ir.IRBuilder(function.append_basic_block())
-        self.width, self.calls_elementary = max(operand.width for operand in operands), False
+        self.width = max(operand.width for operand in operands)
+        self.calls_elementary = False
         self.operands = dict(zip(names, operands, strict=True))
         self.values: dict[str, Value] = dict(zip(names, function.args, strict=True))
 
         statements = self._clear_results([s for s in node.body if isinstance(s, ast.Assign)])
         function.attributes.add("alwaysinline" if len(statements) <= _MOST_INLINED_STATEMENTS else "noinline")
         for statement in statements:
-            target, value = statement.targets[0], self._value(statement.value)
+            target = statement.targets[0]
+            value = self._value(statement.value)
             if isinstance(target, ast.Name):
                 self.values[target.id] = value
             else:
@@ -109,7 +112,9 @@ class _Function:
         if len(zeros) <= _MOST_ZEROS_WRITTEN_OUT:
             return statements
         builder = self.builder
-        before, loop, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
+        before = builder.block
+        loop = builder.append_basic_block()
+        after = builder.append_basic_block()
         builder.branch(loop)
         builder.position_at_end(loop)
         index = builder.phi(INT)

@@ -50,7 +50,8 @@ def _engine() -> binding.ExecutionEngine:
 
 def parse(module: ir.Module | str) -> Module:
     parsed = binding.parse_assembly(str(module))
-    parsed.triple, parsed.data_layout = _target().triple, str(_target().target_data)
+    parsed.triple = _target().triple
+    parsed.data_layout = str(_target().target_data)
     return parsed
 
 
@@ -120,7 +121,8 @@ def _calling_through_table(module: Module, context: binding.context.ContextRef) 
     """By way of its text, since llvmlite before 0.48 ignores this attribute on a parsed function."""
     marked = binding.parse_assembly(_DECLARATION.sub(r"\1 nonlazybind\2", str(module)), context)
     flags = binding.parse_assembly(_CALLS_THROUGH_TABLE, context)
-    flags.triple, flags.data_layout = marked.triple, marked.data_layout
+    flags.triple = marked.triple
+    flags.data_layout = marked.data_layout
     marked.link_in(flags)
     return marked
 
@@ -155,7 +157,8 @@ def lapack_address(name: str) -> int:
     """Of a routine in SciPy's LAPACK, for a field of a structure."""
     from scipy.linalg import cython_lapack
 
-    capsule, python = cython_lapack.__pyx_capi__[name], ctypes.pythonapi
+    capsule = cython_lapack.__pyx_capi__[name]
+    python = ctypes.pythonapi
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", python))
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     return int(pointer(("PyCapsule_GetPointer", python))(capsule, name_of(capsule)))

@@ -58,7 +58,8 @@ class Struct:
     def __init_subclass__(cls, lanes: bool = False) -> None:
         cls.has_lanes = lanes
         cls.word = WORD * (MAX_WIDTH if lanes else 1)
-        cls.layout, offset = {}, 0
+        cls.layout = {}
+        offset = 0
         for name, hint in get_type_hints(cls, include_extras=True).items():
             if get_origin(hint) is ClassVar:
                 continue

@@ -58,7 +58,8 @@ class _Template:
         """With a model's functions, and the values of its traits."""
         template = binding.parse_bitcode(cache.cached(self.name, self._translate).content)
         template.get_function(_ENTRY).name = symbol
-        needed, definitions = machine.undefined(template), ir.Module()
+        needed = machine.undefined(template)
+        definitions = ir.Module()
         for name, content in numbers.items():
             if TRAIT_PREFIX + name in needed:
                 constant_bytes(definitions, TRAIT_PREFIX + name, content)

@@ -13,7 +13,8 @@ import numpy as np
 from filippov.engine.lanes.digests import digest, source_digest
 from filippov.engine.lanes.vector import WORD
 
-TRAIT_PREFIX, FUNCTION_PREFIX = "trait.", "model."
+TRAIT_PREFIX = "trait."
+FUNCTION_PREFIX = "model."
 
 
 def kind_of(value: Any) -> str | None:
@@ -44,7 +45,8 @@ class Traits:
     def __init__(
         self, method: Mapping[str, Any], model: Mapping[str, Any], functions: Collection[str]
     ) -> None:
-        self.constants, self.functions = dict(method), sorted(functions)
+        self.constants = dict(method)
+        self.functions = sorted(functions)
         self.kinds = {name: kind for name, value in model.items() if (kind := kind_of(value))}
         constants = {name: _identity(value) for name, value in method.items()}
         # An empty list may be one of names, so lists of integers must not tell models apart.

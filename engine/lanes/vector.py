@@ -22,7 +22,10 @@ Builder: TypeAlias = ir.IRBuilder
 Value: TypeAlias = ir.Value
 Emit = Callable[..., Value]  # takes a builder and the operands
 
-BIT, INDEX, INT, DOUBLE = ir.IntType(1), ir.IntType(32), ir.IntType(64), ir.DoubleType()
+BIT = ir.IntType(1)
+INDEX = ir.IntType(32)
+INT = ir.IntType(64)
+DOUBLE = ir.DoubleType()
 POINTER = ir.IntType(8).as_pointer()
 WORD = 8  # bytes
 _MANTISSA_BITS = 52
@@ -88,7 +91,10 @@ def constant_bytes(module: ir.Module, name: str, content: bytes) -> Value:
     if name not in module.globals:
         kind = ir.ArrayType(ir.IntType(8), len(content))
         data = ir.GlobalVariable(module, kind, name)
-        data.linkage, data.global_constant, data.unnamed_addr, data.align = "private", True, True, WORD
+        data.linkage = "private"
+        data.global_constant = True
+        data.unnamed_addr = True
+        data.align = WORD
         data.initializer = ir.Constant(kind, bytearray(content))
     return module.globals[name].bitcast(POINTER)
 

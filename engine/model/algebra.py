@@ -73,7 +73,8 @@ def function(name: str, argument: sp.Expr) -> sp.Expr:
     if name != "exp":
         return getattr(sp, name)(argument)
     # SymPy turns exp(c*log(b)) into b^c in any case; `power` does so safely.
-    powers, rest = [], []
+    powers = []
+    rest = []
     for term in sp.Add.make_args(argument):
         coefficient, factor = term.as_coeff_Mul()
         if isinstance(factor, sp.log):

@@ -33,7 +33,8 @@ _CROSSED = "orbits cross it and never slide, since their speed across it does no
 
 def describe(model: Model, signs: Mapping[str, int] | None = None) -> str:
     """``signs`` has 1 or -1 for the states that keep that sign."""
-    formulas, writer = model._formulas, _Writer(model)
+    formulas = model._formulas
+    writer = _Writer(model)
     text = formulas.text_at
     lines = [f"Model {model.name}" + f": {' '.join(model.description.split())}" * bool(model.description)]
 
@@ -66,7 +67,8 @@ def describe(model: Model, signs: Mapping[str, int] | None = None) -> str:
 
 def warnings(model: Model) -> list[str]:
     """What is allowed, but is more likely a slip."""
-    formulas, system = model._formulas, model.system
+    formulas = model._formulas
+    system = model.system
     used = {node.text for node in reachable(formulas.roots()) if node.op == "parameter"}
     found = [f"the parameter '{name}' is not used" for name in model.parameters if name not in used]
     named = formulas.names_used()
@@ -170,7 +172,8 @@ def _state(model: Model, index: int, signs: Mapping[str, int]) -> str:
 
 
 def _table(model: Model, name: str) -> Iterable[str]:
-    table, start = model._formulas.tables[name], model._formulas.first_dates.get(name)
+    table = model._formulas.tables[name]
+    start = model._formulas.first_dates.get(name)
     kind = next(kind for kind, degree in DEGREES.items() if degree == table.degree)
     line = f"{name}: {kind}, {len(table.x)} knots from {table.x[0]:.12g} to {table.x[-1]:.12g}"
     line += f" days after {str(start).removesuffix(' 00:00:00')}" if start else ""
@@ -193,7 +196,8 @@ def _switches(model: Model) -> Iterable[str]:
 
 def _reset(model: Model, name: str) -> str:
     formulas = model._formulas
-    reset, place = formulas.resets[name], f"resets.{name}"
+    reset = formulas.resets[name]
+    place = f"resets.{name}"
     trigger = "when" if reset.every is None else "every"
     jumps = ", ".join(f"{state} becomes {formulas.text_at(f'{place}.set.{state}')}" for state in reset.values)
     also = " (at the start too)" * reset.at_start
@@ -239,7 +243,8 @@ def _unsigned(size: sp.Expr) -> sp.Expr:
 
 def _sliding(model: Model, index: int, writer: _Writer) -> Iterable[str]:
     system = model.system
-    surface, side = system.surfaces[index], system.sides[index]
+    surface = system.surfaces[index]
+    side = system.sides[index]
     if surface.continuous:
         yield _CROSSED
         return
@@ -257,7 +262,8 @@ def _sliding(model: Model, index: int, writer: _Writer) -> Iterable[str]:
         return on_surface(sp.Add(*(slope * rate for slope, rate in zip(slopes, (*field, 1), strict=True))))
 
     jumps = [on_surface(a - b) for a, b in zip(above, below, strict=True)]
-    rising, falling = speed(below), speed(above)
+    rising = speed(below)
+    falling = speed(above)
     gap = _simplified(rising - falling)
     if gap == 0:
         yield _CROSSED

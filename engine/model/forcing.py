@@ -58,12 +58,14 @@ def _plain_level(surface: Surface) -> sp.Expr:
 
 def _after_tables(system: System) -> tuple[tuple[sp.Expr, ...], System]:
     """The times at which tables of t run out, and the system with an unknown for each one's last value."""
-    t, last_values = system.time, {}
+    t = system.time
+    last_values = {}
     times: dict[sp.Expr, None] = {}
     parts = [e for s in system.surfaces for e in (s.level, *(s.jump or ()))]
     for use in sorted(sp.Tuple(*system.field, *parts).atoms(TableFunction), key=sp.default_sort_key):
         argument = use.argument
-        slope, offset = derivative(argument, t), argument.xreplace({t: sp.S.Zero})
+        slope = derivative(argument, t)
+        offset = argument.xreplace({t: sp.S.Zero})
         is_affine = slope != 0 and (slope.free_symbols | offset.free_symbols) <= set(system.parameters)
         if (
             is_affine
@@ -80,7 +82,8 @@ def find_onsets(system: System) -> tuple[tuple[sp.Expr, ...], dict[sp.Expr, sp.E
 
     A comparison in a reset's new values has no side, and stands for itself.
     """
-    t, constants = system.time, set(system.parameters)
+    t = system.time
+    constants = set(system.parameters)
     times: dict[sp.Expr, None] = {}
     last_sides: dict[sp.Expr, sp.Expr] = {}
     for side, surface in zip(system.sides, system.surfaces, strict=True):
@@ -111,7 +114,8 @@ def _last_side(level: sp.Expr, t: sp.Symbol) -> sp.Expr:
 
 def _affine_bounds(level: sp.Expr, system: System) -> list[sp.Expr]:
     """Lines in t between which a level lies, if it is one such line or the floor of one."""
-    t, bounds = system.time, [level]
+    t = system.time
+    bounds = [level]
     if level.free_symbols - set(system.parameters) != {t}:
         return []
     if floors := [part for part in level.atoms(Floor) if part.has(t)]:

@@ -86,5 +86,6 @@ def parity(whole: sp.Expr) -> sp.Expr:
 
 def angle_on_side(y: sp.Expr, x: sp.Expr, above: sp.Expr) -> sp.Expr:
     """atan2(y, x), continued across its cut from the half-plane that ``above`` names."""
-    angle, sign = atan2(y, x), 2 * above - 1
+    angle = atan2(y, x)
+    sign = 2 * above - 1
     return angle + 2 * _PI * sign * Step(-sign * angle - _PI / 2)

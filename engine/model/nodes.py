@@ -91,7 +91,8 @@ def number(value: float, is_condition: bool = False) -> Node:
 def leaf(op: str, name: str, *, still: bool = False) -> Node:
     """A ``still`` state is changed by resets alone."""
     varies = op != "parameter"
-    key, moves = _key(f"{op} {name}"), varies and not still
+    key = _key(f"{op} {name}")
+    moves = varies and not still
     return Node(key, op, text=name, varies=varies, flows=varies, moves=moves, derivative_size=varies)
 
 

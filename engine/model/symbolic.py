@@ -283,9 +283,11 @@ class _Builder:
         return self._add(Surface(level, closed=closed, continuous=continuous))
 
     def _relay(self, node: Node) -> sp.Expr:
-        relay, comparison = self.formulas.relays[node.text], node.args[0]
+        relay = self.formulas.relays[node.text]
+        comparison = node.args[0]
         greater, lesser = map(self.value, comparison.args)
-        width, closed = self.value(relay.hysteresis), comparison.op == ">="
+        width = self.value(relay.hysteresis)
+        closed = comparison.op == ">="
         return self._add(Surface(greater - lesser, width, relay.initially, closed, name=node.text))
 
     def _add(self, surface: Surface) -> sp.Symbol:

@@ -60,7 +60,9 @@ class Table:
 
     @cached_property
     def pieces(self) -> Pieces:
-        knots, origins, coefficients = self.x, self.x[:-1], self._polynomials()
+        knots = self.x
+        origins = self.x[:-1]
+        coefficients = self._polynomials()
         widths = np.diff(knots)
         cut = np.arange(len(widths) if self.degree == 0 else 0)
         if self.degree and self.period and len(widths) % 2:
@@ -69,9 +71,11 @@ class Table:
         origins = np.insert(origins, cut, origins[cut])
         coefficients = np.insert(coefficients, cut, coefficients[cut], axis=0)
         if self.period:
-            outer_origins, outer = origins[[-1, 0]] + [-self.period, self.period], coefficients[[-1, 0]]
+            outer_origins = origins[[-1, 0]] + [-self.period, self.period]
+            outer = coefficients[[-1, 0]]
         else:
-            outer_origins, outer = knots[[0, -1]], np.outer(self.y[[0, -1]], np.eye(self.degree + 1)[0])
+            outer_origins = knots[[0, -1]]
+            outer = np.outer(self.y[[0, -1]], np.eye(self.degree + 1)[0])
         origins = np.r_[outer_origins[0], origins, outer_origins[1]]
         return Pieces(knots, origins, np.vstack([outer[0], coefficients, outer[1]]))
 
@@ -85,7 +89,8 @@ class Table:
 
     def _nearest_knot(self, x: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """``x`` within the first period, and the index of the knot that is nearest to it."""
-        x, knots = np.asarray(x, float), self.pieces.knots
+        x = np.asarray(x, float)
+        knots = self.pieces.knots
         if self.period:
             x = x - self.period * np.floor((x - knots[0]) / self.period)
         above = np.searchsorted(knots, x).clip(1, len(knots) - 1)
@@ -93,7 +98,8 @@ class Table:
 
     def __call__(self, x: ArrayLike, side: ArrayLike = ON_THE_SPOT, order: int = 0) -> np.ndarray:
         """The value, or a derivative, of the piece that is on this side of the nearest knot."""
-        pieces, (within, knot) = self.pieces, self._nearest_knot(x)
+        pieces = self.pieces
+        (within, knot) = self._nearest_knot(x)
         has_passed = within - pieces.knots[knot] >= -NEARLY_AT_KNOT * np.abs(x)
         piece = knot + np.where(np.less(side, 0), has_passed, np.greater(side, 0.5) == (knot % 2 == 0))
         coefficients = np.polynomial.polynomial.polyder(np.moveaxis(pieces.coefficients[piece], -1, 0), order)
@@ -113,7 +119,8 @@ def packed(tables: Iterable[Table]) -> np.ndarray:
     """
     blocks = []
     for table in tables:
-        knots, rows = table.pieces.knots, np.column_stack([table.pieces.origins, table.pieces.coefficients])
+        knots = table.pieces.knots
+        rows = np.column_stack([table.pieces.origins, table.pieces.coefficients])
         blocks.append(np.r_[len(knots), table.period, rows.shape[1], knots, rows.ravel()])
     offsets = np.cumsum([len(blocks), *map(len, blocks)])[:-1]
     return np.concatenate([offsets, *blocks], dtype=float)

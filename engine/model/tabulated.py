@@ -20,7 +20,8 @@ class TableAtom(sp.AtomicExpr):
 
     def __new__(cls, index: int, table: Table) -> TableAtom:
         atom = super().__new__(cls)
-        atom.index, atom.table = index, table
+        atom.index = index
+        atom.table = table
         return atom
 
     def __getnewargs__(self) -> tuple[int, Table]:

@@ -93,16 +93,23 @@ def solve(a: Floats, b: Floats, n: int, columns: int, order: Ints) -> float:
     Returns the sign of the determinant. For a singular ``a`` that is 0; the free unknowns are then
     0 if the equations can be met, and NaN if not.
     """
-    sign, rank, threshold = 1.0, n, 0.0
+    sign = 1.0
+    rank = n
+    threshold = 0.0
     for k in range(n):
-        row, column, size = k, k, abs(a[k * n + k])
+        row = k
+        column = k
+        size = abs(a[k * n + k])
         for i in range(k, n):
             for j in range(k, n if n - k < _LONG_ROW or _exceeds(a + i * n + k, n - k, size) else k):
                 if not abs(a[i * n + j]) <= size:
-                    row, column, size = i, j, abs(a[i * n + j])
+                    row = i
+                    column = j
+                    size = abs(a[i * n + j])
         pivot = a[row * n + column]
         if abs(pivot) <= threshold:
-            sign, rank = 0.0, k
+            sign = 0.0
+            rank = k
             break
         threshold = max(threshold, _NEGLIGIBLE_PIVOT * abs(pivot))
         if (pivot < 0.0) ^ (row != k) ^ (column != k):
@@ -140,18 +147,31 @@ def eigenvalues(cell: Cell, a: Floats, n: int, real: Floats, imaginary: Floats) 
     if n == 1:
         real[0] = a[0]
     elif n == 2:
-        middle, half = 0.5 * (a[0] + a[3]), 0.5 * (a[0] - a[3])
+        middle = 0.5 * (a[0] + a[3])
+        half = 0.5 * (a[0] - a[3])
         discriminant = half * half + a[1] * a[2]
         root = math.sqrt(abs(discriminant))
         if discriminant < 0.0:
-            real[0], real[1], imaginary[0], imaginary[1] = middle, middle, root, -root
+            real[0] = middle
+            real[1] = middle
+            imaginary[0] = root
+            imaginary[1] = -root
         else:
             real[0] = middle + math.copysign(root, middle)
             real[1] = (a[0] * a[3] - a[1] * a[2]) / real[0] if real[0] != 0.0 else 0.0
     elif n > 2 and largest(a, n * n) < math.inf:
-        words, room = cell.work.lapack.arguments, cell.work.lapack.room
-        words[0], words[1], words[2], words[3], words[4] = ord("N"), n, 1, 8 * n, 0
-        no, size, one, length, info = words, words + 1, words + 2, words + 3, words + 4
+        words = cell.work.lapack.arguments
+        room = cell.work.lapack.room
+        words[0] = ord("N")
+        words[1] = n
+        words[2] = 1
+        words[3] = 8 * n
+        words[4] = 0
+        no = words
+        size = words + 1
+        one = words + 2
+        length = words + 3
+        info = words + 4
         cell.program.dgeev(no, no, size, a, size, real, imaginary, room, one, room, one, room, length, info)
         if info[0] != 0:
             fill(real, math.nan, n)

@@ -1,6 +1,9 @@
 """Polynomials over one step, 0 <= theta <= 1: fitting them, and finding their roots and turns.
 
 They are kept as Bernstein coefficients, which bound the values and the number of roots.
+
+Roots are isolated by subdivision (Lane and Riesenfeld 1981, BIT 21, 112). A double root cannot be told from a
+near miss.
 """
 
 from __future__ import annotations
@@ -122,7 +125,8 @@ def bracketed_root(c: Floats, slope: Floats, low: float, high: float, x: float, 
 @inline
 def plain_root(c: Rows, slope: Rows) -> Lanes:
     """In lanes: the root of a polynomial that falls through 0 with no turn, or else NO_ROOT. Spoils ``c``."""
-    falls, x = (c[0] > 0.0) & (c[DEGREE] < 0.0), c[0] / (c[0] - c[DEGREE])
+    falls = (c[0] > 0.0) & (c[DEGREE] < 0.0)
+    x = c[0] / (c[0] - c[DEGREE])
     least_fall = _STEADY_FALL * (c[0] - c[DEGREE])
     for q in range(DEGREE):
         falls &= c[q] - c[q + 1] > least_fall
@@ -137,7 +141,8 @@ def plain_root(c: Rows, slope: Rows) -> Lanes:
 @inline
 def single_crossing(b: Floats, count: int) -> float:
     """Where the control polygon changes sign, if it does so exactly once; else NO_ROOT."""
-    changes, place = 0, NO_ROOT
+    changes = 0
+    place = NO_ROOT
     for q in range(1, count):
         if (b[q] < 0.0) != (b[q - 1] < 0.0):
             changes += 1
@@ -151,14 +156,16 @@ def turning_points(roots: Roots) -> int:
 
     Each derivative is monotone between the roots of the next, so they are found from the last back.
     """
-    derivatives, turns = roots.derivatives, roots.turns
+    derivatives = roots.derivatives
+    turns = roots.turns
     differentiate(roots.coefficients, derivatives)
     for order in range(1, DEGREE):
         differentiate(derivatives + (order - 1) * POINTS, derivatives + order * POINTS)
     count = 0
     for back in range(2, POINTS):
         c = derivatives + (DEGREE - back) * POINTS
-        found, low = 0, 0.0
+        found = 0
+        low = 0.0
         for piece in range(count + 1):
             high = turns[piece] if piece < count else 1.0
             at_low = value_at(c, low)
@@ -175,14 +182,16 @@ def turning_points(roots: Roots) -> int:
 def first_descent(roots: Roots, depth: float) -> float:
     """Where the polynomial first passes down through 0, NO_ROOT or UNCLEAR. Dips of ``depth`` pass."""
     unroll_loops()
-    b, roots.nearest = roots.coefficients, 0.0
+    b = roots.coefficients
+    roots.nearest = 0.0
     if b[0] < -depth and b[1] < -depth:
         return 0.0
     b[0] = max(b[0], 0.0)
     falls_at_end = b[DEGREE] < 0.0 and b[DEGREE - 1] - b[DEGREE] > depth
     lowest = highest = 0.0
     for q in range(POINTS):
-        lowest, highest = min(lowest, b[q]), max(highest, b[q])
+        lowest = min(lowest, b[q])
+        highest = max(highest, b[q])
     if lowest >= -depth and not falls_at_end:
         return NO_ROOT
     guess = single_crossing(b, POINTS)
@@ -190,7 +199,9 @@ def first_descent(roots: Roots, depth: float) -> float:
     if guess <= 1.0:
         differentiate(b, roots.derivatives)
         return bracketed_root(b, roots.derivatives, 0.0, 1.0, guess, 1.0) if guess > 0.0 else 0.0
-    count, low, roots.nearest = turning_points(roots), 0.0, np.inf
+    count = turning_points(roots)
+    low = 0.0
+    roots.nearest = np.inf
     for piece in range(count + 1):
         high = roots.turns[piece] if piece < count else 1.0
         if _START < high < 1.0:

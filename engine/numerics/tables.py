@@ -30,7 +30,9 @@ def _within(index: float, last: int) -> int:
 def nearest_knot(data: Floats, table: float, x: float) -> float:
     knots, last, period = _header(data, table)
     laps = np.floor((x - knots[0]) / period) if period > 0.0 else 0.0
-    x, low, high = x - laps * period, 0, last
+    x = x - laps * period
+    low = 0
+    high = last
     while high - low > 1:
         middle = (low + high) >> 1
         if knots[middle] < x:

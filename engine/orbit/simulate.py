@@ -125,11 +125,15 @@ def simulate(
     driver = Driver.borrowed(RECORDING, program)
     driver.set_inputs(inputs.vector(facts), {})
     recording = driver.shared
-    recording.t_start, recording.t_end = t_start, t_end
+    recording.t_start = t_start
+    recording.t_end = t_end
     driver.scheduler.with_curve = recording.sampled = t_eval is not None
-    recording.times, recording.times_count = times, len(times)
-    recording.points, recording.points_room = points, len(points)
-    recording.events, recording.events_room = events, len(events)
+    recording.times = times
+    recording.times_count = len(times)
+    recording.points = points
+    recording.points_room = len(points)
+    recording.events = events
+    recording.events_room = len(events)
     pieces: list[np.ndarray] = []
     found: list[Event] = []
     while driver.held.size or not pieces:

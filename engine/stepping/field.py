@@ -55,7 +55,8 @@ def guard_values(block: ModelBlock, t: Lanes, y: Rows, out: Rows) -> None:
 def evaluate(block: ModelBlock, s: int) -> None:
     """The slope and the guards at stage ``s``."""
     model = block.traits
-    t, y = block.times[s], block.z + s * model.states
+    t = block.times[s]
+    y = block.z + s * model.states
     model.field(t, y, block.p, block.side, block.k + s * model.states)
     guard_values(block, t, y, block.event.guards + s * model.guards)
     if (model.can_slide or model.has_walls) and block.any_sliding:
@@ -72,8 +73,12 @@ def is_held_by_several(block: ModelBlock) -> Mask:
 @routine
 def _slide_on_several(lane: Block, s: int, count: int) -> None:
     cell = lane.cell
-    work, n, m, k = cell.work, cell.program.states, cell.program.surfaces, slots(cell)
-    guards, weight = lane.event.guards + s * count, work.blend.weight
+    work = cell.work
+    n = cell.program.states
+    m = cell.program.surfaces
+    k = slots(cell)
+    guards = lane.event.guards + s * count
+    weight = work.blend.weight
     copy(lane.z + s * n, work.y, n)
     motion(cell, lane.times[s], work.y, work.f)
     copy(work.f, lane.k + s * n, n)
@@ -90,8 +95,11 @@ def _slide_on_several(lane: Block, s: int, count: int) -> None:
 def _press_on_one(block: ModelBlock, s: int) -> None:
     """Add the push that cancels the acceleration into the wall. That acceleration is the guard."""
     model = block.traits
-    n, row, pressed = model.states, block.wall_row, block.wall >= 0.0
-    f, guards = block.k + s * n, block.event.guards + s * model.guards
+    n = model.states
+    row = block.wall_row
+    pressed = block.wall >= 0.0
+    f = block.k + s * n
+    guards = block.event.guards + s * model.guards
     model.wall(block.times[s], block.z + s * n, block.p, block.side, block.wall, row)
     force = lane_dot(row, f, n) + row[n]
     block.pushes[s] = -force / lane_dot(row, row + push_of(n), n)
@@ -111,20 +119,26 @@ def _slide_on_one(block: ModelBlock, s: int) -> None:
     (a f1 - b f0) / (a - b). It holds while a > 0 > b.
     """
     model = block.traits
-    n, m = model.states, model.surfaces
-    t, y, f0, f1, normal = block.times[s], block.z + s * n, block.k + s * n, block.spare, block.normal
+    n = model.states
+    m = model.surfaces
+    t = block.times[s]
+    y = block.z + s * n
+    f0 = block.k + s * n
+    f1 = block.spare
+    normal = block.normal
     model.field(t, y, block.p, block.other_side, f1)
     model.normal(t, y, block.p, block.side, block.lead, normal)
     a, b = lane_dot(normal, f0, n) + normal[n], lane_dot(normal, f1, n) + normal[n]
-    reciprocal, single, involved, slope = (
-        1.0 / (a - b),
-        block.sliding == 1.0,
-        0.0 * block.live,
-        0.0 * block.live,
-    )
+    reciprocal = 1.0 / (a - b)
+    single = block.sliding == 1.0
+    involved = 0.0 * block.live
+    slope = 0.0 * block.live
     for i in range(n):
-        involved, slope = involved + where(normal[i] != 0.0, 1.0, 0.0), slope + normal[i]
-    w0, w1, drift = -b * reciprocal, a * reciprocal, -normal[n] / slope
+        involved = involved + where(normal[i] != 0.0, 1.0, 0.0)
+        slope = slope + normal[i]
+    w0 = -b * reciprocal
+    w1 = a * reciprocal
+    drift = -normal[n] / slope
     for i in range(n):
         block.gaps[s * n + i] = f1[i] - f0[i]
         blend = fma(w0, f0[i], w1 * f1[i])

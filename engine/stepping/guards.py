@@ -66,21 +66,22 @@ def section_height(block: ModelBlock, y: Rows) -> Lanes:
 def passes_near_anchor(block: ModelBlock) -> Mask:
     """Whether any point of the step could be within the section's radius."""
     n = block.traits.states
-    reach, distance = block.section.radius * block.section.radius, 0.0 * block.section.radius
+    reach = block.section.radius * block.section.radius
+    distance = 0.0 * block.section.radius
     for i in range(n):
         end = block.z[block.traits.end * n + i]
-        stride, offset = (
-            (end - block.z[i]) * block.section.metric[i],
-            (end - block.section.anchor[i]) * block.section.metric[i],
-        )
-        reach, distance = fma(stride, stride, reach), fma(offset, offset, distance)
+        stride = (end - block.z[i]) * block.section.metric[i]
+        offset = (end - block.section.anchor[i]) * block.section.metric[i]
+        reach = fma(stride, stride, reach)
+        distance = fma(offset, offset, distance)
     return distance <= 2.0 * reach
 
 
 @inline
 def may_hide_a_return(block: ModelBlock, height: Lanes) -> Mask:
     """Whether the step turns so near the section that it may have crossed twice."""
-    n, before = block.traits.states, block.section.height
+    n = block.traits.states
+    before = block.section.height
     first = block.step * lane_dot(block.section.normal, block.k, n)
     last = block.step * lane_dot(block.section.normal, block.k + block.traits.end * n, n)
     turns_back = (before * height > 0.0) & (before * first < 0.0) & (height * last > 0.0)
@@ -100,7 +101,9 @@ def move_to_node(block: ModelBlock, q: int, length: Lanes) -> None:
 def _guards_of_planes(block: ModelBlock) -> None:
     """A plane's guard has the guards of the interpolant's control points as its own coefficients."""
     model = block.traits
-    n, y, guards = model.states, block.z + SAMPLE * model.states, block.event.guards + SAMPLE * model.guards
+    n = model.states
+    y = block.z + SAMPLE * model.states
+    guards = block.event.guards + SAMPLE * model.guards
     for q in range(POINTS):
         for i in range(n):
             y[i] = block.z[i] + block.curve[i * POINTS + q]
@@ -123,7 +126,8 @@ def _guards_by_sampling(block: ModelBlock, wanted: Mask) -> None:
         for j in range(model.guards):
             block.samples[j * POINTS + q] = block.event.guards[s * model.guards + j]
     for j in range(model.guards):
-        samples, curve = block.samples + j * POINTS, block.event.curve + j * POINTS
+        samples = block.samples + j * POINTS
+        curve = block.event.curve + j * POINTS
         fit(samples, block.piece)
         for q in range(POINTS):
             curve[q] = where(wanted, block.piece[q], curve[q])
@@ -160,7 +164,8 @@ def _reject_overshoots(block: ModelBlock) -> None:
 
     That error is a share of the state at the step's end, and grows from the start as theta squared.
     """
-    n, theta = block.traits.states, block.theta
+    n = block.traits.states
+    theta = block.theta
     overshoots = theta < 0.0
     for i in range(n):
         reach = abs(block.z[i])

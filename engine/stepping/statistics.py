@@ -67,7 +67,8 @@ def follow_value(lane: Block, row: int, value: float) -> None:
         lane.statistics.floor[row] = FLOOR_SHARE * (
             lane.statistics.greatest[row] - lane.statistics.least[row]
         )
-    trend, change = lane.statistics.trend[row], value - lane.statistics.extreme[row]
+    trend = lane.statistics.trend[row]
+    change = value - lane.statistics.extreme[row]
     if math.isnan(change) or trend * change > 0.0:
         lane.statistics.extreme[row] = value
     elif abs(change) > _noise(lane, row, value):
@@ -75,28 +76,33 @@ def follow_value(lane: Block, row: int, value: float) -> None:
             cell.statistics.first_trend[row] = math.copysign(1.0, change)
         else:
             record_turn(cell, row, trend, lane.statistics.extreme[row])
-        lane.statistics.trend[row], lane.statistics.extreme[row] = math.copysign(1.0, change), value
+        lane.statistics.trend[row] = math.copysign(1.0, change)
+        lane.statistics.extreme[row] = value
 
 
 @routine
 def _follow_turns(lane: Block, row: int) -> None:
     unroll_loops()
     work = lane.cell.work
-    c, slope = work.roots.coefficients, work.roots.derivatives
+    c = work.roots.coefficients
+    slope = work.roots.derivatives
     rises = falls = False
     for q in range(DEGREE):
         slope[q] = lane.piece[q + 1] - lane.piece[q]
-        rises, falls = rises or slope[q] > 0.0, falls or slope[q] < 0.0
+        rises = rises or slope[q] > 0.0
+        falls = falls or slope[q] < 0.0
     follow_value(lane, row, lane.piece[0])
     if rises and falls:
-        guess, sign = single_crossing(slope, DEGREE), -1.0 if slope[0] < 0.0 else 1.0
+        guess = single_crossing(slope, DEGREE)
+        sign = -1.0 if slope[0] < 0.0 else 1.0
         for q in range(POINTS):
             c[q] = lane.piece[q]
         to_powers(c)
         if guess <= 1.0:
             differentiate(c, slope)
             differentiate(slope, slope + POINTS)
-            work.roots.turns[0], count = bracketed_root(slope, slope + POINTS, 0.0, 1.0, guess, sign), 1
+            work.roots.turns[0] = bracketed_root(slope, slope + POINTS, 0.0, 1.0, guess, sign)
+            count = 1
         else:
             count = turning_points(work.roots)
         for turn in range(count):
@@ -107,7 +113,8 @@ def _follow_turns(lane: Block, row: int) -> None:
 @routine
 def _observe_on_several(lane: Block, q: int) -> None:
     cell = lane.cell
-    work, n = cell.work, cell.program.states
+    work = cell.work
+    n = cell.program.states
     copy(lane.z + SAMPLE * n, work.y, n)
     motion(cell, lane.times[SAMPLE], work.y, work.f)
     observe(cell, lane.times[SAMPLE], work.y, work.observed)
@@ -120,7 +127,8 @@ def _sample_observables(block: ModelBlock, length: Lanes) -> None:
     """The outputs and named switches at the nodes, blended where the lane slides."""
     model = block.traits
     sliding = model.can_slide and block.any_sliding
-    y, values = block.z + SAMPLE * model.states, block.spare
+    y = block.z + SAMPLE * model.states
+    values = block.spare
     for q in range(POINTS):
         if model.outputs or sliding:
             move_to_node(block, q, length)
@@ -131,7 +139,8 @@ def _sample_observables(block: ModelBlock, length: Lanes) -> None:
             model.output_values(block.times[SAMPLE], y, block.p, sides, values)
             model.switch_values(block.times[SAMPLE], y, block.p, sides, values + model.outputs)
             for row in range(model.outputs + model.named_switches):
-                value, first = values[row], block.samples[row * POINTS + q]
+                value = values[row]
+                first = block.samples[row * POINTS + q]
                 blend = where(block.sliding == 1.0, fma(block.weights[SAMPLE], value - first, first), first)
                 block.samples[row * POINTS + q] = blend if side else value
         several = bits(block.sliding > 1.0) if sliding else 0
@@ -142,8 +151,11 @@ def _sample_observables(block: ModelBlock, length: Lanes) -> None:
 
 def gather_statistics(block: ModelBlock) -> None:
     """Add the accepted steps, as far as ``theta``."""
-    model, piece = block.traits, block.piece
-    n, accepted, length = model.states, block.accepted > 0.0, block.theta * block.step
+    model = block.traits
+    piece = block.piece
+    n = model.states
+    accepted = block.accepted > 0.0
+    length = block.theta * block.step
     _sample_observables(block, length)
     for row in range(n + model.outputs + model.named_switches):
         if row < n:
@@ -158,17 +170,13 @@ def gather_statistics(block: ModelBlock) -> None:
         if row >= n + model.outputs:
             continue
 
-        trend, extreme, first, last = (
-            block.statistics.trend[row],
-            block.statistics.extreme[row],
-            piece[0],
-            piece[DEGREE],
-        )
+        trend = block.statistics.trend[row]
+        extreme = block.statistics.extreme[row]
+        first = piece[0]
+        last = piece[DEGREE]
         noise = _noise(block, row, extreme)
-        carries_on, still = (
-            (trend != 0.0) & (trend * (first - extreme) >= -noise),
-            abs(first - extreme) <= noise,
-        )
+        carries_on = (trend != 0.0) & (trend * (first - extreme) >= -noise)
+        still = abs(first - extreme) <= noise
         for q in range(1, POINTS):
             carries_on &= trend * (piece[q] - piece[q - 1]) >= 0.0
             still &= abs(piece[q] - extreme) <= noise

@@ -55,7 +55,8 @@ def _resolve_timed_terms(block: ModelBlock, h: Lanes) -> Lanes:
 def choose_step(block: ModelBlock) -> None:
     """The step on trial and its end: no further than t_stop, nor than the next point of a fixed grid."""
     model = block.traits
-    t, dt = block.times[0], block.program.dt
+    t = block.times[0]
+    dt = block.program.dt
     limit = block.t_stop
     if model.fixed_step:
         passed = floor((t - block.t_origin) / dt + _ON_GRID)
@@ -64,7 +65,8 @@ def choose_step(block: ModelBlock) -> None:
     else:
         h = lesser(block.h, dt)
         if model.is_implicit:
-            h, block.implicit.longest = lesser(h, block.implicit.longest), math.inf
+            h = lesser(h, block.implicit.longest)
+            block.implicit.longest = math.inf
         if model.has_timed_terms:
             h = _resolve_timed_terms(block, h)
         bound_rounding(block)
@@ -79,7 +81,8 @@ def is_valid(block: ModelBlock) -> Mask:
     model = block.traits
     valid = block.error == block.error
     for i in range(model.states):
-        y, slope = block.z[model.end * model.states + i], block.k[model.end * model.states + i]
+        y = block.z[model.end * model.states + i]
+        slope = block.k[model.end * model.states + i]
         valid &= (abs(slope) < math.inf) & (abs(y) < math.inf if model.fixed_step else True)
         valid &= block.sign[i] * y >= 0.0
     return valid
@@ -93,7 +96,8 @@ def resize(block: ModelBlock, accepted: Mask) -> None:
     limit = where(accepted, growth, where(block.error > 1.0, 1.0, 0.5))
     h = block.step * lesser(factor, limit)
     cut_short = accepted & (block.step < block.h) & (factor >= 1.0)
-    h, growth_limit = where(cut_short, greater(h, block.h), h), where(accepted, MOST_GROWTH, 1.0)
+    h = where(cut_short, greater(h, block.h), h)
+    growth_limit = where(accepted, MOST_GROWTH, 1.0)
     if block.traits.is_implicit:
         implicit = block.implicit
         # Steps that tangent vectors hold short would never show that a far longer one suits them too.
@@ -103,7 +107,8 @@ def resize(block: ModelBlock, accepted: Mask) -> None:
         growth_limit = where(is_retaken, block.growth_limit, growth_limit)
         implicit.last_share = where(accepted, 1.0, 0.0)
         implicit.last_step = where(block.event.fired == Fired.nothing, implicit.last_step, 0.0)
-    block.h, block.growth_limit = h, growth_limit
+    block.h = h
+    block.growth_limit = growth_limit
 
 
 @inline
@@ -133,7 +138,8 @@ def _flush_group(block: ModelBlock, group: int) -> None:
 def commit(block: ModelBlock, accepted: Mask) -> Mask:
     """Move the accepted lanes to the ends of their steps. Returns those that have escaped."""
     model = block.traits
-    n, end = model.states, model.end
+    n = model.states
+    end = model.end
     size = 0.0 * block.step
     for i in range(n):
         y = where(accepted, block.z[end * n + i], block.z[i])
@@ -159,7 +165,9 @@ def commit(block: ModelBlock, accepted: Mask) -> Mask:
 @inline
 def end_at_events(block: ModelBlock) -> None:
     model = block.traits
-    n, end, cut = model.states, model.end, block.theta < 1.0
+    n = model.states
+    end = model.end
+    cut = block.theta < 1.0
     for i in range(n):
         y = block.z[i] + block.curve[i * POINTS + DEGREE]
         block.z[end * n + i] = where(cut, where(block.sign[i] * y < 0.0, 0.0, y), block.z[end * n + i])
@@ -172,12 +180,15 @@ def advance(block: ModelBlock) -> int:
 
     Returns them as bits.
     """
-    model, program = block.traits, block.program
+    model = block.traits
+    program = block.program
     live = block.live > 0.0
     block.any_sliding = bits(block.sliding > 0.0) != 0
     with_section = bits(live & (block.section.radius >= 0.0))
     always_interpolate = block.with_curve or block.with_statistics
-    block.theta, block.event.fired, block.section.is_met = 1.0, float(Fired.nothing), 0.0
+    block.theta = 1.0
+    block.event.fired = float(Fired.nothing)
+    block.section.is_met = 0.0
     block.event.overtaken = 0.0
     evaluate(block, 0)
     while True:
@@ -232,5 +243,6 @@ def advance(block: ModelBlock) -> int:
             waiting |= int(review_method(lane_of(block, place))) << place
             reviews &= reviews - 1
         if waiting:
-            block.stalled, block.accepted = where(stalled, 1.0, 0.0), where(accepted, 1.0, 0.0)
+            block.stalled = where(stalled, 1.0, 0.0)
+            block.accepted = where(accepted, 1.0, 0.0)
             return waiting

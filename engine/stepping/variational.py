@@ -28,7 +28,8 @@ _SINGULAR_SHARE = ESCAPE / 1e30  # a state's own rate is singular from 1e30 e-fo
 @routine
 def _linearise_on_several(lane: Block, s: int) -> None:
     cell = lane.cell
-    work, n = cell.work, cell.program.states
+    work = cell.work
+    n = cell.program.states
     copy(lane.z + s * n, work.y, n)
     linearise(cell, lane.times[s], work.y, work.f)
     copy(work.jacobian, lane.tangent.jacobians + s * n * n, n * n)
@@ -39,8 +40,13 @@ def _sliding_jacobian(block: ModelBlock, s: int, jacobian: Rows) -> None:
     """J - d (n.J + dn/dt) / (n.d), with J the blend of both sides' Jacobians and d = f1 - f0."""
     model = block.traits
     n = model.states
-    t, y, gap, normal = block.times[s], block.z + s * n, block.gaps + s * n, block.normal
-    blend, pull, single = block.tangent.jacobians + SAMPLE * n * n, block.spare, block.sliding == 1.0
+    t = block.times[s]
+    y = block.z + s * n
+    gap = block.gaps + s * n
+    normal = block.normal
+    blend = block.tangent.jacobians + SAMPLE * n * n
+    pull = block.spare
+    single = block.sliding == 1.0
     model.jacobian(t, y, block.p, block.other_side, blend)
     model.normal(t, y, block.p, block.side, block.lead, normal)
     model.bend(t, y, block.p, block.side, block.lead, block.k + s * n, pull)
@@ -60,8 +66,12 @@ def _sliding_jacobian(block: ModelBlock, s: int, jacobian: Rows) -> None:
 def _contact_jacobian(block: ModelBlock, s: int, jacobian: Rows) -> None:
     """The same, with the speed's gradient for n, the push for d, and J taken under a fixed push."""
     model = block.traits
-    n, row, pull = model.states, block.wall_row, block.spare
-    t, y, pushed = block.times[s], block.z + s * n, block.tangent.jacobians + SAMPLE * n * n
+    n = model.states
+    row = block.wall_row
+    pull = block.spare
+    t = block.times[s]
+    y = block.z + s * n
+    pushed = block.tangent.jacobians + SAMPLE * n * n
     model.wall(t, y, block.p, block.side, block.wall, row)
     model.push_slopes(t, y, block.p, block.side, block.wall, pushed)
     model.wall_bend(t, y, block.p, block.side, block.wall, block.k + s * n, pull)
@@ -118,7 +128,9 @@ def skips_zeros(block: ModelBlock) -> bool:
 def stage_jacobian(block: ModelBlock, s: int) -> None:
     model = block.traits
     n = model.states
-    t, y, jacobian = block.times[s], block.z + s * n, block.tangent.jacobians + s * n * n
+    t = block.times[s]
+    y = block.z + s * n
+    jacobian = block.tangent.jacobians + s * n * n
     if not model.few_states and skips_zeros(block) and not _is_needed_whole(block, s):
         model.sparse_jacobian(t, y, block.p, block.side, jacobian)
     else:

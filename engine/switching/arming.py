@@ -32,7 +32,8 @@ def review_resets(cell: Cell) -> bool:
 
     Call measure_surfaces first. On the threshold itself the comparison decides, if only for an instant.
     """
-    surfaces, any_overdue = cell.work.surfaces, False
+    surfaces = cell.work.surfaces
+    any_overdue = False
     for j in range(cell.program.surfaces):
         level = surfaces.level[j]
         surfaces.overdue[j] = False
@@ -49,7 +50,9 @@ def review_resets(cell: Cell) -> bool:
 @routine
 def make_overdue_due(cell: Cell) -> bool:
     """False if they must wait for an event of their own, since this one lists each reset only once."""
-    program, event, surfaces = cell.program, cell.event, cell.work.surfaces
+    program = cell.program
+    event = cell.event
+    surfaces = cell.work.surfaces
     has_room = event.count + 2 * program.surfaces <= 2 * MAX_SURFACES
     for item in range(event.count):
         if event.kinds[item] == EventKind.reset:

@@ -68,7 +68,9 @@ def jump_factor(jump: Floats, gradient: Floats, direction: Floats, n: int) -> fl
 @routine
 def is_read(cell: Cell, i: int) -> bool:
     """Whether any equation depends on a state here."""
-    n, jacobian, found = cell.program.states, cell.work.jacobian, False
+    n = cell.program.states
+    jacobian = cell.work.jacobian
+    found = False
     cell.program.jacobian(cell.t, cell.y, cell.p, cell.mode.side, jacobian)
     for other in range(n):
         found |= jacobian[other * n + i] != 0.0
@@ -83,8 +85,10 @@ def wall_row(cell: Cell, c: int) -> Floats:
 @routine
 def _measure_walls(cell: Cell, t: float, y: Floats, side: Floats) -> None:
     """List the walls in contact, with their rows and what each one's push does to each speed."""
-    program, walls = cell.program, cell.work.walls
-    n, count = program.states, 0
+    program = cell.program
+    walls = cell.work.walls
+    n = program.states
+    count = 0
     for j in range(program.surfaces):
         if cell.mode.slot[j] == CONTACT:
             program.wall(t, y, cell.p, side, j, wall_row(cell, count))
@@ -98,22 +102,26 @@ def _measure_walls(cell: Cell, t: float, y: Floats, side: Floats) -> None:
 @routine
 def _cancel(cell: Cell, direction: int, vector: Floats, stride: int) -> None:
     """Move a vector by the pushes, or the shifts, that undo ``walls.excess``. That becomes their sizes."""
-    walls, count = cell.work.walls, cell.mode.contacts
+    walls = cell.work.walls
+    count = cell.mode.contacts
     copy(walls.mobility, walls.factored, count * count)
     equilibrate(walls.factored, walls.excess, count, 1)
     solve(walls.factored, walls.excess, count, 1, walls.order)
     for i in range(cell.program.states):
-        total, terms = vector[i * stride], 0.0
+        total = vector[i * stride]
+        terms = 0.0
         for c in range(count):
             change = walls.excess[c] * wall_row(cell, c)[direction + i]
-            total, terms = total - change, terms + abs(change)
+            total = total - change
+            terms = terms + abs(change)
         vector[i * stride] = 0.0 if abs(total) <= ROUNDING * terms else total  # rest is exact
 
 
 @routine
 def add_contact_forces(cell: Cell, t: float, y: Floats, side: Floats, f: Floats) -> None:
     """To the field ``f`` of these sides."""
-    walls, n = cell.work.walls, cell.program.states
+    walls = cell.work.walls
+    n = cell.program.states
     _measure_walls(cell, t, y, side)
     for c in range(cell.mode.contacts):
         walls.excess[c] = speed_across(wall_row(cell, c), f, n)
@@ -136,8 +144,10 @@ def field_of_sides(cell: Cell, t: float, y: Floats, side: Floats, f: Floats) -> 
 
 @routine
 def _add_contact_slopes(cell: Cell, t: float, y: Floats, side: Floats, jacobian: Floats) -> None:
-    program, walls = cell.program, cell.work.walls
-    n, count = program.states, cell.mode.contacts
+    program = cell.program
+    walls = cell.work.walls
+    n = program.states
+    count = cell.mode.contacts
     field_of_sides(cell, t, y, side, walls.f)
     for c in range(count):
         program.push_slopes(t, y, cell.p, side, walls.surface[c], walls.slopes)
@@ -162,8 +172,11 @@ def jacobian_of_sides(cell: Cell, t: float, y: Floats, side: Floats, jacobian: F
 @routine
 def hold_on_walls(cell: Cell, y: Floats) -> None:
     """Move ``y`` onto the walls in contact, and stop it there as a plastic impact would."""
-    program, work, side = cell.program, cell.work, cell.mode.side
-    n, walls = program.states, work.walls
+    program = cell.program
+    work = cell.work
+    side = cell.mode.side
+    n = program.states
+    walls = work.walls
     for _ in range(2):  # the second pass mends the rounding of the first
         _measure_walls(cell, cell.t, y, side)
         program.levels(cell.t, y, cell.p, side, work.values)
@@ -181,8 +194,11 @@ def hold_on_walls(cell: Cell, y: Floats) -> None:
 @routine
 def flatten_on_walls(cell: Cell) -> None:
     """Do the same to the tangent vectors."""
-    program, walls, side = cell.program, cell.work.walls, cell.mode.side
-    n, count = program.states, cell.mode.contacts
+    program = cell.program
+    walls = cell.work.walls
+    side = cell.mode.side
+    n = program.states
+    count = cell.mode.contacts
     _measure_walls(cell, cell.t, cell.y, side)
     for c in range(count):
         program.normal(cell.t, cell.y, cell.p, side, walls.surface[c], walls.slopes + c * (n + 1))

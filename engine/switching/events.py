@@ -3,6 +3,9 @@
 The saltation matrix is applied in three moves. A neighbouring orbit reaches the surface after a
 small delay, so its offset is carried there along the old field, through any jump, and back along
 the new field.
+
+It is Müller's rule (1995, Chaos Solitons Fractals 5, 1671), and fails at a grazing, where the delay is
+unbounded.
 """
 
 from __future__ import annotations
@@ -64,7 +67,9 @@ def land_on_surface(cell: Cell) -> None:
     The root was that of a polynomial fitted to the level. Unless the surface is a plane, a step of
     Newton's method along the flow finds the level's own.
     """
-    program, work, j = cell.program, cell.work, cell.event.fired
+    program = cell.program
+    work = cell.work
+    j = cell.event.fired
     if program.curved:
         motion(cell, cell.t, cell.y, cell.f)
         measure_surfaces(cell, 0.0)
@@ -89,7 +94,8 @@ def report_switches(cell: Cell) -> None:
     """Note each switch whose status has changed."""
     switch_statuses(cell)
     for q in range(cell.program.switches):
-        old, new = cell.event.status[q], cell.work.statuses[q]
+        old = cell.event.status[q]
+        new = cell.work.statuses[q]
         if new != old:
             log_event(cell, _kind_of_change(old, new), q)
             cell.event.status[q] = new
@@ -98,7 +104,9 @@ def report_switches(cell: Cell) -> None:
 @routine
 def _flatten_on_two_fold(cell: Cell, j: int) -> None:
     """Take out each vector's part across the surface. Its speed is left to the slot."""
-    program, work, n = cell.program, cell.work, cell.program.states
+    program = cell.program
+    work = cell.work
+    n = cell.program.states
     program.wall(cell.t, cell.y, cell.p, cell.mode.side, j, work.fold.row)
     program.normal(cell.t, cell.y, cell.p, cell.mode.side, j, work.gradient)
     shift = work.fold.row + shift_of(n)
@@ -113,7 +121,8 @@ def _flatten_on_two_fold(cell: Cell, j: int) -> None:
 @routine
 def flatten_tangents(cell: Cell) -> None:
     """Put the tangent vectors into the surfaces that hold the orbit, as sliding does. Call motion first."""
-    work, n = cell.work, cell.program.states
+    work = cell.work
+    n = cell.program.states
     if cell.mode.contacts:
         flatten_on_walls(cell)
     for a in range(slots(cell)):
@@ -130,8 +139,10 @@ def flatten_tangents(cell: Cell) -> None:
 
 @routine
 def _jump(cell: Cell, j: int) -> None:
-    program, work = cell.program, cell.work
-    n, jump = program.states, work.matrix
+    program = cell.program
+    work = cell.work
+    n = program.states
+    jump = work.matrix
     program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, jump)
     for i in range(n):
         cell.is_zeroed[i] |= jump[i] == 0.0 and cell.y[i] != 0.0
@@ -158,7 +169,9 @@ def _jump(cell: Cell, j: int) -> None:
 @routine
 def _make_jumps(cell: Cell) -> None:
     """Apply the resets that are due, in order, and arm again those whose condition is now false."""
-    program, mode, work = cell.program, cell.mode, cell.work
+    program = cell.program
+    mode = cell.mode
+    work = cell.work
     for j in range(program.surfaces):
         if work.surfaces.due[j]:
             is_wall = program.flags[j] & SurfaceFlag.wall != 0
@@ -191,15 +204,19 @@ def _make_jumps(cell: Cell) -> None:
 @routine
 def _leaves_sliding_behind(cell: Cell) -> bool:
     """Whether a surface that the orbit slides on jumps away as others are crossed. If so, cross them."""
-    program, mode, work = cell.program, cell.mode, cell.work
-    surfaces, side = work.surfaces, work.blend.side
+    program = cell.program
+    mode = cell.mode
+    work = cell.work
+    surfaces = work.surfaces
+    side = work.blend.side
     for j in range(program.surfaces):
         is_reached = abs(surfaces.level[j]) <= surfaces.rounding[j] and is_filippov(cell, j)
         crosses = is_reached and mode.slot[j] < 0 and (1.0 - 2.0 * mode.side[j]) * surfaces.speed[j] > 0.0
         side[j] = 1.0 - mode.side[j] if crosses else mode.side[j]
     program.levels(cell.t, cell.y, cell.p, side, work.values)
     for a in range(slots(cell)):
-        j, row = mode.lead[a], work.fold.row
+        j = mode.lead[a]
+        row = work.fold.row
         is_left = has_jumped(cell, j, work.values[j])
         if mode.fold[j] >= 0:  # a corner in the surface's motion is enough
             program.wall(cell.t, cell.y, cell.p, side, j, row)
@@ -225,7 +242,8 @@ def _switch(cell: Cell, fired: int) -> None:
 @routine
 def _fire_overdue(cell: Cell) -> None:
     """Within the event that set them off, whose delay a neighbouring orbit has at these jumps too."""
-    program, surfaces = cell.program, cell.work.surfaces
+    program = cell.program
+    surfaces = cell.work.surfaces
     is_overdue = True
     while is_overdue and not cell.reason and make_overdue_due(cell):
         motion(cell, cell.t, cell.y, cell.f)
@@ -241,7 +259,8 @@ def _fire_overdue(cell: Cell) -> None:
 @routine
 def _arrive(cell: Cell, j: int, blur: float) -> None:
     """Carry the tangent vectors to the threshold that the orbit has reached."""
-    work, n = cell.work, cell.program.states
+    work = cell.work
+    n = cell.program.states
     measure_surfaces(cell, blur)
     speed = work.surfaces.speed[j]
     if abs(speed) * (cell.t - cell.event.t) > _PILE_ROUNDINGS * work.surfaces.rounding[j]:
@@ -256,9 +275,15 @@ def _arrive(cell: Cell, j: int, blur: float) -> None:
 @routine
 def fire(cell: Cell) -> None:
     """Carry the orbit through the event that is due, and list what happened in ``cell.event``."""
-    program, mode, work = cell.program, cell.mode, cell.work
-    n, m, fired = program.states, program.surfaces, cell.event.fired
-    cell.event.count, cell.tangent.collapsed, cell.event.fired = 0, False, Fired.nothing
+    program = cell.program
+    mode = cell.mode
+    work = cell.work
+    n = program.states
+    m = program.surfaces
+    fired = cell.event.fired
+    cell.event.count = 0
+    cell.tangent.collapsed = False
+    cell.event.fired = Fired.nothing
     if fired == Fired.both_tangencies:
         cell.reason = Reason.repelling_surface
         return
@@ -270,7 +295,8 @@ def fire(cell: Cell) -> None:
     if mode.contacts:
         hold_on_walls(cell, cell.y)
     motion(cell, cell.t, cell.y, cell.f)
-    arrives, lifts = fired < m and mode.slot[fired] < 0, fired < m and mode.slot[fired] == CONTACT
+    arrives = fired < m and mode.slot[fired] < 0
+    lifts = fired < m and mode.slot[fired] == CONTACT
     if arrives:
         _arrive(cell, fired, blur)
     else:

@@ -62,7 +62,9 @@ def _is_on_wall(cell: Cell, j: int) -> bool:
 @routine
 def judge_passage(cell: Cell, j: int) -> Due:
     """Straight after a wall's own jump, since a later one may drive the body back at it."""
-    work, n, row = cell.work, cell.program.states, _measure_wall(cell, j)
+    work = cell.work
+    n = cell.program.states
+    row = _measure_wall(cell, j)
     speed = work.walls.incoming[j]
     noise = speed_rounding(cell, row) + BLUR * ROUNDING * abs(speed)
     if speed > 0.0 and row[speed_of(n)] > noise:
@@ -84,10 +86,13 @@ def note_incoming(cell: Cell, j: int) -> None:
 
 @inline
 def _set_contact(cell: Cell, j: int, holds: bool) -> None:
-    mode, change = cell.mode, 1 if holds else -1
-    mode.slot[j], mode.side[j] = CONTACT if holds else -1, 0.0
+    mode = cell.mode
+    change = 1 if holds else -1
+    mode.slot[j] = CONTACT if holds else -1
+    mode.side[j] = 0.0
     mode.twin[j] = -1
-    mode.contacts, mode.sliding = mode.contacts + change, mode.sliding + 2 * change
+    mode.contacts = mode.contacts + change
+    mode.sliding = mode.sliding + 2 * change
 
 
 @inline
@@ -102,13 +107,16 @@ def _lift_off(cell: Cell, j: int) -> None:
     """The force has turned."""
     impacts = cell.mode.impacts
     _release(cell, j)
-    impacts.fastest[j], impacts.speed[j], impacts.t_left[j] = 0.0, 0.0, cell.t
+    impacts.fastest[j] = 0.0
+    impacts.speed[j] = 0.0
+    impacts.t_left[j] = cell.t
 
 
 @routine
 def leave_wall(cell: Cell, j: int) -> bool:
     """The force has turned. True if it is that on the wall's twin, to which the body must first jump."""
-    twin, jumps = cell.mode.twin[j], False
+    twin = cell.mode.twin[j]
+    jumps = False
     if twin >= 0:
         own = _measure_wall(cell, j)
         cell.program.field(cell.t, cell.y, cell.p, cell.mode.side, cell.work.f)
@@ -124,7 +132,8 @@ def leave_wall(cell: Cell, j: int) -> bool:
 @routine
 def _force_on(cell: Cell, j: int, t: float, y: Floats) -> float:
     """Of a wall in contact. Leaves the field in ``work.f``."""
-    walls, force = cell.work.walls, 0.0
+    walls = cell.work.walls
+    force = 0.0
     motion(cell, t, y, cell.work.f)
     for c in range(cell.mode.contacts):
         force = walls.force[c] if walls.surface[c] == j else force
@@ -133,8 +142,10 @@ def _force_on(cell: Cell, j: int, t: float, y: Floats) -> float:
 
 @routine
 def _stays_pressed(cell: Cell, j: int, duration: float) -> bool:
-    work, n = cell.work, cell.program.states
-    force, is_steady = _force_on(cell, j, cell.t, cell.y), True
+    work = cell.work
+    n = cell.program.states
+    force = _force_on(cell, j, cell.t, cell.y)
+    is_steady = True
     copy(work.f, work.trial, n)
     for wait in (_PROBE * duration, duration):
         copy(cell.y, work.y, n)
@@ -146,11 +157,16 @@ def _stays_pressed(cell: Cell, j: int, duration: float) -> bool:
 @routine
 def _jump_vanishes(cell: Cell, j: int, speed: float) -> bool:
     """Whether endless impacts at no speed would change nothing, but for states that no equation reads."""
-    program, work, row = cell.program, cell.work, _measure_wall(cell, j)
-    n, jump, vanishes = program.states, work.matrix, True
+    program = cell.program
+    work = cell.work
+    row = _measure_wall(cell, j)
+    n = program.states
+    jump = work.matrix
+    vanishes = True
     program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, jump)
     mobility = abs(dot(row, row + push_of(n), n))
-    push, shift = _VANISHED * speed / mobility, BLUR * work.surfaces.rounding[j] / mobility
+    push = _VANISHED * speed / mobility
+    shift = BLUR * work.surfaces.rounding[j] / mobility
     for i in range(n):
         allowed = push * abs(row[push_of(n) + i]) + shift * abs(row[shift_of(n) + i])
         if not abs(jump[i] - cell.y[i]) <= allowed + BLUR * ROUNDING * abs(cell.y[i]):
@@ -168,7 +184,8 @@ def _has_room_for_contact(cell: Cell) -> bool:
 @routine
 def _try_contact(cell: Cell, j: int, speed: float, tail: float) -> bool:
     """Hold the body, unless the force may turn within the time ``tail`` or the jump has no limit."""
-    n, before = cell.program.states, cell.work.walls.y
+    n = cell.program.states
+    before = cell.work.walls.y
     if not _has_room_for_contact(cell):
         return False
     copy(cell.y, before, n)
@@ -189,13 +206,17 @@ def _try_twins(cell: Cell, j: int) -> bool:
 
     The two take turns, and their impacts are followed until they are lost in the tolerance or in rounding.
     """
-    mode, surfaces, n, before = cell.mode, cell.work.surfaces, cell.program.states, cell.work.walls.y
+    mode = cell.mode
+    surfaces = cell.work.surfaces
+    n = cell.program.states
+    before = cell.work.walls.y
     for k in range(j):
         is_free_wall = cell.program.flags[k] & SurfaceFlag.wall != 0 and mode.slot[k] < 0
         if not (is_free_wall and _is_on_wall(cell, k)):
             continue
         row = _measure_wall(cell, k)
-        speed, force = abs(row[speed_of(n)]), speed_across(row, cell.f, n)
+        speed = abs(row[speed_of(n)])
+        force = speed_across(row, cell.f, n)
         if not force > 0.0 or mode.impacts.t_left[k] == cell.t:
             continue
         noise = math.sqrt(LOST * surfaces.rounding[k] * force) + LOST * ROUNDING * abs(cell.t) * force
@@ -220,10 +241,15 @@ def _try_twins(cell: Cell, j: int) -> bool:
 @routine
 def _judge_impact(cell: Cell, j: int) -> bool:
     """After the jump. Returns whether the body is now in contact."""
-    work, impacts, row = cell.work, cell.mode.impacts, _measure_wall(cell, j)
-    n, speed = cell.program.states, max(work.walls.incoming[j], 0.0)
-    rebound, force = -row[speed_of(n)], speed_across(row, cell.f, n)
-    last_speed, last_flight = impacts.speed[j], cell.t - impacts.t[j]
+    work = cell.work
+    impacts = cell.mode.impacts
+    row = _measure_wall(cell, j)
+    n = cell.program.states
+    speed = max(work.walls.incoming[j], 0.0)
+    rebound = -row[speed_of(n)]
+    force = speed_across(row, cell.f, n)
+    last_speed = impacts.speed[j]
+    last_flight = cell.t - impacts.t[j]
     impacts.speed[j], impacts.t[j], impacts.fastest[j] = speed, cell.t, max(impacts.fastest[j], speed)
     noise = speed_rounding(cell, row) + BLUR * ROUNDING * (speed + abs(force * cell.t))
     if not _is_on_wall(cell, j):
@@ -241,7 +267,8 @@ def _judge_impact(cell: Cell, j: int) -> bool:
     if not force > 0.0:
         return False
 
-    flight, tail = 2.0 * rebound / force, math.inf
+    flight = 2.0 * rebound / force
+    tail = math.inf
     if rebound < speed < last_speed <= _SHORT * impacts.fastest[j]:
         tail = last_flight * speed / (last_speed - speed)
     elif rebound <= _SHORT * speed:
@@ -309,8 +336,10 @@ def _has_struck(cell: Cell, j: int) -> bool:
 @routine
 def update_contacts(cell: Cell, jumps: bool) -> None:
     """After an event's jumps and its choice of mode."""
-    program, mode = cell.program, cell.mode
-    entries, by_impact = cell.event.count, False
+    program = cell.program
+    mode = cell.mode
+    entries = cell.event.count
+    by_impact = False
     for j in range(program.surfaces):
         by_impact |= _has_struck(cell, j)
     if entries:  # another jump at the same time may have set a body moving

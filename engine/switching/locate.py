@@ -32,8 +32,11 @@ _SIMULTANEOUS = 1e-9  # share of the time to an event
 @routine
 def _force_terms(lane: Block, cell: Cell, j: int) -> float:
     """The size of the terms that sum to a wall's force."""
-    program, work, row = cell.program, cell.work, cell.work.walls.own_row
-    n, t = program.states, lane.times[0]
+    program = cell.program
+    work = cell.work
+    row = cell.work.walls.own_row
+    n = program.states
+    t = lane.times[0]
     copy(lane.z, work.y, n)
     program.wall(t, work.y, cell.p, cell.mode.side, j, row)
     program.field(t, work.y, cell.p, cell.mode.side, work.f)
@@ -47,7 +50,8 @@ def _force_terms(lane: Block, cell: Cell, j: int) -> float:
 @inline
 def _guard_terms(lane: Block, cell: Cell, j: int) -> tuple[float, float]:
     """The size of the terms that sum to a guard, and of those alone that change it."""
-    program, work = cell.program, cell.work
+    program = cell.program
+    work = cell.work
     m = program.surfaces
     if j < m and cell.mode.slot[j] == CONTACT:
         return _force_terms(lane, cell, j), 0.0
@@ -89,8 +93,12 @@ def locate(lane: Block) -> None:
     """Set the lane's ``theta`` and ``fired``, or reject its step."""
     unroll_loops()
     cell = lane.cell
-    program, mode, b = cell.program, cell.mode, cell.work.roots.coefficients
-    m, first, fired = program.surfaces, NO_ROOT, int(Fired.nothing)
+    program = cell.program
+    mode = cell.mode
+    b = cell.work.roots.coefficients
+    m = program.surfaces
+    first = NO_ROOT
+    fired = int(Fired.nothing)
     for j in range(m + 1 if slots(cell) else m):
         if lane.event.suspect[j] == 0.0:
             continue
@@ -127,7 +135,9 @@ def locate(lane: Block) -> None:
         ):
             fired = Fired.both_tangencies
         elif theta < first:
-            first, fired, lane.event.overtaken = theta, j, 1.0 * overtaken
+            first = theta
+            fired = j
+            lane.event.overtaken = 1.0 * overtaken
     if lane.section.is_met:
         for q in range(POINTS):
             b[q] = -lane.section.height
@@ -135,5 +145,7 @@ def locate(lane: Block) -> None:
                 b[q] -= lane.section.normal[i] * lane.curve[i * POINTS + q]
         theta = min(first_descent(cell.work.roots, 0.0), 1.0)
         if 0.0 <= theta < first:
-            first, fired = theta, Fired.section
-    lane.theta, lane.event.fired = min(first, 1.0), fired
+            first = theta
+            fired = Fired.section
+    lane.theta = min(first, 1.0)
+    lane.event.fired = fired

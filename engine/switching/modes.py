@@ -43,14 +43,17 @@ def is_filippov(cell: Cell, j: int) -> bool:
 
 @inline
 def log_event(cell: Cell, kind: EventKind, index: int) -> None:
-    cell.event.kinds[cell.event.count], cell.event.indices[cell.event.count] = kind, index
+    cell.event.kinds[cell.event.count] = kind
+    cell.event.indices[cell.event.count] = index
     cell.event.count += 1
 
 
 @routine
 def measure_surfaces(cell: Cell, blur: float) -> None:
     """The level, normal, speed and rounding of every surface. Times within ``blur`` count as now."""
-    program, work, side = cell.program, cell.work, cell.mode.side
+    program = cell.program
+    work = cell.work
+    side = cell.mode.side
     n = program.states
     program.levels(cell.t, cell.y, cell.p, side, work.surfaces.level)
     program.level_rounding(cell.t, cell.y, cell.p, side, work.surfaces.rounding)
@@ -69,8 +72,11 @@ def measure_surfaces(cell: Cell, blur: float) -> None:
 @routine
 def form_groups(cell: Cell, fired: int) -> int:
     """Group the surfaces that the orbit is on, and note their choices. Call measure_surfaces first."""
-    program, mode, work = cell.program, cell.mode, cell.work
-    stride, count = program.states + 1, 0
+    program = cell.program
+    mode = cell.mode
+    work = cell.work
+    stride = program.states + 1
+    count = 0
     for j in range(program.surfaces):
         work.groups.of[j] = -1
         touched = j == fired or mode.slot[j] >= 0 or abs(work.surfaces.level[j]) <= work.surfaces.rounding[j]
@@ -86,14 +92,13 @@ def form_groups(cell: Cell, fired: int) -> int:
             for i in range(stride):  # each in its own units
                 is_parallel &= abs(normal[i] - ratio * other[i]) <= _PARALLEL * abs(normal[i])
             if is_parallel:
-                work.groups.of[j], work.groups.opposed[j] = g, ratio < 0.0
+                work.groups.of[j] = g
+                work.groups.opposed[j] = ratio < 0.0
         if work.groups.of[j] < 0:
-            work.groups.of[j], work.groups.opposed[j], work.groups.lead[count], work.groups.slides[count] = (
-                count,
-                False,
-                j,
-                False,
-            )
+            work.groups.of[j] = count
+            work.groups.opposed[j] = False
+            work.groups.lead[count] = j
+            work.groups.slides[count] = False
             count += 1
         g = work.groups.of[j]
         if j == work.groups.lead[g] or j == fired or mode.slot[j] >= 0:
@@ -110,7 +115,8 @@ def form_groups(cell: Cell, fired: int) -> int:
 @routine
 def adopt(cell: Cell, groups: int) -> bool:
     """Make ``work.groups.choice`` the cell's mode. False if too many groups would slide."""
-    mode, work = cell.mode, cell.work
+    mode = cell.mode
+    work = cell.work
     mode.sliding = 2 * mode.contacts
     mode.two_folds = 0
     for g in range(groups):
@@ -140,8 +146,10 @@ def _side_speed(cell: Cell, side: int, look_ahead: bool) -> float:
     Where that is exactly 0, ``look_ahead`` gives the speed a moment later. Where the field is not
     defined on the surface itself, as x*log(x) at 0, the state steps by a rounding error into that side.
     """
-    program, work = cell.program, cell.work
-    n, j = program.states, work.groups.lead[0]
+    program = cell.program
+    work = cell.work
+    n = program.states
+    j = work.groups.lead[0]
     normal = work.surfaces.normals + j * (n + 1)
     work.groups.choice[0] = side
     adopt(cell, 1)
@@ -167,7 +175,8 @@ def _side_speed(cell: Cell, side: int, look_ahead: bool) -> float:
 def _choose_on_one(cell: Cell, fired: int) -> int:
     """The choice on one group, given the guard that fired, if any; -1 if the surface repels."""
     work = cell.work
-    came_from, slides = work.groups.choice[0], work.groups.slides[0]
+    came_from = work.groups.choice[0]
+    slides = work.groups.slides[0]
     if fired != Fired.nothing and came_from == Switch.sliding:
         return Switch.on if fired == cell.program.surfaces else Switch.off
     if fired != Fired.nothing:  # the orbit did arrive, whatever rounding says of a tangent speed
@@ -177,7 +186,8 @@ def _choose_on_one(cell: Cell, fired: int) -> int:
         if beyond < 0.0 and slides and direction * _side_speed(cell, came_from, False) > beyond:
             return Switch.sliding
         return onward
-    below, above = _side_speed(cell, Switch.off, True), _side_speed(cell, Switch.on, True)
+    below = _side_speed(cell, Switch.off, True)
+    above = _side_speed(cell, Switch.on, True)
     if slides and below > 0.0 > above:
         return Switch.sliding
     if slides and below < 0.0 < above:
@@ -196,14 +206,18 @@ def _is_centre(cell: Cell) -> bool:
 @routine
 def _margin(cell: Cell, groups: int) -> float:
     """How far ``work.groups.choice`` is inside its limits, or minus the sum of its excesses."""
-    work, n = cell.work, cell.program.states
+    work = cell.work
+    n = cell.program.states
     for g in range(groups):
         if work.groups.choice[g] == Switch.sliding and not work.groups.slides[g]:
             return -math.inf
     if not adopt(cell, groups):
         return -math.inf
     attracts = motion(cell, cell.t, cell.y, work.f) > 0.0
-    k, least, excess, trace = slots(cell), 1.0, 0.0, 0.0
+    k = slots(cell)
+    least = 1.0
+    excess = 0.0
+    trace = 0.0
     adds_a_slot = False
     for g in range(groups):
         j = work.groups.lead[g]
@@ -220,7 +234,8 @@ def _margin(cell: Cell, groups: int) -> float:
                 margin = -EPSILON  # an orbit that stays on a surface takes the side that its comparison gives
         if math.isnan(margin):
             return -math.inf
-        least, excess = min(least, margin), excess + min(margin, 0.0)
+        least = min(least, margin)
+        excess = excess + min(margin, 0.0)
     winds = _is_centre(cell) or (cell.mode.is_spiral and not adds_a_slot)  # watch_spirals judges these
     if k > 0 and not (attracts and (trace < 0.0 or winds)):
         return -math.inf
@@ -230,7 +245,8 @@ def _margin(cell: Cell, groups: int) -> float:
 @routine
 def _measure_groups(cell: Cell, groups: int) -> None:
     """A scale for each group's speed: its sizes with all groups on side 0, and on side 1."""
-    work, n = cell.work, cell.program.states
+    work = cell.work
+    n = cell.program.states
     for side in range(2):
         for g in range(groups):
             work.groups.choice[g] = side
@@ -255,9 +271,13 @@ def _choose_on_several(cell: Cell, groups: int, fired: int) -> bool:
         work.groups.choice[g] = work.groups.refuted[g]
     window = min(groups, _WINDOW)
     windows = (groups + window - 1) // window
-    best, unique, unchanged = -math.inf, True, 0
+    best = -math.inf
+    unique = True
+    unchanged = 0
     for turn in range(windows * groups):
-        best_code, best_here, clear = 0, -math.inf, 0
+        best_code = 0
+        best_here = -math.inf
+        clear = 0
         for trial in range(3**window + 1):
             code = trial if trial < 3**window else best_code  # the last turn restores the best
             for place in range(window):
@@ -269,7 +289,8 @@ def _choose_on_several(cell: Cell, groups: int, fired: int) -> bool:
                 margin = _margin(cell, groups)
                 clear += margin > _CLEAR_MARGIN
                 if margin > best_here:
-                    best_code, best_here = code, margin
+                    best_code = code
+                    best_here = margin
         unique &= clear <= 1
         unchanged = 1 if best_here > best else unchanged + 1
         best = best_here
@@ -280,7 +301,9 @@ def _choose_on_several(cell: Cell, groups: int, fired: int) -> bool:
 
 @inline
 def join_in_spiral(cell: Cell, j: int, k: int) -> None:
-    cell.mode.is_spiral, cell.mode.partner[j], cell.mode.partner[k] = True, k, j
+    cell.mode.is_spiral = True
+    cell.mode.partner[j] = k
+    cell.mode.partner[k] = j
 
 
 @routine
@@ -312,7 +335,8 @@ def choose_mode(cell: Cell, fired: int) -> None:
 @routine
 def align_sides(cell: Cell) -> bool:
     """Give each switch that the orbit is clear of the side that its level says. True if any turns."""
-    mode, work = cell.mode, cell.work
+    mode = cell.mode
+    work = cell.work
     any_changed = False
     for _ in range(cell.program.surfaces + 1):  # a level may depend on earlier sides
         measure_surfaces(cell, 0.0)
@@ -329,7 +353,8 @@ def align_sides(cell: Cell) -> bool:
                 and mode.slot[j] < 0
                 and cell.program.flags[j] & SurfaceFlag.jumps == 0
             ):
-                mode.side[j], changed = side, True
+                mode.side[j] = side
+                changed = True
         if not changed:
             break
         any_changed = True
@@ -348,7 +373,8 @@ def choose_first_mode(cell: Cell) -> None:
 @routine
 def find_mode(cell: Cell) -> None:
     """Find the mode of a state that the orbit did not flow to: a start, or the end of a jump."""
-    mode, surfaces = cell.mode, cell.work.surfaces
+    mode = cell.mode
+    surfaces = cell.work.surfaces
     if mode.two_folds:
         untie(cell, True)
     mode.sliding = 2 * mode.contacts

@@ -4,6 +4,10 @@ With k slots sliding, the 2**k fields of the corners around their intersection a
 multilinearly, with the weights that make the blend tangent to every surface. For k = 1 that is
 Filippov's convex rule. The corners are a loop at run time, so the code does not grow with k.
 Walls in contact add their forces to each corner's field. A two-fold slides on the speed across its surface.
+
+The convex rule is Filippov's (Differential Equations with Discontinuous Righthand Sides, 1988), and the
+multilinear blend Alexander and Seidman's (1998, Houston J. Math. 24, 545). On two surfaces or more the motion
+is not unique, and this is one choice.
 """
 
 from __future__ import annotations
@@ -34,7 +38,8 @@ _CONVERGED = 1e-9  # Newton's step after one this small is below rounding
 @inline
 def corner_sides(cell: Cell, corner: int) -> Floats:
     """The sides of all surfaces in a corner, whose bits are the sides of the slots."""
-    mode, side = cell.mode, cell.work.blend.side
+    mode = cell.mode
+    side = cell.work.blend.side
     for j in range(cell.program.surfaces):
         flipped = mode.slot[j] >= 0 and (corner >> mode.slot[j]) & 1 == 1
         side[j] = 1.0 - mode.side[j] if flipped else mode.side[j]
@@ -60,7 +65,9 @@ def held_normal(cell: Cell, t: float, y: Floats, j: int, out: Floats) -> None:
 @routine
 def _add_level_normals(cell: Cell, t: float, y: Floats) -> None:
     """Of the two-folds."""
-    mode, blend, n = cell.mode, cell.work.blend, cell.program.states
+    mode = cell.mode
+    blend = cell.work.blend
+    n = cell.program.states
     place = mode.sliding - mode.two_folds
     for a in range(slots(cell)):
         if mode.fold[mode.lead[a]] >= 0:
@@ -85,7 +92,8 @@ def _slope_in_weight(blend: Blend, k: int, slot: int, corners: Floats, count: in
 def _solve_weights(blend: Blend, k: int) -> float:
     """Newton's method for the weights. Returns the sign of det(-coupling), or 0 if there are none."""
     fill(blend.weight, 0.5, k)
-    sign, settled = 0.0, False
+    sign = 0.0
+    settled = False
     for _ in range(_WEIGHT_ITERATIONS):
         blend.share[0] = 1.0
         for a in range(k):
@@ -127,8 +135,11 @@ def _fix_lone_state(normal: Floats, f: Floats, n: int) -> None:
 
 @routine
 def _blend_corners(cell: Cell, t: float, y: Floats, f: Floats) -> float:
-    program, mode, work = cell.program, cell.mode, cell.work
-    n, k = program.states, slots(cell)
+    program = cell.program
+    mode = cell.mode
+    work = cell.work
+    n = program.states
+    k = slots(cell)
     for a in range(k):
         held_normal(cell, t, y, mode.lead[a], work.blend.normals + a * (n + 1))
     if mode.two_folds:
@@ -141,9 +152,12 @@ def _blend_corners(cell: Cell, t: float, y: Floats, f: Floats) -> float:
                 work.blend.normals + a * (n + 1), field, n
             )
     if k == 1:  # each share from its own quotient, since either may be tiny
-        below, above = work.blend.corner_speeds[0], work.blend.corner_speeds[1]
-        work.blend.share[0], work.blend.share[1] = -above / (below - above), below / (below - above)
-        work.blend.weight[0], work.blend.coupling[0] = work.blend.share[1], above - below
+        below = work.blend.corner_speeds[0]
+        above = work.blend.corner_speeds[1]
+        work.blend.share[0] = -above / (below - above)
+        work.blend.share[1] = below / (below - above)
+        work.blend.weight[0] = work.blend.share[1]
+        work.blend.coupling[0] = above - below
         sign = 1.0 if below > above else -1.0
     else:
         sign = _solve_weights(work.blend, k)
@@ -160,7 +174,10 @@ def _blend_corners(cell: Cell, t: float, y: Floats, f: Floats) -> float:
 @routine
 def _move_in_contact(cell: Cell, t: float, y: Floats, f: Floats) -> float:
     """Also blend the walls' forces, and give the walls their normals and weights."""
-    blend, walls, n, k = cell.work.blend, cell.work.walls, cell.program.states, slots(cell)
+    blend = cell.work.blend
+    walls = cell.work.walls
+    n = cell.program.states
+    k = slots(cell)
     sign = _blend_corners(cell, t, y, f) if k else 1.0
     for i in range(n if k else 0):  # a body that rests against one that is stuck rests exactly
         terms = 0.0
@@ -197,7 +214,9 @@ def remove_pull(cell: Cell, vectors: Floats, along: int, across: int) -> None:
 
     Component i of vector c is ``vectors[c * across + i * along]``. Call ``motion`` first.
     """
-    work, n, k = cell.work, cell.program.states, slots(cell)
+    work = cell.work
+    n = cell.program.states
+    k = slots(cell)
     copy(work.blend.coupling, work.blend.factored, k * k)
     equilibrate(work.blend.factored, work.blend.pull, k, n)
     solve(work.blend.factored, work.blend.pull, k, n, work.order)
@@ -211,8 +230,11 @@ def remove_pull(cell: Cell, vectors: Floats, along: int, across: int) -> None:
 @routine
 def linearise(cell: Cell, t: float, y: Floats, f: Floats) -> None:
     """The field, and its Jacobian in ``work.jacobian``."""
-    program, mode, work = cell.program, cell.mode, cell.work
-    n, jacobian = program.states, work.jacobian
+    program = cell.program
+    mode = cell.mode
+    work = cell.work
+    n = program.states
+    jacobian = work.jacobian
     motion(cell, t, y, f)
     if slots(cell) == 0:
         jacobian_of_sides(cell, t, y, mode.side, jacobian)
@@ -237,7 +259,8 @@ def linearise(cell: Cell, t: float, y: Floats, f: Floats) -> None:
 @routine
 def observe(cell: Cell, t: float, y: Floats, out: Floats) -> None:
     """The outputs and then the named switches, blended as the field is. While sliding, call motion first."""
-    program, work = cell.program, cell.work
+    program = cell.program
+    work = cell.work
     count = program.outputs + program.named_switches
     fill(out, 0.0, count)
     for corner in range(1 << slots(cell)):
@@ -250,7 +273,8 @@ def observe(cell: Cell, t: float, y: Floats, out: Floats) -> None:
 @routine
 def switch_statuses(cell: Cell) -> None:
     """Put each switch's status into ``work.statuses``. It slides if the corners differ on its value."""
-    program, work = cell.program, cell.work
+    program = cell.program
+    work = cell.work
     for corner in range(1 << slots(cell)):
         program.switch_values(cell.t, cell.y, cell.p, corner_sides(cell, corner), work.values)
         for q in range(program.switches):
@@ -261,7 +285,9 @@ def switch_statuses(cell: Cell) -> None:
 @routine
 def project(cell: Cell, y: Floats, surface: int, target: float) -> None:
     """Move ``y`` to where a surface has the level ``target``. Each state moves in proportion to its term."""
-    program, work, side = cell.program, cell.work, cell.mode.side
+    program = cell.program
+    work = cell.work
+    side = cell.mode.side
     n = program.states
     for _ in range(2):  # the second pass mends the rounding of the first
         program.levels(cell.t, y, cell.p, side, work.values)
@@ -285,10 +311,12 @@ def project(cell: Cell, y: Floats, surface: int, target: float) -> None:
 @routine
 def stop_on_surface(cell: Cell, y: Floats, j: int) -> None:
     """Take away the speed across a surface with two-folds, as its switch would."""
-    n, row = cell.program.states, cell.work.fold.row
+    n = cell.program.states
+    row = cell.work.fold.row
     for _ in range(2):  # the second pass mends the rounding of the first
         cell.program.wall(cell.t, y, cell.p, cell.mode.side, j, row)
-        speed, push = row[speed_of(n)], row + push_of(n)
+        speed = row[speed_of(n)]
+        push = row + push_of(n)
         if speed == 0.0:
             return
         pull = dot(row, push, n)

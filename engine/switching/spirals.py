@@ -46,7 +46,9 @@ def forget_laps(cell: Cell) -> None:
     """At an orbit's start. Call measure_surfaces first."""
     laps = cell.laps
     for j in range(cell.program.surfaces):
-        laps.reach[j], laps.t[j], laps.refused[j] = abs(cell.work.surfaces.level[j]), -math.inf, math.inf
+        laps.reach[j] = abs(cell.work.surfaces.level[j])
+        laps.t[j] = -math.inf
+        laps.refused[j] = math.inf
         laps.fastest[j] = 0.0
         fill(laps.halves + 3 * j, 0.0, 3)
 
@@ -54,7 +56,9 @@ def forget_laps(cell: Cell) -> None:
 @routine
 def _move_to_centre(cell: Cell) -> bool:
     """Along the differences of the fields, which takes the swing out of the other states too."""
-    work, n, k = cell.work, cell.program.states, slots(cell)
+    work = cell.work
+    n = cell.program.states
+    k = slots(cell)
     if not motion(cell, cell.t, cell.y, work.f) > 0.0:
         return False
     fill(work.blend.pull, 0.0, k * n)
@@ -82,7 +86,9 @@ def _stays_clear(cell: Cell) -> bool:
 @routine
 def _crosses_freely(cell: Cell, t: float, y: Floats) -> bool:
     """Turn each surface that ``y`` has passed. False unless the orbit just crosses it, and slides on."""
-    program, work, side = cell.program, cell.work, cell.mode.side
+    program = cell.program
+    work = cell.work
+    side = cell.mode.side
     program.levels(t, y, cell.p, side, work.values)
     for j in range(program.surfaces):
         direction = 1.0 - 2.0 * side[j]
@@ -110,7 +116,10 @@ def _crosses_freely(cell: Cell, t: float, y: Floats) -> bool:
 @routine
 def _keeps_shrinking(cell: Cell, groups: int, j: int, k: int, lap_time: float, folds: float) -> bool:
     """By so many e-folds more. It follows the sliding field roughly, by the linearised trapezoidal rule."""
-    work, winding, n, t = cell.work, cell.work.winding, cell.program.states, cell.t
+    work = cell.work
+    winding = cell.work.winding
+    n = cell.program.states
+    t = cell.t
     h = -folds / (winding.growth / lap_time + winding.rate) / _STEPS_AHEAD
     copy(cell.y, work.y, n)
     copy(cell.mode.side, winding.side, cell.program.surfaces)
@@ -135,13 +144,17 @@ def _try_sliding(
     cell: Cell, j: int, k: int, lap_time: float, growth: float, size: float, is_resolved: bool
 ) -> bool:
     """Slide on both surfaces if the intersection attracts. ``growth`` is that of the last lap, as a log."""
-    work, winding, n = cell.work, cell.work.winding, cell.program.states
+    work = cell.work
+    winding = cell.work.winding
+    n = cell.program.states
     measure_surfaces(cell, 0.0)
     for other in range(cell.program.surfaces):
         if cell.laps.t[other] == cell.laps.t[k] or other == j:
             work.surfaces.rounding[other] = math.inf
     groups = form_groups(cell, Fired.nothing)
-    first, second, choice = work.groups.of[j], work.groups.of[k], work.groups.choice
+    first = work.groups.of[j]
+    second = work.groups.of[k]
+    choice = work.groups.choice
     if first == second:
         return False
     sides = choice[first], choice[second]
@@ -176,11 +189,15 @@ def follow_laps(cell: Cell, j: int) -> None:
     That is within the tolerance, as a share of how far the orbit has been from the surface. The cube root
     of the tolerance is enough if the laps that are left outnumber that root's reciprocal.
     """
-    laps, surfaces, halves = cell.laps, cell.work.surfaces, cell.laps.halves + 3 * j
+    laps = cell.laps
+    surfaces = cell.work.surfaces
+    halves = cell.laps.halves + 3 * j
     if not _can_slide_on(cell, j):
         return
-    t_before, is_refused = laps.t[j], False
-    lap_time, earlier = cell.t - t_before + halves[0], halves[1] + halves[2]
+    t_before = laps.t[j]
+    is_refused = False
+    lap_time = cell.t - t_before + halves[0]
+    earlier = halves[1] + halves[2]
     halves[0], halves[1], halves[2] = cell.t - t_before, halves[0], halves[1]
     for k in range(cell.program.surfaces):
         laps.reach[k] = max(laps.reach[k], abs(surfaces.level[k]))
@@ -205,7 +222,9 @@ def follow_laps(cell: Cell, j: int) -> None:
 @routine
 def _try_two_fold(cell: Cell, j: int, is_lost: bool) -> None:
     """Slide on the two-fold if a lap there leads inward, or if this one is lost in rounding."""
-    fold, n, before = cell.work.fold, cell.program.states, cell.work.winding.y
+    fold = cell.work.fold
+    n = cell.program.states
+    before = cell.work.winding.y
     copy(cell.y, before, n)
     project(cell, cell.y, j, 0.0)
     stop_on_surface(cell, cell.y, j)
@@ -223,13 +242,16 @@ def follow_crossings(cell: Cell) -> None:
 
     A smaller lap than this would shear the tangent vectors beyond their digits.
     """
-    program, laps, row = cell.program, cell.laps, cell.work.fold.row
+    program = cell.program
+    laps = cell.laps
+    row = cell.work.fold.row
     n = program.states
     for j in range(program.surfaces):
         if not is_free_two_fold(cell, j):
             continue
         program.wall(cell.t, cell.y, cell.p, cell.mode.side, j, row)
-        speed, pull = abs(row[speed_of(n)]), abs(dot(row, row + push_of(n), n))
+        speed = abs(row[speed_of(n)])
+        pull = abs(dot(row, row + push_of(n), n))
         laps.fastest[j] = max(laps.fastest[j], speed)
         noise = max(math.sqrt(LOST * cell.work.surfaces.rounding[j] * pull), least_speed(cell, row))
         is_lost = speed <= max(noise, LOST * ROUNDING * abs(cell.t) * pull)
@@ -240,7 +262,8 @@ def follow_crossings(cell: Cell) -> None:
 @inline
 def end_spirals(cell: Cell) -> None:
     """After an event: forget each pair of surfaces that no longer holds the orbit."""
-    mode, any_left = cell.mode, False
+    mode = cell.mode
+    any_left = False
     for j in range(cell.program.surfaces if mode.is_spiral else 0):
         if mode.partner[j] >= 0 and min(mode.slot[j], mode.slot[mode.partner[j]]) < 0:
             mode.partner[j] = -1

@@ -26,8 +26,10 @@ _SAME = 1e-12  # share of their sizes by which a state or a rate may differ betw
 @routine
 def twin_force(cell: Cell, t: float, y: Floats, side: Floats, j: int, twin: int) -> float:
     """Where wall ``j``'s jump leads. Leaves that state, its sides, field and row in ``walls``."""
-    program, walls = cell.program, cell.work.walls
-    n, jump = program.states, walls.twin_jump
+    program = cell.program
+    walls = cell.work.walls
+    n = program.states
+    jump = walls.twin_jump
     levels = walls.twin_levels + program.surfaces
     program.jump(t, y, cell.p, side, j, jump)
     copy(side, walls.twin_side, program.surfaces)
@@ -52,7 +54,8 @@ def force_on_both(cell: Cell, t: float, y: Floats, j: int, own: float) -> float:
 
 @inline
 def _is_negligible(cell: Cell, value: float, gradient: Floats) -> bool:
-    n, there = cell.program.states, cell.work.walls.twin_jump
+    n = cell.program.states
+    there = cell.work.walls.twin_jump
     terms = level_terms(gradient, cell.t, cell.y, n) + level_terms(gradient, cell.t, there, n)
     return abs(value) <= _SAME * terms
 
@@ -60,8 +63,12 @@ def _is_negligible(cell: Cell, value: float, gradient: Floats) -> bool:
 @routine
 def returns_from_twin(cell: Cell, j: int, twin: int) -> bool:
     """Whether a body in contact with wall ``j`` would rest on the twin too, and to the same effect."""
-    program, work, walls = cell.program, cell.work, cell.work.walls
-    n, there, row = program.states, walls.twin_jump, walls.twin_row
+    program = cell.program
+    work = cell.work
+    walls = cell.work.walls
+    n = program.states
+    there = walls.twin_jump
+    row = walls.twin_row
     force = twin_force(cell, cell.t, cell.y, cell.mode.side, j, twin)
     program.normal(cell.t, there, cell.p, walls.twin_side, twin, work.gradient)
     program.levels(cell.t, there, cell.p, walls.twin_side, work.values)

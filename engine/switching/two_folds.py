@@ -3,6 +3,8 @@
 The switch then holds the speed at 0 as it would a level, and the orbit loses two dimensions. Other surfaces
 may pass through all such points, as that of sign(v) does in a twisting controller. They are tied to the
 first. A vanishing lap around the point shows which they are, and whether it attracts.
+
+See Levant (1993, Int. J. Control 58, 1247). Sliding of a higher order is not followed.
 """
 
 from __future__ import annotations
@@ -56,7 +58,8 @@ def _is_tied(cell: Cell, j: int) -> bool:
 @routine
 def _step_aside(cell: Cell, j: int, quarter: int, height: float) -> None:
     """Put a point of this quarter into ``fold.y``, just clear of rounding."""
-    fold, n = cell.work.fold, cell.program.states
+    fold = cell.work.fold
+    n = cell.program.states
     copy(cell.y, fold.y, n)
     project(cell, fold.y, j, height if quarter <= _FALLING else -height)
     cell.program.wall(cell.t, fold.y, cell.p, cell.mode.side, j, fold.row)
@@ -70,7 +73,9 @@ def _step_aside(cell: Cell, j: int, quarter: int, height: float) -> None:
 
 @routine
 def _find_sides(cell: Cell, j: int, quarter: int) -> None:
-    program, work, side = cell.program, cell.work, _sides(cell, quarter)
+    program = cell.program
+    work = cell.work
+    side = _sides(cell, quarter)
     copy(cell.mode.side, side, program.surfaces)
     _step_aside(cell, j, quarter, work.fold.height)
     for _ in range(program.surfaces if program.nested else 1):  # a level may depend on earlier sides
@@ -83,7 +88,9 @@ def _find_sides(cell: Cell, j: int, quarter: int) -> None:
 @routine
 def _find_field(cell: Cell, quarter: int) -> None:
     """At the two-fold. Other surfaces that slide keep their weights, so call motion first."""
-    fold, n, m = cell.work.fold, cell.program.states, cell.program.surfaces
+    fold = cell.work.fold
+    n = cell.program.states
+    m = cell.program.surfaces
     field = fold.fields + quarter * n
     fill(field, 0.0, n)
     for corner in range(1 << slots(cell)):
@@ -99,7 +106,9 @@ def _find_field(cell: Cell, quarter: int) -> None:
 @routine
 def _keeps_direction(cell: Cell, j: int, quarter: int) -> bool:
     """Whether this side's own field moves across the surface as the speed, which is side 0's, says."""
-    program, work, side = cell.program, cell.work, _sides(cell, quarter)
+    program = cell.program
+    work = cell.work
+    side = _sides(cell, quarter)
     _step_aside(cell, j, quarter, 0.0)
     program.field(cell.t, work.fold.y, cell.p, side, work.fold.f)
     program.normal(cell.t, work.fold.y, cell.p, side, j, work.gradient)
@@ -109,9 +118,13 @@ def _keeps_direction(cell: Cell, j: int, quarter: int) -> bool:
 @routine
 def _factor_of_jumps(cell: Cell, j: int, quarter: int) -> float:
     """Of the lap's speed, by the resets that fire as it leaves this quarter. NaN if they move the point."""
-    program, work, fold = cell.program, cell.work, cell.work.fold
-    n, factor = program.states, 1.0
-    before, after = _sides(cell, quarter), _sides(cell, (quarter + 1) % 4)
+    program = cell.program
+    work = cell.work
+    fold = cell.work.fold
+    n = program.states
+    factor = 1.0
+    before = _sides(cell, quarter)
+    after = _sides(cell, (quarter + 1) % 4)
     for k in range(program.surfaces):
         if not (program.flags[k] & SurfaceFlag.jumps and before[k] < after[k]):
             continue
@@ -132,7 +145,8 @@ def _factor_of_jumps(cell: Cell, j: int, quarter: int) -> float:
 @inline
 def _share_of_time(cell: Cell, quarter: int) -> float:
     """Of a lap whose speed is the same at each crossing."""
-    accelerations, total = cell.work.fold.accelerations, 0.0
+    accelerations = cell.work.fold.accelerations
+    total = 0.0
     for other in range(4):
         total += 1.0 / abs(accelerations[other])
     return 1.0 / (abs(accelerations[quarter]) * total)
@@ -141,7 +155,10 @@ def _share_of_time(cell: Cell, quarter: int) -> float:
 @routine
 def _growth_by_roots(cell: Cell, j: int) -> float:
     """A root of the level in its own rate, as in super-twisting, scales even a vanishing lap. Roughly."""
-    fold, n, jacobian, growth = cell.work.fold, cell.program.states, cell.work.jacobian, 0.0
+    fold = cell.work.fold
+    n = cell.program.states
+    jacobian = cell.work.jacobian
+    growth = 0.0
     for quarter in range(4):
         cell.program.jacobian(cell.t, cell.y, cell.p, _sides(cell, quarter), jacobian)
         for i in range(n):
@@ -160,8 +177,12 @@ def survey(cell: Cell, j: int) -> bool:
 
     Call measure_surfaces first.
     """
-    program, work, fold = cell.program, cell.work, cell.work.fold
-    n, row, accelerations = program.states, fold.row, fold.accelerations
+    program = cell.program
+    work = cell.work
+    fold = cell.work.fold
+    n = program.states
+    row = fold.row
+    accelerations = fold.accelerations
     program.wall(cell.t, cell.y, cell.p, cell.mode.side, j, row)
     pull = abs(dot(row, row + push_of(n), n))
     if not 0.0 < pull < math.inf:
@@ -195,8 +216,12 @@ def survey(cell: Cell, j: int) -> bool:
 @routine
 def divergence(cell: Cell, j: int) -> float:
     """After ``survey``: the rate at which a lap's area grows, which decides where its ratio is 1."""
-    program, work, fold = cell.program, cell.work, cell.work.fold
-    n, rate, terms = program.states, 0.0, 0.0
+    program = cell.program
+    work = cell.work
+    fold = cell.work.fold
+    n = program.states
+    rate = 0.0
+    terms = 0.0
     program.wall(cell.t, cell.y, cell.p, cell.mode.side, j, fold.row)
     push = fold.row + push_of(n)
     for quarter in range(4):
@@ -214,7 +239,9 @@ def divergence(cell: Cell, j: int) -> float:
 @routine
 def _has_one_motion(cell: Cell) -> bool:
     """After ``survey``. With the four fields on one line, every blend that holds the orbit is the same."""
-    fold, n, is_unique = cell.work.fold, cell.program.states, True
+    fold = cell.work.fold
+    n = cell.program.states
+    is_unique = True
     low, high = fold.fields + _SINKING * n, fold.fields + _RISING * n
     span = fold.accelerations[_RISING] - fold.accelerations[_SINKING]
     for quarter in range(4):
@@ -229,7 +256,8 @@ def _has_one_motion(cell: Cell) -> bool:
 @routine
 def _tie(cell: Cell, j: int) -> bool:
     """After ``survey``: make one group of the surfaces, unless one of them holds the orbit already."""
-    mode, m = cell.mode, cell.program.surfaces
+    mode = cell.mode
+    m = cell.program.surfaces
     for k in range(m):
         if _is_tied(cell, k) and (mode.slot[k] >= 0 or mode.fold[k] >= 0):
             return False
@@ -252,7 +280,9 @@ def is_free_two_fold(cell: Cell, j: int) -> bool:
 @routine
 def find_two_folds(cell: Cell) -> bool:
     """Tie the surfaces of each that the orbit has come to rest on. Call measure_surfaces first."""
-    program, row, any_found = cell.program, cell.work.fold.row, False
+    program = cell.program
+    row = cell.work.fold.row
+    any_found = False
     for j in range(program.surfaces):
         if not is_free_two_fold(cell, j):
             continue
@@ -281,7 +311,9 @@ def untie(cell: Cell, is_jump: bool) -> None:
 @routine
 def check_two_folds(cell: Cell) -> None:
     """After a step on them, and measure_surfaces."""
-    mode, surfaces, n = cell.mode, cell.work.surfaces, cell.program.states
+    mode = cell.mode
+    surfaces = cell.work.surfaces
+    n = cell.program.states
     for j in range(cell.program.surfaces):
         if mode.fold[j] < 0:
             continue

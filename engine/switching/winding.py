@@ -20,7 +20,8 @@ from filippov.engine.switching.sliding import linearise, slots
 
 @inline
 def _trace(cell: Cell) -> float:
-    n, total = cell.program.states, 0.0
+    n = cell.program.states
+    total = 0.0
     for i in range(n):
         total += cell.work.jacobian[i * n + i]
     return total
@@ -32,11 +33,21 @@ def measure_winding(cell: Cell, groups: int, j: int, k: int, t: float, y: Floats
 
     It leaves the orbit sliding on both surfaces.
     """
-    work, winding, n = cell.work, cell.work.winding, cell.program.states
-    first, second, choice = work.groups.of[j], work.groups.of[k], work.groups.choice
-    winds, sense, distance, time, divergence, terms = True, 0.0, 1.0, 0.0, 0.0, 0.0
+    work = cell.work
+    winding = cell.work.winding
+    n = cell.program.states
+    first = work.groups.of[j]
+    second = work.groups.of[k]
+    choice = work.groups.choice
+    winds = True
+    sense = 0.0
+    distance = 1.0
+    time = 0.0
+    divergence = 0.0
+    terms = 0.0
     for quarter in range(4):  # in the order ++, -+, --, +-, which a lap follows forwards or backwards
-        choice[first], choice[second] = quarter == 0 or quarter == 3, quarter < 2
+        choice[first] = quarter == 0 or quarter == 3
+        choice[second] = quarter < 2
         adopt(cell, groups)
         linearise(cell, t, y, work.f)
         for a in range(slots(cell)):
@@ -49,8 +60,10 @@ def measure_winding(cell: Cell, groups: int, j: int, k: int, t: float, y: Floats
         winds &= sense * along > 0.0 and sense * across > 0.0
         stay = distance / abs(across if quarter % 2 else along)
         distance = stay * abs(along if quarter % 2 else across)
-        winding.shares[quarter], time = stay, time + stay
-        divergence, terms = divergence + stay * _trace(cell), terms + stay * abs(_trace(cell))
+        winding.shares[quarter] = stay
+        time = time + stay
+        divergence = divergence + stay * _trace(cell)
+        terms = terms + stay * abs(_trace(cell))
         copy(work.f, winding.fields + quarter * n, n)
     for quarter in range(4):
         winding.shares[quarter] /= time
@@ -58,7 +71,8 @@ def measure_winding(cell: Cell, groups: int, j: int, k: int, t: float, y: Floats
     if not (adopt(cell, groups) and winds):
         return False
     linearise(cell, t, y, work.f)
-    growth, rate = sense * math.log(distance), 0.5 * (divergence / time - _trace(cell))
+    growth = sense * math.log(distance)
+    rate = 0.5 * (divergence / time - _trace(cell))
     winding.growth = growth if abs(growth) > NEUTRAL_LAP else 0.0
     winding.rate = rate if abs(rate) > NEUTRAL_LAP * terms / time else 0.0
     return True
@@ -79,8 +93,11 @@ def repels(cell: Cell) -> bool:
 @inline
 def moves_as_if_sliding(cell: Cell, share: float) -> bool:
     """Where the two switches multiply each other, a lap's mean field need not be the blend that slides."""
-    winding, n = cell.work.winding, cell.program.states
-    shares, fields, acts_apart = winding.shares, winding.fields, True
+    winding = cell.work.winding
+    n = cell.program.states
+    shares = winding.shares
+    fields = winding.fields
+    acts_apart = True
     for i in range(n):
         product = fields[i] - fields[n + i] + fields[2 * n + i] - fields[3 * n + i]
         terms = abs(fields[i]) + abs(fields[n + i]) + abs(fields[2 * n + i]) + abs(fields[3 * n + i])

@@ -84,7 +84,8 @@ class Regimes:
         verdicts = list(self._numbers)
         ends = np.cumsum([0, *map(len, self._names)])
         groups: dict[object, int] = {}
-        kinds, numbers = [], []
+        kinds = []
+        numbers = []
         for below, above in zip(brackets["below"].tolist(), brackets["above"].tolist(), strict=True):
             pairs = list(zip(verdicts[below], verdicts[above], strict=True))
             first = next(i for i, (one, other) in enumerate(pairs) if one != other)
@@ -129,8 +130,10 @@ def _differing_neighbours(
             flat = upper - len(earlier) + block.start
             index = flat // stride % length
             edges = np.empty(len(upper), BRACKET)
-            edges["axis"], edges["line"] = axis, flat - index * stride
-            edges["low"], edges["high"] = index - 1, index
+            edges["axis"] = axis
+            edges["line"] = flat - index * stride
+            edges["low"] = index - 1
+            edges["high"] = index
             edges["below"], edges["above"] = known[upper - stride], known[upper]
             found.append(edges[index > 0])
         earlier = known[-max(strides, default=1) :]
@@ -171,7 +174,8 @@ def _between_regimes(brackets: np.ndarray) -> np.ndarray:
     into = into[band <= WIDEST_BAND]
     for end in ("high", "above"):
         brackets[end][into] = brackets[end][into + 1]
-    below, above = brackets["below"], brackets["above"]
+    below = brackets["below"]
+    above = brackets["above"]
     return brackets[(below != UNKNOWN) & (above != UNKNOWN) & (below != above)]
 
 

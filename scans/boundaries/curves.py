@@ -21,7 +21,8 @@ def join_points(positions: np.ndarray, axes: np.ndarray, groups: np.ndarray) -> 
             links[one].append(other)
             links[other].append(one)
 
-    order, curves = [], []
+    order = []
+    curves = []
     seen = [False] * len(links)
     count = 0
     for point in sorted(range(len(links)), key=lambda point: len(links[point]) == 2):  # loose ends first

@@ -55,7 +55,8 @@ class Cluster:
     def __init__(self, client: Any, say: Callable[[str], None]) -> None:
         if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
             raise InputError(f"client must be a dask.distributed.Client, not {client!r}")
-        self.client, self.say = client, say
+        self.client = client
+        self.say = say
 
     def run(self, job: Job, tick: Callable[[int], None]) -> None:
         from distributed import KilledWorker
@@ -64,11 +65,15 @@ class Cluster:
         tiles = Tiles(job)
         in_flight: dict[Any, Tile] = {}
         arrived: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threads, counted, losses = -1, -math.inf, 0
+        threads = -1
+        counted = -math.inf
+        losses = 0
         try:
             while tiles.done < job.count:
                 if time.monotonic() - counted >= RECOUNT_SECONDS:
-                    before, threads, counted = threads, self._threads(), time.monotonic()
+                    before = threads
+                    threads = self._threads()
+                    counted = time.monotonic()
                     if before and not threads:
                         self.say("The cluster has no workers; waiting for one.")
                 # An adaptive cluster starts its first worker only when a task is waiting.
@@ -84,7 +89,8 @@ class Cluster:
                     future = arrived.get(timeout=TICK_SECONDS)
                     tile = in_flight.pop(future)
                     try:
-                        result, losses = future.result(), 0
+                        result = future.result()
+                        losses = 0
                     except (KilledWorker, CancelledError, OSError) as error:
                         if (losses := losses + 1) > MAX_LOSSES:
                             raise InputError(f"the cluster keeps losing tiles: {error}") from None

@@ -66,7 +66,8 @@ class _Clock:
     def __init__(self, count: int) -> None:
         self.count = count
         self.started = 0.0  # at the first tick, which follows compiling
-        self.done, self.end = 0, 0.0
+        self.done = 0
+        self.end = 0.0
 
     def left(self, done: int) -> str:
         now = monotonic()

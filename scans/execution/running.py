@@ -75,7 +75,8 @@ class ScanRun:
 
     def _probe(self, round_: int, points: Columns, fields: Sequence[Field]) -> Columns:
         """Compute points off the grid. A round's points follow from the rounds before, so they resume."""
-        count, stage = len(next(iter(points.values()))), GRID + 1 + round_
+        count = len(next(iter(points.values())))
+        stage = GRID + 1 + round_
         known = {field.name: field.blank(count) for field in fields}
         if self.journal:
             self.journal.fill(stage, fields, 0, known)
@@ -147,7 +148,9 @@ def _finish(run: ScanRun, stored: Stored, path: Path) -> int:
     from filippov.scans.store.publishing import publish
     from filippov.scans.store.reader import Stored
 
-    plan, journal, base = run.plan, run.journal, stored.file
+    plan = run.plan
+    journal = run.journal
+    base = stored.file
     assert journal
     cells: Iterable[np.ndarray] = coarse_to_fine(plan.shape)
     total = count = plan.size
@@ -160,7 +163,8 @@ def _finish(run: ScanRun, stored: Stored, path: Path) -> int:
         total = int(np.count_nonzero(wanted))
         for finished in journal.cells(GRID):
             wanted[finished] = False
-        cells, count = (chunk[wanted[chunk]] for chunk in cells), int(np.count_nonzero(wanted))
+        cells = (chunk[wanted[chunk]] for chunk in cells)
+        count = int(np.count_nonzero(wanted))
     what = f"{total:,} undecided cells" if base else f"{shape_text(plan.shape)} cells"
     resumed = f"; resuming with {total - count:,} done" if count < total else ""
     run.progress.say(f"{plan.model.name}: {what}{resumed}")

@@ -51,7 +51,8 @@ class _Scheduler:
     """Threads that take tiles from one queue. The caller's thread only watches, so Ctrl-C reaches it."""
 
     def __init__(self, job: Job, count: int) -> None:
-        self.job, self.count = job, count
+        self.job = job
+        self.count = count
         self.tiles: Tiles | None = None
         self.running: set[_RunningTile] = set()
         self.threads: list[threading.Thread] = []
@@ -114,7 +115,8 @@ class _Scheduler:
         self._work(tiles)
 
     def _work(self, tiles: Tiles) -> None:
-        carryover, held = Carryover(), NO_CELLS
+        carryover = Carryover()
+        held = NO_CELLS
         while task := self._next_tile(tiles, held):
             carryover.expects_more = tiles.waiting > 0
             columns = self.job.columns(task.tile.cells)

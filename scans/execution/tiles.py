@@ -61,7 +61,8 @@ class Tiles:
     def __init__(self, job: Job, timed: bool = True) -> None:
         self.done = 0
         self.waiting = job.count
-        self._job, self._timed = job, timed
+        self._job = job
+        self._timed = timed
         self._unread = iter(job.cells)
         self._queued: deque[np.ndarray] = deque()
         inputs = np.dtype(np.int64).itemsize + sum(axis.values.itemsize for axis in job.plan.axes)
@@ -106,7 +107,8 @@ class Tiles:
             unstarted = ~ran
             unstarted[held] = False
             self.give_back(cells[unstarted])
-            cells, found = cells[ran], {name: values[ran] for name, values in found.items()}
+            cells = cells[ran]
+            found = {name: values[ran] for name, values in found.items()}
         if len(cells):
             self._job.store(cells, found)
         with self._lock:

@@ -75,7 +75,8 @@ def read_axis(name: str, given: Any, origin: str = "") -> Axis:
         return Axis(name, given.values, given.scale)
     if isinstance(given, Mapping):
         span = validated(Span, dict(given), place)
-        values, scale = _spaced(span, place), str(span.scale)
+        values = _spaced(span, place)
+        scale = str(span.scale)
     else:
         values = _listed(given, place)
         scale = "log" if _is_geometric(values) else "linear"

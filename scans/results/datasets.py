@@ -96,9 +96,11 @@ class _Release:
 
 class _StoredArray(BackendArray):
     def __init__(self, stored: Stored, field: Field) -> None:
-        self.stored, self.field = stored, field
+        self.stored = stored
+        self.field = field
         self.token = uuid.uuid4().hex  # not the path, at which another snapshot may hold other cells
-        self.shape, self.dtype = stored.layout.shape + field.shape, np.dtype(field.dtype)
+        self.shape = stored.layout.shape + field.shape
+        self.dtype = np.dtype(field.dtype)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         return indexing.explicit_indexing_adapter(

@@ -20,7 +20,8 @@ CODES = 128  # that an int8 can hold
 
 
 def describe(stored: Stored) -> Iterator[str]:
-    layout, attrs = stored.layout, stored.layout.attrs
+    layout = stored.layout
+    attrs = stored.layout.attrs
     yield f"model       {attrs['model_name']}"
     if attrs.get("description"):
         yield f"scan        {attrs['description']}"

@@ -58,7 +58,8 @@ def stored_settings(held: Plan, asked: Plan) -> list[str]:
 
 def other_release(layout: Layout, held: Plan) -> list[str]:
     """Cells from two releases need not agree to the bit, nor have the same variables."""
-    then, now = layout.release, held.layout.release
+    then = layout.release
+    now = held.layout.release
     if then == now and layout.fields == held.layout.fields:
         return []
     return [f"it was computed by another release of filippov ({then}; this is {now})"]

@@ -53,7 +53,8 @@ def cause(error: BaseException) -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a draft to write, which then takes the place of ``path`` in one step."""
-    target, draft = beside(path, ""), beside(path, ".draft")
+    target = beside(path, "")
+    draft = beside(path, ".draft")
     try:
         yield draft
         _sync_path(draft)

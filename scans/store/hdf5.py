@@ -57,7 +57,8 @@ class ResultFile:
         axes = tuple(Axis(name, scale[:], _plain(scale.attrs["scale"])) for name, scale in scales.items())
         labels = {name: _plain(scale.attrs["long_name"]) for name, scale in scales.items()}
         scale_names = {d.id: name for name, d in self._datasets.items() if getattr(d, "is_scale", False)}
-        fields, self.extra_fields = [], []
+        fields = []
+        self.extra_fields = []
         for name, dataset in self._datasets.items():
             if "DIMENSION_LIST" not in dataset.attrs:
                 continue

@@ -74,7 +74,8 @@ def _from_journal(
     finished = not retry and file is not None and not differences(_plan_of(file.layout, path), plan)
     # Where the plan may mean another scan than the journal's, no setting is taken from the journal.
     ambiguous = finished or (retry and not journal.base)
-    changes, release = differences(held, plan, defaults=ambiguous), other_release(journal.layout, held)
+    changes = differences(held, plan, defaults=ambiguous)
+    release = other_release(journal.layout, held)
     if not changes and not release:
         return _going_on(held, path, journal, file if journal.base else None)
     if finished:
@@ -116,7 +117,8 @@ def _retrying(plan: Plan, held: Plan, path: Path, file: ResultFile) -> Work:
     given = _given_horizon(plan)
     if changes := differences(held.with_settings(given), plan):
         raise _refusal(f"{path} holds another scan", changes, "a retry may only raise t_max and max_steps")
-    horizon, release = held.horizon | given, other_release(file.layout, held)
+    horizon = held.horizon | given
+    release = other_release(file.layout, held)
     if not given and not release:  # a retry that names no horizon asks for the default one
         horizon = longest(horizon, plan.horizon)
     if horizon == held.horizon and held.earlier:

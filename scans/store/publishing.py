@@ -90,7 +90,8 @@ class _SparseFile(io.RawIOBase):
         return len(data)
 
     def readinto(self, buffer: Any) -> int:
-        found, start = bytearray(len(buffer)), self._position
+        found = bytearray(len(buffer))
+        start = self._position
         for offset, data in self.writes:
             low, high = max(offset, start), min(offset + len(data), start + len(found))
             if low < high:

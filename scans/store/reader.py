@@ -24,7 +24,9 @@ class Stored:
     def __init__(self, file: ResultFile | None, journal: Journal | None, replaced: bool = False) -> None:
         source = journal or file
         assert source
-        self.file, self.journal, self.layout = file, journal, source.layout
+        self.file = file
+        self.journal = journal
+        self.layout = source.layout
         self.replaced = replaced  # another scan is on its way to this path
 
     @classmethod

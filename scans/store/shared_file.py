@@ -80,7 +80,8 @@ class SharedFile(io.RawIOBase):
         parts = []
         while length and (part := self._read_once(offset, length)):
             parts.append(part)
-            offset, length = offset + len(part), length - len(part)
+            offset = offset + len(part)
+            length = length - len(part)
         return b"".join(parts)
 
     def _read_once(self, offset: int, length: int) -> bytes:
@@ -105,7 +106,8 @@ class SharedFile(io.RawIOBase):
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        left, start = memoryview(buffer).cast("B"), self._position
+        left = memoryview(buffer).cast("B")
+        start = self._position
         while part := self.read_at(self._position, min(len(left), READ_BYTES)):
             left[: len(part)] = part
             left = left[len(part) :]

@@ -22,7 +22,8 @@ def columns(rows: list[Row], arrays: tuple[str, ...], styles: tuple[str, ...]) -
 
 class Canvas:
     def __init__(self, name: str, with_marks: bool = True, **options: Any) -> None:
-        wheel, pan = WheelZoomTool(zoom_on_axis=True), PanTool()
+        wheel = WheelZoomTool(zoom_on_axis=True)
+        pan = PanTool()
         options = {"x_range": (0, 1), "y_range": (0, 1), "toolbar_location": None} | options
         plot: Any = figure(tools=[pan, BoxZoomTool(), wheel], css_classes=[name], name=name, **options)
         self.plot = plot

@@ -31,7 +31,8 @@ class CellPanel:
         self._drawn: dict[Canvas, Sketch] = {}
         self._verdict = markup.block("cell", height=58)
         self._verdict.styles = {"overflow-y": "auto"}
-        count, time = min(len(model.states), MOST_SERIES), Range1d(start=0, end=1)
+        count = min(len(model.states), MOST_SERIES)
+        time = Range1d(start=0, end=1)
         look: dict[str, Any] = {"min_border_left": 58, "min_border_right": 12, "min_border_top": 4}
         self._series = []
         for place in range(1, count + 1):
@@ -85,7 +86,8 @@ class CellPanel:
         self._portrait.label(*[*names, None][:2])
 
     def expect(self, place: Mapping[str, str]) -> None:
-        self.report, self._place = None, place
+        self.report = None
+        self._place = place
 
     def show_wait(self, text: str) -> None:
         self.clear()
@@ -95,7 +97,9 @@ class CellPanel:
         self._verdict.text = markup.one_line(heading + markup.values(self._place)) + details
 
     def show(self, report: Report) -> None:
-        self.report, verdict, lines = report, report.verdict, report.lines
+        self.report = report
+        verdict = report.verdict
+        lines = report.lines
         if report.final or self._tabs.active:  # each new text makes the browser lay the whole page out
             self._tabulate()
         kind = readable(words(next(iter(verdict.values()))))
@@ -133,7 +137,8 @@ class CellPanel:
 
     def _draw(self, report: Report) -> None:
         self._label()
-        before, self._drawn = self._drawn, dict(zip(self._series, report.series, strict=False))
+        before = self._drawn
+        self._drawn = dict(zip(self._series, report.series, strict=False))
         if report.portrait:
             self._drawn[self._portrait] = report.portrait
         else:

@@ -51,7 +51,8 @@ class _Fields:
     """A name, fields for its numbers, and room for what is wrong with them."""
 
     def __init__(self, name: str, kind: str, count: int, accept: Callable[[list[float]], None]) -> None:
-        self._accept, self._setting = accept, False
+        self._accept = accept
+        self._setting = False
         self._accepted: Sequence[float] = ()
         self._inputs = [TextInput(max_length=LONGEST_NUMBER, **_compact()) for _ in range(count)]
         for field in self._inputs:
@@ -64,7 +65,8 @@ class _Fields:
         self.layout = column(fields, self._message, sizing_mode="stretch_width", css_classes=[kind])
 
     def set(self, *values: float) -> None:
-        self._accepted, self._setting = values, True
+        self._accepted = values
+        self._setting = True
         for field, value in zip(self._inputs, values, strict=True):
             field.value = written(value)
         self._setting = False
@@ -80,7 +82,8 @@ class _Fields:
             kept = " to ".join(map(written, self._accepted))
             self._message.update(text=markup.span("error", f"{error}; the map keeps {kept}"), visible=True)
         else:
-            self._accepted, self._message.visible = values, False
+            self._accepted = values
+            self._message.visible = False
 
 
 class Controls:
@@ -92,7 +95,10 @@ class Controls:
         on_values: Callable[[], None],
         on_window: Callable[[Window], None],
     ) -> None:
-        self._source, self._on_look, self._on_values, self._on_window = source, on_look, on_values, on_window
+        self._source = source
+        self._on_look = on_look
+        self._on_values = on_values
+        self._on_window = on_window
         self._first = first_values(source)
         self._values = self._first | dict(choices.view.values)
         self._fields = fields_of(source)
@@ -177,7 +183,8 @@ class Controls:
 
     def _slider(self, axis: Axis) -> tuple[Any, Slider]:
         """It moves along the axis's own values, however they are spaced."""
-        values, caption = np.sort(axis.values).tolist(), markup.block("further", margin=(2, 5, 0, 5))
+        values = np.sort(axis.values).tolist()
+        caption = markup.block("further", margin=(2, 5, 0, 5))
         slider = Slider(start=0, end=len(values) - 1, value=values.index(self._values[axis.name]), step=1)
         slider.update(show_value=False, tooltips=False, sizing_mode="stretch_width", margin=(0, 14, 4, 12))
 

@@ -28,8 +28,10 @@ class Header:
         self.files: dict[str, Writer] = {}  # by the end of the address
         self._numbers: dict[str, int] = {}  # by name
         self._counter = count()
-        self._source, self._download_path = source, download_path
-        plan, model = source.plan, source.plan.model
+        self._source = source
+        self._download_path = download_path
+        plan = source.plan
+        model = source.plan.model
         self._builtin = model.name in builtin_models() and load_model(model.name) == model
         own_model = [] if self._builtin else ["model file"]
         texts = ["map PNG", "map PDF", "numbers", "scan file", *own_model, "orbit PDF"]
@@ -47,7 +49,8 @@ class Header:
 
     def offer(self, picture: Picture | None, computing: bool, report: Report | None) -> None:
         """Files of just what the page shows. Between two views or two cells, call this with None for them."""
-        stem, usual = _safe(self._source.name), self._source.plan.fixed_parameters
+        stem = _safe(self._source.name)
+        usual = self._source.plan.fixed_parameters
         model_name = None if self._builtin else f"{stem}-model.toml"
         offered: dict[str, tuple[str, Writer]] = {}
         note = " (waits for the map)"

@@ -29,7 +29,8 @@ class MapPanel:
         self, source: Source, on_move: Callable[[], None], on_click: Callable[[dict[str, float]], None]
     ) -> None:
         self.picture: Picture | None = None
-        self._axes, self._on_click = source.shown, on_click
+        self._axes = source.shown
+        self._on_click = on_click
         self._labels = {axis.name: readable(axis_label(axis.name, source.plan.model)) for axis in self._axes}
         self._home = [tuple(edges_of(axis.values, is_log(axis))[[0, -1]].tolist()) for axis in self._axes]
         self._ranges: list[Any] = [

@@ -248,6 +248,7 @@ class Target(cpu.CPUContext):
 def contexts() -> tuple[Typing, Target]:
     typing_context = Typing()
     target = Target(typing_context)
-    target.error_model, target.enable_nrt = callconv.create_error_model("numpy", target), False
+    target.error_model = callconv.create_error_model("numpy", target)
+    target.enable_nrt = False
     target.refresh()
     return typing_context, target

@@ -75,7 +75,8 @@ class _Instance:
     def __init__(self, function: Function, parameters: tuple[Kind, ...], result: Kind | None = None) -> None:
         typing, target = contexts()
         typing.call_compiled = _call
-        self.code, self.symbol = _parsed(function), f"{function.__name__}.{next(_serial)}"
+        self.code = _parsed(function)
+        self.symbol = f"{function.__name__}.{next(_serial)}"
         self.attributes = ["alwaysinline"]
         inference = typeinfer.TypeInferer(typing, self.code, errors.WarningsFixer(errors.NumbaWarning))
         inference.constraints = _Constraints()
@@ -118,7 +119,8 @@ def _call(
     callee: DeclaredRoutine | Function, kinds: tuple[Kind, ...], keywords: Mapping[str, Kind]
 ) -> TypedOperation:
     function = callee.function if isinstance(callee, DeclaredRoutine) else callee
-    signature, given = inspect.signature(function), (*kinds, *keywords.values())
+    signature = inspect.signature(function)
+    given = (*kinds, *keywords.values())
     try:
         places = signature.bind(
             *range(len(kinds)), **dict(zip(keywords, itertools.count(len(kinds)), strict=False))
@@ -128,7 +130,8 @@ def _call(
     defaults = {name: p.default for name, p in signature.parameters.items() if name not in places}
     instance = None
     if isinstance(callee, DeclaredRoutine):
-        symbol, prototype = callee.symbol, annotated_prototype(function)
+        symbol = callee.symbol
+        prototype = annotated_prototype(function)
     else:
         type_of = contexts()[0].resolve_value_type
         wanted = (
@@ -136,7 +139,8 @@ def _call(
             for name in signature.parameters
         )
         instance = _inline_instance(function, tuple(wanted))
-        symbol, prototype = instance.symbol, instance.prototype
+        symbol = instance.symbol
+        prototype = instance.prototype
     named = dict(zip(signature.parameters, prototype.parameters, strict=True))
 
     def emit(code: Lowering, *operands: Value) -> Value:
@@ -158,7 +162,8 @@ def _translate(entries: Iterable[tuple[Function, Prototype, str, list[str]]]) ->
         pending = []
         for function, prototype, symbol, attributes in entries:
             pending.append(_Instance(function, prototype.parameters, prototype.result))
-            pending[-1].symbol, pending[-1].attributes = symbol, attributes
+            pending[-1].symbol = symbol
+            pending[-1].attributes = attributes
         exported = [instance.symbol for instance in pending]
         modules: dict[int, machine.Module] = {}
         while pending:

@@ -34,7 +34,8 @@ class _Kind(types.Type):
 
 class LanesType(_Kind):
     def __init__(self, width: int) -> None:
-        self.width, self.machine_type = width, ir.VectorType(DOUBLE, width)
+        self.width = width
+        self.machine_type = ir.VectorType(DOUBLE, width)
         super().__init__(width)
 
     def unify(self, context: Any, other: types.Type) -> types.Type | None:
@@ -43,7 +44,8 @@ class LanesType(_Kind):
 
 class MaskType(_Kind):
     def __init__(self, width: int) -> None:
-        self.width, self.machine_type = width, ir.VectorType(BIT, width)
+        self.width = width
+        self.machine_type = ir.VectorType(BIT, width)
         super().__init__(width)
 
     def unify(self, context: Any, other: types.Type) -> types.Type | None:
@@ -52,13 +54,16 @@ class MaskType(_Kind):
 
 class StructType(_Kind):
     def __init__(self, struct: type[Struct], lanes: int = 1, traits: Traits | None = None) -> None:
-        self.struct, self.lanes, self.traits = struct, lanes, traits
+        self.struct = struct
+        self.lanes = lanes
+        self.traits = traits
         super().__init__(struct, lanes, traits)
 
 
 class ArrayType(_Kind):
     def __init__(self, item: types.Type, stride: int) -> None:
-        self.item, self.stride = item, stride
+        self.item = item
+        self.stride = stride
         super().__init__(item, stride)
 
 
@@ -66,7 +71,8 @@ class TableType(_Kind):
     """A NumPy array that is a constant of the code."""
 
     def __init__(self, item: types.Type, shape: tuple[int, ...]) -> None:
-        self.item, self.shape = item, shape
+        self.item = item
+        self.shape = shape
         super().__init__(item, shape)
 
 
@@ -162,5 +168,6 @@ def annotated_type(hint: Any, width: int = 1, word: int = WORD) -> types.Type:
 def annotated_prototype(function: Callable[..., Any], first: types.Type | None = None) -> Prototype:
     """``first`` replaces the type of the first argument."""
     hints = get_type_hints(function)
-    result, parameters = annotated_type(hints.pop("return")), tuple(map(annotated_type, hints.values()))
+    result = annotated_type(hints.pop("return"))
+    parameters = tuple(map(annotated_type, hints.values()))
     return Prototype(result, parameters if first is None else (first, *parameters[1:]))

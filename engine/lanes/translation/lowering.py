@@ -44,7 +44,9 @@ class Lowering:
 
     def __init__(self, symbol: str, prototype: Prototype, kinds: Mapping[str, Kind]) -> None:
         self.typing, self.target = contexts()
-        self.module, self.prototype, self.kinds = ir.Module(), prototype, kinds
+        self.module = ir.Module()
+        self.prototype = prototype
+        self.kinds = kinds
         signature = ir.FunctionType(
             self.result_type(prototype.result), map(self.type_of, prototype.parameters)
         )
@@ -69,7 +71,8 @@ class Lowering:
 
     def write(self, blocks: Mapping[int, numba_ir.Block]) -> None:
         order = compute_cfg_from_blocks(blocks).topo_order()
-        self._starts, ends = {label: self.function.append_basic_block() for label in order}, {}
+        self._starts = {label: self.function.append_basic_block() for label in order}
+        ends = {}
         self.builder.branch(self._starts[order[0]])
         with self.target.push_code_library(self):
             for label in order:
@@ -170,7 +173,8 @@ class Lowering:
             case "getiter" | "iternext":
                 return self.apply(expression.op, [self._typed(expression.value)])
             case "pair_first" | "pair_second":
-                (pair, both), place = self._typed(expression.value), int(expression.op == "pair_second")
+                (pair, both) = self._typed(expression.value)
+                place = int(expression.op == "pair_second")
                 return self.builder.extract_value(pair, place), (both.first_type, both.second_type)[place]
             case "build_tuple":
                 items = [self._as(item, part) for item, part in zip(expression.items, kind, strict=True)]
@@ -218,7 +222,8 @@ class Lowering:
             return self.nothing, kind
         if (symbol := TRAIT_PREFIX + name) not in self.module.globals:
             declared = ir.GlobalVariable(self.module, ir.ArrayType(INT, 0), symbol)
-            declared.global_constant, declared.align = True, WORD
+            declared.global_constant = True
+            declared.align = WORD
         address = self.module.globals[symbol].bitcast(POINTER)
         return address if isinstance(kind, ArrayType) else load(
             self.builder, address, self.type_of(kind)

@@ -280,7 +280,8 @@ def _count(kind: Kind) -> TypedOperation | None:
         counter, stop, step = cgutils.unpack_tuple(builder, state, 3)
         now = builder.load(counter, typ=INT)
         builder.store(builder.add(now, step, flags=["nsw"]), counter)
-        below, above = builder.icmp_signed("<", now, stop), builder.icmp_signed(">", now, stop)
+        below = builder.icmp_signed("<", now, stop)
+        above = builder.icmp_signed(">", now, stop)
         return _packed(code, now, builder.select(builder.icmp_signed(">", step, INT(0)), below, above))
 
     pair = types.Pair(types.int64, types.boolean)
@@ -290,9 +291,11 @@ def _count(kind: Kind) -> TypedOperation | None:
 @_rule(print)
 def _print(*kinds: Kind) -> TypedOperation:
     """For debugging: text, and scalars."""
-    words, parameters = [], []
+    words = []
+    parameters = []
     for kind in kinds:
-        text, whole = isinstance(kind, types.StringLiteral), isinstance(kind, _WHOLE)
+        text = isinstance(kind, types.StringLiteral)
+        whole = isinstance(kind, _WHOLE)
         words.append(kind.literal_value.replace("%", "%%") if text else "%lld" if whole else "%.17g")
         parameters.append(kind if text else types.int64 if whole else types.float64)
 

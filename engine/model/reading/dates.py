@@ -140,7 +140,9 @@ def _time_of_day(match: re.Match[str]) -> timedelta:
     """In UTC, if the zone is given."""
     if not match["hour"]:
         return timedelta()
-    hour, minute, second = int(match["hour"]), int(match["minute"]), float(match["second"] or 0)
+    hour = int(match["hour"])
+    minute = int(match["minute"])
+    second = float(match["second"] or 0)
     if match["half"]:
         if hour > 12:
             raise ValueError

@@ -86,7 +86,9 @@ def _columns(entry: TableEntry, folder: Path, key: str) -> Columns:
 
 def _sorted(columns: Columns) -> Columns:
     """A list that runs backwards, as one with the newest row first does, is turned round."""
-    x, y, place = columns.x, columns.y, columns.place
+    x = columns.x
+    y = columns.y
+    place = columns.place
     if len(x) < 2:
         raise InputError("a table needs two rows or more")
     falls = x[-1] < x[0] and x[1] < x[0]
@@ -110,7 +112,9 @@ def _check_order(x: list[Any], falls: bool, place: Callable[[int], str]) -> None
 
 def table_of(entry: TableEntry) -> Table:
     """Of an entry that holds its numbers."""
-    x, y, degree = np.array(entry.x, float), np.array(entry.y, float), DEGREES[entry.interpolation]
+    x = np.array(entry.x, float)
+    y = np.array(entry.y, float)
+    degree = DEGREES[entry.interpolation]
     with np.errstate(all="ignore"):
         if entry.period:
             x, y = _closed(x, y, entry.period, degree)

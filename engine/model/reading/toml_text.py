@@ -55,7 +55,8 @@ def parse_toml(text: str, origin: str) -> tuple[str, dict[str, Any]]:
         raise InputError(f"{origin}: the text is too large: the limit is {MAX_TEXT_BYTES} characters")
     text = re.sub("\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
     text = _FENCE.sub(r"\1# \2", text)
-    pieces, lists = _pieces(text, origin), _LongLists()
+    pieces = _pieces(text, origin)
+    lists = _LongLists()
     _check_structure("".join(map(_without_prose, pieces)), text, origin)
     parts = (lists.set_aside(p[0]) if p.lastgroup == "numbers" else _mended(p) for p in pieces)
     mended = "".join(_inline_tables_joined(parts))
@@ -69,7 +70,8 @@ def parse_toml(text: str, origin: str) -> tuple[str, dict[str, Any]]:
 
 
 def _pieces(text: str, origin: str) -> list[re.Match[str]]:
-    pieces, length = [], 0
+    pieces = []
+    length = 0
     for piece in _PIECE.finditer(text):
         length += 0 if piece.lastgroup == "numbers" else piece.end() - piece.start()
         if length > MAX_FILE_BYTES:
@@ -93,7 +95,8 @@ class _LongLists:
         """A short list of as many lines to stand for it; or, if it is not JSON, its numbers mended."""
         key = f"{self._mark}{len(self._texts)}"
         with suppress(ValueError):
-            self._values[key], self._texts[key] = json.loads(text[:-1].rstrip().removesuffix(",") + "]"), text
+            self._values[key] = json.loads(text[:-1].rstrip().removesuffix(",") + "]")
+            self._texts[key] = text
             return f'["{key}"' + "\n" * text.count("\n") + "]"
         return re.sub(r"[-+0-9.eE]+", lambda word: _mended_word(word[0], word), text)
 
@@ -178,7 +181,8 @@ def _explained(error: str, text: str, origin: str) -> str:
     lines = text.rstrip().split("\n")
     where = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", error)
     row = min(int(where[1]), len(lines)) if where and where[1] else len(lines)
-    line, cause = lines[row - 1][:1000], error[: where.start()] if where else error
+    line = lines[row - 1][:1000]
+    cause = error[: where.start()] if where else error
     return f"{origin}, line {row}: {shortened(line)}: {_likely_fix(line, shortened(cause, 100))}"
 
 

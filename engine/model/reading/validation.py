@@ -108,7 +108,8 @@ def _keys(error: Mapping[str, Any], data: Any) -> list[str]:
 
 
 def _cause(error: Mapping[str, Any], schema: type[BaseModel], data: object) -> str:
-    kind, given = error["type"], error["input"]
+    kind = error["type"]
+    given = error["input"]
     if kind == "extra_forbidden":
         return _unknown_key(error["loc"], schema)
     if kind == "missing":

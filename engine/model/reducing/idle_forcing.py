@@ -41,8 +41,10 @@ def amplitudes(system: System) -> list[sp.Expr]:
 def reduce(system: System, zeros: Container[int]) -> tuple[System, Reduction] | None:
     """For the cells in which these ``amplitudes`` are 0. None if the system itself will do for them."""
     vanishing = {amplitude for i, amplitude in enumerate(amplitudes(system)) if i in zeros}
-    lasting, old = _Lasting(system, vanishing.__contains__), system.forcing
-    after, idle = lasting.system, lasting.idle
+    lasting = _Lasting(system, vanishing.__contains__)
+    old = system.forcing
+    after = lasting.system
+    idle = lasting.idle
     quiet = after.silenced(idle)
     new = find_forcing(motion_only(quiet), None)
     if new.kind == "aperiodic" or (new.kind != "none" and old.is_given):
@@ -69,7 +71,8 @@ def reduce(system: System, zeros: Container[int]) -> tuple[System, Reduction] | 
 def _silenced_at_last(system: System, idle: Container[sp.Symbol]) -> System:
     """With a further surface, past the last onset, from which the idle ones make no events."""
     last = functools.reduce(lambda a, b: Choose(Step(b - a), b, a), system.forcing.onsets, sp.S.Zero)
-    side, end = sp.Symbol(f"u{len(system.sides)}"), _LATER * last
+    side = sp.Symbol(f"u{len(system.sides)}")
+    end = _LATER * last
     surfaces = (
         replace(s, level=Choose(side, -1, s.level), steps_of=None) if u in idle else s
         for u, s in zip(system.sides, system.surfaces, strict=True)
@@ -86,7 +89,8 @@ class _Lasting:
     """A ``system`` after its one-off changes and less the terms that vanish, and its ``idle`` surfaces."""
 
     def __init__(self, system: System, is_zero: Callable[[sp.Expr], bool]) -> None:
-        self._is_zero, self._constants = is_zero, set(system.parameters)
+        self._is_zero = is_zero
+        self._constants = set(system.parameters)
         self._terms, self._without_zeros = (
             functools.cache(self._find_terms),
             functools.cache(self._drop_zeros),
@@ -96,14 +100,16 @@ class _Lasting:
         after = system.xreplace(last_sides | passed)
         self.follows_onsets = after != system or bool(last_sides)
         pairs = [(u, s) for u, s in zip(after.sides, after.surfaces, strict=True) if u not in last_sides]
-        self._timed, self._sides = {system.time}, []
+        self._timed = {system.time}
+        self._sides = []
         for side, surface in pairs:
             if surface.level.has(*self._timed):
                 self._timed.add(side)
                 self._sides.append(side)
         self.system = after.mapped(self._simplified)
 
-        read, self.idle = sp.Tuple(*self.system.field, *self.system.rate_outputs).free_symbols, set()
+        read = sp.Tuple(*self.system.field, *self.system.rate_outputs).free_symbols
+        self.idle = set()
         acting = {side for side, surface in pairs if self._jumps(surface, system)}
         simplified = dict(zip(system.sides, self.system.surfaces, strict=True))
         for side in acting:
@@ -136,7 +142,8 @@ class _Lasting:
         if sum(self._all_vanish([factor]) for factor in factors):
             return sp.S.Zero
         if isinstance(e, Choose) and e.args[0].free_symbols <= self._constants:
-            is_off, is_on = self._is_zero(e.args[0]), self._is_zero(1 - e.args[0])
+            is_off = self._is_zero(e.args[0])
+            is_on = self._is_zero(1 - e.args[0])
             if is_off or is_on:
                 return parts[2 if is_off else 1]
         return e if tuple(parts) == e.args else e.func(*parts)

@@ -24,7 +24,8 @@ class TimedTerms:
     """The parts of formulas that depend on ``time`` alone and do not repeat. An age can be that time."""
 
     def __init__(self, system: System, time: sp.Symbol) -> None:
-        self.time, self._constants = time, set(system.parameters)
+        self.time = time
+        self._constants = set(system.parameters)
         self.levels: dict[sp.Symbol, sp.Expr] = {}  # that are such parts as a whole, by their sides
         self._sides: dict[sp.Symbol, sp.Expr] = {}
         for side, surface in zip(system.sides, system.surfaces, strict=True):

@@ -49,7 +49,8 @@ class Conditions:
     def __init__(self, system: System, formulas: Iterable[sp.Expr] = ()) -> None:
         self.vanishing: list[Form] = []
         self.whole: list[Form] = []
-        self._system, self._constants = system, set(system.parameters)
+        self._system = system
+        self._constants = set(system.parameters)
         self._known: dict[sp.Expr, Form] = {v: {v: sp.S.One} for v in (system.time, *system.states)}
         for formula in formulas:
             self._require(self._change(formula))
@@ -213,5 +214,6 @@ def relative_to(system: System, reference: sp.Symbol, shift: Shift) -> System:
         replace(surface, jump=surface.jump and relative(surface.jump, system.time))
         for surface in system.surfaces
     )
-    field, initial = relative(system.field, sp.S.One), relative(system.initial, sp.S.Zero)
+    field = relative(system.field, sp.S.One)
+    initial = relative(system.initial, sp.S.Zero)
     return replace(system, field=field, initial=initial, surfaces=tuple(surfaces)).mapped(whole)

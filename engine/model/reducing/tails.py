@@ -61,8 +61,12 @@ def _limits(tails: Tails, values: Symbols, count: int) -> np.ndarray:
     landmarks = np.hstack([np.broadcast_to(evaluate(t, values), (count, 1)) for t in (0.0, *tails.landmarks)])
     landmarks = np.where((landmarks > 0) & (landmarks < _DISTANCES[-1]), landmarks, 0.0)
     times = np.sort((landmarks[:, :, None] + _DISTANCES).reshape(count, -1), axis=1)
-    last_landmark, cells = landmarks.max(axis=1), np.arange(count)
-    hurry, end, is_slow, limits = last_landmark, np.zeros(count), np.zeros(count, bool), []
+    last_landmark = landmarks.max(axis=1)
+    cells = np.arange(count)
+    hurry = last_landmark
+    end = np.zeros(count)
+    is_slow = np.zeros(count, bool)
+    limits = []
 
     def after_the_last(marked: np.ndarray) -> np.ndarray:
         latest = np.where(marked, times, -np.inf).max(axis=1, keepdims=True)

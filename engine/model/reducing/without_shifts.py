@@ -121,7 +121,8 @@ class _Reducer:
         """
         if all(surface.jump for surface in self.system.surfaces):
             return {}
-        read, found = sp.Tuple(*motion_only(self.system).field).free_symbols, {}
+        read = sp.Tuple(*motion_only(self.system).field).free_symbols
+        found = {}
         others = set(self._left()) - set(self._clocks())
         for side, surface in reversed(list(zip(self.system.sides, self.system.surfaces, strict=True))):
             if surface.jump or side in read or not surface.level.has(*others):
@@ -159,7 +160,9 @@ class _Reducer:
         if y in self._drifts:
             self._drifts[y] = replace(self._drifts[y], is_own=self._drifts[y].is_own and is_own)
             return
-        system, i, start = self.system, self._place[y], sp.Symbol(f"start{len(self._drifts)}")
+        system = self.system
+        i = self._place[y]
+        start = sp.Symbol(f"start{len(self._drifts)}")
         self._drifts[y] = Drift(
             i, is_own, system.positive[i], speed=None if speed is None else as_tree(speed)
         )
@@ -224,14 +227,16 @@ class _Reducer:
         for y in list(clocks):
             self._lose_outputs(y, self._conditions().frequency({y: sp.S.One}))
             self._watch(y, False)
-            system, i = self.system, self._place[y]
+            system = self.system
+            i = self._place[y]
             surfaces = (replace(s, reads_clock=True) if s.level.has(y) else s for s in system.surfaces)
             self.system = replace(system, surfaces=tuple(surfaces))
             self._remove(y, system.initial[i] + system.field[i] * system.time)
             self.changes_time = True
 
     def _move_with_time(self, shift: Shift) -> None:
-        t, stamps = self.system.time, [y for y in shift if self.system.field[self._place[y]] == 0]
+        t = self.system.time
+        stamps = [y for y in shift if self.system.field[self._place[y]] == 0]
         outputs = list(self.system.outputs)
         readers = [k for k in range(len(self.original.outputs)) if shift and outputs[k].has(*shift)]
         sides = [side for side, surface in self._observed().items() if surface.level.has(*shift)]
@@ -241,7 +246,8 @@ class _Reducer:
         self.system = relative_to(self.system, t, shift)
         self._lose(readers, sides, lambda conditions: conditions.bind(t))
         for y in stamps:  # as ages, which grow as time does
-            system, scale = self.system.xreplace({y: -shift[y] * y}), -1 / shift[y]
+            system = self.system.xreplace({y: -shift[y] * y})
+            scale = -1 / shift[y]
             i = self._place[y]
             surfaces = (
                 replace(s, jump=s.jump and self._with(s.jump, y, _times(scale, s.jump[i])))
@@ -272,7 +278,8 @@ class _Reducer:
         self._drop_summed_totals()
 
     def _lose_rates(self, total: sp.Symbol) -> None:
-        system, first = self.system, len(self.original.outputs)
+        system = self.system
+        first = len(self.original.outputs)
         lost = set()
         for k, y in enumerate(self._drifts):
             gains = [system.outputs[first + k], *(s.impulses[k] for s in system.surfaces if s.jump)]
@@ -291,7 +298,8 @@ class _Reducer:
             self._watch(state, state == y)
         self.system = relative_to(self.system, y, shift)
         self._lose_outputs(y, frequency)
-        system, start = self.system, self.system.initial[self._place[y]]
+        system = self.system
+        start = self.system.initial[self._place[y]]
         starts = system.parameters[len(self.original.parameters) :]
         own = start.xreplace({_is_given(s): sp.S.Zero for s in starts})
         centre = Choose(Step(_FARTHEST_CENTRE**2 - (frequency * own) ** 2), own, 0)
@@ -304,10 +312,12 @@ class _Reducer:
             turns = Floor(frequency * (angle - centre) + sp.S.Half)
             return angle - Choose(Step(frequency) + Step(-frequency), turns / frequency, 0)
 
-        turns, band = frequency * (y - centre), exact(BAND)
+        turns = frequency * (y - centre)
+        band = exact(BAND)
         has_room = len(system.surfaces) + 2 * angles_left <= MAX_SURFACES  # for planes, which cost less
         levels = (turns - band, -turns - band) if has_room else (turns**2 - band**2,)
-        jump, impulses = self._with(system.states, y, wrapped(y)), (sp.S.Zero,) * system.rates
+        jump = self._with(system.states, y, wrapped(y))
+        impulses = (sp.S.Zero,) * system.rates
         self.system = replace(
             system,
             initial=self._with(system.initial, y, wrapped(start)),
@@ -317,7 +327,8 @@ class _Reducer:
 
     def _stop_age(self, y: sp.Symbol) -> None:
         """An age that grew for good would keep a neuron that has fallen silent from coming to rest."""
-        system, timed = self.system, TimedTerms(self.system, y)
+        system = self.system
+        timed = TimedTerms(self.system, y)
         terms: dict[sp.Expr, sp.Expr] = {}
         levels = [
             s.level for u, s in zip(system.sides, system.surfaces, strict=True) if u not in timed.levels
@@ -325,7 +336,8 @@ class _Reducer:
         for formula in (*motion_only(system).field, *levels):
             if timed.at_last(timed.replaced(formula, lambda term: terms.setdefault(term, sp.Dummy()))).has(y):
                 return
-        side, greatest = sp.Symbol(f"u{len(system.sides)}"), sp.Symbol(f"greatest{len(self._ages)}")
+        side = sp.Symbol(f"u{len(system.sides)}")
+        greatest = sp.Symbol(f"greatest{len(self._ages)}")
         self._ages[y] = timed.tails(list(terms))
         matters = bool(self._ages[y].terms)
 
@@ -353,7 +365,8 @@ class _Reducer:
         )
 
     def finish(self, given_period: sp.Expr | None) -> tuple[System, Reduction]:
-        system, left = self.system, [self._place[y] for y in self._left()]
+        system = self.system
+        left = [self._place[y] for y in self._left()]
 
         def of_those_left(values: tuple[sp.Expr, ...], placeholder: sp.Expr) -> tuple[sp.Expr, ...]:
             return tuple(values[i] for i in left) or (placeholder,)

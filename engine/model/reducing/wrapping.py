@@ -14,7 +14,8 @@ from filippov.engine.model.system import System
 
 def shifts(model: Model, fixed: Mapping[str, float]) -> dict[str, tuple[str, float]]:
     """The resets that move one state by a constant as it passes a value: that state, and the constant."""
-    system, found = model.system, {}
+    system = model.system
+    found = {}
     values = {
         symbol: fixed[name]
         for name, symbol in zip(model.parameters, system.parameters, strict=False)
@@ -23,7 +24,8 @@ def shifts(model: Model, fixed: Mapping[str, float]) -> dict[str, tuple[str, flo
     for surface in system.surfaces:
         moved = [i for i, new in enumerate(surface.jump or ()) if new != system.states[i]]
         if surface.jump and len(moved) == 1 and surface.name in model.resets:
-            state, level = system.states[moved[0]], surface.level.xreplace(values)
+            state = system.states[moved[0]]
+            level = surface.level.xreplace(values)
             if level.free_symbols == {state} and level.diff(state).is_number:
                 place = -level.xreplace({state: sp.S.Zero}) / level.diff(state)
                 shift = (surface.jump[moved[0]] - state).xreplace(values | {state: place})

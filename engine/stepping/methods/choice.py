@@ -35,9 +35,13 @@ _LEAST_RANGE = 1e3  # times the tolerance
 def start_choice(cell: Cell, first_review: int, t_end: float) -> None:
     """Begin with the program's own method. If that is "auto", the driver must heed ``choice.is_stiff``."""
     choice = cell.choice
-    choice.is_free, choice.is_stiff, choice.has_paid = cell.program.changes_method, False, False
+    choice.is_free = cell.program.changes_method
+    choice.is_stiff = False
+    choice.has_paid = False
     choice.interval = choice.review = first_review
-    choice.patience, choice.t, choice.t_end = FIRST_INTERVAL, math.nan, t_end
+    choice.patience = FIRST_INTERVAL
+    choice.t = math.nan
+    choice.t_end = t_end
 
 
 @inline
@@ -50,8 +54,10 @@ def schedule_review(cell: Cell, lane: Block) -> None:
 @routine
 def _motion_in_step(lane: Block, h: float) -> float:
     """The greatest share of its size, or of its range if that is less, by which a state moves."""
-    cell, most = lane.cell, 0.0
-    program, work = cell.program, cell.work
+    cell = lane.cell
+    most = 0.0
+    program = cell.program
+    work = cell.work
     program.rounding(lane.times[0], work.y, cell.p, cell.mode.side, work.trial)
     for i in range(program.states):
         size = abs(lane.z[i]) + lane.floor[i]
@@ -65,8 +71,10 @@ def _motion_in_step(lane: Block, h: float) -> float:
 @inline
 def _rates(lane: Block) -> tuple[float, float]:
     """The fastest at the point in ``work.y``, and about the fastest of decay."""
-    cell, decay = lane.cell, 0.0
-    work, n = cell.work, cell.program.states
+    cell = lane.cell
+    decay = 0.0
+    work = cell.work
+    n = cell.program.states
     linearise(cell, lane.times[0], work.y, work.f)
     for i in range(n):
         decay -= work.jacobian[i * n + i]
@@ -78,7 +86,8 @@ def _rates(lane: Block) -> tuple[float, float]:
 def review_method(lane: Block) -> bool:
     """Returns whether the cell has changed its method or its state, and so must leave the lane."""
     cell = lane.cell
-    choice, t = cell.choice, lane.times[0]
+    choice = cell.choice
+    t = lane.times[0]
     h = min(lane.h, cell.program.dt)
     mean = (t - choice.t) / choice.interval  # which counts rejections and events too
     cost = _VECTORS if cell.tangent.kind and lane.tangent.distortion_left < math.inf else 1.0
@@ -86,7 +95,8 @@ def review_method(lane: Block) -> bool:
     drops = may_drop and drop_vanishing(lane, t if choice.t_end == math.inf else choice.t_end - cell.t_origin)
     copy(lane.z, cell.work.y, cell.program.states)
     if drops:
-        changes, choice.interval = not choice.is_stiff, _STIFF_INTERVAL
+        changes = not choice.is_stiff
+        choice.interval = _STIFF_INTERVAL
     elif choice.is_stiff:
         usual = mean if mean > 0.0 else h
         if cost > 1.0:  # vectors hold the steps back, but the explicit ones more so

@@ -32,7 +32,8 @@ _WEIGHT_TOLERANCE = 1e-10  # the least: a sliding weight is a quotient of small 
 def _stage(block: ModelBlock, s: int) -> None:
     """z_s = y + h * sum_j a_sj k_j, and k_s = f(t + c_s h, z_s)."""
     model = block.traits
-    n, h = model.states, block.step
+    n = model.states
+    h = block.step
     if s % 2 == 0:
         forget_registers()
     for i in range(n):
@@ -55,7 +56,8 @@ def _stages(block: ModelBlock, first: int, stop: int) -> None:
 @inline
 def add_squared_errors(block: ModelBlock, slopes: Rows, stride: int, weight: Lanes, sums: Pair) -> Pair:
     """Add one quantity's estimates of orders 5 and 3 to the sums of their squares."""
-    model, end = block.traits, block.traits.end
+    model = block.traits
+    end = block.traits.end
     e5 = weight * weighted_sum(model.error, end, slopes, stride)
     e3 = weight * (
         weighted_sum(model.a[end], end, slopes, stride) - weighted_sum(model.b_low, end, slopes, stride)
@@ -74,7 +76,8 @@ def combined_error(sums: Pair, count: int) -> Lanes:
 def attempt_step(block: ModelBlock) -> Lanes:
     model = block.traits
     _stages(block, 1, model.end + 1)
-    n, zero = model.states, block.live - block.live
+    n = model.states
+    zero = block.live - block.live
     sums = zero, zero
     if model.fixed_step:
         return zero

@@ -26,15 +26,18 @@ from filippov.engine.stepping.variational import (
 
 # The longest reduced step, times the fastest rate. Steps settle near 2, and miss its decay by 2e-4.
 # The leading vector alone needs only that the fast directions stay damped.
-_MOST_H_RATE, _MOST_H_RATE_FOR_THE_LEADER = 2.6, 6.0
+_MOST_H_RATE = 2.6
+_MOST_H_RATE_FOR_THE_LEADER = 6.0
 
 
 @inline
 def _stage_vector(block: ModelBlock, s: int) -> Rows:
     """v_s = v + h * sum_j a_sj w_j, for the vector v in ``block.normal``."""
-    model, v = block.traits, block.spare
+    model = block.traits
+    v = block.spare
     for i in range(loop_length(block)):
-        start, slopes = block.normal[i], block.tangent.slopes + i
+        start = block.normal[i]
+        slopes = block.tangent.slopes + i
         v[i] = fma(block.step, weighted_sum(model.a[s], s, slopes, model.states), start) if s else start
     return v
 
@@ -53,7 +56,8 @@ def _reduced_count(block: ModelBlock) -> int:
 @inline
 def _lone_stage(block: ModelBlock, s: int) -> None:
     """The same with its Jacobian, which no other vector needs."""
-    model, jacobian = block.traits, passing_jacobian(block, s)
+    model = block.traits
+    jacobian = passing_jacobian(block, s)
     if _reduced_count(block) > 0:
         model.sparse_product(jacobian, _stage_vector(block, s), block.tangent.slopes + s * model.states)
 
@@ -61,7 +65,8 @@ def _lone_stage(block: ModelBlock, s: int) -> None:
 @inline
 def _weights_at_theta(block: ModelBlock) -> None:
     """The weights b_s(theta) of the interpolant, in ``block.tangent.dense_weights``."""
-    model, bernstein = block.traits, block.piece
+    model = block.traits
+    bernstein = block.piece
     power = rest = 1.0 + 0.0 * block.theta
     for q in range(POINTS):
         bernstein[q] = BINOMIALS[q] * power
@@ -89,7 +94,8 @@ def _mean_slope(block: ModelBlock, slopes: Rows, stride: int, any_cut: int) -> L
 @inline
 def _reduced_error(block: ModelBlock, h_rate: Lanes) -> Lanes:
     """The volume's squared error, and a limit on the step that keeps the vectors accurate enough."""
-    model, zero = block.traits, block.live - block.live
+    model = block.traits
+    zero = block.live - block.live
     sums = add_squared_errors(block, block.tangent.traces, 1, block.step / block.tangent.tol, (zero, zero))
     leader_alone = model.forcing == ForcingKind.none and model.states <= 3
     excess = h_rate * (1.0 / (_MOST_H_RATE_FOR_THE_LEADER if leader_alone else _MOST_H_RATE))
@@ -101,31 +107,37 @@ def _reduced_error(block: ModelBlock, h_rate: Lanes) -> Lanes:
 @inline
 def _apply_propagator(block: ModelBlock, accepted: Mask) -> None:
     """To three vectors at a time, since a large one must be fetched from beyond the nearest cache."""
-    n, images = block.traits.states, block.tangent.slopes
+    n = block.traits.states
+    images = block.tangent.slopes
     for first in range(0, loop_length(block), 3):
         u = block.tangent.vectors + first * n
-        v, w = (
-            block.tangent.vectors + min(first + 1, n - 1) * n,
-            block.tangent.vectors + min(first + 2, n - 1) * n,
-        )
+        v = block.tangent.vectors + min(first + 1, n - 1) * n
+        w = block.tangent.vectors + min(first + 2, n - 1) * n
         for i in range(loop_length(block)):
             row = block.tangent.propagator + i * n
-            a, b, c = row[0] * u[0], row[0] * v[0], row[0] * w[0]
+            a = row[0] * u[0]
+            b = row[0] * v[0]
+            c = row[0] * w[0]
             for j in range(1, loop_length(block)):
-                a, b, c = fma(row[j], u[j], a), fma(row[j], v[j], b), fma(row[j], w[j], c)
-            images[i], images[n + i], images[2 * n + i] = a, b, c
+                a = fma(row[j], u[j], a)
+                b = fma(row[j], v[j], b)
+                c = fma(row[j], w[j], c)
+            images[i] = a
+            images[n + i] = b
+            images[2 * n + i] = c
         for k in range(min(3, n - first) * n):
             u[k] = where(accepted, images[k], u[k])
 
 
 def carry_tangents(block: ModelBlock) -> None:
     """Carry the vectors to ``theta`` in the accepted lanes, or reject the step for the tangent's error."""
-    model, zero = block.traits, block.live - block.live
-    n, end, slopes = model.states, model.end, block.tangent.slopes
-    reduced, any_cut = (
-        block.tangent_kind == Tangents.reduced,
-        bits(block.theta < 1.0),
-    )
+    model = block.traits
+    zero = block.live - block.live
+    n = model.states
+    end = model.end
+    slopes = block.tangent.slopes
+    reduced = block.tangent_kind == Tangents.reduced
+    any_cut = bits(block.theta < 1.0)
     first, stop = (int(model.forcing == ForcingKind.none), n - 1) if reduced else (0, n)
     is_lone = model.small and _reduced_count(block) <= 1 and reduced and skips_zeros(block)
     if is_lone:

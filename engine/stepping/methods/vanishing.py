@@ -32,7 +32,8 @@ def _rate(lane: Block, i: int) -> float:
 def _look_ahead(lane: Block, least: float, wait: float) -> None:
     """Put in ``work.y`` where Heun's method takes the other states, and in ``work.f`` the field there."""
     cell = lane.cell
-    work, n = cell.work, cell.program.states
+    work = cell.work
+    n = cell.program.states
     copy(lane.k, work.f, n)
     for _ in range(2):
         add_scaled(work.f, 1.0, lane.k, n)
@@ -44,15 +45,18 @@ def _look_ahead(lane: Block, least: float, wait: float) -> None:
 @routine
 def _keeps_falling(lane: Block, least: float, wait: float, levels: Floats) -> bool:
     """Whether the rates are the same after this time, and no surface has come much nearer."""
-    cell, keeps = lane.cell, True
-    work, mode = cell.work, cell.mode
+    cell = lane.cell
+    keeps = True
+    work = cell.work
+    mode = cell.mode
     _look_ahead(lane, least, wait)
     for i in range(cell.program.states):
         rate = _rate(lane, i)
         keeps &= rate < least or abs(work.f[i] / work.y[i] + rate) <= _STEADY * rate
     cell.program.levels(lane.times[0] + wait, work.y, cell.p, mode.side, work.surfaces.level)
     for j in range(cell.program.surfaces):
-        sign, band = 2.0 * mode.side[j] - 1.0, cell.hysteresis[j]
+        sign = 2.0 * mode.side[j] - 1.0
+        band = cell.hysteresis[j]
         keeps &= mode.slot[j] >= 0 or sign * work.surfaces.level[j] + band >= 0.5 * (sign * levels[j] + band)
     return keeps
 
@@ -60,8 +64,11 @@ def _keeps_falling(lane: Block, least: float, wait: float, levels: Floats) -> bo
 @routine
 def drop_vanishing(lane: Block, span: float) -> bool:
     """Returns whether any state has been put at 0. ``span`` is the time that the orbit covers."""
-    cell, least = lane.cell, 0.0
-    work, n, t = cell.work, cell.program.states, lane.times[0]
+    cell = lane.cell
+    least = 0.0
+    work = cell.work
+    n = cell.program.states
+    t = lane.times[0]
     for i in range(n):
         least = max(least, _ALONG * _rate(lane, i))
     tail = _FOLDS / least

@@ -25,7 +25,8 @@ def decimal_mark(
     evident = {mark for marks in map(marks_of, cells) if len(marks) == 1 for mark in marks}
     if len(evident) == 1:
         return evident.pop()
-    cell, separator = column[index], layout.alignment.separator
+    cell = column[index]
+    separator = layout.alignment.separator
     sign = "comma" if "," in cell else "point"
     doubt = f'{place(index)}: the {sign} in "{cell}" may mark decimals or thousands'
     if any("," in cell for cell in column):

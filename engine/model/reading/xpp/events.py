@@ -115,7 +115,8 @@ def _resets(
     crossings = {other.sign for other in events if other.condition == event.condition} - {0}
     directions = [event.sign] if event.sign else sorted(crossings) or _either_way(quantities, event, at_start)
     for direction in directions:
-        op, values = ">" if direction > 0 else "<", event.values
+        op = ">" if direction > 0 else "<"
+        values = event.values
         if moves and direction not in crossings:  # only a jump leaves the orbit clear of the threshold
             clear = compared(event.level, op, direction * TOUCHING)
             values = {state: term("if", clear, value, name(state)) for state, value in values.items()}

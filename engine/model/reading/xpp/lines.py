@@ -77,7 +77,8 @@ class Files:
 
 
 def read_lines(path: Path, files: Files, notes: Notes) -> list[Line]:
-    lines, size = [], 0
+    lines = []
+    size = 0
     for line in _written_out(_included(path, files.rows(path), files, notes, ()), notes):
         lines.append(line)
         size += len(line.text)

@@ -50,7 +50,8 @@ def _links(
     """Each weight's place in its table, and the place in the row of the state that it multiplies."""
     count = int(given["count"])
     if kind == "conv":
-        reach, ends = int(given["reach"]), given["ends"][:1]
+        reach = int(given["reach"])
+        ends = given["ends"][:1]
         if ends not in ("e", "p", "0", "z"):
             raise entry.line.error("the ends of a convolution are even, periodic or 0")
         for place, source in enumerate(range(index - reach, index + reach + 1)):

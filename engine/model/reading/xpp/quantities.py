@@ -28,7 +28,10 @@ Scope = Mapping[str, Term]
 
 class Quantities(ABC):
     def __init__(self, source: OdeFile, files: Files, notes: Notes) -> None:
-        self.source, self.files, self.notes, self.effort = source, files, notes, Effort()
+        self.source = source
+        self.files = files
+        self.notes = notes
+        self.effort = Effort()
         arguments = [text for entry in source.declared.values() for text in entry.arguments]
         self.parser = Parser({*source.declared, *arguments}, notes, self.effort)
         targets = {target for event in source.globals for target, _ in event.assignments}

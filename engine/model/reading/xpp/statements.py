@@ -234,7 +234,8 @@ class _Reader:
         self.initial_lines[name] = line
 
     def declare(self, entry: Declaration) -> None:
-        name, line = entry.name, entry.line
+        name = entry.name
+        line = entry.line
         if "[" in name:
             raise line.error(BRACKETS)
         if entry.kind == "aux" and 0 < len(name) <= MAX_NAME_LENGTH:
@@ -266,7 +267,8 @@ class _Reader:
         return source
 
     def apply_options(self) -> None:
-        source, options = self.source, self.options
+        source = self.source
+        options = self.options
         if "meth" in options and options["meth"][0].startswith("d"):
             raise unsupported(options["meth"][1], "a map (any method in d is XPPAUT's discrete one)")
         if "dt" in options and options["dt"][0].startswith("-"):
@@ -276,7 +278,8 @@ class _Reader:
         if "total" in options:
             source.total = abs(leading_number(*options["total"], self.notes))
         if "t0" in options:
-            source.t_start, source.t_start_line = leading_number(*options["t0"], self.notes), options["t0"][1]
+            source.t_start = leading_number(*options["t0"], self.notes)
+            source.t_start_line = options["t0"][1]
         if "tor_per" in options and source.folded:
             source.turn = leading_number(*options["tor_per"], self.notes)
             if source.turn <= 0:

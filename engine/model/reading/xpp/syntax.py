@@ -20,12 +20,15 @@ _TIGHTEST = ("^", "**", *COMPARISONS)
 
 class Parser:
     def __init__(self, names: Collection[str], notes: Notes, effort: Effort) -> None:
-        self._names, self._notes, self._effort = names, notes, effort
+        self._names = names
+        self._notes = notes
+        self._effort = effort
         self._odd = {text for text in names if not text.isidentifier()}
         self._odd_lengths = sorted(set(map(len, self._odd)), reverse=True)
 
     def parse(self, text: str, line: Line) -> Term:
-        self._text, self._line = text.replace(" ", "").rstrip(";"), line
+        self._text = text.replace(" ", "").rstrip(";")
+        self._line = line
         self._tokens = ["", *reversed(self._tokenized())]
         self._depth = 0
         self._bare: set[Term] = set()  # comparisons with no parentheses of their own
@@ -34,7 +37,9 @@ class Parser:
         return tree
 
     def _tokenized(self) -> list[str]:
-        text, tokens, at = self._text, [], 0
+        text = self._text
+        tokens = []
+        at = 0
         while found := _TOKEN.match(text, at):
             self._effort.spend(2)
             token = found[0]

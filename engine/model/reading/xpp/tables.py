@@ -49,7 +49,8 @@ def _sampled(quantities: Quantities, entry: Declaration, grid: Grid, formula: Te
     """A formula stays one if it has parameters, which a scan must see, or too many values to list."""
     if grid.points > _MOST_SAMPLED:
         return None
-    values, knots = Values(quantities, quantities.start), grid.knots()
+    values = Values(quantities, quantities.start)
+    knots = grid.knots()
     table = OdeTable(knots, values.along(formula, "x", knots))
     parameters = quantities.reads(formula) & quantities.start.keys()
     # Only XPPAUT's own order of operations puts such a jump on the same side of its point.
@@ -62,7 +63,8 @@ def _sampled(quantities: Quantities, entry: Declaration, grid: Grid, formula: Te
 
 def looked_up(quantities: Quantities, name: str, x: Term) -> Term:
     """A table of weights is read at its knots, where nothing need be interpolated."""
-    grid, inner = quantities.grids[name], _inner(name)
+    grid = quantities.grids[name]
+    inner = _inner(name)
     if not any(part.op in ("name", "call", "argument") for part in parts_of(x)):
         place = (quantities.constant(x) - grid.low) / grid.step
         if 0 <= place < grid.points and place.is_integer():

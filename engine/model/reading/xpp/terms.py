@@ -42,7 +42,8 @@ class OdeFunction(NamedTuple):
 
 
 def term(op: str, *args: Term, text: str = "") -> Term:
-    size, depth = 1 + sum(arg.size for arg in args), 1 + max((arg.depth for arg in args), default=0)
+    size = 1 + sum(arg.size for arg in args)
+    depth = 1 + max((arg.depth for arg in args), default=0)
     if size > MAX_MODEL_TOKENS or depth > 2 * MAX_DEPTH:
         raise TooLarge(f"the formula is too large: the limit is {MAX_MODEL_TOKENS} terms, {MAX_DEPTH} deep")
     return Term(op, args, text, 0.0, size, depth)

@@ -30,7 +30,8 @@ class Translation:
     """
 
     def __init__(self, path: Path, notes: Notes, extras: bool) -> None:
-        self.notes, files = notes, Files(path)
+        self.notes = notes
+        files = Files(path)
         self._source = source = read_statements(read_lines(path, files, self.notes), self.notes)
         self._quantities = quantities = Expansion(source, files, self.notes)
         if not 0 < len(quantities.states) <= limits.MAX_STATES:
@@ -77,7 +78,8 @@ class Translation:
         return found
 
     def _warn_of_order_and_start(self) -> None:
-        source, quantities = self._source, self._quantities
+        source = self._source
+        quantities = self._quantities
         order = {name: at for at, name in enumerate(source.names("fixed"))}
         for name in order.keys() & quantities.definitions.keys():
             line = source.declared[name].line
@@ -96,7 +98,8 @@ class Translation:
 
     def _named_in(self, tree: Term) -> set[str]:
         """The names in a formula and in the functions that it calls."""
-        found, pending = set(), [tree]
+        found = set()
+        pending = [tree]
         while pending:
             self._quantities.effort.spend(pending[-1].size)
             for part in parts_of(pending.pop()):
@@ -115,7 +118,8 @@ class Translation:
 
     def _name_all(self) -> None:
         """States and parameters have the first claim on a name, then aux quantities, then the rest."""
-        source, quantities = self._source, self._quantities
+        source = self._source
+        quantities = self._quantities
         bodies = [function.body for function in quantities.functions.values()]
         bodies += [*self._equations.values(), *self._initial.values(), *quantities.definitions.values()]
         bodies += [formula for _, formula in self._aux]
@@ -150,7 +154,9 @@ class Translation:
         return new
 
     def _content(self) -> dict[str, Any]:
-        source, quantities, names = self._source, self._quantities, self._names
+        source = self._source
+        quantities = self._quantities
+        names = self._names
         declared = source.declared
         tables = (
             "parameters",

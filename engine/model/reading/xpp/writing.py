@@ -14,12 +14,15 @@ _CHOICE, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = ra
 
 class FormulaWriter:
     def __init__(self, names: Mapping[str, str], at_start: Values, notes: Notes) -> None:
-        self._names, self._at_start, self._notes = names, at_start, notes
+        self._names = names
+        self._at_start = at_start
+        self._notes = notes
 
     def formula(self, tree: Term, line: Line, arguments: Mapping[str, str] | None = None) -> str | float:
         if tree.op == "number":
             return tree.value
-        self._line, self._arguments = line, arguments or {}
+        self._line = line
+        self._arguments = arguments or {}
         return self._written(tree)[0]
 
     def _text(self, tree: Term, weakest: int) -> str:

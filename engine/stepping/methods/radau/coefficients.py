@@ -70,13 +70,16 @@ def _table(basis: Sequence[Polynomial], rows: Sequence[Sequence[Fraction]]) -> n
     return np.array([[float(sum(w * a for w, a in zip(r, p, strict=True))) for p in basis] for r in rows])
 
 
-_NODES, _PROBE, _POWERS = [Fraction(c) for c in NODES], Fraction(PROBE), range(STAGES + 1)
+_NODES = [Fraction(c) for c in NODES]
+_PROBE = Fraction(PROBE)
+_POWERS = range(STAGES + 1)
 _FIRST, *_OF_INCREMENTS = _lagrange([_ZERO, *_NODES])
 _OF_SLOPES = [[_ZERO, *(a / (m + 1) for m, a in enumerate(p))] for p in _lagrange(_NODES)]
 _EACH_POWER = [[Fraction(m == k) for m in _POWERS] for k in _POWERS[1:]]
 
 # Row m gives the coefficient of theta**(m + 1): of the polynomial, and of the integral of a rate.
-TO_POWERS, INTEGRAL_POWERS = _table(_OF_INCREMENTS, _EACH_POWER), _table(_OF_SLOPES, _EACH_POWER)
+TO_POWERS = _table(_OF_INCREMENTS, _EACH_POWER)
+INTEGRAL_POWERS = _table(_OF_SLOPES, _EACH_POWER)
 QUADRATURE = _table(_OF_SLOPES, [[Fraction(1) for _ in _POWERS]])[0]
 VALUE_AT_PROBE, SLOPE_AT_PROBE = _table(
     _OF_INCREMENTS, [[_PROBE**m for m in _POWERS], [m * _PROBE ** (m - 1) for m in _POWERS]]

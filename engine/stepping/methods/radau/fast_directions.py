@@ -31,7 +31,9 @@ _PURELY_FAST = 1e-3  # a vector with a greater gain has a slow part
 def _find_eigenvalues(lane: Block, s: int) -> None:
     """Of a stage's Jacobian, in ``work.real`` and ``work.imaginary``, from the smallest up."""
     cell = lane.cell
-    n, real, imaginary = cell.program.states, cell.work.real, cell.work.imaginary
+    n = cell.program.states
+    real = cell.work.real
+    imaginary = cell.work.imaginary
     copy(lane.tangent.jacobians + s * n * n, cell.work.jacobian, n * n)
     for i in range(n):
         if cell.work.fast.is_outside[i]:
@@ -50,7 +52,9 @@ def _longest_step(cell: Cell, h: float, reach: float, shortest: float) -> float:
 
     One that decays is let off if it would need less than ``shortest``, and the fastest always is.
     """
-    n, real, imaginary = cell.program.states, cell.work.real, cell.work.imaginary
+    n = cell.program.states
+    real = cell.work.real
+    imaginary = cell.work.imaginary
     for i in range(n):
         size = math.hypot(real[i], imaginary[i])
         is_let_off = -real[i] > _DAMPED * size and (i == n - 1 or reach < shortest * size)
@@ -80,7 +84,8 @@ def _aligning_step(lane: Block, reach: float) -> float:
 @routine
 def _add_to_basis(cell: Cell, count: int, parts: Floats) -> float:
     """Make row ``count`` orthonormal to those before it. Returns the length that was left of it."""
-    n, basis = cell.program.states, cell.work.fast.basis
+    n = cell.program.states
+    basis = cell.work.fast.basis
     row = basis + count * n
     fill(parts, 0.0, count)
     for _ in range(2):  # the second pass restores what cancellation has spoilt
@@ -97,8 +102,10 @@ def _add_to_basis(cell: Cell, count: int, parts: Floats) -> float:
 @routine
 def _take_normals(lane: Block, s: int) -> float:
     """Begin the basis with the normals of the surfaces that hold the orbit. Returns their log volume."""
-    cell, volume = lane.cell, 0.0
-    work, n = cell.work, cell.program.states
+    cell = lane.cell
+    volume = 0.0
+    work = cell.work
+    n = cell.program.states
     if cell.mode.sliding:
         copy(lane.z + s * n, work.y, n)
         motion(cell, lane.times[s], work.y, work.f)
@@ -121,8 +128,10 @@ def _take_vector(lane: Block, vector: Rows, count: int, parts: Floats) -> float:
 @routine
 def _complete_basis(lane: Block) -> None:
     """Fill in the vectors that a reduced basis leaves out."""
-    cell, vectors = lane.cell, lane.tangent.vectors
-    n, basis = cell.program.states, cell.work.fast.basis
+    cell = lane.cell
+    vectors = lane.tangent.vectors
+    n = cell.program.states
+    basis = cell.work.fast.basis
     if cell.autonomous:
         copy(lane.k, vectors, n)
     if lane.tangent.volume == -math.inf:  # the last stands for a direction that has collapsed
@@ -169,8 +178,10 @@ def _mark_outside(lane: Block) -> None:
 @routine
 def prepare_vectors(lane: Block) -> None:
     """Count the directions that the step leaves unresolved, and limit the next step. Or reject this one."""
-    cell, implicit = lane.cell, lane.implicit
-    work, n = cell.work, cell.program.states
+    cell = lane.cell
+    implicit = lane.implicit
+    work = cell.work
+    n = cell.program.states
     reach = (lane.tangent.tol / _ERROR_CONSTANT) ** (0.5 / STAGES)
     for i in range(n):
         implicit.metric[i] = 1.0 / cell.tangent.units[i]
@@ -183,7 +194,8 @@ def prepare_vectors(lane: Block) -> None:
     implicit.longest = longest if longest < proposed else math.inf
     allowed = min(longest, _longest_step(cell, lane.step, reach, math.inf))
     if lane.step > _SLACK * allowed:
-        lane.accepted, implicit.longest = 0.0, allowed
+        lane.accepted = 0.0
+        implicit.longest = allowed
         return
     implicit.unresolved = 0.0
     for i in range(n):
@@ -194,7 +206,9 @@ def prepare_vectors(lane: Block) -> None:
 @routine
 def _integrate_rates(lane: Block, count: int) -> float:
     """The ``count`` fastest, from the slowest of them up, into ``work.fast.decays``. Returns the trace's."""
-    work, n, trace = lane.cell.work, lane.cell.program.states, 0.0
+    work = lane.cell.work
+    n = lane.cell.program.states
+    trace = 0.0
     fill(work.fast.decays, 0.0, count)
     for s in range(1, STAGES + 1):
         weight = lane.tangent.dense_weights[s - 1]
@@ -213,17 +227,21 @@ def _measure_gains(lane: Block) -> tuple[int, float]:
     Returns the number of its rows, and the logarithm of the factor by which the normals have grown.
     """
     cell = lane.cell
-    fast, n, rows = cell.work.fast, cell.program.states, cell.mode.sliding
+    fast = cell.work.fast
+    n = cell.program.states
+    rows = cell.mode.sliding
     normals = -_take_normals(lane, 0)
     for c in range(n):
         length = _take_vector(lane, lane.tangent.vectors + c * n, rows, cell.work.trial) if rows < n else 0.0
         if length > 0.0:
-            fast.column[rows], fast.length[rows] = c, length
+            fast.column[rows] = c
+            fast.length[rows] = length
             rows += 1
     normals += _take_normals(lane, STAGES)
     for row in range(cell.mode.sliding, rows):
         length = _take_vector(lane, lane.tangent.propagator + fast.column[row] * n, row, fast.parts + row * n)
-        fast.gain[row], fast.is_fast[row] = length / fast.length[row], False
+        fast.gain[row] = length / fast.length[row]
+        fast.is_fast[row] = False
     return rows, normals
 
 
@@ -232,10 +250,12 @@ def _mark_fast(cell: Cell, first: int, rows: int, count: int, lost: int) -> int:
     """The rows with the least gains. After a collapse, some fast directions may be among the ``lost``."""
     fast = cell.work.fast
     for marked in range(count):
-        least, gain = -1, math.inf if marked < count - lost else _PURELY_FAST
+        least = -1
+        gain = math.inf if marked < count - lost else _PURELY_FAST
         for row in range(first, rows):
             if not fast.is_fast[row] and fast.gain[row] <= gain:
-                least, gain = row, fast.gain[row]
+                least = row
+                gain = fast.gain[row]
         if least < 0:
             return marked
         fast.is_fast[least] = True
@@ -246,9 +266,13 @@ def _mark_fast(cell: Cell, first: int, rows: int, count: int, lost: int) -> int:
 def _shrink(lane: Block, first: int, row: int, decay: float, is_complete: bool) -> None:
     """Give a fast vector the gain exp(decay), beyond the vectors before it."""
     cell = lane.cell
-    fast, n, trial = cell.work.fast, cell.program.states, cell.work.trial
-    column, direction = fast.column[row], fast.basis + row * n
-    vector, image = lane.tangent.vectors + column * n, lane.tangent.propagator + column * n
+    fast = cell.work.fast
+    n = cell.program.states
+    trial = cell.work.trial
+    column = fast.column[row]
+    direction = fast.basis + row * n
+    vector = lane.tangent.vectors + column * n
+    image = lane.tangent.propagator + column * n
     fast.is_redirected[row] = not (is_complete and fast.gain[row] > _LEAST_GAIN)
     if fast.is_redirected[row]:  # the Jacobian brings out what is fast in a vector
         jacobian = lane.tangent.jacobians + STAGES * n * n
@@ -269,8 +293,11 @@ def _shrink(lane: Block, first: int, row: int, decay: float, is_complete: bool) 
 @routine
 def restore_decay(lane: Block) -> None:
     """Mend the vectors' images, which are in ``lane.tangent.propagator``."""
-    cell, unresolved = lane.cell, int(lane.implicit.unresolved)
-    fast, n, flow = cell.work.fast, cell.program.states, cell.mode.sliding
+    cell = lane.cell
+    unresolved = int(lane.implicit.unresolved)
+    fast = cell.work.fast
+    n = cell.program.states
+    flow = cell.mode.sliding
     _mark_outside(lane)  # again, since the lanes share their working room
     rows, normals = _measure_gains(lane)
     first = flow + cell.autonomous
@@ -291,4 +318,5 @@ def restore_decay(lane: Block) -> None:
         if fast.is_fast[row]:
             decay = rest if is_complete and rank == left - 1 else fast.decays[rank]
             _shrink(lane, first, row, decay, is_complete)
-            rest, rank = rest - decay, rank + 1
+            rest = rest - decay
+            rank = rank + 1

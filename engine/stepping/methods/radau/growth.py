@@ -22,7 +22,8 @@ _LONGER, _INTERVAL = 2.0, 16.0  # eigenvalues are taken once the step is so much
 @inline
 def _cannot_spiral_out(a: Floats) -> bool:
     """Routh and Hurwitz's test for three states, but for the determinant's sign."""
-    trace, last = a[0] + a[4] + a[8], a[4] * a[8] - a[5] * a[7]
+    trace = a[0] + a[4] + a[8]
+    last = a[4] * a[8] - a[5] * a[7]
     minors = a[0] * (a[4] + a[8]) - a[1] * a[3] - a[2] * a[6] + last
     determinant = a[0] * last - a[1] * (a[3] * a[8] - a[5] * a[6]) + a[2] * (a[3] * a[7] - a[4] * a[6])
     return trace < 0.0 < minors and trace * minors < determinant
@@ -30,9 +31,12 @@ def _cannot_spiral_out(a: Floats) -> bool:
 
 @routine
 def _limit_by_eigenvalues(lane: Block) -> None:
-    cell, implicit = lane.cell, lane.implicit
-    work, n = cell.work, cell.program.states
-    implicit.checked_step, implicit.unchecked = lane.step, 0.0
+    cell = lane.cell
+    implicit = lane.implicit
+    work = cell.work
+    n = cell.program.states
+    implicit.checked_step = lane.step
+    implicit.unchecked = 0.0
     for i in range(n):
         is_absent = lane.z[i] == 0.0 and lane.k[i] == 0.0
         for j in range(n):
@@ -43,13 +47,15 @@ def _limit_by_eigenvalues(lane: Block) -> None:
     for i in range(n):
         size = math.sqrt(work.real[i] ** 2 + work.imaginary[i] ** 2)
         if work.real[i] > _GROWS * size + _ROUNDING * implicit.rate and lane.h * size > _RESOLVED:
-            implicit.longest, implicit.checked_step = min(implicit.longest, _RESOLVED / size), 0.0
+            implicit.longest = min(implicit.longest, _RESOLVED / size)
+            implicit.checked_step = 0.0
 
 
 @inline
 def hides_growth(block: ModelBlock, wanted: Mask) -> Mask:
     """After the factorisation. One real eigenvalue turns its determinant; others are sought now and then."""
-    n, implicit = block.traits.states, block.implicit
+    n = block.traits.states
+    implicit = block.implicit
     turned = wanted & False
     for i in range(n):
         is_absent = (block.z[i] == 0.0) & (block.k[i] == 0.0)

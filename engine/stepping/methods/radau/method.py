@@ -1,4 +1,8 @@
-"""The method, as the stepper takes it."""
+"""The method, as the stepper takes it.
+
+It is Radau IIA of order 9 (Hairer and Wanner, Solving Ordinary Differential Equations II, sections IV.5 and
+IV.8). Its order falls to that of its stages, 5, in the stiff states.
+"""
 
 from filippov.engine.records.codes import STAGES
 from filippov.engine.stepping.methods.method import Method

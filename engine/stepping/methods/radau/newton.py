@@ -48,10 +48,13 @@ def _factorise_complex(a: Rows, b: Rows, n: int) -> None:
         x, y = a[k * n + k] * scale, b[k * n + k] * scale
         scale /= fma(x, x, y * y)
         x, y = x * scale, -y * scale
-        a[k * n + k], b[k * n + k] = x, y
+        a[k * n + k] = x
+        b[k * n + k] = y
         for i in range(k + 1, n):
-            u, v = fma(b[i * n + k], y, -a[i * n + k] * x), -fma(a[i * n + k], y, b[i * n + k] * x)
-            a[i * n + k], b[i * n + k] = u, v
+            u = fma(b[i * n + k], y, -a[i * n + k] * x)
+            v = -fma(a[i * n + k], y, b[i * n + k] * x)
+            a[i * n + k] = u
+            b[i * n + k] = v
             for j in range(k + 1, n):
                 a[i * n + j] = fma(u, a[k * n + j], fma(-v, b[k * n + j], a[i * n + j]))
                 b[i * n + j] = fma(u, b[k * n + j], fma(v, a[k * n + j], b[i * n + j]))
@@ -59,7 +62,8 @@ def _factorise_complex(a: Rows, b: Rows, n: int) -> None:
 
 @inline
 def factorise(block: ModelBlock, jacobian: Rows) -> None:
-    n, factors = block.traits.states, factors_of(block)
+    n = block.traits.states
+    factors = factors_of(block)
     for m in range(STAGES):
         is_imaginary = m > 0 and m % 2 == 0
         for entry in range(n * n):
@@ -75,7 +79,8 @@ def factorise(block: ModelBlock, jacobian: Rows) -> None:
 
 @inline
 def solve_real(block: ModelBlock, x: Rows) -> None:
-    n, a = block.traits.states, factors_of(block)
+    n = block.traits.states
+    a = factors_of(block)
     for i in range(1, n):
         total = x[i]
         for j in range(i):
@@ -92,14 +97,17 @@ def solve_real(block: ModelBlock, x: Rows) -> None:
 @inline
 def _solve_complex(a: Rows, b: Rows, x: Rows, y: Rows, n: int) -> None:
     for i in range(1, n):
-        u, v = x[i], y[i]
+        u = x[i]
+        v = y[i]
         for j in range(i):
             u = fma(a[i * n + j], x[j], fma(-b[i * n + j], y[j], u))
             v = fma(a[i * n + j], y[j], fma(b[i * n + j], x[j], v))
-        x[i], y[i] = u, v
+        x[i] = u
+        y[i] = v
     for back in range(n):
         i = n - 1 - back
-        u, v = x[i], y[i]
+        u = x[i]
+        v = y[i]
         for j in range(i + 1, n):
             u = fma(-a[i * n + j], x[j], fma(b[i * n + j], y[j], u))
             v = fma(-a[i * n + j], y[j], fma(-b[i * n + j], x[j], v))
@@ -108,15 +116,23 @@ def _solve_complex(a: Rows, b: Rows, x: Rows, y: Rows, n: int) -> None:
 
 @inline
 def _find_correction(block: ModelBlock, slopes: Rows) -> None:
-    n, h, work = block.traits.states, block.step, block.implicit
-    modes, out = work.modes, work.correction
+    n = block.traits.states
+    h = block.step
+    work = block.implicit
+    modes = work.modes
+    out = work.correction
     for i in range(n):
         out[i] = fma(h, over_stages(TO_MODES[0], slopes + i, n), -EIGENVALUES[0] * modes[i])
         for pair in range(_PAIRS):
             m = 2 * pair + 1
-            a, b, x, y = EIGENVALUES[m], EIGENVALUES[m + 1], modes[m * n + i], modes[(m + 1) * n + i]
-            u, v = over_stages(TO_MODES[m], slopes + i, n), over_stages(TO_MODES[m + 1], slopes + i, n)
-            out[m * n + i], out[(m + 1) * n + i] = fma(h, u, fma(b, y, -a * x)), fma(h, v, -fma(b, x, a * y))
+            a = EIGENVALUES[m]
+            b = EIGENVALUES[m + 1]
+            x = modes[m * n + i]
+            y = modes[(m + 1) * n + i]
+            u = over_stages(TO_MODES[m], slopes + i, n)
+            v = over_stages(TO_MODES[m + 1], slopes + i, n)
+            out[m * n + i] = fma(h, u, fma(b, y, -a * x))
+            out[(m + 1) * n + i] = fma(h, v, -fma(b, x, a * y))
     solve_real(block, out)
     for pair in range(_PAIRS):
         m = 2 * pair + 1
@@ -127,7 +143,8 @@ def _find_correction(block: ModelBlock, slopes: Rows) -> None:
 @inline
 def iterate(block: ModelBlock, slopes: Rows, increments: Rows, wanted: Mask) -> None:
     """Better the increments, given the slopes at the nodes. Leaves each one's mean change in ``change``."""
-    model, work = block.traits, block.implicit
+    model = block.traits
+    work = block.implicit
     n = model.states
     _find_correction(block, slopes)
     for i in range(n):

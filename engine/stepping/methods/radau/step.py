@@ -42,10 +42,12 @@ _SETTLED = 0.03  # share of the tolerance that the iteration may leave
 _MOST_ITERATIONS = 10
 _FREE_ITERATIONS = 2  # in which a correction may grow, as that of a state that starts from 0 does
 # Errors, squared, that stand for other reasons to keep the step short. Each 4096 halves it.
-_UNSETTLED, _REJECTED_AGAIN = 4096.0, 1e12
+_UNSETTLED = 4096.0
+_REJECTED_AGAIN = 1e12
 _EACH_ITERATION = 64.0
 _FIRST_ITERATION = _EACH_ITERATION ** (1 - _MOST_ITERATIONS) * 16.0  # so that the eighth stops its growth
-_RATE_ROUNDING, _STATE_ROUNDING = 2.0 * EPSILON, 16.0 * EPSILON
+_RATE_ROUNDING = 2.0 * EPSILON
+_STATE_ROUNDING = 16.0 * EPSILON
 _WEIGHT_SHARE, _WEIGHT_TOLERANCE = 100.0, 1e-9  # of a sliding weight: times rtol, and at least
 
 
@@ -61,10 +63,13 @@ def polynomial_at(powers: Rows, theta: Lanes) -> Lanes:
 @inline
 def _predict(block: ModelBlock, is_known: Mask) -> None:
     """From the polynomial of the last attempt, where that is any guide."""
-    n, work, powers = block.traits.states, block.implicit, block.piece
+    n = block.traits.states
+    work = block.implicit
+    powers = block.piece
     ratio = block.step / work.last_step
     for i in range(n):
-        increments, is_guide = work.increments + i, is_known & (block.z[i] != 0.0)
+        increments = work.increments + i
+        is_guide = is_known & (block.z[i] != 0.0)
         for m in range(STAGES):
             powers[m] = over_stages(TO_POWERS[m], increments, n)
         passed = work.last_share * increments[(STAGES - 1) * n]
@@ -88,7 +93,9 @@ def _evaluate_stages(block: ModelBlock, first: int) -> None:
 @inline
 def _bound_noise(block: ModelBlock, jacobian: Rows) -> None:
     """What the rounding of the rates does to the states. A fast decay takes most of it away."""
-    model, noise, spread = block.traits, block.implicit.noise, block.implicit.correction
+    model = block.traits
+    noise = block.implicit.noise
+    spread = block.implicit.correction
     n = model.states
     for i in range(n):
         noise[i] = 0.0
@@ -105,7 +112,8 @@ def _bound_noise(block: ModelBlock, jacobian: Rows) -> None:
 
 @inline
 def _tolerance(block: ModelBlock, i: int, share: float) -> Lanes:
-    model, start = block.traits, block.z[i]
+    model = block.traits
+    start = block.z[i]
     size = greater(abs(start), abs(start + block.implicit.increments[(STAGES - 1) * model.states + i]))
     rounding = fma(_STATE_ROUNDING, size, block.implicit.noise[i] + TINY_SCALE)
     return fma(share * block.rtol, size + block.floor[i], rounding)
@@ -113,7 +121,8 @@ def _tolerance(block: ModelBlock, i: int, share: float) -> Lanes:
 
 @inline
 def _rates_are_rounding(block: ModelBlock, s: int) -> Mask:
-    n, are_rounding = block.traits.states, block.live > 0.0
+    n = block.traits.states
+    are_rounding = block.live > 0.0
     for i in range(n):
         are_rounding &= abs(block.k[s * n + i]) <= block.implicit.least_rate[i]
     return are_rounding
@@ -137,8 +146,10 @@ def _rests(block: ModelBlock, jacobian: Rows, may_rest: Mask) -> Mask:
 @inline
 def _settle(block: ModelBlock, pending: Mask) -> tuple[Mask, Lanes]:
     """Iterate. Returns the lanes that converged, and an error that stands for how slowly they did."""
-    n, work = block.traits.states, block.implicit
-    settled, last = pending & False, 0.0 * block.live
+    n = block.traits.states
+    work = block.implicit
+    settled = pending & False
+    last = 0.0 * block.live
     effort = last + _FIRST_ITERATION / _EACH_ITERATION
     for iteration in range(_MOST_ITERATIONS):
         iterate(block, block.k + n, work.increments, pending)
@@ -161,8 +172,10 @@ def _squared_error(block: ModelBlock) -> Lanes:
 
     The usual estimate sees only the end, and lets a fast state's interpolant be wrong by any amount.
     """
-    model, work = block.traits, block.implicit
-    n, defect = model.states, work.correction
+    model = block.traits
+    work = block.implicit
+    n = model.states
+    defect = work.correction
     block.times[SAMPLE] = fma(PROBE, block.step, block.times[0])
     for i in range(n):
         block.z[SAMPLE * n + i] = block.z[i] + over_stages(VALUE_AT_PROBE, work.increments + i, n)
@@ -187,7 +200,8 @@ def _squared_error(block: ModelBlock) -> Lanes:
 
 @inline
 def attempt_step(block: ModelBlock) -> Lanes:
-    model, work = block.traits, block.implicit
+    model = block.traits
+    work = block.implicit
     n = model.states
     for s in range(1, STAGES if model.reads_time else 0):
         block.times[s] = fma(NODES[s - 1], block.step, block.times[0])
@@ -203,7 +217,8 @@ def attempt_step(block: ModelBlock) -> Lanes:
     moves = (block.live > 0.0) & ~rests
     settled, effort = _settle(block, moves & ~hides_growth(block, moves))
     _evaluate_stages(block, 1 if model.surfaces or block.tangent_kind else STAGES)
-    settled, error = settled | rests, where(rests, 0.0, _squared_error(block))
+    settled = settled | rests
+    error = where(rests, 0.0, _squared_error(block))
     work.last_step = where(settled, block.step, 0.0)
     # An error that a shorter step has not mended is that of a fast transient, which needs a far shorter one.
     error = where((error > 1.0) & (block.growth_limit == 1.0), _REJECTED_AGAIN, error)

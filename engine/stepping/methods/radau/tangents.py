@@ -40,8 +40,11 @@ def _last_term(entries: Rows, stride: int) -> Lanes:
 @inline
 def _squared_error(block: ModelBlock) -> Lanes:
     """From each state's own rate and each loop of two, which have no units. Fast rates count relatively."""
-    n, jacobians, time = block.traits.states, block.tangent.jacobians, block.spare
-    last, roughness = jacobians + STAGES * n * n, 0.0 * block.live
+    n = block.traits.states
+    jacobians = block.tangent.jacobians
+    time = block.spare
+    last = jacobians + STAGES * n * n
+    roughness = 0.0 * block.live
     for i in range(n):
         time[i] = block.step / fma(block.step, abs(last[i * n + i]), 1.0)
     for i in range(n):
@@ -67,14 +70,19 @@ def _weights_at_theta(block: ModelBlock) -> None:
 @inline
 def _carry(block: ModelBlock, vector: Rows, image: Rows, wanted: Mask) -> Mask:
     """Returns the lanes in which the iteration converged."""
-    n, work, stage = block.traits.states, block.implicit, block.spare
-    increments, slopes = work.vector_increments, block.tangent.slopes
+    n = block.traits.states
+    work = block.implicit
+    stage = block.spare
+    increments = work.vector_increments
+    slopes = block.tangent.slopes
     length = 0.0 * block.live
     for i in range(n):
         length += abs(vector[i]) * work.metric[i]
     for entry in range(STAGES * n):
         increments[entry] = work.modes[entry] = 0.0
-    pending, settled, last = wanted, wanted & False, math.inf + 0.0 * block.live
+    pending = wanted
+    settled = wanted & False
+    last = math.inf + 0.0 * block.live
     for _ in range(_MOST_ITERATIONS):
         for s in range(STAGES):
             for i in range(n):
@@ -82,12 +90,14 @@ def _carry(block: ModelBlock, vector: Rows, image: Rows, wanted: Mask) -> Mask:
             for i in range(n):
                 slopes[s * n + i] = lane_dot(block.tangent.jacobians + ((s + 1) * n + i) * n, stage, n)
         iterate(block, slopes, increments, pending)
-        size, reach = 0.0 * block.live, length
+        size = 0.0 * block.live
+        reach = length
         for i in range(n):
             size = fma(work.change[i], work.metric[i], size)
             reach = fma(abs(increments[(STAGES - 1) * n + i]), work.metric[i], reach)
         settled |= pending & (size <= where(size < last, _SETTLED * block.tangent.tol, _ROUNDING) * reach)
-        pending, last = pending & ~settled & (size < math.inf), size
+        pending = pending & ~settled & (size < math.inf)
+        last = size
         if not bits(pending):
             break
     for i in range(n):
@@ -100,11 +110,13 @@ def _carry(block: ModelBlock, vector: Rows, image: Rows, wanted: Mask) -> Mask:
 
 def carry_tangents(block: ModelBlock) -> None:
     """Carry the vectors to ``theta`` in the accepted lanes, or reject the step for their sake."""
-    model, tangent = block.traits, block.tangent
+    model = block.traits
+    tangent = block.tangent
     n = model.states
     stage_jacobians(block, STAGES + 1)
     _weights_at_theta(block)
-    error, tried = _squared_error(block), block.accepted > 0.0
+    error = _squared_error(block)
+    tried = block.accepted > 0.0
     block.error = where(tried, greater(block.error, error), block.error)
     block.accepted = where(tried & (error <= 1.0), 1.0, 0.0)
 

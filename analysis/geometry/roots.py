@@ -170,8 +170,7 @@ def _eliminate(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for i in range(k + 1, n):
             if (swap := np.abs(rows[i, k]) > np.abs(rows[k, k])).any():
                 upper, lower = rows[k, k:], rows[i, k:]
-                rows[k, k:] = np.where(swap, lower, upper)
-                rows[i, k:] = np.where(swap, upper, lower)
+                rows[k, k:], rows[i, k:] = np.where(swap, lower, upper), np.where(swap, upper, lower)
         inverse[k] = np.where(rows[k, k] == 0, 0.0, 1 / rows[k, k])
         rest = rows[k + 1 :, k + 1 :]
         change = (rows[k + 1 :, k] * inverse[k])[:, None] * rows[k, k + 1 :]

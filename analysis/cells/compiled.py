@@ -9,7 +9,7 @@ import numpy as np
 from filippov.analysis.cells.carryover import Control
 from filippov.analysis.measures.measure import Measure, blank_row, split_rows
 from filippov.analysis.rows import Cells, Rows
-from filippov.engine.compiler.program import compile_program, compile_stiff_program
+from filippov.engine.compiler.program import compile_lean_program, compile_program, compile_stiff_program
 from filippov.engine.driver.driver import Driver
 from filippov.engine.inputs import Inputs
 from filippov.engine.lanes import Memory
@@ -40,6 +40,10 @@ class CompiledModel:
     def _stiff_program(self) -> Memory:
         return compile_stiff_program(*self._arguments)
 
+    @cached_property
+    def _lean_program(self) -> Memory:
+        return compile_lean_program(*self._arguments[:2])
+
     def solve(self, cells: Cells, control: Control) -> Rows:
         carryover = control.carryover
         suspended = carryover.drivers.pop(self._model, None) if carryover else None
@@ -51,7 +55,8 @@ class CompiledModel:
         places = self._places  # a relay that nothing reads has none
         driver.set_inputs(self._common, {places[k]: v for k, v in cells.columns.items() if k in places})
         rows = np.tile(self._blank_row, (cells.count, 1))
-        driver.run(rows, lambda: self._stiff_program, control.stop, resumes=suspended is not None)
+        resumes = suspended is not None
+        driver.run(rows, lambda: self._stiff_program, control.stop, resumes, lambda: self._lean_program)
         is_under_way = np.zeros(cells.count, bool)
         is_under_way[driver.held] = True
         found = self._measure.rows(self._model, split_rows(self._layout, rows), is_under_way)

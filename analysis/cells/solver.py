@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,9 @@ from filippov.analysis.measures import measure_of
 from filippov.analysis.reduction.shifts import drift_variables
 from filippov.analysis.rows import Cells, Columns, Rows, Verdicts
 from filippov.analysis.settings import Analysis
+from filippov.analysis.variables import Variable
 from filippov.engine.driver.stop_flag import ABORT, StopFlag
+from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs
 from filippov.engine.model import Model
 from filippov.engine.settings import Solver
@@ -40,6 +43,7 @@ class CellSolver:
         self._common = inputs.parameters | inputs.initial
         self._pipeline = Pipeline(model, solver, measure)
         of_orbits = measure.variables(model) + (drift_variables(model) if measure.is_long_run else ())
+        of_orbits = tuple(self._with_fewer_exponents(variable) for variable in of_orbits)
         self.hidden = [variable.name for variable in of_orbits if variable.is_hidden_by(model)]
         self.variables = self._of_orbits = tuple(v for v in of_orbits if v.name not in self.hidden)
         self._starts = [] if analysis.starts is None else starting_points(model, analysis)
@@ -49,6 +53,14 @@ class CellSolver:
             from filippov.analysis.geometry import geometry_variables
 
             self.variables += geometry_variables(model)
+
+    def _with_fewer_exponents(self, variable: Variable) -> Variable:
+        count = self.analysis.exponents
+        if variable.name != "lyapunov" or count is None:
+            return variable
+        if count > variable.shape[0]:
+            raise InputError(f"exponents: {self.model.name} has only {variable.shape[0]}, one for each state")
+        return replace(variable, dims=(("exponent", count),))
 
     def compile(self) -> None:
         self._pipeline.compile(Cells(0, {}, self._common))
@@ -69,6 +81,10 @@ class CellSolver:
         orbits = self._from_all_starts(cells) if self._starts else cells
         solve = partial(self._pipeline.solve, control=Control(stop, carryover))
         rows = carryover.solve(orbits, len(self._starts) or 1, solve) if carryover else solve(orbits)
+        if self.analysis.exponents:
+            rows = replace(
+                rows, values=rows.values | {"lyapunov": rows["lyapunov"][:, : self.analysis.exponents]}
+            )
         if self._starts:
             assert isinstance(rows, Verdicts)
             runs = rows.mapped(lambda array: array.reshape(cells.count, len(self._starts), *array.shape[1:]))

@@ -10,6 +10,7 @@ import numpy as np
 from filippov.analysis.measures.measure import Measure
 from filippov.analysis.rows import Verdicts
 from filippov.analysis.variables import REASON, Attractor, EquilibriumType, Variable
+from filippov.engine.limits import MAX_STATES
 from filippov.engine.model import Model
 
 if TYPE_CHECKING:
@@ -80,6 +81,7 @@ class Attractors(Measure):
     def configure(self, shared: Memory) -> None:
         shared.t_max = self.analysis.t_max or math.inf
         shared.lyapunov_tol = self.analysis.lyapunov_tol or 0.0
+        shared.exponents = self.analysis.exponents or MAX_STATES
         shared.length = self.run_length
         shared.trace = self.trace()
 

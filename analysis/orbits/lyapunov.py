@@ -18,17 +18,16 @@ from filippov.engine.limits import MAX_STATES
 from filippov.engine.numerics.linear import add_scaled, copy, fill
 from filippov.engine.records.cell import Cell, is_own_measure
 
-_STANDARD_ERRORS = 3.0  # in an error bar
-_FIRST_LENGTH = 128  # steps in a batch; it doubles whenever they are all full
+STANDARD_ERRORS = 3.0  # in an error bar
 _MOST_BATCHES = 32
-_SERIES = 2 * MAX_STATES  # the growth of each tangent vector, then the logarithm of each state
+_SERIES = 2 * MAX_STATES  # the growth of each tangent vector, then each state or its logarithm
 
 
 class Batches(Struct):
     """Time integrals of the series."""
 
     count: int
-    length: int
+    length: int  # in steps; it doubles whenever all batches are full
     batch_end: int
     steps_start: int
     t_start: float
@@ -46,12 +45,12 @@ class Rates(Struct):
 
 
 @inline
-def _value(cell: Cell, growth: Floats, series: int) -> float:
+def _value(cell: Cell, growth: Floats, scale: Floats, series: int) -> float:
     n = cell.program.states
     if series < n:
         return growth[series] if growth[series] > -math.inf else 0.0
     y = cell.y[series - n]
-    return math.log(abs(y)) if is_own_measure(cell, series - n) and y != 0.0 else 0.0
+    return math.log(abs(y)) if is_own_measure(cell, series - n) and y != 0.0 else y / scale[series - n]
 
 
 @inline
@@ -62,25 +61,25 @@ def _open_batch(cell: Cell, batches: Batches) -> None:
 
 
 @routine
-def start_batches(cell: Cell, growth: Floats, batches: Batches) -> None:
+def start_batches(cell: Cell, growth: Floats, scale: Floats, length: int, batches: Batches) -> None:
     batches.count = 0
-    batches.length = _FIRST_LENGTH
+    batches.length = length
     batches.steps_start = cell.steps
     batches.t_start = batches.t_sample = cell.t
     for series in range(2 * cell.program.states):
-        batches.latest[series] = _value(cell, growth, series)
+        batches.latest[series] = _value(cell, growth, scale, series)
     _open_batch(cell, batches)
 
 
 @routine
-def add_sample(cell: Cell, growth: Floats, batches: Batches) -> bool:
+def add_sample(cell: Cell, growth: Floats, scale: Floats, batches: Batches) -> bool:
     """After an orthonormalisation. Returns whether it has completed a batch."""
     count = 2 * cell.program.states
     elapsed = cell.t - batches.t_sample
     batches.t_sample = cell.t
     batches.durations[batches.count] += elapsed
     for series in range(count):
-        value = _value(cell, growth, series)
+        value = _value(cell, growth, scale, series)
         batches.integrals[batches.count * _SERIES + series] += (
             0.5 * elapsed * (value + batches.latest[series])
         )
@@ -133,7 +132,7 @@ def fit_rate(batches: Batches, weights: Floats, count: int, batch: int) -> tuple
         squares += (_rise(batches, weights, count, b, b + 1) - rate * apart) ** 2
     # Neighbouring means of a random walk differ by 2/3 of the variance that its end values do.
     variance = 1.5 * squares * (last - batch) / max(last - batch - 1.5, 0.5)
-    return rate, _STANDARD_ERRORS * math.sqrt(variance) / elapsed
+    return rate, STANDARD_ERRORS * math.sqrt(variance) / elapsed
 
 
 @routine
@@ -153,3 +152,13 @@ def fit_rates(batches: Batches, growth: Floats, n: int, batch: int, out: Rates) 
         out.slope[series], out.error[series] = (
             (-math.inf, 0.0) if collapsed else fit_series(batches, series, batch, out)
         )
+
+
+@routine
+def batch_means(batches: Batches, series: int, times: Floats, means: Floats) -> None:
+    """With the time of each batch's middle."""
+    t = 0.0
+    for b in range(batches.count):
+        times[b] = t + 0.5 * batches.durations[b]
+        means[b] = batches.integrals[b * _SERIES + series] / batches.durations[b]
+        t += batches.durations[b]

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.orbits.tangent_basis import COLLAPSED, TangentBasis, carried_count, orthonormalise
+from filippov.analysis.orbits.tangent_basis import COLLAPSED, TangentBasis, orthonormalise
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, dot, fill
 from filippov.engine.records.cell import Cell
@@ -86,7 +86,7 @@ def _carry_reduced_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> Non
             else _volume_factor(saltation, basis.units, n, cell.work.matrix)
         )
     cell.tangent.volume += math.log(factor)
-    for c in range(basis.first, carried_count(cell)):
+    for c in range(basis.first, cell.tangent.count):
         vector = vectors + c * n
         old = basis.shear + c * n
         size = 0.0

@@ -32,7 +32,7 @@ class Stays(Struct):
 
 @routine
 def start_statistics(cell: Cell, stays: Stays) -> None:
-    cell.statistics.active = cell.statistics.is_new = True
+    cell.statistics.active = cell.statistics.is_new = cell.statistics.counts_turns = True
     stays.t_start = stays.t_counted = cell.t
     stays.slid = cell.event.grazed = False
     for q in range(cell.program.named_switches):

@@ -62,11 +62,6 @@ def local_units(cell: Cell, ranges: Floats, out: Floats) -> None:
 
 
 @inline
-def carried_count(cell: Cell) -> int:
-    return cell.program.states - (cell.tangent.kind == Tangents.reduced)
-
-
-@inline
 def is_unresolved(cell: Cell, basis: TangentBasis) -> bool:
     """Whether even the slowest vector of a lap has decayed faster than its stiff steps could follow."""
     slowest = 0
@@ -82,7 +77,7 @@ def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
     n = cell.program.states
     growth = basis.growth
     own = basis.own_growth
-    for i in range(basis.first, carried_count(cell)):
+    for i in range(basis.first, cell.tangent.count):
         if r[i * n + i] == 0.0:
             growth[i] = own[i] = -math.inf
             continue
@@ -103,7 +98,7 @@ def _accumulate(cell: Cell, basis: TangentBasis, r: Floats) -> None:
         for i in range(n):
             rest -= math.log(basis.units[i]) + (growth[i] if i < n - 1 else 0.0)
         growth[n - 1] = rest if cell.tangent.volume > -math.inf else -math.inf
-        if n - basis.first <= 2 and not cell.mode.sliding:  # or it is lost in the rounding across the surface
+        if cell.tangent.count - basis.first <= 1 and not cell.mode.sliding:  # or rounding across it wins
             cell.tangent.distortion_left = _DISTORTION_ALONE
 
 
@@ -120,7 +115,7 @@ def orthonormalise(cell: Cell, basis: TangentBasis, ranges: Floats, may_collapse
     is_sheared = False
     for k in range(n * n if may_collapse and cell.tangent.kind == Tangents.full else 0):
         is_sheared |= abs(vectors[k]) > _SHEARED * scale[k % n] and not cell.mode.sliding
-    for j in range(carried_count(cell)):
+    for j in range(cell.tangent.count):
         vector = vectors + j * n
         for i in range(n):
             vector[i] = (cell.f[i] if j < basis.first else vector[i]) / scale[i]
@@ -148,7 +143,7 @@ def orthonormalise(cell: Cell, basis: TangentBasis, ranges: Floats, may_collapse
         reciprocal = 1.0 / r[j * n + j]
         for i in range(n):
             vector[i] *= reciprocal
-    for j in range(carried_count(cell)):
+    for j in range(cell.tangent.count):
         for i in range(n):
             vectors[j * n + i] *= scale[i]
     _accumulate(cell, basis, r)
@@ -207,6 +202,7 @@ def start_basis(cell: Cell, basis: TangentBasis, ranges: Floats, for_a_lap: bool
         has_absent |= is_absent(cell, i, cell.y[i])
     is_reduced = not (for_a_lap or has_absent) and n > cell.autonomous
     cell.tangent.kind = Tangents.reduced if is_reduced else Tangents.full
+    cell.tangent.count = n - is_reduced
     cell.tangent.volume = 0.0
     basis.is_sound = True
     basis.first = cell.autonomous
@@ -257,6 +253,7 @@ def flatten_basis(cell: Cell, basis: TangentBasis, ranges: Floats) -> None:
 def start_area(cell: Cell, basis: TangentBasis) -> None:
     """In the plane, follow only how the flow and its events change areas."""
     cell.tangent.kind = Tangents.reduced
+    cell.tangent.count = cell.program.states - 1
     cell.tangent.volume = 0.0
     cell.tangent.distortion_left = math.inf
     basis.by_area = basis.is_sound = True

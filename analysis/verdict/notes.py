@@ -9,6 +9,7 @@ class Phase(IntEnum):
     sliding_lap = auto()
     shooting = auto()
     averaging = auto()
+    ensemble = auto()  # averages over many orbits at once
     phase_zero = auto()  # after the verdict on a forced orbit
 
 
@@ -31,6 +32,7 @@ class Finding(IntEnum):
     finished = auto()
     rival_unknown = auto()
     rival_found = auto()
+    divergence = auto()
 
 
 class Unmet(IntEnum):
@@ -83,6 +85,7 @@ class Evidence(IntEnum):
     same_exit = auto()
     spiral = auto()
     divergence = auto()
+    ensemble = auto()
     recurrence = auto()
     steady_growth = auto()
 

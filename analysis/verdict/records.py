@@ -14,7 +14,8 @@ from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory
 from filippov.analysis.verdict.notes import Phase
 from filippov.analysis.verdict.trace import Trace
-from filippov.engine.driver.tasks import Task
+from filippov.engine.driver.change_of_method import HeldStatistics
+from filippov.engine.driver.tasks import MAX_HELPERS, Task
 from filippov.engine.lanes import Array, Floats, Ints, Struct
 from filippov.engine.limits import MAX_EXTREMA, MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES, MAX_WAVES
 from filippov.engine.records.scratch import Matrix, Vector
@@ -54,6 +55,7 @@ class Workspace(Struct):
 class Settings(Struct):
     t_max: float  # infinite if not given
     lyapunov_tol: float  # 0 if not given
+    exponents: int  # how many of the largest are wanted
     length: float  # 1, but more to check what a longer run on chaos or a torus would say
     trace: Trace
     work: Annotated[Workspace, 1]
@@ -223,9 +225,51 @@ class Recurrence(Struct):
 class Averaging(Struct):
     statistics_end: int
     offset_due: bool
+    collapses: int  # events after which the orbit slid or stuck
     extinct: int  # states that are exactly 0; their tangent vectors come last
     recurrence: Annotated[Recurrence, 1]
     batches: Annotated[Batches, 1]
+
+
+class Member(Struct):
+    """One orbit of an ensemble."""
+
+    orbit: Trajectory
+    batches: Batches
+    held: HeldStatistics
+    t_goal: float
+    has_parted: bool  # from the others, so that its batches have begun
+    peak: float  # of the leading vector's growth
+    t_peak: float
+    t_astray: float  # when it left the chaos, or could not go on; else infinite
+    has_rival: bool
+
+
+class _MemberEntry(Struct):
+    member: Member
+
+
+class Ensemble(Struct):
+    failures: int  # ensembles that have come to nothing
+    size: int
+    rounds: int
+    is_lean: bool
+    gathers_statistics: bool
+    carried: int  # the count of each member's tangent vectors
+    leader: int  # the fastest tangent vector
+    rate: float  # its exponent, as far as it is known
+    spread: float  # between that and the least exponent of a carried vector
+    step: float  # the mean length of one
+    t_first: float  # from which the members have parted, and count
+    offset: float  # of each member from the first orbit, as a share of the ranges
+    batch_length: int
+    length: float  # of each member's run from there
+    statistics_length: float
+    first_step: int
+    last_step: int  # of each member
+    t_astray: float  # the earliest so far, after which no member need go on
+    members: Annotated[Array[_MemberEntry], MAX_HELPERS]
+    rates: Annotated[Rates, 1]
 
 
 class ForcingWatch(Struct):
@@ -285,6 +329,7 @@ class Run(Struct):
     t_max: float
     last_step: int  # at which the horizon is reached, whatever the time
     steps_before: int  # it started again
+    t_elsewhere: float  # that other orbits of an ensemble have run for
     phase: Phase
     verdict: int  # goes into the row last, since a row that has one counts as finished
     withheld: int  # the verdict that a hurried tail has put in doubt
@@ -298,6 +343,9 @@ class Run(Struct):
     lap: Annotated[Lap, 1]
     flights: Annotated[Flights, 1]
     averaging: Annotated[Averaging, 1]
+    owners_ensemble: Ensemble  # of a member
+    member: Annotated[Member, 1]
+    ensemble: Annotated[Ensemble, 1]
     forcing: Annotated[ForcingWatch, 1]
     phase_zero: Annotated[PhaseZero, 1]
     kept: Annotated[Kept, 1]

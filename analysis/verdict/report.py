@@ -105,7 +105,7 @@ def report_point(run: Run) -> None:
 
 @inline
 def report_time(run: Run, t: float) -> None:
-    run.row[EXPONENTS + run.orbit.cell.program.states + 1] = t
+    run.row[EXPONENTS + run.orbit.cell.program.states + 1] = t + run.t_elsewhere
 
 
 @routine
@@ -147,7 +147,7 @@ def withhold_verdict(run: Run, reason: Reason) -> None:
     run.withheld = run.verdict
     clear_report(run)
     report_undecided(run, reason)
-    report_time(run, t)
+    report_time(run, t - run.t_elsewhere)
 
 
 @routine

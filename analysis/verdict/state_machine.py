@@ -11,6 +11,7 @@ from filippov.analysis.orbits.trajectory import has_event
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict import tolerances
 from filippov.analysis.verdict.averaging.chaos_and_tori import start_averaging, visit_averaging
+from filippov.analysis.verdict.averaging.ensemble import visit_ensemble
 from filippov.analysis.verdict.averaging.rivals import (
     leave_for_mean,
     may_seek_rival,
@@ -74,7 +75,8 @@ def start_run(run: Run) -> Finding:
     cell = run.orbit.cell
     settings = run.settings
     withdraw_report(run)
-    run.held_states = 0
+    run.held_states = run.ensemble.failures = 0
+    run.t_elsewhere = 0.0
     run.rivals.is_seeking = run.rivals.has_sought = run.rivals.is_found = False
     start_orbit(cell, 0.0)
     is_default = settings.t_max == math.inf and settings.lyapunov_tol == 0.0
@@ -195,6 +197,8 @@ def _transition(run: Run, finding: Finding) -> Finding:
         _enter(run, Phase.averaging)
         start_watch(run.orbit.cell, run.forcing)
         start_averaging(run)
+    elif finding == Finding.divergence:  # averaging: it may be chaos, which takes long to show
+        _enter(run, Phase.ensemble)
     elif finding == Finding.inconclusive:  # a lap does not close, or averaging shows neighbours closing in
         following = resume_search(run)
         _enter(run, Phase.search)
@@ -277,6 +281,8 @@ def visit(run: Run, lane: Block) -> bool:
         finding = visit_sliding_lap(run, lane) if run.orbit.cell.autonomous else visit_sticking_lap(run, lane)
     elif run.phase == Phase.averaging:
         finding = visit_averaging(run, lane)
+    elif run.phase == Phase.ensemble:
+        finding = visit_ensemble(run, lane)
     elif run.phase == Phase.phase_zero:
         finding = visit_phase_zero(run)
     else:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.verdict.notes import Finding
+from filippov.analysis.verdict.averaging.members import start_member, visit_member
+from filippov.analysis.verdict.notes import Finding, Phase
 from filippov.analysis.verdict.records import Run, Settings
 from filippov.analysis.verdict.report import VERDICT, report_effort
 from filippov.analysis.verdict.state_machine import start_run, visit
@@ -36,13 +37,17 @@ def _start(run: Run, settings: Settings) -> Outcome:
 
 @routine
 def _visit(run: Run, lane: Block) -> Outcome:
+    if run.task.owner >= 0:
+        return Outcome.finished if visit_member(run) else Outcome.goes_on
     run.row = run.work.spare_row if run.rivals.is_seeking else run.task.row
     steps_before = run.steps_before
     if not visit(run, lane):
+        if run.phase == Phase.ensemble:
+            return Outcome.calls_helpers
         return Outcome.goes_on if run.steps_before == steps_before else Outcome.starts_again
     run.row[VERDICT] = run.verdict
     report_effort(run)
     return Outcome.finished
 
 
-VERDICTS = TaskKind(Run, Settings, _start, _visit)
+VERDICTS = TaskKind(Run, Settings, _start, _visit, start_member)

@@ -15,6 +15,7 @@ from filippov.engine.records.cell import Cell
 _ROUGHNESS = 100.0  # of a transient against a reported lap, and of a lap's tangent vectors against its state
 _CHAOS_ROUGHNESS = 10.0  # of averages against the transient: chaos forgets its errors at once
 ROUGHEST = 1e-6  # of a state, unless the user's is rougher
+_LEAN_ROUGHNESS = 200.0  # of lean steps against the transient: rougher ones begin to bias the exponents
 _CAREFUL = 0.1  # share of a tolerance, where nothing damps the errors
 _WIDE = 10.0  # an orbit whose range is more than 1/_WIDE of its position needs no finer steps
 _FINEST_SHARE = 1e-5  # of the transient's tolerance, for an orbit that is tiny beside its own position
@@ -147,6 +148,12 @@ def can_refine_tangents(cell: Cell, wanted: float) -> bool:
 def set_for_averages(cell: Cell, lyapunov_tol: float) -> None:
     wanted = _CAREFUL * lyapunov_tol * cell.t / cell.steps  # over a step of mean length
     cell.tangent.tol = min(_ROUGHEST_TANGENTS, max(wanted, _FINEST_IN_AVERAGES) if wanted > 0.0 else 1.0)
+
+
+@inline
+def for_lean_steps(cell: Cell, ranges: Ranges, failures: int) -> float:
+    """As a share of the ranges. A cycle that only the errors made stable must not catch the next ensemble."""
+    return _LEAN_ROUGHNESS * ranges.rtol * (_CAREFUL if failures > 1 else 1.0)
 
 
 @inline

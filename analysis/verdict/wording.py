@@ -11,6 +11,7 @@ PHASES = {
     Phase.sliding_lap: "lap from the end of sliding",
     Phase.shooting: "shooting at a cycle",
     Phase.averaging: "averaging the exponents",
+    Phase.ensemble: "averaging over an ensemble of orbits",
     Phase.phase_zero: "going on to phase 0 of the forcing",
 }
 
@@ -21,6 +22,7 @@ FINDINGS = {
     Finding.no_repetition: "the orbit neither rests nor repeats",
     Finding.dimension_changed: "a state died out, or the orbit left its surfaces",
     Finding.conserved_quantity: "something is conserved, so the orbit starts again with finer steps",
+    Finding.divergence: "neighbouring orbits part",
     Finding.probe_due: "a cycle is tried without waiting for a return",
     Finding.forcing_idle: "some forcing never acts on this orbit, so it is judged again without that",
     Finding.forcing_felt: "that forcing acts after all, so the orbit starts again",
@@ -116,6 +118,7 @@ EVIDENCE = {
     Evidence.same_exit: "the orbit stopped sliding twice at the same point, so it repeats exactly",
     Evidence.spiral: "each of {a} ever smaller laps led inward, the last by {b} e-folds",
     Evidence.divergence: "neighbours parted by {a} e-folds, over {b} batches of the average",
+    Evidence.ensemble: "neighbours parted by {a} e-folds in all, along {b} orbits, and still part on each",
     Evidence.recurrence: "no direction grew in {b} steps[, and returns came ever closer, to {a} of its size]",
     Evidence.steady_growth: "it grew at a rate of {a} or so for {b} windows, and nothing can stop that",
 }

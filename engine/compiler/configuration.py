@@ -14,7 +14,7 @@ from filippov.engine.driver import scheduler, start  # noqa: F401 (they define r
 from filippov.engine.lanes import Memory, cpu
 from filippov.engine.lanes.machine import lapack_address
 from filippov.engine.numerics.signs import RULE
-from filippov.engine.records.codes import ForcingKind, SurfaceFlag
+from filippov.engine.records.codes import MAX_LEAN_STATES, ForcingKind, SurfaceFlag
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
 from filippov.engine.stepping.field import slide
@@ -58,6 +58,8 @@ def model_traits(facts: Facts) -> dict[str, Any]:
         "group_count": len(facts.groups),
         "guards": facts.surfaces + facts.can_slide,
         "any_rounded": any(facts.rounded),
+        "has_resets": any(flag & SurfaceFlag.jumps and not flag & SurfaceFlag.wraps for flag in facts.flags),
+        "has_events": any(not flag & SurfaceFlag.wraps for flag in facts.flags),
         "few_states": few_states,
         "small": few_states and facts.field_cost <= _MOST_UNROLLED_OPERATIONS,
     }
@@ -90,6 +92,8 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     program.fixed_step = method.fixed_step
     program.is_implicit = method.is_implicit
     program.changes_method = solver.method == "auto"
+    is_small = facts.states <= MAX_LEAN_STATES and not facts.has_tables
+    program.has_lean_kernel = is_small and first_method(solver) == "dop853"
     program.max_steps = solver.max_steps
     program.has_atol = solver.atol is not None
     atol = solver.atol or 0.0

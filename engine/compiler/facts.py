@@ -25,6 +25,9 @@ class Facts:
     relays: list[int]  # their surfaces
     observes_time: list[int]  # for each output, and then each named switch
     flags: list[int]  # of each surface
+    wraps: list[
+        float
+    ]  # three for each surface, as wraps.py gives them, and three more so that it is not empty
     reads_time: bool
     can_slide: bool
     has_walls: bool  # some reset may be an impact

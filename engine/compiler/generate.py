@@ -21,6 +21,7 @@ from filippov.engine.compiler.tables import Lookups
 from filippov.engine.compiler.two_folds import find_two_folds
 from filippov.engine.compiler.variation import find_clocks, variation
 from filippov.engine.compiler.walls import find_walls, with_contact_forces
+from filippov.engine.compiler.wraps import find_wraps
 from filippov.engine.compiler.writer import Writer
 from filippov.engine.model import Model
 from filippov.engine.model.algebra import can_be_undefined
@@ -128,6 +129,8 @@ def generate(model: Model) -> tuple[str, Facts]:
     flags = [flag | SurfaceFlag.wall * (j in walls) for j, flag in enumerate(flags)]
     two_folds = find_two_folds(system)
     flags = [flag | SurfaceFlag.two_fold * (j in two_folds) for j, flag in enumerate(flags)]
+    wraps = {} if lookups.room else find_wraps(system)
+    flags = [flag | SurfaceFlag.wraps * (j in wraps) for j, flag in enumerate(flags)]
     writer = Writer(len(system.parameters) + lookups.room)
 
     def gradient(expression: sp.Expr) -> list[sp.Expr]:
@@ -218,6 +221,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         relays=[[surface.name for surface in surfaces].index(name) for name in model.relays],
         observes_time=[int(formula.has(*timed)) for formula in observers],
         flags=flags,
+        wraps=[float(x) for j in range(len(surfaces) + 1) for x in wraps.get(j, (0, 0, 0))],
         reads_time=any(e.has(system.time) for e in (*system.field, *(surface.level for surface in surfaces))),
         can_slide=any(not flag & (SurfaceFlag.continuous | SurfaceFlag.jumps) for flag in flags),
         has_walls=bool(walls),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 
 from filippov.engine.compiler.configuration import (
     configure,
@@ -24,6 +25,7 @@ from filippov.engine.model import Model
 from filippov.engine.records.block import Block
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
+from filippov.engine.stepping.lean.kernel import advance_lean
 
 _compiled: dict[tuple[str, str, bool, bool], tuple[Addresses, Facts]] = {}
 
@@ -78,3 +80,18 @@ def compile_stiff_program(
     """For the lanes of the cells that "auto" has found stiff."""
     stiff = solver.model_copy(update={"method": "stiff"})
     return compile_program(model, stiff, with_analysis, to_one_time)[0]
+
+
+def compile_lean_program(model: Model, solver: Solver) -> Memory:
+    """For the lanes of long averages in chaos."""
+    program, facts = compile_program(model, solver, True)
+    key = model.code_fingerprint, "lean", True, False
+    with COMPILING:
+        if key not in _compiled:
+            source = _equations(model)[0]
+            traits = model_traits(facts)
+            rough = re.sub(r"\b(sin|cos|exp)\(", r"rough_\1(", for_lanes(source))
+            addresses = compile_model(source, rough, [advance_lean], Block, int(program.width), {}, traits)
+            _compiled[key] = addresses, facts
+    program.advance = _compiled[key][0][advance_lean.__name__]
+    return program

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated
 
 from filippov.engine.lanes import Floats, Rows, Struct, inline, routine
 from filippov.engine.limits import MAX_OUTPUTS, MAX_STATES, MAX_SWITCHES
 from filippov.engine.records.block import Block
+from filippov.engine.records.program import Program
 
 _ROWS = MAX_STATES + MAX_OUTPUTS + MAX_SWITCHES
 
@@ -37,3 +39,15 @@ def exchange_statistics(lane: Block, held: HeldStatistics, to_lane: bool) -> Non
     rest = _exchange(seen.trend, rest, count, to_lane)
     rest = _exchange(seen.extreme, rest, count, to_lane)
     _exchange(seen.integral, rest, count + program.named_switches, to_lane)
+
+
+@routine
+def pool_statistics(lane: Block, held: HeldStatistics, program: Program, is_first: bool) -> None:
+    """Add the bounds and integrals of another stretch to the lane's."""
+    seen = lane.statistics
+    count = program.states + program.outputs
+    for row in range(count):
+        seen.least[row] = min(held.values[row], math.inf if is_first else seen.least[row])
+        seen.greatest[row] = max(held.values[count + row], -math.inf if is_first else seen.greatest[row])
+    for row in range(count + program.named_switches):
+        seen.integral[row] = held.values[5 * count + row] + (0.0 if is_first else seen.integral[row])

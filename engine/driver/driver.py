@@ -38,6 +38,8 @@ class Driver:
         self.scheduler.shared = self.shared
         self.scheduler.start = cast(Routine, kind.start).address
         self.scheduler.visit = cast(Routine, kind.visit).address
+        if kind.start_helper:
+            self.scheduler.start_helper = cast(Routine, kind.start_helper).address
         self.use(program)
 
     @classmethod
@@ -72,6 +74,7 @@ class Driver:
         stiff_program: Callable[[], Memory] | None = None,
         stop: StopFlag | None = None,
         resumes: bool = False,
+        lean_program: Callable[[], Memory] | None = None,
     ) -> None:
         """One task for each row. If it ``resumes``, the first are those that were ``held``."""
         scheduler = self.scheduler
@@ -86,6 +89,9 @@ class Driver:
                 scheduler.new_block = self._part(Memory(Block, last=matrix_entries(self._states)))
             elif need == Need.record:
                 scheduler.new_task = self._part(Memory(self._kind.record, last=turn_entries(self._observed)))
+            elif need == Need.lean_program:
+                assert lean_program, "a task that asks for lean steps needs their program"
+                scheduler.lean_program = lean_program()
             else:
                 assert stiff_program, "a task that may change its method needs the stiff program"
                 scheduler.stiff_program = stiff_program()

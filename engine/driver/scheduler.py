@@ -14,8 +14,9 @@ from enum import IntEnum
 from typing import Annotated
 
 from filippov.engine.driver.change_of_method import exchange_statistics
+from filippov.engine.driver.lean_transfer import copy_from_lean_lane, copy_to_lean_lane, takes_lean_steps
 from filippov.engine.driver.stop_flag import ABORT, RUN
-from filippov.engine.driver.tasks import Batch, Outcome, Task
+from filippov.engine.driver.tasks import MAX_HELPERS, Batch, Outcome, Task
 from filippov.engine.driver.transfer import assign_lane, copy_from_lane, copy_to_lane, release_lane
 from filippov.engine.lanes import Array, Ints, Struct, address_of, inline, lane_of, lowest_bit, routine
 from filippov.engine.lanes.cpu import MAX_WIDTH
@@ -28,8 +29,10 @@ _TANGENT_KINDS = 3  # none, full or reduced
 _PLAIN_KINDS = 2 * _TANGENT_KINDS  # without statistics and with them
 _SLIDING = _PLAIN_KINDS  # where those kinds begin again
 _STIFF = 2 * _PLAIN_KINDS
-_KINDS = 3 * _PLAIN_KINDS
-_POOL = _KINDS * MAX_WIDTH
+_LEAN = 3 * _PLAIN_KINDS
+_KINDS = _LEAN + 1
+_MOST_OWNERS = 12  # that have helpers at one time: enough to fill the lanes
+_POOL = _KINDS * MAX_WIDTH + _MOST_OWNERS * (MAX_HELPERS + 1)
 
 
 class Need(IntEnum):
@@ -39,6 +42,7 @@ class Need(IntEnum):
     block = 1
     record = 2
     stiff_program = 3
+    lean_program = 4
 
 
 class _PoolEntry(Struct):
@@ -68,8 +72,11 @@ class Scheduler(Struct):
     shared: Ints  # the structure that TaskKind names
     start: Callable[[Task, Ints], Outcome]
     visit: Callable[[Task, Block], Outcome]
+    start_helper: Callable[[Task, Task], None]
     stiff_program: Program
     has_stiff_program: bool
+    lean_program: Program
+    has_lean_program: bool
     with_curve: bool  # as a Block's
     ignores_guards: bool
     stop: Ints
@@ -77,6 +84,8 @@ class Scheduler(Struct):
     may_suspend: bool  # if the stop flag leaves tasks unstarted
     expects_more: bool  # or in any case, since another call will bring more tasks
     resumes: bool  # the tasks that are under way go on, as the first of this batch
+    lane_steps: int  # so far, for the benchmarks
+    busy_steps: int  # those in which the lane had a task
     started: int
     held_count: int
     held: Annotated[Ints, _POOL]  # the numbers of those that the last call left under way
@@ -84,12 +93,17 @@ class Scheduler(Struct):
     pool: Annotated[Array[_PoolEntry], _POOL]
     free_count: int
     free: Annotated[Ints, _POOL]
+    owner_count: int  # tasks that have their helpers
+    caller_count: int  # and that wait for them
+    callers: Annotated[Ints, _POOL]
     groups: Annotated[Array[_Group], _KINDS]
 
 
 @inline
 def _kind_of(scheduler: Scheduler, cell: Cell) -> int:
     """Any block can slide. Those for sliding alone pay only while new tasks fill the others."""
+    if takes_lean_steps(cell):
+        return _LEAN
     has_more = scheduler.started + cell.program.width < scheduler.batch.count or scheduler.expects_more
     slides_apart = cell.mode.sliding > 0 and has_more and not cell.program.is_implicit
     first = _STIFF if cell.choice.is_stiff else _SLIDING if slides_apart else 0
@@ -124,16 +138,17 @@ def _set_up_block(scheduler: Scheduler, kind: int) -> None:
     block.with_curve = scheduler.with_curve
     block.with_statistics = kind % _PLAIN_KINDS >= _TANGENT_KINDS
     block.tangent_kind = kind % _TANGENT_KINDS  # type: ignore[assignment]
+    program = scheduler.stiff_program if kind >= _STIFF else scheduler.batch.program
     for place in range(MAX_WIDTH):
-        lane_of(block, place).program = scheduler.stiff_program if kind >= _STIFF else scheduler.batch.program
+        lane_of(block, place).program = scheduler.lean_program if kind == _LEAN else program
         release_lane(lane_of(block, place))
     scheduler.groups[kind].is_ready = True
 
 
 @routine
 def _set_up(scheduler: Scheduler) -> None:
-    scheduler.started = scheduler.free_count = 0
-    scheduler.has_stiff_program = False
+    scheduler.started = scheduler.free_count = scheduler.owner_count = scheduler.caller_count = 0
+    scheduler.has_stiff_program = scheduler.has_lean_program = False
     for index in range(scheduler.pool_size):
         _set_free(scheduler, index)
     for kind in range(_KINDS):
@@ -148,6 +163,7 @@ def _start_task(scheduler: Scheduler) -> None:
     task = scheduler.pool[index].task
     task.batch = scheduler.batch
     task.growth_limit = MOST_GROWTH
+    task.owner = task.awaited = -1
     _give_number(task, scheduler.started)
     scheduler.started += 1
     if scheduler.start(task, scheduler.shared) == Outcome.finished:
@@ -157,8 +173,64 @@ def _start_task(scheduler: Scheduler) -> None:
         _enqueue(scheduler, index)
 
 
+@routine
+def _call_helpers(scheduler: Scheduler, index: int) -> None:
+    owner = scheduler.pool[index].task
+    is_first = owner.awaited < 0
+    scheduler.owner_count += is_first
+    owner.awaited = owner.helper_count
+    for place in range(owner.helper_count):
+        if is_first:
+            scheduler.free_count -= 1
+            owner.helpers[place] = scheduler.free[scheduler.free_count]
+        helper = scheduler.pool[owner.helpers[place]].task
+        helper.batch = scheduler.batch
+        helper.owner = index
+        helper.place = place
+        helper.growth_limit = MOST_GROWTH
+        scheduler.start_helper(helper, owner)
+        _enqueue(scheduler, owner.helpers[place])
+
+
 @inline
-def _fill_lanes(scheduler: Scheduler, group: _Group) -> None:
+def _queue_up(scheduler: Scheduler, index: int, outcome: Outcome) -> None:
+    if outcome == Outcome.calls_helpers:
+        scheduler.callers[scheduler.caller_count] = index
+        scheduler.caller_count += 1
+    else:
+        _enqueue(scheduler, index)
+
+
+@routine
+def _visit_owner(scheduler: Scheduler, index: int, lane: Block) -> None:
+    """Its helpers have all finished. It has the use of an idle lane."""
+    owner = scheduler.pool[index].task
+    count = owner.helper_count
+    outcome = scheduler.visit(owner, lane)
+    if outcome == Outcome.calls_helpers and owner.helper_count == count:
+        _call_helpers(scheduler, index)
+        return
+    owner.awaited = -1
+    scheduler.owner_count -= 1
+    for place in range(count):
+        _set_free(scheduler, owner.helpers[place])
+    if outcome == Outcome.finished:
+        _set_free(scheduler, index)
+    else:
+        _queue_up(scheduler, index, outcome)
+
+
+@inline
+def _load_lane(cell: Cell, lane: Block, kind: int) -> None:
+    if kind == _LEAN:
+        copy_to_lean_lane(cell, lane)
+    else:
+        copy_to_lane(cell, lane)
+
+
+@inline
+def _fill_lanes(scheduler: Scheduler, kind: int) -> None:
+    group = scheduler.groups[kind]
     program = group.block.program
     empty = ((1 << program.width) - 1) & ~group.occupied
     while empty and group.waiting_count:
@@ -174,31 +246,40 @@ def _fill_lanes(scheduler: Scheduler, group: _Group) -> None:
         lane.growth_limit = task.growth_limit
         if task.cell.statistics.active and not task.cell.statistics.is_new:
             exchange_statistics(lane, task.statistics, True)
-        copy_to_lane(task.cell, lane)
+        _load_lane(task.cell, lane, kind)
 
 
 @inline
 def _attend(scheduler: Scheduler, kind: int, place: int) -> None:
     """To a task that its lane has handed back."""
     group = scheduler.groups[kind]
-    task = scheduler.pool[group.occupants[place]].task
+    index = group.occupants[place]
+    task = scheduler.pool[index].task
     cell = task.cell
     lane = lane_of(group.block, place)
-    copy_from_lane(cell, lane)
+    if kind == _LEAN:
+        copy_from_lean_lane(cell, lane)
+    else:
+        copy_from_lane(cell, lane)
     outcome = scheduler.visit(task, lane)
     if outcome == Outcome.goes_on and _kind_of(scheduler, cell) == kind:
-        copy_to_lane(cell, lane)
+        _load_lane(cell, lane, kind)
         return
     release_lane(lane)
     group.occupied &= ~(1 << place)
     group.load -= 1
-    if outcome == Outcome.finished:
-        _set_free(scheduler, group.occupants[place])
+    if outcome == Outcome.finished and task.owner < 0:
+        _set_free(scheduler, index)
         return
     if cell.statistics.active and not cell.statistics.is_new:
         exchange_statistics(lane, task.statistics, False)
     task.growth_limit = lane.growth_limit
-    _enqueue(scheduler, group.occupants[place])
+    if outcome == Outcome.finished:
+        scheduler.pool[task.owner].task.awaited -= 1
+        if scheduler.pool[task.owner].task.awaited == 0:
+            _visit_owner(scheduler, task.owner, lane)
+    else:
+        _queue_up(scheduler, index, outcome)
 
 
 @routine
@@ -207,11 +288,17 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
     group = scheduler.groups[kind]
     if not group.is_ready:
         _set_up_block(scheduler, kind)
-    _fill_lanes(scheduler, group)
+    _fill_lanes(scheduler, kind)
     occupied = group.occupied
     request = scheduler.stop[0]
+    busy = 0
+    for place in range(MAX_WIDTH):
+        busy += (occupied >> place) & 1
     while group.occupied == occupied and not scheduler.batch.is_interrupted:
         handed_back = group.block.program.advance(address_of(group.block))
+        scheduler.lane_steps += group.block.rounds * group.block.program.width
+        scheduler.busy_steps += group.block.rounds * busy
+        group.block.rounds = 0
         while handed_back:
             _attend(scheduler, kind, lowest_bit(handed_back))
             handed_back &= handed_back - 1
@@ -259,15 +346,23 @@ def _run_tasks(scheduler: Scheduler) -> Need:
         has_room = group.load < batch.program.width
         has_unstarted = scheduler.started < batch.count
         suspends = scheduler.may_suspend and (has_unstarted or scheduler.expects_more)
-        if has_room and has_unstarted and (scheduler.stop[0] == RUN or scheduler.finishes):
+        may_start = has_room and not scheduler.caller_count
+        if has_room and scheduler.caller_count and scheduler.owner_count < _MOST_OWNERS:
+            if scheduler.free_count < MAX_HELPERS:
+                return Need.record
+            scheduler.caller_count -= 1
+            _call_helpers(scheduler, scheduler.callers[scheduler.caller_count])
+        elif may_start and has_unstarted and (scheduler.stop[0] == RUN or scheduler.finishes):
             if scheduler.free_count == 0:
                 return Need.record
             _start_task(scheduler)
-        elif group.load == 0 or (has_room and suspends):
+        elif group.load == 0 or (may_start and suspends):
             break
         elif not group.has_block:
             return Need.block
-        elif kind >= _STIFF and not scheduler.has_stiff_program:
+        elif kind == _LEAN and not scheduler.has_lean_program:
+            return Need.lean_program
+        elif _STIFF <= kind < _LEAN and not scheduler.has_stiff_program:
             return Need.stiff_program
         else:
             _run_block(scheduler, kind)
@@ -277,7 +372,7 @@ def _run_tasks(scheduler: Scheduler) -> Need:
 
 @routine
 def drive(scheduler: Scheduler) -> Need:
-    """If it needs something, set ``new_block``, ``new_task`` or ``stiff_program``, and call again."""
+    """If it needs something, set ``new_block``, ``new_task`` or the program, and call again."""
     scheduler.batch.is_interrupted = False
     if scheduler.need == Need.block:
         group = scheduler.groups[_fullest(scheduler)]
@@ -289,6 +384,8 @@ def drive(scheduler: Scheduler) -> Need:
         scheduler.pool_size += 1
     elif scheduler.need == Need.stiff_program:
         scheduler.has_stiff_program = True
+    elif scheduler.need == Need.lean_program:
+        scheduler.has_lean_program = True
     elif scheduler.resumes:
         _resume(scheduler)
     else:

@@ -139,7 +139,7 @@ def start_orbit(cell: Cell, t: float) -> None:
     cell.next_visit = program.max_steps
     cell.section.radius = -1.0
     cell.steps = cell.progress.steps = cell.progress.stalls = event.pile = event.count = cell.mode.sliding = 0
-    cell.statistics.active = cell.section.is_on = event.overtaken = False
+    cell.statistics.active = cell.section.is_on = event.overtaken = cell.lean.is_wanted = False
     cell.reason = Reason.none
     cell.tangent.kind = Tangents.none
     event.fired = Fired.nothing

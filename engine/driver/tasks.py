@@ -2,6 +2,10 @@
 
 A kind of task is two structures and two routines. The scheduler calls ``start`` once for each task, and
 ``visit`` whenever the lanes hand its orbit back: at an event, at ``cell.t_stop`` or at ``cell.next_visit``.
+
+A task that ``calls_helpers`` leaves its lane. Each helper is a record of the same kind, which
+``start_helper`` sets going and ``visit`` attends to until it has finished. Then their owner is visited, and
+may call them again.
 """
 
 from __future__ import annotations
@@ -18,11 +22,14 @@ from filippov.engine.records.cell import Cell
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Scratch
 
+MAX_HELPERS = 16
+
 
 class Outcome(IntEnum):
     goes_on = 0
     starts_again = 1  # so its lane must be set up anew
     finished = 2
+    calls_helpers = 3
 
 
 class Batch(Struct):
@@ -45,6 +52,11 @@ class Task(Struct):
     cell: Cell
     number: int  # in the batch; -1 while the record is free
     row: Floats  # for its results. It moves when a suspended task goes on.
+    owner: int  # of a helper, its index in the pool; else -1
+    place: int  # of a helper among them
+    helper_count: int  # that it calls. With another number than last time, they are all new.
+    awaited: int  # helpers that have yet to finish; -1 if it has none
+    helpers: Annotated[Ints, MAX_HELPERS]  # their indices in the pool
     growth_limit: float  # of its steps, which a change of lane must not alter
     statistics: Annotated[HeldStatistics, 1]
 
@@ -57,6 +69,7 @@ class TaskKind:
     shared: type[Struct]  # by the tasks of one thread: settings and working room
     start: Callable[[Any, Any], Outcome]  # takes those two
     visit: Callable[[Any, Any], Outcome]  # takes the record and its lane
+    start_helper: Callable[[Any, Any], None] | None = None  # takes its record and its owner's
 
 
 @inline

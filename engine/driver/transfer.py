@@ -103,10 +103,12 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
             height += cell.section.normal[i] * (cell.y[i] - cell.section.anchor[i])
         lane.section.height = 0.0 if cell.section.is_on else height
     if cell.tangent.kind:
+        lane.tangent.count = cell.tangent.count
         lane.tangent.tol = cell.tangent.tol
         lane.tangent.volume = cell.tangent.volume
         for i in range(n * n):
             lane.tangent.vectors[i] = cell.tangent.vectors[i]
+    lane.statistics.counts_turns = cell.statistics.counts_turns
     if cell.statistics.active and cell.statistics.is_new:
         cell.statistics.is_new = False
         for row in range(n + program.outputs):

@@ -1,14 +1,16 @@
 """Elementary functions as vector code: reduce the argument, then sum a Taylor series.
 
 They are good to a few units in the last place. Sines lose that beyond arguments of about 1e6 on a
-CPU without fused multiply-add.
+CPU without fused multiply-add. The rough ones, for the lean kernel, are good to about 1e-7 in half the time.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from filippov.engine.lanes.declarations import inline
 from filippov.engine.lanes.vector import (
@@ -33,6 +35,20 @@ _ROUNDER = 1.5 * _TWO_TO_52  # a sum with this is whole, and its lowest bit is i
 _EXPM1_SERIES = np.array([1 / math.factorial(k) for k in range(13, 0, -1)])
 _ATANH_SERIES = np.array([2 / k for k in range(21, 0, -2)])
 _SINE_SERIES = np.array([(-1) ** (k // 2) / math.factorial(k) for k in range(21, 0, -2)])
+
+
+def _rough_series(
+    function: Callable[[np.ndarray], np.ndarray], low: float, high: float, degree: int
+) -> np.ndarray:
+    """Interpolated at Chebyshev's points, and rounded so that no library's last bits show."""
+    series = Chebyshev.interpolate(function, degree, (low, high)).convert(kind=Polynomial)
+    return np.array([float(f"{c:.11g}") for c in series.coef[::-1]])
+
+
+# In turns, and their squares: sin(2 pi r)/r, (cos(2 pi r) - 1)/r**2, and (2**r - 1)/r.
+_ROUGH_SINE = _rough_series(lambda q: 2 * np.pi * np.sinc(2 * np.sqrt(q)), 0.0, 0.25, 6)
+_ROUGH_COSINE = _rough_series(lambda q: -2 * (np.pi * np.sinc(np.sqrt(q))) ** 2, 0.0, 0.25, 5)
+_ROUGH_POWER = _rough_series(lambda r: np.expm1(r * math.log(2)) / r, -0.5, 0.5, 5)
 
 atan, asin, acos, sinh, cosh = map(from_c_library, ("atan", "asin", "acos", "sinh", "cosh"))
 erf, erfc = map(from_c_library, ("erf", "erfc"))
@@ -123,3 +139,29 @@ def power(base: Lanes, exponent: Lanes) -> Lanes:
     size = where(exponent == 0.0, 1.0, exp(exponent * log(abs(base))))
     signed = where(floor(exponent) == exponent, where(_is_odd(exponent), -size, size), math.nan)
     return where(base < 0.0, signed, size)
+
+
+@inline
+def _part_of_turn(x: Lanes) -> Lanes:
+    return fma(x, 0.5 / math.pi, _ROUNDER - fma(x, 0.5 / math.pi, _ROUNDER))
+
+
+@inline
+def rough_sin(x: Lanes) -> Lanes:
+    r = _part_of_turn(x)
+    return r * _series(_ROUGH_SINE, r * r)
+
+
+@inline
+def rough_cos(x: Lanes) -> Lanes:
+    r = _part_of_turn(x)
+    return fma(r * r, _series(_ROUGH_COSINE, r * r), 1.0)
+
+
+@inline
+def rough_exp(x: Lanes) -> Lanes:
+    """It stays within the normal floats."""
+    doublings = lesser(1023.0, greater(-1022.0, x * (1.0 / math.log(2.0))))
+    k = doublings + (_TWO_TO_52 + 1023.0)
+    r = doublings - (k - (_TWO_TO_52 + 1023.0))
+    return fma(r, _series(_ROUGH_POWER, r), 1.0) * bits_to_exponent(k)

@@ -7,12 +7,13 @@ from typing import Annotated, Any
 from filippov.engine.lanes import Lanes, Rows, Struct, inline
 from filippov.engine.limits import MAX_CONSTANTS, MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import POINTS, SAMPLE, STAGES, Tangents
+from filippov.engine.records.codes import MAX_LEAN_STATES, POINTS, SAMPLE, STAGES, Tangents
 from filippov.engine.records.program import Program
 
 _SLOTS = SAMPLE + 1
 _GUARDS = MAX_SURFACES + 1
 _OBSERVED = MAX_STATES + MAX_OUTPUTS
+_UNKNOWNS = MAX_LEAN_STATES * MAX_LEAN_STATES + 1
 
 
 def matrix_entries(states: int) -> int:
@@ -43,6 +44,7 @@ class SectionLanes(Struct, lanes=True):
 class StatisticsLanes(Struct, lanes=True):
     """Of the states, the outputs and, for the integral, the named switches."""
 
+    counts_turns: Lanes  # 0 if only bounds and integrals are wanted
     least: Annotated[Rows, _OBSERVED]
     greatest: Annotated[Rows, _OBSERVED]
     floor: Annotated[Rows, _OBSERVED]  # as the cell's
@@ -52,6 +54,7 @@ class StatisticsLanes(Struct, lanes=True):
 
 
 class TangentLanes(Struct, lanes=True):
+    count: Lanes
     tol: Lanes
     distortion_left: Lanes
     volume: Lanes
@@ -83,6 +86,29 @@ class ImplicitLanes(Struct, lanes=True):
     correction: Annotated[Rows, STAGES * MAX_STATES]
 
 
+class LeanLanes(Struct, lanes=True):
+    """Of the lean kernel. Its unknowns are the state, then the carried vectors, then the volume."""
+
+    is_new: Lanes  # so that its slopes and guards are yet to be taken
+    t_visit: Lanes
+    t_event: Lanes  # of the last
+    longest: Lanes  # step
+    usual: Lanes  # step, with which the orbit goes on after an event
+    bend: Lanes  # the change of slope over the step, of the guard that fires
+    last_ideal: Lanes  # the step that the last error asked for
+    scale: Annotated[Rows, MAX_LEAN_STATES]
+    guards: Annotated[Rows, 3 * MAX_SURFACES]  # at the step's start, at its end, and after its event
+    speeds: Annotated[Rows, 3 * MAX_SURFACES]  # their rates of change
+    sides: Annotated[Rows, MAX_SURFACES]  # after its event
+    now: Annotated[Rows, _UNKNOWNS]
+    end: Annotated[Rows, _UNKNOWNS]
+    at_event: Annotated[Rows, _UNKNOWNS]
+    before: Annotated[Rows, MAX_LEAN_STATES]  # the field there
+    after: Annotated[Rows, _UNKNOWNS]
+    jacobian: Annotated[Rows, MAX_LEAN_STATES * MAX_LEAN_STATES]
+    jump: Annotated[Rows, MAX_LEAN_STATES * (MAX_LEAN_STATES + 2) + MAX_OUTPUTS]
+
+
 class Block(Struct, lanes=True):
     """Codes, flags and `program` are read from lane 0 for all lanes."""
 
@@ -93,6 +119,7 @@ class Block(Struct, lanes=True):
     with_curve: bool
     ignores_guards: bool  # the lanes keep their modes, whatever surfaces they pass
     any_sliding: bool
+    rounds: int  # steps of the whole block, since this was last cleared
     live: Lanes
     h: Lanes  # the step that error control proposes
     step: Lanes  # the step on trial
@@ -132,6 +159,7 @@ class Block(Struct, lanes=True):
     statistics: Annotated[StatisticsLanes, 1]
     pushes: Annotated[Rows, _SLOTS]  # of that wall, at the stages
     wall_row: Annotated[Rows, 3 * MAX_STATES + 2]
+    lean: Annotated[LeanLanes, 1]
     implicit: Annotated[ImplicitLanes, 1]
     tangent: Annotated[TangentLanes, 1]
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from filippov.engine.lanes import Array, Floats, Ints, Struct, inline
+from filippov.engine.lanes import Array, Floats, Ints, Struct, address_of, inline, routine
+from filippov.engine.lanes.vector import WORD
 from filippov.engine.limits import (
     MAX_CONSTANTS,
     MAX_EXTREMA,
@@ -15,7 +16,7 @@ from filippov.engine.limits import (
     MAX_WAVES,
 )
 from filippov.engine.reasons import Reason
-from filippov.engine.records.codes import MAX_HELD, EventKind, Switch, Tangents
+from filippov.engine.records.codes import MAX_HELD, MAX_LEAN_STATES, EventKind, Switch, Tangents
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Matrix, Scratch, Vector
 
@@ -123,6 +124,7 @@ class Section(Struct):
 
 class Tangent(Struct):
     kind: Tangents
+    count: int  # of the vectors that are kept, from the first
     tol: float
     distortion_left: float  # e-folds by which the vectors may yet be distorted before the orbit stops
     volume: float  # its logarithm, for a reduced basis
@@ -132,11 +134,25 @@ class Tangent(Struct):
     vectors: Matrix  # one after another
 
 
+class LeanSteps(Struct):
+    """What the lean kernel is told. It ignores sections, and stops at the first step past ``t_stop``."""
+
+    is_wanted: bool
+    due: int  # the step count before which the general stepper keeps the orbit
+    refusals: int  # times that the kernel has left a step to it
+    rtol: float
+    interval: float  # the time between visits
+    longest: float  # step
+    usual: float
+    scale: Annotated[Floats, MAX_LEAN_STATES]  # the range of each state
+
+
 class Statistics(Struct):
     """The turns of the states and outputs. Their bounds and integrals are in the lane."""
 
     active: bool
     is_new: bool
+    counts_turns: bool
     first_trend: Annotated[Floats, _OBSERVED]
     maxima_count: Annotated[Ints, _OBSERVED]
     minima_count: Annotated[Ints, _OBSERVED]
@@ -148,6 +164,7 @@ class Statistics(Struct):
 class Cell(Struct):
     """While a lane carries the orbit, the lane has the current time, state and tangent vectors."""
 
+    words: Annotated[Floats, 1]  # by which all up to `p` is copied
     program: Program
     work: Scratch
     t: float
@@ -163,6 +180,7 @@ class Cell(Struct):
     forcing: Annotated[ForcingTimes, 1]
     progress: Annotated[Headway, 1]
     choice: Annotated[Choice, 1]
+    lean: Annotated[LeanSteps, 1]
     y: Vector
     f: Vector
     low: Vector  # bounds of the step ends since they were last cleared
@@ -216,3 +234,21 @@ def coast(cell: Cell, t: float) -> None:
     for i in range(cell.program.states):
         cell.y[i] = within_sign(cell, i, cell.y[i] + (t - cell.t) * cell.f[i])
     cell.t = t
+
+
+@routine
+def copy_cell(source: Cell, target: Cell) -> None:
+    """But for its tangent vectors and its statistics."""
+    for k in range((address_of(source.p) - address_of(source.words)) // WORD):
+        target.words[k] = source.words[k]
+    for k in range(source.program.constants):
+        target.p[k] = source.p[k]
+    for j in range(source.program.surfaces if source.program.can_spiral else 0):
+        target.laps.reach[j] = source.laps.reach[j]
+        target.laps.t[j] = source.laps.t[j]
+        target.laps.refused[j] = source.laps.refused[j]
+        target.laps.fastest[j] = source.laps.fastest[j]
+        for k in range(3 * j, 3 * j + 3):
+            target.laps.halves[k] = source.laps.halves[k]
+    target.tangent.kind = Tangents.none
+    target.statistics.active = False

@@ -7,6 +7,7 @@ from filippov.engine.limits import MAX_CONTACTS, MAX_SLIDING
 DEGREE = 7  # of every polynomial over a step
 POINTS = DEGREE + 1
 STAGES = 5  # of the stiff method
+MAX_LEAN_STATES = 4  # beyond which the lean kernel could not keep its stages in registers
 SAMPLE = 16  # the stage slot, after any method's own, that holds a point of the interpolant
 
 ESCAPE = 1e100  # a state this large is unbounded; squares and cubes of it are still finite
@@ -75,6 +76,7 @@ class SurfaceFlag(IntFlag):
     dated = 64  # the reset has a date, and an orbit that starts on that date has passed it
     two_fold = 128  # its two fields are tangent to it at the same points, where it may hold the orbit
     reads_time = 256  # its level does, if only through another surface's side
+    wraps = 512  # the reset only takes whole turns off an angle
 
 
 class ForcingKind(IntEnum):

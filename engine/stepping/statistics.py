@@ -180,7 +180,12 @@ def gather_statistics(block: ModelBlock) -> None:
         for q in range(1, POINTS):
             carries_on &= trend * (piece[q] - piece[q - 1]) >= 0.0
             still &= abs(piece[q] - extreme) <= noise
-        quiet = accepted & (carries_on | still)
+        is_within = block.statistics.counts_turns == 0.0
+        for q in range(POINTS):
+            is_within &= (piece[q] >= block.statistics.least[row]) & (
+                piece[q] <= block.statistics.greatest[row]
+            )
+        quiet = accepted & (carries_on | still | is_within)
         block.statistics.least[row] = where(
             quiet, lesser(block.statistics.least[row], lesser(first, last)), block.statistics.least[row]
         )

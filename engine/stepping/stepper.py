@@ -233,6 +233,7 @@ def advance(block: ModelBlock) -> int:
         resize(block, accepted)
         escaped = commit(block, accepted)
         block.countdown -= 1.0
+        block.rounds += 1
         t = block.times[0]
         stalled = ~valid & ~(block.step > fma(STALL, abs(t), TINY_SCALE))
         is_due = (block.countdown <= 0.0) | (block.tangent.distortion_left <= 0.0) | (t >= block.t_stop)

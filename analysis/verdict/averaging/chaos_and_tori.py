@@ -5,54 +5,47 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.orbits.lyapunov import add_sample, fit_rates, start_batches
-from filippov.analysis.orbits.poincare import has_line_section
-from filippov.analysis.orbits.statistics import count_stays, start_statistics
+from filippov.analysis.orbits.statistics import start_statistics
 from filippov.analysis.orbits.tangent_basis import flatten_basis, maintain_basis, start_basis
-from filippov.analysis.orbits.trajectory import Trajectory, has_event, pass_event
+from filippov.analysis.orbits.trajectory import has_event, pass_event
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict import tolerances
+from filippov.analysis.verdict.averaging.acceptance import accept_average
+from filippov.analysis.verdict.averaging.ensemble import plan_ensemble
 from filippov.analysis.verdict.averaging.exponent_evidence import (
     END_SHARE,
     FOLDS,
-    SHEAR,
+    OUTGROWN_IN_CHAOS,
     diagnose,
     diverges,
     first_batch,
     is_settling,
     leading_vector,
 )
+from filippov.analysis.verdict.averaging.offsets import offset_if_due
 from filippov.analysis.verdict.averaging.recurrence import keep_watching, stop_watching, watch_returns
 from filippov.analysis.verdict.exits import lifts_off
 from filippov.analysis.verdict.extinction import count_absent, has_faded
 from filippov.analysis.verdict.notes import Evidence, Finding, RowKind, Unmet
 from filippov.analysis.verdict.ranges import span_of, widen_ranges
-from filippov.analysis.verdict.records import Ranges, Run
+from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import (
-    report_at_rest,
     report_ending,
-    report_exponents,
-    report_statistics,
     report_undecided,
-    report_verdict,
 )
 from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_before_long
 from filippov.analysis.verdict.search.equilibrium import look_for_rival
-from filippov.analysis.verdict.thresholds import CHANGE, MOST_OF, STEP_ERROR, VOLUME_DOUBT
-from filippov.analysis.verdict.tolerances import ROUGHEST
+from filippov.analysis.verdict.thresholds import CHANGE, MOST_OF
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
-from filippov.engine.numerics.linear import copy, largest
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
-from filippov.engine.records.cell import keeps_sign
-from filippov.engine.records.codes import GOLDEN, Fired
-from filippov.engine.switching.sliding import hold_on_surfaces, linearise
+from filippov.engine.records.cell import is_own_measure
 
+_FIRST_BATCH = 128  # steps
 _FEWEST_BATCHES = 10  # from which their scatter gives an error bar
-# Times a state's span before: the orbit has left the set that it was on. Chaos may have rare bursts.
-_OUTGROWN = 1.5
-_OUTGROWN_IN_CHAOS = 30.0
+_OUTGROWN = 1.5  # times a state's span before: the orbit has left the set that it was on
 # By which a run may fall short when its statistics begin, since they add to it. Half is left at their end.
 _LENIENCY = 0.1
 
@@ -66,10 +59,10 @@ def start_averaging(run: Run) -> None:
     tolerances.set_for_averages(cell, run.settings.lyapunov_tol)
     run.averaging.offset_due = True
     run.averaging.extinct = count_absent(cell)
-    run.averaging.statistics_end = 0
+    run.averaging.statistics_end = run.averaging.collapses = 0
     start_basis(cell, orbit.basis, orbit.scale, False)
     flatten_basis(cell, orbit.basis, orbit.scale)
-    start_batches(cell, orbit.basis.growth, run.averaging.batches)
+    start_batches(cell, orbit.basis.growth, orbit.scale, _FIRST_BATCH, run.averaging.batches)
 
 
 @routine
@@ -84,37 +77,9 @@ def _start_statistics(run: Run) -> None:
 
 
 @inline
-def _error_of_largest(run: Run, kind: Attractor) -> float:
-    """Batches show neither the steps' errors, nor that shear makes a true 0 on a torus look like log(t)/t."""
+def _note_evidence(run: Run, kind: Attractor) -> None:
     cell = run.orbit.cell
     rates = run.work.rates
-    leader = leading_vector(run)
-    top = 0  # it may be that of an extinct state
-    for j in range(cell.program.states):
-        top = j if rates.slope[j] > rates.slope[top] else top
-    error = rates.error[leader] if leader >= 0 else 0.0
-    if abs(rates.slope[top]) * rates.elapsed <= SHEAR:
-        return error + (abs(rates.slope[top]) if kind == Attractor.quasiperiodic else 0.0)
-    if -math.inf < rates.slope[top] < 0.0:
-        error = max(error, rates.error[top], STEP_ERROR * cell.tangent.tol * cell.steps / cell.t)
-    return error
-
-
-@routine
-def _accept(run: Run, lane: Block, kind: Attractor) -> Finding:
-    cell = run.orbit.cell
-    rates = run.work.rates
-    seen = lane.statistics
-    total = 0.0
-    error = 0.0
-    moves = False
-    for j in range(cell.program.states):
-        total = total + rates.slope[j]
-        error = error + rates.error[j]
-        moves |= seen.greatest[j] - seen.least[j] > ROUGHEST * span_of(run.ranges, j)
-    keeps_volume = abs(total) <= error + VOLUME_DOUBT / rates.elapsed
-    if keeps_volume and not (run.careful or has_line_section(cell)):
-        return Finding.conserved_quantity
     if kind == Attractor.chaos:
         folds = rates.slope[leading_vector(run)] * rates.elapsed
         note(run.trace, RowKind.evidence, Evidence.divergence, folds, run.averaging.batches.count)
@@ -127,14 +92,6 @@ def _accept(run: Run, lane: Block, kind: Attractor) -> Finding:
             closest,
             cell.steps - run.averaging.batches.steps_start,
         )
-    count_stays(cell, run.orbit.stays)
-    report_exponents(run, rates.slope, _error_of_largest(run, kind))
-    report_statistics(run, lane, False)
-    if moves:
-        return report_verdict(run, kind, Reason.none)
-    if kind == Attractor.chaos:
-        return report_undecided(run, Reason.unstable)
-    return report_at_rest(run, cell.mode.sliding > 0)
 
 
 @routine
@@ -145,7 +102,7 @@ def _judge_states(run: Run) -> tuple[Finding, bool]:
     is_steady = True
     n = cell.program.states
     elapsed = rates.elapsed
-    outgrown = _OUTGROWN_IN_CHAOS if diverges(run) else _OUTGROWN
+    outgrown = OUTGROWN_IN_CHAOS if diverges(run) else _OUTGROWN
     is_held = cell.mode.sliding > 0 or run.orbit.basis.has_cutoff
     has_left_surfaces = (
         not is_held and leading_vector(run) >= 0 and cell.t - run.orbit.basis.t_collapse > MOST_OF * elapsed
@@ -155,10 +112,10 @@ def _judge_states(run: Run) -> tuple[Finding, bool]:
         error = rates.error[n + i]
         if cell.high[i] - cell.low[i] > outgrown * max(span_of(run.ranges, i), run.orbit.scale[i]):
             return unmet(run.trace, Unmet.set_changes, i), False
-        if has_faded(cell, run.ranges, i, rate * elapsed, error * elapsed):
+        if is_own_measure(cell, i) and has_faded(cell, run.ranges, i, rate * elapsed, error * elapsed):
             cell.y[i] = 0.0
             return Finding.dimension_changed, False
-        if not (abs(rate) <= error or abs(rate) * elapsed < CHANGE):
+        if is_own_measure(cell, i) and not (abs(rate) <= error or abs(rate) * elapsed < CHANGE):
             unmet(run.trace, Unmet.set_changes, i)
             is_steady = False
         if i >= n - run.averaging.extinct and rates.slope[i] > rates.error[i]:
@@ -189,6 +146,8 @@ def _judge(run: Run, lane: Block) -> Finding:
             look_for_rival(run)
         if not run.careful:
             tolerances.relax_for_chaos(cell, run.ranges)
+        if is_steady and not cell.statistics.active and plan_ensemble(run):
+            return Finding.divergence
     elif has_recurrence(cell):
         keep_watching(run)
     if not cell.statistics.active:
@@ -197,32 +156,10 @@ def _judge(run: Run, lane: Block) -> Finding:
     elif cell.steps >= averaging.statistics_end or cell.t >= run.t_max:
         kind = diagnose(run, 1.0 + 0.5 * _LENIENCY) if is_steady else Attractor.undecided
         if kind != Attractor.undecided:
-            return _accept(run, lane, kind)
+            _note_evidence(run, kind)
+            return accept_average(run, lane, kind)
         cell.statistics.active = cell.steps < 2 * averaging.statistics_end - batches.steps_start
     return Finding.nothing
-
-
-@inline
-def _offset_orbit(orbit: Trajectory, ranges: Ranges) -> None:
-    """Move the orbit by its tolerance, in no special direction. Only an attractor keeps it for all that.
-
-    A symmetric start, or rounding, can otherwise hold it for good on a set that repels.
-    """
-    cell = orbit.cell
-    linearise(cell, cell.t, cell.y, cell.f)
-    n = cell.program.states
-    copy(cell.y, cell.work.y, n)
-    for i in range(n):
-        turn = GOLDEN * (i + 1) * (i + 2 + cell.steps)
-        has_one_sign = cell.y[i] != 0.0 and not ranges.least[i] < 0.0 < ranges.greatest[i]  # for all we know
-        size = min(abs(cell.y[i]), orbit.scale[i]) if has_one_sign or keeps_sign(cell, i) else orbit.scale[i]
-        is_set = largest(cell.work.jacobian + i * n, n) == 0.0 or orbit.basis.is_kept_out[i]
-        if not is_set:  # as a clock or a counter is
-            cell.y[i] += (turn - math.floor(turn) - 0.5) * cell.rtol * size
-    cell.program.field(cell.t, cell.y, cell.p, cell.mode.side, cell.work.f)
-    if not largest(cell.work.f, n) < math.inf:  # as below the bottom of a tank
-        copy(cell.work.y, cell.y, n)
-    hold_on_surfaces(cell, cell.y)
 
 
 @routine
@@ -236,6 +173,7 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
     repeats = watch_returns(run)
     if has_event(cell):
         pass_event(orbit)
+        run.averaging.collapses += cell.mode.sliding > 0
     if has_ended(cell):
         return report_ending(run)
     if repeats:
@@ -248,16 +186,12 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
     if at_horizon:
         cell.tangent.distortion_left = 0.0
     maintain_basis(cell, basis, orbit.scale)
-    if run.averaging.offset_due and cell.t > cell.event.t and cell.event.fired == Fired.nothing:
-        run.averaging.offset_due = False
-        _offset_orbit(orbit, run.ranges)
-    if run.averaging.offset_due:
-        cell.next_visit = cell.steps + 1
+    offset_if_due(run, cell.rtol, cell.steps)
     if basis.steps < cell.steps:
         return Finding.nothing
     if not at_horizon and (not basis.is_sound or count_absent(cell) != run.averaging.extinct):
         return unmet(run.trace, Unmet.set_changes)
-    ends_batch = add_sample(cell, basis.growth, batches) or at_horizon
+    ends_batch = add_sample(cell, basis.growth, orbit.scale, batches) or at_horizon
     run.averaging.offset_due |= ends_batch and not cell.statistics.active  # or it would count as motion
     may_judge = ends_batch and batches.count >= _FEWEST_BATCHES and basis.is_sound
     finding = _judge(run, lane) if may_judge else Finding.nothing

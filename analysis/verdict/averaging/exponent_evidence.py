@@ -12,20 +12,21 @@ from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.returns import has_recurrence
 from filippov.analysis.verdict.thresholds import BUDGET_SHARE, MOST_OF, VOLUME_DOUBT
 from filippov.analysis.verdict.trace import Trace, unmet
-from filippov.engine.lanes import inline, routine
+from filippov.engine.lanes import Floats, inline, routine
 
 FOLDS = 300.0  # e-folds of divergence that chaos must show, so that most transients have ended
 _FOLDS_BESIDE_A_RIVAL = 3e4  # ten lifetimes of the longest transients seen, those of an impact oscillator
 # If only the orbit's mean led to the rival, either of these will do: seven lifetimes of the chaos of measles.
 _FOLDS_IF_SOUGHT = 5e3
 _PERIODS_IF_SOUGHT = 1.2e4
-_CLEAR = 2.5  # times its error bar: batches understate that of a rate which comes in rare bursts
+CLEAR = 2.5  # times its error bar: batches understate that of a rate which comes in rare bursts
 _ESCAPE_FOLDS = 30.0  # in which an offset of the tolerance's size takes an orbit off a set that repels
 _RELATIVE_ERROR = 0.095  # the error bar that is sought by default
 # Beyond either of these lengths it widens as the root of the length, up to the last.
 _DEAR_STEPS = 300_000
 _DEAR_FOLDS = 2000.0
 _WIDEST_ERROR = 0.25
+OUTGROWN_IN_CHAOS = 30.0  # times a state's span before, which no rare burst of the same chaos reaches
 SHEAR = 15.0  # e-folds that growth in proportion to time can reach on a torus
 _TORUS_STEPS = 12_000  # some thousand laps, in which all but the longest locked cycles close
 END_SHARE = 8  # one part in this many of a run is left out at its start, and as much is added for statistics
@@ -64,6 +65,13 @@ def _recent_rate(batches: Batches, series: int, share: int, rates: Rates) -> flo
     return fit_series(batches, series, batches.count - 1 - max(2, batches.count // share), rates)[0]
 
 
+@inline
+def still_diverges(run: Run, leader: int) -> bool:
+    """Over the later half of the run, as an orbit does not that only swings wider for a while."""
+    rates = run.work.rates
+    return _recent_rate(run.averaging.batches, leader, 2, rates) > _STILL_HOLDS * rates.slope[leader]
+
+
 @routine
 def _volume_is_kept(run: Run) -> bool:
     """Whether the exponents that are near 0 sum to 0, sharply. Shear alone moves them in pairs."""
@@ -93,7 +101,15 @@ def _is_late(run: Run) -> bool:
 
 
 @inline
-def _error_excess(run: Run, leading: float, leniency: float) -> float:
+def rank_of(exponents: Floats, j: int, count: int) -> int:
+    rank = 0
+    for k in range(count):
+        rank += exponents[k] > exponents[j]
+    return rank
+
+
+@inline
+def error_excess(run: Run, leading: float, leniency: float, steps: int) -> float:
     """The most by which an error bar is too wide, as a factor.
 
     By default each exponent is sought to a share of itself, or of the leading one if that is greater.
@@ -103,10 +119,12 @@ def _error_excess(run: Run, leading: float, leniency: float) -> float:
     excess = 0.0
     if tol == 0.0 and leading * rates.elapsed <= SHEAR:
         return 0.0  # the length of a run on a torus is counted in steps
-    steps = run.orbit.cell.steps - run.averaging.batches.steps_start
     dearness = max(steps / _DEAR_STEPS, leading * rates.elapsed / _DEAR_FOLDS) / run.settings.length
     share = min(_RELATIVE_ERROR * math.sqrt(max(dearness, 1.0)), _WIDEST_ERROR)
-    for j in range(run.orbit.cell.program.states):
+    n = run.orbit.cell.program.states
+    for j in range(n):
+        if rank_of(rates.slope, j, n) >= run.settings.exponents:
+            continue
         allowed = tol if tol > 0.0 else share * max(leading, abs(rates.slope[j]))
         allowed = leniency * allowed / math.sqrt(run.settings.length)
         if not rates.error[j] <= allowed:
@@ -115,13 +133,13 @@ def _error_excess(run: Run, leading: float, leniency: float) -> float:
 
 
 @inline
-def _has_left_unstable_sets(run: Run) -> bool:
+def has_left_unstable_sets(run: Run, elapsed: float) -> bool:
     """Whether the orbit's offsets have had time to grow along every direction that is clearly unstable."""
     rates = run.work.rates
     has_left = True
     for j in range(run.orbit.basis.first, run.orbit.cell.program.states - run.averaging.extinct):
-        has_left &= not 2.0 * rates.error[j] < rates.slope[j] < _ESCAPE_FOLDS / rates.elapsed or (
-            rates.slope[j] * rates.elapsed < 1.0
+        has_left &= not 2.0 * rates.error[j] < rates.slope[j] < _ESCAPE_FOLDS / elapsed or (
+            rates.slope[j] * elapsed < 1.0
         )
     return has_left
 
@@ -140,7 +158,7 @@ def could_last_longer(run: Run) -> bool:
 
 
 @inline
-def _folds_wanted(run: Run, rate: float) -> float:
+def folds_wanted(run: Run, rate: float) -> float:
     if run.rivals.is_found:
         return _folds_if_sought(run, rate)
     return _FOLDS_BESIDE_A_RIVAL if run.nearby.has_rival else FOLDS
@@ -156,16 +174,16 @@ def _undecided(trace: Trace, test: Unmet, first: float = math.nan, second: float
 def _diagnose_divergence(run: Run, leader: int, leniency: float, is_late: bool) -> Attractor:
     rates = run.work.rates
     rate = rates.slope[leader]
-    if not rate > _CLEAR * rates.error[leader]:
+    if not rate > CLEAR * rates.error[leader]:
         return _undecided(run.trace, Unmet.exponent_unclear, rate, rates.error[leader])
-    folds = (_ESCAPE_FOLDS if is_late else _folds_wanted(run, rate)) * run.settings.length
+    folds = (_ESCAPE_FOLDS if is_late else folds_wanted(run, rate)) * run.settings.length
     if not rate * rates.elapsed * leniency**2 >= folds:
         return _undecided(run.trace, Unmet.short_divergence, rate * rates.elapsed, folds)
     recent = min(
         _recent_rate(run.averaging.batches, leader, _RECENT, rates),
         _recent_rate(run.averaging.batches, leader, END_SHARE, rates),
     )
-    if recent > _STILL_HOLDS * rate and (is_late or _has_left_unstable_sets(run)):
+    if recent > _STILL_HOLDS * rate and (is_late or has_left_unstable_sets(run, rates.elapsed)):
         return Attractor.chaos
     return _undecided(run.trace, Unmet.divergence_fades, recent, rate)
 
@@ -195,7 +213,7 @@ def diagnose(run: Run, leniency: float) -> Attractor:
     steps = run.orbit.cell.steps - run.averaging.batches.steps_start
     is_late = _is_late(run)
     if not is_late and steps * BUDGET_SHARE < run.orbit.cell.program.max_steps:  # or a clear sign will do
-        excess = _error_excess(run, rate, leniency)
+        excess = error_excess(run, rate, leniency, steps)
         if not excess <= 1.0:
             return _undecided(run.trace, Unmet.wide_error_bar, rate, excess)
     if diverges(run):

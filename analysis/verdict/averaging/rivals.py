@@ -88,3 +88,4 @@ def withdraw_chaos(run: Run) -> None:
     run.last_step = min(run.last_step + run.orbit.cell.steps, run.orbit.cell.program.max_steps)
     clear_report(run)
     start_search(run)
+    put_off_averaging(run, 0)

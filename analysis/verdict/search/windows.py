@@ -249,6 +249,9 @@ def resume_search(run: Run) -> Finding:
         search.window = _FIRST_WINDOW + 1 + cell.steps // _RESUMED_SHARE
     if run.phase == Phase.averaging:
         search.averaging_due = 2 * cell.steps
+    if run.phase == Phase.ensemble:  # whose steps were mostly those of other orbits
+        search.window = FEW_STEPS
+        search.averaging_due = cell.steps + LONG_STEPS * run.ensemble.failures
     _open_window(run)
     search.may_shoot |= was_probe
     if cell.steps > FEW_STEPS:

@@ -72,6 +72,8 @@ def adopt_stride(cell: Cell, lap: Lap, shot: Shot, newton: NewtonStep) -> bool:
     strides = shot.strides
     miss = length = 0.0
     for i in range(cell.program.states):
+        if lap.x[i] == 0.0 != lap.origin.y[i]:  # it was only tried at 0, and may return further on
+            return False
         before = true_lap.step[i] * true_lap.rate
         now = -newton.step[i] * newton.multipliers.exponents[0]
         miss = max(miss, abs(now - (1.0 - strides.share) * before) / true_lap.units[i])

@@ -97,8 +97,8 @@ def _reduced_error(block: ModelBlock, h_rate: Lanes) -> Lanes:
     model = block.traits
     zero = block.live - block.live
     sums = add_squared_errors(block, block.tangent.traces, 1, block.step / block.tangent.tol, (zero, zero))
-    leader_alone = model.forcing == ForcingKind.none and model.states <= 3
-    excess = h_rate * (1.0 / (_MOST_H_RATE_FOR_THE_LEADER if leader_alone else _MOST_H_RATE))
+    is_alone = (block.tangent.count <= 2.0) & (model.forcing == ForcingKind.none)
+    excess = h_rate * where(is_alone, 1.0 / _MOST_H_RATE_FOR_THE_LEADER, 1.0 / _MOST_H_RATE)
     for _ in range(4):  # as an error of order 8, squared
         excess *= excess
     return greater(combined_error(sums, 1), excess)
@@ -139,6 +139,13 @@ def carry_tangents(block: ModelBlock) -> None:
     reduced = block.tangent_kind == Tangents.reduced
     any_cut = bits(block.theta < 1.0)
     first, stop = (int(model.forcing == ForcingKind.none), n - 1) if reduced else (0, n)
+    while (
+        reduced
+        and not model.few_states
+        and stop > first
+        and not bits((block.tangent.count >= stop) & (block.live > 0.0))
+    ):
+        stop -= 1
     is_lone = model.small and _reduced_count(block) <= 1 and reduced and skips_zeros(block)
     if is_lone:
         for i in range(n if first < stop else 0):

@@ -1,0 +1,172 @@
+"""One orbit of an ensemble: a copy of its owner's, moved a little, that runs to a time it is given."""
+
+from __future__ import annotations
+
+import math
+
+from filippov.analysis.orbits.lyapunov import add_sample, start_batches
+from filippov.analysis.orbits.statistics import start_statistics
+from filippov.analysis.orbits.tangent_basis import flatten_basis, maintain_basis, start_basis
+from filippov.analysis.orbits.trajectory import has_event, pass_event
+from filippov.analysis.verdict import tolerances
+from filippov.analysis.verdict.averaging.exponent_evidence import (
+    OUTGROWN_IN_CHAOS,
+    SHEAR,
+)
+from filippov.analysis.verdict.averaging.offsets import offset_if_due
+from filippov.analysis.verdict.extinction import count_absent
+from filippov.analysis.verdict.ranges import span_of
+from filippov.analysis.verdict.records import Ensemble, Run
+from filippov.analysis.verdict.search.equilibrium import look_for_rival
+from filippov.analysis.verdict.thresholds import FEW_STEPS
+from filippov.engine.driver.failures import has_ended
+from filippov.engine.lanes import inline, routine
+from filippov.engine.numerics.linear import copy, fill
+from filippov.engine.records.cell import copy_cell
+from filippov.engine.records.codes import Tangents
+from filippov.engine.stepping.lean.kernel import STEP_COST
+
+_SAMPLES = 2.5  # in a batch
+_MOST_SPREAD = 6.0  # e-folds between the carried vectors in that time, which leaves the least its digits
+_FEWEST_BATCHES = 4
+_NEW_PEAK = 2.0  # e-folds, which the swing within a lap seldom adds
+_STEPS_A_REFUSAL = 12  # with fewer, the lean kernel saves less than the changes of lane cost
+
+
+@inline
+def _prepare_lean_steps(run: Run, owner: Run) -> None:
+    cell = run.orbit.cell
+    ensemble = owner.ensemble
+    cell.lean.is_wanted = True
+    cell.lean.refusals = 0
+    cell.lean.rtol = tolerances.for_lean_steps(cell, owner.ranges, ensemble.failures)
+    cell.lean.usual = STEP_COST * ensemble.step
+    cell.lean.longest = 1.0 / ensemble.spread
+    steps = max(ensemble.batch_length / _SAMPLES, FEW_STEPS)
+    cell.lean.interval = min(steps * ensemble.step, _MOST_SPREAD / ensemble.spread)
+    copy(run.orbit.scale, cell.lean.scale, cell.program.states)
+
+
+@routine
+def _copy_owner(run: Run, owner: Run) -> None:
+    orbit = run.orbit
+    cell = orbit.cell
+    member = run.member
+    n = owner.orbit.cell.program.states
+    copy_cell(owner.orbit.cell, cell)
+    run.task.cell = cell
+    run.settings = owner.settings
+    run.work = owner.work
+    run.owners_ensemble = owner.ensemble
+    run.averaging.extinct = owner.averaging.extinct
+    run.averaging.offset_due = True
+    copy(owner.orbit.scale, orbit.scale, n)
+    copy(owner.ranges.least, run.ranges.least, n)
+    copy(owner.ranges.greatest, run.ranges.greatest, n)
+    orbit.itinerary = owner.orbit.itinerary
+    orbit.basis.outlives_sticking = owner.orbit.basis.outlives_sticking
+    cell.tangent.tol = owner.orbit.cell.tangent.tol
+    start_basis(cell, orbit.basis, orbit.scale, False)
+    for j in range(orbit.basis.first, n if cell.tangent.kind == owner.orbit.cell.tangent.kind else 0):
+        if owner.orbit.basis.growth[j] > -math.inf:  # it has found its direction
+            copy(owner.orbit.cell.tangent.vectors + j * n, cell.tangent.vectors + j * n, n)
+    flatten_basis(cell, orbit.basis, orbit.scale)
+    cell.tangent.count = min(cell.tangent.count, owner.ensemble.carried)
+    fill(cell.tangent.vectors + cell.tangent.count * n, 0.0, (n - cell.tangent.count) * n)
+    owner.ensemble.members[run.task.place].member = member
+    member.orbit = orbit
+    member.held = run.task.statistics
+    member.batches = run.averaging.batches
+    member.has_parted = False
+    member.t_peak = cell.t
+    member.t_astray = math.inf
+    member.peak = -math.inf
+    member.has_rival = owner.nearby.has_rival
+    if owner.ensemble.is_lean:
+        _prepare_lean_steps(run, owner)
+    cell.lean.due = cell.program.max_steps
+    cell.next_visit = cell.steps + 1
+    cell.t_stop = owner.t_max
+
+
+@routine
+def start_member(run: Run, owner: Run) -> None:
+    """For a round."""
+    ensemble = owner.ensemble
+    cell = run.orbit.cell
+    member = run.member
+    if ensemble.rounds == 0:
+        _copy_owner(run, owner)
+    if ensemble.gathers_statistics:
+        cell.tangent.kind = Tangents.none
+        cell.next_visit = cell.program.max_steps
+        start_statistics(cell, run.orbit.stays)
+        cell.statistics.counts_turns = cell.program.extrema > 0
+        member.t_goal = cell.t_stop = cell.t + ensemble.statistics_length
+    else:
+        member.t_goal = ensemble.t_first + ensemble.length
+
+
+@inline
+def _has_left_chaos(run: Run, ensemble: Ensemble) -> bool:
+    """Whether its neighbours have closed in, or have long ceased to part. Each false alarm doubles both."""
+    cell = run.orbit.cell
+    member = run.member
+    growth = run.orbit.basis.growth[ensemble.leader]
+    if growth > member.peak + _NEW_PEAK or not member.has_parted:
+        member.peak = growth
+        member.t_peak = cell.t
+    allowed = SHEAR * (1 << ensemble.failures)
+    idle = cell.t - member.t_peak
+    is_idle = idle * ensemble.rate > allowed and idle > member.t_peak - ensemble.t_first
+    for i in range(cell.program.states):
+        if cell.high[i] - cell.low[i] > OUTGROWN_IN_CHAOS * max(span_of(run.ranges, i), run.orbit.scale[i]):
+            return True
+    return is_idle or not growth > member.peak - allowed
+
+
+@inline
+def _ends_batch(run: Run, ensemble: Ensemble) -> bool:
+    orbit = run.orbit
+    member = run.member
+    if member.has_parted:
+        return add_sample(orbit.cell, orbit.basis.growth, orbit.scale, member.batches)
+    member.has_parted = orbit.cell.t >= ensemble.t_first and not run.averaging.offset_due
+    start_batches(orbit.cell, orbit.basis.growth, orbit.scale, ensemble.batch_length, member.batches)
+    return False
+
+
+@routine
+def visit_member(run: Run) -> bool:
+    """Returns whether its round is over."""
+    orbit = run.orbit
+    cell = orbit.cell
+    member = run.member
+    ensemble = run.owners_ensemble
+    if has_event(cell) and not cell.reason:
+        pass_event(orbit)
+    is_over = cell.t >= cell.t_stop
+    is_astray = has_ended(cell) or cell.steps >= ensemble.last_step
+    if cell.tangent.kind and not is_astray:
+        maintain_basis(cell, orbit.basis, orbit.scale)
+        if run.averaging.offset_due:
+            offset_if_due(run, ensemble.offset, run.task.place)
+            cell.lean.due = cell.lean.due if run.averaging.offset_due else 0
+        is_astray = is_over or not orbit.basis.is_sound or count_absent(cell) != run.averaging.extinct
+        if orbit.basis.steps == cell.steps:
+            is_astray |= _has_left_chaos(run, ensemble)
+            is_over = _ends_batch(run, ensemble) and cell.t >= member.t_goal
+            is_over &= member.batches.count >= _FEWEST_BATCHES
+        if cell.lean.due > cell.steps:
+            cell.next_visit = min(cell.next_visit, cell.lean.due)
+            cell.lean.is_wanted &= (
+                _STEPS_A_REFUSAL * (cell.lean.refusals - _STEPS_A_REFUSAL) < cell.steps - ensemble.first_step
+            )
+    if is_astray:
+        member.t_astray = cell.t
+        ensemble.t_astray = min(ensemble.t_astray, cell.t)
+    elif is_over and cell.tangent.kind and cell.autonomous and not member.has_rival:
+        run.nearby.has_rival = False
+        look_for_rival(run)
+        member.has_rival = run.nearby.has_rival
+    return is_over or is_astray or cell.t > ensemble.t_astray

@@ -1,0 +1,286 @@
+"""Plain events in lanes: one surface is crossed, one relay turns, or one reset fires.
+
+A guard is taken as Hermite's cubic over the step. Its root is put right by one step of Newton's method on the
+method's interpolant. A step whose guard is in doubt is taken again, shorter. All else is refused, and left to
+the general stepper: sliding, two events at once, and events that pile up.
+"""
+
+from __future__ import annotations
+
+import math
+
+from filippov.engine.lanes import (
+    Lanes,
+    Mask,
+    Rows,
+    bits,
+    floor,
+    fma,
+    greater,
+    inline,
+    lesser,
+    sqrt,
+    where,
+)
+from filippov.engine.lanes.elementary import log
+from filippov.engine.records.block import ModelBlock
+from filippov.engine.records.codes import SurfaceFlag
+from filippov.engine.stepping.field import lane_dot
+from filippov.engine.stepping.lean.equations import (
+    is_watched,
+    take_guards,
+    take_slopes,
+    unknown_count,
+    vector_count,
+)
+from filippov.engine.stepping.lean.tsitouras import DENSE, END
+
+_NEAR_MISS = 0.02  # share of a guard's bend by which its cubic may be wrong in the middle of a step
+_MIDDLE = 0.45  # share of the step on each side of its middle; beyond it the cubic is as good as exact
+_CORRECTION = 0.01  # share of the step, and of the time in which the speed changes, for Newton's step
+_MOMENT = 1e-3  # share of the step after an event, at which every guard must be clear
+_PILE = 0.01  # share of the step that must lie between two events
+_PAST = 1.05  # times the way to a root, for a step that is taken again
+_ROOT_ITERATIONS = 2
+
+
+@inline
+def _ends(block: ModelBlock, j: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """A guard's values and slopes, over a step of length 1. After its event it is 0 but for error."""
+    lean = block.lean
+    last = block.traits.surfaces + j
+    return (
+        greater(lean.guards[j], 0.0),
+        lean.guards[last],
+        block.step * lean.speeds[j],
+        block.step * lean.speeds[last],
+    )
+
+
+@inline
+def _is_clear(block: ModelBlock, j: int) -> Mask:
+    """Whether the cubic's control points are all positive."""
+    first, last, first_slope, last_slope = _ends(block, j)
+    least = lesser(lesser(fma(3.0, first, first_slope), fma(3.0, last, -last_slope)), last)
+    return (least > 0.0) | (not is_watched(block, j))
+
+
+@inline
+def guards_in_doubt(block: ModelBlock, accepted: Mask) -> Mask:
+    is_clear = accepted
+    for j in range(block.traits.surfaces):
+        is_clear &= _is_clear(block, j)
+    return accepted & ~is_clear
+
+
+@inline
+def _examine_guard(block: ModelBlock, j: int, in_doubt: Mask) -> None:
+    """Bring forward ``block.theta`` to its root, or to where the step should end to show more."""
+    first, last, first_slope, last_slope = _ends(block, j)
+    rise = last - first
+    square = fma(3.0, rise, -fma(2.0, first_slope, last_slope))
+    cube = fma(-2.0, rise, first_slope + last_slope)
+    dips = (first_slope < 0.0) & (last_slope > 0.0) & (last >= 0.0)
+    crest = where(dips, first_slope / (first_slope - last_slope), 1.0)
+    least = where(dips, fma(fma(fma(cube, crest, square), crest, first_slope), crest, first), last)
+    crosses = least < 0.0
+    is_near = (least < _NEAR_MISS * (last_slope - first_slope)) & (abs(crest - 0.5) < _MIDDLE)
+    root = where(first_slope < 0.0, crest * first / (first - least), crest)
+    for _ in range(_ROOT_ITERATIONS):  # to the falling root of the osculating parabola
+        value = fma(fma(fma(cube, root, square), root, first_slope), root, first)
+        half_bend = fma(3.0 * cube, root, square)
+        slope = fma(half_bend + square, root, first_slope)
+        speed = sqrt(greater(fma(slope, slope, -4.0 * half_bend * value), 0.0))
+        root = lesser(greater(root + 2.0 * value / (speed - slope), 0.0), crest)
+    theta = where(crosses, root, where(dips, crest, 0.5))
+    is_first = in_doubt & (crosses | is_near | ~dips) & (theta < block.theta)
+    block.theta = where(is_first, theta, block.theta)
+    block.event.fired = where(is_first, where(crosses, float(j), -1.0), block.event.fired)
+    block.lean.bend = where(is_first, last_slope - first_slope, block.lean.bend)
+
+
+@inline
+def _minor(matrix: Rows, n: int, row: int, a: int, b: int) -> Lanes:
+    return fma(matrix[row * n + a], matrix[row * n + n + b], -matrix[row * n + b] * matrix[row * n + n + a])
+
+
+@inline
+def _determinant(m: Rows, n: int) -> Lanes:
+    if n <= 2:
+        return m[0] if n == 1 else _minor(m, 2, 0, 0, 1)
+    if n == 3:
+        return m[0] * _minor(m, 3, 1, 1, 2) - m[1] * _minor(m, 3, 1, 0, 2) + m[2] * _minor(m, 3, 1, 0, 1)
+    total = _minor(m, 4, 0, 0, 1) * _minor(m, 4, 2, 2, 3) + _minor(m, 4, 0, 2, 3) * _minor(m, 4, 2, 0, 1)
+    total -= _minor(m, 4, 0, 0, 2) * _minor(m, 4, 2, 1, 3) + _minor(m, 4, 0, 1, 3) * _minor(m, 4, 2, 0, 2)
+    return (
+        total + _minor(m, 4, 0, 0, 3) * _minor(m, 4, 2, 1, 2) + _minor(m, 4, 0, 1, 2) * _minor(m, 4, 2, 0, 3)
+    )
+
+
+@inline
+def _go_to_root(block: ModelBlock) -> None:
+    size = unknown_count(block)
+    theta = block.theta
+    weights = block.piece
+    for s in range(END + 1):
+        row = DENSE[s]
+        weights[s] = (block.step * theta) * fma(fma(fma(row[3], theta, row[2]), theta, row[1]), theta, row[0])
+    for i in range(size):
+        value = block.lean.now[i]
+        for s in range(END + 1):
+            value = fma(weights[s], block.k[s * size + i], value)
+        block.lean.at_event[i] = value
+
+
+@inline
+def _take_jump(block: ModelBlock, t: Lanes) -> Mask:
+    """Fill ``lean.jump`` as the model's function does, in every lane. Returns those that have a reset."""
+    model = block.traits
+    n = model.states
+    lean = block.lean
+    jumps = block.live < 0.0
+    for j in range(model.surfaces):
+        if model.flags[j] & SurfaceFlag.jumps:
+            jumps |= (block.event.fired == j) & (block.side[j] == 0.0)
+    if model.has_resets:
+        model.jump(t, lean.at_event, block.p, lean.sides, block.event.fired, lean.jump)
+    for i in range(n):
+        lean.at_event[i] = (
+            where(jumps, lean.jump[i], lean.at_event[i]) if model.has_resets else lean.at_event[i]
+        )
+        row = lean.jump + (n + i * (n + 1))
+        for k in range(n + 1):
+            row[k] = where(jumps & model.has_resets, row[k], 1.0 * (i == k))
+    return jumps
+
+
+@inline
+def _apply_saltation(block: ModelBlock, slowness: Lanes) -> None:
+    """To the vectors and the volume. ``block.normal`` is the surface's, and ``lean.after`` the new field."""
+    n = block.traits.states
+    lean = block.lean
+    matrix = lean.jacobian
+    for i in range(n):
+        row = lean.jump + (n + i * (n + 1))
+        kick = (lean.after[i] - lane_dot(row, lean.before, n) - row[n]) * slowness
+        for k in range(n):
+            matrix[i * n + k] = fma(kick, block.normal[k], row[k])
+    for c in range(1, 1 + vector_count(block)):
+        for i in range(n):
+            lean.before[i] = lane_dot(matrix + i * n, lean.at_event + c * n, n)
+        for i in range(n):
+            lean.at_event[c * n + i] = lean.before[i]
+    lean.at_event[unknown_count(block) - 1] += log(abs(_determinant(matrix, n)))
+
+
+@inline
+def _can_go_on(block: ModelBlock, jumps: Mask) -> Mask:
+    """Whether every guard is clear a moment later. A reset that has left its threshold behind is armed."""
+    model = block.traits
+    lean = block.lean
+    is_sound = lean.at_event[unknown_count(block) - 1] < math.inf
+    for i in range(model.states):
+        is_sound &= (block.sign[i] * lean.at_event[i] >= 0.0) & (abs(lean.after[i]) < math.inf)
+    for j in range(model.surfaces):
+        k = 2 * model.surfaces + j
+        later = fma(_MOMENT * block.step, lean.speeds[k], lean.guards[k])
+        if model.flags[j] & SurfaceFlag.jumps and not model.nested:
+            arms = jumps & (later < 0.0) & (lean.sides[j] > 0.0)
+            lean.sides[j] = where(arms, 0.0, lean.sides[j])
+            lean.guards[k] = where(arms, -lean.guards[k], lean.guards[k])
+            lean.speeds[k] = where(arms, -lean.speeds[k], lean.speeds[k])
+            later = where(arms, -later, later)
+        is_sound &= (later > 0.0) | (not is_watched(block, j))
+    return is_sound
+
+
+@inline
+def _end_at_event(block: ModelBlock, fires: Mask, t: Lanes) -> None:
+    model = block.traits
+    lean = block.lean
+    size = unknown_count(block)
+    m = model.surfaces
+    for i in range(size):
+        lean.end[i] = where(fires, lean.at_event[i], lean.end[i])
+        block.k[END * size + i] = where(fires, lean.after[i], block.k[END * size + i])
+    for j in range(m):
+        block.side[j] = where(fires, lean.sides[j], block.side[j])
+        lean.guards[m + j] = where(fires, lean.guards[2 * m + j], lean.guards[m + j])
+        lean.speeds[m + j] = where(fires, lean.speeds[2 * m + j], lean.speeds[m + j])
+    block.times[END] = where(fires, t, block.times[END])
+    lean.t_event = where(fires, t, lean.t_event)
+    block.h = where(fires, greater(block.h, lean.usual), block.h)
+    lean.last_ideal = where(fires, 0.0, lean.last_ideal)
+
+
+@inline
+def _fire(block: ModelBlock, crosses: Mask) -> Mask:
+    """Returns the lanes that have passed their events. It marks those that it refuses as stalled."""
+    model = block.traits
+    lean = block.lean
+    n = model.states
+    y = lean.at_event
+    t = fma(block.theta, block.step, block.times[0])
+    _go_to_root(block)
+    model.field(t, y, block.p, block.side, lean.before)
+    model.normal(t, y, block.p, block.side, block.event.fired, block.normal)
+    model.levels(t, y, block.p, block.side, block.spare)
+    short = sign = block.live
+    for j in range(model.surfaces):
+        is_own = block.event.fired == j
+        direction = fma(-2.0, block.side[j], 1.0)
+        short = where(is_own, fma(direction, block.event.offset[j], -block.spare[j]), short)
+        sign = where(is_own, direction, sign)
+        lean.sides[j] = where(is_own, 1.0 - block.side[j], block.side[j])
+    speed = lane_dot(block.normal, lean.before, n) + block.normal[n]
+    slowness = 1.0 / speed
+    wait = short * slowness
+    is_located = abs(wait) < _CORRECTION * block.step
+    is_located &= abs(wait * block.lean.bend) < _CORRECTION * block.step * block.step * (sign * speed)
+    t += wait
+    for i in range(n):  # the vectors stay, since the saltation carries them to the surface
+        y[i] = fma(wait, lean.before[i], y[i])
+    jumps = _take_jump(block, t)
+    model.field(t, y, block.p, lean.sides, lean.after)
+    _apply_saltation(block, slowness)
+    take_slopes(block, t, lean.sides, y, lean.after)
+    take_guards(block, t, lean.sides, y, lean.after, 2)
+    is_plain = _can_go_on(block, jumps) & (t - lean.t_event > _PILE * block.step)
+    fires = crosses & is_located & is_plain
+    has_hope = ~is_located & (abs(block.theta - 0.5) < _MIDDLE)
+    block.stalled = where(crosses & ~fires & ~has_hope, 1.0, block.stalled)
+    _end_at_event(block, fires, t)
+    return fires
+
+
+@inline
+def wrap_angles(block: ModelBlock) -> None:
+    """After a step. An angle that began beyond its threshold is left alone until it has come back."""
+    model = block.traits
+    y = block.lean.now
+    for j in range(model.surfaces):
+        if not is_watched(block, j):
+            model.levels(block.times[0], y, block.p, block.side, block.spare)
+            is_past = block.spare[j] > 0.0
+            turns = floor(block.spare[j] * (1.0 / model.wraps[3 * j + 2])) + 1.0
+            i = int(model.wraps[3 * j])
+            y[i] = where(is_past & (block.side[j] == 0.0), fma(turns, model.wraps[3 * j + 1], y[i]), y[i])
+            block.side[j] = where(is_past, block.side[j], 0.0)
+
+
+@inline
+def pass_events(block: ModelBlock, accepted: Mask, in_doubt: Mask) -> Mask:
+    """Returns the lanes whose steps still stand, whole or as far as an event."""
+    block.theta = math.inf
+    block.event.fired = -1.0
+    for j in range(block.traits.surfaces):
+        own = in_doubt & ~_is_clear(block, j)
+        if is_watched(block, j) and (block.traits.surfaces == 1 or bits(own)):
+            _examine_guard(block, j, own)
+    is_cut = block.theta <= 1.0
+    crosses = block.event.fired >= 0.0
+    if bits(crosses):
+        is_cut &= ~_fire(block, crosses)
+    block.h = where(is_cut, block.step * block.theta * where(crosses, _PAST, 1.0), block.h)
+    block.lean.last_ideal = where(is_cut, 0.0, block.lean.last_ideal)
+    return accepted & ~is_cut

@@ -98,10 +98,10 @@ def _lap(rig: Rig) -> bool:
 def _rates(rig: Rig, growth: Floats, samples: int) -> None:
     _start(rig)
     cell, n = rig.orbit.cell, rig.program.states
-    start_batches(cell, growth, rig.batches)
+    start_batches(cell, growth, rig.orbit.scale, 128, rig.batches)
     for sample in range(1, samples):
         cell.t, cell.steps = 1.0 * sample, 8 * sample
-        add_sample(cell, growth + sample * n, rig.batches)
+        add_sample(cell, growth + sample * n, rig.orbit.scale, rig.batches)
     fit_rates(rig.batches, growth, n, 0, rig.rates)
     copy(rig.rates.slope, rig.out, n)
     copy(rig.rates.error, rig.out + n, n)

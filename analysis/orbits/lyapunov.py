@@ -154,6 +154,11 @@ def fit_rates(batches: Batches, growth: Floats, n: int, batch: int, out: Rates) 
         )
 
 
+@inline
+def last_mean(batches: Batches, series: int) -> float:
+    return batches.integrals[(batches.count - 1) * _SERIES + series] / batches.durations[batches.count - 1]
+
+
 @routine
 def batch_means(batches: Batches, series: int, times: Floats, means: Floats) -> None:
     """With the time of each batch's middle."""

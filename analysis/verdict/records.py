@@ -251,7 +251,7 @@ class _MemberEntry(Struct):
 
 class Ensemble(Struct):
     failures: int  # ensembles that have come to nothing
-    size: int
+    count: int  # of its members
     rounds: int
     is_lean: bool
     gathers_statistics: bool
@@ -261,6 +261,7 @@ class Ensemble(Struct):
     spread: float  # between that and the least exponent of a carried vector
     step: float  # the mean length of one
     t_first: float  # from which the members have parted, and count
+    rtol: float  # of lean steps
     offset: float  # of each member from the first orbit, as a share of the ranges
     batch_length: int
     length: float  # of each member's run from there

@@ -15,7 +15,10 @@ from filippov.engine.records.cell import Cell
 _ROUGHNESS = 100.0  # of a transient against a reported lap, and of a lap's tangent vectors against its state
 _CHAOS_ROUGHNESS = 10.0  # of averages against the transient: chaos forgets its errors at once
 ROUGHEST = 1e-6  # of a state, unless the user's is rougher
-_LEAN_ROUGHNESS = 200.0  # of lean steps against the transient: rougher ones begin to bias the exponents
+# Of lean steps against the transient. Their errors act as a shift of the parameters by about the tolerance,
+# and the exponent of chaos can change by a tenth over a shift of 1e-4.
+_LEAN_ROUGHNESS = 60.0
+_ROUGH_SHARE = 0.2  # of the exponent: a lyapunov_tol below this makes them finer in proportion
 _CAREFUL = 0.1  # share of a tolerance, where nothing damps the errors
 _WIDE = 10.0  # an orbit whose range is more than 1/_WIDE of its position needs no finer steps
 _FINEST_SHARE = 1e-5  # of the transient's tolerance, for an orbit that is tiny beside its own position
@@ -151,9 +154,13 @@ def set_for_averages(cell: Cell, lyapunov_tol: float) -> None:
 
 
 @inline
-def for_lean_steps(cell: Cell, ranges: Ranges, failures: int) -> float:
-    """As a share of the ranges. A cycle that only the errors made stable must not catch the next ensemble."""
-    return _LEAN_ROUGHNESS * ranges.rtol * (_CAREFUL if failures > 1 else 1.0)
+def for_lean_steps(ranges: Ranges, wanted_share: float, failures: int) -> float:
+    """As a share of the ranges. ``wanted_share`` is the user's lyapunov_tol over the exponent, or 0.
+
+    A cycle that only the errors made stable must not catch one ensemble after another.
+    """
+    finer = min(1.0, wanted_share / _ROUGH_SHARE) if wanted_share > 0.0 else 1.0
+    return _LEAN_ROUGHNESS * ranges.rtol * finer * (_CAREFUL if failures > 1 else 1.0)
 
 
 @inline

@@ -7,10 +7,7 @@ import math
 from filippov.analysis.orbits.poincare import has_line_section
 from filippov.analysis.orbits.statistics import count_stays
 from filippov.analysis.variables import Attractor
-from filippov.analysis.verdict.averaging.exponent_evidence import (
-    SHEAR,
-    leading_vector,
-)
+from filippov.analysis.verdict.averaging.exponent_evidence import SHEAR, leading_vector
 from filippov.analysis.verdict.notes import Finding
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Run

@@ -11,7 +11,7 @@ from filippov.analysis.orbits.trajectory import has_event, pass_event
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict import tolerances
 from filippov.analysis.verdict.averaging.acceptance import accept_average
-from filippov.analysis.verdict.averaging.ensemble import plan_ensemble
+from filippov.analysis.verdict.averaging.ensemble_plan import plan_ensemble
 from filippov.analysis.verdict.averaging.exponent_evidence import (
     END_SHARE,
     FOLDS,
@@ -29,10 +29,7 @@ from filippov.analysis.verdict.extinction import count_absent, has_faded
 from filippov.analysis.verdict.notes import Evidence, Finding, RowKind, Unmet
 from filippov.analysis.verdict.ranges import span_of, widen_ranges
 from filippov.analysis.verdict.records import Run
-from filippov.analysis.verdict.report import (
-    report_ending,
-    report_undecided,
-)
+from filippov.analysis.verdict.report import report_ending, report_undecided
 from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_before_long
 from filippov.analysis.verdict.search.equilibrium import look_for_rival
 from filippov.analysis.verdict.thresholds import CHANGE, MOST_OF

@@ -4,15 +4,11 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.orbits.lyapunov import add_sample, start_batches
+from filippov.analysis.orbits.lyapunov import add_sample, last_mean, start_batches
 from filippov.analysis.orbits.statistics import start_statistics
 from filippov.analysis.orbits.tangent_basis import flatten_basis, maintain_basis, start_basis
 from filippov.analysis.orbits.trajectory import has_event, pass_event
-from filippov.analysis.verdict import tolerances
-from filippov.analysis.verdict.averaging.exponent_evidence import (
-    OUTGROWN_IN_CHAOS,
-    SHEAR,
-)
+from filippov.analysis.verdict.averaging.exponent_evidence import OUTGROWN_IN_CHAOS, SHEAR
 from filippov.analysis.verdict.averaging.offsets import offset_if_due
 from filippov.analysis.verdict.extinction import count_absent
 from filippov.analysis.verdict.ranges import span_of
@@ -28,8 +24,8 @@ from filippov.engine.stepping.lean.kernel import STEP_COST
 
 _SAMPLES = 2.5  # in a batch
 _MOST_SPREAD = 6.0  # e-folds between the carried vectors in that time, which leaves the least its digits
-_FEWEST_BATCHES = 4
-_NEW_PEAK = 2.0  # e-folds, which the swing within a lap seldom adds
+_FEWEST_BATCHES = 4  # from which a slope and its scatter can be had
+_NEW_PEAK = 1.0  # e-folds, which the swing within a lap seldom adds to a mean
 _STEPS_A_REFUSAL = 12  # with fewer, the lean kernel saves less than the changes of lane cost
 
 
@@ -39,7 +35,7 @@ def _prepare_lean_steps(run: Run, owner: Run) -> None:
     ensemble = owner.ensemble
     cell.lean.is_wanted = True
     cell.lean.refusals = 0
-    cell.lean.rtol = tolerances.for_lean_steps(cell, owner.ranges, ensemble.failures)
+    cell.lean.rtol = ensemble.rtol
     cell.lean.usual = STEP_COST * ensemble.step
     cell.lean.longest = 1.0 / ensemble.spread
     steps = max(ensemble.batch_length / _SAMPLES, FEW_STEPS)
@@ -109,20 +105,33 @@ def start_member(run: Run, owner: Run) -> None:
 
 @inline
 def _has_left_chaos(run: Run, ensemble: Ensemble) -> bool:
-    """Whether its neighbours have closed in, or have long ceased to part. Each false alarm doubles both."""
+    """At a batch's end: whether its neighbours have closed in, or have long ceased to part.
+
+    Each false alarm doubles what is allowed. A single sample would not do, since it swings by tens of e-folds
+    in a spike.
+    """
     cell = run.orbit.cell
     member = run.member
-    growth = run.orbit.basis.growth[ensemble.leader]
-    if growth > member.peak + _NEW_PEAK or not member.has_parted:
+    growth = last_mean(member.batches, ensemble.leader)
+    if growth > member.peak + _NEW_PEAK:
         member.peak = growth
         member.t_peak = cell.t
     allowed = SHEAR * (1 << ensemble.failures)
     idle = cell.t - member.t_peak
     is_idle = idle * ensemble.rate > allowed and idle > member.t_peak - ensemble.t_first
-    for i in range(cell.program.states):
-        if cell.high[i] - cell.low[i] > OUTGROWN_IN_CHAOS * max(span_of(run.ranges, i), run.orbit.scale[i]):
-            return True
     return is_idle or not growth > member.peak - allowed
+
+
+@inline
+def _has_changed(run: Run, ensemble: Ensemble) -> bool:
+    """Whether it has lost its leading direction or a state, or has outgrown the set that it was on."""
+    orbit = run.orbit
+    cell = orbit.cell
+    has_changed = not (orbit.basis.is_sound and orbit.basis.growth[ensemble.leader] > -math.inf)
+    for i in range(cell.program.states):
+        widest = OUTGROWN_IN_CHAOS * max(span_of(run.ranges, i), orbit.scale[i])
+        has_changed |= cell.high[i] - cell.low[i] > widest
+    return has_changed or count_absent(cell) != run.averaging.extinct
 
 
 @inline
@@ -152,11 +161,10 @@ def visit_member(run: Run) -> bool:
         if run.averaging.offset_due:
             offset_if_due(run, ensemble.offset, run.task.place)
             cell.lean.due = cell.lean.due if run.averaging.offset_due else 0
-        is_astray = is_over or not orbit.basis.is_sound or count_absent(cell) != run.averaging.extinct
-        if orbit.basis.steps == cell.steps:
+        is_astray = is_over or _has_changed(run, ensemble)
+        if orbit.basis.steps == cell.steps and _ends_batch(run, ensemble):
             is_astray |= _has_left_chaos(run, ensemble)
-            is_over = _ends_batch(run, ensemble) and cell.t >= member.t_goal
-            is_over &= member.batches.count >= _FEWEST_BATCHES
+            is_over = cell.t >= member.t_goal and member.batches.count >= _FEWEST_BATCHES
         if cell.lean.due > cell.steps:
             cell.next_visit = min(cell.next_visit, cell.lean.due)
             cell.lean.is_wanted &= (

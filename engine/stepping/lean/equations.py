@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-from filippov.engine.lanes import (
-    Lanes,
-    Rows,
-    fma,
-    inline,
-)
+from filippov.engine.lanes import Lanes, Rows, fma, inline
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import ForcingKind, SurfaceFlag
 from filippov.engine.stepping.field import lane_dot

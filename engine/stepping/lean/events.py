@@ -9,19 +9,7 @@ from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import (
-    Lanes,
-    Mask,
-    Rows,
-    bits,
-    floor,
-    fma,
-    greater,
-    inline,
-    lesser,
-    sqrt,
-    where,
-)
+from filippov.engine.lanes import Lanes, Mask, Rows, bits, floor, fma, greater, inline, lesser, sqrt, where
 from filippov.engine.lanes.elementary import log
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import SurfaceFlag

@@ -24,11 +24,7 @@ from filippov.engine.lanes import (
 from filippov.engine.numerics.polynomials import weighted_sum
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import TINY_SCALE, UNDERFLOW
-from filippov.engine.stepping.lean.equations import (
-    take_guards,
-    take_slopes,
-    unknown_count,
-)
+from filippov.engine.stepping.lean.equations import take_guards, take_slopes, unknown_count
 from filippov.engine.stepping.lean.events import guards_in_doubt, pass_events, wrap_angles
 from filippov.engine.stepping.lean.tsitouras import END, ERROR, NODES, WEIGHTS
 from filippov.engine.stepping.stepper import MOST_GROWTH, MOST_SHRINKING

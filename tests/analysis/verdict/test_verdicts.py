@@ -167,7 +167,11 @@ def test_smooth_chaos():
 
 
 def test_chaos_with_a_kink():
-    assert_allclose(classify(hard.KINK, "chaos", lyapunov_tol=1e-3).lyapunov, [0.0362, 0, -0.6362], atol=1e-3)
+    assert_allclose(
+        classify(hard.KINK, "chaos", lyapunov_tol=1e-3, max_steps=20_000_000).lyapunov,
+        [0.0362, 0, -0.6362],
+        atol=1e-3,
+    )
 
 
 def test_transient_chaos_is_not_taken_for_the_attractor():

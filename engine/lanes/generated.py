@@ -8,17 +8,20 @@ orbit it may also call a routine by its symbol, with an address and then floats.
 from __future__ import annotations
 
 import ast
+import functools
 import math
 import operator
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 
 from filippov.engine.lanes import elementary, machine, vector
 from filippov.engine.lanes.cache import Entry, cached
 from filippov.engine.lanes.declarations import INLINES
 from filippov.engine.lanes.digests import source_digest
+from filippov.engine.lanes.rolling import NUMBER, SHARED, Loop, rolled, shared_names
 from filippov.engine.lanes.traits import FLOATS, Operand
 from filippov.engine.lanes.vector import DOUBLE, INT, OPERATORS, POINTER, Primitive, Value, of_width, spread
 
@@ -65,6 +68,8 @@ class GeneratedCode:
     def __init__(self, text: str) -> None:
         body: list[Any] = ast.parse(text).body
         self.functions = {node.name: node for node in body if isinstance(node, ast.FunctionDef)}
+        # By symbol, since several routines call each. With the width of its elementary functions, or 0.
+        self._modules: dict[str, tuple[machine.Module, int]] = {}
 
     def scalar_operands(self, name: str) -> list[Operand]:
         hints = (ast.unparse(a.annotation) for a in self.functions[name].args.args if a.annotation)
@@ -72,12 +77,25 @@ class GeneratedCode:
 
     def modules(self, wanted: dict[str, tuple[str, list[Operand]]]) -> list[machine.Module]:
         """A function for each symbol, from its name and its operands, and all that those call."""
-        module = ir.Module()
-        widths = set()
         for symbol, (name, operands) in wanted.items():
-            function = _Function(module, symbol, self.functions[name], operands)
-            widths |= {function.width} if function.calls_elementary else set()
-        return [machine.parse(module), *map(_elementary_functions, sorted(widths))]
+            if symbol not in self._modules:
+                module = ir.Module()
+                function = _Function(module, symbol, self.functions[name], operands)
+                self._modules[symbol] = machine.parse(module), function.width * function.calls_elementary
+        modules = [self._modules[symbol] for symbol in wanted]
+        widths = sorted({width for _, width in modules if width})
+        return [*(module for module, _ in modules), *map(_elementary_functions, widths)]
+
+
+@functools.lru_cache(maxsize=32)
+def _arranged(node: ast.FunctionDef) -> tuple[list[Any], list[Loop], int]:
+    """Its statements, its loops, and how many results are first filled with zeros if it is sparse."""
+    statements: list[Any] = [s for s in node.body if isinstance(s, ast.Assign)]
+    results = [s for s in statements if getattr(getattr(s.targets[0], "value", None), "id", "") == "out"]
+    zeros = {s for s in results if repr(getattr(s.value, "value", None)) == "0.0"}
+    if len(zeros) <= _MOST_ZEROS_WRITTEN_OUT:
+        return *rolled(statements), 0
+    return *rolled([statement for statement in statements if statement not in zeros]), len(results)
 
 
 class _Function:
@@ -94,8 +112,16 @@ class _Function:
         self.operands = dict(zip(names, operands, strict=True))
         self.values: dict[str, Value] = dict(zip(names, function.args, strict=True))
 
-        statements = self._clear_results([s for s in node.body if isinstance(s, ast.Assign)])
-        function.attributes.add("alwaysinline" if len(statements) <= _MOST_INLINED_STATEMENTS else "noinline")
+        statements, loops, zeros_end = _arranged(node)
+        is_short = len(statements) <= _MOST_INLINED_STATEMENTS and not loops
+        function.attributes.add("alwaysinline" if is_short else "noinline")
+        shared = {name: place for place, name in enumerate(shared_names(loops))}
+        if shared:
+            room = self.builder.alloca(of_width(DOUBLE, self.width), len(shared))
+            self.values[SHARED] = self.builder.bitcast(room, POINTER)
+            self.operands[SHARED] = Operand(self.width, self.width * vector.WORD)
+        if zeros_end:
+            self._clear_results(zeros_end)
         for statement in statements:
             target = statement.targets[0]
             value = self._value(statement.value)
@@ -103,14 +129,49 @@ class _Function:
                 self.values[target.id] = value
             else:
                 self._store(target.value.id, INT(target.slice.value), value)
+        for name, place in shared.items():
+            self._store(SHARED, INT(place), self.values[name])
+        for loop in loops:
+            self._write_loop(loop, shared)
         self.builder.ret_void()
 
-    def _clear_results(self, statements: list[Any]) -> list[Any]:
-        """Fill a sparse ``out`` with zeros by a loop. Returns the statements that are still needed."""
-        results = [s for s in statements if getattr(getattr(s.targets[0], "value", None), "id", "") == "out"]
-        zeros = {s for s in results if repr(getattr(s.value, "value", None)) == "0.0"}
-        if len(zeros) <= _MOST_ZEROS_WRITTEN_OUT:
-            return statements
+    def _write_loop(self, loop: Loop, shared: dict[str, int]) -> None:
+        builder = self.builder
+        before = builder.block
+        body = builder.append_basic_block()
+        after = builder.append_basic_block()
+        builder.branch(body)
+        builder.position_at_end(body)
+        turn = builder.phi(INT)
+        # One row for each turn: the place of its result, and then a word for each leaf.
+        rows = np.empty((len(loop.places), 1 + len(loop.leaves[0])), np.int64)
+        rows[:, 0] = loop.places
+        for column, (kind, _) in enumerate(loop.leaves[0]):
+            entries = [leaves[column][1] for leaves in loop.leaves]
+            words = (
+                np.array(entries).view(np.int64) if kind == NUMBER else [shared.get(e, e) for e in entries]
+            )
+            rows[:, 1 + column] = words
+        table = vector.constant_bytes(builder.module, builder.module.get_unique_name("rows"), rows.tobytes())
+        row = vector.shifted(builder, table, builder.mul(turn, INT(rows.strides[0])))
+        for column, (kind, _) in enumerate(loop.leaves[0], 1):
+            word = vector.load(
+                builder, vector.shifted(builder, row, column * vector.WORD), DOUBLE if kind == NUMBER else INT
+            )
+            self.values[f"_{column - 1}"] = word if kind == NUMBER else self._load(kind, word)
+        self._store("out", vector.load(builder, row, INT), self._value(loop.body))
+        following = builder.add(turn, INT(1))
+        turn.add_incoming(INT(0), before)
+        turn.add_incoming(following, body)
+        builder.cbranch(builder.icmp_signed("<", following, INT(len(rows))), body, after)
+        builder.position_at_end(after)
+
+    def _load(self, array: str, index: Value) -> Value:
+        return vector.load(
+            self.builder, self._address(array, index), of_width(DOUBLE, self.operands[array].width)
+        )
+
+    def _clear_results(self, count: int) -> None:
         builder = self.builder
         before = builder.block
         loop = builder.append_basic_block()
@@ -122,9 +183,8 @@ class _Function:
         following = builder.add(index, INT(1))
         index.add_incoming(INT(0), before)
         index.add_incoming(following, loop)
-        builder.cbranch(builder.icmp_signed("<", following, INT(len(results))), loop, after)
+        builder.cbranch(builder.icmp_signed("<", following, INT(count)), loop, after)
         builder.position_at_end(after)
-        return [statement for statement in statements if statement not in zeros]
 
     def _address(self, array: str, index: Value) -> Value:
         stride = self.operands[array].stride
@@ -146,8 +206,7 @@ class _Function:
             case ast.Constant(value=float() | int() as number):
                 return DOUBLE(float(number))
             case ast.Subscript(value=ast.Name(id=array), slice=ast.Constant(value=int() as index)):
-                kind = of_width(DOUBLE, self.operands[array].width)
-                return vector.load(self.builder, self._address(array, INT(index)), kind)
+                return self._load(array, INT(index))
             case ast.BinOp(left=a, op=op, right=b) | ast.Compare(left=a, ops=[op], comparators=[b]):
                 return self._apply(OPERATORS[_OPERATORS[type(op)]], [a, b])
             case ast.UnaryOp(op=op, operand=a):

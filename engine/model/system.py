@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import sympy as sp
 
@@ -158,6 +159,12 @@ class System:
         return self.mapped(lambda formula: formula.xreplace(rule)) if rule else self
 
 
+@lru_cache(maxsize=8192)
+def _symbols_in(e: sp.Expr) -> frozenset[sp.Expr]:
+    """SymPy would walk the whole expression again for each entry of a Jacobian."""
+    return frozenset([e] if e.is_Symbol else ()).union(*map(_symbols_in, e.args))
+
+
 def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """As ``expression.diff(symbol)``, but shared parts are visited once and x^n gives n*x^(n - 1).
 
@@ -167,7 +174,7 @@ def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
 
     def of(e: sp.Expr) -> sp.Expr:
         if e not in known:
-            is_flat = e.is_Atom or isinstance(e, Step | Floor)
+            is_flat = symbol not in _symbols_in(e) or isinstance(e, Step | Floor)
             known[e] = sp.S.Zero if is_flat else rule(e, [of(a) for a in e.args])
         return known[e]
 

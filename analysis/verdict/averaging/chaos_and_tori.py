@@ -69,6 +69,7 @@ def _start_statistics(run: Run) -> None:
     averaging = run.averaging
     widen_ranges(cell, run.ranges)
     start_statistics(cell, orbit.stays)
+    cell.statistics.counts_turns = cell.program.extrema > 0
     averaging.offset_due = False
     averaging.statistics_end = cell.steps + (cell.steps - averaging.batches.steps_start) // END_SHARE
 

@@ -7,6 +7,7 @@ resets. What each such state gains becomes an output, whose mean is its drift.
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable
+from copy import copy
 from dataclasses import replace
 
 import sympy as sp
@@ -84,6 +85,7 @@ class _Reducer:
         self._lost_switches: set[int] = set()
         self._ages: dict[sp.Symbol, Tails] = {}
         self._reads_ages = False
+        self._last_asked: tuple[System, tuple[sp.Symbol, ...], Conditions] | None = None
 
     def remove_shifts(self, clocks: bool, stamps: bool) -> None:
         if clocks:  # those that resets read, as in `last = clock`
@@ -131,16 +133,24 @@ class _Reducer:
                 found[side] = surface
         return found
 
+    def _of_motion(self, system: System, fixed: tuple[sp.Symbol, ...]) -> Conditions:
+        """Most models lose nothing, so the same is asked several times."""
+        if self._last_asked is None or self._last_asked[:2] != (system, fixed):
+            self._last_asked = system, fixed, Conditions.of_motion(system, fixed)
+        return copy(self._last_asked[2])
+
     def _conditions(self, with_rates: bool = True) -> Conditions:
         """What is only observed holds no state in its place, but it does set the length of a turn."""
         system = motion_only(self.system)
         moving = (system if with_rates else self.system).silenced(self._observed())
-        conditions = Conditions.of_motion(replace(moving, switches=()), self._fixed)
+        conditions = self._of_motion(replace(moving, switches=()), tuple(self._fixed))
         if self._observed() or system.switches or not with_rates:
-            conditions.whole = Conditions.of_motion(system, ()).whole
+            conditions.whole = self._of_motion(system, ()).whole
         system = self.system
         constant = [y for y, rate in self._by_state(system.field) if rate == 0 and not self._jumps(y)]
-        conditions.vanishing += [{y: sp.S.One} for y in constant if y not in self._drifts]
+        conditions.vanishing = conditions.vanishing + [
+            {y: sp.S.One} for y in constant if y not in self._drifts
+        ]
         return conditions
 
     def _jumps(self, y: sp.Symbol) -> bool:

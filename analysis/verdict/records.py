@@ -5,6 +5,7 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import Annotated
 
+from filippov.analysis.orbits.birkhoff import WeightedMeans
 from filippov.analysis.orbits.equilibrium import RestPoint
 from filippov.analysis.orbits.linear_approach import Approach
 from filippov.analysis.orbits.lyapunov import Batches, Rates
@@ -99,6 +100,7 @@ class Search(Struct):
     arrivals: int  # at surfaces, in this window
     sliding_lap_due: int
     averaging_due: int
+    length: int  # of the search since the last average, in steps; 0 before the first
     may_shoot: bool  # once a window
     growing_windows: int  # in a row
     growth: Annotated[Growth, 1]
@@ -217,9 +219,31 @@ class Recurrence(Struct):
     t_repeat: float  # of the last exact return
     lag: float
     repeats: int  # with that lag
+    repeat_growth: float  # of the first tangent vector, at the last of them
     anchor_growth: Vector  # of the tangent vectors there
     closest_point: Vector
     closest_growth: Vector
+
+
+class LeanPlan(Struct):
+    is_used: bool
+    rtol: float
+    step: float  # the mean length of a general one
+    spread: float  # between the greatest exponent and the least of a carried vector
+
+
+class Regularity(Struct):
+    """Weighted averages of the orbit at even times, and at one surface."""
+
+    is_on: bool
+    interval: float  # between the samples of an unforced orbit
+    t_sample: float  # of the next
+    surface: int
+    side: float  # from which it is met
+    t_arrival: float
+    lag: float  # between the first two arrivals
+    by_time: Annotated[WeightedMeans, 1]
+    by_surface: Annotated[WeightedMeans, 1]
 
 
 class Averaging(Struct):
@@ -227,7 +251,9 @@ class Averaging(Struct):
     offset_due: bool
     collapses: int  # events after which the orbit slid or stuck
     extinct: int  # states that are exactly 0; their tangent vectors come last
+    lean: Annotated[LeanPlan, 1]
     recurrence: Annotated[Recurrence, 1]
+    regularity: Annotated[Regularity, 1]
     batches: Annotated[Batches, 1]
 
 
@@ -253,15 +279,12 @@ class Ensemble(Struct):
     failures: int  # ensembles that have come to nothing
     count: int  # of its members
     rounds: int
-    is_lean: bool
     gathers_statistics: bool
     carried: int  # the count of each member's tangent vectors
     leader: int  # the fastest tangent vector
     rate: float  # its exponent, as far as it is known
-    spread: float  # between that and the least exponent of a carried vector
     step: float  # the mean length of one
     t_first: float  # from which the members have parted, and count
-    rtol: float  # of lean steps
     offset: float  # of each member from the first orbit, as a share of the ranges
     batch_length: int
     length: float  # of each member's run from there

@@ -66,6 +66,7 @@ _HORIZON_PERIODS = 1000.0  # of a forcing, which must have passed too
 @inline
 def _enter(run: Run, phase: Phase) -> None:
     run.phase = phase
+    run.orbit.cell.lean.is_wanted = False
     note(run.trace, RowKind.phase, phase)
 
 

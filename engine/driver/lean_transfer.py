@@ -17,7 +17,8 @@ _GENERAL_STEPS = 8  # after a refusal: enough to reach the event, and to pass it
 @inline
 def takes_lean_steps(cell: Cell) -> bool:
     is_due = cell.lean.is_wanted and cell.steps >= cell.lean.due and cell.tangent.kind == Tangents.reduced
-    return is_due and not (cell.mode.sliding or cell.choice.is_stiff or cell.event.may_be_overdue)
+    has_budget = cell.steps + _LONGEST_RUN < cell.program.max_steps
+    return is_due and has_budget and not (cell.mode.sliding or cell.choice.is_stiff or cell.event.may_be_overdue)
 
 
 @inline
@@ -37,6 +38,7 @@ def copy_to_lean_lane(cell: Cell, lane: Block) -> None:
     lane.h = cell.h
     lane.rtol = cell.lean.rtol
     lane.countdown = _LONGEST_RUN
+    lane.t_stop = cell.t_stop
     lean.t_visit = min(cell.t + cell.lean.interval, cell.t_stop)
     lean.t_event = cell.event.t
     lean.longest = min(cell.lean.longest, cell.program.dt)
@@ -45,7 +47,7 @@ def copy_to_lean_lane(cell: Cell, lane: Block) -> None:
     lean.is_new = 1.0
     for i in range(n):
         lean.now[i] = cell.y[i]
-        lean.scale[i] = cell.lean.scale[i]
+        lean.scale[i] = max(cell.lean.scale[i], cell.high[i] - cell.low[i])
     for k in range(count):
         lean.now[n + k] = cell.tangent.vectors[first + k]
     lean.now[n + count] = cell.tangent.volume

@@ -135,7 +135,7 @@ class Tangent(Struct):
 
 
 class LeanSteps(Struct):
-    """What the lean kernel is told. It ignores sections, and stops at the first step past ``t_stop``."""
+    """What the lean kernel is told. It ignores sections."""
 
     is_wanted: bool
     due: int  # the step count before which the general stepper keeps the orbit

@@ -16,14 +16,18 @@ from filippov.analysis.verdict.averaging.exponent_evidence import (
     END_SHARE,
     FOLDS,
     OUTGROWN_IN_CHAOS,
+    TORUS_STEPS,
     diagnose,
     diverges,
     first_batch,
     is_settling,
     leading_vector,
+    still_diverges,
 )
+from filippov.analysis.verdict.averaging.lean_steps import follow_lean_plan, plan_lean_steps, review_refusals
 from filippov.analysis.verdict.averaging.offsets import offset_if_due
 from filippov.analysis.verdict.averaging.recurrence import keep_watching, stop_watching, watch_returns
+from filippov.analysis.verdict.averaging.regularity import next_sample, take_samples
 from filippov.analysis.verdict.exits import lifts_off
 from filippov.analysis.verdict.extinction import count_absent, has_faded
 from filippov.analysis.verdict.notes import Evidence, Finding, RowKind, Unmet
@@ -32,7 +36,7 @@ from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import report_ending, report_undecided
 from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_before_long
 from filippov.analysis.verdict.search.equilibrium import look_for_rival
-from filippov.analysis.verdict.thresholds import CHANGE, MOST_OF
+from filippov.analysis.verdict.thresholds import CHANGE, LONG_STEPS, MOST_OF
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
@@ -42,6 +46,8 @@ from filippov.engine.records.cell import is_own_measure
 
 _FIRST_BATCH = 128  # steps
 _FEWEST_BATCHES = 10  # from which their scatter gives an error bar
+_GROWTH = 3.0  # e-folds, which the batches of a torus show only where shear is not damped
+_LEAN_SEARCHES = 1
 _OUTGROWN = 1.5  # times a state's span before: the orbit has left the set that it was on
 # By which a run may fall short when its statistics begin, since they add to it. Half is left at their end.
 _LENIENCY = 0.1
@@ -56,7 +62,7 @@ def start_averaging(run: Run) -> None:
     tolerances.set_for_averages(cell, run.settings.lyapunov_tol)
     run.averaging.offset_due = True
     run.averaging.extinct = count_absent(cell)
-    run.averaging.statistics_end = run.averaging.collapses = 0
+    run.averaging.statistics_end = run.averaging.collapses = cell.lean.refusals = cell.lean.due = 0
     start_basis(cell, orbit.basis, orbit.scale, False)
     flatten_basis(cell, orbit.basis, orbit.scale)
     start_batches(cell, orbit.basis.growth, orbit.scale, _FIRST_BATCH, run.averaging.batches)
@@ -71,7 +77,8 @@ def _start_statistics(run: Run) -> None:
     start_statistics(cell, orbit.stays)
     cell.statistics.counts_turns = cell.program.extrema > 0
     averaging.offset_due = False
-    averaging.statistics_end = cell.steps + (cell.steps - averaging.batches.steps_start) // END_SHARE
+    length = max(cell.steps - averaging.batches.steps_start, 0 if diverges(run) else TORUS_STEPS)
+    averaging.statistics_end = cell.steps + length // END_SHARE
 
 
 @inline
@@ -126,6 +133,33 @@ def _judge_states(run: Run) -> tuple[Finding, bool]:
     return Finding.nothing, is_steady
 
 
+@inline
+def _grows(run: Run) -> bool:
+    """Whether it is more likely on its way to show chaos than a torus."""
+    rates = run.work.rates
+    leader = leading_vector(run)
+    grows = leader >= 0 and rates.slope[leader] * rates.elapsed > _GROWTH and not run.careful
+    return grows and still_diverges(run, leader)
+
+
+@routine
+def _choose_kernel(run: Run) -> None:
+    """At a batch's end. Returns and statistics need the general stepper."""
+    orbit = run.orbit
+    cell = orbit.cell
+    averaging = run.averaging
+    exponents = run.work.rates.slope
+    for j in range(cell.program.states):
+        exponents[j] = orbit.basis.growth[j] / (cell.t - averaging.batches.t_start)
+    plan_lean_steps(run, exponents, averaging.lean)
+    averaging.lean.is_used &= math.isnan(averaging.recurrence.t_anchor) and not cell.statistics.active
+    averaging.lean.is_used &= has_recurrence(cell) or averaging.batches.count < _FEWEST_BATCHES
+    # Their errors may be why an earlier average seemed to settle.
+    averaging.lean.is_used &= run.search.length <= _LEAN_SEARCHES * LONG_STEPS and not orbit.basis.outlives_sticking
+    follow_lean_plan(cell, averaging.lean, orbit.scale, averaging.batches.length)
+    review_refusals(cell, averaging.batches.steps_start)
+
+
 @routine
 def _judge(run: Run, lane: Block) -> Finding:
     """At the end of a batch. A diagnosis is followed by statistics, and must still hold after them."""
@@ -146,6 +180,8 @@ def _judge(run: Run, lane: Block) -> Finding:
             tolerances.relax_for_chaos(cell, run.ranges)
         if is_steady and not cell.statistics.active and plan_ensemble(run):
             return Finding.divergence
+    elif _grows(run):
+        stop_watching(run)
     elif has_recurrence(cell):
         keep_watching(run)
     if not cell.statistics.active:
@@ -169,6 +205,9 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
     if cell.steps >= run.search.sliding_lap_due and lifts_off(orbit):
         return Finding.exit_from_curve
     repeats = watch_returns(run)
+    has_stopped = cell.t_stop <= cell.t < min(next_sample(run), run.t_max)
+    if run.averaging.regularity.is_on:
+        take_samples(run)
     if has_event(cell):
         pass_event(orbit)
         run.averaging.collapses += cell.mode.sliding > 0
@@ -176,14 +215,17 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
         return report_ending(run)
     if repeats:
         return unmet(run.trace, Unmet.returns_repeat)
-    if cell.autonomous and cell.t_stop <= cell.t < run.t_max:  # its steps have outgrown the transient's
+    if cell.autonomous and has_stopped:  # its steps have outgrown the transient's
         return unmet(run.trace, Unmet.neighbours_close_in)
     stop_before_long(cell, batches.t_start / batches.steps_start * cell.steps, run.t_max)
+    cell.t_stop = min(cell.t_stop, next_sample(run))
     pass_phase(orbit, run.returns, run.t_max)
     at_horizon = cell.t >= run.t_max
     if at_horizon:
         cell.tangent.distortion_left = 0.0
     maintain_basis(cell, basis, orbit.scale)
+    if cell.lean.is_wanted and cell.lean.due > cell.steps:
+        cell.next_visit = min(cell.next_visit, cell.lean.due)
     offset_if_due(run, cell.rtol, cell.steps)
     if basis.steps < cell.steps:
         return Finding.nothing
@@ -193,6 +235,9 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
     run.averaging.offset_due |= ends_batch and not cell.statistics.active  # or it would count as motion
     may_judge = ends_batch and batches.count >= _FEWEST_BATCHES and basis.is_sound
     finding = _judge(run, lane) if may_judge else Finding.nothing
+    if ends_batch and finding == Finding.nothing:
+        _choose_kernel(run)
+    cell.t_stop = min(cell.t_stop, next_sample(run))
     if at_horizon and finding in (Finding.nothing, Finding.dimension_changed):
         return Finding.inconclusive
     return finding

@@ -69,7 +69,6 @@ def _adopt(run: Run, member: Member) -> None:
         run.t_max = max(run.t_max - elsewhere, cell.t)
     else:
         run.ensemble.failures = MOST_FAILURES
-    cell.lean.is_wanted = False
     cell.steps = min(run.ensemble.first_step + steps, cell.program.max_steps - 1)
     run.last_step = min(run.last_step + steps - steps // run.ensemble.count, cell.program.max_steps)
 

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.verdict import tolerances
 from filippov.analysis.verdict.averaging.exponent_evidence import (
     error_excess,
     folds_wanted,
     leading_vector,
     still_diverges,
 )
+from filippov.analysis.verdict.averaging.lean_steps import is_watched, plan_lean_steps
 from filippov.analysis.verdict.averaging.pooling import STRETCHES
-from filippov.analysis.verdict.idle_forcing import shortest_period
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.returns import has_recurrence
 from filippov.analysis.verdict.thresholds import LONG_STEPS, MOST_OF, NOISY_STEP
@@ -31,28 +30,16 @@ _OFFSET = 10.0  # times the tolerance
 _FIRST_SHARE = 0.6  # of the length wanted, for the first round: the exponent is not well known yet
 EARLY = 0.4  # share of its error bars that is believed of a short run, whose batches still swing
 MOST_FAILURES = 6  # after which the cell goes on alone
-_STEPS_A_COLLAPSE = 60  # with fewer, as on an orbit that slides in every lap, lean steps gain nothing
-_LEAN_BIAS = 0.005  # share of the exponent: for a smaller lyapunov_tol, steps of order 8 cost less
 _NEUTRAL_FOLDS = 3.0  # within which an exponent may be a conserved quantity's, which lean steps would move
 
 
 @inline
-def _take_spectrum(run: Run) -> None:
-    cell = run.orbit.cell
-    ensemble = run.ensemble
+def _plan_steps(run: Run) -> None:
     rates = run.work.rates
-    ensemble.rate = rates.slope[ensemble.leader]
-    ensemble.spread = 0.0
-    ensemble.is_lean = cell.program.has_lean_kernel and cell.tangent.kind == Tangents.reduced
-    ensemble.is_lean &= not (run.careful or 0.0 < run.settings.lyapunov_tol < _LEAN_BIAS * ensemble.rate)
-    for j in range(run.orbit.basis.first, cell.program.states):
-        ensemble.is_lean &= abs(rates.slope[j]) * rates.elapsed > _NEUTRAL_FOLDS
-        if j < cell.tangent.count:
-            ensemble.spread = max(ensemble.spread, ensemble.rate - rates.slope[j])
-    ensemble.is_lean &= ensemble.spread < math.inf
-    ensemble.is_lean &= (
-        run.averaging.collapses * _STEPS_A_COLLAPSE < cell.steps - run.averaging.batches.steps_start
-    )
+    plan = run.averaging.lean
+    plan_lean_steps(run, rates.slope, plan)
+    for j in range(run.orbit.basis.first, run.orbit.cell.program.states):
+        plan.is_used &= abs(rates.slope[j]) * rates.elapsed > _NEUTRAL_FOLDS
 
 
 @inline
@@ -66,7 +53,7 @@ def _choose_vectors(run: Run) -> None:
     copy(rates.error, ensemble.rates.error, n)
     ensemble.carried = cell.tangent.count
     count = run.orbit.basis.first + run.settings.exponents
-    if ensemble.is_lean or cell.tangent.kind != Tangents.reduced or count >= n - run.averaging.extinct:
+    if run.averaging.lean.is_used or cell.tangent.kind != Tangents.reduced or count >= n - run.averaging.extinct:
         return
     least = min(rates.slope[count - 1] - rates.error[count - 1], 0.0)
     for j in range(n - run.averaging.extinct, n):  # those of absent states come last, whatever their size
@@ -134,23 +121,19 @@ def plan_ensemble(run: Run) -> bool:
     cell = run.orbit.cell
     ensemble = run.ensemble
     batches = run.averaging.batches
-    watch = run.forcing
+    lean = run.averaging.lean
     steps = cell.steps - batches.steps_start
-    may_be_idle = shortest_period(watch, (watch.steps_start + cell.steps) // 2) < math.inf
-    is_watched = cell.program.group_count > 0 or cell.forcing.is_idle or may_be_idle
-    if is_watched or not has_recurrence(cell) or ensemble.failures >= MOST_FAILURES:
+    if is_watched(run) or not has_recurrence(cell) or ensemble.failures >= MOST_FAILURES:
         return False
     ensemble.leader = leading_vector(run)
     is_clear = run.work.rates.slope[ensemble.leader] > run.work.rates.error[ensemble.leader]
     if not (is_clear and still_diverges(run, ensemble.leader)):
         return False
-    _take_spectrum(run)
+    ensemble.rate = run.work.rates.slope[ensemble.leader]
+    _plan_steps(run)
     _choose_vectors(run)
-    ensemble.rtol = tolerances.for_lean_steps(
-        run.ranges, run.settings.lyapunov_tol / ensemble.rate, ensemble.failures
-    )
-    ensemble.offset = min(_OFFSET * (ensemble.rtol if ensemble.is_lean else cell.rtol), NOISY_STEP)
-    ensemble.step = (cell.t - batches.t_start) / steps
+    ensemble.offset = min(_OFFSET * (lean.rtol if lean.is_used else cell.rtol), NOISY_STEP)
+    ensemble.step = lean.step
     size = size_for(run, length_wanted(run, EARLY * error_excess(run, ensemble.rate, 1.0, steps)))
     if size == 0:
         return False

@@ -7,6 +7,7 @@ import math
 from filippov.analysis.orbits.lyapunov import Batches, Rates, fit_rate, fit_series
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.averaging.recurrence import has_close_return, recurs
+from filippov.analysis.verdict.averaging.regularity import is_regular
 from filippov.analysis.verdict.notes import Unmet
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.returns import has_recurrence
@@ -28,7 +29,7 @@ _DEAR_FOLDS = 2000.0
 _WIDEST_ERROR = 0.25
 OUTGROWN_IN_CHAOS = 30.0  # times a state's span before, which no rare burst of the same chaos reaches
 SHEAR = 15.0  # e-folds that growth in proportion to time can reach on a torus
-_TORUS_STEPS = 12_000  # some thousand laps, in which all but the longest locked cycles close
+TORUS_STEPS = 12_000  # some thousand laps, in which all but the longest locked cycles close
 END_SHARE = 8  # one part in this many of a run is left out at its start, and as much is added for statistics
 _RECENT = 5  # one batch in this many, at the end, shows whether the divergence still holds
 _STILL_HOLDS = 0.4  # share of the overall rate
@@ -218,8 +219,9 @@ def diagnose(run: Run, leniency: float) -> Attractor:
             return _undecided(run.trace, Unmet.wide_error_bar, rate, excess)
     if diverges(run):
         return _diagnose_divergence(run, leader, leniency, is_late)
-    if steps < _TORUS_STEPS * run.settings.length and not is_late:
-        return _undecided(run.trace, Unmet.short_torus, steps, _TORUS_STEPS * run.settings.length)
+    is_smooth = is_regular(run.averaging.regularity) and not run.careful and run.settings.length == 1.0
+    if steps < TORUS_STEPS * run.settings.length and not (is_late or is_smooth):
+        return _undecided(run.trace, Unmet.short_torus, steps, TORUS_STEPS * run.settings.length)
     return _diagnose_torus(run, rate, rates.error[leader] if leader >= 0 else 0.0)
 
 

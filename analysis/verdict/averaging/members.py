@@ -9,38 +9,20 @@ from filippov.analysis.orbits.statistics import start_statistics
 from filippov.analysis.orbits.tangent_basis import flatten_basis, maintain_basis, start_basis
 from filippov.analysis.orbits.trajectory import has_event, pass_event
 from filippov.analysis.verdict.averaging.exponent_evidence import OUTGROWN_IN_CHAOS, SHEAR
+from filippov.analysis.verdict.averaging.lean_steps import follow_lean_plan, review_refusals
 from filippov.analysis.verdict.averaging.offsets import offset_if_due
 from filippov.analysis.verdict.extinction import count_absent
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Ensemble, Run
 from filippov.analysis.verdict.search.equilibrium import look_for_rival
-from filippov.analysis.verdict.thresholds import FEW_STEPS
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.records.cell import copy_cell
 from filippov.engine.records.codes import Tangents
-from filippov.engine.stepping.lean.kernel import STEP_COST
 
-_SAMPLES = 2.5  # in a batch
-_MOST_SPREAD = 6.0  # e-folds between the carried vectors in that time, which leaves the least its digits
 _FEWEST_BATCHES = 4  # from which a slope and its scatter can be had
 _NEW_PEAK = 1.0  # e-folds, which the swing within a lap seldom adds to a mean
-_STEPS_A_REFUSAL = 12  # with fewer, the lean kernel saves less than the changes of lane cost
-
-
-@inline
-def _prepare_lean_steps(run: Run, owner: Run) -> None:
-    cell = run.orbit.cell
-    ensemble = owner.ensemble
-    cell.lean.is_wanted = True
-    cell.lean.refusals = 0
-    cell.lean.rtol = ensemble.rtol
-    cell.lean.usual = STEP_COST * ensemble.step
-    cell.lean.longest = 1.0 / ensemble.spread
-    steps = max(ensemble.batch_length / _SAMPLES, FEW_STEPS)
-    cell.lean.interval = min(steps * ensemble.step, _MOST_SPREAD / ensemble.spread)
-    copy(run.orbit.scale, cell.lean.scale, cell.program.states)
 
 
 @routine
@@ -78,8 +60,8 @@ def _copy_owner(run: Run, owner: Run) -> None:
     member.t_astray = math.inf
     member.peak = -math.inf
     member.has_rival = owner.nearby.has_rival
-    if owner.ensemble.is_lean:
-        _prepare_lean_steps(run, owner)
+    follow_lean_plan(cell, owner.averaging.lean, orbit.scale, owner.ensemble.batch_length)
+    cell.lean.refusals = 0
     cell.lean.due = cell.program.max_steps
     cell.next_visit = cell.steps + 1
     cell.t_stop = owner.t_max
@@ -167,9 +149,7 @@ def visit_member(run: Run) -> bool:
             is_over = cell.t >= member.t_goal and member.batches.count >= _FEWEST_BATCHES
         if cell.lean.due > cell.steps:
             cell.next_visit = min(cell.next_visit, cell.lean.due)
-            cell.lean.is_wanted &= (
-                _STEPS_A_REFUSAL * (cell.lean.refusals - _STEPS_A_REFUSAL) < cell.steps - ensemble.first_step
-            )
+            review_refusals(cell, ensemble.first_step)
     if is_astray:
         member.t_astray = cell.t
         ensemble.t_astray = min(ensemble.t_astray, cell.t)

@@ -16,9 +16,10 @@ import math
 
 from filippov.analysis.orbits.tangent_basis import orthonormalise
 from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory, distance_to, is_idle_event, save
+from filippov.analysis.verdict.averaging.regularity import start_sampling
 from filippov.analysis.verdict.records import Recurrence, Run
 from filippov.analysis.verdict.returns import lay_section, return_distance, stop_before_long
-from filippov.analysis.verdict.thresholds import IN_A_ROW
+from filippov.analysis.verdict.thresholds import CHANGE, IN_A_ROW
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell
@@ -46,6 +47,7 @@ def stop_watching(run: Run) -> None:
     cell.section.radius = -1.0
     cell.t_stop = run.t_max
     run.averaging.recurrence.t_anchor = math.nan
+    run.averaging.regularity.is_on = False
     stop_before_long(cell, cell.t, run.t_max)
     returns.arrival.is_set = returns.plane.is_set = returns.wants_arrival = False
 
@@ -70,6 +72,7 @@ def keep_watching(run: Run) -> None:
     if is_young or recurs(seen, cell.t):
         return
     stop_watching(run)
+    start_sampling(run)
     seen.t_anchor = seen.t_closest = seen.t_repeat = cell.t
     seen.closest = _RADIUS
     seen.lag = 0.0
@@ -139,6 +142,10 @@ def watch_returns(run: Run) -> bool:
         return False
     lag = cell.t - seen.t_repeat
     seen.t_repeat = cell.t
-    seen.repeats = seen.repeats + 1 if abs(lag - seen.lag) < _EVEN * lag else 0
+    _note_growth(run.orbit, cell.work.trial)
+    growth = cell.work.trial[min(run.orbit.basis.first, cell.program.states - 1)]
+    parts = growth > seen.repeat_growth + CHANGE and not run.careful  # as in a narrow band of chaos
+    seen.repeat_growth = growth
+    seen.repeats = seen.repeats + 1 if abs(lag - seen.lag) < _EVEN * lag and not parts else 0
     seen.lag = lag
     return seen.repeats >= IN_A_ROW

@@ -37,7 +37,7 @@ from filippov.analysis.verdict.returns import (
 from filippov.analysis.verdict.search.equilibrium import try_equilibrium, try_fading
 from filippov.analysis.verdict.search.escape import escapes
 from filippov.analysis.verdict.singular_groups import hold_above_underflow, negligible_groups
-from filippov.analysis.verdict.thresholds import FEW_STEPS, IN_A_ROW, LONG_STEPS
+from filippov.analysis.verdict.thresholds import FEW_STEPS, IN_A_ROW, LONG_STEPS, USUAL_STEPS
 from filippov.analysis.verdict.tolerances import ROUGHEST
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended
@@ -51,7 +51,7 @@ _FIRST_WINDOW = 16  # steps
 _WINDOW_GROWTH = 1.4  # so a verdict comes at most this much later than it could
 _WINDOW_PERIODS = 2.0  # of a forcing, at least: one to reach the section, and one to return to it
 _PERIODS_BEFORE_AVERAGING = 30.0  # of a forcing, however many steps each takes
-_RESUMED_SHARE = 64  # a search that is taken up again starts with one step for this many so far
+_RESUMED_SHARE = 32  # a search that is taken up again starts with one step for this many before it
 _PATIENCE = 6000  # steps by which that is put off beside something stable, or for an orbit that grows
 _STILL = 1e-4  # a window's range, as a share of the orbit's whole span
 _GROWING = 0.05  # share of that span by which a window must widen it
@@ -102,7 +102,8 @@ def start_search(run: Run) -> None:
     nearby = run.nearby
     tolerances.choose_for_transient(run.ranges, cell.program.rtol, run.careful)
     search.window = _FIRST_WINDOW
-    search.averaging_due = cell.steps + LONG_STEPS
+    search.averaging_due = cell.steps + (USUAL_STEPS if cell.program.has_lean_kernel else LONG_STEPS)
+    search.length = 0
     search.may_shoot = True
     search.growing_windows = search.sliding_lap_due = search.growth.windows = 0
     search.growth.t = search.t_start = cell.t
@@ -248,7 +249,9 @@ def resume_search(run: Run) -> Finding:
         take_ranges(orbit, run.ranges)
         search.window = _FIRST_WINDOW + 1 + cell.steps // _RESUMED_SHARE
     if run.phase == Phase.averaging:
-        search.averaging_due = 2 * cell.steps
+        search.length = max(2 * search.length, cell.steps - run.averaging.batches.steps_start, LONG_STEPS)
+        search.window = search.length // _RESUMED_SHARE
+        put_off_averaging(run, search.length)
     if run.phase == Phase.ensemble:  # whose steps were mostly those of other orbits
         search.window = FEW_STEPS
         search.averaging_due = cell.steps + LONG_STEPS * run.ensemble.failures

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from filippov.analysis.orbits.equilibrium import MOST_ITERATIONS
 from filippov.analysis.orbits.floquet import NEUTRAL
-from filippov.analysis.orbits.poincare import start_lap
+from filippov.analysis.orbits.poincare import Lap, start_lap
 from filippov.analysis.orbits.statistics import close_statistics
 from filippov.analysis.orbits.tangent_basis import is_unresolved
 from filippov.analysis.orbits.trajectory import distance_to, save, size_of
@@ -50,6 +50,15 @@ def is_probe(shot: Shot) -> bool:
 def is_corrected(shot: Shot) -> bool:
     """Whether the lap under way began where an earlier lap said that the orbit is bound for."""
     return shot.stage in (Stage.newton, Stage.stride, Stage.focus)
+
+
+@inline
+def is_tried_at_zero(cell: Cell, lap: Lap) -> bool:
+    """Whether the lap began with a state at 0 that the true orbit has, and that may return further on."""
+    found = False
+    for i in range(cell.program.states):
+        found |= lap.x[i] == 0.0 != lap.origin.y[i]
+    return found
 
 
 @routine

@@ -35,7 +35,7 @@ from filippov.analysis.verdict.shooting.edge import close_in_on_edge
 from filippov.analysis.verdict.shooting.fading_lap import excludes_fading_group
 from filippov.analysis.verdict.shooting.focus import close_in_on_focus
 from filippov.analysis.verdict.shooting.free_steps import step_freely
-from filippov.analysis.verdict.shooting.laps import LATE, is_corrected, is_probe, next_lap, next_true_lap
+from filippov.analysis.verdict.shooting.laps import LATE, is_corrected, is_probe, is_tried_at_zero, next_lap, next_true_lap
 from filippov.analysis.verdict.shooting.neutral_cycle import judge_neutral_lap
 from filippov.analysis.verdict.shooting.newton import judge_stable_lap
 from filippov.analysis.verdict.shooting.rough_transient import blame_transient
@@ -117,6 +117,12 @@ def start_probe(run: Run, periods: int) -> Finding:
     return finding if periods else Finding.inconclusive
 
 
+@inline
+def _try_next_lap(run: Run) -> Finding:
+    may_go_on = run.shot.laps < FEW_LAPS and not is_tried_at_zero(run.orbit.cell, run.lap)
+    return next_true_lap(run, False) if may_go_on else Finding.inconclusive
+
+
 @routine
 def _judge_unstable_lap(run: Run, leading: float) -> Finding:
     shot = run.shot
@@ -125,7 +131,7 @@ def _judge_unstable_lap(run: Run, leading: float) -> Finding:
         return retreat(run)
     if is_same_point(run.orbit, run.lap.x) and is_stuck(run.nearby, run.orbit.cell.t, leading / shot.period):
         return report_undecided(run, Reason.unstable)
-    return next_true_lap(run, False) if is_probe(shot) and shot.laps < FEW_LAPS else Finding.inconclusive
+    return _try_next_lap(run) if is_probe(shot) else Finding.inconclusive
 
 
 @routine
@@ -187,7 +193,7 @@ def _judge_lap(run: Run, lane: Block) -> Finding:
         return close_in_on_edge(run, lane)
     if not repeats_events:
         unmet(run.trace, Unmet.events_differ)
-        return next_true_lap(run, False) if not is_corrected(shot) and shot.laps < FEW_LAPS else retreat(run)
+        return retreat(run) if is_corrected(shot) else _try_next_lap(run)
     shot.width = _width(run.orbit)
     if shot.occasion == Occasion.spiral:
         return close_in_on_focus(run, lane)

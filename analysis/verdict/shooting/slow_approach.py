@@ -15,7 +15,7 @@ from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import Trajectory, distance_to
 from filippov.analysis.verdict.notes import Finding, Unmet
 from filippov.analysis.verdict.records import Run, Shot, Stage
-from filippov.analysis.verdict.shooting.laps import next_lap
+from filippov.analysis.verdict.shooting.laps import is_tried_at_zero, next_lap
 from filippov.analysis.verdict.thresholds import LINEAR_STEP, MUCH_FASTER, NONLINEARITY
 from filippov.analysis.verdict.trace import unmet
 from filippov.engine.lanes import Floats, inline, routine
@@ -72,13 +72,11 @@ def adopt_stride(cell: Cell, lap: Lap, shot: Shot, newton: NewtonStep) -> bool:
     strides = shot.strides
     miss = length = 0.0
     for i in range(cell.program.states):
-        if lap.x[i] == 0.0 != lap.origin.y[i]:  # it was only tried at 0, and may return further on
-            return False
         before = true_lap.step[i] * true_lap.rate
         now = -newton.step[i] * newton.multipliers.exponents[0]
         miss = max(miss, abs(now - (1.0 - strides.share) * before) / true_lap.units[i])
         length = max(length, abs(strides.share * before) / true_lap.units[i])
-    if not miss <= NONLINEARITY * length:
+    if is_tried_at_zero(cell, lap) or not miss <= NONLINEARITY * length:
         return False
     copy(lap.x, lap.origin.y, cell.program.states)
     shot.stage = Stage.true_orbit

@@ -58,8 +58,9 @@ def _choose_step(block: ModelBlock) -> None:
         if not bits(too_long):
             break
         h = where(too_long, 0.5 * h, h)
-    block.step = h
-    block.times[END] = block.times[0] + h
+    reaches = h >= block.t_stop - block.times[0]
+    block.step = where(reaches, block.t_stop - block.times[0], h)
+    block.times[END] = where(reaches, block.t_stop, block.times[0] + h)
 
 
 @inline
@@ -86,8 +87,10 @@ def _resize(block: ModelBlock, error: Lanes, accepted: Mask) -> None:
     factor = _SAFETY * rough_inverse_sixteenth_root(error * error * error)
     ideal = block.step * lesser(greater(factor, MOST_SHRINKING), MOST_GROWTH)
     trend = greater(lesser(ideal / lean.last_ideal, 1.0), MOST_SHRINKING)
-    block.h = where(block.live > 0.0, where(accepted, ideal * trend, ideal), 1.0)
-    lean.last_ideal = where(accepted, ideal, lean.last_ideal)
+    is_cut_short = (block.times[END] == block.t_stop) & (factor >= 1.0)
+    onward = where(is_cut_short, block.h, ideal * trend)
+    block.h = where(block.live > 0.0, where(accepted, onward, ideal), 1.0)
+    lean.last_ideal = where(accepted & ~is_cut_short, ideal, lean.last_ideal)
 
 
 @inline

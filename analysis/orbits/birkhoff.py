@@ -1,8 +1,10 @@
 """Weighted Birkhoff averages of an orbit's samples, in windows that grow.
 
-The weight is a smooth bump. On a smooth torus the average then converges faster than any power of its length.
-In chaos, on a spiral, and near a locked cycle that is longer than the window, it does not (Das, Saiki, Sander
+The weight is a smooth bump. On a smooth torus the average then converges as a high power of its length. In
+chaos, on a spiral, and near a locked cycle that is longer than the window, it does not (Das, Saiki, Sander
 and Yorke 2017, Nonlinearity 30, 4111). A short cycle converges too, so this alone does not show a torus.
+
+The bump is a power of a sine, after Laskar. Theirs is exponential, and is better only in far longer windows.
 """
 
 from __future__ import annotations
@@ -16,6 +18,7 @@ from filippov.engine.numerics.linear import copy, fill
 
 _FIRST_WINDOW = 60  # samples
 _WINDOW_GROWTH = 1.4
+_SMOOTHNESS = 8  # the power of the sine
 _AGREEMENT = 1e-4  # share of a quantity's scatter, within which two windows give one mean and one scatter
 _ROUGH_AGREEMENT = 0.1  # for a quantity that jumps on the torus, as an angle does
 
@@ -67,8 +70,7 @@ def add_to_means(means: WeightedMeans, sample: Floats, count: int, least: float)
         fill(means.squares, 0.0, count)
         means.weight = 0.0
     means.taken += 1
-    share = means.taken / (means.length + 1.0)
-    weight = math.exp(-1.0 / (share * (1.0 - share)))
+    weight = math.sin(math.pi * means.taken / (means.length + 1.0)) ** _SMOOTHNESS
     means.weight += weight
     for i in range(count):
         value = sample[i] - means.origin[i]

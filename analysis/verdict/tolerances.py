@@ -17,7 +17,7 @@ _CHAOS_ROUGHNESS = 10.0  # of averages against the transient: chaos forgets its 
 ROUGHEST = 1e-6  # of a state, unless the user's is rougher
 # Of lean steps against the transient. Their errors act as a shift of the parameters by about the tolerance,
 # and the exponent of chaos can change by a tenth over a shift of 1e-4.
-_LEAN_ROUGHNESS = 60.0
+_LEAN_ROUGHNESS = 6.0
 _ROUGH_SHARE = 0.2  # of the exponent: a lyapunov_tol below this makes them finer in proportion
 _CAREFUL = 0.1  # share of a tolerance, where nothing damps the errors
 _WIDE = 10.0  # an orbit whose range is more than 1/_WIDE of its position needs no finer steps

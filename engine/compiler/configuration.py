@@ -60,6 +60,7 @@ def model_traits(facts: Facts) -> dict[str, Any]:
         "any_rounded": any(facts.rounded),
         "has_resets": any(flag & SurfaceFlag.jumps and not flag & SurfaceFlag.wraps for flag in facts.flags),
         "has_events": any(not flag & SurfaceFlag.wraps for flag in facts.flags),
+        "has_schedule": any(flag & SurfaceFlag.scheduled for flag in facts.flags),
         "few_states": few_states,
         "small": few_states and facts.field_cost <= _MOST_UNROLLED_OPERATIONS,
     }

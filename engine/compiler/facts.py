@@ -32,7 +32,7 @@ class Facts:
     can_slide: bool
     has_walls: bool  # some reset may be an impact
     smooth: bool
-    planes: bool  # every level is affine in time and the states
+    planes: bool  # every level that is not scheduled is affine in time and the states
     nested: bool
     has_roots: bool  # the Jacobian can be infinite where the field is not
     rounded: list[int]  # for each state, whether the rounding of its rate can outweigh its own

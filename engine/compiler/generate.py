@@ -14,6 +14,7 @@ import sympy as sp
 from filippov.engine.compiler.arithmetic import PRODUCT, Graph, Operation
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.compiler.rounding import level_rounding_bounds, rounding_bounds
+from filippov.engine.compiler.schedule import find_schedule
 from filippov.engine.compiler.sign_rules import sign_rules
 from filippov.engine.compiler.singular_groups import singular_groups
 from filippov.engine.compiler.sparsity import is_sparse, needed_entries, product
@@ -131,6 +132,9 @@ def generate(model: Model) -> tuple[str, Facts]:
     flags = [flag | SurfaceFlag.two_fold * (j in two_folds) for j, flag in enumerate(flags)]
     wraps = {} if lookups.room else find_wraps(system)
     flags = [flag | SurfaceFlag.wraps * (j in wraps) for j, flag in enumerate(flags)]
+    schedule = find_schedule(graph, system)
+    flags = [flag | SurfaceFlag.scheduled * (j in schedule) for j, flag in enumerate(flags)]
+    watched = [sp.S.Zero if j in schedule else surface.level for j, surface in enumerate(surfaces)]
     writer = Writer(len(system.parameters) + lookups.room)
 
     def gradient(expression: sp.Expr) -> list[sp.Expr]:
@@ -144,7 +148,9 @@ def generate(model: Model) -> tuple[str, Facts]:
     def write(name: str, expressions: Sequence[sp.Expr]) -> int:
         return writer.function(name, _POINT, graph.of_all(expressions))
 
-    cost = write("field", system.field) + write("levels", [surface.level for surface in surfaces])
+    cost = write("field", system.field) + write("watched_levels", watched)
+    write("levels", [surface.level for surface in surfaces])
+    writer.function("schedule", _POINT, [schedule.get(j) for j in range(len(surfaces))])
     jacobian = [[derivative(component, state) for state in states] for component in system.field]
     entries = graph.of_all([entry for row in jacobian for entry in row])
     sparse = is_sparse(jacobian)
@@ -160,6 +166,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         for j, surface in enumerate(surfaces)
         if surface.jump
     }
+    write("normals", [slope for normal in normals.values() for slope in normal])
     writer.function("normal", f"{_POINT}, surface: float", _by_surface(graph, selector, normals))
     writer.function("bend", f"{_POINT}, surface: float, f: Floats", _by_surface(graph, selector, bends))
     writer.function("jump", f"{_POINT}, surface: float", _by_surface(graph, selector, jumps))
@@ -174,7 +181,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         "wall_bend", f"{_POINT}, surface: float, f: Floats", _by_surface(graph, selector, wall_bends)
     )
     writer.function("push_slopes", f"{_POINT}, surface: float", _by_surface(graph, selector, slopes))
-    gradients = (*normals.values(), *(speeds[j] for j in walls))
+    gradients = [normals[j] for j in normals if j not in schedule] + [speeds[j] for j in walls]
     planes = not any(entry.has(*states, system.time) for row in gradients for entry in row)
 
     zero = graph.number(0.0)
@@ -183,7 +190,7 @@ def generate(model: Model) -> tuple[str, Facts]:
     writer.function("rounding", _POINT, [bound or zero for bound in roundings])
     level_roundings = level_rounding_bounds(graph, system)
     writer.function("level_rounding", _POINT, [bound or zero for bound in level_roundings])
-    sweep = variation(graph, system, step, velocity)
+    sweep = variation(graph, system, watched, step, velocity)
     if sweep and not find_clocks(system):
         sweep = graph.apply("where({} > 0.0, 0.0, {})", unforced, sweep)
     writer.function("variation", f"{_POINT}, step: float, f: Floats", [sweep or zero])
@@ -222,7 +229,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         observes_time=[int(formula.has(*timed)) for formula in observers],
         flags=flags,
         wraps=[float(x) for j in range(len(surfaces) + 1) for x in wraps.get(j, (0, 0, 0))],
-        reads_time=any(e.has(system.time) for e in (*system.field, *(surface.level for surface in surfaces))),
+        reads_time=any(e.has(system.time) for e in (*system.field, *watched)),
         can_slide=any(not flag & (SurfaceFlag.continuous | SurfaceFlag.jumps) for flag in flags),
         has_walls=bool(walls),
         smooth=all(

@@ -32,7 +32,7 @@ def find_clocks(system: System) -> list[sp.Symbol]:
 
 
 def variation(
-    graph: Graph, system: System, step: sp.Symbol, rates: tuple[sp.Symbol, ...]
+    graph: Graph, system: System, levels: list[sp.Expr], step: sp.Symbol, rates: tuple[sp.Symbol, ...]
 ) -> Operation | None:
     """Of the step from the present point, whose field is ``rates``. None if no term has features."""
     clocks = find_clocks(system)
@@ -46,7 +46,7 @@ def variation(
     )
     sweeps = _Sweeps(graph, ends, others)
     return sweeps.widest(
-        [*map(sweeps.of, (*system.field, *system.outputs, *(s.level for s in system.surfaces)))]
+        [*map(sweeps.of, (*system.field, *system.outputs, *levels))]
     )
 
 

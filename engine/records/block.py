@@ -24,6 +24,8 @@ def matrix_entries(states: int) -> int:
 class EventLanes(Struct, lanes=True):
     fired: Lanes
     overtaken: Lanes
+    t_scheduled: Lanes  # of the next crossing that is known beforehand
+    scheduled: Lanes  # its surface
     sign: Annotated[Rows, MAX_SURFACES]  # guard = sign * level + offset
     offset: Annotated[Rows, MAX_SURFACES]
     guards: Annotated[Rows, _SLOTS * _GUARDS]  # at the stages

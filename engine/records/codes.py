@@ -77,6 +77,7 @@ class SurfaceFlag(IntFlag):
     two_fold = 128  # its two fields are tangent to it at the same points, where it may hold the orbit
     reads_time = 256  # its level does, if only through another surface's side
     wraps = 512  # the reset only takes whole turns off an angle
+    scheduled = 1024  # the time of its next crossing is known
 
 
 class ForcingKind(IntEnum):

@@ -58,6 +58,7 @@ class Program(Struct):
     switch_values: Equation
     output_values: Equation
     normal: SurfaceEquation  # the level's gradient, then its derivative in time
+    normals: Equation  # the same of every surface
     jump: SurfaceEquation  # the new state, then a row of such derivatives for each state, then impulses
     bend: Bend  # d(normal)/dt along f
     wall: SurfaceEquation  # such derivatives of the speed into it; its push; its shift; that speed

@@ -44,7 +44,7 @@ def lane_dot(a: Rows, b: Rows, count: int) -> Lanes:
 def guard_values(block: ModelBlock, t: Lanes, y: Rows, out: Rows) -> None:
     """The guards of lanes that do not slide."""
     model = block.traits
-    model.levels(t, y, block.p, block.side, out)
+    model.watched_levels(t, y, block.p, block.side, out)
     for j in range(model.surfaces):
         out[j] = fma(block.event.sign[j], out[j], block.event.offset[j])
     if model.can_slide:

@@ -28,6 +28,7 @@ from filippov.engine.stepping.guards import (
     suspect_guards,
 )
 from filippov.engine.stepping.methods.choice import review_method
+from filippov.engine.stepping.schedule import next_stop, reaches_schedule, take_schedule
 
 _ON_GRID = 1e-6  # share of a fixed step within which a time counts as a point of its grid
 _FINEST = 4.0 * EPSILON  # share of the time: nothing shorter has stages at different times
@@ -53,11 +54,11 @@ def _resolve_timed_terms(block: ModelBlock, h: Lanes) -> Lanes:
 
 @inline
 def choose_step(block: ModelBlock) -> None:
-    """The step on trial and its end: no further than t_stop, nor than the next point of a fixed grid."""
+    """The step on trial and its end: no further than the next stop, nor than the next point of a fixed grid."""
     model = block.traits
     t = block.times[0]
     dt = block.program.dt
-    limit = block.t_stop
+    limit = next_stop(block)
     if model.fixed_step:
         passed = floor((t - block.t_origin) / dt + _ON_GRID)
         limit = lesser(fma(passed + 1.0, dt, block.t_origin), limit)
@@ -190,6 +191,7 @@ def advance(block: ModelBlock) -> int:
     block.event.fired = float(Fired.nothing)
     block.section.is_met = 0.0
     block.event.overtaken = 0.0
+    take_schedule(block)
     evaluate(block, 0)
     while True:
         choose_step(block)
@@ -228,6 +230,10 @@ def advance(block: ModelBlock) -> int:
             block.event.overtaken = where(accepted, block.event.overtaken, 0.0)
             event = block.event.fired != Fired.nothing
             end_at_events(block)
+        if model.has_schedule:
+            is_due = accepted & ~event & reaches_schedule(block, block.times[model.end])
+            block.event.fired = where(is_due, block.event.scheduled, block.event.fired)
+            event |= is_due
 
         block.section.height = where(accepted, height, block.section.height)
         resize(block, accepted)

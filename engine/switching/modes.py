@@ -57,9 +57,9 @@ def measure_surfaces(cell: Cell, blur: float) -> None:
     n = program.states
     program.levels(cell.t, cell.y, cell.p, side, work.surfaces.level)
     program.level_rounding(cell.t, cell.y, cell.p, side, work.surfaces.rounding)
+    program.normals(cell.t, cell.y, cell.p, side, work.surfaces.normals)
     for j in range(program.surfaces):
         normal = work.surfaces.normals + j * (n + 1)
-        program.normal(cell.t, cell.y, cell.p, side, j, normal)
         work.surfaces.speed[j] = speed_across(normal, cell.f, n)
         terms = level_terms(normal, cell.t, cell.y, n)
         if terms < work.surfaces.rounding[j] < math.inf:

@@ -36,7 +36,7 @@ from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import report_ending, report_undecided
 from filippov.analysis.verdict.returns import has_recurrence, pass_phase, stop_before_long
 from filippov.analysis.verdict.search.equilibrium import look_for_rival
-from filippov.analysis.verdict.thresholds import CHANGE, LONG_STEPS, MOST_OF
+from filippov.analysis.verdict.thresholds import CHANGE, MOST_OF
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
@@ -47,7 +47,6 @@ from filippov.engine.records.cell import is_own_measure
 _FIRST_BATCH = 128  # steps
 _FEWEST_BATCHES = 10  # from which their scatter gives an error bar
 _GROWTH = 3.0  # e-folds, which the batches of a torus show only where shear is not damped
-_LEAN_SEARCHES = 1
 _OUTGROWN = 1.5  # times a state's span before: the orbit has left the set that it was on
 # By which a run may fall short when its statistics begin, since they add to it. Half is left at their end.
 _LENIENCY = 0.1
@@ -155,7 +154,7 @@ def _choose_kernel(run: Run) -> None:
     averaging.lean.is_used &= math.isnan(averaging.recurrence.t_anchor) and not cell.statistics.active
     averaging.lean.is_used &= has_recurrence(cell) or averaging.batches.count < _FEWEST_BATCHES
     # Their errors may be why an earlier average seemed to settle.
-    averaging.lean.is_used &= run.search.length <= _LEAN_SEARCHES * LONG_STEPS and not orbit.basis.outlives_sticking
+    averaging.lean.is_used &= run.search.length == 0 and not orbit.basis.outlives_sticking
     follow_lean_plan(cell, averaging.lean, orbit.scale, averaging.batches.length)
     review_refusals(cell, averaging.batches.steps_start)
 

@@ -25,8 +25,13 @@ def unknown_count(block: ModelBlock) -> int:
 
 
 @inline
+def is_wrap(block: ModelBlock, j: int) -> bool:
+    return block.traits.flags[j] & SurfaceFlag.wraps != 0
+
+
+@inline
 def is_watched(block: ModelBlock, j: int) -> bool:
-    return block.traits.flags[j] & SurfaceFlag.wraps == 0
+    return block.traits.flags[j] & (SurfaceFlag.wraps | SurfaceFlag.scheduled) == 0
 
 
 @inline
@@ -46,14 +51,17 @@ def take_slopes(block: ModelBlock, t: Lanes, sides: Rows, unknowns: Rows, out: R
 
 @inline
 def take_guards(block: ModelBlock, t: Lanes, sides: Rows, y: Rows, f: Rows, place: int) -> None:
-    """And their speeds, into the first, second or third set."""
+    """And their speeds, into the first, second or third set. Only the third has the scheduled ones."""
     model = block.traits
     n = model.states
     guards = block.lean.guards + place * model.surfaces
     speeds = block.lean.speeds + place * model.surfaces
-    model.levels(t, y, block.p, sides, guards)
+    if place == 2:
+        model.levels(t, y, block.p, sides, guards)
+    else:
+        model.watched_levels(t, y, block.p, sides, guards)
     for j in range(model.surfaces):
-        if is_watched(block, j):
+        if is_watched(block, j) or (place == 2 and not is_wrap(block, j)):
             model.normal(t, y, block.p, sides, float(j), block.normal)
             sign = fma(2.0, sides[j], -1.0)
             guards[j] = fma(sign, guards[j], block.event.offset[j])

@@ -16,12 +16,14 @@ from filippov.engine.records.codes import SurfaceFlag
 from filippov.engine.stepping.field import lane_dot
 from filippov.engine.stepping.lean.equations import (
     is_watched,
+    is_wrap,
     take_guards,
     take_slopes,
     unknown_count,
     vector_count,
 )
 from filippov.engine.stepping.lean.tsitouras import DENSE, END
+from filippov.engine.stepping.schedule import reaches_schedule
 
 _NEAR_MISS = 0.02  # share of a guard's bend by which its cubic may be wrong in the middle of a step
 _MIDDLE = 0.45  # share of the step on each side of its middle; beyond it the cubic is as good as exact
@@ -55,7 +57,7 @@ def _is_clear(block: ModelBlock, j: int) -> Mask:
 
 @inline
 def guards_in_doubt(block: ModelBlock, accepted: Mask) -> Mask:
-    is_clear = accepted
+    is_clear = ~reaches_schedule(block, block.times[END])
     for j in range(block.traits.surfaces):
         is_clear &= _is_clear(block, j)
     return accepted & ~is_clear
@@ -178,7 +180,7 @@ def _can_go_on(block: ModelBlock, jumps: Mask) -> Mask:
             lean.guards[k] = where(arms, -lean.guards[k], lean.guards[k])
             lean.speeds[k] = where(arms, -lean.speeds[k], lean.speeds[k])
             later = where(arms, -later, later)
-        is_sound &= (later > 0.0) | (not is_watched(block, j))
+        is_sound &= (later > 0.0) | is_wrap(block, j)
     return is_sound
 
 
@@ -212,12 +214,12 @@ def _fire(block: ModelBlock, crosses: Mask) -> Mask:
     _go_to_root(block)
     model.field(t, y, block.p, block.side, lean.before)
     model.normal(t, y, block.p, block.side, block.event.fired, block.normal)
-    model.levels(t, y, block.p, block.side, block.spare)
-    short = sign = block.live
+    model.watched_levels(t, y, block.p, block.side, block.spare)
+    short = sign = 0.0 * block.live
     for j in range(model.surfaces):
         is_own = block.event.fired == j
         direction = fma(-2.0, block.side[j], 1.0)
-        short = where(is_own, fma(direction, block.event.offset[j], -block.spare[j]), short)
+        short = where(is_own & is_watched(block, j), fma(direction, block.event.offset[j], -block.spare[j]), short)
         sign = where(is_own, direction, sign)
         lean.sides[j] = where(is_own, 1.0 - block.side[j], block.side[j])
     speed = lane_dot(block.normal, lean.before, n) + block.normal[n]
@@ -247,8 +249,8 @@ def wrap_angles(block: ModelBlock) -> None:
     model = block.traits
     y = block.lean.now
     for j in range(model.surfaces):
-        if not is_watched(block, j):
-            model.levels(block.times[0], y, block.p, block.side, block.spare)
+        if is_wrap(block, j):
+            model.watched_levels(block.times[0], y, block.p, block.side, block.spare)
             is_past = block.spare[j] > 0.0
             turns = floor(block.spare[j] * (1.0 / model.wraps[3 * j + 2])) + 1.0
             i = int(model.wraps[3 * j])
@@ -259,8 +261,10 @@ def wrap_angles(block: ModelBlock) -> None:
 @inline
 def pass_events(block: ModelBlock, accepted: Mask, in_doubt: Mask) -> Mask:
     """Returns the lanes whose steps still stand, whole or as far as an event."""
-    block.theta = math.inf
-    block.event.fired = -1.0
+    is_due = accepted & reaches_schedule(block, block.times[END])
+    block.theta = where(is_due, 1.0, math.inf)
+    block.event.fired = where(is_due, block.event.scheduled, -1.0)
+    block.lean.bend = 0.0
     for j in range(block.traits.surfaces):
         own = in_doubt & ~_is_clear(block, j)
         if is_watched(block, j) and (block.traits.surfaces == 1 or bits(own)):

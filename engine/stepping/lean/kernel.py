@@ -27,6 +27,7 @@ from filippov.engine.records.codes import TINY_SCALE, UNDERFLOW
 from filippov.engine.stepping.lean.equations import take_guards, take_slopes, unknown_count
 from filippov.engine.stepping.lean.events import guards_in_doubt, pass_events, wrap_angles
 from filippov.engine.stepping.lean.tsitouras import END, ERROR, NODES, WEIGHTS
+from filippov.engine.stepping.schedule import next_stop, take_schedule
 from filippov.engine.stepping.stepper import MOST_GROWTH, MOST_SHRINKING
 
 STEP_COST = 0.5  # of a general step, which has twice the stages
@@ -58,9 +59,10 @@ def _choose_step(block: ModelBlock) -> None:
         if not bits(too_long):
             break
         h = where(too_long, 0.5 * h, h)
-    reaches = h >= block.t_stop - block.times[0]
-    block.step = where(reaches, block.t_stop - block.times[0], h)
-    block.times[END] = where(reaches, block.t_stop, block.times[0] + h)
+    stop = next_stop(block)
+    reaches = h >= stop - block.times[0]
+    block.step = where(reaches, stop - block.times[0], h)
+    block.times[END] = where(reaches, stop, block.times[0] + h)
 
 
 @inline
@@ -87,7 +89,7 @@ def _resize(block: ModelBlock, error: Lanes, accepted: Mask) -> None:
     factor = _SAFETY * rough_inverse_sixteenth_root(error * error * error)
     ideal = block.step * lesser(greater(factor, MOST_SHRINKING), MOST_GROWTH)
     trend = greater(lesser(ideal / lean.last_ideal, 1.0), MOST_SHRINKING)
-    is_cut_short = (block.times[END] == block.t_stop) & (factor >= 1.0)
+    is_cut_short = (block.times[END] == next_stop(block)) & (factor >= 1.0)
     onward = where(is_cut_short, block.h, ideal * trend)
     block.h = where(block.live > 0.0, where(accepted, onward, ideal), 1.0)
     lean.last_ideal = where(accepted & ~is_cut_short, ideal, lean.last_ideal)
@@ -120,6 +122,7 @@ def _take_up(block: ModelBlock) -> None:
     take_guards(block, t, block.side, lean.end, block.k + END * size, 1)
     _commit(block, lean.is_new > 0.0)
     lean.is_new = 0.0
+    take_schedule(block)
 
 
 def advance_lean(block: ModelBlock) -> int:
@@ -143,6 +146,8 @@ def advance_lean(block: ModelBlock) -> int:
             if bits(in_doubt):
                 accepted = pass_events(block, accepted, in_doubt)
         _commit(block, accepted)
+        if model.has_schedule and bits(block.times[0] == lean.t_event):
+            take_schedule(block)
         wrap_angles(block)
         block.countdown -= STEP_COST
         block.rounds += 1

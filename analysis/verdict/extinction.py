@@ -110,13 +110,13 @@ def _scale_by_feeders(orbit: Trajectory, start: Floats, period: float, count: in
 def scale_absent_states(orbit: Trajectory, ranges: Ranges, start: Floats, period: float) -> None:
     """For a lap. Their last ranges may be next to nothing beside each other, so they take their whole spans.
 
-    They are scaled down with the faintest state left, or one that they feed would be lost in rounding.
+    They are scaled down with the least unit that is left, or one that they feed would be lost in rounding.
     """
     cell = orbit.cell
     share = 1.0
     for i in range(cell.program.states):
         if is_own_measure(cell, i) and start[i] != 0.0:
-            share = min(share, abs(start[i]) / span_of(ranges, i))
+            share = min(share, min(abs(start[i]), orbit.scale[i]) / span_of(ranges, i))
     count = 0
     for i in range(cell.program.states):
         if is_absent(cell, i, start[i]):

@@ -13,11 +13,10 @@ from filippov.engine.lanes import inline
 from filippov.engine.records.cell import Cell
 
 _ROUGHNESS = 100.0  # of a transient against a reported lap, and of a lap's tangent vectors against its state
-_CHAOS_ROUGHNESS = 10.0  # of averages against the transient: chaos forgets its errors at once
+# Of averages against the transient. Chaos forgets its errors, but they act as a shift of the parameters.
+# At four times this, the cycles of narrow windows begin to turn into chaos.
+_CHAOS_ROUGHNESS = 10.0
 ROUGHEST = 1e-6  # of a state, unless the user's is rougher
-# Of lean steps against the transient. Their errors act as a shift of the parameters by about the tolerance,
-# and the exponent of chaos can change by a tenth over a shift of 1e-4.
-_LEAN_ROUGHNESS = 6.0
 _ROUGH_SHARE = 0.2  # of the exponent: a lyapunov_tol below this makes them finer in proportion
 _CAREFUL = 0.1  # share of a tolerance, where nothing damps the errors
 _WIDE = 10.0  # an orbit whose range is more than 1/_WIDE of its position needs no finer steps
@@ -160,7 +159,7 @@ def for_lean_steps(ranges: Ranges, wanted_share: float, failures: int) -> float:
     A cycle that only the errors made stable must not catch one ensemble after another.
     """
     finer = min(1.0, wanted_share / _ROUGH_SHARE) if wanted_share > 0.0 else 1.0
-    return _LEAN_ROUGHNESS * ranges.rtol * finer * (_CAREFUL if failures > 1 else 1.0)
+    return _CHAOS_ROUGHNESS * ranges.rtol * finer * (_CAREFUL if failures > 1 else 1.0)
 
 
 @inline

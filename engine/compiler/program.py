@@ -89,9 +89,9 @@ def compile_lean_program(model: Model, solver: Solver) -> Memory:
     with COMPILING:
         if key not in _compiled:
             source = _equations(model)[0]
-            traits = model_traits(facts)
+            traits = method_traits("dop853"), model_traits(facts)
             rough = re.sub(r"\b(sin|cos|exp)\(", r"rough_\1(", for_lanes(source))
-            addresses = compile_model(source, rough, [advance_lean], Block, int(program.width), {}, traits)
+            addresses = compile_model(source, rough, [advance_lean], Block, int(program.width), *traits)
             _compiled[key] = addresses, facts
     program.advance = _compiled[key][0][advance_lean.__name__]
     return program

@@ -83,7 +83,10 @@ class _Level:
         crosses = f"({{0}} < {_TOUCHES!r} * abs({{1}})) & (abs({{1}} * {{2}}) > 0.0)"
         delay = apply(f"where({crosses}, {{3}} + {{4}}, inf)", c, a, rate, crest, half_width)
         turns = apply(
-            "floor(fma({}, {}, {}))", self._graph.of(self._t), apply("abs({})", rate), apply("0.5 - {}", crest)
+            "floor(fma({}, {}, {}))",
+            self._graph.of(self._t),
+            apply("abs({})", rate),
+            apply("0.5 - {}", crest),
         )
         return apply("({} + {}) * {}", turns, delay, apply("abs({})", period))
 
@@ -93,8 +96,8 @@ def find_schedule(graph: Graph, system: System) -> dict[int, Operation]:
     known = {system.time, *system.parameters}
     schedule = {}
     for j, (side, surface) in enumerate(zip(system.sides, system.surfaces, strict=True)):
-        if surface.level.has(system.time) and surface.level.free_symbols <= known:
-            if time := _Level(graph, system, side, surface).next_crossing(surface.level):
-                schedule[j] = time
-                known.add(side)
+        is_timed = surface.level.has(system.time) and surface.level.free_symbols <= known
+        if is_timed and (time := _Level(graph, system, side, surface).next_crossing(surface.level)):
+            schedule[j] = time
+            known.add(side)
     return schedule

@@ -45,9 +45,7 @@ def variation(
         clocks
     )
     sweeps = _Sweeps(graph, ends, others)
-    return sweeps.widest(
-        [*map(sweeps.of, (*system.field, *system.outputs, *levels))]
-    )
+    return sweeps.widest([*map(sweeps.of, (*system.field, *system.outputs, *levels))])
 
 
 class _Sweeps:

@@ -18,7 +18,9 @@ _GENERAL_STEPS = 8  # after a refusal: enough to reach the event, and to pass it
 def takes_lean_steps(cell: Cell) -> bool:
     is_due = cell.lean.is_wanted and cell.steps >= cell.lean.due and cell.tangent.kind == Tangents.reduced
     has_budget = cell.steps + _LONGEST_RUN < cell.program.max_steps
-    return is_due and has_budget and not (cell.mode.sliding or cell.choice.is_stiff or cell.event.may_be_overdue)
+    return (
+        is_due and has_budget and not (cell.mode.sliding or cell.choice.is_stiff or cell.event.may_be_overdue)
+    )
 
 
 @inline

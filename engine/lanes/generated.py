@@ -159,7 +159,7 @@ class _Function:
                 builder, vector.shifted(builder, row, column * vector.WORD), DOUBLE if kind == NUMBER else INT
             )
             self.values[f"_{column - 1}"] = word if kind == NUMBER else self._load(kind, word)
-        self._store("out", vector.load(builder, row, INT), self._value(loop.body))
+        self._store(loop.array, vector.load(builder, row, INT), self._value(loop.body))
         following = builder.add(turn, INT(1))
         turn.add_incoming(INT(0), before)
         turn.add_incoming(following, body)

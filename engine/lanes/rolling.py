@@ -26,7 +26,8 @@ class Loop:
     """``body`` calls its leaves _0, _1 and so on."""
 
     body: ast.expr
-    places: list[int] = field(default_factory=list)  # in `out`
+    array: str  # that takes the results
+    places: list[int] = field(default_factory=list)  # in it
     leaves: list[list[Leaf]] = field(default_factory=list)  # for each place
 
 
@@ -87,16 +88,17 @@ def rolled(statements: list[Any]) -> tuple[list[Any], list[Loop]]:
     groups: dict[tuple[str, ...], list[tuple[Any, list[Leaf]]]] = {}
     for statement in statements:
         target = statement.targets[0]
-        if isinstance(target, ast.Subscript) and getattr(target.value, "id", "") == "out":
+        if isinstance(target, ast.Subscript):
             leaves: list[Leaf] = []
             text = shapes.shape(statement.value, leaves)
-            groups.setdefault((text, *(kind for kind, _ in leaves)), []).append((statement, leaves))
+            key = text, ast.unparse(target.value), *(kind for kind, _ in leaves)
+            groups.setdefault(key, []).append((statement, leaves))
     loops: list[Loop] = []
     done = set()
-    for (text, *_), members in groups.items():
+    for (text, array, *_), members in groups.items():
         if len(members) >= _FEWEST_TURNS:
             places = [statement.targets[0].slice.value for statement, _ in members]
-            loop = Loop(ast.parse(text, mode="eval").body, places, [leaves for _, leaves in members])
+            loop = Loop(ast.parse(text, mode="eval").body, array, places, [leaves for _, leaves in members])
             if len(shared_names([*loops, loop])) <= _MOST_SHARED:
                 loops.append(loop)
                 done |= {statement for statement, _ in members}

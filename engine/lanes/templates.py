@@ -106,14 +106,14 @@ def compile_model(
     numbers = {name: as_words(model_traits[name]) for name in traits.kinds}
     called = sorted(set(re.findall(r"\broutine\.([\w.]+)\.\w+\(", source)))
     scalar = f"scalar-{digest(source_digest(__name__, *called), source)}"
-    builders, symbols = {}, {}  # all models share one table of symbols, so each holds its entry's name
+    builders = {scalar: functools.partial(_scalar_functions, source, scalar)}  # first, as it takes longest
+    symbols = {}  # all models share one table of symbols, so each holds its entry's name
     for routine in routines:
         template = _Template(routine, struct, width, traits)
         entry = symbols[routine.__name__] = (
             f"{routine.__name__}-{digest(template.name, source_for_lanes, numbers)}"
         )
         builders[entry] = functools.partial(template.filled, source_for_lanes, numbers, entry)
-    builders[scalar] = functools.partial(_scalar_functions, source, scalar)
     symbols |= {name: f"{scalar}.{name}" for name in functions}
     with cache.COMPILING:
         for name, code in _objects({n: b for n, b in builders.items() if n not in _loaded}, scalar).items():

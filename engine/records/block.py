@@ -101,6 +101,7 @@ class LeanLanes(Struct, lanes=True):
     scale: Annotated[Rows, MAX_LEAN_STATES]
     guards: Annotated[Rows, 3 * MAX_SURFACES]  # at the step's start, at its end, and after its event
     speeds: Annotated[Rows, 3 * MAX_SURFACES]  # their rates of change
+    inner: Annotated[Rows, 2 * MAX_SURFACES]  # the guards at two stages within the step
     sides: Annotated[Rows, MAX_SURFACES]  # after its event
     now: Annotated[Rows, _UNKNOWNS]
     end: Annotated[Rows, _UNKNOWNS]

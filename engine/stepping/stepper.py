@@ -54,7 +54,7 @@ def _resolve_timed_terms(block: ModelBlock, h: Lanes) -> Lanes:
 
 @inline
 def choose_step(block: ModelBlock) -> None:
-    """The step on trial and its end: no further than the next stop, nor than the next point of a fixed grid."""
+    """The step on trial and its end: no further than the next stop, or the next point of a fixed grid."""
     model = block.traits
     t = block.times[0]
     dt = block.program.dt

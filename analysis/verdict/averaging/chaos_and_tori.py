@@ -195,6 +195,27 @@ def _judge(run: Run, lane: Block) -> Finding:
     return Finding.nothing
 
 
+@inline
+def _add_to_batch(run: Run, lane: Block) -> Finding:
+    """After an orthonormalisation."""
+    orbit = run.orbit
+    cell = orbit.cell
+    basis = orbit.basis
+    batches = run.averaging.batches
+    at_horizon = cell.t >= run.t_max
+    if not at_horizon and (not basis.is_sound or count_absent(cell) != run.averaging.extinct):
+        return unmet(run.trace, Unmet.set_changes)
+    ends_batch = add_sample(cell, basis.growth, orbit.scale, batches) or at_horizon
+    run.averaging.offset_due |= ends_batch and not cell.statistics.active  # or it would count as motion
+    may_judge = ends_batch and batches.count >= _FEWEST_BATCHES and basis.is_sound
+    finding = _judge(run, lane) if may_judge else Finding.nothing
+    if ends_batch and finding == Finding.nothing:
+        _choose_kernel(run)
+    if at_horizon and finding in (Finding.nothing, Finding.dimension_changed):
+        return Finding.inconclusive
+    return finding
+
+
 @routine
 def visit_averaging(run: Run, lane: Block) -> Finding:
     orbit = run.orbit
@@ -217,26 +238,13 @@ def visit_averaging(run: Run, lane: Block) -> Finding:
     if cell.autonomous and has_stopped:  # its steps have outgrown the transient's
         return unmet(run.trace, Unmet.neighbours_close_in)
     stop_before_long(cell, batches.t_start / batches.steps_start * cell.steps, run.t_max)
-    cell.t_stop = min(cell.t_stop, next_sample(run))
     pass_phase(orbit, run.returns, run.t_max)
-    at_horizon = cell.t >= run.t_max
-    if at_horizon:
+    if cell.t >= run.t_max:
         cell.tangent.distortion_left = 0.0
     maintain_basis(cell, basis, orbit.scale)
     if cell.lean.is_wanted and cell.lean.due > cell.steps:
         cell.next_visit = min(cell.next_visit, cell.lean.due)
     offset_if_due(run, cell.rtol, cell.steps)
-    if basis.steps < cell.steps:
-        return Finding.nothing
-    if not at_horizon and (not basis.is_sound or count_absent(cell) != run.averaging.extinct):
-        return unmet(run.trace, Unmet.set_changes)
-    ends_batch = add_sample(cell, basis.growth, orbit.scale, batches) or at_horizon
-    run.averaging.offset_due |= ends_batch and not cell.statistics.active  # or it would count as motion
-    may_judge = ends_batch and batches.count >= _FEWEST_BATCHES and basis.is_sound
-    finding = _judge(run, lane) if may_judge else Finding.nothing
-    if ends_batch and finding == Finding.nothing:
-        _choose_kernel(run)
+    finding = Finding.nothing if basis.steps < cell.steps else _add_to_batch(run, lane)
     cell.t_stop = min(cell.t_stop, next_sample(run))
-    if at_horizon and finding in (Finding.nothing, Finding.dimension_changed):
-        return Finding.inconclusive
     return finding

@@ -53,7 +53,11 @@ def _choose_vectors(run: Run) -> None:
     copy(rates.error, ensemble.rates.error, n)
     ensemble.carried = cell.tangent.count
     count = run.orbit.basis.first + run.settings.exponents
-    if run.averaging.lean.is_used or cell.tangent.kind != Tangents.reduced or count >= n - run.averaging.extinct:
+    if (
+        run.averaging.lean.is_used
+        or cell.tangent.kind != Tangents.reduced
+        or count >= n - run.averaging.extinct
+    ):
         return
     least = min(rates.slope[count - 1] - rates.error[count - 1], 0.0)
     for j in range(n - run.averaging.extinct, n):  # those of absent states come last, whatever their size

@@ -12,10 +12,10 @@ from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Tangents
-from filippov.engine.stepping.lean.kernel import STEP_COST
 
 _SAMPLES = 2.5  # in a batch
 _MOST_SPREAD = 6.0  # e-folds between the carried vectors in that time, which leaves the least its digits
+_MOST_STEP_SPREAD = 2.6  # and in one step, which follows so much to about 1e-4
 _STEPS_A_COLLAPSE = 60  # with fewer, as on an orbit that slides in every lap, lean steps gain nothing
 _LEAN_BIAS = 0.005  # share of the exponent: for a smaller lyapunov_tol, steps of order 8 cost less
 _STEPS_A_REFUSAL = 12  # with fewer, the lean kernel saves less than the changes of lane cost
@@ -54,8 +54,8 @@ def follow_lean_plan(cell: Cell, plan: LeanPlan, scale: Floats, batch_length: in
     lean = cell.lean
     lean.is_wanted = plan.is_used
     lean.rtol = plan.rtol
-    lean.usual = STEP_COST * plan.step
-    lean.longest = 1.0 / plan.spread
+    lean.usual = plan.step
+    lean.longest = _MOST_STEP_SPREAD / plan.spread
     lean.interval = min(max(batch_length / _SAMPLES, FEW_STEPS) * plan.step, _MOST_SPREAD / plan.spread)
     copy(scale, lean.scale, cell.program.states if plan.is_used else 0)
 
@@ -63,4 +63,6 @@ def follow_lean_plan(cell: Cell, plan: LeanPlan, scale: Floats, batch_length: in
 @inline
 def review_refusals(cell: Cell, first_step: int) -> None:
     """Leave the lean kernel if it has handed back too many steps since that one."""
-    cell.lean.is_wanted &= _STEPS_A_REFUSAL * (cell.lean.refusals - _STEPS_A_REFUSAL) < cell.steps - first_step
+    cell.lean.is_wanted &= (
+        _STEPS_A_REFUSAL * (cell.lean.refusals - _STEPS_A_REFUSAL) < cell.steps - first_step
+    )

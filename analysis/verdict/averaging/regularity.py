@@ -41,7 +41,8 @@ def start_sampling(run: Run) -> None:
 def next_sample(run: Run) -> float:
     """The time at which the orbit must stop for one. A forced orbit stops once a period anyway."""
     seen = run.averaging.regularity
-    return seen.t_sample if seen.is_on and run.orbit.cell.autonomous else math.inf
+    is_smooth = seen.surface == Fired.nothing
+    return seen.t_sample if seen.is_on and run.orbit.cell.autonomous and is_smooth else math.inf
 
 
 @inline
@@ -70,6 +71,6 @@ def take_samples(run: Run) -> None:
             if lag > 0.0:
                 seen.lag = seen.lag if seen.lag > 0.0 else lag
                 _add(run, seen.by_surface, lag / seen.lag)
-    if cell.t >= (seen.t_sample if cell.autonomous else cell.t_stop):
+    if cell.t >= (next_sample(run) if cell.autonomous else cell.t_stop):
         seen.t_sample += seen.interval
         _add(run, seen.by_time, 0.0)

@@ -37,7 +37,7 @@ from filippov.analysis.verdict.returns import (
 from filippov.analysis.verdict.search.equilibrium import try_equilibrium, try_fading
 from filippov.analysis.verdict.search.escape import escapes
 from filippov.analysis.verdict.singular_groups import hold_above_underflow, negligible_groups
-from filippov.analysis.verdict.thresholds import FEW_STEPS, IN_A_ROW, LONG_STEPS, USUAL_STEPS
+from filippov.analysis.verdict.thresholds import CLEARLY_LESS, FEW_STEPS, IN_A_ROW, LONG_STEPS, USUAL_STEPS
 from filippov.analysis.verdict.tolerances import ROUGHEST
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended
@@ -102,7 +102,7 @@ def start_search(run: Run) -> None:
     nearby = run.nearby
     tolerances.choose_for_transient(run.ranges, cell.program.rtol, run.careful)
     search.window = _FIRST_WINDOW
-    search.averaging_due = cell.steps + (USUAL_STEPS if cell.program.has_lean_kernel else LONG_STEPS)
+    search.averaging_due = cell.steps + LONG_STEPS
     search.length = 0
     search.may_shoot = True
     search.growing_windows = search.sliding_lap_due = search.growth.windows = 0
@@ -136,6 +136,18 @@ def _compare_ranges(cell: Cell, ranges: Ranges) -> tuple[bool, bool]:
         is_growing |= max(cell.high[i] - ranges.greatest[i], ranges.least[i] - cell.low[i]) > _GROWING * span
         is_still &= cell.high[i] - cell.low[i] <= _STILL * span + ROUNDING_NOISE * abs(cell.y[i])
     return is_still, is_growing
+
+
+@inline
+def _suits_lean_steps(run: Run) -> bool:
+    """Whether the orbit keeps its size, before its first average. That then costs less than a search."""
+    cell = run.orbit.cell
+    keeps_size = False
+    for i in range(cell.program.states):
+        keeps_size |= cell.high[i] - cell.low[i] > CLEARLY_LESS * run.orbit.scale[i]
+    is_first = run.search.length == 0 and run.ensemble.failures == 0 and not run.rivals.has_sought
+    is_plain = cell.program.has_lean_kernel and not (cell.program.group_count or run.careful)
+    return keeps_size and is_first and is_plain
 
 
 @inline
@@ -174,6 +186,7 @@ def _judge_window(run: Run) -> Finding:
     search = run.search
     nearby = run.nearby
     is_still, is_growing = _compare_ranges(cell, run.ranges)
+    head_start = LONG_STEPS - USUAL_STEPS if _suits_lean_steps(run) else 0
     has_grown = search.growing_windows > IN_A_ROW or (is_growing and cell.steps < FEW_STEPS)
     search.growing_windows = search.growing_windows + 1 if is_growing else 0
     if escapes(cell, run.ranges, search.growth, run.work.escape):
@@ -200,7 +213,7 @@ def _judge_window(run: Run) -> Finding:
     is_early = periods_since(cell, search.t_start) < _PERIODS_BEFORE_AVERAGING
     keeps_growing = search.growing_windows > IN_A_ROW
     patience = _PATIENCE if (nearby.windows_left > 0 or is_growing) and not run.rivals.is_seeking else 0
-    if cell.steps >= patience + search.averaging_due and not (
+    if cell.steps >= patience + search.averaging_due - head_start and not (
         sits_on_unstable(nearby) or is_still or keeps_growing or is_early
     ):
         return Finding.no_repetition

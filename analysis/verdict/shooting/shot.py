@@ -35,7 +35,14 @@ from filippov.analysis.verdict.shooting.edge import close_in_on_edge
 from filippov.analysis.verdict.shooting.fading_lap import excludes_fading_group
 from filippov.analysis.verdict.shooting.focus import close_in_on_focus
 from filippov.analysis.verdict.shooting.free_steps import step_freely
-from filippov.analysis.verdict.shooting.laps import LATE, is_corrected, is_probe, is_tried_at_zero, next_lap, next_true_lap
+from filippov.analysis.verdict.shooting.laps import (
+    LATE,
+    is_corrected,
+    is_probe,
+    is_tried_at_zero,
+    next_lap,
+    next_true_lap,
+)
 from filippov.analysis.verdict.shooting.neutral_cycle import judge_neutral_lap
 from filippov.analysis.verdict.shooting.newton import judge_stable_lap
 from filippov.analysis.verdict.shooting.rough_transient import blame_transient
@@ -71,7 +78,8 @@ def _take_first_lap(run: Run) -> Finding:
     shot.laps = shot.strides.count = 0
     shot.strides.share = 1.0
     shot.last_step = shot.last_excess = math.inf
-    tolerances.set_for_shot(run.orbit.cell, run.ranges)
+    if shot.occasion != Occasion.rival:  # which reports nothing
+        tolerances.set_for_shot(run.orbit.cell, run.ranges)
     return next_true_lap(run, False)
 
 

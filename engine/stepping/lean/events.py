@@ -1,15 +1,15 @@
 """Plain events in lanes: one surface is crossed, one relay turns, or one reset fires.
 
-A guard is taken as Hermite's cubic over the step. Its root is put right by one step of Newton's method on the
-method's interpolant. A step whose guard is in doubt is taken again, shorter. All else is refused, and left to
-the general stepper: sliding, two events at once, and events that pile up.
+Within a step the orbit is taken as Hermite's cubic. That is accurate only near its ends, so a step is first
+taken again to end at its event. All else is refused, and left to the general stepper: sliding, two events at
+once, and events that pile up.
 """
 
 from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import Lanes, Mask, Rows, bits, floor, fma, greater, inline, lesser, sqrt, where
+from filippov.engine.lanes import Lanes, Mask, Rows, bits, floor, fma, greater, inline, lesser, where
 from filippov.engine.lanes.elementary import log
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import SurfaceFlag
@@ -22,71 +22,14 @@ from filippov.engine.stepping.lean.equations import (
     unknown_count,
     vector_count,
 )
-from filippov.engine.stepping.lean.tsitouras import DENSE, END
-from filippov.engine.stepping.schedule import reaches_schedule
+from filippov.engine.stepping.lean.guards import MIDDLE, find_first_roots
+from filippov.engine.stepping.methods.dop853 import END
 
-_NEAR_MISS = 0.02  # share of a guard's bend by which its cubic may be wrong in the middle of a step
-_MIDDLE = 0.45  # share of the step on each side of its middle; beyond it the cubic is as good as exact
 _CORRECTION = 0.01  # share of the step, and of the time in which the speed changes, for Newton's step
 _MOMENT = 1e-3  # share of the step after an event, at which every guard must be clear
 _PILE = 0.01  # share of the step that must lie between two events
-_PAST = 1.05  # times the way to a root, for a step that is taken again
-_ROOT_ITERATIONS = 2
-
-
-@inline
-def _ends(block: ModelBlock, j: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """A guard's values and slopes, over a step of length 1. After its event it is 0 but for error."""
-    lean = block.lean
-    last = block.traits.surfaces + j
-    return (
-        greater(lean.guards[j], 0.0),
-        lean.guards[last],
-        block.step * lean.speeds[j],
-        block.step * lean.speeds[last],
-    )
-
-
-@inline
-def _is_clear(block: ModelBlock, j: int) -> Mask:
-    """Whether the cubic's control points are all positive."""
-    first, last, first_slope, last_slope = _ends(block, j)
-    least = lesser(lesser(fma(3.0, first, first_slope), fma(3.0, last, -last_slope)), last)
-    return (least > 0.0) | (not is_watched(block, j))
-
-
-@inline
-def guards_in_doubt(block: ModelBlock, accepted: Mask) -> Mask:
-    is_clear = ~reaches_schedule(block, block.times[END])
-    for j in range(block.traits.surfaces):
-        is_clear &= _is_clear(block, j)
-    return accepted & ~is_clear
-
-
-@inline
-def _examine_guard(block: ModelBlock, j: int, in_doubt: Mask) -> None:
-    """Bring forward ``block.theta`` to its root, or to where the step should end to show more."""
-    first, last, first_slope, last_slope = _ends(block, j)
-    rise = last - first
-    square = fma(3.0, rise, -fma(2.0, first_slope, last_slope))
-    cube = fma(-2.0, rise, first_slope + last_slope)
-    dips = (first_slope < 0.0) & (last_slope > 0.0) & (last >= 0.0)
-    crest = where(dips, first_slope / (first_slope - last_slope), 1.0)
-    least = where(dips, fma(fma(fma(cube, crest, square), crest, first_slope), crest, first), last)
-    crosses = least < 0.0
-    is_near = (least < _NEAR_MISS * (last_slope - first_slope)) & (abs(crest - 0.5) < _MIDDLE)
-    root = where(first_slope < 0.0, crest * first / (first - least), crest)
-    for _ in range(_ROOT_ITERATIONS):  # to the falling root of the osculating parabola
-        value = fma(fma(fma(cube, root, square), root, first_slope), root, first)
-        half_bend = fma(3.0 * cube, root, square)
-        slope = fma(half_bend + square, root, first_slope)
-        speed = sqrt(greater(fma(slope, slope, -4.0 * half_bend * value), 0.0))
-        root = lesser(greater(root + 2.0 * value / (speed - slope), 0.0), crest)
-    theta = where(crosses, root, where(dips, crest, 0.5))
-    is_first = in_doubt & (crosses | is_near | ~dips) & (theta < block.theta)
-    block.theta = where(is_first, theta, block.theta)
-    block.event.fired = where(is_first, where(crosses, float(j), -1.0), block.event.fired)
-    block.lean.bend = where(is_first, last_slope - first_slope, block.lean.bend)
+_NEAR_END = 0.002  # share of a full step, within which the cubic is as good as the step's end
+_PAST = 1.001  # times the way to a root, for a step that is taken again
 
 
 @inline
@@ -109,17 +52,17 @@ def _determinant(m: Rows, n: int) -> Lanes:
 
 @inline
 def _go_to_root(block: ModelBlock) -> None:
+    """Along Hermite's cubic."""
     size = unknown_count(block)
+    lean = block.lean
     theta = block.theta
-    weights = block.piece
-    for s in range(END + 1):
-        row = DENSE[s]
-        weights[s] = (block.step * theta) * fma(fma(fma(row[3], theta, row[2]), theta, row[1]), theta, row[0])
+    rest = 1.0 - theta
+    rise = theta * theta * fma(2.0, rest, 1.0)
+    first = block.step * theta * rest * rest
+    last = -block.step * theta * theta * rest
     for i in range(size):
-        value = block.lean.now[i]
-        for s in range(END + 1):
-            value = fma(weights[s], block.k[s * size + i], value)
-        block.lean.at_event[i] = value
+        value = fma(rise, lean.end[i], (1.0 - rise) * lean.now[i])
+        lean.at_event[i] = fma(first, block.k[i], fma(last, block.k[END * size + i], value))
 
 
 @inline
@@ -219,7 +162,9 @@ def _fire(block: ModelBlock, crosses: Mask) -> Mask:
     for j in range(model.surfaces):
         is_own = block.event.fired == j
         direction = fma(-2.0, block.side[j], 1.0)
-        short = where(is_own & is_watched(block, j), fma(direction, block.event.offset[j], -block.spare[j]), short)
+        short = where(
+            is_own & is_watched(block, j), fma(direction, block.event.offset[j], -block.spare[j]), short
+        )
         sign = where(is_own, direction, sign)
         lean.sides[j] = where(is_own, 1.0 - block.side[j], block.side[j])
     speed = lane_dot(block.normal, lean.before, n) + block.normal[n]
@@ -237,7 +182,7 @@ def _fire(block: ModelBlock, crosses: Mask) -> Mask:
     take_guards(block, t, lean.sides, y, lean.after, 2)
     is_plain = _can_go_on(block, jumps) & (t - lean.t_event > _PILE * block.step)
     fires = crosses & is_located & is_plain
-    has_hope = ~is_located & (abs(block.theta - 0.5) < _MIDDLE)
+    has_hope = ~is_located & (abs(block.theta - 0.5) < MIDDLE)
     block.stalled = where(crosses & ~fires & ~has_hope, 1.0, block.stalled)
     _end_at_event(block, fires, t)
     return fires
@@ -261,18 +206,16 @@ def wrap_angles(block: ModelBlock) -> None:
 @inline
 def pass_events(block: ModelBlock, accepted: Mask, in_doubt: Mask) -> Mask:
     """Returns the lanes whose steps still stand, whole or as far as an event."""
-    is_due = accepted & reaches_schedule(block, block.times[END])
-    block.theta = where(is_due, 1.0, math.inf)
-    block.event.fired = where(is_due, block.event.scheduled, -1.0)
-    block.lean.bend = 0.0
-    for j in range(block.traits.surfaces):
-        own = in_doubt & ~_is_clear(block, j)
-        if is_watched(block, j) and (block.traits.surfaces == 1 or bits(own)):
-            _examine_guard(block, j, own)
+    find_first_roots(block, in_doubt)
     is_cut = block.theta <= 1.0
     crosses = block.event.fired >= 0.0
-    if bits(crosses):
-        is_cut &= ~_fire(block, crosses)
-    block.h = where(is_cut, block.step * block.theta * where(crosses, _PAST, 1.0), block.h)
+    is_near = block.theta * (1.0 - block.theta) * (block.step * block.step) <= _NEAR_END * (block.h * block.h)
+    if bits(crosses & is_near):
+        is_cut &= ~_fire(block, crosses & is_near)
+    block.h = where(
+        is_cut,
+        block.step * block.theta * where(crosses, lesser(_PAST, 0.5 + 0.5 / block.theta), 1.0),
+        block.h,
+    )
     block.lean.last_ideal = where(is_cut, 0.0, block.lean.last_ideal)
     return accepted & ~is_cut

@@ -25,15 +25,17 @@ from filippov.engine.numerics.polynomials import weighted_sum
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import TINY_SCALE, UNDERFLOW
 from filippov.engine.stepping.lean.equations import take_guards, take_slopes, unknown_count
-from filippov.engine.stepping.lean.events import guards_in_doubt, pass_events, wrap_angles
-from filippov.engine.stepping.lean.tsitouras import END, ERROR, NODES, WEIGHTS
+from filippov.engine.stepping.lean.events import pass_events, wrap_angles
+from filippov.engine.stepping.lean.guards import EARLY_STAGE, LATE_STAGE, guards_in_doubt, take_inner_guards
+from filippov.engine.stepping.methods.dop853 import END
+from filippov.engine.stepping.methods.runge_kutta import add_squared_errors, combined_error
 from filippov.engine.stepping.schedule import next_stop, take_schedule
 from filippov.engine.stepping.stepper import MOST_GROWTH, MOST_SHRINKING
 
-STEP_COST = 0.5  # of a general step, which has twice the stages
-_SAFETY = 0.88
+_SAFETY = 0.8
 _FLOOR = 0.5  # share of its range, below which the error of a state that passes 0 is absolute
 _VOLUME_ERROR = 30.0  # times the tolerance, in e-folds
+_RETAKEN = 0.0625  # steps that count for one that is taken again: the general stepper would not need it
 _SHORTEST = 1e-18  # share of the usual step
 
 
@@ -42,19 +44,20 @@ def _stage(block: ModelBlock, s: int) -> None:
     size = unknown_count(block)
     lean = block.lean
     for i in range(size if s == END else size - 1):
-        value = fma(block.step, weighted_sum(WEIGHTS[s], s, block.k + i, size), lean.now[i])
+        value = fma(block.step, weighted_sum(block.traits.a[s], s, block.k + i, size), lean.now[i])
         is_flushed = s == END and i < block.traits.states
         lean.end[i] = where(abs(value) < UNDERFLOW, 0.0, value) if is_flushed else value
-    take_slopes(block, fma(NODES[s], block.step, block.times[0]), block.side, lean.end, block.k + s * size)
+    t = fma(block.traits.c[s], block.step, block.times[0])
+    take_slopes(block, t, block.side, lean.end, block.k + s * size)
+    if block.traits.has_events and s in (EARLY_STAGE, LATE_STAGE):
+        take_inner_guards(block, t, s == LATE_STAGE)
 
 
 @inline
 def _choose_step(block: ModelBlock) -> None:
     h = lesser(block.h, block.lean.longest)
-    while block.traits.has_timed_terms:  # as the general stepper does, for half as many stages
-        block.traits.variation(
-            block.times[0], block.lean.now, block.p, block.side, h / STEP_COST, block.k, block.spare
-        )
+    while block.traits.has_timed_terms:  # as the general stepper does
+        block.traits.variation(block.times[0], block.lean.now, block.p, block.side, h, block.k, block.spare)
         too_long = (block.spare[0] > 1.0) & (h > _SHORTEST * block.lean.usual) & (block.live > 0.0)
         if not bits(too_long):
             break
@@ -67,26 +70,26 @@ def _choose_step(block: ModelBlock) -> None:
 
 @inline
 def _error(block: ModelBlock) -> Lanes:
-    """In units of the tolerance. Infinite if the step is not finite, or passes a 0 that it may not."""
+    """Squared, in units of the tolerance. Infinite if the step is not finite, or passes a forbidden 0."""
     size = unknown_count(block)
     lean = block.lean
-    error = abs(weighted_sum(ERROR, END + 1, block.k + (size - 1), size)) * (1.0 / _VOLUME_ERROR)
-    total = error
+    weight = block.step / block.rtol
+    zero = 0.0 * block.live
+    sums = add_squared_errors(block, block.k + (size - 1), size, weight * (1.0 / _VOLUME_ERROR), (zero, zero))
     is_valid = block.live > 0.0
     for i in range(block.traits.states):
         least = where(block.sign[i] == 0.0, _FLOOR * lean.scale[i], TINY_SCALE)
         unit = lesser(greater(abs(lean.now[i]), abs(lean.end[i])) + least, lean.scale[i])
-        own = abs(weighted_sum(ERROR, END + 1, block.k + i, size)) / unit
-        error = greater(own, error)
-        total += own
-        is_valid &= block.sign[i] * lean.end[i] >= 0.0
-    return where(is_valid & (total < math.inf), error * (block.step / block.rtol), math.inf)
+        sums = add_squared_errors(block, block.k + i, size, lesser(weight / unit, 1.0 / UNDERFLOW), sums)
+        is_valid &= (block.sign[i] * lean.end[i] >= 0.0) & (abs(block.k[END * size + i]) < math.inf)
+    error = combined_error(sums, block.traits.states)
+    return where(is_valid & (error < math.inf), error, math.inf)
 
 
 @inline
 def _resize(block: ModelBlock, error: Lanes, accepted: Mask) -> None:
     lean = block.lean
-    factor = _SAFETY * rough_inverse_sixteenth_root(error * error * error)
+    factor = _SAFETY * rough_inverse_sixteenth_root(error)
     ideal = block.step * lesser(greater(factor, MOST_SHRINKING), MOST_GROWTH)
     trend = greater(lesser(ideal / lean.last_ideal, 1.0), MOST_SHRINKING)
     is_cut_short = (block.times[END] == next_stop(block)) & (factor >= 1.0)
@@ -134,7 +137,11 @@ def advance_lean(block: ModelBlock) -> int:
     _take_up(block)
     while True:
         _choose_step(block)
-        unrolled(_stage, block, 1, END + 1)
+        if model.small:
+            unrolled(_stage, block, 1, END + 1)
+        else:
+            for s in range(1, END + 1):
+                _stage(block, s)
         error = _error(block)
         accepted = error <= 1.0
         _resize(block, error, accepted)
@@ -149,7 +156,7 @@ def advance_lean(block: ModelBlock) -> int:
         if model.has_schedule and bits(block.times[0] == lean.t_event):
             take_schedule(block)
         wrap_angles(block)
-        block.countdown -= STEP_COST
+        block.countdown -= where(accepted | (error > 1.0), 1.0, _RETAKEN)
         block.rounds += 1
         is_stalled = (block.stalled > 0.0) | ~(block.h > _SHORTEST * lean.usual)
         waiting = bits(live & (is_stalled | (block.countdown <= 0.0) | (block.times[0] >= lean.t_visit)))

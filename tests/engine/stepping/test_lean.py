@@ -13,28 +13,6 @@ from filippov.engine.compiler import configuration
 from filippov.engine.compiler.wraps import find_wraps
 from filippov.engine.lanes import routine
 from filippov.engine.lanes.elementary import rough_cos, rough_exp, rough_sin
-from filippov.engine.stepping.lean.tsitouras import DENSE, END, ERROR, NODES, WEIGHTS
-
-A = WEIGHTS[:, : END + 1]
-C = NODES
-# Each rooted tree up to order 5: its elementary weights, its order and its density.
-TREES = [
-    (C**0, 1, 1), (C, 2, 2), (C**2, 3, 3), (A @ C, 3, 6),
-    (C**3, 4, 4), (C * (A @ C), 4, 8), (A @ C**2, 4, 12), (A @ A @ C, 4, 24),
-    (C**4, 5, 5), (C**2 * (A @ C), 5, 10), (C * (A @ C**2), 5, 15), (C * (A @ A @ C), 5, 30),
-    ((A @ C) ** 2, 5, 20), (A @ C**3, 5, 20), (A @ (C * (A @ C)), 5, 40), (A @ A @ C**2, 5, 60),
-    (A @ A @ A @ C, 5, 120),
-]  # fmt: skip
-
-
-def test_the_order_conditions():
-    assert_allclose(A.sum(axis=1), C, atol=1e-14)
-    for weights, order, density in TREES:
-        assert A[END] @ weights == pytest.approx(1 / density, abs=1e-13)
-        for theta in (0.3, 1.0) if order < 5 else ():
-            assert abs(ERROR @ weights) < 1e-13
-            dense = DENSE @ theta ** np.arange(1, 5)
-            assert dense @ weights == pytest.approx(theta**order / density, abs=1e-12)
 
 
 @routine

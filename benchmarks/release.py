@@ -1,4 +1,4 @@
-"""Runs this tree or the first release in a process of its own, so that the two can be timed side by side."""
+"""Runs this tree or the last release in a process of its own, so that the two can be timed side by side."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from pathlib import Path
 
 from harness import seconds
 
-RELEASE = "a21679c"
+RELEASE = "1f4d14d"
 _BENCHMARKS = Path(__file__).absolute().parent
 
 

@@ -68,15 +68,7 @@ def _stiff() -> Iterator[str]:
 def _planes() -> Iterator[str]:
     import planes
 
-    with tempfile.TemporaryDirectory() as folder:
-        yield planes.plane_table(Path(folder).resolve())
-
-
-def _studies() -> Iterator[str]:
-    import planes
-
-    with tempfile.TemporaryDirectory() as folder:
-        yield planes.study_table(Path(folder).resolve())
+    yield planes.table()
 
 
 def _truth() -> Iterator[str]:
@@ -102,7 +94,6 @@ def _overheads() -> Iterator[str]:
 _ON_ONE_CORE = {"peers": _peers, "exponents": _exponents, "stiff": _stiff}
 _PARTS = _ON_ONE_CORE | {
     "planes": _planes,
-    "studies": _studies,
     "truth": _truth,
     "threads": _threads,
     "overheads": _overheads,

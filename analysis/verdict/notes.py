@@ -88,6 +88,7 @@ class Evidence(IntEnum):
     ensemble = auto()
     recurrence = auto()
     steady_growth = auto()
+    regularity = auto()
 
 
 class RowKind(IntEnum):

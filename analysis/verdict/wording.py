@@ -120,6 +120,7 @@ EVIDENCE = {
     Evidence.divergence: "neighbours parted by {a} e-folds, over {b} batches of the average",
     Evidence.ensemble: "neighbours parted by {a} e-folds in all, along {b} orbits, and still part on each",
     Evidence.recurrence: "no direction grew in {b} steps[, and returns came ever closer, to {a} of its size]",
+    Evidence.regularity: "its weighted averages over two stretches agree, as on a smooth torus",
     Evidence.steady_growth: "it grew at a rate of {a} or so for {b} windows, and nothing can stop that",
 }
 

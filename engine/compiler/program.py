@@ -83,7 +83,7 @@ def compile_stiff_program(
 
 
 def compile_lean_program(model: Model, solver: Solver) -> Memory:
-    """For the lanes of long averages in chaos."""
+    """For the lanes of long averages."""
     program, facts = compile_program(model, solver, True)
     key = model.code_fingerprint, "lean", True, False
     with COMPILING:

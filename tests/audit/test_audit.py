@@ -207,10 +207,11 @@ def test_a_conserved_total_does_not_pass_for_the_neutral_direction_of_a_torus():
     assert found["period"] == pytest.approx(cells[6]["year"] * twin.recipe.units["t"])
 
 
-def test_a_pulse_finds_no_state_below_zero_as_the_infected_underflow():
+@pytest.mark.parametrize("method", ["auto", "stiff"])
+def test_a_pulse_finds_no_state_below_zero_as_the_infected_underflow(method):
     recipe, cells, _ = recipe_of(11, 34)
     others = {name: value for name, value in cells[5].items() if name != "year"}
-    found = fp.scan(recipe.model(), {"year": np.linspace(42, 46, 64)}, parameters=others)
+    found = fp.scan(recipe.model(), {"year": np.linspace(42, 46, 64)}, parameters=others, method=method)
     assert (found.r_extinct == 1).all()
 
 

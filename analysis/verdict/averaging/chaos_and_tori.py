@@ -27,7 +27,7 @@ from filippov.analysis.verdict.averaging.exponent_evidence import (
 from filippov.analysis.verdict.averaging.lean_steps import follow_lean_plan, plan_lean_steps, review_refusals
 from filippov.analysis.verdict.averaging.offsets import offset_if_due
 from filippov.analysis.verdict.averaging.recurrence import keep_watching, stop_watching, watch_returns
-from filippov.analysis.verdict.averaging.regularity import next_sample, take_samples
+from filippov.analysis.verdict.averaging.regularity import is_regular, next_sample, take_samples
 from filippov.analysis.verdict.exits import lifts_off
 from filippov.analysis.verdict.extinction import count_absent, has_faded
 from filippov.analysis.verdict.notes import Evidence, Finding, RowKind, Unmet
@@ -96,6 +96,8 @@ def _note_evidence(run: Run, kind: Attractor) -> None:
             closest,
             cell.steps - run.averaging.batches.steps_start,
         )
+        if is_regular(run.averaging.regularity):
+            note(run.trace, RowKind.evidence, Evidence.regularity)
 
 
 @routine
@@ -151,10 +153,11 @@ def _choose_kernel(run: Run) -> None:
     for j in range(cell.program.states):
         exponents[j] = orbit.basis.growth[j] / (cell.t - averaging.batches.t_start)
     plan_lean_steps(run, exponents, averaging.lean)
-    averaging.lean.is_used &= math.isnan(averaging.recurrence.t_anchor) and not cell.statistics.active
-    averaging.lean.is_used &= has_recurrence(cell) or averaging.batches.count < _FEWEST_BATCHES
-    # Their errors may be why an earlier average seemed to settle.
-    averaging.lean.is_used &= run.search.length == 0 and not orbit.basis.outlives_sticking
+    may_be_torus = not math.isnan(averaging.recurrence.t_anchor) or not has_recurrence(cell)
+    is_retry = run.search.length > 0  # rough steps may be why an earlier average seemed to settle
+    averaging.lean.is_used &= not (
+        may_be_torus or is_retry or cell.statistics.active or orbit.basis.outlives_sticking
+    )
     follow_lean_plan(cell, averaging.lean, orbit.scale, averaging.batches.length)
     review_refusals(cell, averaging.batches.steps_start)
 

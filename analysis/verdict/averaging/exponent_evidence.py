@@ -219,7 +219,8 @@ def diagnose(run: Run, leniency: float) -> Attractor:
             return _undecided(run.trace, Unmet.wide_error_bar, rate, excess)
     if diverges(run):
         return _diagnose_divergence(run, leader, leniency, is_late)
-    is_smooth = is_regular(run.averaging.regularity) and not run.careful and run.settings.length == 1.0
+    # A conserved quantity can give long cycles that are as smooth as tori.
+    is_smooth = is_regular(run.averaging.regularity) and not run.careful and run.settings.length <= 1.0
     if steps < TORUS_STEPS * run.settings.length and not (is_late or is_smooth):
         return _undecided(run.trace, Unmet.short_torus, steps, TORUS_STEPS * run.settings.length)
     return _diagnose_torus(run, rate, rates.error[leader] if leader >= 0 else 0.0)

@@ -17,7 +17,7 @@ _SAMPLES = 2.5  # in a batch
 _MOST_SPREAD = 6.0  # e-folds between the carried vectors in that time, which leaves the least its digits
 _MOST_STEP_SPREAD = 2.6  # and in one step, which follows so much to about 1e-4
 _STEPS_A_COLLAPSE = 60  # with fewer, as on an orbit that slides in every lap, lean steps gain nothing
-_LEAN_BIAS = 0.005  # share of the exponent: for a smaller lyapunov_tol, steps of order 8 cost less
+_LEAN_BIAS = 0.005  # share of the exponent: for a smaller lyapunov_tol, their errors could show
 _STEPS_A_REFUSAL = 12  # with fewer, the lean kernel saves less than the changes of lane cost
 
 

@@ -30,6 +30,9 @@ _LATE = 0.1  # share of the time since the anchor, after which the closest retur
 # Times the averaging before it: an anchor that has had no such return by then was off the torus.
 _PATIENCE = 2.0
 _EXACT = 30.0  # times the tolerance: the distance of an exact return
+# What each step may add to that where nothing pulls the phase back. Only the first average allows for it, or
+# a torus that is nearly locked would be sent back to the search for good.
+_DRIFT = 0.3
 _EVEN = 1e-3  # share to which the lags between such returns are equal on a cycle
 _WHOLE = 3.0  # times a return's distance: the share by which that can alter its lag
 _MOST_MULTIPLE = 16.0  # beyond it the earlier lag may be one lap, which divides every lag
@@ -138,8 +141,10 @@ def watch_returns(run: Run) -> bool:
         seen.t_closest = cell.t
         copy(cell.y, seen.closest_point, cell.program.states)
         _note_growth(run.orbit, seen.closest_growth)
-    if not distance < _EXACT * cell.rtol:
+    drift = _DRIFT * (cell.steps - anchor.steps) if run.search.length == 0 else 0.0
+    if not distance < (_EXACT + drift) * cell.rtol:
         return False
+    seen.suggests_cycle = True
     lag = cell.t - seen.t_repeat
     seen.t_repeat = cell.t
     _note_growth(run.orbit, cell.work.trial)

@@ -15,7 +15,7 @@ from filippov.engine.lanes import inline, routine
 from filippov.engine.records.codes import Fired
 from filippov.engine.switching.events import is_arrival
 
-_INTERVAL = 12.0  # steps between the samples of an unforced orbit: about a lap
+_INTERVAL = 4.6  # steps between the samples of an unforced orbit: well short of a lap, and of half of one
 _MOVES = 1e-3  # share of a state's range, or of the time between arrivals, by which samples must scatter
 
 

@@ -146,7 +146,11 @@ def _suits_lean_steps(run: Run) -> bool:
     for i in range(cell.program.states):
         keeps_size |= cell.high[i] - cell.low[i] > CLEARLY_LESS * run.orbit.scale[i]
     is_first = run.search.length == 0 and run.ensemble.failures == 0 and not run.rivals.has_sought
-    is_plain = cell.program.has_lean_kernel and not (cell.program.group_count or run.careful)
+    is_plain = (
+        cell.program.has_lean_kernel
+        and has_recurrence(cell)
+        and not (cell.program.group_count or run.careful)
+    )
     return keeps_size and is_first and is_plain
 
 

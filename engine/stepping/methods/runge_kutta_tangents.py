@@ -28,6 +28,7 @@ from filippov.engine.stepping.variational import (
 # The leading vector alone needs only that the fast directions stay damped.
 _MOST_H_RATE = 2.6
 _MOST_H_RATE_FOR_THE_LEADER = 6.0
+_MANY_STATES = 32  # beside their dense products, a loop over stages costs little and compiles far sooner
 
 
 @inline
@@ -46,6 +47,15 @@ def _stage_vector(block: ModelBlock, s: int) -> Rows:
 def _tangent_stage(block: ModelBlock, s: int) -> None:
     """w_s = J_s v_s."""
     apply_jacobian(block, s, _stage_vector(block, s), block.tangent.slopes + s * block.traits.states)
+
+
+@inline
+def _tangent_stages(block: ModelBlock, first: int, stop: int) -> None:
+    if block.traits.states < _MANY_STATES or block.traits.is_sparse:
+        unrolled(_tangent_stage, block, first, stop)
+    else:
+        for s in range(first, stop):
+            _tangent_stage(block, s)
 
 
 @inline
@@ -162,9 +172,9 @@ def carry_tangents(block: ModelBlock) -> None:
         if not is_lone:
             for i in range(n):
                 block.normal[i] = block.tangent.vectors[c * n + i] if reduced else zero + 1.0 * (i == c)
-            unrolled(_tangent_stage, block, 0, end)
+            _tangent_stages(block, 0, end)
             if any_cut:
-                unrolled(_tangent_stage, block, end, model.stages)
+                _tangent_stages(block, end, model.stages)
         for i in range(loop_length(block)):
             block.tangent.propagator[i * n + c] = fma(
                 block.step, _mean_slope(block, slopes + i, n, any_cut), block.normal[i]

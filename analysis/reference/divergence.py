@@ -13,7 +13,7 @@ from filippov.analysis.reference.answer import GONE
 from filippov.analysis.reference.orbit import OrbitPoint, Piece, ReferenceOrbit
 from filippov.analysis.reference.rest import local_units
 
-_DISTANCE = 300.0  # times the tolerance, as a share of the ranges
+_DISTANCE = 3000.0  # times the tolerance, as a share of the ranges: events magnify the steps' errors
 _STEPS_APART = 40  # between two renormalisations
 _MOST_GROWTH = 5.0  # e-folds between them
 _COLLAPSED = 1e-6  # share of the distance, below which the twin has merged with the orbit

@@ -33,6 +33,7 @@ _EXACT = 30.0  # times the tolerance: the distance of an exact return
 # What each step may add to that where nothing pulls the phase back. Only the first average allows for it, or
 # a torus that is nearly locked would be sent back to the search for good.
 _DRIFT = 0.3
+_MOST_DRIFT = 500.0
 _EVEN = 1e-3  # share to which the lags between such returns are equal on a cycle
 _WHOLE = 3.0  # times a return's distance: the share by which that can alter its lag
 _MOST_MULTIPLE = 16.0  # beyond it the earlier lag may be one lap, which divides every lag
@@ -141,7 +142,7 @@ def watch_returns(run: Run) -> bool:
         seen.t_closest = cell.t
         copy(cell.y, seen.closest_point, cell.program.states)
         _note_growth(run.orbit, seen.closest_growth)
-    drift = _DRIFT * (cell.steps - anchor.steps) if run.search.length == 0 else 0.0
+    drift = min(_DRIFT * (cell.steps - anchor.steps), _MOST_DRIFT) if run.search.length == 0 else 0.0
     if not distance < (_EXACT + drift) * cell.rtol:
         return False
     seen.suggests_cycle = True

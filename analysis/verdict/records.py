@@ -215,6 +215,7 @@ class Recurrence(Struct):
     closest: float  # return to it
     t_closest: float
     suggests_cycle: bool  # that return is such as a cycle, or the way to one, would give
+    is_sudden: bool  # it is far closer than the one before
     far_returns: int  # less the close ones
     t_repeat: float  # of the last exact return
     lag: float

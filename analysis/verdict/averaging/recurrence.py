@@ -30,10 +30,7 @@ _LATE = 0.1  # share of the time since the anchor, after which the closest retur
 # Times the averaging before it: an anchor that has had no such return by then was off the torus.
 _PATIENCE = 2.0
 _EXACT = 30.0  # times the tolerance: the distance of an exact return
-# What each step may add to that where nothing pulls the phase back. Only the first average allows for it, or
-# a torus that is nearly locked would be sent back to the search for good.
-_DRIFT = 0.3
-_MOST_DRIFT = 500.0
+_DRIFT = 5.0  # times a sudden return: where nothing pulls the phase back, the errors of the next few add up
 _EVEN = 1e-3  # share to which the lags between such returns are equal on a cycle
 _WHOLE = 3.0  # times a return's distance: the share by which that can alter its lag
 _MOST_MULTIPLE = 16.0  # beyond it the earlier lag may be one lap, which divides every lag
@@ -80,7 +77,7 @@ def keep_watching(run: Run) -> None:
     seen.t_anchor = seen.t_closest = seen.t_repeat = cell.t
     seen.closest = _RADIUS
     seen.lag = 0.0
-    seen.suggests_cycle = False
+    seen.suggests_cycle = seen.is_sudden = False
     seen.far_returns = 0
     copy(run.orbit.basis.growth, seen.anchor_growth, cell.program.states)
     run.returns.wants_arrival = cell.autonomous
@@ -135,17 +132,14 @@ def watch_returns(run: Run) -> bool:
     )
     seen.suggests_cycle |= is_crowded
     if distance < seen.closest:
-        seen.suggests_cycle = (
-            is_crowded or _is_multiple(cell, seen, anchor) or distance < _SUDDEN * seen.closest
-        )
+        seen.is_sudden = distance < _SUDDEN * seen.closest
+        seen.suggests_cycle = is_crowded or _is_multiple(cell, seen, anchor) or seen.is_sudden
         seen.closest = distance
         seen.t_closest = cell.t
         copy(cell.y, seen.closest_point, cell.program.states)
         _note_growth(run.orbit, seen.closest_growth)
-    drift = min(_DRIFT * (cell.steps - anchor.steps), _MOST_DRIFT) if run.search.length == 0 else 0.0
-    if not distance < (_EXACT + drift) * cell.rtol:
+    if not distance < max(_EXACT * cell.rtol, _DRIFT * seen.closest * seen.is_sudden):
         return False
-    seen.suggests_cycle = True
     lag = cell.t - seen.t_repeat
     seen.t_repeat = cell.t
     _note_growth(run.orbit, cell.work.trial)

@@ -83,11 +83,9 @@ def _volume_is_kept(run: Run) -> bool:
         rates.weights[j] = j >= run.orbit.basis.first and abs(rates.slope[j]) * rates.elapsed <= SHEAR
     rate, error = fit_rate(batches, rates.weights, n, first_batch(batches))
     is_sharp = error * rates.elapsed <= VOLUME_DOUBT
-    if has_close_return(
-        run.averaging.recurrence, run.orbit.cell.t
-    ):  # which is sharper than batches, since the swing within a lap cancels
+    seen = run.averaging.recurrence
+    if has_close_return(seen, run.orbit.cell.t):  # sharper than batches, since the swing within a lap cancels
         change = 0.0
-        seen = run.averaging.recurrence
         for j in range(n):
             change += seen.closest_growth[j] - seen.anchor_growth[j] if rates.weights[j] else 0.0
         is_sharp |= abs(change) <= _VOLUME_DRIFT

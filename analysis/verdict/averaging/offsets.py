@@ -10,7 +10,10 @@ from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy, largest
 from filippov.engine.records.cell import keeps_sign
 from filippov.engine.records.codes import GOLDEN, Fired
+from filippov.engine.stepping.stepper import MOST_GROWTH
 from filippov.engine.switching.sliding import hold_on_surfaces, linearise
+
+_SHORTENING = 0.5 / MOST_GROWTH  # of the step, which must outdo its growth, or each might end in an event
 
 
 @routine
@@ -45,4 +48,4 @@ def offset_if_due(run: Run, rtol: float, turns: int) -> None:
         _offset_orbit(run.orbit, run.ranges, rtol, turns)
     if run.averaging.offset_due:
         cell.next_visit = cell.steps + 1
-        cell.h *= 1.0 if cell.program.fixed_step else 0.5  # or every step might end in an event
+        cell.h *= 1.0 if cell.program.fixed_step else _SHORTENING

@@ -29,6 +29,7 @@ _CORRECTION = 0.01  # share of the step, and of the time in which the speed chan
 _MOMENT = 1e-3  # share of the step after an event, at which every guard must be clear
 _PILE = 0.01  # share of the step that must lie between two events
 _NEAR_END = 0.002  # share of a full step, within which the cubic is as good as the step's end
+_HOPELESS = 1e-5  # share of the usual step: a guard that is still in doubt is lost in error
 _PAST = 1.001  # times the way to a root, for a step that is taken again
 
 
@@ -63,6 +64,21 @@ def _go_to_root(block: ModelBlock) -> None:
     for i in range(size):
         value = fma(rise, lean.end[i], (1.0 - rise) * lean.now[i])
         lean.at_event[i] = fma(first, block.k[i], fma(last, block.k[END * size + i], value))
+
+
+@inline
+def _align_scheduled_sides(block: ModelBlock, t: Lanes) -> None:
+    """A switch in time alone turns too if the event has moved its level, as that of mod(t, 1) < 0.3."""
+    model = block.traits
+    sides = block.lean.sides
+    model.levels(t, block.lean.at_event, block.p, sides, block.spare)
+    model.levels(t, block.lean.at_event, block.p, block.side, block.lean.inner)
+    for j in range(model.surfaces):
+        if model.flags[j] & (SurfaceFlag.scheduled | SurfaceFlag.jumps) == SurfaceFlag.scheduled:
+            guard = fma(fma(2.0, sides[j], -1.0), block.spare[j], block.event.offset[j])
+            sides[j] = where(
+                (guard < 0.0) & (block.spare[j] != block.lean.inner[j]), 1.0 - sides[j], sides[j]
+            )
 
 
 @inline
@@ -175,6 +191,8 @@ def _fire(block: ModelBlock, crosses: Mask) -> Mask:
     t += wait
     for i in range(n):  # the vectors stay, since the saltation carries them to the surface
         y[i] = fma(wait, lean.before[i], y[i])
+    if model.nested and model.has_schedule:
+        _align_scheduled_sides(block, t)
     jumps = _take_jump(block, t)
     model.field(t, y, block.p, lean.sides, lean.after)
     _apply_saltation(block, slowness)
@@ -212,10 +230,8 @@ def pass_events(block: ModelBlock, accepted: Mask, in_doubt: Mask) -> Mask:
     is_near = block.theta * (1.0 - block.theta) * (block.step * block.step) <= _NEAR_END * (block.h * block.h)
     if bits(crosses & is_near):
         is_cut &= ~_fire(block, crosses & is_near)
-    block.h = where(
-        is_cut,
-        block.step * block.theta * where(crosses, lesser(_PAST, 0.5 + 0.5 / block.theta), 1.0),
-        block.h,
-    )
+    past = where(crosses, lesser(_PAST, 0.5 + 0.5 / block.theta), 1.0)
+    block.h = where(is_cut, block.step * block.theta * past, block.h)
+    block.stalled = where(is_cut & ~crosses & (block.h < _HOPELESS * block.lean.usual), 1.0, block.stalled)
     block.lean.last_ideal = where(is_cut, 0.0, block.lean.last_ideal)
     return accepted & ~is_cut

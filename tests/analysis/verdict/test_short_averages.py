@@ -65,3 +65,9 @@ def test_a_lap_that_was_tried_without_the_disease_is_not_taken_for_the_orbit():
     beta = np.linspace(300, 330, 16)
     found = fp.scan(plane_model("seir"), {"beta0": beta}, {"b1": 0.02 + 0.38 * 9 / 31}, progress=False)
     assert (found.attractor == 3).all() and (found.I_extinct == 0).all()
+
+
+def test_an_orbit_whose_every_step_ends_in_an_event_is_still_offset():
+    """Its ensemble would wait for that until its steps ran out."""
+    p = {"p2": 0.5 + 1.2 * 5 / 31, "p4": 0.5 + 1.2 * 15 / 31}
+    assert verdict(plane_model("glass_network"), "chaos", p).t_decided < 5e4

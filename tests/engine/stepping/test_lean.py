@@ -42,11 +42,12 @@ def test_a_reset_that_is_a_tent_map():
     assert_allclose(mean_exponents(model, "x")[0], [math.log(1.9) / math.log(2), 0], rtol=1e-3)
 
 
-def test_pulses_and_seasons_on_a_schedule():
+@pytest.mark.parametrize("season", ["cos(2*pi*(t - 0.4)) > 0.5", "mod(t + 0.6, 1) < 1/3"])
+def test_pulses_and_seasons_on_a_schedule(season):
     """Each year x doubles in a season that lasts a third of it, and then meets a tent map of slope 0.95."""
     model = model_of(
         {"x": "3*log(2)*season*x"},
-        switches={"season": "cos(2*pi*(t - 0.4)) > 0.5"},
+        switches={"season": season},
         resets={"pulse": {"every": "1", "set": {"x": "0.95*min(x, 2 - x)"}}},
         initial={"x": 0.7},
     )

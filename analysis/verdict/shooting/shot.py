@@ -50,7 +50,6 @@ from filippov.analysis.verdict.shooting.slow_approach import retreat
 from filippov.analysis.verdict.singular_groups import has_lost_group
 from filippov.analysis.verdict.thresholds import (
     FEW_LAPS,
-    FEW_STEPS,
     LAP_ERROR,
     LONG_STEPS,
     MOST_OF,
@@ -65,6 +64,7 @@ from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired
 
+_BLIND_STEPS = 30  # within which a lap that was begun on trust must end: most such orbits come to rest
 _FOCUS_TURN = 4  # one shot in this many at a planar surface seeks a focus instead
 _AT_ONCE = 1e-4  # share of the period: a fast state that relaxes can carry the start back across its plane
 _LOST_FACTOR = 200  # a lap with this many times the steps of the last is lost, unless it is short
@@ -254,7 +254,7 @@ def _follow_lap(run: Run, lane: Block) -> Finding:
     if _ends_lap(orbit, run.lap, run.shot, run.returns.radius):
         return _judge_lap(run, lane)
     continue_lap(orbit, run.lap)
-    if run.shot.stage == Stage.blind and (cell.steps - origin.steps >= FEW_STEPS or cell.t >= cell.t_stop):
+    if run.shot.stage == Stage.blind and (cell.steps - origin.steps >= _BLIND_STEPS or cell.t >= cell.t_stop):
         save(orbit, origin)  # this is still the true orbit
         return report_ending(run) if has_ended(cell) else unmet(run.trace, Unmet.lap_lost)
     if not orbit.basis.is_sound:

@@ -53,6 +53,15 @@ def _resolve_timed_terms(block: ModelBlock, h: Lanes) -> Lanes:
 
 
 @inline
+def set_step(block: ModelBlock, h: Lanes, limit: Lanes) -> None:
+    """A step that would pass the limit ends exactly on it."""
+    t = block.times[0]
+    reaches = h >= limit - t
+    block.step = where(reaches, limit - t, h)
+    block.times[block.traits.end] = where(reaches, limit, t + h)
+
+
+@inline
 def choose_step(block: ModelBlock) -> None:
     """The step on trial and its end: no further than the next stop, or the next point of a fixed grid."""
     model = block.traits
@@ -71,9 +80,7 @@ def choose_step(block: ModelBlock) -> None:
         if model.has_timed_terms:
             h = _resolve_timed_terms(block, h)
         bound_rounding(block)
-    reaches = h >= limit - t
-    block.step = where(reaches, limit - t, h)
-    block.times[model.end] = where(reaches, limit, t + h)
+    set_step(block, h, limit)
 
 
 @inline

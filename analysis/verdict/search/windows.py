@@ -264,14 +264,15 @@ def resume_search(run: Run) -> Finding:
         return _end_window(run)
     if run.phase != Phase.shooting:
         take_ranges(orbit, run.ranges)
-        search.window = _FIRST_WINDOW + 1 + cell.steps // _RESUMED_SHARE
     if run.phase == Phase.averaging:
         search.length = max(2 * search.length, cell.steps - run.averaging.batches.steps_start, LONG_STEPS)
         search.window = search.length // _RESUMED_SHARE
         put_off_averaging(run, search.length)
-    if run.phase == Phase.ensemble:  # whose steps were mostly those of other orbits
+    elif run.phase == Phase.ensemble:  # whose steps were mostly those of other orbits
         search.window = FEW_STEPS
-        search.averaging_due = cell.steps + LONG_STEPS * run.ensemble.failures
+        put_off_averaging(run, LONG_STEPS * run.ensemble.failures)
+    elif run.phase != Phase.shooting:
+        search.window = _FIRST_WINDOW + 1 + cell.steps // _RESUMED_SHARE
     _open_window(run)
     search.may_shoot |= was_probe
     if cell.steps > FEW_STEPS:

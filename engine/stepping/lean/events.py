@@ -71,14 +71,14 @@ def _align_scheduled_sides(block: ModelBlock, t: Lanes) -> None:
     """A switch in time alone turns too if the event has moved its level, as that of mod(t, 1) < 0.3."""
     model = block.traits
     sides = block.lean.sides
-    model.levels(t, block.lean.at_event, block.p, sides, block.spare)
-    model.levels(t, block.lean.at_event, block.p, block.side, block.lean.inner)
+    before = block.lean.inner  # which is free once the roots are found
+    after = block.spare
+    model.levels(t, block.lean.at_event, block.p, block.side, before)
+    model.levels(t, block.lean.at_event, block.p, sides, after)
     for j in range(model.surfaces):
         if model.flags[j] & (SurfaceFlag.scheduled | SurfaceFlag.jumps) == SurfaceFlag.scheduled:
-            guard = fma(fma(2.0, sides[j], -1.0), block.spare[j], block.event.offset[j])
-            sides[j] = where(
-                (guard < 0.0) & (block.spare[j] != block.lean.inner[j]), 1.0 - sides[j], sides[j]
-            )
+            guard = fma(fma(2.0, sides[j], -1.0), after[j], block.event.offset[j])
+            sides[j] = where((guard < 0.0) & (after[j] != before[j]), 1.0 - sides[j], sides[j])
 
 
 @inline

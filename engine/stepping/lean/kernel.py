@@ -30,7 +30,7 @@ from filippov.engine.stepping.lean.guards import EARLY_STAGE, LATE_STAGE, guards
 from filippov.engine.stepping.methods.dop853 import END
 from filippov.engine.stepping.methods.runge_kutta import add_squared_errors, combined_error
 from filippov.engine.stepping.schedule import next_stop, take_schedule
-from filippov.engine.stepping.stepper import MOST_GROWTH, MOST_SHRINKING
+from filippov.engine.stepping.stepper import MOST_GROWTH, MOST_SHRINKING, set_step
 
 _SAFETY = 0.8
 _FLOOR = 0.5  # share of its range, below which the error of a state that passes 0 is absolute
@@ -62,10 +62,7 @@ def _choose_step(block: ModelBlock) -> None:
         if not bits(too_long):
             break
         h = where(too_long, 0.5 * h, h)
-    stop = next_stop(block)
-    reaches = h >= stop - block.times[0]
-    block.step = where(reaches, stop - block.times[0], h)
-    block.times[END] = where(reaches, stop, block.times[0] + h)
+    set_step(block, h, next_stop(block))
 
 
 @inline

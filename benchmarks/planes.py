@@ -1,4 +1,4 @@
-"""The cost of planes, and how full they keep the lanes. Nothing was tuned on the fresh ones."""
+"""The cost of planes, and how full they keep the lanes. The fresh ones were first run after tuning."""
 
 from __future__ import annotations
 

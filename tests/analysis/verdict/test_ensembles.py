@@ -27,9 +27,8 @@ def test_an_ensemble_has_the_published_spectrum_and_means():
     assert int(re.search(r"along (\d+) orbits", fp.explain(model, **SPLIT))[1]) >= 8
     found = verdict(model, "chaos", extrema=40, **SPLIT)
     assert_allclose(found.lyapunov, [0.9056, 0, -14.5723], atol=0.005)  # Sprott 2003
-    assert float(found.heat_mean) == pytest.approx(
-        8 / 3 * float(found.z_mean), rel=0.01
-    )  # since z is bounded
+    loss = 8 / 3 * float(found.z_mean)  # which the heat balances, since z is bounded
+    assert float(found.heat_mean) == pytest.approx(loss, rel=0.01)
     assert found.right_fraction == pytest.approx(0.5, abs=0.06)
     assert float(found.right_time) == pytest.approx(float(found.right_off_time), rel=0.25)
     assert found.z_maxima.min() > 27 and found.z_maxima.max() <= found.z_max < 48

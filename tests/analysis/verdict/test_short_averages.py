@@ -37,7 +37,7 @@ def test_a_smooth_torus_is_shown_by_its_weighted_averages(model):
     assert int(re.search(r"no direction grew in ([\d,]+) steps", text)[1].replace(",", "")) < 12_000
 
 
-@pytest.mark.parametrize("laps", [(13, 8), (89, 55), (151, 100)])
+@pytest.mark.parametrize("laps", [(13, 8), (89, 55), (144, 89), (151, 100)])
 def test_a_rational_rotation_is_no_torus(laps):
     model = model_of(CIRCLE | {"z": "x + sin(w*t) - z"}, parameters={"w": 1})
     found = verdict(model, "cycle", {"w": laps[0] / laps[1]})

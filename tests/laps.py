@@ -6,7 +6,8 @@ from typing import Annotated
 
 import numpy as np
 
-from filippov.analysis.orbits.equilibrium import RestPoint, find_eigenvalues, find_equilibrium, is_admissible
+from filippov.analysis.orbits.equilibria.in_mode import find_eigenvalues, find_equilibrium, is_admissible
+from filippov.analysis.orbits.equilibria.stability import RestPoint
 from filippov.analysis.orbits.lyapunov import Batches, Rates, add_sample, fit_rates, start_batches
 from filippov.analysis.orbits.poincare import Lap, continue_lap, is_on_section, lay_plane, start_lap
 from filippov.analysis.orbits.shooting import NewtonStep, Secant, newton_step

@@ -5,6 +5,9 @@ from hypothesis import HealthCheck, settings
 import filippov as fp
 from filippov.analysis.geometry import VectorField
 
+HOPF = {"x": "x - y - x*(x^2 + y^2)", "y": "x + y - y*(x^2 + y^2)"}
+LORENZ = {"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8/3*z"}
+
 seeded = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
 
 

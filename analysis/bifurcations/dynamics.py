@@ -12,9 +12,9 @@ import numpy as np
 from filippov.analysis.bifurcations.continuation import Lost
 from filippov.analysis.bifurcations.reduction import Reduced
 from filippov.analysis.orbits import clearances
+from filippov.analysis.orbits.equilibria.rest_equations import RestEquations, evaluate_rest
 from filippov.analysis.orbits.legs import BY_STATE, GUARD, SIDES
 from filippov.analysis.orbits.multiple_shooting import MULTIPLIERS, SHOOTING
-from filippov.analysis.orbits.rest_equations import RestEquations, evaluate_rest
 from filippov.analysis.orbits.tracing import TRACING
 from filippov.engine.compiler.program import compile_program
 from filippov.engine.driver.driver import Driver

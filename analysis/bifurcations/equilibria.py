@@ -11,8 +11,6 @@ from functools import cached_property
 import numpy as np
 
 from filippov.analysis.bifurcations.continuation import (
-    CONVERGED,
-    ITERATIONS,
     NOISY,
     Findings,
     Lost,
@@ -21,11 +19,11 @@ from filippov.analysis.bifurcations.continuation import (
     Quantity,
     axis_direction,
     correct,
-    scaled,
 )
 from filippov.analysis.bifurcations.dynamics import Dynamics
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.walk import VIOLATED
+from filippov.analysis.orbits.equilibria.arrays import find_roots
 from filippov.engine.records.codes import SurfaceFlag
 
 _OF_EIGENVALUE, _OF_JACOBIAN = 1e-10, 1e-15  # shares of these within which a real part is rounding
@@ -135,19 +133,19 @@ class Rest(Problem):
         return [self._examine(u) for u in points]
 
     def nearest(self, state: np.ndarray, z: np.ndarray) -> Findings:
-        """The equilibrium beside a state. By least squares, since a timer at rest leaves it not isolated."""
-        u = np.concatenate([state, np.full(len(self.leads), 0.5), z])
-        size = self.frame.size
-        units = self.units(u)
-        for _ in range(ITERATIONS):
-            residual, jacobian = scaled(self, u, units)
-            move = np.linalg.lstsq(jacobian[:, :-size], -residual, rcond=None)[0]
-            u[:-size] += move * units[:-size]
-            if np.abs(move).max() < NOISY:
-                if np.abs(residual + jacobian[:, :-size] @ move).max() <= CONVERGED * np.abs(jacobian).max():
-                    return self._examine(u)
-                break
-        raise Lost("there is no equilibrium")
+        """The equilibrium beside a state. It need not be isolated, as it is not with a timer at rest."""
+
+        def linearised(column: np.ndarray) -> np.ndarray:
+            residual, jacobian = self.linearise(np.append(column, z))
+            return np.column_stack([jacobian[:, : -len(z)], residual])[..., None]
+
+        start = np.append(state, np.full(len(self.leads), 0.5))[:, None]
+        units = self.units(start[:, 0])[:, None]
+        root = find_roots(linearised, start, units)[0]
+        again, unmet = find_roots(linearised, root, units, most_steps=1)
+        if not np.append(np.abs(again - root) / units, unmet).max() < NOISY:
+            raise Lost("there is no equilibrium")
+        return self._examine(np.append(root, z))
 
     def dwindling(self, u: np.ndarray) -> dict[Quantity, float]:
         shares = self.state(u) / self.dynamics.scale

@@ -1,4 +1,4 @@
-"""Every branch of equilibria over one parameter, virtual ones too, for figures. It compiles nothing.
+"""Every branch of equilibria over one parameter, virtual ones too, for figures. It compiles no model.
 
 The geometry's listing gives the seeds and the equations, and ``Walk`` follows them through their surfaces.
 A branch that lies wholly between two samples is missed.

@@ -9,10 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from filippov.analysis.bifurcations.continuation import EXACT, Findings, Point, Test
+from filippov.analysis.orbits.equilibria.stability import ROUNDING
 
 _MOST_CHANGE = 0.5  # in one step, of a multiplier that is near the unit circle
 _REAL = 1e-6  # an angle, or a share of an eigenvalue, below which there is no turning
-_NEUTRAL_LAP, _NEUTRAL_RATE = 1e-7, 1e-14  # a multiplier's logarithm, and a share of the Jacobian
+_NEUTRAL_LAP = 1e-7  # a multiplier's logarithm
 
 
 def _is_real(value: complex, is_cycle: bool) -> bool:
@@ -110,5 +111,5 @@ def others_are_stable(found: Findings, critical: int) -> bool:
 def is_degenerate(point: Point) -> bool:
     """Whether a solution that was not sought for it has a neutral direction, as one of a continuum has."""
     found = point.found
-    neutral = _NEUTRAL_LAP if point.problem.is_cycle else _NEUTRAL_RATE * found.rate
+    neutral = _NEUTRAL_LAP if point.problem.is_cycle else ROUNDING * found.rate
     return bool((np.abs(found.spectrum) <= neutral).any())

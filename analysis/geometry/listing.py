@@ -16,7 +16,6 @@ from filippov.engine.model import Model, load_model
 
 _EFFORT = 128  # guesses for each unknown
 _EFFORT_ALONG_BRANCHES = 16
-_NEUTRAL = 1e-9  # of the largest eigenvalue
 _TOUCHING = 1e-6
 
 Source = Model | str | os.PathLike[str]
@@ -137,10 +136,9 @@ def type_of(spectrum: np.ndarray) -> tuple[str, bool]:
     """The type, and whether the point attracts. The slowest eigenvalue tells node from focus."""
     if np.isnan(spectrum).any():
         return "degenerate", False
-    noise = _NEUTRAL * np.abs(spectrum[np.isfinite(spectrum)]).max(initial=0)
-    turns = np.abs(spectrum.imag) > 100 * noise  # rounding splits a double eigenvalue by its square root
-    growing = spectrum.real > noise
-    shrinking = spectrum.real < -noise
+    turns = spectrum.imag != 0
+    growing = spectrum.real > 0
+    shrinking = spectrum.real < 0
     if growing.any() and shrinking.any():
         return "saddle_focus" if turns.any() else "saddle", False
     if not (growing | shrinking).all():

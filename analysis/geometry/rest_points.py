@@ -13,6 +13,8 @@ import numpy as np
 from filippov.analysis.geometry.fields import Fields
 from filippov.analysis.geometry.rewriting import blended, divided
 from filippov.analysis.geometry.roots import RootFinder, distinct, guesses, spread
+from filippov.analysis.orbits.equilibria.arrays import find_spectra
+from filippov.analysis.orbits.equilibria.newton import ON_SURFACE
 from filippov.engine.errors import InputError
 from filippov.engine.model.algebra import orientation, terms_of
 from filippov.engine.model.system import derivative
@@ -21,7 +23,6 @@ MAX_MODES = 20_000  # choices of off, on or sliding for every surface
 SLIDES = 0.5  # stands for a sliding surface in a mode
 _MOST_FACES = 256  # choices of the states that are zero
 _GUESSES_A_CELL = 20_000  # over all modes and faces, unless that leaves one of them none
-_ON_SURFACE = 1e-9
 
 
 class Kind(IntEnum):
@@ -176,7 +177,7 @@ class RestFinder:
         margins = signs * fields.levels(*point) + widths  # above 0 where the side holds
         normals = np.abs(fields.normals(*point)).reshape(m, n, count)
         reach = np.abs(found.states) + 1e-3 * sizes
-        slack = np.nan_to_num(_ON_SURFACE * sum(normals.swapaxes(0, 1) * reach[:, None]), posinf=0.0)
+        slack = np.nan_to_num(ON_SURFACE * sum(normals.swapaxes(0, 1) * reach[:, None]), posinf=0.0)
         held = np.isin(np.arange(m), fields.spatial)[:, None] & ~found.slides
         beyond = held & (margins < -slack)
         outside = beyond.any(axis=0)
@@ -188,7 +189,7 @@ class RestFinder:
         # Each of a floor's pieces is a field of its own, and they are too many to list the virtual roots of.
         exists &= ~beyond[[j for j, s in enumerate(fields.system.surfaces) if s.has_many_sheets]].any(axis=0)
         jumps = (self._slopes(*point).reshape(n, n + m, count)[:, n:] != 0).any(axis=0)
-        between = (np.abs(signs) < 1 - _ON_SURFACE) & (widths == 0) & jumps
+        between = (np.abs(signs) < 1 - ON_SURFACE) & (widths == 0) & jumps
         exists &= (between | ~found.slides).all(axis=0)
         for j in set(fields.switching) - set(fields.spatial):
             exists &= (margins[j] > 0) | ((margins[j] == 0) & (found.sides[j] == 0))
@@ -226,40 +227,49 @@ class RestFinder:
         found.isolated[singular[first]] = counts == 1
         return found[kept]
 
-    def _linearised(self, found: RestPoints) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each equilibrium: the field's slopes in the states and in the sides, and the normals."""
-        point = found.states, found.sides, found.knowns
-        n = len(found.states)
-        m = len(found.sides)
-        count = len(found.cell)
-        slopes = self._slopes(*point).T.reshape(count, n, n + m)
-        plain = self._jacobian(*point).T.reshape(count, n, n)
-        jacobians = np.where(found.slides.any(axis=0), slopes[..., :n].T, plain.T).T
-        return jacobians, slopes[..., n:], self.fields.normals(*point).T.reshape(count, m, n)
+    def _linearised(self, found: RestPoints, states: np.ndarray) -> tuple[np.ndarray, ...]:
+        """For equilibria that slide on the same surfaces, at these rows of states.
+
+        The Jacobians of the motion, those surfaces' normals, and how the weights change the speeds there.
+        """
+        count, n = states.shape
+        pattern = found.slides[:, 0]
+        point = states.T, found.sides, found.knowns
+        if not pattern.any():
+            return (
+                self._jacobian(*point).T.reshape(count, n, n),
+                np.zeros((count, 0, n)),
+                np.zeros((count, 0, 0)),
+            )
+        slopes = self._slopes(*point).T.reshape(count, n, -1)
+        jacobians = slopes[..., :n]
+        pushes = slopes[..., n:][..., pattern]
+        normals = self.fields.normals(*point).T.reshape(count, -1, n)[:, pattern]
+        coupling = normals @ pushes
+        is_defined = np.abs(np.linalg.det(coupling)) > 0
+        coupling[~(is_defined & np.isfinite(coupling).all(axis=(1, 2)))] = np.nan
+        # The weights follow the state so as to keep the motion on the surfaces.
+        return jacobians - pushes @ np.linalg.solve(coupling, normals @ jacobians), normals, coupling
+
+    def _spectra(self, found: RestPoints) -> np.ndarray:
+        states = found.states.T
+        _, normals, coupling = self._linearised(found, states)
+        scales = np.maximum(np.abs(states), self.fields.sizes(found.knowns[1:]).T)
+        spectra = find_spectra(lambda x: self._linearised(found, x)[0], states, scales, normals)
+        if sliding := normals.shape[1]:
+            rows = np.flatnonzero(~np.isnan(spectra[:, 0]))
+            spectra[rows, -sliding:] = np.where(np.linalg.eigvals(coupling[rows]).real < 0, -np.inf, np.inf)
+        return spectra
 
     def eigenvalues(self, found: RestPoints) -> np.ndarray:
         """One row an equilibrium, largest real part first; -inf across sliding, inf across escaping."""
-        jacobians, pushes, normals = self._linearised(found)
-        spectra = np.full(jacobians.shape[:2], np.nan, complex)
-        for pattern in np.unique(found.slides.T, axis=0) if len(found.slides) else [np.zeros(0, bool)]:
-            rows = np.flatnonzero((pattern == found.slides.T).all(axis=1))
-            jacobian = jacobians[rows]
-            push = pushes[rows][..., pattern]
-            normal = normals[rows][:, pattern]
-            with np.errstate(all="ignore"):
-                coupling = normal @ push
-            defined = np.isfinite(jacobian).all(axis=(1, 2)) & np.isfinite(coupling).all(axis=(1, 2))
-            defined[defined] = np.linalg.det(coupling[defined]) != 0
-            jacobian, push, normal, coupling = (a[defined] for a in (jacobian, push, normal, coupling))
-            across = np.where(np.linalg.eigvals(coupling).real < 0, -np.inf, np.inf)
-            if pattern.any():  # the weights follow the state so as to keep the motion on the surfaces
-                along = np.linalg.svd(normal)[2][:, pattern.sum() :]
-                jacobian = (
-                    along
-                    @ (jacobian - push @ np.linalg.solve(coupling, normal @ jacobian))
-                    @ along.swapaxes(1, 2)
-                )
-            spectra[rows[defined]] = np.hstack([np.linalg.eigvals(jacobian), across])
+        spectra = np.empty(found.states.shape[::-1], complex)
+        patterns = np.unique(np.vstack([0 * found.cell, found.slides]), axis=1, return_inverse=True)[
+            1
+        ].ravel()
+        with np.errstate(all="ignore"):
+            for pattern in np.unique(patterns):
+                spectra[patterns == pattern] = self._spectra(found[patterns == pattern])
         return np.sort(spectra, axis=1)[:, ::-1]
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import sympy as sp
@@ -15,17 +15,15 @@ from scipy.special import ndtri
 
 from filippov.analysis.geometry.evaluator import Evaluator
 from filippov.analysis.geometry.rewriting import numerator
+from filippov.analysis.orbits.equilibria.arrays import find_roots
+from filippov.analysis.orbits.equilibria.newton import REGULAR
 from filippov.engine.model.algebra import can_be_undefined
 from filippov.engine.model.system import derivative
 
-_ITERATIONS = 60
-_SETBACKS = 5  # steps longer than the one before, after which a guess is taken to wander
-_CONVERGED = 1e-9  # a relative step; the next would be lost in rounding
 _ZERO = 1e-12  # of an unknown's typical size
 _RESIDUAL = 1e-9  # of the change that a step as large as the unknowns would make
 _ASIDE = 1e-4  # how far from a root its slopes are taken, to tell it from a pole
 _FAR = 1e-2  # a relative step that not even a multiple root leaves
-_CANCELLED = 1e-13
 _SAME = 1e-6  # a double root is known to about the square root of the rounding error
 _FEW_ROOTS = 8  # beyond these, the places in a group are mostly those of guesses that wandered
 _BLOCK = 100_000  # Jacobian entries in the work arrays
@@ -48,9 +46,11 @@ class RootFinder:
         self._size = len(unknowns)
         self._residuals = Evaluator((*unknowns, *knowns), residuals)
         self._exact = linearised(residuals)
-        self._cleared = linearised([numerator(residual, unknowns) for residual in residuals])
+        cleared = linearised([numerator(residual, unknowns) for residual in residuals])
+        self._cleared_rows = partial(self._rows, cleared)
         self._positive = np.flatnonzero(positive)
-        self._undefined_below_zero = any(map(can_be_undefined, residuals))
+        is_undefined_below_zero = any(map(can_be_undefined, residuals))
+        self._stays_above_zero = np.isin(np.arange(self._size), self._positive) & is_undefined_below_zero
 
     def search(
         self,
@@ -104,8 +104,11 @@ class RootFinder:
         width = max(_BLOCK // self._size**2, 512)
         for start in range(0, len(singular), width):
             block = slice(start, start + width)
-            arrays = (np.ascontiguousarray(array[:, block]) for array in (guesses, *given))
-            roots[:, block], singular[block] = self._newton(*arrays)
+            z, knowns, sizes, free = (np.ascontiguousarray(array[:, block]) for array in (guesses, *given))
+            roots[:, block], unmet = find_roots(
+                self._cleared_rows, z, sizes, knowns, free, is_positive=self._stays_above_zero
+            )
+            singular[block] = unmet != REGULAR
         return roots, singular
 
     def _rows(self, form: Evaluator, z: np.ndarray, knowns: np.ndarray, free: np.ndarray) -> np.ndarray:
@@ -115,35 +118,6 @@ class RootFinder:
             rows[i], rows[:, i] = np.where(free[i], rows[i], 0.0), np.where(free[i], rows[:, i], 0.0)
             rows[i, i] += ~free[i]
         return rows
-
-    def _newton(
-        self, z: np.ndarray, knowns: np.ndarray, sizes: np.ndarray, free: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        roots = z.copy()
-        singular = np.zeros(z.shape[1], bool)
-        columns = np.arange(z.shape[1])
-        running = np.ones(z.shape[1], bool)
-        last = np.full(z.shape[1], np.inf)
-        setbacks: np.ndarray = np.zeros(z.shape[1], np.int8)
-        for iteration in range(_ITERATIONS, 0, -1):
-            step, flat = _eliminate(self._rows(self._cleared, z, knowns, free))
-            if self._undefined_below_zero:
-                step[self._positive] = np.minimum(step[self._positive], 0.9 * z[self._positive])
-            z = z - step
-            moving = (np.abs(step) > _CONVERGED * np.abs(z) + 0.01 * _ZERO * sizes).any(axis=0)
-            length = np.abs(step / sizes).max(axis=0)
-            last, setbacks = length, setbacks + (length > last)
-            moving &= (setbacks < _SETBACKS) & (iteration > 1)
-            ended = np.flatnonzero(running & ~moving)
-            roots[:, columns[ended]], singular[columns[ended]] = z[:, ended], flat[ended]
-            running &= moving
-            left = np.flatnonzero(running)
-            if not left.size:
-                break
-            if left.size < 0.7 * running.size:
-                z, knowns, sizes, free = (array.take(left, axis=1) for array in (z, knowns, sizes, free))
-                columns, running, last, setbacks = (row[left] for row in (columns, running, last, setbacks))
-        return roots, singular
 
     def _verified(self, z: np.ndarray, knowns: np.ndarray, sizes: np.ndarray, free: np.ndarray) -> np.ndarray:
         def is_root(point: np.ndarray) -> np.ndarray:
@@ -156,31 +130,11 @@ class RootFinder:
 
         raw = z
         z = np.where(np.abs(z) < _ZERO * sizes, 0.0, z)
-        # A steep term, as exp(y) far out, excuses any residual. It does not shorten Newton's step.
-        step = _eliminate(self._rows(self._cleared, raw, knowns, free))[0]
+        # A steep term, as exp(y) far out, excuses any residual. It does not shorten Newton's next steps.
+        moved = find_roots(self._cleared_rows, raw, sizes, knowns, free, most_steps=1)[0]
+        step = find_roots(self._cleared_rows, moved, sizes, knowns, free, most_steps=1)[0] - raw
         solved = (is_root(z) | is_root(raw)) & ~(np.abs(step) > _FAR * (np.abs(raw) + sizes)).any(axis=0)
         return np.where(solved & np.isfinite(z).all(axis=0) & (z[self._positive] >= 0).all(axis=0), z, np.nan)
-
-
-def _eliminate(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gaussian elimination in each column. An unknown without a pivot gets 0, and marks it singular."""
-    n = len(rows)
-    inverse = np.empty((n, rows.shape[2]))
-    for k in range(n):
-        for i in range(k + 1, n):
-            if (swap := np.abs(rows[i, k]) > np.abs(rows[k, k])).any():
-                upper, lower = rows[k, k:], rows[i, k:]
-                rows[k, k:], rows[i, k:] = np.where(swap, lower, upper), np.where(swap, upper, lower)
-        inverse[k] = np.where(rows[k, k] == 0, 0.0, 1 / rows[k, k])
-        rest = rows[k + 1 :, k + 1 :]
-        change = (rows[k + 1 :, k] * inverse[k])[:, None] * rows[k, k + 1 :]
-        rest -= change
-        rest *= np.abs(rest) >= _CANCELLED * np.abs(change)
-    solution = rows[:, n]
-    for k in reversed(range(n)):
-        solution[k] *= inverse[k]
-        solution[:k] -= rows[:k, k] * solution[k]
-    return solution, (inverse == 0).any(axis=0)
 
 
 @cache

@@ -11,6 +11,22 @@ from filippov.engine.records.codes import SurfaceFlag
 
 
 @routine
+def mark_emptied(cell: Cell, y: Floats, out: Array[bool]) -> None:
+    """Also mark each state that has run empty under a root."""
+    program = cell.program
+    work = cell.work
+    n = program.states
+    has_slopes = False
+    for i in range(n if program.has_roots else 0):
+        if y[i] == 0.0 and not out[i]:
+            if not has_slopes:
+                program.field(cell.t, y, cell.p, cell.mode.side, work.trial)
+                program.jacobian(cell.t, y, cell.p, cell.mode.side, work.matrix)
+            has_slopes = True
+            out[i] = work.trial[i] == 0.0 and work.matrix[i * n + i] == -math.inf
+
+
+@routine
 def find_kept_out(cell: Cell, y: Floats, out: Array[bool]) -> int:
     """Mark each state that stands still past a reset of its own, which sets it to that very value.
 
@@ -21,15 +37,10 @@ def find_kept_out(cell: Cell, y: Floats, out: Array[bool]) -> int:
     work = cell.work
     n = cell.program.states
     count = 0
-    has_slopes = False
     for i in range(n):
         out[i] = cell.is_excluded[i]
-        if program.has_roots and y[i] == 0.0 and not out[i]:
-            if not has_slopes:
-                program.field(cell.t, y, cell.p, cell.mode.side, work.trial)
-                program.jacobian(cell.t, y, cell.p, cell.mode.side, work.matrix)
-            has_slopes = True
-            out[i] = work.trial[i] == 0.0 and work.matrix[i * n + i] == -math.inf
+    mark_emptied(cell, y, out)
+    for i in range(n):
         count += out[i]
     for j in range(program.surfaces):
         if not (program.flags[j] & SurfaceFlag.jumps and cell.mode.side[j] == 1.0):

@@ -13,7 +13,7 @@ import math
 
 from filippov.analysis.orbits.tangent_basis import COLLAPSED, TangentBasis, orthonormalise
 from filippov.engine.lanes import Floats, inline, routine
-from filippov.engine.numerics.linear import add_scaled, copy, dot, fill
+from filippov.engine.numerics.linear import add_scaled, copy, fill
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import SurfaceFlag, Tangents
 from filippov.engine.switching.contact import speed_across
@@ -51,21 +51,26 @@ def _planar_determinant(saltation: Floats) -> float:
 
 @routine
 def _volume_factor(saltation: Floats, units: Floats, n: int, room: Floats) -> float:
-    """The size of the determinant, by Gram-Schmidt in the states' units; 0 if a direction has collapsed."""
-    factor = 1.0
+    """The size of the determinant, by elimination in the states' units; 0 if a direction has collapsed.
+
+    A small pivot alone may be shear, as at a kick to a state that has all but died away.
+    """
+    for k in range(n * n):
+        room[k] = saltation[k] * units[k // n] / units[k % n]
+    factor = least = 1.0
     for j in range(n):
-        column = room + j * n
+        row = room + j * n
+        place = 0
         for i in range(n):
-            column[i] = saltation[j * n + i] * units[j] / units[i]
-        before = dot(column, column, n)
-        for k in range(j):
-            add_scaled(
-                column, -dot(column, room + k * n, n) / dot(room + k * n, room + k * n, n), room + k * n, n
-            )
-        if not dot(column, column, n) > COLLAPSED**2 * max(before, 1.0):
-            return 0.0
-        factor *= math.sqrt(dot(column, column, n))
-    return factor
+            place = i if abs(row[i]) > abs(row[place]) else place
+        factor *= abs(row[place])
+        least = min(least, abs(row[place]))
+        for k in range((j + 1) * n, n * n if row[place] != 0.0 else 0, n):
+            share = room[k + place] / row[place]
+            for i in range(n):
+                left = room[k + i] - share * row[i]
+                room[k + i] = left if abs(left) > COLLAPSED * abs(room[k + i]) else 0.0
+    return factor if max(factor, least) > COLLAPSED else 0.0
 
 
 @routine

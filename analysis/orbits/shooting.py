@@ -91,9 +91,14 @@ def _general_step(orbit: Trajectory, lap: Lap, out: NewtonStep) -> None:
 
 @inline
 def newton_step(orbit: Trajectory, lap: Lap, last: Secant, uses_last: bool, out: NewtonStep) -> None:
-    """At a lap's end: the step and the multipliers. ``uses_last`` if the lap began with such a step."""
+    """At a lap's end: the step and the multipliers. ``uses_last`` if the lap began with such a step.
+
+    The first multiplier is NaN if the basis has broken down.
+    """
     differentiate_lap(orbit, lap, out.jacobian)
     if orbit.basis.by_area:
         _planar_step(orbit, lap, last, uses_last, out)
     else:
         _general_step(orbit, lap, out)
+    if not orbit.basis.is_sound:
+        out.multipliers.exponents[0] = math.nan

@@ -18,7 +18,7 @@ from filippov.analysis.verdict.thresholds import FAR_AHEAD
 from filippov.analysis.verdict.tolerances import ROUGHEST
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import fastest_rate
-from filippov.engine.records.cell import Cell, is_absent, is_own_measure, keeps_sign
+from filippov.engine.records.cell import Cell, is_absent, is_own_measure
 from filippov.engine.records.codes import ROUNDING_NOISE
 from filippov.engine.switching.sliding import linearise, motion
 
@@ -47,11 +47,6 @@ def fades_in_escape(cell: Cell, ranges: Ranges, i: int) -> bool:
     return fades and cell.y[i] < ranges.greatest[i]
 
 
-@inline
-def falls_over_lap(cell: Cell, start: Floats, i: int) -> bool:
-    return keeps_sign(cell, i) and abs(cell.y[i]) < (1.0 - ROUGHEST) * abs(start[i])
-
-
 @routine
 def put_out_dying(cell: Cell, ranges: Ranges, start: Floats) -> bool:
     """At a lap's end, put at 0 in its start the states that have died out. Returns whether any has."""
@@ -59,7 +54,8 @@ def put_out_dying(cell: Cell, ranges: Ranges, start: Floats) -> bool:
     singular = negligible_groups(cell, ranges)
     for i in range(cell.program.states):
         is_lost = is_negligible(cell, ranges, i, max(cell.high[i], -cell.low[i]))
-        if is_lost and falls_over_lap(cell, start, i) and not is_member(singular, i):
+        falls = abs(cell.y[i]) < (1.0 - ROUGHEST) * abs(start[i])
+        if is_lost and falls and not is_member(singular, i):
             start[i] = 0.0
             found = True
     return found
@@ -70,16 +66,14 @@ def put_out_at_rest(cell: Cell, ranges: Ranges, x: Floats) -> bool:
     """Put at 0 the states that have died out at this rest. False if another still falls."""
     linearise(cell, cell.t, x, cell.work.f)
     fastest = fastest_rate(cell.work.jacobian, cell.program.states)
-    least_rate = max(1.0 / (FAR_AHEAD * cell.t), ROUNDING_NOISE * fastest if fastest < math.inf else 0.0)
-    i = 0
-    while i < cell.program.states:
+    least_rate = max(1.0 / (FAR_AHEAD * cell.t), ROUNDING_NOISE * fastest)
+    for _ in range(cell.program.states):  # one may have fed another
         motion(cell, cell.t, x, cell.work.f)
-        if cell.sign[i] * cell.work.f[i] < -least_rate * abs(x[i]) < 0.0:
-            if not is_negligible(cell, ranges, i, x[i]):
-                return False
-            x[i] = 0.0
-            i = -1  # it may have fed another
-        i += 1
+        for i in range(cell.program.states):
+            if cell.sign[i] * cell.work.f[i] < -least_rate * abs(x[i]):
+                if not is_negligible(cell, ranges, i, x[i]):
+                    return False
+                x[i] = 0.0
     return True
 
 

@@ -16,19 +16,20 @@ from filippov.engine.driver.start import common_period
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.limits import MAX_WAVES
 from filippov.engine.numerics.linear import copy
-from filippov.engine.records.cell import Cell, keeps_sign
+from filippov.engine.records.cell import Cell, keeps_sign, within_sign
 from filippov.engine.records.codes import GOLDEN, EventKind
 from filippov.engine.switching.modes import align_sides
 from filippov.engine.switching.sliding import motion
 
 _SHIFTS = 8  # tried at each visit: a season that is on half of the time would pass one in two
 _FELT = 1e-7  # share of a state's rate, or of its range in a step, by which the forcing must change it
+_EARLIER = 0.02  # share of the last stretch: clear of the event that ends it, and still on the orbit
 _INSTANT = 1e-6  # share of a step: a shorter stay in a mode says nothing of the equations
 
 
 @inline
 def _add_period(watch: ForcingWatch, period: float, own: float) -> None:
-    if 0.0 < period < math.inf and not 0.0 < own <= (1.0 + ON_PHASE) * period:
+    if period > 0.0 and not 0.0 < own <= (1.0 + ON_PHASE) * period:
         watch.periods[watch.count] = period
         watch.count += 1
 
@@ -44,7 +45,7 @@ def list_periods(cell: Cell, watch: ForcingWatch) -> None:
     for k in range(waves if waves > 1 else 0):
         frequency = forcing.frequencies[k]
         _add_period(watch, 2.0 * math.pi / abs(frequency), forcing.period)
-        watch.longest = max(watch.longest, 2.0 * math.pi / abs(frequency) if frequency != 0.0 else 0.0)
+        watch.longest = max(watch.longest, 2.0 * math.pi / abs(frequency))
         if waves > 2:
             forcing.frequencies[k] = 0.0
             _add_period(watch, common_period(forcing.frequencies, waves), forcing.period)
@@ -130,9 +131,12 @@ def _holds(run: Run, period: float) -> bool:
             surface = cell.event.indices[k] - cell.program.switches
             holds = holds and _repeats(run, period, watch.t_before, watch.before, surface)
     since = min(cell.t - cell.event.t, cell.h)
-    if holds and since > _INSTANT * cell.h:
-        return _repeats(run, period, cell.t - (1.0 - GOLDEN) * since, cell.y, -1)
-    return holds
+    if not (holds and since > _INSTANT * cell.h):
+        return holds
+    motion(cell, cell.t, cell.y, watch.own)
+    for i in range(cell.program.states):
+        watch.earlier[i] = within_sign(cell, i, cell.y[i] - _EARLIER * since * watch.own[i])
+    return _repeats(run, period, cell.t - _EARLIER * since, watch.earlier, -1)
 
 
 @routine

@@ -57,7 +57,6 @@ class Unmet(IntEnum):
     grazes = auto()
     lap_unresolved = auto()
     neutral_lap_open = auto()
-    state_falls = auto()
     no_focus = auto()
     no_edge = auto()
     flight_differs = auto()

@@ -49,6 +49,7 @@ def _take_floors(cell: Cell, ranges: Ranges) -> None:
         is_dying = keeps_sign(cell, i) and size < min(_FADING * ranges.recent[i], _FADED * ranges.peak[i])
         ranges.is_dying[i] = is_dying and cell.steps > USUAL_STEPS
         ranges.recent[i] = size
+        cell.is_zeroed[i] &= size > 0.0  # one that has stayed at 0 is no timer, but absent
         if not (keeps_sign(cell, i) or program.has_atol):
             memory = _FORGOTTEN / abs(cell.work.jacobian[i * (program.states + 1)])
             noise = (

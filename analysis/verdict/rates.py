@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.orbits.equilibrium import CONVERGED
+from filippov.analysis.orbits.equilibria.newton import CONVERGED
 from filippov.analysis.verdict.ranges import span_of
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import MAX, MEAN, MIN, PEAKS, quantity_of

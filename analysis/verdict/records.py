@@ -6,8 +6,8 @@ from enum import IntEnum
 from typing import Annotated
 
 from filippov.analysis.orbits.birkhoff import WeightedMeans
-from filippov.analysis.orbits.equilibrium import RestPoint
-from filippov.analysis.orbits.linear_approach import Approach
+from filippov.analysis.orbits.equilibria.linear_approach import Approach
+from filippov.analysis.orbits.equilibria.stability import RestPoint
 from filippov.analysis.orbits.lyapunov import Batches, Rates
 from filippov.analysis.orbits.poincare import Lap
 from filippov.analysis.orbits.shooting import NewtonStep, Secant
@@ -310,6 +310,7 @@ class ForcingWatch(Struct):
     t_before: float
     before: Vector
     present: Vector  # working room
+    earlier: Vector
     sides: Annotated[Floats, MAX_SURFACES]
     own: Annotated[Floats, MAX_STATES + 1]
     shifted: Annotated[Floats, MAX_STATES + 1]

@@ -135,8 +135,8 @@ def is_neutral(run: Run) -> bool:
     zeros = 0
     for i in range(n):
         zeros += run.row[EXPONENTS + i] == 0.0
-    has_flow = Attractor.cycle <= run.verdict <= Attractor.sliding_cycle and run.orbit.cell.autonomous
-    repeats = Attractor.equilibrium <= run.verdict <= Attractor.sliding_cycle
+    has_flow = run.verdict >= Attractor.cycle and run.orbit.cell.autonomous
+    repeats = run.verdict <= Attractor.sliding_cycle
     return run.verdict == Attractor.quasiperiodic or (repeats and zeros > has_flow)
 
 

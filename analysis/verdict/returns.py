@@ -31,7 +31,7 @@ def periods_since(cell: Cell, t: float) -> float:
 def stop_before_long(cell: Cell, age: float, t_max: float) -> None:
     """The steps of an orbit that has come to rest grow without end, so steps alone would not stop it."""
     if cell.autonomous:
-        cell.t_stop = min(_LONGEST_WAIT * age, t_max)
+        cell.t_stop = min(_LONGEST_WAIT * age, t_max) if age > 0.0 else t_max
 
 
 @routine

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 
+from filippov.analysis.orbits.cutoffs import mark_emptied
 from filippov.analysis.orbits.trajectory import SAME_POINT
 from filippov.analysis.verdict.ranges import is_negligible
 from filippov.analysis.verdict.records import Fading, Ranges, Run
@@ -16,7 +17,7 @@ from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import GROUP_UNDERFLOW
-from filippov.engine.switching.sliding import linearise, motion
+from filippov.engine.switching.sliding import motion
 
 _WIDEST = 1e-40  # ratio within a group; beyond it nothing changes, and products would underflow
 _ROOM = 1e-25  # share by which a group may fall between two visits
@@ -32,15 +33,9 @@ def is_member(group: int, i: int) -> bool:
 @routine
 def exclude_emptied(cell: Cell) -> None:
     """A state that has run empty under a root cannot return, however small the rest of its group gets."""
-    has_absent = False
     for i in range(cell.program.states):
         cell.is_excluded[i] &= cell.y[i] == 0.0
-        has_absent |= cell.y[i] == 0.0 and not cell.is_excluded[i]
-    if has_absent and cell.program.has_roots:
-        linearise(cell, cell.t, cell.y, cell.work.f)
-        for i in range(cell.program.states):
-            is_pulled = cell.work.jacobian[i * (cell.program.states + 1)] == -math.inf
-            cell.is_excluded[i] |= is_pulled and cell.y[i] == 0.0 and cell.work.f[i] == 0.0
+    mark_emptied(cell, cell.y, cell.is_excluded)
 
 
 @routine
@@ -103,7 +98,7 @@ def keeps_fading(cell: Cell, room: Fading, group: int, rates: Floats, share: flo
             lag = rates[i] - slowest if rates[i] < (1.0 + SAME_POINT) * slowest else 0.0
             ahead[i] *= _DEEPER * max(math.exp(lag * FAR_AHEAD * cell.t), _WIDEST * _WIDEST)
     take_rates(cell, group, ahead, later)
-    keeps = -math.inf < slowest < 0.0
+    keeps = slowest < 0.0
     for i in range(n):
         keeps &= abs(later[i] - now[i]) <= -share * slowest
     return keeps
@@ -120,7 +115,7 @@ def hold_above_underflow(run: Run, group: int) -> None:
         if is_member(group, i) and cell.y[i] != 0.0:
             largest = max(largest, abs(cell.y[i]))
             share = max(share, abs(cell.y[i]) / max(run.ranges.greatest[i], -run.ranges.least[i]))
-    if not (0.0 < largest < GROUP_UNDERFLOW / _ROOM and share < _HELD):
+    if not (largest < GROUP_UNDERFLOW / _ROOM and share < _HELD):
         return
     copy(cell.y, fading.point, n)
     take_rates(cell, group, fading.point, fading.now)

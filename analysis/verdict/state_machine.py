@@ -217,7 +217,7 @@ def _transition(run: Run, finding: Finding) -> Finding:
         run.forcing.is_refuted = True
         run.steps_before += run.orbit.cell.steps
         following = start_run(run)
-    elif finding == Finding.off_phase:  # a verdict: the orbit is forced, and moves
+    else:  # off_phase, after a verdict: the orbit is forced, and moves
         _enter(run, Phase.phase_zero)
         head_for_phase_zero(run)
     return following
@@ -228,19 +228,14 @@ def _visit_waiting(run: Run) -> Finding:
     cell = run.orbit.cell
     if has_event(cell):
         fire(cell)
-    if not has_ended(cell) and cell.t < cell.t_stop:
-        return Finding.nothing
-    return report_ending(run) if has_ended(cell) else Finding.onset_passed
+    return Finding.nothing if cell.t < cell.t_stop else Finding.onset_passed
 
 
 @inline
 def _is_out_of_steps(run: Run) -> bool:
     cell = run.orbit.cell
-    if not (
-        run.last_step <= cell.steps < cell.program.max_steps and run.phase in (Phase.search, Phase.averaging)
-    ):
-        return False
-    return periods_since(cell, run.search.t_start) >= _HORIZON_PERIODS
+    is_due = run.last_step <= cell.steps < cell.program.max_steps
+    return is_due and periods_since(cell, run.search.t_start) >= _HORIZON_PERIODS
 
 
 @inline
@@ -267,10 +262,7 @@ def _watch(run: Run) -> Finding:
 
 
 @routine
-def visit(run: Run, lane: Block) -> bool:
-    """Attend to a cell that its lane has handed back. Returns whether it has its verdict."""
-    if _is_out_of_steps(run) and not run.rivals.is_seeking:
-        run.t_max = run.orbit.cell.t
+def _attend(run: Run, lane: Block) -> Finding:
     finding = _watch(run)
     if finding != Finding.nothing:
         pass
@@ -290,6 +282,18 @@ def visit(run: Run, lane: Block) -> bool:
         finding = _visit_waiting(run)
     while finding != Finding.nothing and finding != Finding.finished:
         finding = _transition(run, finding)
+    return finding
+
+
+@routine
+def visit(run: Run, lane: Block) -> bool:
+    """Attend to a cell that its lane has handed back. Returns whether it has its verdict."""
+    if _is_out_of_steps(run):
+        run.t_max = run.orbit.cell.t
+    for _ in range(3):  # an event that it passes may end the orbit: in a lap, and then again in the search
+        finding = _attend(run, lane)
+        if finding != Finding.nothing or not has_ended(run.orbit.cell):
+            break
     if run.phase == Phase.search and run.orbit.cell.program.group_count:
         run.orbit.cell.next_visit = min(run.search.window_end, run.orbit.cell.steps + _GROUP_STEPS)
     return finding == Finding.finished

@@ -154,7 +154,7 @@ def copy_from_lane(cell: Cell, lane: Block) -> None:
     elif largest(cell.y, n) > ESCAPE:
         unstable = program.fixed_step and is_stiff(cell)
         cell.reason = Reason.stiff if unstable else Reason.escaped
-    elif cell.steps >= program.max_steps and cell.t < cell.t_stop:
+    elif cell.steps >= program.max_steps + (cell.t >= cell.t_stop):  # a stop excuses one step
         cell.reason = Reason.stiff if is_stiff(cell) else Reason.step_budget
     elif cell.steps - cell.progress.steps >= _LONGEST_RUN:
         if abs(cell.t - cell.progress.t) <= _NO_TIME * abs(cell.t) and cell.h < _NO_TIME * abs(cell.t):

@@ -6,6 +6,8 @@ import math
 
 from filippov.engine.lanes import Floats, Ints, inline, routine, unroll_loops
 from filippov.engine.records.cell import Cell
+from filippov.engine.records.program import Program
+from filippov.engine.records.scratch import Lapack
 
 _NEGLIGIBLE_PIVOT = 1e-13  # against the largest
 _LONG_ROW = 8  # numbers, from which a call costs less than vector instructions save
@@ -86,13 +88,9 @@ def equilibrate(a: Floats, b: Floats, n: int, columns: int) -> None:
             (a + i * n if j < n else b + (i * columns - n))[j] /= size
 
 
-@routine
-def solve(a: Floats, b: Floats, n: int, columns: int, order: Ints) -> float:
-    """Overwrite ``b`` (n by columns) with the solution of ``a x = b``, and spoil ``a``.
-
-    Returns the sign of the determinant. For a singular ``a`` that is 0; the free unknowns are then
-    0 if the equations can be met, and NaN if not.
-    """
+@inline
+def _eliminate(a: Floats, b: Floats, n: int, columns: int, order: Ints) -> tuple[float, int, float]:
+    """With complete pivoting. Returns the determinant's sign, the rank, and a negligible pivot's size."""
     sign = 1.0
     rank = n
     threshold = 0.0
@@ -126,8 +124,11 @@ def solve(a: Floats, b: Floats, n: int, columns: int, order: Ints) -> float:
                 factor = -a[i * n + k] / pivot
                 _add_row(a + i * n + k, factor, a + k * n + k, n - k)
                 _add_row(b + i * columns, factor, b + k * columns, columns)
-    for k in range(rank * columns, n * columns):
-        b[k] = 0.0 if abs(b[k]) <= threshold else math.nan
+    return sign, rank, threshold
+
+
+@inline
+def _substitute(a: Floats, b: Floats, n: int, columns: int, order: Ints, rank: int) -> None:
     for i in range(rank - 1, -1, -1):
         for j in range(i + 1, n):
             _add_row(b + i * columns, -a[i * n + j], b + j * columns, columns)
@@ -136,11 +137,36 @@ def solve(a: Floats, b: Floats, n: int, columns: int, order: Ints) -> float:
     for k in range(rank - 1, -1, -1):
         for c in range(columns):
             _swap(b, k * columns + c, order[k] * columns + c)
-    return sign
 
 
 @routine
-def eigenvalues(cell: Cell, a: Floats, n: int, real: Floats, imaginary: Floats) -> None:
+def solve(a: Floats, b: Floats, n: int, columns: int, order: Ints) -> float:
+    """Overwrite ``b`` (n by columns) with the solution of ``a x = b``, and spoil ``a``.
+
+    Returns the sign of the determinant. For a singular ``a`` that is 0; the free unknowns are then
+    0 if the equations can be met, and NaN if not.
+    """
+    sign, rank, threshold = _eliminate(a, b, n, columns, order)
+    for k in range(rank * columns, n * columns):
+        b[k] = 0.0 if abs(b[k]) <= threshold else math.nan
+    _substitute(a, b, n, columns, order, rank)
+    return sign
+
+
+@inline
+def solve_in_part(a: Floats, b: Floats, n: int, order: Ints) -> tuple[int, float]:
+    """As ``solve``, but free unknowns are 0 in any case. Returns the rank, and what is left unmet."""
+    rank = _eliminate(a, b, n, 1, order)[1]
+    unmet = largest(b + rank, n - rank)
+    fill(b + rank, 0.0, n - rank)
+    _substitute(a, b, n, 1, order, rank)
+    return rank, unmet
+
+
+@routine
+def eigenvalues_by(
+    program: Program, lapack: Lapack, a: Floats, n: int, real: Floats, imaginary: Floats
+) -> None:
     """The parts of the eigenvalues of ``a``, which is spoilt."""
     fill(real, math.nan, n)
     fill(imaginary, 0.0, n)
@@ -160,8 +186,8 @@ def eigenvalues(cell: Cell, a: Floats, n: int, real: Floats, imaginary: Floats) 
             real[0] = middle + math.copysign(root, middle)
             real[1] = (a[0] * a[3] - a[1] * a[2]) / real[0] if real[0] != 0.0 else 0.0
     elif n > 2 and largest(a, n * n) < math.inf:
-        words = cell.work.lapack.arguments
-        room = cell.work.lapack.room
+        words = lapack.arguments
+        room = lapack.room
         words[0] = ord("N")
         words[1] = n
         words[2] = 1
@@ -172,9 +198,14 @@ def eigenvalues(cell: Cell, a: Floats, n: int, real: Floats, imaginary: Floats) 
         one = words + 2
         length = words + 3
         info = words + 4
-        cell.program.dgeev(no, no, size, a, size, real, imaginary, room, one, room, one, room, length, info)
+        program.dgeev(no, no, size, a, size, real, imaginary, room, one, room, one, room, length, info)
         if info[0] != 0:
             fill(real, math.nan, n)
+
+
+@inline
+def eigenvalues(cell: Cell, a: Floats, n: int, real: Floats, imaginary: Floats) -> None:
+    eigenvalues_by(cell.program, cell.work.lapack, a, n, real, imaginary)
 
 
 @inline

@@ -26,7 +26,7 @@ from filippov.engine.records.block import Block
 
 
 @inline
-def _error_of_largest(run: Run, kind: Attractor) -> float:
+def _error_of_largest(run: Run) -> float:
     """Batches show neither the steps' errors, nor that shear makes a true 0 on a torus look like log(t)/t."""
     cell = run.orbit.cell
     rates = run.work.rates
@@ -36,7 +36,7 @@ def _error_of_largest(run: Run, kind: Attractor) -> float:
         top = j if rates.slope[j] > rates.slope[top] else top
     error = rates.error[leader] if leader >= 0 else 0.0
     if abs(rates.slope[top]) * rates.elapsed <= SHEAR:
-        return error + (abs(rates.slope[top]) if kind == Attractor.quasiperiodic else 0.0)
+        return error + abs(rates.slope[top])
     if -math.inf < rates.slope[top] < 0.0:
         error = max(error, rates.error[top], STEP_ERROR * cell.tangent.tol * cell.steps / cell.t)
     return error
@@ -58,7 +58,7 @@ def accept_average(run: Run, lane: Block, kind: Attractor) -> Finding:
     if keeps_volume and not (run.careful or has_line_section(cell)):
         return Finding.conserved_quantity
     count_stays(cell, run.orbit.stays)
-    report_exponents(run, rates.slope, _error_of_largest(run, kind))
+    report_exponents(run, rates.slope, _error_of_largest(run))
     report_statistics(run, lane, False)
     if moves:
         return report_verdict(run, kind, Reason.none)

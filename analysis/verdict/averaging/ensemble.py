@@ -153,8 +153,8 @@ def _judge_round(run: Run) -> Finding:
     wanted = length_wanted(run, 0.0 if is_dear else error_excess(run, ensemble.rate, 1.0, steps))
     is_sure = ensemble.rate > CLEAR * rates.error[ensemble.leader] and _all_still_part(ensemble)
     is_late = _LENGTHENING * ensemble.length > longest_length(run)
-    is_long = wanted <= _LENIENCY * rates.elapsed and has_left_unstable_sets(run, ensemble.length)
-    if is_sure and (is_long or is_late):
+    is_long = wanted <= _LENIENCY * rates.elapsed
+    if is_sure and (is_long or is_late) and has_left_unstable_sets(run, ensemble.length):
         _plan_statistics(run)
     elif is_late:
         return _give_up(run, first, Unmet.divergence_fades, MOST_FAILURES)

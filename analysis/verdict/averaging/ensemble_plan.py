@@ -8,7 +8,6 @@ from filippov.analysis.verdict.averaging.exponent_evidence import (
     error_excess,
     folds_wanted,
     leading_vector,
-    still_diverges,
 )
 from filippov.analysis.verdict.averaging.lean_steps import is_watched, plan_lean_steps
 from filippov.analysis.verdict.averaging.pooling import STRETCHES
@@ -130,10 +129,9 @@ def plan_ensemble(run: Run) -> bool:
     if is_watched(run) or not has_recurrence(cell) or ensemble.failures >= MOST_FAILURES:
         return False
     ensemble.leader = leading_vector(run)
-    is_clear = run.work.rates.slope[ensemble.leader] > run.work.rates.error[ensemble.leader]
-    if not (is_clear and still_diverges(run, ensemble.leader)):
-        return False
     ensemble.rate = run.work.rates.slope[ensemble.leader]
+    if not ensemble.rate > run.work.rates.error[ensemble.leader]:
+        return False
     _plan_steps(run)
     _choose_vectors(run)
     ensemble.offset = min(_OFFSET * (lean.rtol if lean.is_used else cell.rtol), NOISY_STEP)

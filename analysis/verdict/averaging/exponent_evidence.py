@@ -182,7 +182,7 @@ def _diagnose_divergence(run: Run, leader: int, leniency: float, is_late: bool) 
         _recent_rate(run.averaging.batches, leader, _RECENT, rates),
         _recent_rate(run.averaging.batches, leader, END_SHARE, rates),
     )
-    if recent > _STILL_HOLDS * rate and (is_late or has_left_unstable_sets(run, rates.elapsed)):
+    if recent > _STILL_HOLDS * rate and has_left_unstable_sets(run, rates.elapsed):
         return Attractor.chaos
     return _undecided(run.trace, Unmet.divergence_fades, recent, rate)
 

@@ -134,16 +134,16 @@ def visit_member(run: Run) -> bool:
     cell = orbit.cell
     member = run.member
     ensemble = run.owners_ensemble
-    if has_event(cell) and not cell.reason:
+    if has_event(cell):
         pass_event(orbit)
-    is_over = cell.t >= cell.t_stop
+    is_over = not cell.tangent.kind and cell.t >= cell.t_stop
     is_astray = has_ended(cell) or cell.steps >= ensemble.last_step
     if cell.tangent.kind and not is_astray:
         maintain_basis(cell, orbit.basis, orbit.scale)
         if run.averaging.offset_due:
             offset_if_due(run, ensemble.offset, run.task.place)
             cell.lean.due = cell.lean.due if run.averaging.offset_due else 0
-        is_astray = is_over or _has_changed(run, ensemble)
+        is_astray = _has_changed(run, ensemble)
         if orbit.basis.steps == cell.steps and _ends_batch(run, ensemble):
             is_astray |= _has_left_chaos(run, ensemble)
             is_over = cell.t >= member.t_goal and member.batches.count >= _FEWEST_BATCHES

@@ -25,16 +25,10 @@ _LONGEST_LAP = 4  # in periods of the forcing
 
 
 @inline
-def _may_move(run: Run) -> bool:
-    """A body that is held on a wall, or by two fields, has a mode that its state alone does not give."""
-    return run.orbit.cell.mode.contacts == 0 and run.orbit.cell.mode.two_folds == 0
-
-
-@inline
 def may_seek_rival(run: Run) -> bool:
     cell = run.orbit.cell
     is_open = not (run.rivals.has_sought or run.nearby.has_rival) and could_last_longer(run)
-    return is_open and _may_move(run) and not cell.autonomous and cell.forcing.period > 0.0
+    return is_open and not cell.autonomous and cell.forcing.period > 0.0
 
 
 @routine
@@ -55,7 +49,7 @@ def periods_to_try(run: Run) -> int:
     rivals = run.rivals
     if not rivals.is_seeking:
         return 1
-    if not rivals.has_short_cycle and rivals.trials < _PHASES and _may_move(run):
+    if not rivals.has_short_cycle and rivals.trials < _PHASES:
         rivals.trials += 1
         _move_to_mean(run)
         return 1

@@ -8,10 +8,7 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.orbits.equilibrium import (
-    CONVERGED,
-    MOST_ITERATIONS,
-    RestPoint,
+from filippov.analysis.orbits.equilibria.in_mode import (
     find_eigenvalues,
     find_equilibrium,
     has_a_kink,
@@ -19,7 +16,9 @@ from filippov.analysis.orbits.equilibrium import (
     linearise_at,
     step_towards_rest,
 )
-from filippov.analysis.orbits.linear_approach import follow_approach
+from filippov.analysis.orbits.equilibria.linear_approach import follow_approach
+from filippov.analysis.orbits.equilibria.newton import CONVERGED, MOST_ITERATIONS
+from filippov.analysis.orbits.equilibria.stability import RestPoint
 from filippov.analysis.orbits.scales import fill_missing_scales
 from filippov.analysis.orbits.tangent_basis import SMALLEST_SCALE
 from filippov.analysis.orbits.trajectory import SAME_POINT
@@ -48,7 +47,6 @@ from filippov.engine.records.codes import ROUNDING_NOISE
 from filippov.engine.switching.sliding import linearise
 
 _TIME_SCALES = 1e6  # for which an orbit must stay put; over more, the rounding of its field would move it
-_TURNS = 1e-7  # an imaginary part under this share of the real one is a double root that rounding has split
 _SETTLED = 1e-7  # share of its scale by which a state may be off its rest while a singular group dies
 
 
@@ -106,7 +104,7 @@ def _accept(run: Run, straddles: bool) -> Finding:
     if not (straddles and has_a_kink(cell, point)):
         note_spectrum(run.trace, Evidence.eigenvalue, spectrum, cell.program.states)
         report_exponents(run, spectrum.exponents, 0.0)
-        turns = abs(spectrum.angles[0]) > _TURNS * abs(spectrum.exponents[0])
+        turns = spectrum.angles[0] != 0.0
         run.row[EQUILIBRIUM_TYPE] = EquilibriumType.focus if turns else EquilibriumType.node
     copy(point.x, cell.y, cell.program.states)
     report_rest(run)

@@ -279,7 +279,7 @@ def resume_search(run: Run) -> Finding:
         stop_before_long(cell, cell.t, run.t_max)
     if has_event(cell):
         pass_event(orbit)
-    return report_ending(run) if has_ended(cell) else Finding.nothing
+    return Finding.nothing
 
 
 @inline

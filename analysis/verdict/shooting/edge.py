@@ -66,7 +66,7 @@ def close_in_on_edge(run: Run, lane: Block) -> Finding:
     edge = shot.edge
     if shot.itinerary != shot.true_lap.itinerary:
         newton_step(orbit, run.lap, shot.secant, False, run.work.newton)
-        is_neutral = orbit.basis.is_sound and abs(run.work.newton.multipliers.exponents[0]) <= NEUTRAL
+        is_neutral = abs(run.work.newton.multipliers.exponents[0]) <= NEUTRAL
         if not (is_neutral and neutral_excess(orbit, run.lap, shot.width) <= 1.0):
             return unmet(run.trace, Unmet.no_edge)
         if orbit.cell.statistics.active:

@@ -17,13 +17,12 @@ _SAME_FALL = 1e-3  # share by which the rates of a singular group may yet change
 @routine
 def excludes_fading_group(run: Run) -> bool:
     """After a lap of the true orbit that closes but for a singular group. Its exponents are the cycle's."""
-    orbit = run.orbit
     cell = run.orbit.cell
     rates = run.work.fading.rates
     n = cell.program.states
     group = negligible_groups(cell, run.ranges)
     exponents = run.work.newton.multipliers.exponents
-    fades = group != 0 and orbit.basis.is_sound
+    fades = group != 0
     for i in range(n if fades else 0):
         fades &= exponents[i] < 0.0
         if is_member(group, i):

@@ -122,7 +122,7 @@ def close_in_on_focus(run: Run, lane: Block) -> Finding:
     # It may have come back through another sheet of the surface, or have met a cycle.
     goes_round = dot(run.lap.normal, run.lap.f, 2) * dot(run.lap.normal, cell.f, 2) > 0.0
     shrinks = shot.width < CLEARLY_LESS * shot.spiral.last_width
-    if not (goes_round and shrinks and run.orbit.basis.is_sound and NEUTRAL < pull < math.inf):
+    if not (goes_round and shrinks and NEUTRAL < pull < math.inf):
         return unmet(run.trace, Unmet.no_focus)
     is_fused = MUCH_FASTER * shot.period < shot.spiral.first_period
     if cell.statistics.active and _is_tiny(lane, run.ranges, is_fused):

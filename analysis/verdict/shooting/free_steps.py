@@ -36,8 +36,7 @@ def step_freely(run: Run) -> Finding:
     size = 0.0
     for i in range(cell.program.states):
         size = max(size, abs(newton.step[i]) / run.lap.units[i])
-    wanders = shot.laps > FEW_LAPS and size > 0.5 * shot.last_step
-    if wanders or not (run.orbit.basis.is_sound and size < math.inf):
+    if shot.laps > FEW_LAPS and size > 0.5 * shot.last_step:  # it wanders
         return unmet(run.trace, Unmet.newton_fails)
     if size < CONVERGING_STEP:
         run.nearby.has_rival = newton.multipliers.exponents[0] < 0.0

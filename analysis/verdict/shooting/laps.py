@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from filippov.analysis.orbits.equilibrium import MOST_ITERATIONS
+from filippov.analysis.orbits.equilibria.newton import MOST_ITERATIONS
 from filippov.analysis.orbits.floquet import NEUTRAL
 from filippov.analysis.orbits.poincare import Lap, start_lap
 from filippov.analysis.orbits.statistics import close_statistics
@@ -27,7 +27,6 @@ from filippov.analysis.verdict.report import (
 from filippov.analysis.verdict.thresholds import LAP_ERROR
 from filippov.analysis.verdict.trace import note, note_spectrum, unmet
 from filippov.analysis.verdict.two_fold import is_on_unstable_two_fold
-from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.reasons import Reason
@@ -75,7 +74,7 @@ def next_lap(run: Run, may_be_last: bool) -> Finding:
     scale_absent_states(run.orbit, run.ranges, run.lap.x, shot.period)
     start_watch(cell, run.forcing)
     start_lap(run.orbit, run.lap, may_be_last)
-    return unmet(run.trace, Unmet.lap_lost) if has_ended(cell) else Finding.nothing
+    return Finding.nothing
 
 
 @routine

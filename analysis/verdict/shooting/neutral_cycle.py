@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from filippov.analysis.orbits.equilibrium import CONVERGED
+from filippov.analysis.orbits.equilibria.newton import CONVERGED
 from filippov.analysis.orbits.poincare import Lap
 from filippov.analysis.orbits.trajectory import Trajectory, distance_to, size_of
-from filippov.analysis.verdict.extinction import falls_over_lap
 from filippov.analysis.verdict.notes import Finding, Unmet
 from filippov.analysis.verdict.records import Run, Stage
 from filippov.analysis.verdict.shooting.laps import accept_cycle, next_lap, next_true_lap
@@ -32,7 +31,6 @@ def neutral_excess(orbit: Trajectory, lap: Lap, width: float) -> float:
 
 @routine
 def judge_neutral_lap(run: Run, lane: Block) -> Finding:
-    cell = run.orbit.cell
     shot = run.shot
     if shot.stage != Stage.true_orbit:
         return unmet(run.trace, Unmet.map_bends)
@@ -44,9 +42,6 @@ def judge_neutral_lap(run: Run, lane: Block) -> Finding:
     if excess > 1.0:
         shot.last_excess = excess
         return next_true_lap(run, True)
-    if not cell.statistics.active:
+    if not run.orbit.cell.statistics.active:
         return next_lap(run, True)
-    for i in range(cell.program.states):
-        if falls_over_lap(cell, run.lap.x, i):
-            return unmet(run.trace, Unmet.state_falls, i)
     return accept_cycle(run, lane, shot.period, 0.0)

@@ -144,14 +144,12 @@ def _after_true_lap(run: Run, lane: Block, wanted_rtol: float) -> Finding:
 def _after_stall(run: Run, lane: Block, wanted_rtol: float) -> Finding:
     """A short step may be held up by the lap's errors, or at the finest tolerance by magnified rounding."""
     cell = run.orbit.cell
-    is_rounding = closes_but_for_rounding(cell, run.shot, -run.work.newton.multipliers.exponents[0])
-    if is_rounding and _is_fit_to_report(run.orbit, run.lap, wanted_rtol):
+    rate = -run.work.newton.multipliers.exponents[0]
+    if _is_fit_to_report(run.orbit, run.lap, wanted_rtol) and closes_but_for_rounding(cell, run.shot, rate):
         return _accept(run, lane, SAME_POINT)
-    if run.shot.step.in_units > NOISY_STEP or (
-        tolerances.is_transient_refined(cell, run.ranges) and not is_rounding
-    ):
+    if run.shot.step.in_units > NOISY_STEP or tolerances.is_transient_refined(cell, run.ranges):
         return _give_up(run, Unmet.newton_fails)
-    return _correct(run, tolerances.for_stalled_newton(cell), is_rounding)
+    return _correct(run, tolerances.for_stalled_newton(cell), False)
 
 
 @inline

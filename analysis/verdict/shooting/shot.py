@@ -30,7 +30,7 @@ from filippov.analysis.verdict.extinction import put_out_dying
 from filippov.analysis.verdict.nearby import is_stuck
 from filippov.analysis.verdict.notes import Finding, Unmet
 from filippov.analysis.verdict.records import Occasion, Run, Shot, Stage
-from filippov.analysis.verdict.report import report_ending, report_undecided
+from filippov.analysis.verdict.report import report_undecided
 from filippov.analysis.verdict.shooting.edge import close_in_on_edge
 from filippov.analysis.verdict.shooting.fading_lap import excludes_fading_group
 from filippov.analysis.verdict.shooting.focus import close_in_on_focus
@@ -239,9 +239,7 @@ def _ends_lap(orbit: Trajectory, lap: Lap, shot: Shot, radius: float) -> bool:
 @inline
 def _is_lost(cell: Cell, shot: Shot, origin: Checkpoint) -> bool:
     is_late = cell.t >= origin.t + (LATE if cell.autonomous else 1.0 + ON_PHASE) * shot.period
-    return (
-        has_ended(cell) or is_late or cell.steps - origin.steps > _LOST_FACTOR * shot.lap_steps + LONG_STEPS
-    )
+    return is_late or cell.steps - origin.steps > _LOST_FACTOR * shot.lap_steps + LONG_STEPS
 
 
 @inline
@@ -249,14 +247,15 @@ def _follow_lap(run: Run, lane: Block) -> Finding:
     orbit = run.orbit
     cell = orbit.cell
     origin = run.lap.origin
-    if cell.reason:
+    if not has_ended(cell):
+        if _ends_lap(orbit, run.lap, run.shot, run.returns.radius):
+            return _judge_lap(run, lane)
+        continue_lap(orbit, run.lap)
+    if has_ended(cell):
         return unmet(run.trace, Unmet.lap_lost)
-    if _ends_lap(orbit, run.lap, run.shot, run.returns.radius):
-        return _judge_lap(run, lane)
-    continue_lap(orbit, run.lap)
     if run.shot.stage == Stage.blind and (cell.steps - origin.steps >= _BLIND_STEPS or cell.t >= cell.t_stop):
         save(orbit, origin)  # this is still the true orbit
-        return report_ending(run) if has_ended(cell) else unmet(run.trace, Unmet.lap_lost)
+        return unmet(run.trace, Unmet.lap_lost)
     if not orbit.basis.is_sound:
         return unmet(run.trace, Unmet.no_multipliers)
     return unmet(run.trace, Unmet.lap_lost) if _is_lost(cell, run.shot, origin) else Finding.nothing

@@ -51,7 +51,7 @@ def begin_lap(run: Run, rtol: float) -> Finding:
     start_statistics(cell, orbit.stays)
     note_first_values(cell, orbit.stays)
     pass_event(orbit)
-    return report_ending(run) if cell.reason else Finding.nothing
+    return Finding.nothing
 
 
 @inline
@@ -92,7 +92,7 @@ def visit_sliding_lap(run: Run, lane: Block) -> Finding:
     if not _leaves_as_before(cell, origin):
         return go_on_with_lap(run)
     take_ranges(run.orbit, run.ranges)
-    if not (cell.t > origin.t and is_same_point(run.orbit, origin.y)):
+    if not is_same_point(run.orbit, origin.y):
         return go_on_with_lap(run)
     if cell.event.grazed:  # it may have come round before, just clear of the surface
         return unmet(run.trace, Unmet.grazes)

@@ -52,7 +52,7 @@ def _judge_lap(run: Run, lane: Block, period: float) -> Finding:
     cell = run.orbit.cell
     take_ranges(run.orbit, run.ranges)
     repeats = _repeats_last_lap(run.orbit, lane, run.flights, cell.t - run.lap.origin.t, period)
-    if repeats and tolerances.is_fine_enough(cell, tolerances.for_lap(cell, run.ranges)):
+    if repeats:
         return accept_exact_cycle(run, lane, period)
     if tolerances.is_fine_enough(cell, FINEST_RTOL) and run.flights.count > 1:
         run.orbit.basis.outlives_sticking = True

@@ -24,7 +24,7 @@ def lorenz(**more):
 
 def test_an_ensemble_has_the_published_spectrum_and_means():
     model = model_of(LORENZ, parameters={"r": 28}, switches={"right": "x > 0"}, outputs={"heat": "x*y"})
-    assert int(re.search(r"along (\d+) orbits", fp.explain(model, **SPLIT))[1]) >= 8
+    assert int(re.search(r"every orbit \((\d+)", fp.explain(model, **SPLIT))[1]) >= 8
     found = verdict(model, "chaos", extrema=40, **SPLIT)
     assert_allclose(found.lyapunov, [0.9056, 0, -14.5723], atol=0.005)  # Sprott 2003
     loss = 8 / 3 * float(found.z_mean)  # which the heat balances, since z is bounded

@@ -8,13 +8,10 @@ import pytest
 from audit.families import random_recipe
 from audit.run import quick_check
 from known_cases import case, plane_model, verdict
-from small_models import model_of
+from small_models import HOPF, LORENZ, model_of
 
 import filippov as fp
 from filippov.scans.results.datasets import cell_plan, read_cell
-
-HOPF = {"x": "x - y - x*(x^2 + y^2)", "y": "x + y - y*(x^2 + y^2)"}
-LORENZ = {"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8/3*z"}
 
 
 def check(cell):

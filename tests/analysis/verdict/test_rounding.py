@@ -41,6 +41,11 @@ def test_a_cycle_that_magnifies_its_errors_on_the_way_round():
     assert_allclose(found.s_mean, 0.5 / 0.3, rtol=1e-4)
 
 
+def test_a_cycle_at_the_limit_of_what_rounding_allows_has_no_wrong_period():
+    found = fp.scan(DELAYED, {"a": np.linspace(9, 14, 24), "k": [30, 100]}, max_steps=200_000)
+    assert found.period.count() > 24 and float(abs(found.period / (2 * math.pi) - 1).max()) < 1e-4
+
+
 def test_errors_that_are_magnified_past_recovery_are_no_chaos():
     found = fp.scan(DELAYED, {"a": np.linspace(12, 18, 7), "k": [30, 50, 70]}, max_steps=50_000)
     assert not np.isin(found.attractor, [Attractor.chaos, Attractor.quasiperiodic]).any()

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 
-from filippov.analysis.orbits.equilibrium import RestPoint, clearance
+from filippov.analysis.orbits.equilibria.in_mode import clearance
+from filippov.analysis.orbits.equilibria.stability import RestPoint
 from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.engine.lanes import Struct, inline, routine
 from filippov.engine.numerics.linear import copy, multiply, solve

@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 from typing import Annotated
 
-from filippov.analysis.orbits.equilibrium import RestPoint, linearise_at
+from filippov.analysis.orbits.equilibria.in_mode import linearise_at
+from filippov.analysis.orbits.equilibria.stability import RestPoint
 from filippov.analysis.orbits.legs import start_in_mode
 from filippov.engine.lanes import Floats, Struct, routine
 from filippov.engine.numerics.linear import add_scaled, copy, fill

@@ -1,0 +1,70 @@
+"""Newton's method for an equilibrium: its step, and when it stops. Vectors are in the unknowns' scales.
+
+The iteration is undamped, and gives up once its steps fail to contract (Deuflhard, Newton Methods for
+Nonlinear Problems, 2004, chapter 2). It converges only linearly at a multiple root.
+"""
+
+from __future__ import annotations
+
+import math
+
+from filippov.engine.lanes import Floats, Ints, Struct, inline
+from filippov.engine.numerics.linear import equilibrate, largest, solve_in_part
+
+CONVERGED = 1e-9  # Newton's step after one this small is below rounding
+NEAR_ZERO = 1e-6  # share of its scale, below which an unknown is not resolved any further
+ON_SURFACE = 1e-9  # share of the states' sizes: so near as this, a root lies on a surface
+MOST_ITERATIONS = 12  # from nearby, where three or four are needed
+_CONTRACTION = 0.5  # of each step against the last, as it is where the equations are near linear
+_MOST_FROM_AFAR = 60  # in which a double root is resolved
+_SETBACKS = 5  # steps longer than the one before, after which a guess from afar is taken to wander
+REGULAR = -1.0
+
+
+class Progress(Struct):
+    size: float  # of the last step
+    steps: int
+    setbacks: int
+
+
+@inline
+def start_newton(progress: Progress) -> None:
+    progress.size = math.inf
+    progress.steps = progress.setbacks = 0
+
+
+@inline
+def newton_step(jacobian: Floats, step: Floats, n: int, widths: Floats, order: Ints) -> float:
+    """``step`` comes in as the residual, and ``jacobian`` is spoilt. An unknown without a pivot stays.
+
+    Returns REGULAR, or for a singular matrix by how much the other equations are left unmet.
+    """
+    equilibrate(jacobian, step, n, 1)
+    for j in range(n):  # or a poor scale would make a regular matrix seem singular
+        width = 0.0
+        for i in range(n):
+            width = max(width, abs(jacobian[i * n + j]))
+        widths[j] = width if width > 0.0 else 1.0
+        for i in range(n):
+            jacobian[i * n + j] /= widths[j]
+    rank, unmet = solve_in_part(jacobian, step, n, order)
+    for j in range(n):
+        step[j] /= -widths[j]
+    return REGULAR if rank == n else unmet
+
+
+@inline
+def goes_on(progress: Progress, x: Floats, scale: Floats, step: Floats, n: int, is_afar: bool) -> bool:
+    """After a step to ``x``. An unknown that ends far below its scale is refined, while rounding allows."""
+    size = largest(step, n)
+    is_resolved = True
+    for i in range(n):
+        is_resolved &= abs(step[i]) <= CONVERGED * max(abs(x[i]) / scale[i], NEAR_ZERO)
+    progress.steps += 1
+    progress.setbacks += not size < (1.0 if is_afar else _CONTRACTION) * progress.size
+    progress.size = size
+    if is_resolved or not size < math.inf:
+        return False
+    if is_afar:
+        return progress.steps < _MOST_FROM_AFAR and progress.setbacks < _SETBACKS
+    return progress.steps < MOST_ITERATIONS and progress.setbacks == 0

@@ -30,7 +30,7 @@ from filippov.analysis.geometry.rest_points import SLIDES, Kind, RestFinder, Res
 from filippov.engine.model import Model
 
 _SAMPLES = 100
-_BISECTIONS = 11  # of a step in which the label changes: far finer than a figure shows
+_BISECTIONS = 7  # of a step in which the label changes: finer than a figure shows
 _ON_BRANCH = 0.01  # in the units: more than a step's chord misses its arc by
 _NOTHING = np.zeros(0)
 
@@ -115,7 +115,8 @@ def rest_branches(model: Model, frame: Frame) -> list[RestBranch]:
     families: dict[tuple, tuple[_ListedRest, list[np.ndarray]]] = {}
     for fields, rows, found in blocks:
         finder = rest_finder(fields)
-        found = found[found.isolated]
+        is_whole = (found.states[np.flatnonzero(fields.system.positive)] != 0).all(axis=0)
+        found = found[found.isolated & (is_whole | (found.kind != Kind.virtual))]
         values = finder.switches(found.states, np.where(found.slides, SLIDES, found.sides), found.knowns)
         frees = np.vstack([(found.states != 0) | ~finder.can_vanish[:, None], found.slides])
         points = np.vstack([found.states, found.sides])

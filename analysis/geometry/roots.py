@@ -71,7 +71,7 @@ class RootFinder:
             return [array.take(columns, axis=1) for array in (knowns, sizes, free)]
 
         def without_repeats(owners: np.ndarray, z: np.ndarray, flat: np.ndarray) -> tuple[np.ndarray, ...]:
-            kept = distinct(z, owners, sizes[:, owners])
+            kept = distinct(z, owners, sizes.take(owners, axis=1))
             return owners[kept], z.take(kept, axis=1), flat[kept]
 
         with np.errstate(all="ignore"):
@@ -170,7 +170,7 @@ def guesses(
 def distinct(points: np.ndarray, groups: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The columns, in the order of their groups, that are the first at their place in their group."""
     left = np.argsort(groups, kind="stable")
-    left = left[np.isfinite(points[:, left]).all(axis=0)]
+    left = left[np.isfinite(points).all(axis=0)[left]]
     kept = np.zeros(len(groups), bool)
     order = left
     for rounds in itertools.count():
@@ -181,9 +181,9 @@ def distinct(points: np.ndarray, groups: np.ndarray, sizes: np.ndarray) -> np.nd
             break
         first = np.r_[True, groups[left[1:]] != groups[left[:-1]]]
         kept[left[first]] = True
-        own = points[:, left]
-        leader = points[:, left[first][np.cumsum(first) - 1]]
-        apart = np.abs(own - leader) > _SAME * np.abs(leader) + 1e3 * _ZERO * sizes[:, left]
+        own = points.take(left, axis=1)
+        leader = points.take(left[first][np.cumsum(first) - 1], axis=1)
+        apart = np.abs(own - leader) > _SAME * np.abs(leader) + 1e3 * _ZERO * sizes.take(left, axis=1)
         left = left[apart.any(axis=0)]
     return order[kept[order]]
 

@@ -11,11 +11,12 @@ from filippov.engine.records.codes import SurfaceFlag
 
 
 @routine
-def mark_emptied(cell: Cell, y: Floats, out: Array[bool]) -> None:
-    """Also mark each state that has run empty under a root."""
+def mark_emptied(cell: Cell, y: Floats, out: Array[bool]) -> int:
+    """Also mark each state that has run empty under a root. Returns how many more there are."""
     program = cell.program
     work = cell.work
     n = program.states
+    count = 0
     has_slopes = False
     for i in range(n if program.has_roots else 0):
         if y[i] == 0.0 and not out[i]:
@@ -24,6 +25,8 @@ def mark_emptied(cell: Cell, y: Floats, out: Array[bool]) -> None:
                 program.jacobian(cell.t, y, cell.p, cell.mode.side, work.matrix)
             has_slopes = True
             out[i] = work.trial[i] == 0.0 and work.matrix[i * n + i] == -math.inf
+            count += out[i]
+    return count
 
 
 @routine
@@ -39,9 +42,9 @@ def find_kept_out(cell: Cell, y: Floats, out: Array[bool]) -> int:
     count = 0
     for i in range(n):
         out[i] = cell.is_excluded[i]
-    mark_emptied(cell, y, out)
-    for i in range(n):
         count += out[i]
+    if program.has_roots:
+        count += mark_emptied(cell, y, out)
     for j in range(program.surfaces):
         if not (program.flags[j] & SurfaceFlag.jumps and cell.mode.side[j] == 1.0):
             continue

@@ -56,7 +56,6 @@ class _Group(Struct):
     has_block: bool
     is_ready: bool  # the block is set up for the present program
     occupied: int  # lanes, as bits
-    load: int  # tasks in lanes or waiting for one
     waiting_count: int
     occupants: Annotated[Ints, MAX_WIDTH]
     waiting: Annotated[Ints, _POOL]
@@ -96,6 +95,8 @@ class Scheduler(Struct):
     owner_count: int  # tasks that have their helpers
     caller_count: int  # and that wait for them
     callers: Annotated[Ints, _POOL]
+    kinds_met: int  # so far, as bits
+    loads: Annotated[Ints, _KINDS]  # the tasks of each group that are in lanes, or waiting for one
     groups: Annotated[Array[_Group], _KINDS]
 
 
@@ -112,10 +113,12 @@ def _kind_of(scheduler: Scheduler, cell: Cell) -> int:
 
 @inline
 def _enqueue(scheduler: Scheduler, index: int) -> None:
-    group = scheduler.groups[_kind_of(scheduler, scheduler.pool[index].task.cell)]
+    kind = _kind_of(scheduler, scheduler.pool[index].task.cell)
+    group = scheduler.groups[kind]
     group.waiting[group.waiting_count] = index
     group.waiting_count += 1
-    group.load += 1
+    scheduler.loads[kind] += 1
+    scheduler.kinds_met |= 1 << kind
 
 
 @inline
@@ -149,11 +152,12 @@ def _set_up_block(scheduler: Scheduler, kind: int) -> None:
 def _set_up(scheduler: Scheduler) -> None:
     scheduler.started = scheduler.free_count = scheduler.owner_count = scheduler.caller_count = 0
     scheduler.has_stiff_program = scheduler.has_lean_program = False
+    scheduler.kinds_met = 0
     for index in range(scheduler.pool_size):
         _set_free(scheduler, index)
     for kind in range(_KINDS):
         group = scheduler.groups[kind]
-        group.occupied = group.load = group.waiting_count = 0
+        group.occupied = scheduler.loads[kind] = group.waiting_count = 0
         group.is_ready = False
 
 
@@ -267,7 +271,7 @@ def _attend(scheduler: Scheduler, kind: int, place: int) -> None:
         return
     release_lane(lane)
     group.occupied &= ~(1 << place)
-    group.load -= 1
+    scheduler.loads[kind] -= 1
     if outcome == Outcome.finished and task.owner < 0:
         _set_free(scheduler, index)
         return
@@ -291,9 +295,7 @@ def _run_block(scheduler: Scheduler, kind: int) -> None:
     _fill_lanes(scheduler, kind)
     occupied = group.occupied
     request = scheduler.stop[0]
-    busy = 0
-    for place in range(MAX_WIDTH):
-        busy += (occupied >> place) & 1
+    busy = scheduler.loads[kind] - group.waiting_count
     while group.occupied == occupied and not scheduler.batch.is_interrupted:
         handed_back = group.block.program.advance(address_of(group.block))
         scheduler.lane_steps += group.block.rounds * group.block.program.width
@@ -331,9 +333,11 @@ def _resume(scheduler: Scheduler) -> None:
 @inline
 def _fullest(scheduler: Scheduler) -> int:
     fullest = 0
-    for kind in range(1, _KINDS):
-        if scheduler.groups[kind].load > scheduler.groups[fullest].load:
-            fullest = kind
+    kinds = scheduler.kinds_met
+    while kinds:
+        kind = lowest_bit(kinds)
+        kinds &= kinds - 1
+        fullest = kind if scheduler.loads[kind] > scheduler.loads[fullest] else fullest
     return fullest
 
 
@@ -343,7 +347,7 @@ def _run_tasks(scheduler: Scheduler) -> Need:
     while scheduler.stop[0] != ABORT and not batch.is_interrupted:
         kind = _fullest(scheduler)
         group = scheduler.groups[kind]
-        has_room = group.load < batch.program.width
+        has_room = scheduler.loads[kind] < batch.program.width
         has_unstarted = scheduler.started < batch.count
         suspends = scheduler.may_suspend and (has_unstarted or scheduler.expects_more)
         may_start = has_room and not scheduler.caller_count
@@ -356,7 +360,7 @@ def _run_tasks(scheduler: Scheduler) -> Need:
             if scheduler.free_count == 0:
                 return Need.record
             _start_task(scheduler)
-        elif group.load == 0 or (may_start and suspends):
+        elif scheduler.loads[kind] == 0 or (may_start and suspends):
             break
         elif not group.has_block:
             return Need.block

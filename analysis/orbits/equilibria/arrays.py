@@ -92,9 +92,7 @@ def _step_all(guesses: _Guesses) -> None:
     for column in range(guesses.count):
         if not guesses.states[_IS_RUNNING * guesses.count + column]:
             continue
-        if guesses.n == 1:  # the usual sizes are written out, which halves their time
-            _step_column(guesses, column, 1)
-        elif guesses.n == 2:
+        if guesses.n == 2:  # the usual size is written out
             _step_column(guesses, column, 2)
         else:
             _step_column(guesses, column, guesses.n)

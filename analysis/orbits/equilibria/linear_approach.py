@@ -37,7 +37,7 @@ class Approach(Struct):
     odd: Vector
     ahead: Vector
     behind: Vector
-    inverse: Matrix  # of the Jacobian
+    inverse: Matrix  # of the Jacobian; it takes a field in the model's units
     flow: Matrix  # over one step
 
 
@@ -54,8 +54,6 @@ def _probe(cell: Cell, point: RestPoint, approach: Approach, winds: bool) -> flo
         for i in range(n):
             y[i] = point.x[i] + sign * offset[i] * point.scale[i]
         least = clearance(cell, point, y, f)
-        for i in range(n):
-            f[i] /= point.scale[i]
         multiply(approach.inverse, f, approach.ahead if side else approach.behind, n, 1)
     for i in range(n):
         excess = approach.ahead[i] - offset[i]
@@ -111,6 +109,8 @@ def follow_approach(
             spare[i * n + j] = (i == j) - half
     solve(spare, flow, n, n, cell.work.order)
     solve(point.jacobian, inverse, n, n, cell.work.order)
+    for k in range(n * n):
+        inverse[k] /= point.scale[k % n]
     t = 0.0
     t_end = (_FOLDS + _FOLDS_A_STATE * free) / -spectrum.exponents[0]
     least = math.inf

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import Floats, Ints, Struct, inline
+from filippov.engine.lanes import Floats, Ints, Struct, inline, routine
 from filippov.engine.numerics.linear import equilibrate, largest, solve_in_part
+from filippov.engine.records.codes import ESCAPE
 
 CONVERGED = 1e-9  # Newton's step after one this small is below rounding
 NEAR_ZERO = 1e-6  # share of its scale, below which an unknown is not resolved any further
@@ -18,6 +19,7 @@ MOST_ITERATIONS = 12  # from nearby, where three or four are needed
 _CONTRACTION = 0.5  # of each step against the last, as it is where the equations are near linear
 _MOST_FROM_AFAR = 60  # in which a double root is resolved
 _SETBACKS = 5  # steps longer than the one before, after which a guess from afar is taken to wander
+_WELL_POSED = 1e-4  # share of a determinant's terms that must be left
 REGULAR = -1.0
 
 
@@ -33,12 +35,8 @@ def start_newton(progress: Progress) -> None:
     progress.steps = progress.setbacks = 0
 
 
-@inline
-def newton_step(jacobian: Floats, step: Floats, n: int, widths: Floats, order: Ints) -> float:
-    """``step`` comes in as the residual, and ``jacobian`` is spoilt. An unknown without a pivot stays.
-
-    Returns REGULAR, or for a singular matrix by how much the other equations are left unmet.
-    """
+@routine
+def _step_by_elimination(jacobian: Floats, step: Floats, n: int, widths: Floats, order: Ints) -> float:
     equilibrate(jacobian, step, n, 1)
     for j in range(n):  # or a poor scale would make a regular matrix seem singular
         width = 0.0
@@ -51,6 +49,23 @@ def newton_step(jacobian: Floats, step: Floats, n: int, widths: Floats, order: I
     for j in range(n):
         step[j] /= -widths[j]
     return REGULAR if rank == n else unmet
+
+
+@inline
+def newton_step(jacobian: Floats, step: Floats, n: int, widths: Floats, order: Ints) -> float:
+    """``step`` comes in as the residual, and ``jacobian`` is spoilt. An unknown without a pivot stays.
+
+    Returns REGULAR, or for a singular matrix by how much the other equations are left unmet.
+    """
+    if n == 2:  # by Cramer's rule, which is far quicker, if little cancels
+        main = jacobian[0] * jacobian[3]
+        determinant = main - jacobian[1] * jacobian[2]
+        if _WELL_POSED * abs(main) + 1.0 / ESCAPE < abs(determinant) < ESCAPE:
+            first = jacobian[1] * step[1] - jacobian[3] * step[0]
+            step[1] = (jacobian[2] * step[0] - jacobian[0] * step[1]) / determinant
+            step[0] = first / determinant
+            return REGULAR
+    return _step_by_elimination(jacobian, step, n, widths, order)
 
 
 @inline

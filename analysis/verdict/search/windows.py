@@ -146,6 +146,7 @@ def _suits_lean_steps(run: Run) -> bool:
     for i in range(cell.program.states):
         keeps_size |= cell.high[i] - cell.low[i] > CLEARLY_LESS * run.orbit.scale[i]
     is_first = run.search.length == 0 and run.ensemble.failures == 0 and not run.rivals.has_sought
+    is_first &= not run.nearby.has_rival
     is_plain = (
         cell.program.has_lean_kernel
         and has_recurrence(cell)

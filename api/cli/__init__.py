@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -66,6 +68,9 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Greek names on a console without them
     warnings.formatwarning = _one_line
+    atexit.register(
+        gc.freeze
+    )  # a last collection among all of SymPy's objects would take a fifth of a second
     stopping = threading.Event()
 
     def interrupt(*_: object) -> None:

@@ -66,14 +66,12 @@ def model_traits(facts: Facts) -> dict[str, Any]:
     }
 
 
-def vector_routines(facts: Facts, method: str, with_analysis: bool) -> dict[str, list[Callable[..., Any]]]:
-    """The routines that a run needs, in parts that are compiled apart. Each has a field in Program."""
-    parts: dict[str, list[Callable[..., Any]]] = {"steps": [advance, interpolate]}
+def vector_routines(facts: Facts, method: str, with_analysis: bool) -> list[Callable[..., Any]]:
+    """Those that a run needs, the slowest to compile first. Each has a field in Program."""
+    routines: list[Callable[..., Any]] = [advance, interpolate]
     if facts.can_slide or facts.has_walls:
-        parts["steps"].append(slide)
-    if with_analysis:
-        parts["analysis"] = [METHODS[method].carry_tangents, gather_statistics]
-    return parts
+        routines.append(slide)
+    return [METHODS[method].carry_tangents, *routines, gather_statistics] if with_analysis else routines
 
 
 def configure(program: Memory, facts: Facts, solver: Solver) -> None:

@@ -43,9 +43,10 @@ def _equations(model: Model) -> tuple[str, Facts]:
 
 
 def _compile(model: Model, method: str, with_analysis: bool, to_one_time: bool) -> tuple[Addresses, Facts]:
-    with linking_meanwhile([module for module in ROUTINES if module.startswith("filippov.")]):
+    ours = [module for module in ROUTINES if module.startswith("filippov.")]
+    with linking_meanwhile([module for module in ours if method == "stiff" or ".radau." not in module]):
         source, facts = _equations(model)
-        routines = [f for part in vector_routines(facts, method, with_analysis).values() for f in part]
+        routines = vector_routines(facts, method, with_analysis)
         width = lane_count(facts, to_one_time)
         traits = (method_traits(method), model_traits(facts))
         return compile_model(source, for_lanes(source), routines, Block, width, *traits), facts

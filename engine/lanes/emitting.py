@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from functools import partial
 
+from filippov.engine.cores import available_cores
 from filippov.engine.lanes import cache, machine
 from filippov.engine.lanes.cache import Entry
 from filippov.engine.lanes.interruption import end_with_parent, helper_process, stop_if_unwanted
@@ -22,8 +23,9 @@ _NAME = "object"  # for the checksum of what a process returns
 
 
 def emitted(builders: Mapping[str, Callable[[], machine.Module]]) -> Iterator[tuple[str, Entry]]:
-    """The code of each module, under its name."""
-    with ThreadPoolExecutor(len(builders) or 1) as pool, ExitStack() as processes:
+    """The code of each module, under its name. They end soonest if the longest comes first."""
+    # With a thread to spare, three like modules on two cores end together.
+    with ThreadPoolExecutor(available_cores() + 1) as pool, ExitStack() as processes:
         jobs = {}
         for name, build in builders.items():
             stop_if_unwanted()

@@ -99,14 +99,14 @@ def compile_model(
 ) -> Addresses:
     """The functions in ``source`` for one orbit, and the ``routines`` of a ``struct`` at ``width``.
 
-    The routines call the functions in ``source_for_lanes``.
+    The routines call the functions in ``source_for_lanes``. The slowest to compile should come first.
     """
     functions = re.findall(r"^def (\w+)", source, re.MULTILINE)
     traits = Traits(method_traits, model_traits, functions)
     numbers = {name: as_words(model_traits[name]) for name in traits.kinds}
     called = sorted(set(re.findall(r"\broutine\.([\w.]+)\.\w+\(", source)))
     scalar = f"scalar-{digest(source_digest(__name__, *called), source)}"
-    builders = {scalar: functools.partial(_scalar_functions, source, scalar)}  # first, as it takes longest
+    builders: dict[str, Callable[[], machine.Module]] = {}
     symbols = {}  # all models share one table of symbols, so each holds its entry's name
     for routine in routines:
         template = _Template(routine, struct, width, traits)
@@ -114,6 +114,8 @@ def compile_model(
             f"{routine.__name__}-{digest(template.name, source_for_lanes, numbers)}"
         )
         builders[entry] = functools.partial(template.filled, source_for_lanes, numbers, entry)
+        # These come second, since those of a large model take long.
+        builders.setdefault(scalar, functools.partial(_scalar_functions, source, scalar))
     symbols |= {name: f"{scalar}.{name}" for name in functions}
     with cache.COMPILING:
         for name, code in _objects({n: b for n, b in builders.items() if n not in _loaded}, scalar).items():

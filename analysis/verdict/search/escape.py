@@ -47,7 +47,7 @@ def _keeps_its_powers(cell: Cell, room: EscapeTest, surface: int) -> bool:
         size = max(size, abs(cell.y[i]) if room.grows[i] else 0.0)
     _enlarged_slopes(cell, room.grows, 1.0, surface, room.last)
     for decade in range(1, 2 + int(math.log10(ESCAPE / max(size, 1.0 / ESCAPE)))):
-        _enlarged_slopes(cell, room.grows, 10.0**decade, surface, room.next)
+        _enlarged_slopes(cell, room.grows, 10.0 ** float(decade), surface, room.next)
         for k in range(count):
             ratio = 1.0 if room.next[k] == room.last[k] else room.next[k] / room.last[k]
             if decade == 1:

@@ -38,10 +38,9 @@ _serial = itertools.count()
 
 class _Interpreter(Interpreter):
     def post_process(self, peepholes: list[Any], code: Any) -> Any:
-        """Compiled code has no ``with`` to tidy up after."""
-        return super().post_process(
-            [p for p in peepholes if p.__name__ != "peep_hole_delete_with_exit"], code
-        )
+        """Compiled code has no ``with`` and no dictionaries to tidy up after."""
+        idle = ("peep_hole_delete_with_exit", "peep_hole_fuse_dict_add_updates")
+        return super().post_process([p for p in peepholes if p.__name__ not in idle], code)
 
 
 @functools.cache

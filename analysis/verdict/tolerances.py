@@ -163,5 +163,10 @@ def for_lean_steps(ranges: Ranges, wanted_share: float, failures: int) -> float:
 
 
 @inline
+def for_lean_search(cell: Cell, ranges: Ranges) -> float:
+    return min(cell.rtol, ranges.rtol)
+
+
+@inline
 def relax_for_chaos(cell: Cell, ranges: Ranges) -> None:
     cell.rtol = max(cell.rtol, min(_CHAOS_ROUGHNESS * ranges.rtol * lap_share(ranges), ROUGHEST))

@@ -68,9 +68,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Greek names on a console without them
     warnings.formatwarning = _one_line
-    atexit.register(
-        gc.freeze
-    )  # a last collection among all of SymPy's objects would take a fifth of a second
+    atexit.register(gc.freeze)  # or a last collection among the objects of SymPy takes a fifth of a second
     stopping = threading.Event()
 
     def interrupt(*_: object) -> None:

@@ -93,6 +93,7 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     program.changes_method = solver.method == "auto"
     is_small = facts.states <= MAX_LEAN_STATES and not facts.has_tables
     program.has_lean_kernel = is_small and first_method(solver) == "dop853"
+    program.has_smooth_laps = all(flag & (SurfaceFlag.scheduled | SurfaceFlag.wraps) for flag in facts.flags)
     program.max_steps = solver.max_steps
     program.has_atol = solver.atol is not None
     atol = solver.atol or 0.0

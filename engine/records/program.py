@@ -41,6 +41,7 @@ class Program(Struct):
     fixed_step: bool
     is_implicit: bool
     changes_method: bool  # to the stiff one, which is another Program, where a cell needs it
+    has_smooth_laps: bool  # its only events come at known times, or take a turn off an angle
     has_lean_kernel: bool  # which is another Program too
     rtol: float
     has_atol: bool

@@ -145,7 +145,7 @@ def _grows(run: Run) -> bool:
 
 @routine
 def _choose_kernel(run: Run) -> None:
-    """At a batch's end. Returns and statistics need the general stepper."""
+    """At a batch's end. The lean kernel stops at a phase of the forcing, but at no other section."""
     orbit = run.orbit
     cell = orbit.cell
     averaging = run.averaging
@@ -153,10 +153,12 @@ def _choose_kernel(run: Run) -> None:
     for j in range(cell.program.states):
         exponents[j] = orbit.basis.growth[j] / (cell.t - averaging.batches.t_start)
     plan_lean_steps(run, exponents, averaging.lean)
-    may_be_torus = not math.isnan(averaging.recurrence.t_anchor) or not has_recurrence(cell)
-    is_retry = run.search.length > 0  # rough steps may be why an earlier average seemed to settle
-    averaging.lean.is_used &= not (
-        may_be_torus or is_retry or cell.statistics.active or orbit.basis.outlives_sticking
+    seeks_returns = not math.isnan(averaging.recurrence.t_anchor)
+    if seeks_returns or run.search.length > 0:  # rough steps may be why an earlier average seemed to settle
+        averaging.lean.rtol = tolerances.for_lean_search(cell, run.ranges)
+    needs_sections = seeks_returns and (cell.autonomous or not cell.program.has_smooth_laps)
+    averaging.lean.is_used &= has_recurrence(cell) and not (
+        needs_sections or cell.statistics.active or orbit.basis.outlives_sticking
     )
     follow_lean_plan(cell, averaging.lean, orbit.scale, averaging.batches.length)
     review_refusals(cell, averaging.batches.steps_start)

@@ -22,7 +22,7 @@ from filippov.engine.records.codes import Tangents
 # Of each member. Some 20 e-folds go into parting from the others and into showing an end of the chaos, so a
 # run is split only as far as is needed to keep it from holding up a scan.
 _USUAL_FOLDS = 300.0
-_USUAL_STEPS = 30_000
+_USUAL_STEPS = 10_000
 _LEAST_FOLDS = 35.0
 _BATCHES = 12  # of each member, as planned
 _OFFSET = 10.0  # times the tolerance

@@ -50,7 +50,7 @@ from filippov.engine.switching.events import is_arrival
 _FIRST_WINDOW = 16  # steps
 _WINDOW_GROWTH = 1.4  # so a verdict comes at most this much later than it could
 _WINDOW_PERIODS = 2.0  # of a forcing, at least: one to reach the section, and one to return to it
-_PERIODS_BEFORE_AVERAGING = 30.0  # of a forcing, however many steps each takes
+_PERIODS_BEFORE_AVERAGING = 30.0  # of a forcing, however many steps each takes, unless those are lean
 _RESUMED_SHARE = 32  # a search that is taken up again starts with one step for this many before it
 _PATIENCE = 6000  # steps by which that is put off beside something stable, or for an orbit that grows
 _STILL = 1e-4  # a window's range, as a share of the orbit's whole span
@@ -215,7 +215,7 @@ def _judge_window(run: Run) -> Finding:
     if at_horizon:
         return report_undecided(run, _reason_at_horizon(run, has_grown))
 
-    is_early = periods_since(cell, search.t_start) < _PERIODS_BEFORE_AVERAGING
+    is_early = periods_since(cell, search.t_start) < _PERIODS_BEFORE_AVERAGING and head_start == 0
     keeps_growing = search.growing_windows > IN_A_ROW
     patience = _PATIENCE if (nearby.windows_left > 0 or is_growing) and not run.rivals.is_seeking else 0
     if cell.steps >= patience + search.averaging_due - head_start and not (

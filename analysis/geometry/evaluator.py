@@ -31,7 +31,8 @@ class Evaluator:
     def __call__(self, *blocks: Iterable[Any]) -> np.ndarray:
         """One row an expression. The blocks' rows, in order, are the values of the symbols."""
         values: list[Any] = [row for block in blocks for row in block]
-        shape = np.broadcast_shapes(*{np.shape(row) for row in values})
+        shapes = {getattr(row, "shape", None) or np.shape(row) for row in values}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         with np.errstate(all="ignore"):
             for (function, operands), spent in zip(self._steps, self._spent, strict=True):
                 values.append(function(*[values[slot] for slot in operands]))

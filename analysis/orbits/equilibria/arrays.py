@@ -77,11 +77,11 @@ def _step_column(guesses: _Guesses, column: int, n: int) -> None:
         guesses.scale[i] = size
         step[i] = move / size
     progress = guesses.progress
-    progress.size = state[_SIZE * count]
+    progress.last_step = state[_SIZE * count]
     progress.steps = int(state[_STEPS * count])
     progress.setbacks = int(state[_SETBACKS * count])
     state[_IS_RUNNING * count] = goes_on(progress, guesses.x, guesses.scale, step, n, True)
-    state[_SIZE * count] = progress.size
+    state[_SIZE * count] = progress.last_step
     state[_STEPS * count] = progress.steps
     state[_SETBACKS * count] = progress.setbacks
 
@@ -114,8 +114,8 @@ def find_roots(
     z = np.array(z, float, order="C")
     roots = np.empty(z.shape)
     unmet = np.full(z.shape[1], REGULAR)
-    columns = np.arange(z.shape[1])
-    states = np.zeros((_PLACES, z.shape[1]))
+    columns: np.ndarray = np.arange(z.shape[1])
+    states: np.ndarray = np.zeros((_PLACES, z.shape[1]))
     states[_SIZE] = np.inf
     states[_IS_RUNNING] = 1.0
     guesses = Memory(_Guesses)

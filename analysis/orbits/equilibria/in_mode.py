@@ -73,7 +73,7 @@ def find_equilibrium(cell: Cell, point: RestPoint) -> bool:
     step_towards_rest(cell, point, 0.0)
     while goes_on(point.progress, point.x, point.scale, point.step, cell.program.states, False):
         step_towards_rest(cell, point, 0.0)
-    return point.progress.size <= CONVERGED
+    return point.progress.last_step <= CONVERGED
 
 
 @routine

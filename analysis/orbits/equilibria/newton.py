@@ -24,14 +24,14 @@ REGULAR = -1.0
 
 
 class Progress(Struct):
-    size: float  # of the last step
+    last_step: float  # its size
     steps: int
     setbacks: int
 
 
 @inline
 def start_newton(progress: Progress) -> None:
-    progress.size = math.inf
+    progress.last_step = math.inf
     progress.steps = progress.setbacks = 0
 
 
@@ -76,8 +76,8 @@ def goes_on(progress: Progress, x: Floats, scale: Floats, step: Floats, n: int, 
     for i in range(n):
         is_resolved &= abs(step[i]) <= CONVERGED * max(abs(x[i]) / scale[i], NEAR_ZERO)
     progress.steps += 1
-    progress.setbacks += not size < (1.0 if is_afar else _CONTRACTION) * progress.size
-    progress.size = size
+    progress.setbacks += not size < (1.0 if is_afar else _CONTRACTION) * progress.last_step
+    progress.last_step = size
     if is_resolved or not size < math.inf:
         return False
     if is_afar:

@@ -17,13 +17,16 @@ from planes import scan_file
 from spectrum import in_batches
 
 import filippov as fp
+from filippov.analysis.sizes import own_start
 from filippov.analysis.variables import Attractor
 from filippov.scans.files import adjusted, load_scan
 
 _TRANSIENT = 0.05  # share of the horizon
 _BETWEEN = 1000.0  # time between two rescalings of the vector, which grows by less than e^300 in it
-_HORIZONS = [2500.0, 5000.0, 10_000.0, 20_000.0, 40_000.0]
-_PEER_CELLS = 256
+_HORIZONS = [2500.0, 5000.0, 10_000.0, 20_000.0]
+_BATCH = 16  # 8 is within a tenth of it
+_PEER_CELLS = 1024  # with fewer, the scatter of a median moves the peer's time by a factor of 2
+_ASIDE = 1e-6  # of the reference's start, so that it shares none of our errors
 
 
 def _pendulum(hy: Any) -> tuple[list[tuple[Any, Any]], list[float]]:
@@ -80,7 +83,8 @@ def workload(name: str, side: int = 32) -> Workload:
     plane = Plane((plan.axes[0].name, plan.axes[1].name), *(axis.values for axis in plan.axes))
     cells = plane.cells[:_PEER_CELLS]
     plan.cells.measure.run_length = 10
-    long = plan.solve(dict(zip(plane.names, cells.T, strict=True)))
+    aside = {plan.model.states[0]: np.full(len(cells), own_start(plan.model)[0] + _ASIDE)}
+    long = plan.solve(dict(zip(plane.names, cells.T, strict=True)) | aside)
     chaotic, exact = long["attractor"] == Attractor.chaos, long["lyapunov"][:, 0]
     escapes = set(map(tuple, cells[long["attractor"] >= Attractor.unbounded]))
 
@@ -92,15 +96,12 @@ def workload(name: str, side: int = 32) -> Workload:
 
     entries = [
         Entry(OURS, lambda: ours, [0.0]),
-        *(
-            Entry(
-                f"heyoka, batches of {size}, tolerance 1e-6",
-                functools.partial(heyoka, name, size, 1e-6, escapes),
-                _HORIZONS,
-                len(cells),
-                0.3,
-            )
-            for size in (8, 16)
+        Entry(
+            f"heyoka, batches of {_BATCH}, tolerance 1e-6",
+            functools.partial(heyoka, name, _BATCH, 1e-6, escapes),
+            _HORIZONS,
+            len(cells),
+            0.3,
         ),
     ]
     race(entries, plane, error)

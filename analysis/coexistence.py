@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -165,18 +166,21 @@ def _basins(model: Model, runs: Verdicts, decided: np.ndarray) -> np.ndarray:
     while (cells := np.flatnonzero(left.any(axis=1))).size:
         leaders = np.argmax(left[cells], axis=1)
         with np.errstate(invalid="ignore"):
-            members = left[cells] & _same_attractor(model, runs, cells, leaders)
+            members = left[cells] & same_attractor(model, runs, partial(_with_leader, cells, leaders))
         members[np.arange(len(cells)), leaders] = True
         basins[cells, leaders] = np.count_nonzero(members, axis=1)
         left[cells] &= ~members
     return basins
 
 
-def _same_attractor(model: Model, runs: Verdicts, cells: np.ndarray, leaders: np.ndarray) -> np.ndarray:
-    """For each start of these cells, whether it ends where the cell's leader does."""
+def _with_leader(cells: np.ndarray, leaders: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return values[cells], values[cells, leaders][:, None]
 
-    def with_leader(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return values[cells], values[cells, leaders][:, None]
+
+def same_attractor(
+    model: Model, runs: Verdicts, with_leader: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+) -> np.ndarray:
+    """Whether each orbit ends where its leader does. ``with_leader`` picks both from an array of the runs."""
 
     def pair(name: str) -> tuple[np.ndarray, np.ndarray]:
         return with_leader(runs.compared.get(name, runs[name]))
@@ -214,4 +218,4 @@ def _same_attractor(model: Model, runs: Verdicts, cells: np.ndarray, leaders: np
     bounded = resting | cycling | same_extremes | same_means
     for name in model.relays:  # a relay is part of the state
         bounded &= ~(gap(f"{name}_fraction") > 0.5)
-    return bounded | both(Attractor.unbounded)
+    return bounded | both(Attractor.unbounded) | both(Attractor.stopped)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -84,6 +84,7 @@ class Verdicts(Rows):
     spans: np.ndarray  # of each state along the whole orbit
     keeps_sign: np.ndarray  # for each state: it is known to a share of itself, and not of its span
     compared: dict[str, np.ndarray]  # where states drift: what stands for a variable between two starts
+    angles: dict[str, np.ndarray] = field(default_factory=dict)  # their final values, even if they turn
 
     @property
     def has_attractor(self) -> np.ndarray:

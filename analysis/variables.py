@@ -23,6 +23,7 @@ class Attractor(IntEnum):
     unbounded = 7
     undecided = 8
     failed = 9
+    stopped = 10
 
 
 class Status(IntEnum):
@@ -30,6 +31,7 @@ class Status(IntEnum):
     done = 1
     unbounded = 2
     failed = 3
+    stopped = 4
 
 
 class EquilibriumType(IntEnum):
@@ -62,8 +64,16 @@ class Variable:
         return 0 if self.flags else float("nan")
 
     def is_hidden_by(self, model: Model) -> bool:
-        own = {*model.parameters, *model.states, *model.outputs, *model.switches}
+        own = {*model.parameters, *model.states, *model.outputs, *model.switches, "attractor_count"}
         return self.gives_way and not own.isdisjoint((self.name, f"coexisting_{self.name}"))
 
 
 REASON = Variable("reason", "why the cell is undecided or failed", flags=Reason)
+STATUS = Variable("status", "how the integration ended", flags=Status)
+BASIN = Variable("basin", "number of the attractor that is reached, by falling share", gives_way=True)
+T_FINAL = Variable("t_final", "time at which a reset stopped the orbit", gives_way=True)
+
+
+def side_of(reset: str) -> str:
+    """The column, in no result, that is 0 where the reset is armed at the orbit's final point."""
+    return f"{reset} side"

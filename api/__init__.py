@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from filippov.analysis.figures.field import plot_field as plot_field
     from filippov.analysis.figures.overview import plot_overview as plot_overview
     from filippov.analysis.figures.portrait import plot_phase_portrait as plot_phase_portrait
+    from filippov.analysis.figures.sections import plot_section as plot_section
     from filippov.analysis.figures.series import plot_time_series as plot_time_series
+    from filippov.analysis.figures.tornado import plot_sensitivity as plot_sensitivity
     from filippov.analysis.geometry import Equilibrium as Equilibrium
     from filippov.analysis.geometry import Segment as Segment
     from filippov.analysis.geometry import SlidingGeometry as SlidingGeometry
@@ -29,10 +31,12 @@ if TYPE_CHECKING:
     from filippov.engine.orbit.simulate import Orbit as Orbit
     from filippov.engine.orbit.simulate import simulate as simulate
     from filippov.functions import classify as classify
+    from filippov.functions import decode as decode
     from filippov.functions import explain as explain
     from filippov.functions import open_scan as open_scan
     from filippov.functions import run as run
     from filippov.functions import scan as scan
+    from filippov.functions import sensitivity as sensitivity
     from filippov.functions import verify as verify
 
 _HOMES = {
@@ -49,6 +53,7 @@ _HOMES = {
     "TangentPoint": "analysis.geometry",
     "bifurcations": "analysis.bifurcations.diagram",
     "classify": "functions",
+    "decode": "functions",
     "equilibria": "analysis.geometry",
     "explain": "functions",
     "load_model": "engine.model",
@@ -57,9 +62,12 @@ _HOMES = {
     "plot_field": "analysis.figures.field",
     "plot_overview": "analysis.figures.overview",
     "plot_phase_portrait": "analysis.figures.portrait",
+    "plot_section": "analysis.figures.sections",
+    "plot_sensitivity": "analysis.figures.tornado",
     "plot_time_series": "analysis.figures.series",
     "run": "functions",
     "scan": "functions",
+    "sensitivity": "functions",
     "simulate": "engine.orbit.simulate",
     "sliding_geometry": "analysis.geometry",
     "verify": "functions",

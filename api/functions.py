@@ -5,14 +5,16 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
+from filippov.analysis.settings import Analysis, SettingKeywords
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model, load_model
 from filippov.engine.model.limits import MAX_FILE_BYTES
+from filippov.engine.settings import Solver, with_settings
 from filippov.scans.execution.cluster import Cluster
 from filippov.scans.execution.progress import Progress
 from filippov.scans.execution.running import run_in_memory, run_to_file
@@ -23,6 +25,7 @@ from filippov.scans.results import datasets
 from filippov.scans.store.disk import as_path
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
     from numpy.typing import ArrayLike
 
@@ -32,8 +35,12 @@ Values = Mapping[str, float] | None
 MODELS_KEPT = 32  # parsed: more than a program compares at one time
 
 
+@with_settings(Solver, Analysis)
 def classify(
-    model: Model | PathLike, parameters: Values = None, initial: Values = None, **settings: Any
+    model: Model | PathLike,
+    parameters: Values = None,
+    initial: Values = None,
+    **settings: Unpack[SettingKeywords],
 ) -> xr.Dataset:
     """The verdict on one cell: a Dataset without axes, with the variables and attributes of a `scan`.
 
@@ -45,8 +52,12 @@ def classify(
     return datasets.in_memory(plan.layout, *run_in_memory(plan, Threads(1), Progress(False)))
 
 
+@with_settings(Solver, Analysis)
 def explain(
-    model: Model | PathLike, parameters: Values = None, initial: Values = None, **settings: Any
+    model: Model | PathLike,
+    parameters: Values = None,
+    initial: Values = None,
+    **settings: Unpack[SettingKeywords],
 ) -> str:
     """How `classify` comes to its verdict: the phases, the evidence, or the tests that were not met.
 
@@ -61,19 +72,21 @@ def explain(
     return explanation_text(explanation_of(plan))
 
 
+@with_settings(Solver, Analysis)
 def scan(
     model: Model | PathLike,
-    axes: Mapping[str, ArrayLike | Mapping[str, Any]],
+    axes: Mapping[str, ArrayLike | Mapping[str, Any]] | None = None,
     parameters: Values = None,
     initial: Values = None,
     *,
+    samples: Mapping[str, Any] | pd.DataFrame | None = None,
     threads: int | None = None,
     out: PathLike | None = None,
     progress: bool = False,
     client: Any = None,
     overwrite: bool = False,
     retry_undecided: bool = False,
-    **settings: Any,
+    **settings: Unpack[SettingKeywords],
 ) -> xr.Dataset:
     """Find what the orbit settles on in every cell of a grid.
 
@@ -86,6 +99,9 @@ def scan(
         ``num`` and optionally ``scale="log"``.
     parameters, initial
         Values in place of the model's own.
+    samples
+        In place of ``axes``: a DataFrame with a column for each name, or a dict of ``design`` ("latin" or
+        "sobol"), ``num`` and ``ranges``.
     threads
         By default, one for each core that this process may use.
     out
@@ -103,7 +119,7 @@ def scan(
         ``max_steps`` or ``t_max``.
     **settings
         The keys of a scan file's ``[solver]`` and ``[analysis]`` tables, such as ``rtol``, ``t_max``,
-        ``starts``, ``refine``, or ``measure="final"`` with ``t_end``.
+        ``starts``, ``section``, ``sweep``, or ``measure="transient"`` with ``t_end``.
 
     Examples
     --------
@@ -111,12 +127,14 @@ def scan(
     >>> ds.refuge_time.shape
     (3, 2)
     """
-    plan = Plan.checked(_loaded(model), axes, parameters, initial, *read_settings(settings))
+    grid = {} if axes is None else axes
+    plan = Plan.checked(_loaded(model), grid, parameters, initial, *read_settings(settings), samples=samples)
     if not plan.axes:
-        raise InputError("axes is empty; give at least one, or use classify for one cell")
+        raise InputError("axes is empty; give at least one, or samples, or use classify for one cell")
     return _execute(plan, threads, out, progress, client, overwrite, retry_undecided)
 
 
+@with_settings(Solver, Analysis)
 def run(
     scan: PathLike,
     *,
@@ -129,7 +147,7 @@ def run(
     client: Any = None,
     overwrite: bool = False,
     retry_undecided: bool = False,
-    **settings: Any,
+    **settings: Unpack[SettingKeywords],
 ) -> xr.Dataset:
     """Run a scan file, a built-in study, or the scan that a result file describes.
 
@@ -169,16 +187,45 @@ def verify(
         Along ``cell``, with the axes as coordinates. ``outcome`` is "agrees", "differs" or "unchecked".
         ``reason`` gives both answers where they differ, and says why a cell is unchecked.
     """
-    import xarray as xr
-
     from filippov.scans.verification.report import verify_result
 
+    with _opened(result, "verify") as ds:
+        return verify_result(ds, cells, seed, Progress(progress))
+
+
+def sensitivity(result: xr.Dataset | PathLike, variable: str) -> xr.Dataset:
+    """How much each sampled name matters to a variable, such as ``"I_max"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``parameter``: ``prcc``, or for a Sobol design ``first_order`` and ``total_order``. Each has
+        ``_low`` and ``_high``, the ends of a 95% interval. The attribute ``note`` says how many samples had
+        no value, and what was done with them. If there were any, a warning says so too.
+    """
+    from filippov.scans.results.sensitivity import sensitivity_of
+
+    with _opened(result, "sensitivity") as ds:
+        found = sensitivity_of(ds, variable)
+    if found.attrs["missing"]:
+        warnings.warn(found.attrs["note"], stacklevel=2)
+    return found
+
+
+def decode(result: xr.Dataset | PathLike) -> xr.Dataset:
+    """The result with names, such as "cycle", in place of its codes."""
+    with _opened(result, "decode") as ds:
+        return datasets.decoded(ds)
+
+
+def _opened(result: xr.Dataset | PathLike, taker: str) -> AbstractContextManager[xr.Dataset]:
+    import xarray as xr
+
     if isinstance(result, xr.Dataset):
-        return verify_result(result, cells, seed, Progress(progress))
+        return nullcontext(result)
     if not isinstance(result, str | os.PathLike):
-        raise InputError(f"verify takes a result's path or its Dataset, not a {type(result).__name__}")
-    with open_scan(result) as opened:
-        return verify_result(opened, cells, seed, Progress(progress))
+        raise InputError(f"{taker} takes a result's path or its Dataset, not a {type(result).__name__}")
+    return open_scan(result)
 
 
 def _loaded(model: Model | PathLike) -> Model:

@@ -24,9 +24,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from filippov.analysis.figures.appearance import Appearance
     from filippov.analysis.figures.series import Series
 
 _MOST_SERIES = 6
+_SECTION_HEIGHT = 3.0  # inches
 _MOST_LAPS = 40  # in a time series
 _MOST_POINTS = 2500  # of an orbit with no period: more would draw as a solid band
 _FEWEST_POINTS = 1000
@@ -163,9 +165,11 @@ def draw(
     log: bool,
     most_steps: int | None = None,
     t_start: float = 0.0,
+    asked: Appearance | None = None,
 ) -> Figure:
-    """The states against time, beside the phase portrait."""
+    """The states against time, beside the phase portrait, and under them the points of any section."""
     from filippov.analysis.figures.labels import plain, values_label, words
+    from filippov.analysis.figures.sections import draw_passages, varying
     from filippov.analysis.figures.style import PAGE_WIDTH, gather_legends, new_figure
 
     model = plan.model
@@ -174,10 +178,14 @@ def draw(
     orbit = drawing.orbit
     for message in filter(None, (orbit.message, drawing.remark)):
         print(f"warning: {message}", file=sys.stderr)
-    figure = new_figure((PAGE_WIDTH, max(3.9, 1.2 + 0.8 * len(states))))
+    points = {name: np.array(verdict[f"{name}_section"]) for name in states if f"{name}_section" in verdict}
+    height = max(3.9, 1.2 + 0.8 * len(states))
+    figure = new_figure((PAGE_WIDTH, height + _SECTION_HEIGHT * bool(points)))
     if len(states) > 2:  # the layout overlooks the label of a third axis
         figure.set_layout_engine("constrained", rect=(0, 0, 0.96, 1))
-    grid = figure.add_gridspec(len(states), min(len(states), 2))
+    rows = figure.add_gridspec(2, 1, height_ratios=[height, _SECTION_HEIGHT]) if points else None
+    shape = len(states), min(len(states), 2)
+    grid = rows[0].subgridspec(*shape) if rows else figure.add_gridspec(*shape)
     series = [figure.add_subplot(grid[0, 0])]
     series += [figure.add_subplot(grid[row, 0], sharex=series[0]) for row in range(1, len(states))]
     for ax, state in zip(series, states, strict=True):
@@ -186,10 +194,18 @@ def draw(
     if len(states) > 1:
         ax = figure.add_subplot(grid[:, 1], projection="3d" if len(states) > 2 else None)
         drawing.portrait(ax)
-    gather_legends(figure)
+    if rows:
+        names = varying(points)[:2]
+        panels = rows[1].subgridspec(1, len(names))
+        for count in range(1, len(names) + 1):
+            shown = {name: points[name] for name in names[:count]}
+            draw_passages(figure.add_subplot(panels[count - 1]), model, shown, verdict["period"] > 0)
+    gather_legends(figure, 2 if asked and asked.is_narrow else 4)
     changed = {name: value for name, value in orbit.parameters.items() if value != model.parameters[name]}
     cell = ", ".join(filter(None, [plain(model.name), values_label(changed, model)]))
     figure.suptitle(f"{cell}: {words(next(iter(verdict.values())))}", wrap=True)
+    if asked:
+        asked.apply(figure.axes[0], figure.axes[1:])
     return figure
 
 
@@ -204,7 +220,7 @@ def _span(plan: Plan, verdict: Verdict) -> float:
         return min(max(decided, settling) + _SETTLED_LAPS * period, _MOST_LAPS * period)
     resting = verdict["attractor"].endswith("equilibrium")
     span = (max(_ROOM * decided, settling) if resting else decided) or 1.0
-    if verdict["attractor"] == "failed":
+    if verdict["attractor"] in ("failed", "stopped"):
         return _PAST_FAILURE * span
     probe = quiet_orbit(plan, span, max_steps=min(plan.solver.max_steps, 2 * _MOST_POINTS))
     states = np.array([probe[name] for name in plan.model.states])

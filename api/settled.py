@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from filippov.analysis.figures.series import Series, smooth_curve
-from filippov.engine.model.nodes import reachable
 from filippov.engine.orbit.simulate import Orbit, simulate
 from filippov.scans.plan import Plan
 
@@ -91,7 +90,7 @@ class Settled:
         if self._period > 0:  # at the same phase, and past any one-off change
             return self._stretch(start, self._period * math.ceil(self._decided() / self._period))
         # Ranges alone are weak evidence, so the start must be sure.
-        if any(node.op == "time" for node in reachable(model._formulas.roots())):
+        if model._formulas.reads_time:
             forcing = model.system.forcing
             if forcing.onsets or forcing.kind not in ("none", "periodic"):
                 return None

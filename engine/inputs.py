@@ -12,6 +12,8 @@ from filippov.engine.compiler.facts import Facts
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model
 
+CLOCK = "clock time"  # the input, with no name that a model can have, at which a sweep's orbit goes on
+
 
 def finite_number(value: Any, place: str) -> float:
     try:
@@ -52,16 +54,18 @@ class Inputs:
                 raise InputError(f"initial.{name}: a relay starts true or false, not {value}")
 
     def places(self, facts: Facts) -> dict[str, int]:
-        """Each name's index in the vector of all inputs: parameters, then states, then surfaces' sides."""
+        """Each name's index in the vector of all inputs: parameters, states, sides and the clock."""
         names = (*self.parameters, *self.model.states)
         owners = facts.event_names[facts.switches :]
-        relays = {name: len(names) + owners.index(name) for name in self.model.relays if name in owners}
-        return {name: place for place, name in enumerate(names)} | relays
+        remembering = (name for name in (*self.model.relays, *self.model.resets) if name in owners)
+        sides = {name: len(names) + owners.index(name) for name in remembering}
+        return {name: place for place, name in enumerate(names)} | sides | {CLOCK: len(names) + len(owners)}
 
     def vector(self, facts: Facts) -> np.ndarray:
         """All inputs, with NaN where the model's own initial value holds."""
         vector = np.full(facts.parameters + facts.states + facts.surfaces, np.nan)
         values = self.parameters | self.initial
         for name, place in self.places(facts).items():
-            vector[place] = values.get(name, np.nan)
+            if name in values:
+                vector[place] = values[name]
         return vector

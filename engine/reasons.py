@@ -24,6 +24,7 @@ class Reason(IntEnum):
     escaped = 15
     no_derivative = 16
     too_many_held = 17
+    stopped = 18
 
 
 ADVICE = {
@@ -52,4 +53,5 @@ ADVICE = {
     "they would come back",
     Reason.too_many_held: f"the orbit is on more than {MAX_SLIDING} switching surfaces or {MAX_CONTACTS} "
     "walls at one time; that is filippov's limit, and no fault of the model",
+    Reason.stopped: "a reset with stop = true has ended the orbit",
 }

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Literal, Self
+import inspect
+from collections.abc import Callable
+from typing import Literal, Self, TypedDict, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 class Solver(BaseModel):
@@ -21,3 +25,30 @@ class Solver(BaseModel):
         if self.method == "rk4" and self.dt is None:
             raise ValueError('method "rk4" takes fixed steps: give their size as dt')
         return self
+
+
+class SolverKeywords(TypedDict, total=False):
+    """The same as keywords, for editors."""
+
+    method: Literal["auto", "dop853", "stiff", "rk4"]
+    rtol: float
+    atol: float | None
+    dt: float | None
+    max_steps: int
+
+
+def with_settings(*tables: type[BaseModel]) -> Callable[[Function], Function]:
+    """List these settings in place of a function's ``**keywords``, for notebooks and ``help``."""
+
+    def listed(function: Function) -> Function:
+        signature = inspect.signature(function)
+        *own, _ = signature.parameters.values()
+        settings = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+            for table in tables
+            for name, field in table.model_fields.items()
+        ]
+        vars(function)["__signature__"] = signature.replace(parameters=[*own, *settings])
+        return function
+
+    return listed

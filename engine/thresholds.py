@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import cycle
 
 import numpy as np
 
@@ -58,10 +59,12 @@ def count_past(
     axes: Mapping[str, np.ndarray] | None = None,
     starts: Sequence[Mapping[str, float]] = ({},),
     t: float = 0.0,
+    are_samples: bool = False,
 ) -> dict[str, int]:
     """For each reset that has any, the cells of the grid in which a start lies past it.
 
     ``values`` has parameters and initial values. Each start overrides them, and the axes override both.
+    If they ``are_samples``, their values go together one by one, and not in every combination.
     """
     if not model.resets:
         return {}
@@ -74,14 +77,14 @@ def count_past(
         read = symbols_in(["", *terms])
         own = {f"y{i}": tree for i, tree in enumerate(initial) if f"y{i}" in read}
         used = {symbol: names[symbol] for symbol in (read | symbols_in(["", *own.values()])) - {"t"}}
-        grid = {name: axis for name, axis in axes.items() if name in used.values()}
-        shape = [len(axis) for axis in grid.values()]
+        grid = {name: axis for name, axis in axes.items() if name in used.values() or are_samples}
+        shape = [len(axis) for axis in grid.values()][: 1 if are_samples else None]
         count = 0
         distinct = {tuple((k, v) for k, v in start.items() if k in used.values()) for start in starts}
         for first in range(0, math.prod(shape), _CELLS_AT_ONCE):
             cells = np.arange(first, min(first + _CELLS_AT_ONCE, math.prod(shape)))
             indices = np.unravel_index(cells, shape) if grid else ()
-            columns = {name: axis[index] for (name, axis), index in zip(grid.items(), indices, strict=True)}
+            columns = {name: axis[index] for (name, axis), index in zip(grid.items(), cycle(indices))}
             is_past = np.zeros(len(cells), bool)
             for start in distinct:
                 given = model.parameters | dict(values) | dict(start) | columns

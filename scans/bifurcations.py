@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def _ranges(plan: Plan) -> dict[str, tuple[float, float]]:
-    ends = {axis.name: (float(axis.values.min()), float(axis.values.max())) for axis in plan.axes}
+    ends = {name: (float(values.min()), float(values.max())) for name, values in plan.scanned.items()}
     return {name: (low, high) for name, (low, high) in ends.items() if low < high}
 
 
@@ -46,9 +46,9 @@ def diagram_of(plan: Plan, check: Callable[[], None] | None = None) -> Diagram:
     ranges = _ranges(plan)
     parameters = dict(plan.parameters)
     initial = dict(plan.initial)
-    for axis in plan.axes:
-        if axis.name not in ranges:
-            (initial if axis.name in plan.model.states else parameters)[axis.name] = float(axis.values[0])
+    for name, values in plan.scanned.items():
+        if name not in ranges:
+            (initial if name in plan.model.states else parameters)[name] = float(values[0])
     return find_diagram(plan.model, ranges, parameters, initial, plan.analysis, check)
 
 

@@ -18,7 +18,7 @@ from filippov.engine.model import Model, builtin_models, is_ode, load_model
 from filippov.engine.model.reading import Number, read_toml, to_number, validated
 from filippov.engine.model.spelling import suggestion
 from filippov.engine.settings import Solver
-from filippov.scans.grid.axes import check_shape
+from filippov.scans.grid.axes import Axis, check_shape
 from filippov.scans.plan import Plan, read_settings
 from filippov.scans.store.disk import as_path
 
@@ -30,7 +30,8 @@ class ScanFile(BaseModel):
 
     model: str
     description: str = ""
-    axes: dict[str, Any]
+    axes: dict[str, Any] = {}
+    samples: dict[str, Any] | None = None
     parameters: dict[str, Number] = {}
     initial: dict[str, Any] = {}
     solver: Solver = Solver()
@@ -94,11 +95,14 @@ def read_scan(path: Path) -> Plan:
         if isinstance(table.get(name), dict):
             table[name] |= _typed_numbers(table[name], schema, f"{origin}: {name}")
     file = validated(ScanFile, table, origin)
-    if not file.axes:
-        raise InputError(f"{origin}: [axes] is empty; give at least one axis")
+    if not file.axes and file.samples is None:
+        state = "empty" if "axes" in table else "missing"
+        raise InputError(f"{origin}: [axes] is {state}; give at least one axis, or [samples]")
     model = _model_beside(file.model.strip(), path, origin)
     model, initial = _with_initial(model, file.initial, origin)
-    plan = Plan.checked(model, file.axes, file.parameters, initial, file.solver, file.analysis, origin)
+    plan = Plan.checked(
+        model, file.axes, file.parameters, initial, file.solver, file.analysis, origin, file.samples
+    )
     return replace(plan, description=file.description)
 
 
@@ -153,11 +157,19 @@ def adjusted(
     settings: Mapping[str, Any] | None = None,
 ) -> Plan:
     """The plan with another grid size, or other values or settings."""
-    axes = plan.axes
-    if grid is not None:
-        axes = tuple(axis.resized(num) for axis, num in zip(axes, _sizes(grid, plan), strict=True))
-    tables = read_settings(settings or {}, plan.solver, plan.analysis)
-    new = Plan.checked(plan.model, {axis.name: axis for axis in axes}, parameters, initial, *tables)
+    solver, analysis = read_settings(settings or {}, plan.solver, plan.analysis)
+    axes = [axis for axis in plan.axes if not axis.counts]
+    samples: Any = plan.samples
+    if samples and grid is not None:
+        if not samples.design:
+            raise InputError("the samples come from a table, so there is no grid to change")
+        samples = {**samples.design, "num": _sizes(grid, [samples])[0]}
+    elif samples and samples.design and analysis.seed != plan.analysis.seed:
+        samples = samples.design
+    elif grid is not None:
+        axes = [axis.resized(num) for axis, num in zip(axes, _sizes(grid, axes), strict=True)]
+    named = {axis.name: axis for axis in axes}
+    new = Plan.checked(plan.model, named, parameters, initial, solver, analysis, samples=samples)
     return replace(
         new,
         parameters={**plan.parameters, **new.parameters},
@@ -167,20 +179,20 @@ def adjusted(
     )
 
 
-def _sizes(grid: Any, plan: Plan) -> list[int]:
+def _sizes(grid: Any, axes: Sequence[Axis]) -> list[int]:
     try:
         sizes = [operator.index(num) for num in (grid if hasattr(grid, "__len__") else [grid])]
     except TypeError:
         raise InputError(f"grid must be whole numbers, such as (256, 256), not {grid!r}") from None
     # An axis of one value has no range to fill, so it needs no size.
-    varied = [axis for axis in plan.axes if len(axis) > 1] or plan.axes
+    varied = [axis for axis in axes if len(axis) > 1] or axes
     if len(sizes) == 1:
         sizes *= len(varied)
     if len(sizes) == len(varied):
         given = dict(zip(varied, sizes, strict=True))
-        sizes = [given.get(axis, 1) for axis in plan.axes]
-    if len(sizes) != len(plan.axes):
-        names = ", ".join(axis.name for axis in plan.axes)
+        sizes = [given.get(axis, 1) for axis in axes]
+    if len(sizes) != len(axes):
+        names = ", ".join(axis.name for axis in axes)
         raise InputError(f"the grid gives {len(sizes)} sizes, but the scan's axes are {names}")
     if min(sizes) < 1:
         raise InputError("the grid is empty; every axis needs at least one value")

@@ -5,7 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from filippov.analysis.variables import Variable
 from filippov.engine.errors import InputError
-from filippov.scans.grid.axes import Axis
+from filippov.scans.grid.axes import DIRECTION, Axis
 from filippov.scans.once import computed_once
 
 FORMAT = "filippov scan"
@@ -97,7 +98,10 @@ class Layout:
     def coordinates(self, extras: Extras) -> dict[str, tuple[np.ndarray, dict[str, str]]]:
         """The values and attributes of every dimension, the axes first."""
         found = {
-            axis.name: (axis.values, {"long_name": self.labels[axis.name], "scale": axis.scale})
+            axis.name: (
+                axis.values.astype(np.int64) if axis.counts else axis.values,
+                {"long_name": self.labels[axis.name], "scale": axis.scale},
+            )
             for axis in self.axes
         }
         for field in (*self.fields, *(field for field, _ in extras)):
@@ -105,18 +109,29 @@ class Layout:
                 found[name] = (np.arange(length), {"long_name": name.replace("_", " ")})
         return found
 
+    def sampled(self) -> Extras:
+        """The values of each sampled name, which are coordinates along the axis of samples."""
+        return [
+            (Field(name, name, "float64", ((axis.name, len(axis)),)), values)
+            for axis in self.axes
+            for name, values in (axis.columns or {}).items()
+        ]
+
     @computed_once
     def digest(self) -> str:
         digest = hashlib.sha256(json.dumps(self.attrs, sort_keys=True, default=str).encode())
         for axis in self.axes:
             digest.update(axis.values.tobytes())
+        for _, values in self.sampled():
+            digest.update(values.tobytes())
         return digest.hexdigest()
 
     def to_bytes(self) -> bytes:
-        """One line of JSON, then the values of the axes."""
+        """One line of JSON, then the values of the axes and of any samples."""
         axes = [(axis.name, self.labels[axis.name], axis.scale, len(axis)) for axis in self.axes]
         head = json.dumps({"attrs": self.attrs, "axes": axes, "fields": list(map(asdict, self.fields))})
-        return b"".join([head.encode(), b"\n", *(axis.values.tobytes() for axis in self.axes)])
+        arrays = [*(axis.values for axis in self.axes), *(values for _, values in self.sampled())]
+        return b"".join([head.encode(), b"\n", *(array.tobytes() for array in arrays)])
 
     @classmethod
     def from_bytes(cls, data: bytes, origin: str) -> Layout:
@@ -131,7 +146,27 @@ class Layout:
             Field(**field | {key: tuple(map(tuple, field[key])) for key in ("dims", "flags")})
             for field in head["fields"]
         )
-        return cls(head["attrs"], tuple(axes), {name: label for name, label, *_ in head["axes"]}, fields)
+        sampled = iter(np.frombuffer(data[start:], float).reshape(-1, len(axes[0])))
+        whole = with_counting_axes(head["attrs"], axes, lambda _: next(sampled))
+        return cls(head["attrs"], whole, {name: label for name, label, *_ in head["axes"]}, fields)
+
+
+def sampled_names(attrs: Mapping[str, Any]) -> list[str]:
+    return json.loads(attrs["samples"])["names"] if "samples" in attrs else []
+
+
+def swept_name(attrs: Mapping[str, Any]) -> str | None:
+    return json.loads(attrs.get("analysis", "{}")).get("sweep")
+
+
+def with_counting_axes(
+    attrs: Mapping[str, Any], axes: Sequence[Axis], read: Callable[[str], np.ndarray]
+) -> tuple[Axis, ...]:
+    """From axes that were read as plain ones. ``read`` gives the values of each sampled name in turn."""
+    if names := sampled_names(attrs):
+        design = json.loads(attrs["samples"])["design"]
+        return (replace(axes[0], columns={name: read(name) for name in names}, design=design),)
+    return (*axes[:-1], DIRECTION) if swept_name(attrs) else tuple(axes)
 
 
 def check_format(attrs: dict[str, Any], origin: str) -> None:

@@ -7,21 +7,23 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from filippov.analysis.settings import Analysis
-from filippov.analysis.variables import Variable
+from filippov.analysis.variables import BASIN, Variable
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import finite_number
 from filippov.engine.model import Model
 from filippov.engine.model.reading import validated
 from filippov.engine.model.spelling import suggestion
 from filippov.engine.settings import Solver
-from filippov.scans.grid.axes import Axis, check_shape, read_axes
+from filippov.scans.grid.axes import DIRECTION, Axis, check_shape, read_axes
+from filippov.scans.grid.samples import read_samples
 from filippov.scans.horizon import Horizon, undecided
 from filippov.scans.layout import FORMAT, FORMAT_VERSION, RELEASE, Columns, Field, Layout
 from filippov.scans.once import computed_once
@@ -36,6 +38,7 @@ SETTINGS = (*Solver.model_fields, *Analysis.model_fields)
 OTHER_KEYWORDS = (
     "parameters",
     "initial",
+    "samples",
     "threads",
     "out",
     "progress",
@@ -75,6 +78,7 @@ class Plan:
         solver: Solver,
         analysis: Analysis,
         origin: str = "",
+        samples: Any = None,
     ) -> Plan:
         """A plan from what a user gave, with each name in the model's own spelling."""
 
@@ -92,6 +96,14 @@ class Plan:
         parameters = named("parameters", {} if parameters is None else parameters, tuple(model.parameters))
         initial = named("initial", {} if initial is None else initial, (*model.states, *model.relays))
         try:
+            if samples is not None:
+                if grid:
+                    raise InputError("samples take the place of axes; give one or the other")
+                resolve = partial(model.resolve, among=(*model.parameters, *model.states), place="samples")
+                grid = (read_samples(samples, analysis.seed, resolve, Path(origin).parent),)
+            if analysis.sweep is not None:
+                analysis = analysis.model_copy(update={"sweep": _swept(model, grid, analysis.sweep)})
+                grid = (*grid, DIRECTION)
             numbers = {name: finite_number(value, f"parameters.{name}") for name, value in parameters.items()}
             start = {name: finite_number(value, f"initial.{name}") for name, value in initial.items()}
             plan = cls(model, grid, numbers, start, solver, analysis)
@@ -103,15 +115,34 @@ class Plan:
     def check(self) -> None:
         check_shape(self.shape)
         taken = {RETRIED.name, *(name for v in self.variables for name in (v.name, *dict(v.dims)))}
-        for axis in self.axes:
-            if axis.name in self.parameters or axis.name in self.initial:
-                raise InputError(f"{axis.name} is an axis, so it cannot also be set to one value")
-            if axis.name in taken:
-                raise InputError(f"the axis {axis.name} has the name of a result; rename it in the model")
+        taken |= {axis.name for axis in self.axes if axis.counts}
+        what = "sampled" if self.samples else "an axis"
+        for name in self.scanned:
+            if name in self.parameters or name in self.initial:
+                raise InputError(f"{name} is {what}, so it cannot also be set to one value")
+            if name in taken:
+                raise InputError(f"the axis {name} has the name of a result; rename it in the model")
+        if self.samples and (self.analysis.refine or self.analysis.bifurcations):
+            raise InputError("refine and bifurcations go along the axes of a grid, and samples have none")
+
+    @computed_once
+    def scanned(self) -> Columns:
+        """The values of each parameter or initial value that is an axis, or is sampled."""
+        return {name: values for axis in self.axes for name, values in axis.inputs.items()}
+
+    @property
+    def samples(self) -> Axis | None:
+        return next((axis for axis in self.axes if axis.columns), None)
+
+    @property
+    def has_basins(self) -> bool:
+        are_states = bool(self.axes) and self.scanned.keys() <= set(self.model.states)
+        return are_states and self.analysis.measure == "attractor"
 
     def warnings(self) -> list[str]:
         """What is allowed, but may not be meant."""
-        hidden = [f"the model's own name hides the result variable {name}" for name in self.cells.hidden]
+        names = self.cells.hidden + [BASIN.name] * (self.has_basins and BASIN not in self.variables)
+        hidden = [f"the model's own name hides the result variable {name}" for name in names]
         return self._overridden_starts() + self._starts_past_resets() + hidden
 
     def _starts_past_resets(self) -> list[str]:
@@ -120,9 +151,13 @@ class Plan:
         from filippov.analysis.coexistence import starting_points
         from filippov.engine.thresholds import count_past, past_threshold
 
-        axes = {axis.name: axis.values for axis in self.axes}
+        axes = {
+            name: values[: 1 if name == self.analysis.sweep else None]
+            for name, values in self.scanned.items()
+        }
         starts = starting_points(self.model, self.analysis)
-        counts = count_past(self.model, {**self.parameters, **self.initial}, axes, starts)
+        values = {**self.parameters, **self.initial}
+        counts = count_past(self.model, values, axes, starts, are_samples=bool(self.samples))
         what = "the orbit starts" if len(starts) == 1 else "some starts lie"
         return [
             past_threshold(reset, f"in {count:,} of {self.size:,} cells {what}" if axes else what)
@@ -132,7 +167,7 @@ class Plan:
     def _overridden_starts(self) -> list[str]:
         from filippov.analysis.coexistence import starting_points
 
-        scanned = [axis.name for axis in self.axes if axis.name in self.model.states]
+        scanned = [name for name in self.scanned if name in self.model.states]
         if not scanned or self.analysis.starts is None:
             return []
         varied = {name for start in starting_points(self.model, self.analysis) for name in start}
@@ -169,9 +204,8 @@ class Plan:
     @property
     def fixed_parameters(self) -> dict[str, float]:
         """The value of every parameter that is not an axis."""
-        scanned = {axis.name for axis in self.axes}
         values = {**self.model.parameters, **self.parameters}
-        return {name: float(value) for name, value in values.items() if name not in scanned}
+        return {name: float(value) for name, value in values.items() if name not in self.scanned}
 
     @computed_once
     def cells(self) -> CellSolver:
@@ -188,7 +222,8 @@ class Plan:
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        return (*self.cells.variables, RETRIED) if self.earlier else self.cells.variables
+        basin = [BASIN] * (self.has_basins and not BASIN.is_hidden_by(self.model))
+        return *self.cells.variables, *basin, *[RETRIED] * bool(self.earlier)
 
     def with_settings(self, settings: Mapping[str, Any]) -> Plan:
         solver, analysis = read_settings(settings, self.solver, self.analysis)
@@ -201,7 +236,8 @@ class Plan:
     def columns(self, cells: np.ndarray) -> Columns:
         """The axes' values at these flat indices."""
         indices = np.unravel_index(cells, self.shape) if self.axes else ()
-        return {axis.name: axis.values[index] for axis, index in zip(self.axes, indices, strict=True)}
+        places = zip(self.axes, indices, strict=True)
+        return {name: values[index] for axis, index in places for name, values in axis.inputs.items()}
 
     def solve(
         self,
@@ -228,7 +264,7 @@ class Plan:
 
     @computed_once
     def layout(self) -> Layout:
-        attrs = {
+        attrs: dict[str, Any] = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "description": self.description.replace("\0", ""),
@@ -242,6 +278,8 @@ class Plan:
             "retried_from": _json(self.earlier),
             "versions": _versions(),
         }
+        if self.samples:
+            attrs["samples"] = _json({"names": list(self.scanned), "design": self.samples.design})
         labels = {axis.name: self.model.labels.get(axis.name, axis.name) for axis in self.axes}
         return Layout(attrs, self.axes, labels, tuple(map(Field.of, self.variables)))
 
@@ -267,6 +305,13 @@ class Plan:
             str(attrs.get("description", "")),
             earlier,
         )
+
+
+def _swept(model: Model, axes: tuple[Axis, ...], name: str) -> str:
+    names = [axis.name for axis in axes if axis.name in model.parameters and not axis.counts]
+    if not names:
+        raise InputError("sweep goes along an axis over a parameter, and here there is none")
+    return model.resolve(name, names, "sweep")
 
 
 def read_settings(

@@ -25,7 +25,7 @@ class CompiledModel:
         self._model = model
         self._measure = measure
         self._kind = measure.task_kind()  # first, so that its routines compile beside the model
-        self._arguments = model, solver, measure.needs_analysis, measure.has_one_end
+        self._arguments = model, solver, measure.needs_analysis, measure.has_one_end, measure.gatherer()
         self._program, facts = compile_program(*self._arguments)
         self._program.extrema = measure.analysis.extrema
         names = model.parameters.keys()

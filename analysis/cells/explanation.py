@@ -145,7 +145,7 @@ def explain_cell(
         explanation["Tests that were not met"] = [
             f"{kind}: {text}" for kind, (text, _) in deciding.unmet.items()
         ]
-    if verdict >= Attractor.undecided:
+    if verdict in (Attractor.undecided, Attractor.failed):
         explanation["What to try"] = _advice(deciding)
     elif evidence := list(_evidence(deciding, found["lyapunov"][0, 0], found["lyapunov_error"][0])):
         explanation[f"Evidence for {verdict.name}"] = evidence
@@ -206,6 +206,8 @@ def _evidence(judgement: _Judgement, exponent: float, error: float) -> Iterator[
         yield f"largest exponent: {exponent:.4g}" + f" ± {error:.2g}" * bool(error)
     elif judgement.verdict == Attractor.unbounded and not judgement.evidence:
         yield "a state passed 1e100"
+    elif judgement.verdict == Attractor.stopped:
+        yield ADVICE[Reason.stopped]
 
 
 def _complex(value: complex) -> str:

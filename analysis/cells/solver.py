@@ -12,9 +12,13 @@ import numpy as np
 
 from filippov.analysis.cells.carryover import Carryover, Control
 from filippov.analysis.cells.pipeline import Pipeline
+from filippov.analysis.cells.sweeps import sweep_lines
 from filippov.analysis.coexistence import coexistence_variables, group_attractors, starting_points
 from filippov.analysis.measures import measure_of
-from filippov.analysis.reduction.shifts import drift_variables
+from filippov.analysis.measures.attractor import SUBHARMONIC, Attractors
+from filippov.analysis.measures.sections import choose_section
+from filippov.analysis.reduction.idle_forcing import is_forced
+from filippov.analysis.reduction.shifts import drift_variables, unshifted
 from filippov.analysis.rows import Cells, Columns, Rows, Verdicts
 from filippov.analysis.settings import Analysis
 from filippov.analysis.variables import Variable
@@ -38,14 +42,26 @@ class CellSolver:
     ) -> None:
         self.model = model
         self.analysis = analysis
-        self.measure = measure = measure_of(analysis)
+        section = None if analysis.section is None else choose_section(model, analysis.section)
+        self.measure = measure = Attractors(analysis, section) if section else measure_of(analysis)
         inputs = Inputs(model, parameters, initial)
         self._common = inputs.parameters | inputs.initial
-        self._pipeline = Pipeline(model, solver, measure)
-        of_orbits = measure.variables(model) + (drift_variables(model) if measure.is_long_run else ())
-        of_orbits = tuple(self._with_fewer_exponents(variable) for variable in of_orbits)
-        self.hidden = [variable.name for variable in of_orbits if variable.is_hidden_by(model)]
-        self.variables = self._of_orbits = tuple(v for v in of_orbits if v.name not in self.hidden)
+        self._pipeline = Pipeline(section.model if section else model, solver, measure)
+        of_orbits = measure.variables(model)
+        if measure.is_long_run:
+            of_orbits += drift_variables(model)
+            if not is_forced(unshifted(model).model):
+                of_orbits = tuple(variable for variable in of_orbits if variable != SUBHARMONIC)
+                if section and not section.name:
+                    raise InputError(f'section = "forcing" needs periodic forcing, and {model.name} has none')
+        shown: dict[str, Variable] = {}
+        self.hidden = []
+        for variable in of_orbits:
+            if variable.name in shown or variable.is_hidden_by(model):
+                self.hidden.append(variable.name)
+            else:
+                shown[variable.name] = self._with_fewer_exponents(variable)
+        self.variables = self._of_orbits = tuple(shown.values())
         self._starts = [] if analysis.starts is None else starting_points(model, analysis)
         if self._starts:
             self.variables += coexistence_variables(self._of_orbits, len(self._starts))
@@ -76,11 +92,18 @@ class CellSolver:
 
         With no columns there is one cell. Cells that ``stop`` stops are left not run, and so
         are those that stay under way in ``carryover``.
+
+        In a sweep each row of the columns is a line, and the result has a row for each of its cells, as
+        ``sweep_lines`` orders them.
         """
         cells = Cells(len(next(iter(columns.values()))) if columns else 1, columns, self._common)
-        orbits = self._from_all_starts(cells) if self._starts else cells
-        solve = partial(self._pipeline.solve, control=Control(stop, carryover))
-        rows = carryover.solve(orbits, len(self._starts) or 1, solve) if carryover else solve(orbits)
+        if self.analysis.sweep is not None:
+            solve = partial(self._pipeline.solve, control=Control(stop, finishes=True))
+            cells, rows = sweep_lines(self.model, cells, self.analysis.sweep, solve)
+        else:
+            orbits = self._from_all_starts(cells) if self._starts else cells
+            solve = partial(self._pipeline.solve, control=Control(stop, carryover))
+            rows = carryover.solve(orbits, len(self._starts) or 1, solve) if carryover else solve(orbits)
         if self.analysis.exponents:
             rows = replace(
                 rows, values=rows.values | {"lyapunov": rows["lyapunov"][:, : self.analysis.exponents]}

@@ -2,34 +2,64 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 
 from filippov.analysis.figures.labels import plain, words
 from filippov.analysis.figures.section import ScanSlice
-from filippov.analysis.figures.style import ATTRACTOR_COLOURS, DOUBLED_COLOURS, REST_COLOURS
+from filippov.analysis.figures.style import ATTRACTOR_COLOURS, COUNTED_COLOURS, DOUBLED_COLOURS, REST_COLOURS
 from filippov.analysis.variables import Attractor
 
 Kind = tuple[str, str, np.ndarray]  # label, colour, and which cells
 _OFF, _ON, _SLIDING, _UNKNOWN = range(4)
+_FADED = 0.4  # share of a colour that is left
 
 
 def attractor_kinds(section: ScanSlice) -> list[Kind]:
     """Each kind lies over those before it."""
     kinds: list[Kind] = []
     peaks = _fewest_peaks(section)
+    counted = _counted(section)
     for kind in (*list(Attractor)[1:], Attractor.not_run):
         cells = section.codes == kind
         if kind.name in REST_COLOURS and section.model.switches and cells.any():
             kinds += _by_switches(section, kind.name, cells)
             continue
-        kinds.append((words(kind.name), ATTRACTOR_COLOURS[kind.name], cells))
-        # Doubling doubles every count of peaks, so it always leads from one of these classes to the next.
-        colours = DOUBLED_COLOURS.get(kind.name, ())
-        for doublings, colour in enumerate(colours, 1):
-            least = 2**doublings
-            counts = f"{least}+" if doublings == len(colours) else f"{least}–{2 * least - 1}"
-            kinds.append((f"{words(kind.name)}, {counts} peaks", colour, cells & (peaks >= least)))
+        own = [(words(kind.name), ATTRACTOR_COLOURS[kind.name], cells), *_by_peaks(kind.name, cells, peaks)]
+        for text, numbers in counted if kind.name in COUNTED_COLOURS else ():
+            if (cells & (numbers > 0)).any():  # its colours are the same, so the others fade
+                own = [(label, _faded(colour), where) for label, colour, where in own]
+                own += _by_count(kind.name, cells, text, numbers)
+        kinds += own
     return kinds
+
+
+def _by_peaks(kind: str, cells: np.ndarray, peaks: np.ndarray) -> Iterator[Kind]:
+    """Doubling doubles every count of peaks, so it always leads from one of these classes to the next."""
+    colours = DOUBLED_COLOURS.get(kind, ())
+    for doublings, colour in enumerate(colours, 1):
+        least = 2**doublings
+        counts = f"{least}+" if doublings == len(colours) else f"{least}–{2 * least - 1}"
+        yield f"{words(kind)}, {counts} peaks", colour, cells & (peaks >= least)
+
+
+def _by_count(kind: str, cells: np.ndarray, text: str, numbers: np.ndarray) -> Iterator[Kind]:
+    for number, colour in enumerate(COUNTED_COLOURS[kind], 1):
+        label = text.format(f"{number}{'+' * (number == len(COUNTED_COLOURS[kind]))}", "s" * (number > 1))
+        yield f"{words(kind)}, {label}", colour, cells & (numbers >= number)
+
+
+def _faded(colour: str) -> str:
+    return to_hex(1 - _FADED * (1 - np.array(to_rgb(colour))))  # type: ignore[arg-type]
+
+
+def _counted(section: ScanSlice) -> list[tuple[str, np.ndarray]]:
+    """What tells cycles apart better than their peaks do, the best last: the form of a label, and a count."""
+    texts = {f"{name}_count": f"{plain(name)} {{}}×" for name in section.model.resets[:1]}
+    texts["subharmonic"] = "{} forcing period{}"
+    return [(text, section.read(field)) for field, text in texts.items() if field in section.fields()]
 
 
 def _fewest_peaks(section: ScanSlice) -> np.ndarray:

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from filippov.analysis.bifurcations.frame import is_wide
 from filippov.analysis.bifurcations.rest_branches import RestBranch
 from filippov.analysis.bifurcations.results import Diagram
+from filippov.analysis.figures.appearance import Appearance, appearance
 from filippov.analysis.figures.boundaries import draw_boundaries
 from filippov.analysis.figures.branches import BRANCH_STYLES, equilibrium_branches
 from filippov.analysis.figures.categories import blank_kinds, paint_kinds
@@ -21,7 +22,14 @@ from filippov.analysis.figures.labels import symbol, values_label
 from filippov.analysis.figures.mesh import Mesh
 from filippov.analysis.figures.numbers import dots
 from filippov.analysis.figures.section import ScanSlice, require_axes, section_of
-from filippov.analysis.figures.style import LINE_COLOURS, NO_NUMBER_COLOURS, axes_or_new, legend_beside
+from filippov.analysis.figures.style import (
+    ATTRACTOR_COLOURS,
+    LINE_COLOURS,
+    NO_NUMBER_COLOURS,
+    axes_or_new,
+    legend_beside,
+)
+from filippov.analysis.figures.sweeps import draw_ways
 from filippov.analysis.variables import Attractor
 from filippov.engine.errors import InputError
 
@@ -39,6 +47,9 @@ def plot_bifurcation(
     ax: Axes | None = None,
     at: Mapping[str, float] | None = None,
     log: bool = False,
+    width: float | str | None = None,
+    legend: str | bool | None = None,
+    greyscale: bool = False,
 ) -> Axes:
     """Draw a state's extremes on the attractor, and the branches of equilibria, along a scan's one axis.
 
@@ -55,27 +66,33 @@ def plot_bifurcation(
         Values for the other axes of the scan.
     log
         Put the state on a logarithmic scale.
+    width, legend, greyscale
+        As for `plot_field`.
     """
+    asked = appearance(width, legend, greyscale)
     if isinstance(scan, Diagram):
         if at:
             raise InputError("at fixes an axis of a scan, and a diagram has none to spare")
-        return _plot_diagram(scan, state, ax, log)
+        return asked.apply(_plot_diagram(scan, state, ax, log))
     section = section_of(scan, at)
     require_axes(section, 1)
     if section.verdict != "attractor":
+        measure = section.setting("analysis").get("measure", "final")
         raise InputError(
-            'a scan with measure = "final" holds no attractors; draw a field such as a final state'
+            f'a scan with measure = "{measure}" holds no attractors; draw a field such as a final state'
         )
+    if section.sampled:
+        raise InputError("samples of several names have no one axis to draw along; draw a field")
     model = section.model
     state = model.resolve(
         state or model.states[0], (*model.states, *model.outputs), "the bifurcation diagram"
     )
     section.field(f"{state}_max")
     ax = axes_or_new(ax, (7.0, 3.2))
-    draw_bifurcation(ax, section, state, equilibrium_branches(section), log)
+    draw_bifurcation(ax, section, state, equilibrium_branches(section), log, asked=asked)
     if section.fixed:
         ax.set_title(values_label(section.fixed, model))
-    return ax
+    return asked.apply(ax)
 
 
 def _plot_diagram(diagram: Diagram, state: str | None, ax: Axes | None, log: bool) -> Axes:
@@ -99,20 +116,30 @@ def _plot_diagram(diagram: Diagram, state: str | None, ax: Axes | None, log: boo
 
 
 def draw_bifurcation(
-    ax: Axes, section: ScanSlice, state: str, branches: list[RestBranch], log: bool, with_legend: bool = True
+    ax: Axes,
+    section: ScanSlice,
+    state: str,
+    branches: list[RestBranch],
+    log: bool,
+    with_legend: bool = True,
+    asked: Appearance = Appearance(),  # noqa: B008
 ) -> None:
-    mesh = Mesh(section, ax)
+    mesh = Mesh(section, ax, asked)
     ax.set_ylabel(symbol(state, section.model))
     if log:
         ax.set_yscale("log", nonpositive="mask")
     diagram = diagram_in(section)
-    legend = _draw_extremes(ax, section, state, diagram is not None)
+    if section.heading():
+        legend = draw_ways(ax, section, lambda way: [way.read(f"{state}_max"), way.read(f"{state}_min")])
+    else:
+        legend = _draw_extremes(ax, section, state, diagram is not None)
     if diagram:
         legend |= draw_line(ax, diagram, state)
     else:
         legend |= _draw_branches(ax, [branch for branch in branches if state in branch.states], state)
     escaped = ("unbounded", NO_NUMBER_COLOURS["does not apply"], section.codes == Attractor.unbounded)
-    legend |= paint_kinds(mesh, [escaped, *blank_kinds(section)])
+    stopped = ("stopped", ATTRACTOR_COLOURS["stopped"], section.codes == Attractor.stopped)
+    legend |= paint_kinds(mesh, [escaped, stopped, *blank_kinds(section)])
     draw_boundaries(ax, section)
     if with_legend:
         legend_beside(ax, legend)

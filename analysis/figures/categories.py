@@ -10,6 +10,8 @@ from matplotlib.colors import ListedColormap, NoNorm
 from matplotlib.patches import Patch
 
 from filippov.analysis.figures.attractors import Kind, attractor_kinds
+from filippov.analysis.figures.basins import basin_kinds
+from filippov.analysis.figures.greyscale import grey_kind
 from filippov.analysis.figures.labels import field_label, words
 from filippov.analysis.figures.mesh import Mesh
 from filippov.analysis.figures.section import ScanSlice
@@ -29,14 +31,32 @@ def paint_kinds(mesh: Mesh, kinds: Iterable[Kind]) -> dict[str, Artist]:
         labels.append(label)
         colours.append(colour)
     present = [index for index in range(len(labels)) if (shown == index).any()]
+    patterns = dict.fromkeys(present, "")
+    for rank, index in enumerate(present if mesh.appearance.greyscale else ()):
+        colours[index], patterns[index] = grey_kind(rank, len(present), mesh.has_colour_bar)
     if present:
         mesh.paint(np.ma.masked_less(mesh.drawn(shown), 0), ListedColormap(colours), NoNorm())
-    return {labels[i]: Patch(facecolor=colours[i], edgecolor="0.3", linewidth=0.4) for i in present}
+    for index in filter(patterns.get, present):
+        mesh.hatch(mesh.drawn(shown == index), patterns[index])
+    return {
+        labels[i]: Patch(facecolor=colours[i], edgecolor="0.3", linewidth=0.4, hatch=patterns[i] or None)
+        for i in present
+    }
 
 
 def blank_kinds(section: ScanSlice) -> list[Kind]:
     blank = section.cells_without_verdict()
     return [(words(name), ATTRACTOR_COLOURS[name], blank[name]) for name in sorted(blank, reverse=True)]
+
+
+def holds_kinds(section: ScanSlice, field: str) -> bool:
+    return field == "basin" or bool(section.flags(field))
+
+
+def kinds_of(section: ScanSlice, field: str) -> list[Kind]:
+    if field == "basin":
+        return basin_kinds(section)
+    return attractor_kinds(section) if field == "attractor" else flag_kinds(section, field)
 
 
 def paint_attractors(mesh: Mesh, section: ScanSlice) -> dict[str, Artist]:

@@ -194,6 +194,7 @@ def _fit_branches(ax: Axes, diagram: Diagram, name: str, state: str) -> None:
             values = branch[f"{state}_{end}"]
             cells = np.searchsorted(grid, branch[name])
             shown = np.r_[True, np.diff(cells) != 0] | (not escapes)
+            shown &= np.isfinite(values)
             shown &= values > 0 if ax.get_yscale() == "log" else True
             for stable in samples:
                 samples[stable] += values[shown & ((branch["stable"] | (not escapes)) == stable)].tolist()

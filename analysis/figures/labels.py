@@ -8,13 +8,8 @@ from collections.abc import Mapping
 from matplotlib.mathtext import MathTextParser
 
 from filippov.engine.model import Model
+from filippov.engine.model.spelling import GREEK
 
-_GREEK_NAMES = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau "
-    "upsilon phi chi psi omega"
-)
-_GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
-_GREEK |= {name.capitalize(): letter.upper() for name, letter in _GREEK.items()}
 _LETTERS = "A-Za-zΑ-Ωα-ω"
 _STEM_AND_SUBSCRIPT = re.compile(rf"([{_LETTERS}]+)(?:_([{_LETTERS}0-9]+)|([0-9]+))?")
 
@@ -28,8 +23,12 @@ _OF_STATE = {
     "maxima": "local maxima of {}",
     "minima": "local minima of {}",
     "extinct": "{} extinct",
+    "sd": "standard deviation of {}",
+    "min_time": "time of least {}",
+    "max_time": "time of greatest {}",
+    "section": "{} on the section",
 }
-_FIELDS = {"attractor": "attractor type", "t_decided": "time to the verdict"}
+_FIELDS = {"attractor": "attractor type", "t_decided": "time to the verdict", "t_final": "time of the stop"}
 
 
 def plain(text: str) -> str:
@@ -40,20 +39,20 @@ def plain(text: str) -> str:
 def symbol(name: str, model: Model | None = None) -> str:
     """The model's label for a name; failing that a symbol, if the name spells one; failing that the name."""
     if model is not None and name in model.labels:
-        return _given(model.labels[name])
+        return given_label(model.labels[name])
     match = _STEM_AND_SUBSCRIPT.fullmatch(name)
-    if not match or len(stem := _GREEK.get(match[1], match[1])) > 1:
+    if not match or len(stem := GREEK.get(match[1], match[1])) > 1:
         return plain(name)
     subscript = match[2] or match[3]
     if not subscript:
         return f"${stem}$"
-    subscript = _GREEK.get(subscript, subscript)
+    subscript = GREEK.get(subscript, subscript)
     if len(subscript) > 1 and not subscript.isdigit():
         subscript = rf"\mathrm{{{subscript}}}"
     return f"${stem}_{{{subscript}}}$"
 
 
-def _given(label: str) -> str:
+def given_label(label: str) -> str:
     """A label's ``$...$`` is mathematics where it reads as such, and otherwise text."""
     if not label.isprintable() or not re.fullmatch(r"[^$]*(\$[^$\s]([^$]*[^$\s])?\$[^$]*)+", label):
         return plain(label)
@@ -72,9 +71,9 @@ def axis_label(name: str, model: Model) -> str:
 def field_label(field: str, model: Model) -> str:
     if field in model.labels:
         return symbol(field, model)
-    name, _, measure = field.rpartition("_")
-    if name in (*model.states, *model.outputs) and measure in _OF_STATE:
-        return _OF_STATE[measure].format(symbol(name, model))
+    for name in (*model.states, *model.outputs):
+        if field.startswith(f"{name}_") and (text := _OF_STATE.get(field[len(name) + 1 :])):
+            return text.format(symbol(name, model))
     return _FIELDS.get(field, words(field))
 
 

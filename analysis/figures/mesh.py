@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
+from matplotlib.collections import Collection, QuadMesh
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from filippov.analysis.figures.appearance import Appearance
 from filippov.analysis.figures.labels import axis_label
 from filippov.analysis.figures.section import ScanSlice
 
@@ -55,8 +56,11 @@ def _enlarged(kept: np.ndarray, begun: np.ndarray, cells_each: float) -> np.ndar
 class Mesh:
     """The cells of a section on matplotlib axes. A line of cells is drawn as bands of full height."""
 
-    def __init__(self, section: ScanSlice, ax: Axes) -> None:
+    has_colour_bar = False
+
+    def __init__(self, section: ScanSlice, ax: Axes, appearance: Appearance = Appearance()) -> None:  # noqa: B008
         self.ax = ax
+        self.appearance = appearance
         run = section.codes.reshape(len(section.codes), -1) != 0
         # A pass of the scan advances along the first axis, and its half-done lines would draw as stripes.
         done = run.sum(axis=0)
@@ -75,7 +79,7 @@ class Mesh:
         """The values of the drawn cells, a row for each y."""
         return values.reshape(len(values), -1)[np.ix_(self.x.cells, self.y.cells)].T
 
-    def paint(self, drawn: np.ndarray, colours: Colormap, norm: Normalize) -> QuadMesh:
+    def paint(self, drawn: np.ndarray, colours: Colormap, norm: Normalize) -> Collection:
         # As pixels, so that the size of a PDF or SVG does not grow with the cells.
         mesh = QuadMesh(
             np.stack(np.meshgrid(self.x.edges, self.y.edges), axis=-1),
@@ -102,3 +106,33 @@ class Mesh:
         patch = PathPatch(outline, fill=False, linewidth=0, hatch=pattern, transform=self.transform)
         patch.set(rasterized=True, zorder=0.6, in_layout=False)
         self.ax.add_artist(patch)
+
+
+class Scatter(Mesh):
+    """Samples, as a dot each over the first two names that were sampled."""
+
+    def __init__(self, section: ScanSlice, ax: Axes, appearance: Appearance) -> None:
+        self.ax = ax
+        self.appearance = appearance
+        self._points = np.array([section.scan[name].values for name in section.sampled[:2]])
+        self._area = float(np.clip(20_000 / len(section.codes), 2, 25))
+        for name, letter in zip(section.sampled, "xy", strict=False):
+            scale = "log" if section.is_log(name) else "linear"
+            ax.set(**{f"{letter}scale": scale, f"{letter}label": axis_label(name, section.model)})
+        ax.margins(0.02)
+
+    def drawn(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def paint(self, drawn: np.ndarray, colours: Colormap, norm: Normalize) -> Collection:
+        shown = ~np.ma.getmaskarray(drawn)
+        x, y = self._points[:, shown]
+        return self.ax.scatter(
+            x, y, self._area, drawn[shown], cmap=colours, norm=norm, linewidths=0, rasterized=True
+        )
+
+    def hatch(self, drawn: np.ndarray, pattern: str) -> None:
+        x, y = self._points[:, drawn]
+        self.ax.scatter(
+            x, y, self._area, "none", edgecolors="k", linewidths=0.3, hatch=pattern, rasterized=True
+        )

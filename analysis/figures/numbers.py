@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -17,13 +17,17 @@ from matplotlib.colors import (
 )
 from matplotlib.ticker import MaxNLocator
 
+from filippov.analysis.figures.appearance import Appearance
 from filippov.analysis.figures.attractors import Kind
 from filippov.analysis.figures.categories import blank_kinds, paint_kinds
+from filippov.analysis.figures.greyscale import GREYS
 from filippov.analysis.figures.labels import field_label
 from filippov.analysis.figures.mesh import MAX_DRAWN, Mesh
 from filippov.analysis.figures.section import ScanSlice
 from filippov.analysis.figures.style import DIVERGING, LINE_COLOURS, NO_NUMBER_COLOURS, SEQUENTIAL
+from filippov.analysis.figures.sweeps import draw_ways
 from filippov.analysis.variables import Attractor
+from filippov.engine.errors import InputError
 
 _NOISE = 1e-6  # results are good to about this, so a smaller spread must not fill a colour bar
 _MOST_STEPS = 16  # of a colour bar that has one colour for each count
@@ -36,13 +40,15 @@ class ColourScale:
     norm: Normalize
     ticks: list[float] | None = None  # None leaves them to the norm
     open_ended: bool = False  # a few values lie above its end
+    open_below: bool = False
 
 
 def paint_numbers(mesh: Mesh, section: ScanSlice, field: str, log: bool) -> dict[str, Artist]:
     values, others = numbers_and_others(section, field, log)
-    if scale := colour_scale(section, field, values, log):
+    if scale := colour_scale(section, field, values, log, mesh.appearance):
         painted = mesh.paint(np.ma.masked_invalid(mesh.drawn(values)), scale.colours, scale.norm)
-        extend = "max" if scale.open_ended else "neither"
+        extend = ("neither", "max", "min", "both")[scale.open_ended + 2 * scale.open_below]
+        mesh.has_colour_bar = True
         bar = mesh.ax.figure.colorbar(
             painted, ax=mesh.ax, ticks=scale.ticks, extend=extend, pad=0.03, aspect=25
         )
@@ -52,18 +58,56 @@ def paint_numbers(mesh: Mesh, section: ScanSlice, field: str, log: bool) -> dict
     return paint_kinds(mesh, others)
 
 
-def colour_scale(section: ScanSlice, field: str, values: np.ndarray, log: bool) -> ColourScale | None:
+def colour_scale(
+    section: ScanSlice,
+    field: str,
+    values: np.ndarray,
+    log: bool,
+    asked: Appearance = Appearance(),  # noqa: B008
+) -> ColourScale | None:
     """None if no cell has a number. Values that differ by rounding alone are made equal, in place."""
     if np.isnan(values).all():
         return None
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     if high - low <= _NOISE * abs(high):
         values[~np.isnan(values)] = low = high
+    scale = _usual_scale(section, field, values, low, high, log)
+    if asked.vmin is not None or asked.vmax is not None:
+        scale = _within(
+            field, low if asked.vmin is None else asked.vmin, high if asked.vmax is None else asked.vmax, log
+        )
+        scale = replace(scale, open_ended=high > scale.norm.vmax, open_below=low < scale.norm.vmin)  # type: ignore[operator]
+    if _is_count(field) and scale.ticks is None and not log:
+        ticks = MaxNLocator(6, integer=True).tick_values(scale.norm.vmin, scale.norm.vmax)  # type: ignore[arg-type]
+        scale = replace(scale, ticks=list(ticks))
+    colours = asked.cmap or (GREYS if asked.greyscale else None)
+    return replace(scale, colours=colours.resampled(scale.colours.N)) if colours else scale
+
+
+def _within(field: str, low: float, high: float, log: bool) -> ColourScale:
+    if not low < high:
+        raise InputError(f"the colour bar would run from {low:g} to {high:g}; vmin must lie below vmax")
+    if _is_exponent(field) and low <= 0 <= high:
+        return _of_exponents(low, high, log)
+    if log and low <= 0:
+        raise InputError(f"vmin = {low:g} has no place on a log scale")
+    if _is_count(field) and 1 <= high - low < _MOST_STEPS and not log:
+        return _stepped(np.ceil(low), np.floor(high))
+    return ColourScale(SEQUENTIAL, (LogNorm if log else Normalize)(low, high))
+
+
+def _is_count(field: str) -> bool:
+    return field.endswith(("_peaks", "_count", "_extinct", "_equilibria", "subharmonic"))
+
+
+def _usual_scale(
+    section: ScanSlice, field: str, values: np.ndarray, low: float, high: float, log: bool
+) -> ColourScale:
     if _is_exponent(field):
         return _of_exponents(*_signs(section, low, high), log)
     if log:
         return ColourScale(SEQUENTIAL, LogNorm(low, high) if high > low else LogNorm(low / 2, high * 2))
-    if field.endswith(("_peaks", "_count", "_extinct")) and high - low < _MOST_STEPS:
+    if _is_count(field) and high - low < _MOST_STEPS:
         return _stepped(low, high)
     sample = values[tuple(slice(None, None, length // MAX_DRAWN or 1) for length in values.shape)]
     norm = _linear(sample[~np.isnan(sample)], low, high)
@@ -75,8 +119,13 @@ def trace_numbers(mesh: Mesh, section: ScanSlice, field: str, log: bool) -> dict
     ax = mesh.ax
     along = section.scan[section.axes[0]].values
     order = np.argsort(along)
-    # Points, since a line would bridge the jumps at bifurcations.
-    ax.plot(along[order], values[order], ".", color=LINE_COLOURS[0], **dots(len(along)))
+    legend: dict[str, Artist] = {}
+    if section.heading():
+        legend = draw_ways(ax, section, lambda way: [numbers_and_others(way, field, log)[0]])
+    else:  # points, since a line would bridge the jumps at bifurcations
+        ax.plot(along[order], values[order], ".", color=LINE_COLOURS[0], **dots(len(along)))
+    if _is_count(field):
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set_ylabel(numbers_label(section, field, short=True))
     if _is_exponent(field):
         ax.axhline(0, color="0.5", linewidth=0.5, zorder=1)
@@ -84,7 +133,7 @@ def trace_numbers(mesh: Mesh, section: ScanSlice, field: str, log: bool) -> dict
             ax.set_yscale("symlog", linthresh=_linear_within(np.nanmax(np.abs(values), initial=_NOISE)))
     elif log and not np.isnan(values).all():
         ax.set_yscale("log")
-    return paint_kinds(mesh, others)
+    return legend | paint_kinds(mesh, others)
 
 
 def dots(count: int) -> dict:
@@ -103,6 +152,8 @@ def numbers_and_others(section: ScanSlice, field: str, log: bool) -> tuple[np.nd
     if field in (f"{switch}{side}_time" for switch in section.model.switches for side in ("", "_off")):
         cells["≤ 0"] = values == 0
         names = {"∞": "endless stay (∞)", "≤ 0": "no stay (0)"}
+    elif field == "t_final" or field.endswith(("_first_time", "_interval")):
+        names = {"∞": "never (∞)"}
     others = [(names.get(key, key), NO_NUMBER_COLOURS[key], where) for key, where in cells.items()]
     others += blank_kinds(section)
     for _, _, where in others:

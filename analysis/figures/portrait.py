@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from itertools import cycle, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,15 +13,18 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from filippov.analysis.figures.appearance import appearance, one_each
 from filippov.analysis.figures.branches import is_worth_drawing
-from filippov.analysis.figures.labels import symbol
+from filippov.analysis.figures.labels import given_label, symbol
 from filippov.analysis.figures.phase_plane import PhasePlane, sliding_of
 from filippov.analysis.figures.series import Series, smooth_curve
 from filippov.analysis.figures.style import LINE_COLOURS, SLIDING_COLOUR, legend_below, new_figure
+from filippov.analysis.figures.surfaces import draw_surfaces
 from filippov.analysis.geometry import Equilibrium, TangentPoint, equilibria
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import finite_number
 from filippov.engine.model import Model
+from filippov.engine.model.editing import part_in
 from filippov.engine.orbit.simulate import Orbit
 
 _MARKERS: dict[str, dict[str, Any]] = {
@@ -35,6 +39,12 @@ _MARKERS: dict[str, dict[str, Any]] = {
 }
 _MARGIN = 0.07
 _NEUTRAL = 1e-5  # a real part this small beside the model's largest eigenvalue decides nothing
+_ORBIT_COLOURS = ("black", "#cc79a7", "#e69f00", "#3b1f70", "#56b4e9", "#a8281e")  # none is a nullcline's
+
+
+class OrbitLook(NamedTuple):
+    colour: Any = None
+    label: str | None = None
 
 
 def plot_phase_portrait(
@@ -44,8 +54,13 @@ def plot_phase_portrait(
     ax: Axes | None = None,
     limits: Mapping[str, tuple[float, float]] | None = None,
     transient: float | None = None,
+    colors: Any = None,
+    labels: str | Sequence[str] | None = None,
+    width: float | str | None = None,
+    legend: str | bool | None = None,
+    greyscale: bool = False,
 ) -> Axes:
-    """Draw orbits among the equilibria, and in a plane the nullclines, switching lines and sliding segments.
+    """Draw orbits among the equilibria, with the switching geometry if no other state acts on those shown.
 
     Parameters
     ----------
@@ -60,8 +75,22 @@ def plot_phase_portrait(
         The range to show of any of the states; by default that of the orbits and the equilibria near them.
     transient
         Draw the orbits faintly until this time, so that the attractor stands out.
+    colors, labels
+        One for each orbit.
+    width, legend, greyscale
+        As for `plot_field`.
     """
-    return draw_portrait(_checked(orbits), names, ax, limits, transient)
+    asked = appearance(width, legend, greyscale)
+    orbits = _checked(orbits)
+    colours = one_each(colors, len(orbits), "colors")
+    texts = one_each(labels, len(orbits), "labels")
+    if colors is None and labels is not None and len(orbits) > 1:
+        colours = list(islice(cycle(_ORBIT_COLOURS), len(orbits)))
+    looks = [
+        OrbitLook(colour, text and given_label(str(text)))
+        for colour, text in zip(colours, texts, strict=True)
+    ]
+    return asked.apply(draw_portrait(orbits, names, ax, limits, transient, looks=looks))
 
 
 def draw_portrait(
@@ -71,6 +100,7 @@ def draw_portrait(
     limits: Mapping[str, tuple[float, float]] | None = None,
     transient: float | None = None,
     attractor: Series | None = None,
+    looks: Sequence[OrbitLook] = (),
 ) -> Axes:
     """An ``attractor``, with a row for each state, is drawn over the orbits, which are then all transient."""
     model = orbits[0].model
@@ -82,6 +112,9 @@ def draw_portrait(
         rows = attractor.values[[model.states.index(name) for name in names]]
         cuts = [*(math.inf for _ in curves), -math.inf]
         curves.append(Series(attractor.t, rows))
+    looks = [look for look, orbit in zip(looks, orbits, strict=False) if len(orbit.t) > 1]
+    part = part_in(model, tuple(name for name in model.states if name in names))
+    model = part or model
     points = _equilibria(model, parameters)
     sliding = sliding_of(model, parameters)
     landmarks: list[Equilibrium | TangentPoint] = [*points, *sliding.tangent_points]
@@ -96,11 +129,12 @@ def draw_portrait(
     for letter, name, ends in zip("xyz", names, window, strict=False):
         ax.set(**{f"{letter}lim": ends, f"{letter}label": symbol(name, model)})
     legend: dict[str, Artist] = {}
-    for (t, values), cut in zip(curves, cuts, strict=True):
-        legend |= _draw_orbit(ax, t, values, window, cut) if len(t) > 1 else _draw_rest(ax, values)
+    for (t, values), cut, look in zip(curves, cuts, looks or [OrbitLook()] * len(curves), strict=True):
+        legend |= _draw_orbit(ax, t, values, window, cut, look) if len(t) > 1 else _draw_rest(ax, values)
     if len(names) == 3:
         _tidy_box(ax)
-    elif len(model.states) == 2:
+        legend |= draw_surfaces(ax, part, parameters, names, window) if part else {}
+    elif part:
         legend |= PhasePlane(ax, model, parameters, names).draw(points, sliding)
     for label, style in _MARKERS.items():
         if places := [_place(point, names) for point in points if _label(point, fastest) == label]:
@@ -188,7 +222,7 @@ def _around(points: np.ndarray, margin: float) -> np.ndarray:
 
 
 def _draw_orbit(
-    ax: Axes, t: np.ndarray, values: np.ndarray, window: np.ndarray, transient: float | None
+    ax: Axes, t: np.ndarray, values: np.ndarray, window: np.ndarray, transient: float | None, look: OrbitLook
 ) -> dict[str, Artist]:
     flat = len(values) == 2
     legend = {}
@@ -213,6 +247,8 @@ def _draw_orbit(
         parts = [("orbit", slice(cut + 1), "0.45", 0.5)]
         parts.append(("orbit after the transient", slice(cut, None), colour, 1.3))
     for label, part, shade, width in parts:
+        shade = shade if look.colour is None else look.colour
+        label = look.label or label
         if len(t[part]) > 1:
             # A long orbit is drawn finer, or its laps would merge.
             fine = max(0.3, min(1.0, 30 / (np.ptp(travelled[part]) or 1)))

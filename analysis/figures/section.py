@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from filippov.analysis.figures.labels import symbol
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model
 from filippov.engine.model.spelling import nearest
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_DIRECTION = "direction"
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,38 @@ class ScanSlice:
         data = data.isel({dim: self.entries.get(str(dim), 0) for dim in data.dims if dim not in self.axes})
         return data.transpose(*self.axes).values
 
+    @property
+    def sampled(self) -> list[str]:
+        """The names, if the cells are samples of several."""
+        return _samples(self.scan)["names"] if self.axes == ("sample",) else []
+
+    @property
+    def is_map(self) -> bool:
+        return len(self.axes) == 2 or bool(self.sampled)
+
+    def directions(self) -> list[ScanSlice]:
+        """Of a sweep that has both, each by itself."""
+        if not (self.setting("analysis").get("sweep") and _DIRECTION in self.scan.dims):
+            return [self]
+        return [
+            replace(self, scan=self.scan.isel({_DIRECTION: k})) for k in range(self.scan.sizes[_DIRECTION])
+        ]
+
+    def rises(self) -> bool | None:
+        """Whether the swept parameter does, in the direction that is read. None if that is not known."""
+        swept = self.setting("analysis").get("sweep")
+        if swept not in self.axes:
+            return None
+        values = self.scan[swept].values
+        return bool(values[-1] >= values[0]) != bool(self.scan[_DIRECTION].values.flat[0])
+
+    def heading(self) -> str:
+        """The direction of a sweep, in words."""
+        if not (swept := self.setting("analysis").get("sweep")):
+            return ""
+        way = ("on the way there", "on the way back")[int(self.scan[_DIRECTION].values.flat[0])]
+        return f"{symbol(swept, self.model)} " + {True: "rising", False: "falling", None: way}[self.rises()]
+
     def fields(self) -> list[str]:
         own = set(self.scan[self.verdict].dims)
         return [str(name) for name, data in self.scan.data_vars.items() if own <= set(data.dims)]
@@ -57,7 +92,8 @@ class ScanSlice:
         return {name: self.codes == code for code, name in self.flags(self.verdict).items() if name in blank}
 
     def is_log(self, axis: str) -> bool:
-        return self.scan[axis].attrs.get("scale") == "log" and bool((self.scan[axis].values > 0).all())
+        span = (_samples(self.scan)["design"] or {"ranges": {}})["ranges"].get(axis, self.scan[axis].attrs)
+        return span.get("scale") == "log" and bool((self.scan[axis].values > 0).all())
 
     def setting(self, table: str) -> dict:
         """What the scan was given as `parameters`, `initial`, `solver` or `analysis`."""
@@ -71,17 +107,27 @@ class ScanSlice:
         }
 
 
+def _samples(scan: xr.Dataset) -> dict:
+    return json.loads(scan.attrs["samples"]) if "samples" in scan.attrs else {"names": [], "design": None}
+
+
 def section_of(scan: xr.Dataset, at: Mapping[str, float] | None = None) -> ScanSlice:
     """Fix the axes named in `at`, each at its nearest grid value, and those with a single value."""
     verdict = "attractor" if "attractor" in scan else "status"
     if verdict not in scan or "model_text" not in getattr(scan, "attrs", {}):
         raise InputError("a figure needs a whole result of filippov.scan or filippov.open_scan")
     model = Model.from_text(scan.attrs["model_text"], origin="the scan's model")
-    axes = [str(dim) for dim in scan[verdict].dims]
+    at = dict(at or {})
+    is_swept = bool(json.loads(scan.attrs.get("analysis", "{}")).get("sweep"))
+    if is_swept and _DIRECTION in at:
+        scan = scan.isel({_DIRECTION: _entry(scan[_DIRECTION].values, _DIRECTION, at.pop(_DIRECTION))})
+    if len(sampled := _samples(scan)["names"]) == 1 and "sample" in scan.dims and "sample" not in at:
+        scan = scan.swap_dims(sample=sampled[0])
+    axes = [str(dim) for dim in scan[verdict].dims if not (is_swept and dim == _DIRECTION)]
     inner = {str(dim) for data in scan.data_vars.values() if set(axes) <= set(data.dims) for dim in data.dims}
     places = {}
     entries = {}
-    for name, value in (at or {}).items():
+    for name, value in at.items():
         if name in inner - set(axes):
             entries[name] = _entry(scan[name].values, name, value)
         else:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import cycle
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import cycle, islice
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
-from filippov.analysis.figures.labels import plain, symbol
-from filippov.analysis.figures.style import LINE_COLOURS, SHADES, axes_or_new, legend_below
+from filippov.analysis.figures.appearance import appearance, one_each
+from filippov.analysis.figures.labels import given_label, plain, symbol
+from filippov.analysis.figures.style import LINE_COLOURS, SHADES, axes_or_new, legend_below, legend_entries
 
 if TYPE_CHECKING:
     from filippov.engine.orbit.simulate import Orbit
@@ -34,6 +35,11 @@ def plot_time_series(
     ax: Axes | None = None,
     switch: str | None = None,
     log: bool = False,
+    colors: Any = None,
+    labels: str | Sequence[str] | None = None,
+    width: float | str | None = None,
+    legend: str | bool | None = None,
+    greyscale: bool = False,
 ) -> Axes:
     """Draw states against time, and shade the stays during which a switch is on or sliding.
 
@@ -49,8 +55,13 @@ def plot_time_series(
         The switch whose stays are shaded; by default the model's first.
     log
         Put the values on a logarithmic scale.
+    colors, labels
+        One for each name. Labels also tell apart several orbits that are drawn on the same axes.
+    width, legend, greyscale
+        As for `plot_field`.
     """
-    return draw_time_series(orbit, names, ax, switch, log)
+    asked = appearance(width, legend, greyscale)
+    return asked.apply(draw_time_series(orbit, names, ax, switch, log, colors=colors, labels=labels))
 
 
 def draw_time_series(
@@ -60,6 +71,8 @@ def draw_time_series(
     switch: str | None = None,
     log: bool = False,
     bounds: Sequence[float] = (),
+    colors: Any = None,
+    labels: str | Sequence[str] | None = None,
 ) -> Axes:
     """``bounds`` are the extremes on an attractor that the orbit has yet to reach."""
     model = orbit.model
@@ -68,13 +81,20 @@ def draw_time_series(
     names = [model.resolve(name, known, "the time series") for name in names]
     shaded = [model.resolve(switch, model.switches, "the shaded switch")] if switch else model.switches[:1]
 
+    given = list(
+        zip(one_each(colors, len(names), "colors"), one_each(labels, len(names), "labels"), strict=True)
+    )
     ax = axes_or_new(ax, (6.0, 3.0))
-    legend: dict[str, Artist] = {}
+    legend: dict[str, Artist] = legend_entries(ax.get_legend())
+    usual = islice(cycle(LINE_COLOURS), len(ax.lines) if labels else 0, None)
     t, columns = smooth_curve(orbit, names)
-    for name, values, colour in zip(names, columns, cycle(LINE_COLOURS)):
-        (line,) = ax.plot(t, values, color=colour, linewidth=0.9, label=symbol(name, model))
-        if len(names) > 1:
-            legend[symbol(name, model)] = line
+    for name, values, (colour, text), usual_colour in zip(names, columns, given, usual, strict=False):
+        label = symbol(name, model) if text is None else given_label(str(text))
+        (line,) = ax.plot(
+            t, values, color=usual_colour if colour is None else colour, linewidth=0.9, label=label
+        )
+        if len(names) > 1 or text:
+            legend[label] = line
     for bound in dict.fromkeys(bounds):
         label = "range on the attractor"
         (legend[label],) = ax.plot(t[[0, -1]], [bound] * 2, "k--", linewidth=0.7, label=label)

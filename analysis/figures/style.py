@@ -11,6 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.transforms import ScaledTranslation
 
 PAGE_WIDTH = 7.0  # inches, across both columns of a journal
@@ -27,11 +28,17 @@ ATTRACTOR_COLOURS = {
     "unbounded": "#b48cff",
     "undecided": "#707070",
     "failed": "#000000",
+    "stopped": "#f2b8c6",
 }
 # A cycle's colour deepens each time that its peaks in one period double.
 DOUBLED_COLOURS = {
     "cycle": ("#f0bf2a", "#d0931a", "#a07214"),
     "sliding_cycle": ("#318c4e", "#1a6634", "#0a3318"),
+}
+# For 1 to 7 periods of the forcing or firings in a period, and for more. Doubling deepens them as above.
+COUNTED_COLOURS = {
+    "cycle": ("#f5e663", "#f0bf2a", "#f26a21", "#d0931a", "#ffab8f", "#d6408c", "#e0d5b0", "#a07214"),
+    "sliding_cycle": ("#4fae6b", "#318c4e", "#a6e05a", "#1a6634", "#2fd6b5", "#7d8f1a", "#c9ecc9", "#0a3318"),
 }
 # For rest under other states of the switches than the first.
 REST_COLOURS = {
@@ -96,27 +103,36 @@ def legend_beside(ax: Axes, entries: Mapping[str, Artist]) -> None:
         _legend(ax, entries, loc="upper left", bbox_to_anchor=(1.02, 1))
 
 
-def gather_legends(figure: Figure) -> None:
+def legend_inside(ax: Axes, entries: Mapping[str, Artist], place: str) -> None:
+    _legend(ax, entries, loc=place, frameon=True, borderaxespad=0.5, borderpad=0.4)
+
+
+def legend_entries(legend: Legend | None) -> dict[str, Any]:
+    """Those of a legend, which is removed."""
+    if legend is None:
+        return {}
+    legend.remove()
+    return dict(zip((text.get_text() for text in legend.texts), legend.legend_handles, strict=True))
+
+
+def gather_legends(figure: Figure, columns: int = 4) -> None:
     """Move the legends of all the panels into one at the foot of the figure."""
     entries: dict[str, Any] = {}
-    for legend in filter(None, (ax.get_legend() for ax in figure.axes)):
-        entries |= dict(zip((text.get_text() for text in legend.texts), legend.legend_handles, strict=True))
-        legend.remove()
+    for ax in figure.axes:
+        entries |= legend_entries(ax.get_legend())
     if entries:
-        _legend(figure, entries, loc="outside lower center", ncols=4)
+        _legend(figure, entries, loc="outside lower center", ncols=columns)
 
 
 def _legend(ax: Axes | Figure, entries: Mapping[str, Artist], **place: Any) -> None:
+    usual = {"frameon": False, "borderaxespad": 0 if isinstance(ax, Axes) else 0.5, "borderpad": 0.1}
     ax.legend(
         list(entries.values()),
         list(entries),
         fontsize="small",
-        frameon=False,
-        borderaxespad=0 if isinstance(ax, Axes) else 0.5,
-        borderpad=0.1,
         columnspacing=1.2,
         handlelength=1.8,
         handletextpad=0.5,
         labelspacing=0.35,
-        **place,
+        **usual | place,
     )

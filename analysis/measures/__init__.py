@@ -3,9 +3,10 @@
 from filippov.analysis.measures.attractor import Attractors
 from filippov.analysis.measures.final import FinalStates
 from filippov.analysis.measures.measure import Measure
+from filippov.analysis.measures.transient import Transients
 from filippov.analysis.settings import Analysis
 
-MEASURES: dict[str, type[Measure]] = {"attractor": Attractors, "final": FinalStates}
+MEASURES: dict[str, type[Measure]] = {"attractor": Attractors, "final": FinalStates, "transient": Transients}
 
 
 def measure_of(analysis: Analysis) -> Measure:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from filippov.analysis.measures.measure import Measure
-from filippov.analysis.variables import REASON, Status, Variable
+from filippov.analysis.variables import REASON, STATUS, T_FINAL, Variable, side_of
+from filippov.engine.inputs import CLOCK
 from filippov.engine.model import Model
 
 if TYPE_CHECKING:
@@ -17,8 +18,15 @@ class FinalStates(Measure):
     has_one_end = True
 
     def variables(self, model: Model) -> tuple[Variable, ...]:
-        finals = (Variable(f"{name}_final", f"{name} at t_end") for name in model.states)
-        return Variable("status", "how the integration ended", flags=Status), REASON, *finals
+        return STATUS, REASON, *self.measured(model), *[T_FINAL] * bool(model._formulas.stops)
+
+    def measured(self, model: Model) -> list[Variable]:
+        return [Variable(f"{name}_final", f"{name} at t_end") for name in model.states]
+
+    def layout(self, model: Model) -> tuple[Variable, ...]:
+        """``integration.py`` writes how the orbit ended, and all that a sweep needs to go on from there."""
+        onward = (CLOCK, *(f"{name}_final" for name in model.relays), *map(side_of, model.resets))
+        return STATUS, REASON, T_FINAL, *(Variable(name, "") for name in onward), *self.measured(model)
 
     def task_kind(self) -> TaskKind:
         from filippov.analysis.measures.integration import INTEGRATION

@@ -15,6 +15,7 @@ from filippov.analysis.variables import Variable
 from filippov.engine.model import Model
 
 if TYPE_CHECKING:
+    from filippov.engine.compiler.program import Gatherer
     from filippov.engine.driver.tasks import TaskKind
     from filippov.engine.lanes import Memory
 
@@ -41,6 +42,10 @@ class Measure(ABC):
     def configure(self, shared: Memory) -> None:
         """Put the settings into the structure that a thread's tasks share."""
 
+    def gatherer(self) -> Gatherer:
+        """A vector routine of its own, which sees each step of an orbit whose statistics are active."""
+        return None
+
     def layout(self, model: Model) -> tuple[Variable, ...]:
         return self.variables(model)
 
@@ -54,12 +59,13 @@ def blank_row(layout: Sequence[Variable]) -> np.ndarray:
 
 
 def split_rows(layout: Sequence[Variable], rows: np.ndarray) -> dict[str, np.ndarray]:
+    """Of two with one name, the first counts."""
     columns = {}
     first = 0
     for variable in layout:
         stop = first + math.prod(variable.shape)
-        columns[variable.name] = (
-            rows[:, first:stop].reshape(len(rows), *variable.shape).astype(variable.dtype)
-        )
+        if variable.name not in columns:
+            values = rows[:, first:stop].reshape(len(rows), *variable.shape)
+            columns[variable.name] = values.astype(variable.dtype)
         first = stop
     return columns

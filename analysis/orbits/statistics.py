@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated
 
 from filippov.engine.lanes import Array, Floats, Struct, inline, routine
-from filippov.engine.limits import MAX_OUTPUTS, MAX_STATES, MAX_SWITCHES
+from filippov.engine.limits import MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import Switch
+from filippov.engine.records.codes import EventKind, Switch
 from filippov.engine.stepping.statistics import follow_value, record_turn
 from filippov.engine.switching.sliding import motion, observe
 
 _JUMP = 1e-4  # share of a quantity's range: a lap whose ends differ by more began with a jump
 
 PerSwitch = Annotated[Floats, MAX_SWITCHES]
+PerSurface = Annotated[Floats, MAX_SURFACES]
 
 
 class Stays(Struct):
@@ -26,6 +28,7 @@ class Stays(Struct):
     active: PerSwitch
     sliding: PerSwitch
     entries: PerSwitch
+    firings: PerSurface  # of the resets
     was_off: Annotated[Array[bool], MAX_SWITCHES]  # when last counted
     first_values: Annotated[Floats, MAX_STATES + MAX_OUTPUTS]
 
@@ -37,6 +40,8 @@ def start_statistics(cell: Cell, stays: Stays) -> None:
     stays.slid = cell.event.grazed = False
     for q in range(cell.program.named_switches):
         stays.active[q] = stays.sliding[q] = stays.entries[q] = 0.0
+    for j in range(cell.program.surfaces):
+        stays.firings[j] = 0.0
     for k in range(cell.program.rates):
         cell.statistics.impulses[k] = cell.statistics.impulse_sizes[k] = 0.0
 
@@ -53,9 +58,22 @@ def count_stays(cell: Cell, stays: Stays) -> None:
         stays.sliding[q] += elapsed if cell.event.status[q] == Switch.sliding else 0.0
 
 
+@routine
+def count_firings(cell: Cell, firings: Floats) -> None:
+    """After an event. Bounces that pile up before they end in contact are infinitely many."""
+    for item in range(cell.event.count):
+        j = cell.event.indices[item] - cell.program.switches
+        if cell.event.kinds[item] == EventKind.reset:
+            firings[j] += 1.0
+        elif cell.event.kinds[item] == EventKind.slide_start and j >= 0 and cell.work.walls.tail[j] > 0.0:
+            firings[j] = math.inf
+
+
 @inline
 def count_entries(cell: Cell, stays: Stays) -> None:
     """After an event."""
+    if cell.program.reset_count:
+        count_firings(cell, stays.firings)
     for q in range(cell.program.named_switches):
         stays.entries[q] += stays.was_off[q] and cell.event.status[q] != Switch.off
 

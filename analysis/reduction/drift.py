@@ -57,6 +57,8 @@ def _without_drifting_states(model: ReducedModel, found: Verdicts) -> Verdicts:
         for ending in (*VALUES, "peaks"):
             if (alike := found.values.get(f"{rate_of(name)}_{ending}")) is not None:
                 values[f"{name}_{ending}"] = np.full_like(alike, np.nan)
+        if (alike := found.values.get(f"{model.states[0]}_section")) is not None:
+            values[f"{name}_section"] = np.full_like(alike, np.nan)
     values["lyapunov"] = _with_zeros(
         found["lyapunov"][:, : len(kept)], len(parent.states), found.has_attractor
     )
@@ -127,6 +129,11 @@ def _angle(
         return rate, is_still
     for variable, column in (values | {f"{name}_peaks": found[f"{name}_peaks"]}).items():
         rows[variable][is_inside] = column[is_inside]
+    rows.angles[name] = found[f"{name}_final"]
+    if (points := found.values.get(f"{name}_section")) is not None:
+        with np.errstate(all="ignore"):
+            turns = np.ceil((points.T - evaluate(drift.centre, symbols)) / turn - _WINDOW_TOP)
+            rows[f"{name}_section"][~is_inside] = (points.T - turns * turn).T[~is_inside]
     return np.where(is_inside, 0.0, rate), np.where(is_inside, drift.is_read, is_still)
 
 

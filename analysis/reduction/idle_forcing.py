@@ -51,6 +51,10 @@ def _amplitudes(model: Model) -> dict[str, Any]:
     return cached(f"amplitudes-{algebra_key(model, 'idle_forcing')}", build).notes
 
 
+def is_forced(model: Model) -> bool:
+    return bool(_amplitudes(model))
+
+
 def _zeros(model: Model, cells: Cells) -> np.ndarray:
     """For each cell, which of the forcing's amplitudes are 0."""
     notes = _amplitudes(model)

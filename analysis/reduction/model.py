@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from filippov.engine.model.system import System
 
 MODELS_KEPT = 256
-VALUES = ("min", "max", "mean", "final", "maxima", "minima")  # the endings of a state's variables
+VALUES = ("min", "max", "mean", "final", "maxima", "minima", "section")  # the endings of a state's variables
 _STAYS = ("time", "off_time", "fraction", "sliding_fraction")
 _PLACEHOLDER = "__nothing"  # the one state of a model of which every state drifts
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -112,18 +113,51 @@ def _with_ranges(orbit: ReferenceOrbit, answer: Answer, rows: np.ndarray, means:
     return answer
 
 
+def switch_sides(orbit: ReferenceOrbit, points: list[OrbitPoint], name: str) -> np.ndarray:
+    """For each point, the switch's value on both sides of the surface that it slides on, or twice its own."""
+    formulas = orbit.equations.formulas
+    k = len(formulas.outputs) + list(formulas.switches).index(name)
+    values = [
+        orbit.equations.observed(point.t, point.y.tolist(), mode)[k]
+        for point in points
+        for mode in (point.mode, point.other or point.mode)
+    ]
+    return np.reshape(values, (-1, 2))
+
+
+def add_passages(orbit: ReferenceOrbit, answer: Answer, pieces: list[Piece], periods: int) -> None:
+    """The firings of resets, and the range of the section's points, on a lap of so many periods."""
+    starts = [piece.start for piece in pieces]
+    for name in orbit.equations.formulas.resets:
+        count = sum(point.fired.count(name) for point in starts[1:]) / periods
+        answer.values[f"{name}_count"] = count
+        answer.values[f"{name}_interval"] = answer.values["period"] / count if count else math.inf
+    section = orbit.section
+    if section is None:
+        return
+    if isinstance(section, float):
+        track = Stretch(pieces)
+        turns = np.arange(math.floor(track.times[0] / section), track.times[-1] / section) + 1 - INSTANT
+        points = [track.at(t) for t in section * turns if track.times[0] <= t <= track.times[-1]]
+    elif section in orbit.equations.formulas.resets:
+        points = [before.states[-1] for before, after in pairwise(pieces) if section in after.start.fired]
+    else:
+        is_active = switch_sides(orbit, starts, section).any(axis=1)
+        points = [pieces[k].states[-1] for k in np.flatnonzero(is_active[1:] & ~is_active[:-1])]
+    for name, values, turn in zip(
+        orbit.equations.states, np.transpose(points), orbit.structure.turns, strict=False
+    ):
+        for ending, value in (("min", values.min()), ("max", values.max())) if turn == math.inf else ():
+            answer.values[f"{name}_section_{ending}"] = float(value)
+            answer.slack[f"{name}_section_{ending}"] = answer.slack[f"{name}_min"]
+
+
 def _add_stays(orbit: ReferenceOrbit, answer: Answer, stays: list[tuple[OrbitPoint, float]]) -> None:
     """``stays`` has each mode of a lap with the time spent in it."""
     formulas = orbit.equations.formulas
     durations = np.array([duration for _, duration in stays])
-    for k, name in enumerate(formulas.switches, len(formulas.outputs)):
-        sides = np.array(
-            [
-                [orbit.equations.observed(point.t, point.y.tolist(), mode)[k] for mode in modes]
-                for point, _ in stays
-                for modes in [(point.mode, point.other or point.mode)]
-            ]
-        )
+    for name in formulas.switches:
+        sides = switch_sides(orbit, [point for point, _ in stays], name)
         is_active = sides.any(axis=1)
         entries = np.count_nonzero(is_active & ~np.roll(is_active, 1))
         for ending, where in (("time", is_active), ("off_time", ~is_active)):

@@ -13,7 +13,15 @@ from scipy.optimize import root
 from filippov.analysis.reference.answer import GONE, Answer, Stretch, at_rest, measured
 from filippov.analysis.reference.cycles import CLOSE, SAME, anchor_of, close_in, returns
 from filippov.analysis.reference.divergence import Twin
-from filippov.analysis.reference.orbit import Escape, OrbitPoint, Piece, PileUp, ReferenceOrbit, Unjudged
+from filippov.analysis.reference.orbit import (
+    Escape,
+    OrbitPoint,
+    Piece,
+    PileUp,
+    ReferenceOrbit,
+    Stop,
+    Unjudged,
+)
 from filippov.analysis.reference.rest import find_rest, free_slopes, local_units, slopes, split_spectrum
 from filippov.analysis.reference.structure import mode_at
 
@@ -38,19 +46,27 @@ _FAR_FUTURE = 1e15  # times the present
 _SEARCH = {"maxfev": 40, "eps": 1e-8, "factor": 0.1}  # for a rival: short steps, and few
 
 
-def final_state(orbit: ReferenceOrbit, t_end: float) -> Answer:
+def final_state(orbit: ReferenceOrbit, t_end: float, pieces: list[Piece] | None = None) -> Answer:
+    """The way there is added to ``pieces``, and then its last point as a piece of no length."""
     orbit.longest_step = min(orbit.longest_step, t_end / _STEPS_WHILE_CHANGING or math.inf)
     point = orbit.start
     duration = _time_scale(orbit)
+    kind = "done"
     try:
         while point.t < t_end:
-            point, _ = _stretch(orbit, point, min(point.t + duration, t_end), None)
+            point, _ = _stretch(orbit, point, min(point.t + duration, t_end), None, pieces)
             duration *= 2
+    except Stop as stop:
+        point = stop.point
+        kind = "stopped"
     except Escape:
         return Answer("unbounded", point.t)
+    if pieces is not None:
+        pieces.append(Piece(point, np.array([point.t]), point.y[None], lambda _: point.y))
     names = [f"{name}_final" for name in orbit.equations.states]
     slack = np.where(orbit.sign * point.y > GONE * orbit.size, 0.0, SAME * 1e-2 * orbit.size)
-    return Answer("done", t_end, dict(zip(names, point.y, strict=True)), dict(zip(names, slack, strict=True)))
+    values = dict(zip(names, point.y, strict=True)) | {"t_final": point.t if kind == "stopped" else math.inf}
+    return Answer(kind, point.t, values, dict(zip(names, slack, strict=True)))
 
 
 def answers(orbit: ReferenceOrbit, t_settled: float, least_time: float = 0.0) -> Iterator[Answer]:
@@ -60,6 +76,8 @@ def answers(orbit: ReferenceOrbit, t_settled: float, least_time: float = 0.0) ->
     """
     try:
         yield from _answers(orbit, t_settled if orbit.structure.changes_once else 0.0, least_time)
+    except Stop as stop:
+        yield Answer("stopped", math.nan, {"t_final": stop.point.t})
     except Escape:
         yield Answer("unbounded", math.nan)
     except PileUp as pile:
@@ -161,12 +179,17 @@ def _fastest_decay(orbit: ReferenceOrbit, point: OrbitPoint) -> float:
 
 
 def _stretch(
-    orbit: ReferenceOrbit, point: OrbitPoint, t_end: float, twin: Twin | None
+    orbit: ReferenceOrbit,
+    point: OrbitPoint,
+    t_end: float,
+    twin: Twin | None,
+    earlier: list[Piece] | None = None,
 ) -> tuple[OrbitPoint, Stretch]:
     """Also change to a stiff method, once stability limits the steps."""
-    pieces: list[Piece] = []
+    pieces = [] if earlier is None else earlier
+    first = len(pieces)
     end = (twin or orbit).advance(point, t_end, pieces)
-    track = Stretch(pieces)
+    track = Stretch(pieces[first:])
     steps = np.diff(track.times)
     if len(steps) > _STIFF_STEPS and np.median(steps) * _fastest_decay(orbit, end) > _STIFF:
         orbit.method = "LSODA"

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from filippov.analysis.reference.answer import GONE, INSTANT, Answer, Stretch, measured
+from filippov.analysis.reference.answer import GONE, INSTANT, Answer, Stretch, add_passages, measured
 from filippov.analysis.reference.orbit import Escape, OrbitPoint, Piece, ReferenceOrbit, Unjudged
 from filippov.analysis.reference.rest import (
     find_rest,
@@ -301,6 +301,7 @@ def _cycle(
 
         count = next((k for k in range(_MOST_REPEATS, 1, -1) if repeats_after(lap.period / k)), 1)
         answer.values["period"] = lap.period / count
+        add_passages(orbit, answer, pieces, count)
     low, high = (math.log(bound) / lap.period if bound > 0 else -math.inf for bound in multiplier or (1, 1))
     answer.exponent = (max(low, 0.0), max(high, 0.0)) if (orbit.structure.turns == 0).any() else (low, high)
     return answer if jump < SAME else _without_totals(answer)

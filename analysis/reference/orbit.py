@@ -47,6 +47,13 @@ class Escape(Exception):
     """The orbit grows without bound."""
 
 
+class Stop(Escape):
+    """Or a reset ends it."""
+
+    def __init__(self, point: OrbitPoint) -> None:
+        self.point = point
+
+
 @dataclass(frozen=True)
 class OrbitPoint:
     t: float
@@ -54,6 +61,7 @@ class OrbitPoint:
     mode: Mode
     other: Mode | None = None  # while sliding: the mode on the lower side of the surface
     surface: int = -1
+    fired: tuple[str, ...] = ()  # the resets that have just led here
 
 
 @dataclass(frozen=True)
@@ -81,6 +89,7 @@ class ReferenceOrbit:
         self.longest_step = min(self.structure.periods, default=math.inf) / _STEPS_A_WAVE
         self.work = 0.0
         self.most_work = math.inf
+        self.section: str | float | None = None  # a switch or a reset, or the period of a stroboscope
         self._step = math.nan
         self.start = self._first_point(y, initial)
 
@@ -151,7 +160,7 @@ class ReferenceOrbit:
     def advance(self, point: OrbitPoint, t_end: float, pieces: list[Piece] | None = None) -> OrbitPoint:
         """The point at ``t_end``. The way there is added to ``pieces``."""
         pile = 0
-        while point.t < t_end:
+        while self._goes_on(point) and point.t < t_end:
             piece, way_out = self._follow(point, t_end, pieces is not None)
             if pieces is not None:
                 pieces.append(piece)
@@ -161,13 +170,21 @@ class ReferenceOrbit:
             pile = pile + 1 if piece.times[-1] - point.t < _NO_TIME * moment else 0
             y = piece.states[-1]
             point = replace(
-                point, t=float(piece.times[-1]), y=np.where(self.sign * y < _LOST * self.sign**2, 0.0, y)
+                point,
+                t=float(piece.times[-1]),
+                y=np.where(self.sign * y < _LOST * self.sign**2, 0.0, y),
+                fired=(),
             )
             if pile > _PILE:
                 raise PileUp(point)
             if way_out:
                 point = self._pass_event(point, *way_out, moment)
         return point
+
+    def _goes_on(self, point: OrbitPoint) -> bool:
+        if any(self.equations.formulas.resets[name].stops for name in point.fired):
+            raise Stop(point)
+        return True
 
     def _follow(self, point: OrbitPoint, t_end: float, dense: bool) -> tuple[Piece, tuple[int, int] | None]:
         """To the first event. Time is counted in shares of the span, since SciPy's roots have no units."""
@@ -306,7 +323,8 @@ class ReferenceOrbit:
                         mode[j] = int(not is_turned)
                     elif incoming < 0 < equations.speed(j, t, y, rate, before) and moment:
                         raise PileUp(point)  # the bounce is lost in rounding
-            point = OrbitPoint(t, np.array(y, float), tuple(mode))
+            fired = (*point.fired, *(equations.levels[j].reset for j in due))
+            point = OrbitPoint(t, np.array(y, float), tuple(mode), fired=fired)
         raise PileUp(point)
 
 

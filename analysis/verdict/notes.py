@@ -10,6 +10,7 @@ class Phase(IntEnum):
     shooting = auto()
     averaging = auto()
     ensemble = auto()  # averages over many orbits at once
+    section = auto()  # after the verdict on an orbit that moves
     phase_zero = auto()  # after the verdict on a forced orbit
 
 
@@ -33,6 +34,17 @@ class Finding(IntEnum):
     rival_unknown = auto()
     rival_found = auto()
     divergence = auto()
+    section_due = auto()
+    section_done = auto()
+
+
+class Passage(IntEnum):
+    """What the setting ``section`` names."""
+
+    none = 0
+    forcing = auto()
+    switch = auto()
+    reset = auto()
 
 
 class Unmet(IntEnum):

@@ -40,13 +40,22 @@ def note_first_resets(cell: Cell, zero: PhaseZero) -> None:
                 zero.first_resets |= 1 << j
 
 
+@inline
+def phase_margin(cell: Cell) -> float:
+    return _OF_PERIOD * cell.forcing.period + ROUNDING_NOISE * cell.t
+
+
+@inline
+def next_phase_zero(cell: Cell) -> float:
+    return (math.floor((cell.t + 2.0 * phase_margin(cell)) / cell.forcing.period) + 1.0) * cell.forcing.period
+
+
 @routine
 def head_for_phase_zero(run: Run) -> None:
     cell = run.orbit.cell
     zero = run.phase_zero
-    period = cell.forcing.period
-    zero.margin = _OF_PERIOD * period + ROUNDING_NOISE * cell.t
-    zero.t = (math.floor((cell.t + 2.0 * zero.margin) / period) + 1.0) * period
+    zero.margin = phase_margin(cell)
+    zero.t = next_phase_zero(cell)
     zero.has_arrived = False
     zero.skips = False
     cell.tangent.kind = Tangents.none

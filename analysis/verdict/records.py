@@ -13,7 +13,7 @@ from filippov.analysis.orbits.poincare import Lap
 from filippov.analysis.orbits.shooting import NewtonStep, Secant
 from filippov.analysis.orbits.spectrum import Spectrum
 from filippov.analysis.orbits.trajectory import Checkpoint, Trajectory
-from filippov.analysis.verdict.notes import Phase
+from filippov.analysis.verdict.notes import Passage, Phase
 from filippov.analysis.verdict.trace import Trace
 from filippov.engine.driver.change_of_method import HeldStatistics
 from filippov.engine.driver.tasks import MAX_HELPERS, Task
@@ -21,7 +21,7 @@ from filippov.engine.lanes import Array, Floats, Ints, Struct
 from filippov.engine.limits import MAX_EXTREMA, MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES, MAX_WAVES
 from filippov.engine.records.scratch import Matrix, Vector
 
-_LONGEST_ROW = (MAX_STATES + MAX_OUTPUTS) * (2 * MAX_EXTREMA + 8) + 6 * MAX_SWITCHES
+_LONGEST_ROW = (MAX_STATES + MAX_OUTPUTS) * (2 * MAX_EXTREMA + 8) + 6 * MAX_SWITCHES + 3 * MAX_SURFACES
 
 
 class EscapeTest(Struct):
@@ -58,6 +58,9 @@ class Settings(Struct):
     lyapunov_tol: float  # 0 if not given
     exponents: int  # how many of the largest are wanted
     length: float  # 1, but more to check what a longer run on chaos or a torus would say
+    passage: Passage
+    passage_index: int  # among the named switches, or the resets
+    section_points: int
     trace: Trace
     work: Annotated[Workspace, 1]
 
@@ -326,6 +329,16 @@ class PhaseZero(Struct):
     y: Vector
 
 
+class Passages(Struct):
+    """Through the section that the user has chosen."""
+
+    are_due: bool
+    count: int
+    t_limit: float
+    t_phase: float  # of the forcing's next phase 0
+    before: Vector  # the state before an event
+
+
 class Rivals(Struct):
     """The search for a stable rival, once a forced orbit has been found chaotic."""
 
@@ -359,7 +372,7 @@ class Run(Struct):
     phase: Phase
     verdict: int  # goes into the row last, since a row that has one counts as finished
     withheld: int  # the verdict that a hurried tail has put in doubt
-    careful: bool  # the verdict depends on a conserved quantity, so the transient must be accurate
+    careful: bool  # the transient must be accurate, for a conserved quantity or for the time of a stop
     held_states: int  # as bits: those of singular groups that have been scaled up
     search: Annotated[Search, 1]
     nearby: Annotated[Nearby, 1]
@@ -374,6 +387,7 @@ class Run(Struct):
     ensemble: Annotated[Ensemble, 1]
     forcing: Annotated[ForcingWatch, 1]
     phase_zero: Annotated[PhaseZero, 1]
+    passages: Annotated[Passages, 1]
     kept: Annotated[Kept, 1]
     rivals: Annotated[Rivals, 1]
     orbit: Annotated[Trajectory, 1]

@@ -17,7 +17,7 @@ from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import turns_of
-from filippov.engine.records.codes import Switch
+from filippov.engine.records.codes import SurfaceFlag, Switch
 from filippov.engine.records.program import Program
 from filippov.engine.switching.sliding import motion
 
@@ -25,6 +25,8 @@ from filippov.engine.switching.sliding import motion
 VERDICT, REASON, EQUILIBRIUM_TYPE, PERIOD, EXPONENTS = range(5)
 MIN, MAX, MEAN, FINAL, PEAKS, MAXIMA = range(6)
 TIME, OFF_TIME, FRACTION, SLIDING_FRACTION, _PER_SWITCH = range(5)
+_COUNT, _INTERVAL, _SIDE, _PER_RESET = range(4)
+_SUBHARMONIC, _T_FINAL, _STEPS, _WITHHELD, _SPANS = range(5)
 
 
 @inline
@@ -59,6 +61,22 @@ def _relays(run: Run) -> Floats:
 
 
 @inline
+def _reset(run: Run, index: int) -> Floats:
+    return _relays(run) + (run.orbit.cell.program.relay_count + _PER_RESET * index)
+
+
+@inline
+def _ending(run: Run) -> Floats:
+    return _reset(run, run.orbit.cell.program.reset_count)
+
+
+@inline
+def section_points(run: Run) -> Floats:
+    """Those of one state after another."""
+    return _ending(run) + (_SPANS + 2 * run.orbit.cell.program.states)
+
+
+@inline
 def _is_kept(run: Run, observer: int) -> bool:
     """Whether an output, or a named switch after those, has the values of an earlier report."""
     return run.kept.observers and observer >= 0 and run.orbit.cell.program.observes_time[observer]
@@ -66,7 +84,7 @@ def _is_kept(run: Run, observer: int) -> bool:
 
 @routine
 def clear_report(run: Run) -> None:
-    count = (address_of(_relays(run)) - address_of(run.row)) // WORD + run.orbit.cell.program.relay_count
+    count = (address_of(_ending(run)) - address_of(run.row)) // WORD
     fill(run.row, 0.0, PERIOD)
     fill(run.row + PERIOD, math.nan, count - PERIOD)
     run.kept.exponents = run.kept.observers = False
@@ -88,9 +106,30 @@ def _report_extinct(run: Run, state: int, is_extinct: bool) -> None:
 
 @routine
 def report_relays(run: Run) -> None:
+    """And which resets are armed, but for those with dates, which phase_zero.py sees to."""
     cell = run.orbit.cell
     for k in range(cell.program.relay_count):
         _relays(run)[k] = cell.mode.side[cell.program.relays[k]]
+    for k in range(cell.program.reset_count):
+        j = cell.program.resets[k]
+        if j >= 0 and not cell.program.flags[j] & SurfaceFlag.reads_time:
+            _reset(run, k)[_SIDE] = cell.mode.side[j]
+
+
+@inline
+def _report_no_firings(run: Run) -> None:
+    for k in range(run.orbit.cell.program.reset_count):
+        _reset(run, k)[_COUNT] = 0.0
+        _reset(run, k)[_INTERVAL] = math.inf
+
+
+@inline
+def _report_firings(run: Run, duration: float, is_lap: bool) -> None:
+    program = run.orbit.cell.program
+    for k in range(program.reset_count):
+        count = run.orbit.stays.firings[program.resets[k]] if program.resets[k] >= 0 else 0.0
+        _reset(run, k)[_COUNT] = count if is_lap or count == 0.0 else math.nan
+        _reset(run, k)[_INTERVAL] = duration / count
 
 
 @routine
@@ -188,6 +227,7 @@ def report_rest(run: Run) -> None:
     for i in range(program.states):
         _report_extinct(run, i, cell.y[i] == 0.0)
     report_relays(run)
+    _report_no_firings(run)
     for q in range(program.named_switches):
         out = _switch(run, q)
         active = cell.event.status[q] != Switch.off
@@ -223,6 +263,7 @@ def report_statistics(run: Run, lane: Block, is_lap: bool) -> None:
     for i in range(program.states):
         _report_extinct(run, i, lane.statistics.greatest[i] == 0.0)
     report_relays(run)
+    _report_firings(run, duration, is_lap)
     for q in range(program.named_switches):
         if _is_kept(run, program.outputs + q):
             continue
@@ -268,6 +309,10 @@ def report_ending(run: Run) -> Finding:
         for i in range(n):
             _report_extinct(run, i, fades_in_escape(cell, run.ranges, i))
         return report_verdict(run, Attractor.unbounded, Reason.none)
+    if cell.reason == Reason.stopped:
+        clear_report(run)
+        report_point(run)
+        return report_verdict(run, Attractor.stopped, Reason.none)
     if cell.reason == Reason.step_budget:
         reason = Reason.still_growing if run.search.growing_windows > IN_A_ROW else cell.reason
         return report_undecided(run, reason)
@@ -275,13 +320,17 @@ def report_ending(run: Run) -> Finding:
 
 
 @routine
-def report_effort(run: Run) -> None:
-    """The end of the row, which no result stores."""
+def finish_report(run: Run) -> None:
+    """What follows from the verdict, and then what no result stores."""
     cell = run.orbit.cell
     n = cell.program.states
-    out = _relays(run) + cell.program.relay_count
-    out[0] = run.steps_before + cell.steps
-    out[1] = run.withheld
+    out = _ending(run)
+    if not cell.autonomous and run.row[PERIOD] > 0.0:
+        out[_SUBHARMONIC] = math.floor(run.row[PERIOD] / cell.forcing.period + 0.5)
+    if run.verdict <= Attractor.unbounded or run.verdict == Attractor.stopped:
+        out[_T_FINAL] = cell.t if run.verdict == Attractor.stopped else math.inf
+    out[_STEPS] = run.steps_before + cell.steps
+    out[_WITHHELD] = run.withheld
     for i in range(n):
-        out[2 + i] = run.ranges.greatest[i] - run.ranges.least[i]
-        out[2 + n + i] = cell.sign[i]
+        out[_SPANS + i] = run.ranges.greatest[i] - run.ranges.least[i]
+        out[_SPANS + n + i] = cell.sign[i]

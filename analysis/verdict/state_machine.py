@@ -26,7 +26,8 @@ from filippov.analysis.verdict.idle_forcing import (
     start_watch,
     watch_forcing,
 )
-from filippov.analysis.verdict.notes import Finding, Phase, RowKind, Unmet
+from filippov.analysis.verdict.notes import Finding, Passage, Phase, RowKind, Unmet
+from filippov.analysis.verdict.passages import start_passages, visit_passages
 from filippov.analysis.verdict.phase_zero import head_for_phase_zero, note_first_resets, visit_phase_zero
 from filippov.analysis.verdict.rates import report_rates
 from filippov.analysis.verdict.records import Run
@@ -78,6 +79,7 @@ def start_run(run: Run) -> Finding:
     withdraw_report(run)
     run.held_states = run.ensemble.failures = 0
     run.t_elsewhere = 0.0
+    run.passages.are_due = settings.passage != Passage.none
     run.rivals.is_seeking = run.rivals.has_sought = run.rivals.is_found = False
     start_orbit(cell, 0.0)
     is_default = settings.t_max == math.inf and settings.lyapunov_tol == 0.0
@@ -122,7 +124,8 @@ def _review_verdict(run: Run) -> Finding:
     cell = run.orbit.cell
     if _idle_period(run) < math.inf:
         return Finding.forcing_idle
-    if cell.forcing.is_hurried and is_neutral(run):  # a slow tail moves such an orbit for good, or may
+    keeps_its_past = is_neutral(run) or run.verdict == Attractor.stopped
+    if cell.forcing.is_hurried and keeps_its_past:  # a slow tail moves such an orbit for good, or may
         unmet(run.trace, Unmet.hurried_tail)
         withhold_verdict(run, Reason.aperiodic_forcing)
         return Finding.finished
@@ -145,6 +148,8 @@ def _end_trial(run: Run) -> Finding:
 def _conclude(run: Run) -> Finding:
     cell = run.orbit.cell
     moves = Attractor.cycle <= run.verdict <= Attractor.chaos
+    if moves and run.passages.are_due:
+        return Finding.section_due
     has_phase = not cell.autonomous and cell.forcing.period > 0.0
     return Finding.off_phase if moves and has_phase else Finding.finished
 
@@ -217,6 +222,11 @@ def _transition(run: Run, finding: Finding) -> Finding:
         run.forcing.is_refuted = True
         run.steps_before += run.orbit.cell.steps
         following = start_run(run)
+    elif finding == Finding.section_due:  # after a verdict: the orbit moves, and the user has named a section
+        _enter(run, Phase.section)
+        following = start_passages(run)
+    elif finding == Finding.section_done:
+        following = _conclude(run)
     else:  # off_phase, after a verdict: the orbit is forced, and moves
         _enter(run, Phase.phase_zero)
         head_for_phase_zero(run)
@@ -243,9 +253,10 @@ def _watch(run: Run) -> Finding:
     """What any of the phases that seek a verdict may come upon."""
     cell = run.orbit.cell
     watch = run.forcing
-    if cell.reason:  # a shot's lap need not be the cell's orbit, and phase 0 comes after the verdict
-        return Finding.nothing if run.phase in (Phase.shooting, Phase.phase_zero) else report_ending(run)
-    if run.phase in (Phase.waiting, Phase.phase_zero):
+    has_verdict = run.phase in (Phase.section, Phase.phase_zero)
+    if cell.reason and not has_verdict:  # a shot's lap need not be the cell's orbit
+        return Finding.nothing if run.phase == Phase.shooting else report_ending(run)
+    if has_verdict or run.phase == Phase.waiting:
         return Finding.nothing
     if cell.program.group_count and run.phase != Phase.shooting:
         exclude_emptied(cell)
@@ -276,6 +287,8 @@ def _attend(run: Run, lane: Block) -> Finding:
         finding = visit_averaging(run, lane)
     elif run.phase == Phase.ensemble:
         finding = visit_ensemble(run, lane)
+    elif run.phase == Phase.section:
+        finding = visit_passages(run)
     elif run.phase == Phase.phase_zero:
         finding = visit_phase_zero(run)
     else:

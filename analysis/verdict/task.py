@@ -7,7 +7,7 @@ import math
 from filippov.analysis.verdict.averaging.members import start_member, visit_member
 from filippov.analysis.verdict.notes import Finding, Phase
 from filippov.analysis.verdict.records import Run, Settings
-from filippov.analysis.verdict.report import VERDICT, report_effort
+from filippov.analysis.verdict.report import VERDICT, finish_report
 from filippov.analysis.verdict.state_machine import start_run, visit
 from filippov.engine.driver.tasks import Outcome, TaskKind, load_inputs
 from filippov.engine.lanes import routine
@@ -27,7 +27,8 @@ def _start(run: Run, settings: Settings) -> Outcome:
         run.trace.cell = run.orbit.cell
     run.row = run.task.row
     run.steps_before = run.withheld = 0
-    run.careful = run.forcing.is_refuted = run.kept.exponents = run.kept.observers = False
+    run.careful = run.orbit.cell.program.has_stops
+    run.forcing.is_refuted = run.kept.exponents = run.kept.observers = False
     start_choice(run.orbit.cell, _FIRST_REVIEW, math.inf)
     if start_run(run) == Finding.nothing:
         return Outcome.goes_on
@@ -46,7 +47,7 @@ def _visit(run: Run, lane: Block) -> Outcome:
             return Outcome.calls_helpers
         return Outcome.goes_on if run.steps_before == steps_before else Outcome.starts_again
     run.row[VERDICT] = run.verdict
-    report_effort(run)
+    finish_report(run)
     return Outcome.finished
 
 

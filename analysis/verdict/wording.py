@@ -12,6 +12,7 @@ PHASES = {
     Phase.shooting: "shooting at a cycle",
     Phase.averaging: "averaging the exponents",
     Phase.ensemble: "averaging over an ensemble of orbits",
+    Phase.section: "gathering points on the section",
     Phase.phase_zero: "going on to phase 0 of the forcing",
 }
 

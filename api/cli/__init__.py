@@ -14,7 +14,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from filippov.cli import bifurcations, commands, convert, figure_commands, verify, view
+from filippov.cli import bifurcations, commands, convert, figure_commands, sensitivity, verify, view
 from filippov.engine.errors import InputError
 
 BAD_INPUT = 2
@@ -32,6 +32,7 @@ app.command()(commands.run)
 app.command()(figure_commands.plot)
 app.command()(figure_commands.orbit)
 app.command()(bifurcations.bifurcations)
+app.command()(sensitivity.sensitivity)
 app.command()(view.view)
 app.command()(commands.show)
 app.command()(verify.verify)

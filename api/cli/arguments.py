@@ -8,6 +8,8 @@ from typing import Any
 
 from filippov.engine.errors import InputError
 
+WORD_SETTINGS = {"method", "measure", "section", "sweep"}  # which take text
+
 
 def assignments(
     given: list[str] | None, words: Container[str] = (), optional: Container[str] = ()

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from filippov.cli.arguments import assignments
 from filippov.cli.commands import Overwrite
+from filippov.cli.figure_options import Greyscale, LegendPlace, Width
 from filippov.engine.errors import InputError
 
 
@@ -50,11 +51,15 @@ def bifurcations(
         Option(metavar="NAME", help="What to draw along one parameter; the first state by default."),
     ] = None,
     log: Annotated[bool, Option("--log", help="Put the state on a logarithmic scale.")] = False,
+    width: Width = None,
+    legend: LegendPlace = None,
+    greyscale: Greyscale = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Follow equilibria and cycles, and print their bifurcations."""
     from filippov.analysis.bifurcations.diagram import find_diagram
     from filippov.analysis.figures.saving import check_figure_path
+    from filippov.analysis.settings import ONE_VERDICT
     from filippov.engine.model import load_model
     from filippov.scans import files
     from filippov.scans.bifurcations import as_extras, check_followable, diagram_of
@@ -68,7 +73,7 @@ def bifurcations(
     if is_scan and spans:
         raise InputError(f"the axes of {source} are the ranges; for others, name its model")
     plan = files.load_scan(source) if is_scan else Plan(load_model(source))
-    model, tables = plan.model, ({}, {}, {"measure": "attractor", "t_end": None, "bifurcations": True})  # type: ignore[var-annotated]
+    model, tables = plan.model, ({}, {}, {**ONE_VERDICT, "bifurcations": True})  # type: ignore[var-annotated]
     if not (is_scan or spans):
         raise InputError(f"give a parameter's range, as in {next(iter(model.parameters), 'a')}=0.1:0.2")
     for given, value in assignments(values).items():
@@ -89,6 +94,9 @@ def bifurcations(
             if os.path.lexists(table) and not overwrite:
                 raise InputError(f"{table} exists; choose another output, or replace it with --overwrite")
     elif path:
+        from filippov.analysis.figures.appearance import appearance
+
+        appearance(width, legend)  # refuses bad options before the work
         check_figure_path(path, overwrite)
 
     diagram = (
@@ -106,7 +114,12 @@ def bifurcations(
         from filippov.analysis.figures.style import journal_style
 
         with journal_style():
-            save_figure(plot_bifurcation(diagram, state, log=log).figure, path)
+            save_figure(
+                plot_bifurcation(
+                    diagram, state, log=log, width=width, legend=legend, greyscale=greyscale
+                ).figure,
+                path,
+            )
         written = [path]
     if written:
         print(f"Wrote {' and '.join(map(str, written))}.")

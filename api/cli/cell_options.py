@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
+from filippov.analysis.settings import ONE_VERDICT
+from filippov.cli.arguments import assignments
 from filippov.engine.errors import InputError
 from filippov.engine.model import load_model
 from filippov.functions import open_scan
 from filippov.one_cell import with_held_starts
 from filippov.scans.files import adjusted, is_scan
 from filippov.scans.plan import Plan
-from filippov.scans.results.datasets import cell_plan
+from filippov.scans.results.datasets import cell_plan, scanned_names
 from filippov.scans.store.disk import as_path
 from filippov.scans.store.reader import is_result
 
@@ -22,7 +23,7 @@ def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -
     axes: list[str] = []
     if is_result(as_path(source)):
         scan = open_scan(source)
-        axes = json.loads(scan.attrs["axes"])
+        axes = scanned_names(scan)
         if twice := at.keys() & values.keys():
             raise InputError(f"{min(twice)} is given twice, with --at and with --set")
         plan = cell_plan(scan, {name: value for name, value in values.items() if name in axes} | dict(at))
@@ -34,13 +35,13 @@ def plan_of(source: str, at: Mapping[str, float], values: Mapping[str, float]) -
         plan = Plan(load_model(source))
     model = plan.model
     starts = (*plan.model.states, *plan.model.relays)
-    tables: tuple[dict[str, Any], ...] = (
-        {},
-        {},
-        {"measure": "attractor", "t_end": None, "refine": False, "bifurcations": False},
-    )
-    settings = [key for key in (*dict(plan.solver), *dict(plan.analysis)) if key not in tables[2]]
+    own = {} if plan.analysis.measure == "transient" else ONE_VERDICT
+    tables: tuple[dict[str, Any], ...] = ({}, {}, {**own, "refine": False, "bifurcations": False})
+    fixed = {"sweep", "refine", "bifurcations", *model.parameters, *starts}
+    settings = [key for key in plan.settings if key not in fixed]
     for given, value in values.items():
         name = model.resolve(given, (*model.parameters, *starts, *settings), "--set")
+        if isinstance(value, str) and name not in settings:  # the model's own name, which hides a setting
+            value = assignments([f"{name}={value}"])[name]
         tables[0 if name in model.parameters else 1 if name in starts else 2][name] = value
     return with_held_starts(adjusted(plan, None, *tables), [*axes, *tables[1]])

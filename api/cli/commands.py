@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from filippov.cli.arguments import assignments, grid_sizes
+from filippov.cli.arguments import WORD_SETTINGS, assignments, grid_sizes
 from filippov.engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ def _with_options(plan: Plan, grid: str | None, values: list[str] | None, option
     initial: dict[str, float] = {}
     settings: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     starts = (*model.states, *model.relays)
-    words = {"method", "measure"} - {*model.parameters, *starts}
+    words = WORD_SETTINGS - {*model.parameters, *starts}
     optional = plan.settings.keys() - {*model.parameters, *starts}
     for given, value in assignments(values, words, optional).items():
         name = model.resolve(given, (*model.parameters, *starts, *plan.settings), "--set")

@@ -6,12 +6,13 @@ import os
 import sys
 from itertools import count, product
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from filippov.cli.arguments import assignments
+from filippov.cli.arguments import WORD_SETTINGS, assignments
 from filippov.cli.commands import Overwrite, Result
+from filippov.cli.figure_options import Greyscale, LegendPlace, Width
 from filippov.engine.errors import InputError
 
 Log = Annotated[bool, Option("--log", help="Use logarithmic scales.")]
@@ -31,6 +32,14 @@ def plot(
         list[str] | None, Option(metavar="NAME=VALUE", help="Fix an axis at its nearest value. Repeatable.")
     ] = None,
     log: Log = False,
+    cmap: Annotated[
+        str | None, Option(metavar="NAME", help="A colour map of matplotlib's, for --field.")
+    ] = None,
+    vmin: Annotated[float | None, Option(metavar="X", help="The lower end of the colour bar.")] = None,
+    vmax: Annotated[float | None, Option(metavar="X", help="The upper end of the colour bar.")] = None,
+    width: Width = None,
+    legend: LegendPlace = None,
+    greyscale: Greyscale = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a result: heatmaps over two axes, bifurcation diagrams along one."""
@@ -39,6 +48,7 @@ def plot(
     from filippov.analysis.figures.overview import plot_overview
     from filippov.analysis.figures.saving import check_figure_path, save_figure
     from filippov.analysis.figures.section import section_of
+    from filippov.analysis.figures.sections import plot_section
     from filippov.analysis.figures.style import journal_style
     from filippov.functions import open_scan
     from filippov.scans.store.disk import as_path
@@ -47,14 +57,22 @@ def plot(
     fixed = assignments(at)
     section = section_of(scan, fixed)
     diagram = len(section.axes) == 1 and field in (*section.model.states, *section.model.outputs)
+    is_cell = not section.axes and "section_point" in scan.dims
     ending = "" if field is None else f"-{field if diagram else section.field(field)}"
     path = as_path(f"{Path(result).stem}{ending}.png" if out is None else out)
     check_figure_path(path, overwrite)
+    options: dict[str, Any] = {"at": fixed, "width": width, "legend": legend, "greyscale": greyscale}
+    if (cmap, vmin, vmax) != (None, None, None) and (field is None or diagram or is_cell):
+        raise InputError("--cmap, --vmin and --vmax set the colour bar of one variable; name it with --field")
     with journal_style():
-        if field is None:
-            ax = plot_overview(scan, at=fixed, log=log)[0]
+        if is_cell:
+            ax = plot_section(scan, field and field.removesuffix("_section"), **options)
+        elif field is None:
+            ax = plot_overview(scan, log=log, **options)[0]
+        elif diagram:
+            ax = plot_bifurcation(scan, field, log=log, **options)
         else:
-            ax = (plot_bifurcation if diagram else plot_field)(scan, field, at=fixed, log=log)
+            ax = plot_field(scan, field, log=log, cmap=cmap, vmin=vmin, vmax=vmax, **options)
         save_figure(ax.figure, path)
     print(f"Wrote {path}.")
 
@@ -87,19 +105,24 @@ def orbit(
         bool, Option("--explain", help="Say how the verdict was reached, and draw only if -o is given.")
     ] = False,
     log: Annotated[bool, Option("--log", help="Put the time series on logarithmic scales.")] = False,
+    width: Width = None,
+    greyscale: Greyscale = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Print one cell's verdict, and draw its time series and phase portrait."""
     from filippov import one_cell
+    from filippov.analysis.figures.appearance import appearance
     from filippov.analysis.figures.saving import check_figure_path, save_figure
     from filippov.analysis.figures.style import journal_style
     from filippov.cli.cell_options import plan_of
     from filippov.scans.execution.explaining import explanation_of
     from filippov.scans.store.disk import as_path
 
-    plan = plan_of(source, assignments(at), assignments(values))
-    t_end = plan.model.t_end if t_end is None else t_end
-    t_start = 0.0 if t_end is None else plan.model.t_start
+    asked = appearance(width, greyscale=greyscale)
+    plan = plan_of(source, assignments(at), assignments(values, WORD_SETTINGS))
+    is_verdict = plan.analysis.measure == "attractor"
+    t_end = plan.model.t_end if t_end is None and is_verdict else t_end
+    t_start = 0.0 if t_end is None or not is_verdict else plan.model.t_start
     if t_end is not None and not t_start < t_end < float("inf"):
         raise InputError(f"--t-end {t_end:g}: give a finite time above {t_start:g}")
     path = None if out is None else as_path(out)
@@ -112,7 +135,7 @@ def orbit(
     print(one_cell.as_json(verdict, why) if as_json else one_cell.as_text(verdict, why), flush=True)
     if path:
         with journal_style():
-            save_figure(one_cell.draw(plan, verdict, t_end, log, t_start=t_start), path)
+            save_figure(one_cell.draw(plan, verdict, t_end, log, t_start=t_start, asked=asked), path)
         print(f"Wrote {path}.", file=sys.stderr if as_json else sys.stdout)
 
 

@@ -19,6 +19,7 @@ from filippov.scans.execution.explaining import explanation_of
 from filippov.scans.execution.progress import Progress
 from filippov.scans.execution.running import run_in_memory
 from filippov.scans.files import adjusted
+from filippov.scans.grid.axes import DIRECTION
 from filippov.scans.plan import Plan
 from filippov.scans.results import datasets
 from filippov.settled import Settled, Verdict
@@ -34,9 +35,16 @@ _MOST_NAMED = 3  # of other attractors
 _MARGIN = 0.07  # of the portrait, around other attractors
 
 
-def plan_of_cell(plan: Plan, place: Mapping[str, float]) -> Plan:
-    """``place`` has a value for each axis that has several."""
+def plan_of_cell(plan: Plan, place: Mapping[str, float], request: Request | None = None) -> Plan:
+    """``place`` has a value for each axis that has several. In a sweep, the cell's line is computed."""
     values = {axis.name: place.get(axis.name, float(axis.values[0])) for axis in plan.axes}
+    if swept := plan.analysis.sweep:
+        axes = [
+            a if a.name == swept else replace(a, values=np.array([values[a.name]])) for a in plan.axes[:-1]
+        ]
+        line = replace(plan, axes=(*axes, DIRECTION)).with_settings({"bifurcations": False})
+        found = run_in_memory(line, Cancellable(request or Request(), 1), Progress(False))
+        return datasets.cell_plan(datasets.in_memory(line.layout, *found), values)
     states = {name: values.pop(name) for name in list(values) if name in plan.model.states}
     cell = replace(
         plan, axes=(), parameters={**plan.parameters, **values}, initial={**plan.initial, **states}
@@ -76,7 +84,9 @@ def inspect(plan: Plan, names: Sequence[str], request: Request) -> Iterator[Repo
     found = verdict if searched is plan else judge(searched)
     others = _others(found, verdict, plan.model.states)
     report = replace(report, note=f"{report.note} {_summary(searched, found, others)}".strip(), final=True)
-    bounded = [other for other in others if other["attractor"] != "unbounded"][: len(_OTHERS_COLOURS)]
+    bounded = [other for other in others if other["attractor"] not in ("unbounded", "stopped")][
+        : len(_OTHERS_COLOURS)
+    ]
     curves = ((other, _attractor(searched, other, orbit, names[:2], judge)) for other in bounded if portrait)
     drawn = [(other, curve) for other, curve in curves if curve is not None]
     if drawn and portrait and report.portrait:

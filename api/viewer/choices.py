@@ -35,7 +35,7 @@ def variables(source: Source) -> list[str]:
     names = list(fields_of(source))
     if len(source.shown) == 1 and names[0] == "attractor":
         names[:0] = [name for name in (*model.states, *model.outputs) if name not in names]
-    return names
+    return sorted(names, key=lambda name: name != "basin" or source.unfinished)
 
 
 def entry_counts(source: Source) -> dict[str, int]:

@@ -79,7 +79,7 @@ def scan_file(plan: Plan, model_name: str | None, path: Path) -> None:
     content = {
         "model": model_name or plan.model.name,
         "description": plan.description,
-        "axes": {axis.name: _written(axis) for axis in plan.axes},
+        "axes": {axis.name: _written(axis) for axis in plan.axes if not axis.counts},
         "parameters": {name: value for name, value in plan.fixed_parameters.items() if value != own[name]},
         "initial": dict(plan.initial),
         "solver": plan.solver.model_dump(exclude_defaults=True, exclude_none=True),

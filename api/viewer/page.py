@@ -257,7 +257,8 @@ class Page:
             load_engine()
             from filippov.viewer.cell import inspect, plan_of_cell
 
-            for report in inspect(plan_of_cell(plan_to_compute(self._source, view), place), states, request):
+            plan = plan_of_cell(plan_to_compute(self._source, view), place, request)
+            for report in inspect(plan, states, request):
                 request.check()
                 self._post("cell", request, partial(self._show_cell, report))
 

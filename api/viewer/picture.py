@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, SymLogNorm, to_hex, to_rgba_array
 from matplotlib.ticker import LogLocator, MaxNLocator, SymmetricalLogLocator
 
-from filippov.analysis.figures.attractors import Kind, attractor_kinds
+from filippov.analysis.figures.attractors import Kind
 from filippov.analysis.figures.boundaries import draw_boundaries
-from filippov.analysis.figures.categories import extinctions, flag_kinds
+from filippov.analysis.figures.categories import extinctions, holds_kinds, kinds_of
 from filippov.analysis.figures.diagrams import draw_curves
 from filippov.analysis.figures.field import draw_field
 from filippov.analysis.figures.labels import words
@@ -161,11 +161,9 @@ def _paint_plane(picture: Picture, section: ScanSlice) -> None:
     cells = picture.cells
     rgba = np.full((*cells.shape[1:], 4), 255, np.uint8)
     hatched: list[Kind] = []
-    if look.field == "attractor":
-        kinds = attractor_kinds(section)
-        hatched = picture.extinct
-    elif section.flags(look.field):
-        kinds = flag_kinds(section, look.field)
+    if holds_kinds(section, look.field):
+        kinds = kinds_of(section, look.field)
+        hatched = picture.extinct if look.field == "attractor" else []
     else:
         values, kinds = numbers_and_others(section, look.field, look.log)
         if scale := colour_scale(section, look.field, values, look.log):

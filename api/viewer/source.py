@@ -39,8 +39,13 @@ class Source:
             check_followable(self.plan)
         if not self.plan.axes:
             raise InputError(f"{given} has no axes, so it has no map; draw its cell with `filippov orbit`")
-        varied = [axis for axis in self.plan.axes if len(axis) > 1]
-        self.shown = tuple(varied[:2] or self.plan.axes[:1])
+        if self.plan.samples:
+            raise InputError(
+                f"{given} has samples, and the viewer needs a grid; see the commands plot and sensitivity"
+            )
+        varied = [axis for axis in self.plan.axes if len(axis) > 1 and not axis.counts]
+        first = sorted(varied, key=lambda axis: axis.name != self.plan.analysis.sweep)[:2]
+        self.shown = tuple([axis for axis in varied if axis in first] or self.plan.axes[:1])
         self.further = tuple(axis for axis in self.plan.axes if axis not in self.shown)
 
     def _adopt(self, stored: Stored) -> None:

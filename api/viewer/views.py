@@ -38,7 +38,10 @@ class View:
 
 def first_values(source: Source) -> dict[str, float]:
     """The value of each further axis and each other parameter, before the user changes any."""
-    middles = {axis.name: float(np.sort(axis.values)[len(axis) // 2]) for axis in source.further}
+    middles = {
+        axis.name: float(np.sort(axis.values)[0 if axis.counts else len(axis) // 2])
+        for axis in source.further
+    }
     return middles | source.plan.fixed_parameters
 
 
@@ -78,7 +81,7 @@ def stored_selection(source: Source, view: View) -> Selection | None:
     """The stored cells that show a view. None if it must be computed."""
     if source.stored is None or view.values.keys() & source.plan.fixed_parameters.keys():
         return None
-    for axis in source.shown if view.window or view.side else ():
+    for axis in source.shown if (view.window or view.side) and not source.plan.analysis.sweep else ():
         low, high = _ends(axis, view)
         slack = np.ptp(axis.values) / len(axis)
         beyond = low < axis.values.min() - slack or high > axis.values.max() + slack
@@ -92,12 +95,15 @@ def selected(plan: Plan, selection: Selection) -> Plan:
 
 
 def plan_to_compute(source: Source, view: View) -> Plan:
+    """A sweep keeps its own range and steps, on which its cells depend."""
     plan = source.plan
+    swept = {axis.name: axis for axis in plan.axes if axis.name == plan.analysis.sweep}
+    view = replace(view, window=None, side=None) if swept else view
     fitting = max(2, int((_MOST_BYTES / plan.layout.cell_bytes) ** (1 / len(source.shown))))
     side = min(_side(source, view), fitting)
     most = side if source.stored else min(_MOST_SHOWN * _stretch(source), fitting)
     own = selected(plan, _selection(source, replace(view, window=None), most))
-    axes = {axis.name: axis for axis in own.axes}
+    axes = {axis.name: axis for axis in own.axes} | swept
     for axis in source.shown:
         if view.window or view.side:
             low, high = _ends(axis, view)
@@ -105,7 +111,11 @@ def plan_to_compute(source: Source, view: View) -> Plan:
             axes[axis.name] = read_axis(axis.name, span | {"scale": "log" if is_log(axis) else "linear"})
     changed = {name: value for name, value in view.values.items() if name in plan.fixed_parameters}
     # A further axis over a state stays an axis, since that outranks `starts` and an initial value does not.
-    for name in (axis.name for axis in source.further if axis.name in plan.model.parameters):
+    for name in (
+        axis.name
+        for axis in source.further
+        if axis.name in plan.model.parameters.keys() - swept and not axis.counts
+    ):
         changed[name] = float(axes.pop(name).values[0])
     return replace(plan, axes=tuple(axes.values()), parameters={**plan.parameters, **changed})
 

@@ -52,7 +52,7 @@ def model_traits(facts: Facts) -> dict[str, Any]:
     few_states = facts.states <= _MOST_UNROLLED_STATES
     traits = dataclasses.asdict(facts)
     # These are for scalar code alone, so that declaring a state compiles nothing.
-    for name in ("positive", "sign_rules"):
+    for name in ("positive", "sign_rules", "resets"):
         del traits[name]
     return traits | {
         "group_count": len(facts.groups),
@@ -82,6 +82,8 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     program.sign_rule_count = len(facts.sign_rules) // RULE
     program.group_count = len(facts.groups)
     program.relay_count = len(facts.relays)
+    program.reset_count = len(facts.resets)
+    program.has_stops = any(flag & SurfaceFlag.stops for flag in facts.flags)
     program.dgeev = lapack_address("dgeev")
     program.curved = not facts.planes
     cannot_slide = SurfaceFlag.continuous | SurfaceFlag.jumps

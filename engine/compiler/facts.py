@@ -23,6 +23,7 @@ class Facts:
     sign_rules: list[float]  # see numerics/signs.py
     groups: list[int]  # see singular_groups.py
     relays: list[int]  # their surfaces
+    resets: list[int]  # the same of the model's own; -1 for one that a reduction has taken out
     observes_time: list[int]  # for each output, and then each named switch
     flags: list[int]  # of each surface
     wraps: list[

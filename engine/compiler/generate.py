@@ -65,6 +65,7 @@ def _flags(surface: Surface, system: System) -> int:
         | SurfaceFlag.timed * timed
         | SurfaceFlag.dated * (timed and surface.jump is not None and not surface.reads_clock)
         | SurfaceFlag.at_start * surface.at_start
+        | SurfaceFlag.stops * surface.stops
     )
 
 
@@ -209,6 +210,7 @@ def generate(model: Model) -> tuple[str, Facts]:
     ]
     writer.function("prepare", "p: Floats", setup)
 
+    owners = [surface.name for surface in surfaces]
     facts = Facts(
         states=len(states),
         parameters=len(system.parameters),
@@ -225,7 +227,8 @@ def generate(model: Model) -> tuple[str, Facts]:
         positive=[int(flag) for flag in system.positive],
         sign_rules=sign_rules(model.system),
         groups=groups,
-        relays=[[surface.name for surface in surfaces].index(name) for name in model.relays],
+        relays=[owners.index(name) for name in model.relays],
+        resets=[owners.index(name) if name in owners else -1 for name in model.resets],
         observes_time=[int(formula.has(*timed)) for formula in observers],
         flags=flags,
         wraps=[float(x) for j in range(len(surfaces) + 1) for x in wraps.get(j, (0, 0, 0))],
@@ -242,6 +245,6 @@ def generate(model: Model) -> tuple[str, Facts]:
         has_timed_terms=sweep is not None,
         is_sparse=sparse,
         field_cost=cost,
-        event_names=[*(name for name, _ in system.switches), *(surface.name for surface in surfaces)],
+        event_names=[*(name for name, _ in system.switches), *owners],
     )
     return writer.source(), facts

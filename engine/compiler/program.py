@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
+from collections.abc import Callable
 
 from filippov.engine.compiler.configuration import (
     configure,
@@ -22,12 +23,14 @@ from filippov.engine.lanes.linking import ROUTINES
 from filippov.engine.lanes.templates import Addresses, compile_model
 from filippov.engine.lanes.workers import linking_meanwhile
 from filippov.engine.model import Model
-from filippov.engine.records.block import Block
+from filippov.engine.records.block import Block, ModelBlock
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
 from filippov.engine.stepping.lean.kernel import advance_lean
 
-_compiled: dict[tuple[str, str, bool, bool], tuple[Addresses, Facts]] = {}
+Gatherer = Callable[[ModelBlock], None] | None  # a vector routine in place of gather_statistics
+
+_compiled: dict[tuple[str, str, bool, bool, Gatherer], tuple[Addresses, Facts]] = {}
 
 
 def _equations(model: Model) -> tuple[str, Facts]:
@@ -42,32 +45,41 @@ def _equations(model: Model) -> tuple[str, Facts]:
     return entry.content.decode("ascii"), Facts(**entry.notes)
 
 
-def _compile(model: Model, method: str, with_analysis: bool, to_one_time: bool) -> tuple[Addresses, Facts]:
+def _compile(
+    model: Model, method: str, with_analysis: bool, to_one_time: bool, gatherer: Gatherer
+) -> tuple[Addresses, Facts]:
     ours = [module for module in ROUTINES if module.startswith("filippov.")]
     with linking_meanwhile([module for module in ours if method == "stiff" or ".radau." not in module]):
         source, facts = _equations(model)
-        routines = vector_routines(facts, method, with_analysis)
+        routines = vector_routines(facts, method, with_analysis) + ([gatherer] if gatherer else [])
         width = lane_count(facts, to_one_time)
         traits = (method_traits(method), model_traits(facts))
         return compile_model(source, for_lanes(source), routines, Block, width, *traits), facts
 
 
 def compile_program(
-    model: Model, solver: Solver, with_analysis: bool = False, to_one_time: bool = False
+    model: Model,
+    solver: Solver,
+    with_analysis: bool = False,
+    to_one_time: bool = False,
+    gatherer: Gatherer = None,
 ) -> tuple[Memory, Facts]:
     """``with_analysis`` adds tangents and statistics, which plain integration need not wait for.
 
     ``to_one_time`` says that many cells will take such steps, all to the same end.
     The routines of every module that has been imported are compiled too, side by side with the model.
     """
-    key = model.code_fingerprint, first_method(solver), with_analysis, to_one_time
+    key = model.code_fingerprint, first_method(solver), with_analysis, to_one_time, gatherer
     with COMPILING:
         if key not in _compiled:
-            _compiled[key] = _compile(model, first_method(solver), with_analysis, to_one_time)
+            _compiled[key] = _compile(model, *key[1:])
     addresses, facts = _compiled[key]
     program = Memory(Program)
     for name in addresses.keys() & Program.layout.keys():
         setattr(program, name, addresses[name])
+    if gatherer:
+        program.gather_statistics = addresses[gatherer.__name__]
+        program.has_own_statistics = True
     program.width = lane_count(facts, to_one_time)
     if model.tables:
         program.tables = model.table_data
@@ -76,17 +88,21 @@ def compile_program(
 
 
 def compile_stiff_program(
-    model: Model, solver: Solver, with_analysis: bool = False, to_one_time: bool = False
+    model: Model,
+    solver: Solver,
+    with_analysis: bool = False,
+    to_one_time: bool = False,
+    gatherer: Gatherer = None,
 ) -> Memory:
     """For the lanes of the cells that "auto" has found stiff."""
     stiff = solver.model_copy(update={"method": "stiff"})
-    return compile_program(model, stiff, with_analysis, to_one_time)[0]
+    return compile_program(model, stiff, with_analysis, to_one_time, gatherer)[0]
 
 
 def compile_lean_program(model: Model, solver: Solver) -> Memory:
     """For the lanes of long averages."""
     program, facts = compile_program(model, solver, True)
-    key = model.code_fingerprint, "lean", True, False
+    key = model.code_fingerprint, "lean", True, False, None
     with COMPILING:
         if key not in _compiled:
             source = _equations(model)[0]

@@ -30,7 +30,7 @@ def find_walls(system: System) -> dict[int, Wall]:
     rates = dict(zip(system.states, system.field, strict=True))
     found = {}
     for j, surface in enumerate(system.surfaces):
-        if surface.jump and surface.level.has(*system.states):
+        if surface.jump and not surface.stops and surface.level.has(*system.states):
             speed = speed_of_level(system, surface, system.field)
             if push := _push(system, surface, speed):
                 found[j] = speed, push

@@ -13,7 +13,7 @@ _WHOLE = 1e-9  # share by which a shift may miss whole turns
 
 def _shift_of(surface: Surface, system: System) -> tuple[int, float, float] | None:
     """The one state that it moves back from its threshold, by how much, and by how much its level falls."""
-    if surface.jump is None:
+    if surface.jump is None or surface.stops:
         return None
     changes = {
         i: new - y for i, (new, y) in enumerate(zip(surface.jump, system.states, strict=True)) if new != y

@@ -7,14 +7,14 @@ from typing import Annotated
 
 from filippov.engine.lanes import Floats, Rows, Struct, inline, routine
 from filippov.engine.limits import MAX_OUTPUTS, MAX_STATES, MAX_SWITCHES
-from filippov.engine.records.block import Block
+from filippov.engine.records.block import OWN_STATISTICS, Block
 from filippov.engine.records.program import Program
 
 _ROWS = MAX_STATES + MAX_OUTPUTS + MAX_SWITCHES
 
 
 class HeldStatistics(Struct):
-    values: Annotated[Floats, 6 * _ROWS]
+    values: Annotated[Floats, 6 * _ROWS + OWN_STATISTICS * (MAX_STATES + MAX_OUTPUTS)]
 
 
 @inline
@@ -38,7 +38,8 @@ def exchange_statistics(lane: Block, held: HeldStatistics, to_lane: bool) -> Non
     rest = _exchange(seen.floor, rest, count, to_lane)
     rest = _exchange(seen.trend, rest, count, to_lane)
     rest = _exchange(seen.extreme, rest, count, to_lane)
-    _exchange(seen.integral, rest, count + program.named_switches, to_lane)
+    rest = _exchange(seen.integral, rest, count + program.named_switches, to_lane)
+    _exchange(seen.own, rest, OWN_STATISTICS * count * program.has_own_statistics, to_lane)
 
 
 @routine

@@ -10,7 +10,7 @@ from filippov.engine.numerics.linear import copy, fastest_rate, fill, largest
 from filippov.engine.numerics.signs import derive_signs
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell, keeps_sign
-from filippov.engine.records.codes import Fired, ForcingKind, SurfaceFlag, Tangents
+from filippov.engine.records.codes import BLUR, Fired, ForcingKind, SurfaceFlag, Tangents
 from filippov.engine.switching.events import report_switches
 from filippov.engine.switching.modes import align_sides, choose_first_mode, measure_surfaces
 from filippov.engine.switching.sliding import motion
@@ -114,7 +114,10 @@ def take_signs(cell: Cell, derives: bool) -> None:
 
 @inline
 def _arm_resets(cell: Cell) -> None:
-    """A start on a wall is armed, and one on a date is not. One armed past its level fires at once."""
+    """A start on a wall is armed, and one on a date is not. One armed past its level fires at once.
+
+    A side that is given is that of an orbit which this one goes on from.
+    """
     surfaces = cell.work.surfaces
     measure_surfaces(cell, 0.0)
     cell.event.may_be_overdue = True
@@ -126,7 +129,10 @@ def _arm_resets(cell: Cell) -> None:
             cell.reason = Reason.not_finite
         if flags & SurfaceFlag.jumps and cell.mode.slot[j] < 0:
             passed = level >= -rounding if flags & SurfaceFlag.dated else level > rounding
-            cell.mode.side[j] = 1.0 if passed and not flags & SurfaceFlag.at_start else 0.0
+            passed &= flags & SurfaceFlag.at_start == 0
+            if not math.isnan(cell.start[cell.program.states + j]):
+                passed = cell.start[cell.program.states + j] == 1.0 and level >= -BLUR * rounding
+            cell.mode.side[j] = 1.0 if passed else 0.0
 
 
 @routine

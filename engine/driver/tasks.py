@@ -10,6 +10,7 @@ may call them again.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -87,6 +88,7 @@ def load_inputs(task: Task, cell: Cell) -> None:
     parameters = cell.program.parameters
     copy(batch.inputs, cell.p, parameters)
     copy(batch.inputs + parameters, cell.start, cell.program.states + cell.program.surfaces)
+    cell.start[cell.program.states + cell.program.surfaces] = math.nan  # the clock, which only a column sets
     for column in range(batch.columns):
         place = batch.places[column]
         value = batch.values[column * batch.count + task.number]

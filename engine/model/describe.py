@@ -50,7 +50,7 @@ def describe(model: Model, signs: Mapping[str, int] | None = None) -> str:
     section("Definitions", (f"{name} = {text(f'definitions.{name}')}" for name in formulas.definitions))
     section("Equations", (f"{name}' = {text(f'equations.{name}')}" for name in model.states))
     section("Outputs", (f"{name} = {text(f'outputs.{name}')}" for name in model.outputs))
-    section("Resets", (_reset(model, name) for name in model.resets))
+    section("Resets", map(formulas.reset_text, model.resets))
     judged, drifts, _ = _judged(model)
     section("Drift", (_drift(model, drift) for drift in drifts))
     offsets = [name for name, reset in formulas.resets.items() if reset.offset is not None]
@@ -192,18 +192,6 @@ def _switches(model: Model) -> Iterable[str]:
         yield line
     for name, _ in model.system.switches[len(model.switches) :]:
         yield f"{name}: a switch without a name"
-
-
-def _reset(model: Model, name: str) -> str:
-    formulas = model._formulas
-    reset = formulas.resets[name]
-    place = f"resets.{name}"
-    trigger = "when" if reset.every is None else "every"
-    jumps = ", ".join(f"{state} becomes {formulas.text_at(f'{place}.set.{state}')}" for state in reset.values)
-    also = " (at the start too)" * reset.at_start
-    if reset.offset is not None:
-        also = f" with offset {formulas.text_at(f'{place}.offset')}"
-    return f"{name}: {trigger} {formulas.text_at(f'{place}.{trigger}')}{also}, {jumps}"
 
 
 def _drift(model: Model, drift: Drift) -> str:

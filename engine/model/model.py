@@ -193,6 +193,25 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model {self.name}: states {', '.join(self.states)}>"
 
+    def __str__(self) -> str:
+        """Its equations, and the switches, definitions and resets that go with them."""
+        formulas = self._formulas
+        text = formulas.text_at
+        lines = [f"{name}' = {text(f'equations.{name}')}" for name in self.states]
+        for table in ("definitions", "outputs", "switches"):
+            lines += [f"{name} = {text(f'{table}.{name}')}" for name in getattr(formulas, table)]
+        lines += map(formulas.reset_text, self.resets)
+        return "\n  ".join([f"Model {self.name}", *lines])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_latex_(self) -> str:
+        from filippov.engine.model.typesetting import latex_lines
+
+        rows = r" \\ ".join(f"{left} &{right}" for left, right in latex_lines(self._formulas))
+        return rf"$$\begin{{aligned}} {rows} \end{{aligned}}$$"
+
 
 def _with_numbers(file: ModelFile, origin: str) -> tuple[ModelFile, dict[str, tuple[str, ...]]]:
     if not file.tables:

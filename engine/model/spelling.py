@@ -6,6 +6,13 @@ import difflib
 import unicodedata
 from collections.abc import Iterable
 
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau "
+    "upsilon phi chi psi omega"
+)
+GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
+GREEK |= {name.capitalize(): letter.upper() for name, letter in GREEK.items()}
+
 
 def normal(name: str) -> str:
     """One form for look-alikes, such as the micro sign and mu, or x₁ and x1."""

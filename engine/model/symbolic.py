@@ -90,7 +90,7 @@ class _Builder:
             level = self._side(level, events=False, closed=reset.when.op == ">=") - sp.S.Half
         new = {state: self.value(node, events=False) for state, node in reset.values.items()}
         jump = tuple(new.get(state, symbol) for state, symbol in self.states.items())
-        surface = Surface(level, closed=reset.when.op == ">=", jump=jump, name=name)
+        surface = Surface(level, closed=reset.when.op == ">=", jump=jump, name=name, stops=reset.stops)
         if reset.every is None:
             self._add(replace(surface, at_start=reset.at_start))
         else:  # its level is above 0 for half of each period, but only a start on a date fires it

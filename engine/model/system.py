@@ -73,6 +73,7 @@ class Surface:
     jump: tuple[sp.Expr, ...] | None = None  # a reset's: every state's new value as the side turns 1
     name: str = ""  # of the reset or the relay that owns it
     at_start: bool = False  # the reset fires too if the orbit starts past it
+    stops: bool = False  # the reset ends the orbit
     reads_clock: bool = False  # time in its level stands for a state, so a start on it has yet to cross
     steps_of: sp.Expr | None = None  # the quantity whose whole values, and a point between each two, it marks
     impulses: tuple[sp.Expr, ...] = ()  # what a reset adds to the integral of each of System.rate_outputs

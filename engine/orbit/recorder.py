@@ -122,6 +122,7 @@ def _write_event(recording: Recording, cell: Cell) -> None:
     count = recording.points_count
     if not recording.sampled:
         _write_point(recording, cell, cell.t, cell.y)
+    copy(cell.y, recording.point, cell.program.states)
     fire(cell)
     _write_settled(recording, cell)
     jumped = False
@@ -134,7 +135,11 @@ def _write_event(recording: Recording, cell: Cell) -> None:
         else:
             _write_entry(recording, cell, kind, index)
         jumped |= kind == EventKind.reset
-    if not (jumped or cell.reason):
+    if cell.reason == Reason.stopped:  # which may have no jump
+        jumped = False
+        for i in range(cell.program.states):
+            jumped |= cell.y[i] != recording.point[i]
+    if not jumped and cell.reason in (Reason.none, Reason.stopped):
         recording.points_count = count
 
 
@@ -182,7 +187,7 @@ def _visit(orbit: RecordedOrbit, lane: Block) -> Outcome:
         _write_samples(recording, cell, lane)
     if cell.event.fired != Fired.nothing and not cell.reason:
         _write_event(recording, cell)
-        moved = not cell.reason
+        moved = not cell.reason or cell.reason == Reason.stopped
     if cell.program.has_walls:
         _write_settled(recording, cell)
     if moved and not recording.sampled:

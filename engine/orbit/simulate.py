@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +22,13 @@ from filippov.engine.model.reading import validated
 from filippov.engine.orbit.recorder import EVENT_HEADER, RECORDING
 from filippov.engine.reasons import ADVICE, Reason
 from filippov.engine.records.codes import EventKind
-from filippov.engine.settings import Solver
+from filippov.engine.settings import Solver, SolverKeywords, with_settings
 from filippov.engine.thresholds import count_past, past_threshold
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KINDS_SHOWN = 6  # of events
 _POINTS_ROOM = 4096
 _EVENTS_ROOM = 4 * (MAX_SWITCHES + MAX_SURFACES)
 
@@ -42,8 +47,8 @@ class Event:
 class Orbit:
     """``orbit[name]`` is a state, an output or a named switch, at the times ``orbit.t``.
 
-    ``status`` is "done", "unbounded" or "failed". Unless it is "done", the orbit ends early, and
-    ``reason`` and ``message`` say why.
+    ``status`` is "done", "stopped", "unbounded" or "failed". Unless it is "done", the orbit ends early,
+    and ``reason`` and ``message`` say why.
     """
 
     t: np.ndarray = field(repr=False)
@@ -58,6 +63,23 @@ class Orbit:
     def __getitem__(self, name: str) -> np.ndarray:
         return self._values[self.model.resolve(name, self._values, "orbit")]
 
+    def to_dataframe(self) -> pd.DataFrame:
+        """A column for each state, output and named switch, indexed by ``t``."""
+        import pandas as pd
+
+        return pd.DataFrame(self._values, pd.Index(self.t, name="t"))
+
+    def __repr__(self) -> str:
+        span = f"t = {self.t[0]:.6g} to {self.t[-1]:.6g}" if len(self.t) else "no points"
+        status = self.status + f" ({self.reason})" * (self.status == "failed")
+        counts = Counter(f"{event.name} {event.kind}" for event in self.events)
+        kinds = [f"{count:,} {kind}" for kind, count in counts.most_common(_KINDS_SHOWN)]
+        kinds += ["..."] * (len(counts) > _KINDS_SHOWN)
+        events = f"{len(self.events):,} event{'s' * (len(self.events) != 1)}"
+        return (
+            f"<Orbit of {self.model.name}: {span}, {status}, {events}{': ' * bool(kinds)}{', '.join(kinds)}>"
+        )
+
 
 def _sample_times(t_eval: ArrayLike, t_start: float, t_end: float) -> np.ndarray:
     try:
@@ -71,6 +93,7 @@ def _sample_times(t_eval: ArrayLike, t_start: float, t_end: float) -> np.ndarray
     return times
 
 
+@with_settings(Solver)
 def simulate(
     model: str | os.PathLike[str] | Model,
     t_end: float | None = None,
@@ -79,7 +102,7 @@ def simulate(
     initial: Mapping[str, float] | None = None,
     t_start: float | None = None,
     t_eval: ArrayLike | None = None,
-    **solver: Any,
+    **solver: Unpack[SolverKeywords],
 ) -> Orbit:
     """Integrate one orbit through its switches.
 
@@ -151,11 +174,13 @@ def simulate(
         ]
 
     reason = Reason(recording.reason)
-    status = {Reason.none: "done", Reason.escaped: "unbounded"}.get(reason, "failed")
+    status = {Reason.none: "done", Reason.stopped: "stopped", Reason.escaped: "unbounded"}.get(
+        reason, "failed"
+    )
     message = f"{model.name} stopped at t = {recording.t_reached:.10g}: {ADVICE[reason]}" if reason else ""
     recording.points = recording.times = np.empty(0)
     driver.release()
-    if reason:
+    if status in ("unbounded", "failed"):
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     t, *columns = np.ascontiguousarray(np.concatenate(pieces).T)
     values = dict(zip(names, columns, strict=True))

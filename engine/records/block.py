@@ -10,6 +10,7 @@ from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import MAX_LEAN_STATES, POINTS, SAMPLE, STAGES, Tangents
 from filippov.engine.records.program import Program
 
+OWN_STATISTICS = 6  # of each state and output
 _SLOTS = SAMPLE + 1
 _GUARDS = MAX_SURFACES + 1
 _OBSERVED = MAX_STATES + MAX_OUTPUTS
@@ -53,6 +54,7 @@ class StatisticsLanes(Struct, lanes=True):
     trend: Annotated[Rows, _OBSERVED]
     extreme: Annotated[Rows, _OBSERVED]
     integral: Annotated[Rows, _OBSERVED + MAX_SWITCHES]
+    own: Annotated[Rows, OWN_STATISTICS * _OBSERVED]  # for a task that gathers them by a routine of its own
 
 
 class TangentLanes(Struct, lanes=True):

@@ -190,7 +190,7 @@ class Cell(Struct):
     is_zeroed: Annotated[Array[bool], MAX_STATES]  # a reset has put it at 0
     is_excluded: Annotated[Array[bool], MAX_STATES]  # held at 0, whatever the slopes there say
     hysteresis: Annotated[Floats, MAX_SURFACES]
-    start: Annotated[Floats, MAX_STATES + MAX_SURFACES]  # given initial values and sides; else NaN
+    start: Annotated[Floats, MAX_STATES + MAX_SURFACES + 1]  # given initial values, sides and clock; else NaN
     mode: Annotated[Mode, 1]
     event: Annotated[Events, 1]
     section: Annotated[Section, 1]

@@ -78,6 +78,7 @@ class SurfaceFlag(IntFlag):
     reads_time = 256  # its level does, if only through another surface's side
     wraps = 512  # the reset only takes whole turns off an angle
     scheduled = 1024  # the time of its next crossing is known
+    stops = 2048  # the reset ends the orbit
 
 
 class ForcingKind(IntEnum):

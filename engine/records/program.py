@@ -30,6 +30,8 @@ class Program(Struct):
     rates: int  # the last outputs, to whose integrals resets add
     width: int
     has_walls: bool
+    has_stops: bool
+    has_own_statistics: bool  # a task's own routine gathers them
     has_roots: bool  # the Jacobian can be infinite where the field is not
     has_two_folds: bool
     can_spiral: bool  # there are those, or two surfaces to slide on
@@ -75,6 +77,8 @@ class Program(Struct):
     groups: Annotated[Ints, MAX_STATES]  # the singular ones, each with a bit for each of its states
     relay_count: int
     relays: Annotated[Ints, MAX_SURFACES]  # their surfaces
+    reset_count: int
+    resets: Annotated[Ints, MAX_SURFACES]  # likewise, or -1
     observes_time: Annotated[Array[bool], MAX_OUTPUTS + MAX_SWITCHES]  # each output, then each named switch
     flags: Annotated[Array[SurfaceFlag], MAX_SURFACES]
     # The vector routines. Each takes the address of a Block.

@@ -81,7 +81,8 @@ def follow_value(lane: Block, row: int, value: float) -> None:
 
 
 @routine
-def _follow_turns(lane: Block, row: int) -> None:
+def find_turns(lane: Block) -> int:
+    """How many ``lane.piece`` has. If any, ``work.roots`` gets their places, and its powers."""
     unroll_loops()
     work = lane.cell.work
     c = work.roots.coefficients
@@ -91,22 +92,27 @@ def _follow_turns(lane: Block, row: int) -> None:
         slope[q] = lane.piece[q + 1] - lane.piece[q]
         rises = rises or slope[q] > 0.0
         falls = falls or slope[q] < 0.0
+    if not (rises and falls):
+        return 0
+    guess = single_crossing(slope, DEGREE)
+    sign = -1.0 if slope[0] < 0.0 else 1.0
+    for q in range(POINTS):
+        c[q] = lane.piece[q]
+    to_powers(c)
+    if not guess <= 1.0:
+        return turning_points(work.roots)
+    differentiate(c, slope)
+    differentiate(slope, slope + POINTS)
+    work.roots.turns[0] = bracketed_root(slope, slope + POINTS, 0.0, 1.0, guess, sign)
+    return 1
+
+
+@routine
+def _follow_turns(lane: Block, row: int) -> None:
+    roots = lane.cell.work.roots
     follow_value(lane, row, lane.piece[0])
-    if rises and falls:
-        guess = single_crossing(slope, DEGREE)
-        sign = -1.0 if slope[0] < 0.0 else 1.0
-        for q in range(POINTS):
-            c[q] = lane.piece[q]
-        to_powers(c)
-        if guess <= 1.0:
-            differentiate(c, slope)
-            differentiate(slope, slope + POINTS)
-            work.roots.turns[0] = bracketed_root(slope, slope + POINTS, 0.0, 1.0, guess, sign)
-            count = 1
-        else:
-            count = turning_points(work.roots)
-        for turn in range(count):
-            follow_value(lane, row, value_at(c, work.roots.turns[turn]))
+    for turn in range(find_turns(lane)):
+        follow_value(lane, row, value_at(roots.coefficients, roots.turns[turn]))
     follow_value(lane, row, lane.piece[DEGREE])
 
 
@@ -123,7 +129,7 @@ def _observe_on_several(lane: Block, q: int) -> None:
 
 
 @inline
-def _sample_observables(block: ModelBlock, length: Lanes) -> None:
+def sample_observables(block: ModelBlock, length: Lanes) -> None:
     """The outputs and named switches at the nodes, blended where the lane slides."""
     model = block.traits
     sliding = model.can_slide and block.any_sliding
@@ -156,7 +162,7 @@ def gather_statistics(block: ModelBlock) -> None:
     n = model.states
     accepted = block.accepted > 0.0
     length = block.theta * block.step
-    _sample_observables(block, length)
+    sample_observables(block, length)
     for row in range(n + model.outputs + model.named_switches):
         if row < n:
             for q in range(POINTS):

@@ -144,6 +144,8 @@ def _jump(cell: Cell, j: int) -> None:
     n = program.states
     jump = work.matrix
     program.jump(cell.t, cell.y, cell.p, cell.mode.side, j, jump)
+    if program.flags[j] & SurfaceFlag.stops and not cell.reason:
+        cell.reason = Reason.stopped
     for i in range(n):
         cell.is_zeroed[i] |= jump[i] == 0.0 and cell.y[i] != 0.0
         cell.y[i] = jump[i]

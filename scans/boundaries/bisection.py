@@ -47,7 +47,9 @@ def check_refinable(plan: Plan) -> None:
     if not plan.refines:
         return
     if plan.analysis.measure != "attractor":
-        raise InputError('refine follows changes of verdict, and measure = "final" gives none')
+        raise InputError(
+            f'refine follows changes of verdict, and measure = "{plan.analysis.measure}" gives none'
+        )
     for axis in plan.axes:
         steps = np.diff(axis.values)
         if not ((steps > 0).all() or (steps < 0).all()):

@@ -13,10 +13,12 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from filippov.analysis.variables import Attractor
+from filippov.analysis.variables import BASIN, Attractor
 from filippov.engine.errors import InputError
+from filippov.scans.basins import basins_of
 from filippov.scans.bifurcations import as_extras, check_followable, diagram_of
 from filippov.scans.boundaries.bisection import check_refinable, find_boundaries
+from filippov.scans.execution.lines import by_lines
 from filippov.scans.execution.progress import Progress
 from filippov.scans.execution.tiles import Job, Workers
 from filippov.scans.grid.axes import shape_text
@@ -48,14 +50,15 @@ class ScanRun:
             self.journal.append(stage, cells, columns)
 
     def compute(self, job: Job, title: str, total: int) -> None:
+        work = job if self.plan.analysis.sweep is None else by_lines(job)
         with self.progress.stage(title, total, total - job.count) as report:
 
             def tick(done: int) -> None:
-                report(done)
+                report(done * work.rows)
                 if self.journal:
                     self.journal.sync_if_due()
 
-            self.workers.run(replace(job, timed=bool(self.journal or self.progress.shown)), tick)
+            self.workers.run(replace(work, timed=bool(self.journal or self.progress.shown)), tick)
 
     def boundaries(self, read: Callable[[GridBox, Sequence[Field]], Columns]) -> Extras:
         return find_boundaries(self.plan, read, self._probe) if self.plan.refines else []
@@ -109,6 +112,8 @@ def run_in_memory(plan: Plan, workers: Workers, progress: Progress) -> tuple[Col
 
     run = ScanRun(plan, workers, progress)
     run.compute(Job(plan, coarse_to_fine(plan.shape), plan.size, plan.columns, store), "scan", plan.size)
+    if (basins := basins_of(plan, read)) is not None:
+        grid[BASIN.name] = np.where(basins < 0, np.nan, basins).astype(float)
     return grid, run.boundaries(read) + run.bifurcations()
 
 
@@ -174,12 +179,16 @@ def _finish(run: ScanRun, stored: Stored, path: Path) -> int:
 
     run.compute(Job(plan, cells, count, plan.columns, store, retrying=bool(base)), "scan", total)
     extras = run.boundaries(stored.read) + run.bifurcations()
+    basins = basins_of(plan, stored.read)
     with run.progress.stage("writing", plan.size) as report:
 
         def parts() -> Iterator[tuple[GridBox, Columns]]:
             for block, columns in _one_ahead(stored.parts()):
                 report(block.start)
                 run.confirm_lock()
+                if basins is not None:
+                    part = basins[block.start : block.start + block.size]
+                    columns[BASIN.name] = np.where(part < 0, np.nan, part)
                 yield block, columns
             if base:
                 base.close()  # Windows cannot replace an open file

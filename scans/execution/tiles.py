@@ -42,6 +42,7 @@ class Job:
     store: Callable[[np.ndarray, Columns], None]  # called from any thread
     retrying: bool = False  # as in Plan.solve
     timed: bool = True  # whether anything saves or shows cells before the end
+    rows: int = 1  # of results for each of them, which is more where they stand for the lines of a sweep
 
 
 class Workers(Protocol):
@@ -65,8 +66,8 @@ class Tiles:
         self._timed = timed
         self._unread = iter(job.cells)
         self._queued: deque[np.ndarray] = deque()
-        inputs = np.dtype(np.int64).itemsize + sum(axis.values.itemsize for axis in job.plan.axes)
-        self._cell_bytes = job.plan.layout.cell_bytes + inputs
+        inputs = np.dtype(np.int64).itemsize + sum(values.itemsize for values in job.plan.scanned.values())
+        self._cell_bytes = (job.plan.layout.cell_bytes + inputs) * job.rows
         self._started = monotonic()
         self._rate: float | None = None  # cells a second
         self._empty_tiles = 0  # in a row, in which no cell ended
@@ -93,7 +94,8 @@ class Tiles:
     def _size(self, workers: int, seconds: float) -> int:
         most = max(1, min(TILE_BYTES, BYTES_IN_FLIGHT // workers) // self._cell_bytes)
         if self._rate is None:
-            size = min(self._job.count / workers, FIRST_CELLS if self._timed else most)
+            first = max(FIRST_CELLS // self._job.rows, FEWEST_CELLS)
+            size = min(self._job.count / workers, first if self._timed else most)
         else:
             share = max(self.waiting / workers, self._rate * WORTH_A_CALL_SECONDS)
             size = max(FEWEST_CELLS, min(share, self._rate * seconds))
@@ -102,13 +104,16 @@ class Tiles:
     def finish(self, tile: Tile, found: Columns, seconds: float, held: np.ndarray = NO_CELLS) -> None:
         """Store the cells that ran, and queue the others again, but for those at the places ``held``."""
         cells = tile.cells
-        ran = found[self._job.plan.layout.fields[0].name] != 0
+        fields = self._job.plan.layout.fields
+        has_run = found[fields[0].name] != 0
+        found = found | {field.name: field.blank(len(has_run)) for field in fields if field.name not in found}
+        ran = has_run[:: self._job.rows]
         if not ran.all():
             unstarted = ~ran
             unstarted[held] = False
             self.give_back(cells[unstarted])
             cells = cells[ran]
-            found = {name: values[ran] for name, values in found.items()}
+            found = {name: values[has_run] for name, values in found.items()}
         if len(cells):
             self._job.store(cells, found)
         with self._lock:

@@ -45,14 +45,31 @@ class Listed(BaseModel):
 
 @dataclass(frozen=True, eq=False)
 class Axis:
+    """Of a parameter or an initial value. Or it counts from 0, as those of samples and directions do."""
+
     name: str
     values: np.ndarray
     scale: str = "linear"
+    columns: Mapping[str, np.ndarray] | None = None  # if it counts: the inputs that it sets
+    design: Mapping[str, Any] | None = None  # by which those were drawn
+
+    @property
+    def inputs(self) -> Mapping[str, np.ndarray]:
+        return {self.name: self.values} if self.columns is None else self.columns
+
+    @property
+    def counts(self) -> bool:
+        return self.columns is not None
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __str__(self) -> str:
+        if self.columns:
+            design = f"a {self.design['design']} design" if self.design else "a table"
+            return f"{len(self):,} samples of {', '.join(self.columns)}, from {design}"
+        if self.counts:
+            return "there and back"
         if len(self) == 1:
             return f"1 value, {self.values[0]:.10g}"
         spacing = ", log scale" if self.scale == "log" else ""
@@ -66,6 +83,9 @@ class Axis:
         return read_axis(
             self.name, {"start": float(ends[0]), "stop": float(ends[1]), "num": num, "scale": self.scale}
         )
+
+
+DIRECTION = Axis("direction", np.arange(2.0), columns={})  # of a sweep
 
 
 def read_axis(name: str, given: Any, origin: str = "") -> Axis:

@@ -19,8 +19,11 @@ from xarray.core import indexing
 from xarray.indexes import PandasIndex
 
 from filippov.engine.errors import InputError
-from filippov.scans.layout import Columns, Extras, Field, Layout
+from filippov.scans.grid.axes import DIRECTION
+from filippov.scans.grid.samples import SAMPLE
+from filippov.scans.layout import Columns, Extras, Field, Layout, sampled_names, swept_name
 from filippov.scans.plan import Plan
+from filippov.scans.results.carried import carried_start
 
 if TYPE_CHECKING:
     from filippov.scans.store.reader import Stored
@@ -45,40 +48,81 @@ def lazy(stored: Stored) -> xr.Dataset:
 
 
 def cell_plan(ds: xr.Dataset, at: Mapping[str, float]) -> Plan:
-    """The model and settings of a result's cell, given a value for each axis, on the grid or not."""
+    """The model and settings of a result's cell, given a value for each axis, on the grid or not.
+
+    In a sweep it takes the start of the nearest cell.
+    """
     plan = Plan.stored(ds.attrs)
-    names = json.loads(ds.attrs["axes"])
+    if plan.analysis.sweep and not {plan.analysis.sweep, DIRECTION.name} <= set(ds.dims):
+        raise InputError("a cell of a sweep starts where another ended, so the whole of its line is needed")
+    names = scanned_names(ds)
+    if SAMPLE in at and SAMPLE in ds.dims and sampled_names(ds.attrs):
+        ds = ds.isel({SAMPLE: _numbered(ds, SAMPLE, at[SAMPLE])})
+        at = {name: value for name, value in at.items() if name != SAMPLE}
+    direction = at.get(DIRECTION.name, 0) if swept_name(ds.attrs) else None
+    at = {name: value for name, value in at.items() if direction is None or name != DIRECTION.name}
     values = {name: float(ds[name].item()) for name in names if name in ds.coords and ds[name].size == 1}
     values |= {plan.model.resolve(name, names, "the axes"): float(value) for name, value in at.items()}
     if missing := [name for name in names if name not in values]:
         raise InputError(f"a cell needs a value on every axis; give one for {', '.join(missing)}")
+    carried = {}
+    if direction is not None:
+        nearest = {k: int(np.abs(ds[k].values - values[k]).argmin()) for k in names if k in ds.dims}
+        place = nearest.pop(str(plan.analysis.sweep))
+        carried = carried_start(plan, ds.isel(nearest), place, _numbered(ds, DIRECTION.name, direction))
     states = {name: values.pop(name) for name in names if name in plan.model.states}
-    return replace(plan, parameters={**plan.parameters, **values}, initial={**plan.initial, **states})
+    cell = replace(
+        plan, parameters={**plan.parameters, **values}, initial={**plan.initial, **states, **carried}
+    )
+    return cell.with_settings({"sweep": None})
+
+
+def scanned_names(ds: xr.Dataset) -> list[str]:
+    """The parameters and initial values that differ between its cells."""
+    axes = json.loads(ds.attrs["axes"])
+    return sampled_names(ds.attrs) or axes[: -1 if swept_name(ds.attrs) else None]
+
+
+def _numbered(ds: xr.Dataset, dim: str, number: float) -> int:
+    if number not in ds[dim].values:
+        raise InputError(f"{dim} = {number:g} is not a whole number from 0 to {int(ds[dim].max())}")
+    return int(np.flatnonzero(ds[dim].values == number)[0])
+
+
+def decoded(ds: xr.Dataset) -> xr.Dataset:
+    """With names in place of codes."""
+    named = {}
+    for name, data in ds.data_vars.items():
+        if "flag_meanings" in data.attrs:
+            codes = np.atleast_1d(data.attrs["flag_values"])
+            names = np.full(codes.max() + 1, "", object)
+            names[codes] = data.attrs["flag_meanings"].split()
+            known = np.nan_to_num(data.values, nan=-1).astype(int)  # `where` turns codes into floats
+            attrs = {key: value for key, value in data.attrs.items() if not key.startswith("flag_")}
+            named[name] = data.dims, np.append(names, "").astype(str)[known], attrs
+    return ds.assign(named)
 
 
 def read_cell(cell: xr.Dataset) -> dict[str, Any]:
     """Each variable of one cell as a name, a number or a list of them."""
-    found = {}
-    for name, data in cell.data_vars.items():
-        if "flag_meanings" in data.attrs:
-            names = dict(zip(data.flag_values.tolist(), data.flag_meanings.split(), strict=True))
-            data = data.copy(data=np.vectorize(names.get)(data.values))
-        found[str(name)] = data.values.tolist()
-    return found
+    return {str(name): data.values.tolist() for name, data in decoded(cell).data_vars.items()}
 
 
 def _dataset(layout: Layout, arrays: Mapping[str, Any], extras: Extras) -> xr.Dataset:
     variables: dict[Any, xr.Variable] = {
         f.name: xr.Variable(layout.dims(f), arrays[f.name], f.attrs, fastpath=True) for f in layout.fields
     }
-    variables |= {f.name: xr.Variable(tuple(dict(f.dims)), values, f.attrs) for f, values in extras}
+    variables |= {
+        f.name: xr.Variable(tuple(dict(f.dims)), values, f.attrs) for f, values in extras + layout.sampled()
+    }
     indexes: dict[Any, xr.Index] = {}
     for name, (values, attrs) in layout.coordinates(extras).items():
         indexes[name] = PandasIndex(values, name)
         variables |= indexes[name].create_variables()
         variables[name].attrs = attrs
     # The public constructor aligns and copies every variable, which costs more than a small scan.
-    return xr.Dataset._construct_direct(variables, set(indexes), attrs=dict(layout.attrs), indexes=indexes)
+    coordinates = {*indexes, *(field.name for field, _ in layout.sampled())}
+    return xr.Dataset._construct_direct(variables, coordinates, attrs=dict(layout.attrs), indexes=indexes)
 
 
 class _Release:

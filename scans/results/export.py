@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,18 +14,31 @@ from filippov.scans.layout import Extras, Field
 from filippov.scans.store.disk import cause, check_writable, replacing
 from filippov.scans.store.reader import Stored
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 BYTES_AT_ONCE = 2**21  # of values; as Python's strings they take some ten times that
 SPELLINGS = {"nan": "", "inf": "Inf", "-inf": "-Inf"}  # as R and pandas read them
 
 
 def export_cells(stored: Stored, path: Path) -> None:
     layout = stored.layout
-    fields = [*(Field(axis.name, "", "float64") for axis in layout.axes), *layout.fields]
+    sampled = layout.sampled()
+    fields = [
+        Field(name, "", "float64")
+        for name in (*(axis.name for axis in layout.axes), *(f.name for f, _ in sampled))
+    ]
+    fields += layout.fields
+
+    coordinates = layout.coordinates([])
 
     def parts() -> Iterator[list[np.ndarray]]:
         for block, columns in stored.parts(most=max(1, BYTES_AT_ONCE // layout.cell_bytes)):
-            values = [axis.values[part] for axis, part in zip(layout.axes, block.box, strict=True)]
-            yield [*(grid.ravel() for grid in np.meshgrid(*values, indexing="ij")), *columns.values()]
+            values = [
+                coordinates[axis.name][0][part] for axis, part in zip(layout.axes, block.box, strict=True)
+            ]
+            places = [grid.ravel() for grid in np.meshgrid(*values, indexing="ij")]
+            yield [*places, *(column[block.box] for _, column in sampled), *columns.values()]
 
     _write(path, fields, parts())
 
@@ -64,6 +78,12 @@ def export_diagram(extras: Extras, path: Path) -> list[Path]:
         fields = [Field(f.name.removeprefix(f"{table}_"), "", f.dtype, (), f.flags) for f, _ in own]
         _write(file, fields, [[values for _, values in own]])
     return list(paths.values())
+
+
+def export_sensitivity(indices: xr.Dataset, path: Path) -> None:
+    names = Field("parameter", "", "int64", (), tuple(enumerate(indices.parameter.values.tolist())))
+    fields = [names, *(Field(str(name), "", "float64") for name in indices.data_vars)]
+    _write(path, fields, [[np.arange(len(names.flags)), *(data.values for data in indices.values())]])
 
 
 def _write(path: Path, fields: Sequence[Field], parts: Iterable[Sequence[np.ndarray]]) -> None:

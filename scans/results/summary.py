@@ -12,7 +12,7 @@ import numpy as np
 from filippov.analysis.variables import Attractor
 from filippov.engine.reasons import ADVICE
 from filippov.scans.horizon import UNDECIDED_BY, horizon_text, longer_options, undecided
-from filippov.scans.layout import RELEASE, Field
+from filippov.scans.layout import RELEASE, Field, swept_name
 from filippov.scans.store.reader import Stored
 
 WITHOUT_VERDICT = ("undecided", "failed")
@@ -74,7 +74,7 @@ def _retry_advice(stored: Stored) -> Iterator[str]:
         in_part += verdicts.size - count
     if in_part:
         yield f"Cells with a verdict, of whose starts some are undecided or failed: {in_part:,}"
-    if whole + in_part and not stored.journal and layout.release == RELEASE:
+    if whole + in_part and not stored.journal and layout.release == RELEASE and not swept_name(layout.attrs):
         settings = json.loads(layout.attrs["solver"]) | json.loads(layout.attrs["analysis"])
         options = longer_options({key: settings[key] for key in ("t_max", "max_steps")})
         yield f"To go again on what is undecided, run with: --retry-undecided {options}"

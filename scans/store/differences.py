@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from filippov.scans.grid.axes import Axis
 from filippov.scans.layout import Layout
 from filippov.scans.plan import Plan
 
@@ -24,7 +25,10 @@ def differences(held: Plan, asked: Plan, *, defaults: bool = False) -> list[str]
     if names[0] != names[1]:
         return [f"the axes are {names[0]} there and {names[1]} here"]
     for old, new in zip(held.axes, asked.axes, strict=True):
-        if not np.array_equal(old.values, new.values) or (old.scale != new.scale and held.analysis.refine):
+        if old.columns or new.columns:
+            if not _are_same_samples(old, new):
+                found.append(f"there are {old} there, and {new if str(old) != str(new) else 'others'} here")
+        elif not np.array_equal(old.values, new.values) or (old.scale != new.scale and held.analysis.refine):
             here = new if str(old) != str(new) else "other values"
             found.append(f"the axis {old.name} has {old} there and {here} here")
     found += _unequal("the parameter", held.fixed_parameters, asked.fixed_parameters)
@@ -33,6 +37,13 @@ def differences(held: Plan, asked: Plan, *, defaults: bool = False) -> list[str]
     for kind, table in (("solver", dict(held.solver)), ("analysis", dict(held.analysis))):
         found += _unequal(f"the {kind} setting", table, {key: wanted[key] for key in table})
     return found
+
+
+def _are_same_samples(one: Axis, other: Axis) -> bool:
+    """A design's are drawn by the seed, which is compared as a setting."""
+    if list(one.inputs) != list(other.inputs) or one.design != other.design:
+        return False
+    return bool(one.design) or all(map(np.array_equal, one.inputs.values(), other.inputs.values()))
 
 
 def _unequal(kind: str, there: Mapping[str, Any], here: Mapping[str, Any]) -> list[str]:

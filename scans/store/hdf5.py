@@ -15,7 +15,7 @@ import numpy as np
 from filippov.engine.errors import InputError
 from filippov.scans.grid.axes import Axis
 from filippov.scans.grid.order import block_cells, blocks
-from filippov.scans.layout import Field, Layout, check_format
+from filippov.scans.layout import Field, Layout, check_format, with_counting_axes
 from filippov.scans.store.shared_file import SharedFile
 
 SIGNATURE = b"\x89HDF"
@@ -54,7 +54,10 @@ class ResultFile:
         # Older h5py lists a file by name, and only its root group in the order of writing.
         self._datasets = dict(self._file["/"].items())
         scales = {name: self._datasets[name] for name in names}
-        axes = tuple(Axis(name, scale[:], _plain(scale.attrs["scale"])) for name, scale in scales.items())
+        plain = [
+            Axis(name, scale[:].astype(float), _plain(scale.attrs["scale"])) for name, scale in scales.items()
+        ]
+        axes = with_counting_axes(attrs, plain, lambda name: self._datasets.pop(name)[:])
         labels = {name: _plain(scale.attrs["long_name"]) for name, scale in scales.items()}
         scale_names = {d.id: name for name, d in self._datasets.items() if getattr(d, "is_scale", False)}
         fields = []

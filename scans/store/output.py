@@ -113,7 +113,11 @@ def _given_horizon(plan: Plan) -> Horizon:
 
 def _retrying(plan: Plan, held: Plan, path: Path, file: ResultFile) -> Work:
     if held.analysis.measure != "attractor":
-        raise InputError('a scan with measure = "final" has no undecided cells to retry')
+        raise InputError(f'a scan with measure = "{held.analysis.measure}" has no undecided cells to retry')
+    if held.analysis.sweep is not None:
+        raise InputError(
+            "each cell of a sweep depends on those before it, so none is retried alone; run it anew"
+        )
     given = _given_horizon(plan)
     if changes := differences(held.with_settings(given), plan):
         raise _refusal(f"{path} holds another scan", changes, "a retry may only raise t_max and max_steps")

@@ -63,8 +63,11 @@ def _lay_out(structure: _SparseFile, layout: Layout, extras: Extras) -> dict[str
             return dataset
 
         offsets = {field.name: create(field, layout.dims(field)).id.get_offset() for field in layout.fields}
-        for field, values in extras:
+        for field, values in (*extras, *layout.sampled()):
             create(field, dict(field.dims))[...] = values
+        if sampled := " ".join(field.name for field, _ in layout.sampled()):
+            for field in layout.fields:
+                file[field.name].attrs["coordinates"] = sampled
         return offsets
 
 

@@ -11,10 +11,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from filippov.analysis.measures.sections import choose_section
 from filippov.analysis.reference.answer import Answer
 from filippov.analysis.reference.attractor import answers, final_state
 from filippov.analysis.reference.equations import Equations
 from filippov.analysis.reference.orbit import Escape, ReferenceOrbit, Unjudged
+from filippov.analysis.reference.transient import transient
 from filippov.scans.plan import Plan
 
 Claim = Mapping[str, Any]  # a cell's variables, with names in place of codes
@@ -110,10 +112,28 @@ def _may_be_missing(claim: Claim, name: str, value: float) -> bool:
 
 
 def _orbit(plan: Plan, initial: Mapping[str, float], tolerance: float) -> ReferenceOrbit:
-    orbit = ReferenceOrbit(Equations(plan.model, {**plan.model.parameters, **plan.parameters}), initial)
+    model = choose_section(plan.model, plan.analysis.section).model if plan.analysis.section else plan.model
+    orbit = ReferenceOrbit(Equations(model, {**plan.model.parameters, **plan.parameters}), initial)
     orbit.tolerance = tolerance
     orbit.most_work = _MOST_STEPS
     return orbit
+
+
+def _section(plan: Plan, claim: Claim) -> str | float | None:
+    if plan.analysis.section is None:
+        return None
+    strobe = claim["period"] / claim.get("subharmonic", math.nan)
+    return choose_section(plan.model, plan.analysis.section).name or (strobe if strobe > 0 else None)
+
+
+def with_section_ranges(claim: Claim) -> Claim:
+    """The least and the greatest of each state's points, if those are all of a cycle's."""
+    ranges = {}
+    for name, points in claim.items():
+        if name.endswith("_section") and isinstance(points, list) and math.isnan(points[-1]):
+            ranges[f"{name}_min"] = float(np.fmin.reduce(points))
+            ranges[f"{name}_max"] = float(np.fmax.reduce(points))
+    return {**claim, **ranges}
 
 
 def reference_runs(plan: Plan, claim: Claim, kind: str) -> Iterator[Answer]:
@@ -125,8 +145,12 @@ def reference_runs(plan: Plan, claim: Claim, kind: str) -> Iterator[Answer]:
         if plan.analysis.t_end is not None:
             orbit.tolerance *= _FINAL_TOLERANCE
             orbit.most_work = _MOST_STEPS_IN_DOUBT
-            yield final_state(orbit, plan.analysis.t_end)
+            if plan.analysis.measure == "transient":
+                yield transient(orbit, plan.analysis.t_skip, plan.analysis.t_end)
+            else:
+                yield final_state(orbit, plan.analysis.t_end)
             continue
+        orbit.section = _section(plan, claim)
         orbit.most_work += _LONGER * work
         answer = _patient_answer(orbit, claim, kind, least_time)
         work = work or orbit.work
@@ -201,6 +225,8 @@ def _refuse_late_attractor(plan: Plan, claim: Claim, answer: Answer) -> None:
     waiting = Unjudged(f"the reference's orbit was still {answer.kind} at t = {answer.t:.4g}, which may end")
     if answer.t < claim["t_decided"]:
         raise waiting
+    if claim["attractor"] == "stopped":
+        raise waiting
     if claim["attractor"] in ("unbounded", "chaos", "quasiperiodic"):
         return
     if _answer_from_final_state(plan, claim).kind == claim["attractor"]:
@@ -216,7 +242,9 @@ def _answer_from_final_state(plan: Plan, claim: Claim) -> Answer:
 
 def _is_sensitive(plan: Plan, claim: Claim, answer: Answer) -> bool:
     """Whether two runs part on their way to the reference's attractor, so that they may agree by chance."""
-    if claim.get("attractor") in (None, "unbounded", "chaos", "quasiperiodic") or math.isnan(answer.t):
+    if claim.get("attractor") in (None, "unbounded", "stopped", "chaos", "quasiperiodic") or math.isnan(
+        answer.t
+    ):
         return False
     times = np.linspace(0, answer.t, _COMPARISONS)[1:-1].tolist()
     paths = []

@@ -17,9 +17,10 @@ from filippov.analysis.coexistence import starting_points
 from filippov.engine.cores import available_cores
 from filippov.engine.errors import InputError
 from filippov.scans.execution.progress import Progress
+from filippov.scans.layout import sampled_names, swept_name
 from filippov.scans.plan import Plan
 from filippov.scans.results.datasets import cell_plan, read_cell
-from filippov.scans.verification.comparing import Check, Claim, check_cell
+from filippov.scans.verification.comparing import Check, Claim, check_cell, with_section_ranges
 from filippov.scans.verification.drawing import draw_cells
 
 MAX_CELLS = 100_000
@@ -34,7 +35,7 @@ def verify_result(ds: xr.Dataset, cells: int, seed: int, progress: Progress) -> 
     if "model_text" not in ds.attrs or not ("attractor" in ds or "status" in ds):
         raise InputError("verify needs a result of scan, run or classify, with its attributes")
     Plan.stored(ds.attrs)
-    axes = json.loads(ds.attrs["axes"])
+    axes = sampled_names(ds.attrs) or json.loads(ds.attrs["axes"])
     codes = ds["attractor" if "attractor" in ds else "status"]
     kinds = codes.values
     names = dict(zip(codes.flag_values.tolist(), codes.flag_meanings.split(), strict=True))
@@ -45,9 +46,11 @@ def verify_result(ds: xr.Dataset, cells: int, seed: int, progress: Progress) -> 
     jobs: list[tuple[Plan, Claim]] = []
     for flat in draw_cells(kinds, _classes(ds, codes), is_decided, count, seed):
         cell = ds.isel(dict(zip(codes.dims, np.unravel_index(flat, kinds.shape), strict=True)))
-        claim = read_cell(cell[[name for name in cell.data_vars if set(cell[name].dims) <= {"exponent"}]])
+        own = [name for name in cell.data_vars if set(cell[name].dims) <= {"exponent", "section_point"}]
+        claim = with_section_ranges(read_cell(cell[own]))
         places.append({name: float(cell[name]) for name in axes})
-        jobs.append((_with_one_start(cell_plan(cell, {}), claim, axes), claim))
+        plan = cell_plan(ds, places[-1]) if swept_name(ds.attrs) else cell_plan(cell, {})
+        jobs.append((_with_one_start(plan, claim, axes), claim))
     claimed = [claim[str(codes.name)] for _, claim in jobs]
     return _dataset(axes, list(zip(places, claimed, _checks(jobs, progress), strict=True)))
 

@@ -97,6 +97,8 @@ def pool_member_statistics(run: Run, lane: Block) -> None:
             stays.active[q] += own.stays.active[q]
             stays.sliding[q] += own.stays.sliding[q]
             stays.entries[q] += own.stays.entries[q]
+        for j in range(program.surfaces):
+            stays.firings[j] += own.stays.firings[j]
         for r in range(program.rates):
             cell.statistics.impulses[r] += own.cell.statistics.impulses[r]
             cell.statistics.impulse_sizes[r] += own.cell.statistics.impulse_sizes[r]

@@ -152,7 +152,9 @@ class Controls:
 
     def _show_what_applies(self) -> None:
         field = self._fields.get(str(self._variable.value))
-        self._log.visible = len(self._source.shown) == 2 and not (field and field.flags)
+        self._log.visible = len(self._source.shown) == 2 and not (
+            field and (field.flags or field.name == "basin")
+        )
         for dim, choice in self._entries.items():
             choice.visible = bool(field and dim in dict(field.dims))
 

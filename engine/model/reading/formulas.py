@@ -61,6 +61,7 @@ class Reset:
     every: Node | None  # if given, `when` turns true on its dates
     offset: Node | None  # as written, so it may be negative
     at_start: bool
+    stops: bool
 
 
 class Formulas:
@@ -98,9 +99,29 @@ class Formulas:
         self._check_collisions()
         self._check_counts()
 
+    @property
+    def stops(self) -> list[str]:
+        """The resets that end an orbit."""
+        return [name for name, reset in self.resets.items() if reset.stops]
+
+    @property
+    def reads_time(self) -> bool:
+        return any(node.op == "time" for node in reachable_nodes(self.roots()))
+
     def text_at(self, place: str) -> str:
         """The formula under a key such as "equations.x", tidily spaced."""
         return written(self._scope.tokens[normal(place)])
+
+    def reset_text(self, name: str) -> str:
+        reset = self.resets[name]
+        place = f"resets.{name}"
+        trigger = "when" if reset.every is None else "every"
+        changes = [f"{state} becomes {self.text_at(f'{place}.set.{state}')}" for state in reset.values]
+        jumps = ", ".join(changes + ["the orbit stops"] * reset.stops)
+        also = " (at the start too)" * reset.at_start
+        if reset.offset is not None:
+            also = f" with offset {self.text_at(f'{place}.offset')}"
+        return f"{name}: {trigger} {self.text_at(f'{place}.{trigger}')}{also}, {jumps}"
 
     def names_used(self) -> set[str]:
         """The names that any formula mentions, in normal form."""
@@ -123,6 +144,8 @@ class Formulas:
         names += [list(self.outputs), list(self.resets), [k for k, v in self.relays.items() if v.initially]]
         if early := [name for name, reset in self.resets.items() if reset.at_start]:
             names.append(["at_start", *early])
+        if self.stops:
+            names.append(["stop", *self.stops])
         for name, table in self.tables.items():
             digest = table.digest if with_numbers or name in self._scope.folded_tables else ""
             names.append([name, repr((table.degree, table.period, table.is_continuous)), digest])
@@ -224,7 +247,7 @@ class Formulas:
                 )
         texts = self._by_state(table.set, f"{place}.set")
         values = {state: self._scope.parse(text, f"{place}.set.{state}") for state, text in texts.items()}
-        return Reset(when, values, every, offset, table.at_start)
+        return Reset(when, values, every, offset, table.at_start, table.stop)
 
     def _labels(self, file: ModelFile) -> dict[str, str]:
         names = [*self.parameters, *self.states, *self.switches, *self.outputs, *self.resets]

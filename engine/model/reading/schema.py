@@ -81,8 +81,9 @@ class ResetTable(_Table):
     when: Formula | None = None
     every: Formula | None = None
     offset: Formula | None = None
-    set: dict[str, Formula]
+    set: dict[str, Formula] = {}
     at_start: bool = False
+    stop: bool = False
 
     @model_validator(mode="after")
     def _one_trigger(self) -> Self:
@@ -90,8 +91,14 @@ class ResetTable(_Table):
             raise ValueError("give either 'when' (a comparison) or 'every' (a period)")
         if self.offset is not None and self.every is None:
             raise ValueError("'offset' goes with 'every', whose first date it gives, and not with 'when'")
-        if not self.set:
-            raise ValueError("'set' is empty; give the new value of a state, as in set = { v = \"-v\" }")
+        if self.stop and self.every is not None:
+            raise ValueError("'stop' ends the orbit once; in place of 'every' write, say, when = \"t > 24\"")
+        if not (self.set or self.stop):
+            state = "empty" if "set" in self.model_fields_set else "missing"
+            raise ValueError(
+                f"'set' is {state}; give the new value of a state, as in set = {{ v = \"-v\" }}, "
+                "or end the orbit with stop = true"
+            )
         return self
 
 

@@ -123,7 +123,7 @@ class _Lasting:
 
     def _jumps(self, surface: Surface, system: System) -> bool:
         changes = [new - old for new, old in zip(surface.jump or (), system.states, strict=False)]
-        if not surface.level.has(*self._timed):
+        if surface.stops or not surface.level.has(*self._timed):
             return bool(changes)
         return bool(changes) and not self._all_vanish([*changes, *surface.impulses])
 

@@ -25,6 +25,7 @@ from filippov.engine.records.block import Block, ModelBlock
 from filippov.engine.stepping.methods.dop853 import DOP853
 
 PLANE = {"m1": np.linspace(0, 0.8, 96), "m2": np.linspace(0, 0.3, 96)}
+OUTBREAK = Path(__file__).parents[1] / "tests" / "cases" / "outbreak_peak.toml"
 WORKLOADS = {
     "food_chain to t = 500": lambda: fp.scan(
         "food_chain", PLANE, measure="final", t_end=500, rtol=1e-8, threads=1
@@ -93,6 +94,16 @@ def lane_gains() -> Iterator[tuple[str, str]]:
         server.communicate()
 
 
+def transient_cost() -> tuple[str, str]:
+    plane = {"f": np.linspace(0, 0.8, 200), "Ic": np.linspace(0.005, 0.2, 200)}
+
+    def run(measure: str) -> float:
+        return seconds(lambda: fp.scan(OUTBREAK, plane, measure=measure, t_end=300, threads=1))
+
+    final, transient = np.min([[run("final"), run("transient")] for _ in range(4 * ROUNDS)], axis=0)
+    return 'an outbreak to t = 300: `measure = "transient"` over `"final"`', f"{transient / final:.2f}×"
+
+
 def arithmetic_gain() -> tuple[str, str]:
     """What two threads could gain at best."""
     kernel, pool = _peak_kernel()[0], ThreadPoolExecutor(2)
@@ -116,7 +127,7 @@ def rows() -> list[tuple[str, str]]:
     with tempfile.TemporaryDirectory(dir=".") as folder:
         place = Path(folder).absolute()
         peak = ("stepper's share of the core's multiply-add peak", share_of_peak())
-        return [*lane_gains(), peak, arithmetic_gain(), *start_times(place)]
+        return [*lane_gains(), peak, arithmetic_gain(), transient_cost(), *start_times(place)]
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ import numpy as np
 from filippov.analysis.cells.carryover import Control
 from filippov.analysis.cells.pipeline import Pipeline
 from filippov.analysis.measures.attractor import Attractors
+from filippov.analysis.measures.sections import choose_section
 from filippov.analysis.reduction.model import ReducedModel
 from filippov.analysis.rows import Cells, Verdicts
 from filippov.analysis.settings import Analysis
@@ -132,6 +133,8 @@ def explain_cell(
         raise InputError(f'measure = "{analysis.measure}" reaches no verdict, so there is none to explain')
     inputs = Inputs(model, parameters, initial)
     measure = _Traced(analysis)
+    if analysis.section is not None:  # a comparison adds a surface, and so may change the steps
+        model = choose_section(model, analysis.section).model
     found = Pipeline(model, solver, measure).solve(
         Cells(1, {}, inputs.parameters | inputs.initial), Control(stop)
     )

@@ -13,6 +13,7 @@ import numpy as np
 from filippov.engine.lanes import (
     Lanes,
     Mask,
+    Rows,
     bits,
     fma,
     greater,
@@ -47,11 +48,22 @@ _PRODUCTS = np.array(
 
 
 @inline
+def _begin(block: Block, row: int, value: Lanes) -> None:
+    """In the lanes that have seen no value yet."""
+    own = block.statistics.own + OWN_STATISTICS * row
+    is_first = block.statistics.least[row] > block.statistics.greatest[row]
+    own[CENTRE] = where(is_first, value, own[CENTRE])
+    own[SQUARES] = where(is_first, 0.0, own[SQUARES])
+    for timed in range(_TIMED_LEAST, OWN_STATISTICS, 2):
+        own[timed] = where(is_first, value, own[timed])
+        own[timed + 1] = where(is_first, block.times[0], own[timed + 1])
+
+
+@inline
 def note_value(block: Block, row: int, value: Lanes, t: Lanes, counts: Mask) -> None:
     """An extreme's time moves on while the quantity does, and later only for a value clearly beyond it."""
     seen = block.statistics
     own = seen.own + OWN_STATISTICS * row
-    is_first = counts & (seen.least[row] > seen.greatest[row])
     least = where(counts, lesser(seen.least[row], value), seen.least[row])
     greatest = where(counts, greater(seen.greatest[row], value), seen.greatest[row])
     seen.least[row] = least
@@ -60,7 +72,7 @@ def note_value(block: Block, row: int, value: Lanes, t: Lanes, counts: Mask) -> 
     for timed in range(_TIMED_LEAST, OWN_STATISTICS, 2):
         gain = own[timed] - value if timed == _TIMED_LEAST else value - own[timed]
         share = where(own[timed + 1] >= block.times[0], ROUNDING_NOISE, _SAME_PEAK * block.rtol)
-        moves = is_first | (counts & (gain > share * (abs(value) + floor)))
+        moves = counts & (gain > share * (abs(value) + floor))
         own[timed] = where(moves, value, own[timed])
         own[timed + 1] = where(moves, t, own[timed + 1])
 
@@ -103,56 +115,76 @@ def _refuse_rough_outputs(block: ModelBlock, length: Lanes) -> None:
 
 
 @inline
-def _add_extremes(block: ModelBlock, row: int, length: Lanes, accepted: Mask) -> None:
+def _add_extremes(block: ModelBlock, row: int, first: Lanes, rises: Rows, accepted: Mask) -> None:
+    """Of the polynomial that starts at ``first``. Its later coefficients are higher by ``rises``."""
     seen = block.statistics
-    piece = block.piece
-    own = seen.own + OWN_STATISTICS * row
-    is_beyond = accepted & ((piece[0] < seen.least[row]) | (piece[0] > seen.greatest[row]))
+    is_beyond = accepted & ((first < seen.least[row]) | (first > seen.greatest[row]))
     if bits(is_beyond):  # at the start, or after a jump
-        is_first = seen.least[row] > seen.greatest[row]
-        own[CENTRE] = where(is_first, piece[0], own[CENTRE])
-        own[SQUARES] = where(is_first, 0.0, own[SQUARES])
-        note_value(block, row, piece[0], block.times[0], is_beyond)
-    low = high = piece[1]
+        _begin(block, row, first)
+        note_value(block, row, first, block.times[0], is_beyond)
+    low = high = rises[1]
     for q in range(2, DEGREE):
-        low = lesser(low, piece[q])
-        high = greater(high, piece[q])
-    last = piece[DEGREE]
-    may_dip = fma(ROUNDING_NOISE, abs(low), low) < lesser(seen.least[row], last)
-    may_peak = fma(-ROUNDING_NOISE, abs(high), high) > greater(seen.greatest[row], last)
+        low = lesser(low, rises[q])
+        high = greater(high, rises[q])
+    last = first + rises[DEGREE]
+    noise = ROUNDING_NOISE * abs(first)
+    may_dip = first + low + noise < lesser(seen.least[row], last)
+    may_peak = first + high - noise > greater(seen.greatest[row], last)
     turning = bits(accepted & (may_dip | may_peak))
+    for q in range(POINTS if turning else 0):
+        block.piece[q] = first + rises[q]
     while turning:
         _note_turns(lane_of(block, lowest_bit(turning)), row)
         turning &= turning - 1
-    t_last = where(
-        block.theta < 1.0,
-        lesser(block.times[0] + length, block.times[block.traits.end]),
-        block.times[block.traits.end],
-    )
+    t_end = block.times[block.traits.end]
+    t_last = where(block.theta < 1.0, lesser(fma(block.theta, block.step, block.times[0]), t_end), t_end)
     note_value(block, row, last, t_last, accepted)
 
 
 @inline
-def _add_squares(block: ModelBlock, row: int, length: Lanes, accepted: Mask) -> None:
-    own = block.statistics.own + OWN_STATISTICS * row
-    piece = block.piece
-    for q in range(POINTS):
-        piece[q] -= own[CENTRE]
-    mean = 0.0 * length
-    for p in range(POINTS):
-        factor = _PRODUCTS[p, p] * piece[p]
-        for q in range(p + 1, POINTS):
-            factor = fma(_PRODUCTS[p, q], piece[q], factor)
-        mean = fma(factor, piece[p], mean)
-    own[SQUARES] += where(accepted, length * mean, 0.0)
+def _mean_of(rises: Rows) -> Lanes:
+    total = rises[1]
+    for q in range(2, POINTS):
+        total += rises[q]
+    return total * (1.0 / POINTS)
 
 
 @inline
-def _add_integral(block: ModelBlock, row: int, length: Lanes, counts: Mask) -> None:
-    total = block.piece[0]
-    for q in range(1, POINTS):
-        total += block.piece[q]
-    block.statistics.integral[row] += where(counts, length * total * (1.0 / POINTS), 0.0)
+def _add_moments(block: ModelBlock, row: int, first: Lanes, rises: Rows, accepted: Mask) -> None:
+    own = block.statistics.own + OWN_STATISTICS * row
+    length = block.theta * block.step
+    mean = _mean_of(rises)
+    offset = first - own[CENTRE]
+    square = offset * fma(2.0, mean, offset)
+    for p in range(1, POINTS):
+        factor = _PRODUCTS[p, p] * rises[p]
+        for q in range(p + 1, POINTS):
+            factor = fma(_PRODUCTS[p, q], rises[q], factor)
+        square = fma(factor, rises[p], square)
+    own[SQUARES] += where(accepted, length * square, 0.0)
+    block.statistics.integral[row] += where(accepted, length * (first + mean), 0.0)
+
+
+@inline
+def _fit_rises(block: ModelBlock, samples: Rows) -> Lanes:
+    """Put the rises of their polynomial in their place, and return its first value."""
+    first = samples[0]
+    fit(samples, block.piece)
+    for q in range(POINTS):
+        samples[q] = block.piece[q] - first
+    return first
+
+
+@inline
+def _add_whole_slides(block: ModelBlock, counts: Mask) -> None:
+    """Over a whole step on one surface, the stages give the mean of Filippov's weight."""
+    model = block.traits
+    weight = weighted_sum(model.quadrature, model.end, block.weights, 1)
+    model.switch_values(block.times[0], block.z, block.p, block.other_side, block.spare)
+    model.switch_values(block.times[0], block.z, block.p, block.side, block.samples)
+    for k in range(model.named_switches):
+        mean = fma(weight, block.spare[k] - block.samples[k], block.samples[k])
+        block.statistics.integral[model.states + model.outputs + k] += where(counts, block.step * mean, 0.0)
 
 
 def gather_transient(block: ModelBlock) -> None:
@@ -160,21 +192,21 @@ def gather_transient(block: ModelBlock) -> None:
     model = block.traits
     n = model.states
     length = block.theta * block.step
-    slides = block.any_sliding and model.named_switches > 0
-    if model.outputs or slides:
+    slides = (block.sliding > 0.0) & (model.named_switches > 0)
+    is_whole = slides & (block.sliding == 1.0) & (block.theta == 1.0) & (not model.is_implicit)
+    is_sampled = slides & ~is_whole & (block.accepted > 0.0)
+    if model.outputs or bits(is_sampled):
         sample_observables(block, length)
     if model.outputs and not model.fixed_step:
         _refuse_rough_outputs(block, length)
     accepted = block.accepted > 0.0
     for row in range(n + model.outputs):
-        if row < n:
-            for q in range(POINTS):
-                block.piece[q] = block.z[row] + block.curve[row * POINTS + q]
-        else:
-            fit(block.samples + (row - n) * POINTS, block.piece)
-        _add_integral(block, row, length, accepted)
-        _add_extremes(block, row, length, accepted)
-        _add_squares(block, row, length, accepted)
-    for k in range(model.outputs, model.outputs + (model.named_switches if slides else 0)):
-        fit(block.samples + k * POINTS, block.piece)
-        _add_integral(block, n + k, length, accepted & (block.sliding > 0.0))
+        rises = block.curve + row * POINTS if row < n else block.samples + (row - n) * POINTS
+        first = block.z[row] if row < n else _fit_rises(block, rises)
+        _add_extremes(block, row, first, rises, accepted)
+        _add_moments(block, row, first, rises, accepted)
+    for k in range(model.outputs, model.outputs + (model.named_switches if bits(is_sampled) else 0)):
+        mean = _fit_rises(block, block.samples + k * POINTS) + _mean_of(block.samples + k * POINTS)
+        block.statistics.integral[n + k] += where(accepted & is_sampled, length * mean, 0.0)
+    if bits(is_whole):
+        _add_whole_slides(block, accepted & is_whole)

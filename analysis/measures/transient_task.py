@@ -21,6 +21,7 @@ from filippov.engine.switching.events import fire
 _MIN, _MAX, _MEAN, _SD, _FINAL, _MIN_TIME, _MAX_TIME, _PER_QUANTITY = range(8)
 _FIRST_TIME, _TOTAL_TIME, _STAYS, _FRACTION, _PER_SWITCH = range(5)
 _FIRST_FIRING, _FIRINGS, _PER_RESET = range(3)
+_WIDER = 2.0**-46  # share of a time by which the window is widened: the third date of 0.1 is not 0.3
 
 
 class TransientWindow(Struct):
@@ -138,8 +139,9 @@ def _start(orbit: Transient, window: TransientWindow) -> Outcome:
     cell = orbit.cell
     tally = orbit.tally
     orbit.t_start = start_span(orbit.task, cell, window.t_end)
-    orbit.t_end = cell.t_stop
-    orbit.t_skip = cell.t_stop = orbit.t_start + window.t_skip
+    widening = _WIDER if cell.program.reset_count and window.t_skip < window.t_end else 0.0
+    orbit.t_end = cell.t_stop * (1.0 + widening)
+    orbit.t_skip = cell.t_stop = max((orbit.t_start + window.t_skip) * (1.0 - widening), orbit.t_start)
     for q in range(cell.program.named_switches):
         tally.t_first[q] = math.inf
         tally.total[q] = tally.on[q] = tally.stays[q] = 0.0

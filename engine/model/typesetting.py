@@ -9,7 +9,7 @@ from filippov.engine.model.reading.formulas import Formulas
 from filippov.engine.model.spelling import GREEK
 
 _CONDITION, _SUM, _PRODUCT, _ATOM = range(4)  # how tightly a formula binds
-_RELATIONS = {">": (">", "<"), ">=": (r"\ge", r"\le"), "==": ("=", "=")}
+_RELATIONS = {">": (">", "<"), ">=": (r"\geq", r"\leq"), "==": ("=", "=")}
 
 
 def _word(word: str) -> str:

@@ -186,6 +186,8 @@ def interpolate(block: ModelBlock) -> None:
     suspect = block.live < 0.0
     for j in range(model.guards):
         suspect |= block.event.suspect[j] > 0.0
+    if not bits(suspect | (block.section.is_met > 0.0)):
+        return
     if model.planes:
         _guards_of_planes(block)
     sampled = suspect & (block.sliding > 0.0) if model.planes else suspect

@@ -31,6 +31,7 @@ from filippov.engine.switching.contact import (
 )
 from filippov.engine.switching.twins import force_on_both
 
+_SMALL_MOVE = 1e-6  # share of a state by which a projection moves it at most, if it only mends a step's error
 _WEIGHT_ITERATIONS = 30
 _CONVERGED = 1e-9  # Newton's step after one this small is below rounding
 
@@ -283,6 +284,21 @@ def switch_statuses(cell: Cell) -> None:
 
 
 @routine
+def _aim_shortest(cell: Cell, total: float) -> float:
+    """Turn ``work.trial`` along the normal, among the states that may be 0. Returns the level's rate on it.
+
+    All terms of a level such as x*y vanish with one factor, and only that factor must move.
+    """
+    work = cell.work
+    squares = 0.0
+    for i in range(cell.program.states):
+        squares += 0.0 if keeps_sign(cell, i) else work.gradient[i] ** 2
+    for i in range(cell.program.states if squares > 0.0 else 0):
+        work.trial[i] = 0.0 if keeps_sign(cell, i) else work.gradient[i]
+    return squares if squares > 0.0 else total
+
+
+@routine
 def project(cell: Cell, y: Floats, surface: int, target: float) -> None:
     """Move ``y`` to where a surface has the level ``target``. Each state moves in proportion to its term."""
     program = cell.program
@@ -302,6 +318,8 @@ def project(cell: Cell, y: Floats, surface: int, target: float) -> None:
             )
             work.trial[i] *= work.gradient[i] != 0.0
             total += work.gradient[i] * work.trial[i]
+        if program.curved and abs(miss) > _SMALL_MOVE * total:
+            total = _aim_shortest(cell, total)
         if not 0.0 < total < math.inf:
             return
         for i in range(n):

@@ -5,6 +5,7 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import drawing  # noqa: F401 (it draws with no display)
 import pytest
 from scanning import succeeds
 
@@ -21,7 +22,7 @@ def examples(page, language):
     return "".join(found)
 
 
-@pytest.mark.parametrize("page", ["python.md", "result-format.md"])
+@pytest.mark.parametrize("page", ["python.md", "result-format.md", "transients.md", "attractors.md"])
 def test_python_examples_print_numbers(page, capsys):
     exec(examples(page, "python"), {})
     printed = capsys.readouterr().out

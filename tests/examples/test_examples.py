@@ -38,3 +38,11 @@ def test_the_pest_dies_out_beyond_the_threshold_of_the_closed_form():
     # Without the pest the enemy only decays between releases.
     error = scan.y_max * (1 - np.exp(-0.3 * scan["T"])) / scan.q - 1
     assert float(abs(error.where(scan.x_extinct == 1)).max()) == pytest.approx(0, abs=1e-5)
+
+
+def test_the_epidemic_peaks_at_its_threshold_or_as_the_first_integral_says():
+    scan = fp.run(EXAMPLES / "epidemic-scan.toml", grid=8)
+    free = 1 - (1 + np.log(3 * 0.9999)) / 3
+    np.testing.assert_allclose(scan.I_max.isel(f=0), free, rtol=1e-7)
+    np.testing.assert_allclose(scan.I_max.isel(f=-1), np.minimum(scan.I_c, free), rtol=1e-7)
+    assert (np.isinf(scan.control_first_time) == (scan.I_c > free)).all()

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Method:
@@ -19,6 +21,7 @@ class Method:
     build_interpolant: Callable[..., Any]  # fills block.curve
     carry_tangents: Callable[..., Any]  # as far as block.theta; it may reject the step
     coefficients: Mapping[str, Any]  # whatever else those functions read
+    quadrature: np.ndarray  # the weights of the slots before `end` in a step's integral, if it is explicit
     is_implicit: bool = False  # it uses block.implicit
 
     def traits(self) -> dict[str, Any]:

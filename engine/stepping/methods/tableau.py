@@ -28,7 +28,7 @@ class Tableau:
     def method(self) -> Method:
         derived = {"stages": len(self.c), "dense_by_stage": np.ascontiguousarray(self.dense[1:].T)}
         functions = attempt_step, step_factor, build_interpolant, carry_tangents
-        return Method(self.end, not self.error.any(), *functions, vars(self) | derived)
+        return Method(self.end, not self.error.any(), *functions, vars(self) | derived, self.a[self.end])
 
 
 def padded(rows: Sequence[Mapping[int, float]]) -> np.ndarray:

@@ -167,3 +167,20 @@ def test_touches_of_other_shapes_stop_nothing():
         orbit = fp.simulate(touching, 40 * a, parameters={"a": a})
         assert (orbit.status, orbit["n"][-1]) == ("done", 0)
         assert orbit["z"][-1] == pytest.approx(120 * a, rel=1e-7)
+
+
+@pytest.mark.parametrize("level", ["x*y", "x*(y + 3)", "x*(y - 0.2)", "y*exp(x)", "x/(y + 2)"])
+def test_a_level_that_vanishes_with_a_factor_moves_no_other_state(level):
+    equations = {"x": "x*(1 - x^2 - y^2) - y", "y": "y*(1 - x^2 - y^2) + x"}
+    model = fp.Model(initial={"x": 0.6, "y": 0.8}, equations=equations, switches={"s": f"{level} > 0"})
+    orbit = fp.simulate(model, 30)
+    assert len(orbit.events) > 8
+    np.testing.assert_allclose(np.hypot(orbit["x"], orbit["y"]), 1, rtol=1e-6)
+    assert fp.classify(model).lyapunov.values == pytest.approx([0, -2], abs=1e-5)
+
+
+def test_sliding_on_a_product_moves_no_other_state():
+    equations = {"x": "y*(1 - 2*s) + 0.3*sin(t)", "y": "0.1*y"}
+    model = fp.Model(initial={"x": -0.5, "y": 1}, equations=equations, switches={"s": "x*y > 0"})
+    orbit = fp.simulate(model, 10)
+    assert (orbit["x"][-1], orbit["y"][-1]) == pytest.approx((0, np.e), abs=1e-7)

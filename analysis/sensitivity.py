@@ -24,7 +24,8 @@ def fewest_for_prcc(inputs: int) -> int:
 def prcc(inputs: np.ndarray, values: np.ndarray) -> Interval:
     """``inputs`` has a row for each sample. NaN for an input that the others explain, or that is constant."""
     ranks = rankdata(np.column_stack([inputs, values]), axis=0)
-    ranks = np.linalg.qr(ranks - ranks.mean(axis=0), mode="r")  # the same angles, in few dimensions
+    centred = ranks - ranks.mean(axis=0)
+    ranks = np.asarray(np.linalg.qr(centred, mode="r"))  # the same angles, in few dimensions
     found = np.full(inputs.shape[1], np.nan)
     for i in range(len(found)):
         others = np.delete(ranks[:, :-1], i, axis=1)

@@ -30,7 +30,7 @@ from filippov.analysis.geometry.rest_points import SLIDES, Kind, RestFinder, Res
 from filippov.engine.model import Model
 
 _SAMPLES = 100
-_BISECTIONS = 7  # of a step in which the label changes: finer than a figure shows
+_BISECTIONS = 10  # of a step in which the label changes: finer than a figure shows
 _ON_BRANCH = 0.01  # in the units: more than a step's chord misses its arc by
 _NOTHING = np.zeros(0)
 

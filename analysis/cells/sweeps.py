@@ -38,7 +38,8 @@ def sweep_lines(model: Model, lines: Cells, swept: str, solve: Callable[[Cells],
         place = 2 * length - 1 - step if is_back else step
         cells = Cells(count, {**lines.columns, **starts, swept: values[:, place]}, lines.common)
         rows = solve(cells)
-        if isinstance(rows, Verdicts) and (stuck := np.flatnonzero(np.isin(rows["reason"], _UNSTABLE))).size:
+        has_reasons = isinstance(rows, Verdicts)
+        if has_reasons and (stuck := np.flatnonzero(np.isin(rows["reason"], _UNSTABLE))).size:
             rows.put(stuck, solve(_off_unstable(model, cells.take(stuck))))
         parts.append(((np.arange(count) * length + place) * 2 + is_back, rows))
         if not rows.codes.all():  # the scan is being aborted, and a line counts only whole

@@ -28,7 +28,7 @@ def grey_kind(rank: int, count: int, is_beside_numbers: bool) -> tuple[str, str]
     if is_beside_numbers:
         return "white", _PATTERNS[1 + rank % (len(_PATTERNS) - 1)]
     shades = np.linspace(0.93, 0.4, max(min(count, _SHADES), 2))
-    return to_hex([shades[rank % len(shades)]] * 3), _PATTERNS[rank // _SHADES % len(_PATTERNS)]
+    return to_hex(str(shades[rank % len(shades)])), _PATTERNS[rank // _SHADES % len(_PATTERNS)]
 
 
 def _greyed(colours: Any) -> np.ndarray:

@@ -125,7 +125,8 @@ def gather_legends(figure: Figure, columns: int = 4) -> None:
 
 
 def _legend(ax: Axes | Figure, entries: Mapping[str, Artist], **place: Any) -> None:
-    usual = {"frameon": False, "borderaxespad": 0 if isinstance(ax, Axes) else 0.5, "borderpad": 0.1}
+    padding = 0 if isinstance(ax, Axes) else 0.5
+    usual: dict[str, Any] = {"frameon": False, "borderaxespad": padding, "borderpad": 0.1}
     ax.legend(
         list(entries.values()),
         list(entries),

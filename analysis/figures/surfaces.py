@@ -73,7 +73,7 @@ def draw_surfaces(
                 kinds[(off == on).all(axis=0)] = ""
             for label in filter(kinds.__contains__, _LOOKS):
                 corners = np.moveaxis(placed(tiles[:, kinds == label]), 0, -1)
-                look = _LOOKS[label] | {"linewidth": 0}
+                look: dict[str, Any] = _LOOKS[label] | {"linewidth": 0}
                 ax.add_collection(
                     Poly3DCollection(corners, label=label, antialiased=False, rasterized=True, **look),
                     autolim=False,

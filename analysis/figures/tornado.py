@@ -34,7 +34,7 @@ def plot_sensitivity(
     if not kinds or "model_text" not in indices.attrs:
         raise InputError("a tornado plot needs a result of filippov.sensitivity")
     model = Model.from_text(indices.attrs["model_text"], origin="the scan's model")
-    indices = indices.sortby(-np.abs(indices[kinds[0]]))
+    indices = indices.sortby(-abs(indices[kinds[0]]))
     places = np.arange(indices.sizes["parameter"])
     ax = axes_or_new(ax, (4.5, 1.2 + 0.16 * (1 + len(kinds)) * len(places)))
     thickness = _THICKNESS / len(kinds)

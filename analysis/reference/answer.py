@@ -142,7 +142,7 @@ def add_passages(orbit: ReferenceOrbit, answer: Answer, pieces: list[Piece], per
     elif section in orbit.equations.formulas.resets:
         points = [before.states[-1] for before, after in pairwise(pieces) if section in after.start.fired]
     else:
-        is_active = switch_sides(orbit, starts, section).any(axis=1)
+        is_active = np.asarray(switch_sides(orbit, starts, section).any(axis=1))
         points = [pieces[k].states[-1] for k in np.flatnonzero(is_active[1:] & ~is_active[:-1])]
     for name, values, turn in zip(
         orbit.equations.states, np.transpose(points), orbit.structure.turns, strict=False

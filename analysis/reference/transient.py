@@ -101,5 +101,5 @@ def _add_stays(orbit: ReferenceOrbit, answer: Answer, spans: list[tuple[Piece, n
         is_active = switch_sides(orbit, [piece.start for piece, _ in spans], name).any(axis=1)
         answer.values[f"{name}_first_time"] = float(starts[is_active].min(initial=math.inf))
         answer.values[f"{name}_total_time"] = float((ends - starts)[is_active].sum())
-        answer.values[f"{name}_count"] = np.count_nonzero(np.diff(is_active, prepend=False) & is_active)
+        answer.values[f"{name}_count"] = int((np.diff(is_active, prepend=False) & is_active).sum())
         answer.slack |= {f"{name}_{ending}_time": _OF_RANGE * ends[-1] for ending in ("first", "total")}

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from filippov.engine.model.reading.spreadsheet.rows import SEPARATORS, Row, rows
 from filippov.engine.model.spelling import shortened
 
 MAX_DRAWS_BYTES = 2**26
+_MOST_TITLES = 20
 
 
 def read_draws(path: Path) -> list[tuple[str, np.ndarray]]:
@@ -22,19 +24,29 @@ def read_draws(path: Path) -> list[tuple[str, np.ndarray]]:
     text = read_text(path, MAX_DRAWS_BYTES).text
     try:
         separator = _separator(text)
-        table = [row for row in rows(text, separator) if not row.is_comment]
-        if len(table) < 2 or any(map(is_number, table[0].cells)):
+        header = _header(text, separator)
+        data = [row for row in _rows(text, separator) if header and row.number > header.number]
+        if not header or not data:
             raise InputError("a row of names is needed, and under it a row of numbers for each sample")
-        return _columns(table[0], table[1:], "." if separator == "," else ".,")
+        return _columns(header, data, "." if separator == "," else ".,")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    return (row for row in rows(text, separator) if not row.is_comment)
+
+
+def _header(text: str, separator: str) -> Row | None:
+    """The first of the widest rows above the numbers. Those before it are titles."""
+    above = takewhile(lambda row: not any(map(is_number, row.cells)), _rows(text, separator))
+    return max(islice(above, _MOST_TITLES + 1), key=lambda row: len(row.cells), default=None)
 
 
 def _separator(text: str) -> str:
     """The first that parts the names. With one name, a comma can only be a decimal mark."""
     for separator in SEPARATORS:
-        head = islice((row for row in rows(text, separator) if not row.is_comment), 1)
-        if any(len(row.cells) > 1 for row in head):
+        if (header := _header(text, separator)) and len(header.cells) > 1:
             return separator
     return SEPARATORS[0]
 

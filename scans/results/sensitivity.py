@@ -36,7 +36,7 @@ def sensitivity_of(ds: xr.Dataset, variable: str) -> xr.Dataset:
             raise InputError("Sobol's indices need all the samples of their design, in order")
         has_value = np.isfinite(values)
         used = values.reshape(-1, size)[has_value.reshape(-1, size).all(axis=1)]
-        _check_enough(variable, used[:, [0, -1]], _FEWEST_GROUPS, len(values) - np.count_nonzero(has_value))
+        _check_enough(variable, used[:, [0, -1]], _FEWEST_GROUPS, int((~has_value).sum()))
         indices = dict(zip(("first_order", "total_order"), sobol_indices(used), strict=True))
         treatment = f"the groups of {size} that hold them were left out, which may bias the indices"
     else:

@@ -105,6 +105,7 @@ def test_a_table_of_draws_with_a_constant_column():
         '\ufeff"","a","b"\r\n"1",0.5,1\r\n"2",2,-0.3\r\n',
         "# draws\na;b\n0,5;1\n\n2;−0,3",
         "a\tb\n.5\t1\n2\t-0.3\n",
+        "Posterior draws,\nsep=,\na,b\n0.5,1\n2,-0.3\n",
         "a b\n0.5   1\n2 -0.3\n",
     ],
 )

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import numpy as np
 
-from filippov.analysis.orbits.equilibria.newton import REGULAR, Progress, goes_on, newton_step
+from filippov.analysis.orbits.equilibria.newton import REGULAR, NewtonProgress, goes_on, newton_step
 from filippov.analysis.orbits.equilibria.stability import (
     RestPoint,
     is_in_doubt,
@@ -45,7 +45,7 @@ class _Guesses(Struct):
     sizes: Floats
     states: Floats  # of the iteration
     is_positive: Floats  # by unknown
-    progress: Annotated[Progress, 1]
+    progress: Annotated[NewtonProgress, 1]
     x: Annotated[Floats, _MOST_UNKNOWNS]
     scale: Annotated[Floats, _MOST_UNKNOWNS]
     step: Annotated[Floats, _MOST_UNKNOWNS]

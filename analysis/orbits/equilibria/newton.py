@@ -23,14 +23,14 @@ _WELL_POSED = 1e-4  # share of a determinant's terms that must be left
 REGULAR = -1.0
 
 
-class Progress(Struct):
+class NewtonProgress(Struct):
     last_step: float  # its size
     steps: int
     setbacks: int
 
 
 @inline
-def start_newton(progress: Progress) -> None:
+def start_newton(progress: NewtonProgress) -> None:
     progress.last_step = math.inf
     progress.steps = progress.setbacks = 0
 
@@ -69,7 +69,7 @@ def newton_step(jacobian: Floats, step: Floats, n: int, widths: Floats, order: I
 
 
 @inline
-def goes_on(progress: Progress, x: Floats, scale: Floats, step: Floats, n: int, is_afar: bool) -> bool:
+def goes_on(progress: NewtonProgress, x: Floats, scale: Floats, step: Floats, n: int, is_afar: bool) -> bool:
     """After a step to ``x``. An unknown that ends far below its scale is refined, while rounding allows."""
     size = largest(step, n)
     is_resolved = True

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Annotated
 
-from filippov.analysis.orbits.equilibria.newton import CONVERGED, NEAR_ZERO, Progress
+from filippov.analysis.orbits.equilibria.newton import CONVERGED, NEAR_ZERO, NewtonProgress
 from filippov.analysis.orbits.spectrum import Spectrum, sort_by_size
 from filippov.engine.lanes import Array, Floats, Struct, inline, routine
 from filippov.engine.limits import MAX_STATES, MAX_SURFACES
@@ -36,7 +36,7 @@ class RestPoint(Struct):
     step: Vector  # the last that was taken
     margin: Annotated[Floats, MAX_SURFACES]  # how near to 0 each level counts as 0
     centre: Vector  # `x`, while that is moved
-    progress: Annotated[Progress, 1]
+    progress: Annotated[NewtonProgress, 1]
     beside: Annotated[Spectrum, 1]
     jacobian: Matrix
     spare: Matrix

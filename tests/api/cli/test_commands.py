@@ -43,6 +43,7 @@ def test_help_lists_the_commands_without_a_heavy_import():
         "atlas",
         "view",
         "bifurcations",
+        "sensitivity",
         "verify",
     }
 

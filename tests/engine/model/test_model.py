@@ -98,5 +98,6 @@ def test_every_name_in_a_result_is_reserved():
     final = measure_of(Analysis(measure="final", t_end=1)).variables(model)
     variables = (*plain, *final, *coexistence_variables(plain, 2), *geometry_variables(model))
     names = {v.name for v in variables} | {name for v in variables for name, _ in v.dims}
-    later = {"refuge_final", "coexisting_refuge_final"}  # a model's own name hides these
+    hidden = ("refuge_final", "subharmonic")  # by a model's own name
+    later = {prefix + name for name in hidden for prefix in ("", "coexisting_")}
     assert names - later <= {name for name, _ in result_names(model.states, model.positive, model.switches)}

@@ -9,6 +9,7 @@ import threading
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from scanning import assert_same_bits, counting_cells, grid_lasting, refusal, size_of, succeeds, wait_for
 
@@ -57,6 +58,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_bits_of_a_local_run(tmp_path, m
         Path("mine.toml").write_text(fp.load_model("predator_threshold").text, "utf-8")
         scan = {"model": "mine.toml", "axes": {"delta": [0.05, 0.2, 0.33], "L": [0.2, 0.5]}, "refine": True}
         assert_same_bits(fp.scan(**scan, client=client), fp.scan(**scan))
+        drawn = {"axes": None, "samples": pd.DataFrame({"delta": [0.05, 0.2], "L": [0.3, 0.5]})}
+        for asked in ({"sweep": "L"}, {"section": "refuge"}, drawn | {"measure": "transient", "t_end": 30}):
+            asked = scan | {"refine": False} | asked
+            assert_same_bits(fp.scan(**asked, client=client), fp.scan(**asked))
 
         submit, sent, in_flight, at_the_kill = distributed.Client.submit, [], [], []
 

@@ -31,10 +31,10 @@ def test_plain_h5py_reads_it():
         assert file["L"][:].tolist() == AXES["L"]
         assert [dim[0].name for dim in file["lyapunov"].dims] == ["/sigma", "/L", "/exponent"]
         attractor = file["attractor"]
-        assert attractor.dtype == np.int8 and attractor.attrs["flag_values"].tolist() == list(range(10))
+        assert attractor.dtype == np.int8 and attractor.attrs["flag_values"].tolist() == list(range(11))
         assert attractor.attrs["flag_meanings"] == (
             "not_run equilibrium pseudo_equilibrium cycle sliding_cycle quasiperiodic chaos unbounded "
-            "undecided failed"
+            "undecided failed stopped"
         )
         assert attractor[0].tolist() == [1, 3, 3, 1]
         assert file.attrs["format_version"] == 1

@@ -47,6 +47,7 @@ class Transient(Struct):
     t_start: float
     t_skip: float
     t_end: float
+    asked: Annotated[TransientWindow, 1]
     tally: Annotated[Tally, 1]
     cell: Annotated[Cell, 1]
 
@@ -75,6 +76,12 @@ def _begin_if_due(orbit: Transient) -> None:
         orbit.tally.t_counted = cell.t
 
 
+@routine
+def _reported(orbit: Transient, t: float) -> float:
+    """A time since the start, within the window as it was before it was widened."""
+    return min(max(t - orbit.t_start, orbit.asked.t_skip), orbit.asked.t_end) if t < math.inf else t
+
+
 @inline
 def _report_quantity(orbit: Transient, lane: Block, row: int, out: Floats) -> None:
     cell = orbit.cell
@@ -88,8 +95,8 @@ def _report_quantity(orbit: Transient, lane: Block, row: int, out: Floats) -> No
         out[_MAX] = seen.greatest[row]
         out[_MEAN] = min(max(mean, out[_MIN]), out[_MAX])
         out[_SD] = math.sqrt(max(own[SQUARES] / duration - (out[_MEAN] - own[CENTRE]) ** 2, 0.0))
-        out[_MIN_TIME] = own[T_LEAST] - orbit.t_start
-        out[_MAX_TIME] = own[T_GREATEST] - orbit.t_start
+        out[_MIN_TIME] = _reported(orbit, own[T_LEAST])
+        out[_MAX_TIME] = _reported(orbit, own[T_GREATEST])
 
 
 @routine
@@ -111,13 +118,13 @@ def _report_point(orbit: Transient) -> None:
             out[_MIN_TIME] = out[_MAX_TIME] = cell.t - orbit.t_start
         out = out + _PER_QUANTITY
     for q in range(program.named_switches):
-        out[_FIRST_TIME] = tally.t_first[q] - orbit.t_start
+        out[_FIRST_TIME] = _reported(orbit, tally.t_first[q])
         out[_TOTAL_TIME] = tally.total[q]
         out[_STAYS] = tally.stays[q]
         out[_FRACTION] = cell.work.observed[program.outputs + q] if is_instant else math.nan
         out = out + _PER_SWITCH
     for k in range(program.reset_count):
-        out[_FIRST_FIRING] = tally.t_fired[program.resets[k]] - orbit.t_start
+        out[_FIRST_FIRING] = _reported(orbit, tally.t_fired[program.resets[k]])
         out[_FIRINGS] = tally.firings[program.resets[k]]
         out = out + _PER_RESET
 
@@ -139,6 +146,8 @@ def _start(orbit: Transient, window: TransientWindow) -> Outcome:
     cell = orbit.cell
     tally = orbit.tally
     orbit.t_start = start_span(orbit.task, cell, window.t_end)
+    orbit.asked.t_skip = window.t_skip
+    orbit.asked.t_end = window.t_end
     widening = _WIDER if cell.program.reset_count and window.t_skip < window.t_end else 0.0
     orbit.t_end = cell.t_stop * (1.0 + widening)
     orbit.t_skip = cell.t_stop = max((orbit.t_start + window.t_skip) * (1.0 - widening), orbit.t_start)

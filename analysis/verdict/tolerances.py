@@ -168,5 +168,11 @@ def for_lean_search(cell: Cell, ranges: Ranges) -> float:
 
 
 @inline
+def for_lean_returns(cell: Cell, ranges: Ranges) -> float:
+    """Errors add up along a long neutral cycle, which passes for a torus unless its returns are exact."""
+    return _CAREFUL * for_lean_search(cell, ranges)
+
+
+@inline
 def relax_for_chaos(cell: Cell, ranges: Ranges) -> None:
     cell.rtol = max(cell.rtol, min(_CHAOS_ROUGHNESS * ranges.rtol * lap_share(ranges), ROUGHEST))

@@ -119,3 +119,27 @@ def test_chaos_has_a_mean_interval_and_no_count():
 def test_bad_sections(section, message):
     with pytest.raises(fp.InputError, match=message):
         fp.classify(fp.Model(**CIRCLE), section=section)
+
+
+def test_only_the_named_reset_is_a_passage():
+    resets = {
+        "dose": {"every": "2", "set": {"A": "A + 1"}},
+        "wash": {"every": "2", "offset": "1", "set": {"A": "A/2"}},
+        "never": {"when": "limit < 0", "set": {"A": "0"}},
+    }
+    model = fp.Model(parameters={"limit": 1}, initial={"A": 0}, equations={"A": "0"}, resets=resets)
+    cell = verdict(model, "cycle", section="wash")
+    assert (points(cell, "A").tolist(), cell.never_count) == ([pytest.approx(2)], 0)
+
+
+def test_a_cell_with_no_period_of_forcing_has_no_stroboscopic_points():
+    equations = CIRCLE["equations"] | {"z": "a*sin(3*t) + b*sin(sqrt(2)*t) - z"}
+    model = fp.Model(parameters={"a": 0, "b": 0}, initial=CIRCLE["initial"] | {"z": 0}, equations=equations)
+    assert not points(verdict(model, "cycle", section="forcing"), "x").size
+    assert not points(verdict(model, "quasiperiodic", {"a": 1, "b": 1}, section="forcing"), "x").size
+
+
+def test_the_end_of_the_budget_cuts_a_section_short_and_spares_the_verdict():
+    model = plane_model("rossler")
+    cell = verdict(model, "chaos", section="z > 15", section_points=4096, max_steps=100_000)
+    assert points(cell, "z").size < 4096 and points(cell, "z") == pytest.approx(15)

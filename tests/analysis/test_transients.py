@@ -107,6 +107,7 @@ def test_doses_are_counted_on_the_ends_too(every, t_skip, t_end, first, count):
     model = {"parameters": {"T": 1}, "initial": {"A": 0}, "equations": {"A": "0"}, "resets": {"dose": dose}}
     found = measured(model, t_end, {"T": every}, t_skip=t_skip)
     assert_has(found, dose_first_time=first, dose_count=count, A_max=math.floor(t_end / every + 1e-9))
+    assert t_skip <= found["A_min_time"] <= found["A_max_time"] <= t_end
 
 
 def test_bounces_that_pile_up_are_infinitely_many():

@@ -154,8 +154,10 @@ def _choose_kernel(run: Run) -> None:
         exponents[j] = orbit.basis.growth[j] / (cell.t - averaging.batches.t_start)
     plan_lean_steps(run, exponents, averaging.lean)
     seeks_returns = not math.isnan(averaging.recurrence.t_anchor)
-    if seeks_returns or run.search.length > 0:  # rough steps may be why an earlier average seemed to settle
+    if run.search.length > 0:  # rough steps may be why an earlier average seemed to settle
         averaging.lean.rtol = tolerances.for_lean_search(cell, run.ranges)
+    if seeks_returns:
+        averaging.lean.rtol = tolerances.for_lean_returns(cell, run.ranges)
     needs_sections = seeks_returns and (cell.autonomous or not cell.program.has_smooth_laps)
     averaging.lean.is_used &= has_recurrence(cell) and not (
         needs_sections or cell.statistics.active or orbit.basis.outlives_sticking

@@ -29,7 +29,7 @@ def row_colours(ax, count):
 def test_each_type_has_the_colour_that_the_legend_gives_it():
     ax = plot_field(row(list(A)))
     named = [kind.name.replace("pseudo_", "pseudo-").replace("_", " ") for kind in A]
-    assert dict(zip(named, row_colours(ax, 10), strict=True)) == legend_colours(ax)
+    assert dict(zip(named, row_colours(ax, len(A)), strict=True)) == legend_colours(ax)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("$L$", "$σ$")
 
 

@@ -125,9 +125,9 @@ def test_only_the_named_reset_is_a_passage():
     resets = {
         "dose": {"every": "2", "set": {"A": "A + 1"}},
         "wash": {"every": "2", "offset": "1", "set": {"A": "A/2"}},
-        "never": {"when": "limit < 0", "set": {"A": "0"}},
+        "never": {"when": "A > limit", "set": {"A": "0"}},
     }
-    model = fp.Model(parameters={"limit": 1}, initial={"A": 0}, equations={"A": "0"}, resets=resets)
+    model = fp.Model(parameters={"limit": 9}, initial={"A": 0}, equations={"A": "0"}, resets=resets)
     cell = verdict(model, "cycle", section="wash")
     assert (points(cell, "A").tolist(), cell.never_count) == ([pytest.approx(2)], 0)
 

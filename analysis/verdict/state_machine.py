@@ -60,6 +60,7 @@ from filippov.engine.switching.events import fire
 _PAST_ONSET = 1e-9  # share of its time and of the first step: the wait ends once the last switch has fired
 _END_OF_TIME = 1e200  # far beyond any model's units, and a step of it times a rate is still finite
 _HORIZON_STEPS = 1_000_000  # with no t_max and no lyapunov_tol, unless its share of max_steps is more
+_WATCH_STEPS = 4  # fewer than it takes to resolve a smooth pulse
 _GROUP_STEPS = 32  # between two looks at singular groups, which fall by about an e-fold a step
 _HORIZON_PERIODS = 1000.0  # of a forcing, which must have passed too
 
@@ -298,6 +299,14 @@ def _attend(run: Run, lane: Block) -> Finding:
     return finding
 
 
+@inline
+def _plan_watch(run: Run) -> None:
+    """A short pulse would slip between a lap's own visits. Steps crowd into it, so visit every few steps."""
+    cell = run.orbit.cell
+    if cell.statistics.active and shortest_period(run.forcing, run.forcing.steps_start) < math.inf:
+        cell.next_visit = min(cell.next_visit, cell.steps + _WATCH_STEPS)
+
+
 @routine
 def visit(run: Run, lane: Block) -> bool:
     """Attend to a cell that its lane has handed back. Returns whether it has its verdict."""
@@ -309,4 +318,6 @@ def visit(run: Run, lane: Block) -> bool:
             break
     if run.phase == Phase.search and run.orbit.cell.program.group_count:
         run.orbit.cell.next_visit = min(run.search.window_end, run.orbit.cell.steps + _GROUP_STEPS)
+    if run.phase == Phase.shooting and run.forcing.count:
+        _plan_watch(run)
     return finding == Finding.finished

@@ -60,3 +60,9 @@ def test_one_burst():
 def test_a_train_of_bursts(w, mean):
     found = verdict(case("burst_train"), "cycle", {"w": w})
     assert (found.period, found.x_mean) == (pytest.approx(20), pytest.approx(mean, rel=2e-8))
+
+
+def test_no_train_of_bursts_passes_for_forcing_that_never_acts():
+    axes = {"w": np.geomspace(1e-6, 0.1, 26), "T": [7, 20, 33], "k": [0.02, 0.05, 0.3]}
+    found = fp.scan(case("burst_train"), axes)
+    np.testing.assert_allclose(found.period / found["T"], 1)

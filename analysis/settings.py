@@ -34,6 +34,7 @@ class Analysis(BaseModel):
     geometry: bool = False
     refine: bool = False
     bifurcations: bool = False
+    max_period: float | None = Field(None, gt=0)  # of the cycles that those follow
 
     @model_validator(mode="after")
     def _settings_go_together(self) -> Self:
@@ -78,3 +79,4 @@ class SettingKeywords(SolverKeywords, total=False):
     geometry: bool
     refine: bool
     bifurcations: bool
+    max_period: float | None

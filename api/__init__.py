@@ -7,7 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from filippov.analysis.bifurcations.diagram import bifurcations as bifurcations
     from filippov.analysis.bifurcations.results import Bifurcation as Bifurcation
     from filippov.analysis.bifurcations.results import Branch as Branch
     from filippov.analysis.bifurcations.results import Diagram as Diagram
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
     from filippov.engine.orbit.simulate import Event as Event
     from filippov.engine.orbit.simulate import Orbit as Orbit
     from filippov.engine.orbit.simulate import simulate as simulate
+    from filippov.functions import bifurcations as bifurcations
     from filippov.functions import classify as classify
     from filippov.functions import decode as decode
     from filippov.functions import explain as explain
@@ -51,7 +51,7 @@ _HOMES = {
     "Segment": "analysis.geometry",
     "SlidingGeometry": "analysis.geometry",
     "TangentPoint": "analysis.geometry",
-    "bifurcations": "analysis.bifurcations.diagram",
+    "bifurcations": "functions",
     "classify": "functions",
     "decode": "functions",
     "equilibria": "analysis.geometry",

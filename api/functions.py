@@ -1,4 +1,4 @@
-"""The functions that compute: one verdict, a grid of verdicts, or a check on them."""
+"""The functions that compute: one verdict, a grid of verdicts, a diagram, or a check on them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from filippov.analysis.settings import Analysis, SettingKeywords
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model, load_model
 from filippov.engine.model.limits import MAX_FILE_BYTES
+from filippov.engine.model.reading import validated
 from filippov.engine.settings import Solver, with_settings
 from filippov.scans.execution.cluster import Cluster
 from filippov.scans.execution.progress import Progress
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
     from numpy.typing import ArrayLike
+
+    from filippov.analysis.bifurcations.results import Diagram
 
 PathLike = str | os.PathLike[str]
 Values = Mapping[str, float] | None
@@ -156,6 +159,51 @@ def run(
     """
     plan = adjusted(load_scan(scan), grid, parameters, initial, settings)
     return _execute(plan, threads, out, progress, client, overwrite, retry_undecided)
+
+
+def bifurcations(
+    model: Model | PathLike,
+    ranges: Mapping[str, Sequence[float]],
+    parameters: Values = None,
+    initial: Values = None,
+    *,
+    starts: int | Sequence[Mapping[str, float]] | None = None,
+    box: Mapping[str, Sequence[float]] | None = None,
+    max_period: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Diagram:
+    """Follow a model's equilibria and cycles, stable or not, and name their bifurcations.
+
+    Parameters
+    ----------
+    model
+        A built-in model's name, the path of a model file, or a `Model`.
+    ranges
+        The two ends of one parameter, for points and branches; or of two, for points and curves.
+    parameters, initial
+        Values in place of the model's own.
+    starts, box
+        Where attractors are sought from, besides the initial values, as in a scan. By default 6 are drawn.
+    max_period
+        The longest cycle to follow, in the model's unit of time. By default only the work is limited.
+    threads, progress
+        As for `scan`. The diagram does not depend on the threads.
+
+    Examples
+    --------
+    >>> diagram = bifurcations("constant_refuge", {"h": (0.1, 0.21)})
+    >>> [(point.kind, round(point.parameters["h"], 5)) for point in diagram.points]
+    [('hopf', 0.17226), ('hopf', 0.19312), ('branch_point', 0.19966)]
+    """
+    from filippov.analysis.bifurcations.diagram import find_diagram
+
+    analysis = validated(Analysis, {"starts": starts, "box": box, "max_period": max_period}, "bifurcations")
+    count = Threads(threads).count
+    with Progress(progress).status("bifurcations") as report:
+        return find_diagram(
+            _loaded(model), ranges, parameters, initial, analysis, report=report, threads=count
+        )
 
 
 def open_scan(path: PathLike) -> xr.Dataset:

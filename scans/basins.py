@@ -32,3 +32,7 @@ def basins_of(plan: Plan, read: Callable[[GridBox, Sequence[Field]], Columns]) -
     sizes = np.array([np.count_nonzero(labels == label) for label in range(sorter.count)], np.int64)
     ranks = np.argsort(np.argsort(-sizes, kind="stable"))
     return np.append(ranks, NO_BASIN).astype(np.int8)[labels]
+
+
+def as_variable(basins: np.ndarray) -> np.ndarray:
+    return np.where(basins < 0, np.nan, basins.astype(float))

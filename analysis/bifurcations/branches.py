@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,12 +13,15 @@ from filippov.analysis.bifurcations.dynamics import Dynamics
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.results import Branch
 from filippov.analysis.bifurcations.seeds import Seed
+from filippov.analysis.bifurcations.stability import change_of_multipliers
 
 _WHOLE_TURN = 1 - 1e-6
 _RECENT = 0.01  # by signature: just after a fold, a branch lies beside what it was just before
-SAME = 2e-5  # of two signatures
+_SAME = 2e-5  # of two signatures
 _SAME_GROWTH = 1e-3  # of two multipliers near the unit circle
-ALIKE = 2e-3  # of a seed's signature and the chord of a step
+_ALIKE = 2e-3  # of a seed's signature and a solution's
+_BOW = 0.1  # share of a step by which its middle may miss its chord
+_LOCATED = 1e-7  # well below those
 
 
 @dataclass(eq=False)
@@ -26,6 +31,7 @@ class Track:
     kind: str
     points: list[Point]
     stable: list[bool]  # of each point
+    laps: int = 1
     ends: list[str] = field(default_factory=lambda: ["", ""])
 
     def add(self, point: Point, stable: bool) -> None:
@@ -50,7 +56,7 @@ class Track:
             arrays["period"][:] = np.inf
         reduced = dynamics.reduced
         names = *reduced.original.states, *reduced.original.outputs
-        ranges = np.array([[one.low, one.high, one.mean] for one in found])
+        ranges = np.array([one.ranges for one in found])
         states = ranges[..., : dynamics.n]
         rotates = states[:, 1] - states[:, 0] >= _WHOLE_TURN * reduced.turns
         states[np.broadcast_to(rotates[:, None], states.shape)] = np.nan
@@ -73,52 +79,76 @@ class Covered:
     def __init__(self, dynamics: Dynamics) -> None:
         self._signature = dynamics.signature
         self._positive = np.flatnonzero(dynamics.positive)
-        width = 2 + 3 * (dynamics.n + np.isfinite(dynamics.reduced.turns).sum())
         self._steps: list[tuple[Point, Point]] = []
-        self._ends = np.empty((64, 2, width))  # the coordinate and the signature at both
+        self._spans: list[tuple[float, float]] = []
 
     def __len__(self) -> int:
         return len(self._steps)
 
     def add(self, a: Point, b: Point) -> None:
-        if len(self._steps) == len(self._ends):
-            self._ends = np.concatenate([self._ends, self._ends])
-        self._ends[len(self._steps)] = [np.append(p.z, self._signature(p.found)) for p in (a, b)]
         self._steps.append((a, b))
+        self._spans.append((float(a.u[-1]), float(b.u[-1])))
 
     def _are_one(self, one: Findings, other: Findings) -> bool:
         """A signature shows neither a rare state, nor which of two cycles it is whose ranges resets fix."""
-        if ((one.high > 0) != (other.high > 0))[self._positive].any():
+        if ((one.ranges[1] > 0) != (other.ranges[1] > 0))[self._positive].any():
             return False
-        sizes = [np.tanh(found.spectrum.real / 2) for found in (one, other)]
-        return bool(np.isnan(one.period) or np.abs(sizes[1] - sizes[0]).max(initial=0.0) < _SAME_GROWTH)
+        return math.isnan(one.period) or change_of_multipliers(one.spectrum, other.spectrum) < _SAME_GROWTH
 
-    def has(self, z: float, seen: Findings | Seed, own: int = 0) -> bool:
+    def _is_recent(self, index: int) -> bool:
+        behind = 0.0
+        for a, b in self._steps[index + 1 :]:
+            change = np.abs(self._signature(b.found) - self._signature(a.found)).max()
+            behind += max(change, abs(b.u[-1] - a.u[-1]))
+            if behind >= _RECENT:
+                return False
+        return True
+
+    def _near(self, z: float, signature: np.ndarray, count: int) -> list[tuple[int, float, float]]:
+        """Of the first steps, those that may pass there: each with the miss of its chord, and its length."""
+        near = []
+        for index, (first, last) in enumerate(self._spans[:count]):
+            if (first - z) * (last - z) <= 1e-9 * (last - first) ** 2 and first != last:
+                start, end = (self._signature(point.found) for point in self._steps[index])
+                change = end - start
+                miss = np.abs(start + (z - first) / (last - first) * change - signature).max()
+                length = np.abs(change).max()
+                if miss <= 0.5 * length + _ALIKE:
+                    near.append((index, miss, length))
+        return near
+
+    def _solution(self, index: int, z: float) -> Findings:
+        return locate(*self._steps[index], lambda point: point.u[-1] - z, _LOCATED)[0].found
+
+    def has(self, point: Point, own: int = 0) -> bool:
         """Whether a step passes through this solution. The latest of its ``own`` steps do not count."""
-        latest = self._ends[len(self._steps) - own : len(self._steps)][::-1]
-        behind = np.abs(latest[:, 1] - latest[:, 0]).max(axis=1).cumsum()
-        skip = min(1 + int(np.count_nonzero(behind < _RECENT)), own)
-        ends = self._ends[: max(len(self._steps) - skip, 0)]
-        wanted = self._signature(seen)
-        first = ends[:, 0]
-        change = ends[:, 1] - ends[:, 0]
-        shares = (z - first[:, 0]) / change[:, 0]
-        near = np.flatnonzero((shares >= -1e-9) & (shares <= 1 + 1e-9))
-        misses = np.abs(first[near, 1:] + shares[near, None] * change[near, 1:] - wanted).max(axis=1)
-        is_seed = isinstance(seen, Seed)
-        if is_seed and (misses < ALIKE).any():
-            return True
-        for index in near[misses <= 0.5 * np.abs(change[near, 1:]).max(axis=1) + SAME]:
-            try:
-                a, b = self._steps[index]
-                point = locate(a, b, lambda point: point.z[0] - z)[0]
-                miss = np.abs(self._signature(point.found) - wanted).max()
-                if (
-                    miss < ALIKE
-                    if isinstance(seen, Seed)
-                    else miss < SAME and self._are_one(point.found, seen)
-                ):
-                    return True
-            except Lost:
-                continue
+        z = float(point.u[-1])
+        count = len(self._steps) - (own > 0)
+        if not any((first - z) * (last - z) <= 1e-9 for first, last in self._spans[:count]):
+            return False
+        wanted = self._signature(point.found)
+        for index, miss, length in self._near(z, wanted, count):
+            if miss <= 0.5 * length + _SAME and not (
+                index >= len(self._steps) - own and self._is_recent(index)
+            ):
+                with suppress(Lost):
+                    found = self._solution(index, z)
+                    if np.abs(self._signature(found) - wanted).max() < _SAME and self._are_one(
+                        found, point.found
+                    ):
+                        return True
         return False
+
+    def has_seed(self, seed: Seed) -> bool:
+        """On a stretch of the seed's own stability."""
+        z = float(seed.z[0])
+        near = self._near(z, seed.signature, len(self._steps))
+        for index, miss, length in near:
+            is_alike = any(point.found.stable == seed.stable for point in self._steps[index])
+            if is_alike and miss < _ALIKE + _BOW * length:
+                return True
+        solutions = (self._solution(index, z) for index, _, _ in near)
+        return any(
+            found.stable == seed.stable and np.abs(self._signature(found) - seed.signature).max() < _ALIKE
+            for found in solutions
+        )

@@ -1,85 +1,112 @@
-"""Where a cycle's period becomes infinite: on a saddle, or on a fold of equilibria that lies on the cycle."""
+"""A curve of homoclinic orbits, as one of cycles so long that a longer one would not move it.
+
+The cycle's miss of that curve falls exponentially with its period, at the slowest rate of its saddle (Doedel
+and Friedman 1989, J. Comput. Appl. Math. 26, 155). So the period must grow where the saddle nears a fold.
+"""
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
+
 import numpy as np
 
-from filippov.analysis.bifurcations.continuation import Lost, Point, Problem, correct
+from filippov.analysis.bifurcations.continuation import Lost, Point, axis_direction
 from filippov.analysis.bifurcations.cycles import Cycle
 from filippov.analysis.bifurcations.equilibria import Rest
+from filippov.analysis.bifurcations.walk import CURVE
 
-_NEAR_FOLD = 3e-3, 0.1  # in the frame and in the states' scales
-_ON_LAW = 0.1  # share of the distance to a fold by which the law of the period may miss it
-_OFFSET, _AWAY = (
-    5e-3,
-    3.0,
-)  # in the scales: where an orbit starts beside a fold; and how many times that it leaves
-_MOST_STEPS = 4000
-_NEAR_CONNECTION = 1e-5  # in the frame, for an e-fold of the period; the error itself is some ten times less
-_LONGER, _LONGEST = 1.1, 20.0  # factors of the period: at a time, and in all
-
-
-def ends_on_fold(point: Point, fold: Point) -> bool:
-    """Whether the period is inversely as the root of the distance to this fold, which the cycle passes."""
-    cycle = point.problem
-    gap = fold.z[0] - point.z[0]
-    if not isinstance(cycle, Cycle) or cycle.dynamics.forced or abs(gap) > _NEAR_FOLD[0]:
-        return False
-    growth = cycle.durations(point.tangent).sum() / cycle.durations(point.u).sum()
-    if not (growth > 0 and abs(point.heading[0] / growth / 2 - gap) < _ON_LAW * abs(gap)):
-        return False
-    miss = cycle.dynamics.distance(cycle.slowest_point(point.u)[0], fold.problem.state(fold.u))
-    return bool(miss < _NEAR_FOLD[1])
+_NEAR = 1e-5  # in the frame, for an e-fold of the period; the error itself is some ten times less
+_NEEDLESSLY_NEAR = 1e-7
+_FEWEST_FOLDS = 9.0  # of the saddle's slowest rate, in one period
+_NEEDLESS_FOLDS = 20.0
+_MOST_CHANGE = 0.2  # of the period's logarithm at a time
+_LONGEST = 10.0  # times the shortest period along a curve
+_AT_FOLD = 1e-4  # in the frame: a curve this near to its saddle's fold cannot be told from that
 
 
-class LongPeriod:
-    """Corrects cycles at a period so long that a longer one would not move the parameters."""
+class Homoclinic:
+    """Keeps the period right along one direction of a curve. A cycle with events may have no saddle."""
 
-    def __init__(self, period: float) -> None:
-        self._first = self._period = period
+    def __init__(self, first: Point) -> None:
+        self._find_saddle(first)
+        self._shortest = first.found.period
+        self._rate = self._slowest_rate(first)[0]
 
-    def __call__(self, problem: Problem, u: np.ndarray, direction: np.ndarray) -> Point:
-        return correct(problem, u, direction, lambda found: np.log(found.period / self._period))
-
-    def lengthened(self, point: Point) -> Point | None:
-        """As the saddle grows slower, the period must grow. None if it cannot keep up."""
-        while _shortfall(point) > _NEAR_CONNECTION:
-            self._period = point.found.period * _LONGER
-            if self._period > _LONGEST * self._first:
+    def fitted(self, point: Point) -> Point | None:
+        """With the period that it needs. None if that cannot be had."""
+        self._shortest = min(self._shortest, point.found.period)
+        if not math.isnan(self._rate):
+            rate, is_at_fold = self._slowest_rate(point)
+            if math.isnan(rate):  # a long step can leave the last saddle too far behind
+                self._find_saddle(point)
+                rate, is_at_fold = self._slowest_rate(point)
+            if math.isnan(rate) or (is_at_fold and rate < self._rate):
                 return None
-            try:
-                longer = self(point.problem, point.u, point.tangent)
-                point = longer.problem.remeshed(longer, 0.0, self)
-            except Lost:
-                return None
+            self._rate = rate
+        try:
+            if _shortfall(point) < _NEEDLESSLY_NEAR and self._rate * point.found.period > _NEEDLESS_FOLDS:
+                point = _lengthened(point, -_MOST_CHANGE)
+            while self._is_short(point):
+                if point.found.period > _LONGEST * self._shortest:
+                    return None
+                point = _lengthened(point, _MOST_CHANGE)
+        except Lost:
+            return point if _shortfall(point) < _NEAR else None
         return point
+
+    def _find_saddle(self, point: Point) -> None:
+        cycle = point.problem
+        assert isinstance(cycle, Cycle)
+        self._state, index, _ = cycle.slowest_point(point.u)
+        self._leg = cycle.dynamics.plain(cycle.legs[index])
+
+    def _is_short(self, point: Point) -> bool:
+        return _shortfall(point) > _NEAR or self._rate * point.found.period < _FEWEST_FOLDS
+
+    def _slowest_rate(self, point: Point) -> tuple[float, bool]:
+        """Of the saddle, or NaN if there is none. And whether a slight change of the parameters ends it."""
+        cycle = point.problem
+        assert isinstance(cycle, Cycle)
+        axis = int(np.abs(point.heading).argmin())
+        rest = Rest(cycle.dynamics, cycle.frame.line(axis, point.z[1 - axis]), self._leg, cycle.absent)
+        u = np.concatenate([self._state, np.full(len(rest.leads), 0.5), point.z[axis : axis + 1]])
+        if not (saddle := _saddle_near(rest, u)):
+            return math.nan, False
+        self._state = rest.state(saddle.u)
+        moves = (axis_direction(u, -1, sign * _AT_FOLD) for sign in (1, -1))
+        is_at_fold = not all(_saddle_near(rest, saddle.u + move) for move in moves)
+        return min(abs(value.real) for value in saddle.found.spectrum), is_at_fold
+
+
+def _saddle_near(rest: Rest, u: np.ndarray) -> Point | None:
+    with suppress(Lost):
+        point = rest.correct(u, axis_direction(u, -1))
+        rates = [value.real for value in point.found.spectrum]
+        return point if min(rates, default=0.0) < 0 < max(rates) else None
+    return None
+
+
+def _lengthened(point: Point, change: float) -> Point:
+    cycle = point.problem
+    assert isinstance(cycle, Cycle)
+
+    def by(change: float) -> Point:
+        guess = point.u + math.expm1(change) / cycle.lengthening(point.u, point.normal) * point.normal
+        condition = point.condition._replace(value=point.found.period * math.exp(change))
+        other = cycle.correct(guess, point.tangent, condition, CURVE.accuracy)
+        return cycle.remeshed(other, 0.0, CURVE.accuracy)
+
+    try:
+        return by(change)
+    except Lost:
+        return by(change / 4)
 
 
 def _shortfall(point: Point) -> float:
     """How far an e-fold of the period moves a curve across itself, in the frame."""
     cycle = point.problem
     assert isinstance(cycle, Cycle)
-    ways = np.linalg.qr(point.jacobian.T, "complete")[0][:, -2:].T * point.units
-    growths = [cycle.durations(way).sum() / cycle.durations(point.u).sum() for way in ways]
-    moves = ways[:, -2:]
-    along = growths[1] * moves[0] - growths[0] * moves[1]
-    return float(abs(np.linalg.det(moves)) / np.linalg.norm(along))
-
-
-def lies_on_loop(fold: Point) -> bool:
-    """Whether the orbit that leaves a fold comes back to it."""
-    problem = fold.problem
-    assert isinstance(problem, Rest)
-    dynamics = problem.dynamics
-    state = problem.state(fold.u)
-    size = problem.frame.size
-    jacobian = fold.jacobian[:, :-size] / (np.abs(fold.jacobian).max(axis=1, keepdims=True))
-    centre = (np.linalg.svd(jacobian)[2][-1] * fold.units[:-size])[: dynamics.n]
-    centre *= _OFFSET / np.abs(centre / dynamics.scale).max()
-    for start in (state + centre, state - centre):
-        inputs = np.concatenate([problem.frame.vectors(fold.z[None])[0], start, dynamics.sides(problem.leg)])
-        trace = dynamics.trace(inputs, dynamics.t_start, np.inf, problem.leg, _MOST_STEPS)
-        distances = dynamics.distance(trace.states, state) / _OFFSET
-        if (distances[np.maximum.accumulate(distances) > _AWAY] < 1).any():
-            return True
-    return False
+    x, y = point.heading
+    across = (x * point.normal[-1] - y * point.normal[-2]) / math.hypot(x, y)
+    return abs(across / cycle.lengthening(point.u, point.normal))

@@ -1,32 +1,22 @@
-"""Points on the solution set of F(u) = 0, whose dimension is that of the frame: Newton's method and roots.
+"""Points on the solution set of F(u) = 0, whose dimension is that of the frame, and roots along it.
 
 The last entries of ``u`` are the frame's coordinates. Lengths and angles are in each problem's ``units``.
-
-The corrector is Moore and Penrose's (Kuznetsov, Elements of Applied Bifurcation Theory, section 10.2). It
-fails at a branch point, where the Jacobian loses rank. Roots are located by the Illinois method (Dowell and
-Jarratt 1971, BIT 11, 168).
+Roots are located by the Illinois method (Dowell and Jarratt 1971, BIT 11, 168).
 """
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from filippov.analysis.bifurcations.frame import Frame
+from filippov.analysis.bifurcations.tolerances import EXACT
 
-CONVERGED = 1e-7  # Newton's step after one this small is below the laps' own error
-NOISY = 1e-5  # Newton's method that stalls below this is held up by that error
-ITERATIONS = 10
-LONGEST_CORRECTION = 1.0
-EXACT = 1e-2  # share of its noise within which a value is neutral by the nature of the model
-_CONTRACTION = 0.8
-_PATIENCE, _LONG = 4, 0.03  # the first few moves need not contract if they are short
-_NUDGE = 1e-6  # for the slopes of a test function
 _LOCATED = 1e-11  # the length of a bracket
 _ROOT_ITERATIONS = 50
 _CONTINUOUS = 1e-3  # share of its values at the ends of a step that a function may keep at its root
@@ -36,29 +26,43 @@ class Lost(Exception):
     """Says why a solution could not be found."""
 
 
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """What is seen of one solution. Ranges are of the states and then the outputs."""
+class Condition(NamedTuple):
+    """What holds besides the equations: a ``Criterion``, with the limit and the value that it is about."""
 
-    spectrum: np.ndarray  # eigenvalues or the logarithms of multipliers, largest real part first
-    noise: np.ndarray  # of each real part
+    criterion: int = 0
+    limit: int = 0
+    value: float = 0.0
+
+
+FREE = Condition()
+
+
+@dataclass(eq=False)
+class Findings:
+    """What is seen of one solution."""
+
+    spectrum: list[complex]  # eigenvalues or the logarithms of multipliers, largest real part first
+    noise: list[float]  # of each real part
     limits: np.ndarray  # all positive while the solution is one of the model
-    low: np.ndarray
-    high: np.ndarray
-    mean: np.ndarray
-    period: float = np.nan
+    ranges: np.ndarray  # the least, greatest and mean value of each state and output
+    period: float = math.nan
     agrees: bool = True  # the engine takes the same way through each event
+    rate: float = 1.0  # the size of an equilibrium's Jacobian
     clearances: Any = None  # of a cycle's guards
     rebounds: Any = None  # of its legs
-    rate: float = 1.0  # the size of an equilibrium's Jacobian
+    signature: Any = None  # once it has been asked for
 
     @property
     def stable(self) -> bool:
-        return bool((self.spectrum.real < -EXACT * self.noise).all())
+        return not self.spectrum or self.spectrum[0].real < -EXACT * self.noise[0]
+
+    @property
+    def least_limit(self) -> float:
+        return min(self.limits.tolist(), default=math.inf)
 
 
-Test = Callable[[Findings], float]
 Quantity = tuple[str, int]
+Dwindling = list[tuple[Quantity, float, float]]
 
 
 class Problem(ABC):
@@ -68,38 +72,51 @@ class Problem(ABC):
     is_cycle: bool
 
     @abstractmethod
-    def linearise(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """F and its Jacobian."""
+    def correct(
+        self,
+        u: np.ndarray,
+        direction: np.ndarray | None = None,
+        condition: Condition = FREE,
+        accuracy: float = 0.0,
+    ) -> Point:
+        """Newton's method, across ``direction`` and to the condition; with neither, to the nearest solution.
 
-    @abstractmethod
-    def units(self, u: np.ndarray) -> np.ndarray: ...
-
-    @abstractmethod
-    def examine(self, points: Sequence[np.ndarray]) -> list[Findings]: ...
+        The tangent follows ``direction``. If a condition alone fixes the point, its test rises along it.
+        """
 
     @abstractmethod
     def state(self, u: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def dwindling(self, u: np.ndarray) -> dict[Quantity, float]:
-        """Positive quantities that tend to 0 where this kind of solution ends."""
+    def dwindling(self, point: Point) -> Dwindling:
+        """Positive quantities that tend to 0 where this kind of solution ends, and their slopes."""
 
     def is_at_end(self, point: Point, quantity: Quantity) -> bool:
         """Whether a quantity that falls while the parameters stand still is truly on its way to 0."""
         return True
 
-    def remeshed(self, point: Point, step: float, corrector: Corrector) -> Point:
+    def is_a_point(self, found: Findings) -> bool:
+        """Whether this is an equilibrium that only passes for the kind of solution that is sought."""
+        return False
+
+    def remeshed(self, point: Point, step: float, accuracy: float) -> Point:
         """The same solution, in the form that suits the next step."""
         return point
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Point:
     problem: Problem
     u: np.ndarray
-    jacobian: np.ndarray = field(repr=False)  # in the units
-    units: np.ndarray = field(repr=False)
-    tangent: np.ndarray = field(repr=False)  # of length 1 in the units
+    units: np.ndarray
+    tangent: np.ndarray  # of length 1 in the units
+    found: Findings
+    condition: Condition = FREE  # of its curve. For a pair, its value is the turning here.
+    orientation: float = 0.0  # it changes sign at a branch point, and not at a fold or a cusp
+    normal: Any = None  # on a curve: the direction, among solutions, in which the test rises
+    sizes: list[float] = field(default_factory=list)  # of each state, and then the amplitude
+    slopes: list[float] = field(default_factory=list)  # of those, along the tangent
+    legs: Any = None  # each one's growth, and each one's speed
 
     @property
     def z(self) -> np.ndarray:
@@ -110,85 +127,17 @@ class Point:
         """The tangent's part in the frame."""
         return self.tangent[-self.problem.frame.size :]
 
-    @cached_property
-    def found(self) -> Findings:
-        return self.problem.examine([self.u])[0]
-
     def reversed(self) -> Point:
-        point = Point(self.problem, self.u, self.jacobian, self.units, -self.tangent)
-        point.found = self.found
-        return point
+        slopes = [-slope for slope in self.slopes]
+        return replace(self, tangent=-self.tangent, orientation=-self.orientation, slopes=slopes)
 
     def distance_to(self, u: np.ndarray) -> float:
-        return float(np.linalg.norm((u - self.u) / self.units))
+        offset = (u - self.u) / self.units
+        return math.sqrt(offset.dot(offset))
 
-
-Corrector = Callable[[Problem, np.ndarray, np.ndarray], Point]
-
-
-def scaled(problem: Problem, u: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    residual, jacobian = problem.linearise(u)
-    if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
-        raise Lost("the equations are not finite")
-    return residual, jacobian * units
-
-
-def _solve(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
-    try:
-        return np.linalg.solve(matrix, values)
-    except np.linalg.LinAlgError:
-        raise Lost("the equations are singular") from None
-
-
-def _slopes(problem: Problem, u: np.ndarray, directions: np.ndarray, test: Test) -> tuple[float, np.ndarray]:
-    """The test at ``u`` and its slopes in these directions, taken towards the middle of the frame."""
-    size = problem.frame.size
-    nudges = np.where((0.5 - u[-size:]) ** 3 @ directions[-size:] < 0, -_NUDGE, _NUDGE)
-    value, *others = map(test, problem.examine([u, *(u + (directions * nudges).T)]))
-    if not np.isfinite([value, *others]).all():
-        raise Lost("the test function is not defined")
-    return value, (np.array(others) - value) / nudges
-
-
-def correct(
-    problem: Problem, u: np.ndarray, direction: np.ndarray | None = None, test: Test | None = None
-) -> Point:
-    """Newton's method, across ``direction`` and to a zero of ``test``; with neither, to the nearest solution.
-
-    The tangent follows ``direction``. If a test alone fixes the point, the test rises along the tangent.
-    """
-    units = problem.units(u)
-    size = problem.frame.size
-    last = np.inf
-    across = None if direction is None else direction / units
-    for iteration in range(ITERATIONS):
-        residual, jacobian = scaled(problem, u, units)
-        q, r = np.linalg.qr(jacobian.T, "complete")
-        null = q[:, -size:]
-        move = q[:, :-size] @ _solve(r[:-size].T, -residual)
-        rows = []
-        values = []
-        if not np.abs(move).max() < LONGEST_CORRECTION:
-            break
-        if test is not None:
-            value, slopes = _slopes(problem, u + move * units, null * units[:, None], test)
-            rows = [slopes]
-            values = [-value]
-        if across is not None:
-            rows = [*rows, across @ null]
-            values = [*values, -across @ move]
-        if rows:
-            move += null @ _solve(np.array(rows), np.array(values))
-        length = np.abs(move).max()
-        stalls = not length < _CONTRACTION * last and (iteration >= _PATIENCE or length > _LONG)
-        if not length < LONGEST_CORRECTION or (stalls and length > NOISY):
-            break
-        u = u + move * units
-        last = length
-        if length < CONVERGED or stalls:
-            tangent = null @ _solve(np.array(rows), np.eye(size)[-1]) if rows else null[:, 0]
-            return Point(problem, u, jacobian, units, tangent / np.linalg.norm(tangent) * units)
-    raise Lost("Newton's method does not converge")
+    def ahead(self, length: float) -> Point:
+        """The solution so far along the tangent."""
+        return self.problem.correct(self.u + length * self.tangent, self.tangent, self.condition)
 
 
 def axis_direction(u: np.ndarray, index: int, sign: float = 1.0) -> np.ndarray:
@@ -197,18 +146,23 @@ def axis_direction(u: np.ndarray, index: int, sign: float = 1.0) -> np.ndarray:
     return direction
 
 
-def between(a: Point, b: Point, share: float, corrector: Corrector = correct) -> Point:
-    """The solution part of the way along a step, from Hermite's cubic."""
-    chord = b.u - a.u
-    length = a.distance_to(b.u)
-    bow = (1 - share) * (length * a.tangent - chord) - share * (length * b.tangent - chord)
-    return corrector(a.problem, a.u + share * chord + share * (1 - share) * bow, chord)
+def hermite(a: Point, b: Point, share: Any, length: float) -> np.ndarray:
+    """The cubic through a step of this length. A column of shares gives rows."""
+    rise = share * share * (3 - 2 * share)
+    bend = length * share * (1 - share)
+    return a.u + rise * (b.u - a.u) + (bend * (1 - share)) * a.tangent - (bend * share) * b.tangent
+
+
+def between(a: Point, b: Point, share: float) -> Point:
+    """The solution part of the way along a step."""
+    near = a if share < 0.5 else b
+    return a.problem.correct(hermite(a, b, share, a.distance_to(b.u)), b.u - a.u, near.condition)
 
 
 def locate(
-    a: Point, b: Point, function: Callable[[Point], float], corrector: Corrector = correct
+    a: Point, b: Point, function: Callable[[Point], float], tolerance: float = _LOCATED
 ) -> tuple[Point, bool]:
-    """A root within a step, by the Illinois method, and whether it is one rather than a jump.
+    """A root within a step, and whether it is one rather than a jump.
 
     If Newton's method fails near it, as at a branch point, the best point so far is given.
     """
@@ -216,17 +170,18 @@ def locate(
     values = [function(a), function(b)]
     side = -1
     least, best = min((abs(values[0]), a), (abs(values[1]), b), key=lambda pair: pair[0])
-    span = max(abs(value) for value in values if np.isfinite(value))
+    span = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
     length = a.distance_to(b.u)
-    share = np.inf
+    share = math.inf
     for _ in range(_ROOT_ITERATIONS):
-        secant = values[0] / (values[0] - values[1]) if np.isfinite(values).all() else 0.5
+        fall = values[0] - values[1]
+        secant = values[0] / fall if 0 < abs(fall) < math.inf else 0.5
         previous = share
         share = shares[0] + (secant if 0 <= secant <= 1 else 0.5) * (shares[1] - shares[0])
-        if abs(share - previous) * length < _LOCATED:
+        if abs(share - previous) * length < tolerance:
             break
         try:
-            point = between(a, b, share, corrector)
+            point = between(a, b, share)
             value = function(point)
         except Lost:
             break

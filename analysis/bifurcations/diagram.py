@@ -3,55 +3,27 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from filippov.analysis.bifurcations.frame import Frame, checked_ranges, samples
+from filippov.analysis.bifurcations.endings import Special
+from filippov.analysis.bifurcations.frame import Frame, checked_ranges
+from filippov.analysis.bifurcations.gaps import notes_of
+from filippov.analysis.bifurcations.jobs import JobPool
+from filippov.analysis.bifurcations.plane import Plane
+from filippov.analysis.bifurcations.reduction import Reduced
 from filippov.analysis.bifurcations.results import Bifurcation, Diagram
+from filippov.analysis.bifurcations.scan_map import ScanMap
+from filippov.analysis.bifurcations.seeds import Survey
+from filippov.analysis.bifurcations.whole_line import WholeLine
 from filippov.analysis.settings import Analysis
 from filippov.engine.inputs import Inputs
-from filippov.engine.model import Model, load_model
-from filippov.engine.model.reading import validated
+from filippov.engine.model import Model
 
 _STARTS = 6  # drawn, besides the model's own
-_SAMPLES = 32
-_MOST_WORK = 60_000  # as Dynamics counts it
-
-
-def bifurcations(
-    model: Model | str | os.PathLike[str],
-    ranges: Mapping[str, Sequence[float]],
-    parameters: Mapping[str, float] | None = None,
-    initial: Mapping[str, float] | None = None,
-    *,
-    starts: int | Sequence[Mapping[str, float]] | None = None,
-    box: Mapping[str, Sequence[float]] | None = None,
-) -> Diagram:
-    """Follow a model's equilibria and cycles, stable or not, and name their bifurcations.
-
-    Parameters
-    ----------
-    model
-        A built-in model's name, the path of a model file, or a `Model`.
-    ranges
-        The two ends of one parameter, for points and branches; or of two, for curves.
-    parameters, initial
-        Values in place of the model's own.
-    starts, box
-        Where attractors are sought from, besides the initial values, as in a scan. By default 6 are drawn.
-
-    Examples
-    --------
-    >>> diagram = bifurcations("constant_refuge", {"h": (0.1, 0.21)})
-    >>> [(point.kind, round(point.parameters["h"], 5)) for point in diagram.points]
-    [('hopf', 0.17226), ('hopf', 0.19312), ('branch_point', 0.19966)]
-    """
-    model = load_model(model)
-    analysis = validated(Analysis, {"starts": starts, "box": box}, "bifurcations")
-    return find_diagram(model, ranges, parameters, initial, analysis)
 
 
 def find_diagram(
@@ -60,40 +32,46 @@ def find_diagram(
     parameters: Mapping[str, float] | None,
     initial: Mapping[str, float] | None,
     analysis: Analysis,
-    check: Callable[[], None] | None = None,
+    check: Callable[[], None] = lambda: None,
+    *,
+    report: Callable[[str], None] = lambda status: None,
+    threads: int = 1,
+    maps: Sequence[ScanMap] = (),
 ) -> Diagram:
-    """``analysis`` gives the starts. ``check`` is called often, and may raise to stop the work."""
+    """``analysis`` gives the starts and ``max_period``. The diagram must agree with any ``maps`` too.
+
+    ``check`` and ``report`` are called often, and either may raise to stop the work.
+    """
     inputs = Inputs(model, parameters, initial)
-    frame = Frame(inputs.parameters, checked_ranges(model, ranges))
+    frame = Frame(
+        inputs.parameters, checked_ranges(model, ranges), max_period=analysis.max_period or math.inf
+    )
     if analysis.starts is None:
         analysis = analysis.model_copy(update={"starts": _STARTS})
-    from filippov.analysis.bifurcations.line import LineSearch
-    from filippov.analysis.bifurcations.reduction import Reduced
-    from filippov.analysis.bifurcations.seeds import Survey
+    search: Plane | WholeLine | None = None
 
-    with np.errstate(all="ignore"):
+    def watch() -> None:
+        check()
+        report(search.status if search else "loading or compiling the model")
+
+    jobs = JobPool(threads, watch)
+    with jobs.running():
+        watch()
         reduced = Reduced(model, frame, inputs.initial)
-        survey = Survey(reduced, inputs.initial, analysis, check)
-        dynamics = survey.dynamics
-        frame = reduced.frame
-        if frame.size == 2:
-            from filippov.analysis.bifurcations.plane import Plane
-
-            plane = Plane(survey, frame)
-            plane.search()
-            curves = [track.path(dynamics, frame) for track in plane.tracks]
-            return Diagram(model, frame.ranges, curves=curves, notes=[*reduced.notes, *plane.notes])
-        seeds = survey.seeds(frame, samples(_SAMPLES))
-        line = LineSearch(dynamics, frame, _MOST_WORK)
-        line.search(seeds)
-        branches = [track.path(dynamics, frame) for track in line.tracks]
-    points = []
-    for special in line.specials:
-        point = special.point
-        state = point.problem.state(point.u) if special.state is None else special.state
-        period = math.inf if special.kind == "infinite_period" else float(point.found.period)
-        named = {name: float(value) for name, value in reduced.by_name(state, model.states).items()}
-        place = frame.named(point.z if special.z is None else special.z)
-        points.append(Bifurcation(special.kind, place, named, period, special.detail))
+        survey = Survey(reduced, inputs.initial, analysis, jobs)
+        search = Plane(survey) if frame.size == 2 else WholeLine(survey)
+        notes = notes_of(search.search(maps), frame)
+        paths = [track.path(survey.dynamics, frame) for track in search.tracks]
+        points = [_as_bifurcation(special, reduced, model) for special in search.specials]
     points.sort(key=lambda point: list(point.parameters.values()))
-    return Diagram(model, frame.ranges, points, branches, notes=[*reduced.notes, *line.notes])
+    diagram = Diagram(model, frame.ranges, points, notes=[*reduced.notes, *notes])
+    return replace(diagram, curves=paths) if frame.size == 2 else replace(diagram, branches=paths)
+
+
+def _as_bifurcation(special: Special, reduced: Reduced, model: Model) -> Bifurcation:
+    point = special.point
+    state: np.ndarray = point.problem.state(point.u) if special.state is None else special.state
+    period = math.inf if special.kind == "infinite_period" else float(point.found.period)
+    named = {name: float(value) for name, value in reduced.by_name(state, model.states).items()}
+    place = reduced.frame.named(point.z if special.z is None else special.z)
+    return Bifurcation(special.kind, place, named, period, special.detail, special.coefficient)

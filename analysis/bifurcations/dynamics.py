@@ -2,33 +2,48 @@
 
 from __future__ import annotations
 
+import copy
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from filippov.analysis.bifurcations.continuation import Lost
+from filippov.analysis.bifurcations.continuation import Findings, Lost
+from filippov.analysis.bifurcations.corrector.records import Failure, Room
 from filippov.analysis.bifurcations.reduction import Reduced
-from filippov.analysis.orbits import clearances
 from filippov.analysis.orbits.equilibria.rest_equations import RestEquations, evaluate_rest
 from filippov.analysis.orbits.legs import BY_STATE, GUARD, SIDES
-from filippov.analysis.orbits.multiple_shooting import MULTIPLIERS, SHOOTING
+from filippov.analysis.orbits.multiple_shooting import SHOOTING
 from filippov.analysis.orbits.tracing import TRACING
 from filippov.engine.compiler.program import compile_program
 from filippov.engine.driver.driver import Driver
 from filippov.engine.lanes import Memory
+from filippov.engine.model import Model
 from filippov.engine.reasons import Reason
 from filippov.engine.records.codes import SurfaceFlag
 from filippov.engine.settings import Solver
 
 _RTOL = 1e-11  # points are wanted to 1e-6, and slopes come from differences
 _MOST_STEPS = 50_000  # of one lap
-_LEGS_A_CALL, _STEPS_A_CALL = 4, 600  # that cost about as much as the call itself
-_SHARE_OF_A_WALK, _LEAST_OF_A_WALK = 0.4, 6_000  # of the work that is left
-_STIFF_LAP, _STIFF_STEP = 2000.0, 0.5  # e-folds of the fastest decay, beyond which implicit steps cost less
+_WORK_OF_A_TRACED_STEP = 0.01
+_SHARE_OF_A_WALK = 0.4  # of the work that is left
+_LEAST_OF_A_WALK = 1_500
+_STIFF_LAP = 2000.0  # e-folds of the fastest decay, beyond which implicit steps cost less
+_STIFF_STEP = 0.5  # if there are so many in a step, too
 _FEWEST_STEPS = 32  # of a trace, so that it has points to choose nodes from
+_FAILURES = {
+    Failure.not_finite: "the equations are not finite",
+    Failure.singular: "the equations are singular",
+    Failure.diverges: "Newton's method does not converge",
+    Failure.leaves_zero: "a state does not stay at 0",
+    Failure.leg_vanished: "a leg has vanished",
+    Failure.no_test: "the test function is not defined",
+}
+
+MethodName = Literal["auto", "stiff"]
 
 
 @dataclass(frozen=True)
@@ -41,52 +56,95 @@ class TrueOrbit:
     t_onset: float
 
 
-class Dynamics:
-    """``check`` is called before each piece of work, and may raise to stop it."""
+class _Workspace:
+    """One thread's memory for one method. Under "auto" the steps stay explicit, in a scan's own code."""
 
-    def __init__(self, reduced: Reduced, check: Callable[[], None] | None = None) -> None:
-        self.reduced, self.model, self.check = reduced, reduced.model, check or (lambda: None)
-        self._rest = Memory(RestEquations)
-        self._use("auto")
-        self.n, self.m = self.facts.states, self.facts.surfaces
+    def __init__(self, model: Model, method: MethodName) -> None:
+        program, self.facts = compile_program(
+            model, Solver(method=method, rtol=_RTOL, max_steps=_MOST_STEPS), True
+        )
+        self.tracer = Driver(TRACING, program)
+        self.shooter = Driver(SHOOTING, program)
+        self.shooter.scheduler.ignores_guards = True
+        self.shooter.shared.program = program
+        self.shooter.run(np.empty((0, 0)))  # which sets it up for compiled callers
+        self.rest = Memory(RestEquations)
+        self.rest.program = program
+        self.room = Memory(Room)
+        self.room.program = program
+        self.room.scheduler = self.shooter.scheduler
+        self.room.shooting = self.shooter.shared
+        self.room.rest = self.rest
+
+    def lost(self, failure: int) -> Lost:
+        return Lost(
+            _FAILURES.get(Failure(failure)) or f"an orbit failed ({Reason(self.shooter.shared.reason).name})"
+        )
+
+
+class Dynamics:
+    """``check`` is called before each piece of work, and may raise to stop it. A job uses its own `fork`."""
+
+    def __init__(self, reduced: Reduced, check: Callable[[], None]) -> None:
+        self.reduced = reduced
+        self.model = reduced.model
+        self.check = check
+        self._method: MethodName = "auto"
+        self._workspaces = threading.local()
+        self.facts = self._workspace.facts
+        self.n = self.facts.states
+        self.m = self.facts.surfaces
+        self.observed = self.n + self.facts.outputs
         self.positive = np.array(self.facts.positive, bool)
         self.scale = np.ones(self.n)  # the usual size of each state
         self.forced = False
         self.t_start = 0.0  # past every switch that turns only once
         self.work = 0.0  # so far, in the cost of one small call. Unlike a time, it is the same on every run.
+        self._angles = np.flatnonzero(reduced.turns < np.inf)
 
-    def _use(self, method: Literal["auto", "stiff"]) -> None:
-        """Under "auto" the steps here stay explicit, and share the code that a scan has compiled."""
-        solver = Solver(method=method, rtol=_RTOL, max_steps=_MOST_STEPS)
-        program, self.facts = compile_program(self.model, solver, True)
-        self._shooter = Driver(SHOOTING, program)
-        self._shooter.scheduler.ignores_guards = True
-        self._shooting = self._shooter.shared
-        self._tracer = Driver(TRACING, program)
-        self._shooting.program = self._rest.program = program
-        self._method = method
+    def fork(self) -> Dynamics:
+        """With its own count of the work, and its own choice of method from here on."""
+        other = copy.copy(self)
+        other.work = 0.0
+        return other
+
+    @property
+    def _workspace(self) -> _Workspace:
+        own = vars(self._workspaces)
+        if self._method not in own:
+            own[self._method] = _Workspace(self.model, self._method)
+        return own[self._method]
 
     def allowance(self, last_work: float) -> Callable[[], bool]:
         """Says when a walk from here has had its share. So an endless one leaves work for others."""
         end = self.work + max(_SHARE_OF_A_WALK * (last_work - self.work), _LEAST_OF_A_WALK)
         return lambda: self.work > end
 
-    def distance(self, states: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """The greatest difference of a state, in its scale. Whole turns of an angle do not count."""
+    def offsets(self, states: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """In the scales. Whole turns of an angle do not count."""
         gaps = states - other
         turns = self.reduced.turns
-        gaps = np.where(turns < np.inf, gaps - turns * np.round(gaps / turns), gaps)
-        return np.abs(gaps / self.scale).max(axis=-1)
+        return np.where(turns < np.inf, gaps - turns * np.round(gaps / turns), gaps) / self.scale
 
-    def signature(self, seen: Any) -> np.ndarray:
-        """What tells two solutions apart, whatever their phases and legs, from their ranges and period."""
-        ranges = np.array([seen.low, seen.high, seen.mean])[:, : self.n]
-        turns = self.reduced.turns
-        angles = 2 * np.pi * ranges[:, turns < np.inf] / turns[turns < np.inf]
-        parts = np.hstack(
-            [np.arcsinh(ranges / self.scale)[:, turns == np.inf], np.cos(angles), np.sin(angles)]
-        )
-        return np.append(parts, 0.0 if np.isnan(seen.period) else np.log(seen.period))
+    def distance(self, states: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return np.abs(self.offsets(states, other)).max(axis=-1)
+
+    def signatures(self, ranges: np.ndarray, periods: Any) -> np.ndarray:
+        """What tells solutions apart, whatever their phases and legs. The period's logarithm is last."""
+        parts = np.arcsinh(ranges[..., : self.n] / self.scale)
+        if self._angles.size:
+            angles = 2 * np.pi * ranges[..., self._angles] / self.reduced.turns[self._angles]
+            parts[..., self._angles] = np.cos(angles)
+            parts = np.concatenate([parts, np.sin(angles)], axis=-1)
+        whole = np.empty((*parts.shape[:-2], 3 * parts.shape[-1] + 1))
+        whole[..., :-1] = parts.reshape(*parts.shape[:-2], 3 * parts.shape[-1])
+        whole[..., -1] = np.log(np.where(periods > 0, periods, 1.0))
+        return whole
+
+    def signature(self, found: Findings) -> np.ndarray:
+        if found.signature is None:
+            found.signature = self.signatures(found.ranges, found.period)
+        return found.signature
 
     def has(self, surface: int, flags: SurfaceFlag) -> bool:
         return bool(self.facts.flags[surface] & flags)
@@ -116,66 +174,61 @@ class Dynamics:
     def same_mode(self, leg: np.ndarray, other: np.ndarray) -> bool:
         return bool((leg == other)[SIDES : SIDES + 2 * self.m].all())
 
-    def plain(self, leg: np.ndarray) -> np.ndarray:
-        """A leg in the same mode that ends in no event."""
-        plain = leg.copy()
-        plain[:SIDES] = 0
-        plain[GUARD] = -1
+    def plain(self, legs: np.ndarray) -> np.ndarray:
+        """Legs in the same modes that end in no event."""
+        plain = legs.copy()
+        plain[..., :SIDES] = 0
+        plain[..., GUARD] = -1
         self.jumps(plain)[:] = 0
         return plain
 
-    def _shoot(self, legs: np.ndarray, parameters: np.ndarray, nodes: np.ndarray) -> None:
-        if not np.isfinite(nodes).all():
-            raise Lost("the states are not finite")
-        batch = self._shooting
-        batch.forced = self.forced
-        batch.scale = self.scale
-        batch.leg_count = len(legs)
-        batch.reason = batch.steps = 0
-        batch.legs, batch.parameters, batch.nodes = map(np.ascontiguousarray, (legs, parameters, nodes))
+    def call(self, routine: Callable[..., Any], *arguments: Any) -> None:
+        """One of the corrector's routines. It starts again whenever it has had to ask for memory."""
         self.check()
-        self._shooter.run(np.empty((len(nodes) * (1 if batch.whole_laps else len(legs)), 0)))
-        self.work += 1 + len(legs) / _LEGS_A_CALL + int(batch.steps) / _STEPS_A_CALL
-        if batch.reason:
-            raise Lost(f"an orbit failed ({Reason(batch.reason).name})")
+        workspace = self._workspace
+        room = workspace.room
+        while (failure := routine(room, *arguments)) in (Failure.needs_room, Failure.needs_part):
+            if failure == Failure.needs_room:
+                room.capacity = 2 * room.needed
+                room.spare = np.empty(room.capacity)
+            else:
+                workspace.shooter.serve()
+        self.work += 1 + room.work
+        if failure:
+            raise workspace.lost(failure)
+
+    def note_decay(self, folds: float) -> None:
+        """Of the lap that has just been run."""
+        if folds > _STIFF_LAP and folds > _STIFF_STEP * self._workspace.room.lap_steps:
+            self._method = "stiff"
 
     def maps(self, legs: np.ndarray, parameters: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """For each cycle and leg, as ``finish_leg`` writes them."""
-        maps = np.empty((len(nodes), len(legs), self.n + 1, self.n + BY_STATE))
-        self._shooting.whole_laps = False
-        self._shooting.maps = maps
-        self._shoot(legs, parameters, nodes)
+        self.check()
+        workspace = self._workspace
+        batch = workspace.shooter.shared
+        batch.maps = maps = np.empty((len(nodes), len(legs), self.n + 1, self.n + BY_STATE))
+        batch.whole_laps = False
+        batch.rtol = _RTOL
+        batch.forced = self.forced
+        batch.scale = self.scale
+        batch.leg_count = len(legs)
+        batch.reason = Reason.none
+        batch.legs, batch.parameters, batch.nodes = map(np.ascontiguousarray, (legs, parameters, nodes))
+        workspace.shooter.run(np.empty((len(nodes) * len(legs), 0)))
+        self.work += 1
+        if batch.reason:
+            raise workspace.lost(Failure.orbit_failed)
         return maps
 
-    def laps(
-        self, legs: np.ndarray, parameters: np.ndarray, nodes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each cycle its row, the clearances of each arc and guard, and the rebound of each leg."""
-        batch = self._shooting
-        arcs = 1 + int(np.count_nonzero(legs[:-1, GUARD] >= 0))
-        rows = np.empty((len(nodes), MULTIPLIERS + 5 * self.n + 3 * self.facts.outputs))
-        guards = np.empty((len(nodes), arcs, self.m + 1, clearances.COLUMNS))
-        batch.whole_laps = True
-        batch.arc_count = arcs
-        batch.laps = rows
-        batch.clearances = guards
-        batch.rebounds = rebounds = np.zeros(nodes.shape[:2])
-        self._shoot(legs, parameters, nodes)
-        logarithms = rows[0, MULTIPLIERS : MULTIPLIERS + self.n]
-        decay = -logarithms[np.isfinite(logarithms)].min(initial=0.0)
-        if self._method != "stiff" and decay > max(_STIFF_LAP, _STIFF_STEP * int(batch.steps) / len(nodes)):
-            self._use("stiff")
-        return rows, guards, rebounds
-
     def rest(self, leg: np.ndarray, parameters: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """For each point, the rows that ``RestEquations`` describes."""
+        """For each point, the rows that ``evaluate_rest`` describes."""
         self.check()
         self.work += 1
-        out = np.empty((len(points), 2 * self.n + 2 * self.m + self.facts.outputs, 1 + points.shape[1]))
-        batch = self._rest
-        batch.count, batch.t, batch.scale, batch.out = len(points), self.t_start, self.scale, out
-        batch.leg, batch.parameters, batch.points = map(np.ascontiguousarray, (leg, parameters, points))
-        evaluate_rest(batch)  # type: ignore[arg-type]
+        out = np.empty((len(points), self.n + 2 * self.m + self.observed, 1 + points.shape[1]))
+        leg, parameters, points = map(np.ascontiguousarray, (leg, parameters, points))
+        batch = self._workspace.rest
+        evaluate_rest(batch, len(points), self.t_start, leg, self.scale, parameters, points, out)  # type: ignore[arg-type]
         return out
 
     def trace(
@@ -189,8 +242,9 @@ class Dynamics:
         """The true orbit, from parameters, states and sides. It finds its own mode unless one is given."""
         legs = np.empty((room, SIDES + 3 * self.m))
         points = np.empty((room, 1 + self.n))
-        self._tracer.set_inputs(inputs.copy(), {})
-        job = self._tracer.shared
+        tracer = self._workspace.tracer
+        tracer.set_inputs(inputs.copy(), {})
+        job = tracer.shared
         job.t_start = t
         job.t_end = t + span
         job.has_mode = mode is not None
@@ -201,10 +255,11 @@ class Dynamics:
         if mode is not None:
             legs[0] = mode
         self.check()
-        self._tracer.run(np.empty((1, 0)))
+        tracer.run(np.empty((1, 0)))
+        count = int(job.count)
+        self.work += 1 + _WORK_OF_A_TRACED_STEP * count
         if job.reason == Reason.stiff and self._method != "stiff":  # a true orbit is, and not a wild guess
-            self._use("stiff")
+            self._method = "stiff"
             return self.trace(inputs, t, span, mode, room)
-        count = job.count
         timing = bool(job.autonomous), float(job.forcing_period), float(job.t_onset)
         return TrueOrbit(legs[:count], points[:count, 0], points[:count, 1:], *timing)

@@ -13,17 +13,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from filippov.analysis.bifurcations import offshoots, stability
-from filippov.analysis.bifurcations.continuation import NOISY, Lost, Point, axis_direction, correct
+from filippov.analysis.bifurcations.continuation import Lost, Point, axis_direction
 from filippov.analysis.bifurcations.cycles import Cycle
 from filippov.analysis.bifurcations.equilibria import Rest, is_admissible
+from filippov.analysis.bifurcations.hopf import criticality, lyapunov_coefficient
 from filippov.analysis.bifurcations.itineraries import beyond_limit, name_of_limit, without_event
+from filippov.analysis.bifurcations.tolerances import NOISY
 from filippov.analysis.bifurcations.walk import End
 from filippov.engine.records.codes import SurfaceFlag
 
-_TOGETHER = (
-    1e-5,
-    0.05,
-)  # in the frame and the states' scales: a cycle that ends this near to an equilibrium's end shares it
+_TOGETHER = 1e-5  # in the frame: a cycle that ends this near to an equilibrium's end shares it
+_SAME_STATE = 0.05  # if it passes this near, in the scales
 _UPRIGHT = 1e-4  # of a tangent's part in the frame, whose sign may then be wrong, as along a canard
 _VANISHED = 1e-2  # share of its scale
 
@@ -31,6 +31,7 @@ REASONS = {
     "frame": "the frame",
     "steps": "too many steps",
     "work": "too much work",
+    "max_period": "its period passes max_period",
     "state": "a positive state reaches 0",
     "amplitude": "the cycle shrinks to a point",
     "period": "the cycle shrinks to a point",
@@ -50,7 +51,9 @@ class Special:
     detail: str = ""
     defined_by: str = ""
     limit: int = 0
-    unstable_side: float = 0.0  # of a Hopf point, in the parameter
+    unstable_side: float = 0.0  # of a fused focus, in the parameter
+    coefficient: float = math.nan  # of a Hopf point
+    laps: int = 1  # of its cycle
     state: np.ndarray | None = None  # if not the point's own
     z: np.ndarray | None = None
 
@@ -81,13 +84,14 @@ def name_crossing(
     if crossing == "pair" and is_cycle:
         return Special("torus", point, "", crossing), []
     if crossing == "pair":
-        side = np.sign(b.found.spectrum[index].real * point.heading[0])
-        hopf = Special("pseudo_hopf" if slides else "hopf", point, "", crossing, unstable_side=side)
+        coefficient, error = lyapunov_coefficient(point, abs(value.imag))
+        detail = criticality(coefficient, error)
+        hopf = Special("pseudo_hopf" if slides else "hopf", point, detail, crossing, coefficient=coefficient)
         return hopf, offshoots.cycles_from_hopf(point, abs(value.imag))
     kind = "cycle_branch_point" if is_cycle else "branch_point"
     if is_root and (mixture := offshoots.invading_direction(point)) is not None:
         return Special(kind, point, "", crossing), offshoots.invaded(point, mixture)
-    if _orientation(a) != _orientation(b):
+    if a.orientation != b.orientation:
         point.tangent = a.tangent
         try:
             point, onward = offshoots.branches_through(point)
@@ -97,11 +101,6 @@ def name_crossing(
     kind = "cycle_fold" if is_cycle else "pseudo_fold" if slides else "fold"
     turns = a.heading[0] * b.heading[0] < 0 or min(abs(a.heading[0]), abs(b.heading[0])) < _UPRIGHT
     return (Special(kind, point, "", crossing), []) if is_root and turns else None
-
-
-def _orientation(point: Point) -> float:
-    """It changes sign at a branch point, and not at a fold."""
-    return float(np.linalg.slogdet(np.vstack([point.jacobian, point.tangent / point.units]))[0])
 
 
 def name_of_rest_limit(point: Point, limit: int) -> str | None:
@@ -137,7 +136,7 @@ def _end_of_rest(point: Point, end: End) -> Ending:
         other = Rest(problem.dynamics, problem.frame, problem.leg, problem.absent, not problem.repels)
         onward = []
         with suppress(Lost):
-            onward.append(correct(other, point.u + NOISY * point.tangent, point.tangent))
+            onward.append(other.correct(point.u + NOISY * point.tangent, point.tangent))
         if special:
             special.unstable_side = np.sign(point.heading[0]) * (-1 if problem.repels else 1)
             onward += offshoots.cycles_from_fused_focus(point)
@@ -163,7 +162,7 @@ def _infinite_period(point: Point, known: list[Special]) -> Special:
     special = Special("infinite_period", point, "saddle", "period", state=state)
     for other in known:
         gap = cycle.dynamics.distance(other.point.problem.state(other.point.u), state)
-        is_near = abs(other.point.z[0] - point.z[0]) < _TOGETHER[0] and gap < _TOGETHER[1]
+        is_near = abs(other.point.z[0] - point.z[0]) < _TOGETHER and gap < _SAME_STATE
         if is_near and other.kind == "boundary_equilibrium":
             special.z = other.point.z
             special.state = other.point.problem.state(other.point.u)
@@ -180,26 +179,22 @@ def _limit_seeds(point: Point, end: End) -> list[Point]:
     if end.cause != "state":
         assert isinstance(problem, Cycle)
         centre = Rest(dynamics, problem.frame, dynamics.plain(problem.legs[0]), problem.absent)
-        u = np.concatenate([point.found.mean[:n], np.full(len(centre.leads), 0.5), point.z])
-        rest = correct(centre, u, axis_direction(u, -1))
+        u = np.concatenate([point.found.ranges[2, :n], np.full(len(centre.leads), 0.5), point.z])
+        rest = centre.correct(u, axis_direction(u, -1))
         return [rest] if is_admissible(rest) else []
-    gone = dynamics.positive & (point.found.high[:n] < _VANISHED * dynamics.scale)
-    ahead = problem.dwindling(point.u + NOISY * point.tangent)
-    for (name, i), value in problem.dwindling(point.u).items():
-        if name == "state" and i != end.index:
-            rate = math.log(ahead[name, i] / value)
-            own = problem.dwindling(point.u)[name, end.index]
-            gone[i] &= rate < 0.5 * math.log(ahead[name, end.index] / own)
+    rates = np.divide(point.slopes, point.sizes)[:n]
+    gone = dynamics.positive & (point.found.ranges[1, :n] < _VANISHED * dynamics.scale)
+    gone &= problem.absent | (rates < 0.5 * rates[end.index])
     gone[end.index] = True
     if isinstance(problem, Rest):
         other = Rest(dynamics, problem.frame, problem.leg, problem.absent | gone, problem.repels)
         u = point.u.copy()
         u[:n][gone] = 0.0
-        return [correct(other, u, axis_direction(u, -1))]
+        return [other.correct(u, axis_direction(u, -1))]
     nodes = problem.nodes(point.u)
     nodes[:, 2:][:, gone] = 0.0
     cycle, u = Cycle.through(dynamics, problem.frame, problem.legs, nodes, point.z)
-    return [correct(cycle, u, axis_direction(u, -1))]
+    return [cycle.correct(u, axis_direction(u, -1))]
 
 
 def ending_of(point: Point, end: End, known: list[Special]) -> Ending:
@@ -216,5 +211,5 @@ def ending_of(point: Point, end: End, known: list[Special]) -> Ending:
         with suppress(Lost, ValueError):
             seeds = _limit_seeds(point, end)
         return Ending(REASONS[end.cause], seeds=seeds, is_open=True)
-    is_loss = end.cause in ("lost", "steps", "work", "arc")
+    is_loss = end.cause in ("lost", "steps", "work", "max_period", "arc")
     return Ending(REASONS.get(end.cause) or f"lost: {end.detail}", is_loss=is_loss)

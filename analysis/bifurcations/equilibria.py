@@ -3,46 +3,37 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from filippov.analysis.bifurcations.continuation import (
-    NOISY,
-    Findings,
-    Lost,
-    Point,
-    Problem,
-    Quantity,
-    axis_direction,
-    correct,
-)
+from filippov.analysis.bifurcations.compiled import CompiledProblem
+from filippov.analysis.bifurcations.continuation import Dwindling, Findings, Lost, Point, axis_direction
 from filippov.analysis.bifurcations.dynamics import Dynamics
 from filippov.analysis.bifurcations.frame import Frame
-from filippov.analysis.bifurcations.walk import VIOLATED
+from filippov.analysis.bifurcations.tolerances import NOISY, VIOLATED
 from filippov.analysis.orbits.equilibria.arrays import find_roots
+from filippov.engine.lanes import Memory
 from filippov.engine.records.codes import SurfaceFlag
 
-_OF_EIGENVALUE, _OF_JACOBIAN = 1e-10, 1e-15  # shares of these within which a real part is rounding
 _ON_SURFACE = 1e-7  # of a level, in the states' scales
 _PARALLEL = 1e-9
 _SAME = 1e-5  # in the units: a solution this near to where it was sought is that one
 _ABSENT = 1e-12  # share of its scale below which a positive state is 0
 _MOST_MODES = 81
-_FAR = 0.5  # share of a large state that is its unit, so that the way to infinity takes few steps
 
 
 @dataclass(frozen=True, eq=False)
-class Rest(Problem):
+class Rest(CompiledProblem):
     """Its limits are each surface's guard or else weight; then each 1 - weight; then the attraction."""
 
     dynamics: Dynamics
     frame: Frame
     leg: np.ndarray
-    absent: np.ndarray  # the positive states that are held at 0
+    absent: np.ndarray
     repels: bool = False  # its sliding surfaces do
     is_cycle = False
 
@@ -59,78 +50,34 @@ class Rest(Problem):
     def state(self, u: np.ndarray) -> np.ndarray:
         return np.where(self.absent, 0.0, u[: self.dynamics.n])
 
-    def units(self, u: np.ndarray) -> np.ndarray:
-        units = np.ones(len(u))
-        units[: self.dynamics.n] = np.maximum(self.dynamics.scale, _FAR * np.abs(self.state(u)))
-        return units
+    def _formulate(self, form: Memory) -> int:
+        form.unknowns = self.dynamics.n + len(self.leads) + self.frame.size
+        form.legs = np.ascontiguousarray(self.leg)
+        form.leg_count = 1
+        form.weights = len(self.leads)
+        form.leads = self.leads.astype(np.int64)
+        form.repels = self.repels
+        form.spectrum_count = self.dynamics.n - len(self.leads)
+        form.limit_count = 2 * self.dynamics.m + 1
+        return 0
 
-    def rows(self, u: np.ndarray, parameters: np.ndarray | None = None) -> np.ndarray:
-        """As ``Dynamics.rest``, at the point's own parameters or for each row of others."""
+    def rows(self, u: np.ndarray, moves: np.ndarray | None = None) -> np.ndarray:
+        """As ``Dynamics.rest``: at the point, or after each of these moves of its states and weights."""
         size = self.frame.size
-        parameters = self.frame.vectors(u[None, -size:]) if parameters is None else parameters
-        points = np.empty((len(parameters), len(u) - size))
-        points[:] = u[:-size]
-        points[:, : self.dynamics.n] = self.state(u)
+        points = u[:-size] + (np.zeros((1, 1)) if moves is None else moves)
+        points[:, : self.dynamics.n][:, self.absent] = 0.0
+        parameters = self.frame.vectors(u[None, -size:]).repeat(len(points), axis=0)
         return self.dynamics.rest(self.leg, parameters, points)
 
-    def linearise(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def jacobians(self, u: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """Of the field and the sliding surfaces' levels, in the states and weights."""
         n = self.dynamics.n
-        (parameters, weights) = self.frame.neighbours(u[-self.frame.size :])
-        rows = self.rows(u, parameters)[:, np.concatenate([np.arange(n), n + self.leads])]
-        residual = rows[0, :, 0]
-        jacobian = np.hstack([rows[0, :, 1:], (weights @ (rows[:, :, 0] - residual)).T])
-        if (absent := np.flatnonzero(self.absent)).size:
-            if residual[absent].any():
-                raise Lost("a state does not stay at 0")
-            jacobian[absent] = 0.0
-            jacobian[:, absent] = 0.0
-            residual[absent] = u[absent]
-            jacobian[absent, absent] = 1.0
-        return residual, jacobian
+        return self.rows(u, moves)[:, [*range(n), *(n + self.leads)], 1:]
 
     def coupling(self, rows: np.ndarray) -> np.ndarray:
         """How the weights change the speeds across their surfaces."""
         n = self.dynamics.n
         return rows[n + self.leads, 1 : 1 + n] @ rows[:n, 1 + n :]
-
-    def levels(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of every surface, with its hysteresis, in the states' scales."""
-        n = self.dynamics.n
-        m = self.dynamics.m
-        level = rows[n : n + m, 0]
-        normal = rows[n : n + m, 1 : 1 + n]
-        unit = np.abs(normal) @ self.dynamics.scale + np.abs(level) + np.finfo(float).tiny
-        return level / unit, rows[n + m : n + 2 * m, 0] / unit
-
-    def _examine(self, u: np.ndarray) -> Findings:
-        dynamics = self.dynamics
-        rows = self.rows(u)[0]
-        leads = self.leads
-        n = dynamics.n
-        m = dynamics.m
-        k = len(leads)
-        state = self.state(u)
-        level, band = self.levels(rows)
-        limits = np.full(2 * m + 1, np.inf)
-        free = dynamics.slots(self.leg) < 0
-        limits[:m][free] = ((2 * dynamics.sides(self.leg) - 1) * level + band)[free]
-        limits[leads], limits[m + leads] = u[n : n + k], 1 - u[n : n + k]
-        jacobian = rows[n + 2 * m : 2 * n + 2 * m, 1 : 1 + n]
-        if not np.isfinite(jacobian).all():
-            raise Lost("the Jacobian is not finite")
-        spectrum = np.sort(np.linalg.eigvals(jacobian).astype(complex))[::-1][: n - k]
-        if k:
-            size = np.abs(rows[n + leads, 1 : 1 + n]) @ dynamics.scale
-            speed = np.abs(rows[:n, 1 + n :] / dynamics.scale[:, None]).max(axis=0)
-            limits[-1] = (-1 if self.repels else 1) * np.linalg.det(
-                -self.coupling(rows) / np.outer(size, speed)
-            )
-        noise = _OF_EIGENVALUE * np.abs(spectrum) + _OF_JACOBIAN * np.abs(spectrum).max(initial=0.0)
-        values = np.concatenate([state, rows[2 * n + 2 * m :, 0]])
-        return Findings(spectrum, noise, limits, values, values, values, rate=np.abs(jacobian).max())
-
-    def examine(self, points: Sequence[np.ndarray]) -> list[Findings]:
-        return [self._examine(u) for u in points]
 
     def nearest(self, state: np.ndarray, z: np.ndarray) -> Findings:
         """The equilibrium beside a state. It need not be isolated, as it is not with a timer at rest."""
@@ -140,26 +87,23 @@ class Rest(Problem):
             return np.column_stack([jacobian[:, : -len(z)], residual])[..., None]
 
         start = np.append(state, np.full(len(self.leads), 0.5))[:, None]
-        units = self.units(start[:, 0])[:, None]
+        units = self.units(np.append(start, z))[: -len(z), None]
         root = find_roots(linearised, start, units)[0]
         again, unmet = find_roots(linearised, root, units, most_steps=1)
         if not np.append(np.abs(again - root) / units, unmet).max() < NOISY:
             raise Lost("there is no equilibrium")
-        return self._examine(np.append(root, z))
+        u = np.append(root, z)
+        return self.point_at(u, axis_direction(u, -1)).found
 
-    def dwindling(self, u: np.ndarray) -> dict[Quantity, float]:
-        shares = self.state(u) / self.dynamics.scale
-        present = np.flatnonzero(self.dynamics.positive & ~self.absent)
-        return {("state", int(i)): shares[i] for i in present} | {
-            ("bound", 0): 1 / (1 + np.abs(shares).max())
-        }
+    def dwindling(self, point: Point) -> Dwindling:
+        return self._dwindling_states(point)
 
 
 def is_admissible(point: Point) -> bool:
     problem = point.problem
     assert isinstance(problem, Rest)
     state = problem.state(point.u)[problem.dynamics.positive & ~problem.absent]
-    return bool(point.found.limits.min() > VIOLATED and (state > 0).all())
+    return bool(point.found.least_limit > VIOLATED and (state > 0).all())
 
 
 def modes_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> Iterator[np.ndarray]:
@@ -170,8 +114,11 @@ def modes_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> 
     dynamics.slots(free)[:] = -1
     probe = Rest(dynamics, frame, free, np.zeros(dynamics.n, bool))
     rows = probe.rows(np.concatenate([x, z]))[0]
-    level, band = probe.levels(rows)
-    normals = rows[dynamics.n : dynamics.n + dynamics.m, 1:] * dynamics.scale
+    surfaces, bands = rows[dynamics.n : dynamics.n + 2 * dynamics.m].reshape(2, dynamics.m, 1 + dynamics.n)
+    normals = surfaces[:, 1:] * dynamics.scale
+    units = np.abs(normals).sum(axis=1) + np.abs(surfaces[:, 0]) + np.finfo(float).tiny
+    level = surfaces[:, 0] / units
+    band = bands[:, 0] / units
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     groups: dict[int, list[tuple[int, bool]]] = {}  # surfaces that coincide, and whether each is opposed
     for j in np.flatnonzero(
@@ -200,7 +147,7 @@ def _at_its_parameters(problem: Rest, u: np.ndarray) -> Point:
     if problem.frame.size == 2:
         problem = replace(problem, frame=problem.frame.line(0, u[-1]))
         u = u[:-1]
-    return correct(problem, u, axis_direction(u, -1))
+    return problem.correct(u, axis_direction(u, -1))
 
 
 def rests_at(dynamics: Dynamics, frame: Frame, z: np.ndarray, x: np.ndarray) -> list[Point]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,8 @@ from filippov.engine.model import Model
 _WIDE = 1000.0  # a range whose ends differ by this factor is taken in its logarithm
 _NARROWEST = 1e-9  # share of its ends: in a narrower range the steps would be lost in rounding
 _MARGINS = 0.00137, 0.00211  # of the samples
-_NUDGE = 1e-5  # of a coordinate, for slopes
+_BEYOND = 1.0  # how far past each end a line may be searched
+_LEAST_SHARE = 0.1  # of an end, to which a parameter may be taken towards 0
 
 
 def is_wide(low: float, high: float) -> bool:
@@ -52,8 +55,10 @@ def checked_ranges(model: Model, ranges: Any) -> dict[str, tuple[float, float]]:
 class Frame:
     parameters: dict[str, float]  # all of the model's, in its order
     ranges: dict[str, tuple[float, float]]
+    span: tuple[float, float] = 0.0, 1.0  # the coordinates between which branches are followed
+    max_period: float = math.inf
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.ranges)
 
@@ -66,6 +71,19 @@ class Frame:
                 low * (high / low) ** share if is_wide(low, high) else low * (1 - share) + high * share
             )
         return values
+
+    def coordinates(self, name: str, values: np.ndarray) -> np.ndarray:
+        low, high = self.ranges[name]
+        return (
+            np.log(values / low) / np.log(high / low) if is_wide(low, high) else (values - low) / (high - low)
+        )
+
+    @cached_property
+    def tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """The axes and the parameters, for a ``Formulation``."""
+        names = list(self.parameters)
+        axes = [(names.index(name), *ends, is_wide(*ends)) for name, ends in self.ranges.items()]
+        return np.array(axes, float), np.array(list(self.parameters.values()), float)
 
     def named(self, z: np.ndarray) -> dict[str, float]:
         return dict(zip(self.ranges, self.values(z).tolist(), strict=True))
@@ -80,25 +98,18 @@ class Frame:
                 vectors[:, names.index(name)] = values
         return vectors
 
-    def line(self, axis: int, across: float) -> Frame:
+    def line(self, axis: int, across: float, span: tuple[float, float] = (0.0, 1.0)) -> Frame:
         """Of a plane: the frame along one axis, at a coordinate of the other."""
         along = list(self.ranges)[axis]
         other = list(self.ranges)[1 - axis]
         held = {other: self.named(np.full(2, across))[other]}
-        return Frame(self.parameters | held, {along: self.ranges[along]})
+        within = max(span[0], 0.0), min(span[1], 1.0)
+        return Frame(self.parameters | held, {along: self.ranges[along]}, within, self.max_period)
 
-    def neighbours(self, z: np.ndarray, closeness: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-        """Parameter vectors at and near ``z``, and the weights that make slopes of what they give.
-
-        The neighbours lie towards the middle, since the model need not be defined outside the frame.
-        """
-        points = np.tile(z, (1 + 2 * self.size, 1))
-        weights = np.zeros((self.size, 1 + 2 * self.size))
-        for axis in range(self.size):
-            nudge = closeness * (_NUDGE if z[axis] < 0.5 else -_NUDGE)
-            near = 1 + 2 * axis
-            far = 2 + 2 * axis
-            points[near, axis] += nudge
-            points[far, axis] += 2 * nudge
-            weights[axis, [0, near, far]] = -1.5 / nudge, 2 / nudge, -0.5 / nudge
-        return self.vectors(points), weights
+    def beyond(self, end: int) -> Frame:
+        """Of a line: what lies past its end 0 or 1. The parameter keeps its sign, as many must."""
+        ((name, ends),) = self.ranges.items()
+        reach = _BEYOND
+        if ends[end] == 0 or ((ends[end] < 0) == (end == 1) and not is_wide(*ends)):
+            reach = min(reach, abs(float(self.coordinates(name, np.array(_LEAST_SHARE * ends[end]))) - end))
+        return replace(self, span=(1.0, 1.0 + reach) if end else (-reach, 0.0))

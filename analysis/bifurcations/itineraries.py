@@ -6,20 +6,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from filippov.analysis.bifurcations.continuation import Lost, Point, correct
-from filippov.analysis.bifurcations.cycles import (
-    DIP,
-    END,
-    END_SLOPE,
-    MOST_LEGS,
-    PER_GUARD,
-    START,
-    START_SLOPE,
-    Cycle,
-)
+from filippov.analysis.bifurcations.continuation import Condition, Lost, Point
+from filippov.analysis.bifurcations.corrector.lap import DIP, END, END_SLOPE, PER_GUARD, START, START_SLOPE
+from filippov.analysis.bifurcations.corrector.records import Criterion
+from filippov.analysis.bifurcations.cycles import MOST_LEGS, Cycle
 from filippov.analysis.bifurcations.dynamics import Dynamics, TrueOrbit
 from filippov.analysis.bifurcations.frame import Frame
-from filippov.analysis.bifurcations.walk import VIOLATED
+from filippov.analysis.bifurcations.tolerances import VIOLATED
 from filippov.analysis.orbits import clearances
 from filippov.analysis.orbits.legs import GUARD
 from filippov.engine.records.codes import CONTACT
@@ -83,7 +76,7 @@ def retraced(
     assert isinstance(cycle, Cycle)
     dynamics = cycle.dynamics
     index = int(cycle.durations(point.u).argmax())
-    node = cycle.node_after(point.u, index, share)
+    node = cycle.nodes_after(point.u, [index], share)[0]
     leg = cycle.legs[index]
     clock = point.found.period / cycle.durations(point.u).sum()
     period = point.found.period
@@ -137,10 +130,8 @@ def _place(cycle: Cycle, limit: int) -> tuple[int, int, int]:
     return int(arc), int(guard), int(test)
 
 
-def _turns_at_corner(point: Point, before: int, after: int, guard: int) -> bool:
+def _turns_at_corner(rows: np.ndarray, period: float, before: int, after: int) -> bool:
     """Whether a guard is least at the event between two arcs."""
-    rows = point.found.clearances[:, guard]
-    period = point.found.period
     end = rows[before, clearances.END]
     start = rows[after, clearances.START]
     falls = period * rows[before, clearances.END_SLOPE] < -_PUSH or end > start + _PUSH
@@ -152,13 +143,14 @@ def name_of_limit(point: Point, limit: int) -> str | None:
     cycle = point.problem
     assert isinstance(cycle, Cycle)
     dynamics = cycle.dynamics
-    (arc, guard, test) = _place(cycle, limit)
+    arc, guard, test = _place(cycle, limit)
     count = len(cycle.last_legs)
     before, leg, after = (cycle.last_legs[(arc + shift) % count] for shift in (-1, 0, 1))
     j = cycle.surface_of(leg, guard)
     if guard < 0 or not dynamics.is_physical(j):
         return None
-    row = point.found.clearances[arc, guard]
+    rows = cycle.clearances(point.found)[:, guard]
+    row = rows[arc]
     period = point.found.period
     came_across = before[GUARD] == j and dynamics.slots(before)[j] < 0 and not dynamics.jumps(before).any()
     if dynamics.slots(leg)[j] >= 0:
@@ -174,13 +166,13 @@ def name_of_limit(point: Point, limit: int) -> str | None:
             push = row[clearances.START_PUSH]  # the dip is at the first node
         return "grazing_sliding" if can_slide and period * push > _PUSH else "grazing"
     if test == START_SLOPE:
-        arrives = -period * point.found.clearances[arc - 1, guard, clearances.END_SLOPE] > _PUSH
+        arrives = -period * rows[arc - 1, clearances.END_SLOPE] > _PUSH
         return "crossing_sliding" if can_slide and came_across and arrives else "grazing"
     if test == END_SLOPE:
         return "grazing_sliding" if dynamics.slots(after)[j] >= 0 else "grazing"
     first, other = (arc, after) if test == END else (arc - 1, before)
     same_side = dynamics.sides(other)[j] == dynamics.sides(leg)[j] and dynamics.slots(other)[j] < 0
-    return "grazing" if same_side and _turns_at_corner(point, first, (first + 1) % count, guard) else None
+    return "grazing" if same_side and _turns_at_corner(rows, period, first, (first + 1) % count) else None
 
 
 def _events(cycle: Cycle) -> list[bytes]:
@@ -194,7 +186,7 @@ def _is_near(point: Point, other: Point) -> bool:
 
 def _held(cycle: Cycle, u: np.ndarray, limit: int, value: float) -> Point:
     """Of one parameter: the cycle at which a limit has this value. It heads where that rises."""
-    return correct(cycle, u, test=lambda found: found.limits[limit] - value)
+    return cycle.correct(u, None, Condition(Criterion.limit, limit, value))
 
 
 def without_event(point: Point, arc: int, keeps_arc: bool) -> tuple[Point, int] | None:
@@ -230,7 +222,7 @@ def without_event(point: Point, arc: int, keeps_arc: bool) -> tuple[Point, int] 
     nodes = nodes[kept]
     with suppress(Lost):
         simple, u = Cycle.through(dynamics, cycle.frame, legs, nodes, point.z)
-        near = correct(simple, u)
+        near = simple.correct(u)
         places = [_place(simple, limit) for limit in range(len(near.found.limits))]
         is_dip = np.count_nonzero(simple.legs[:, GUARD] >= 0) == events
         concerned = [
@@ -258,10 +250,10 @@ def beyond_limit(point: Point, limit: int) -> Point | None:
             other, u = retraced(_held(cycle, point.u, limit, -depth), share)
             if _events(other) == _events(cycle) and test >= 0:
                 continue
-            near = correct(other, u)
+            near = other.correct(u)
             is_dip = [_place(other, index)[2] == DIP for index in range(len(near.found.limits))]
             least = int(np.where(is_dip, np.inf, np.abs(near.found.limits)).argmin())
             found = _held(other, near.u, least, abs(near.found.limits[least]))
-            if found.found.limits.min() > VIOLATED and _is_near(point, found):
+            if found.found.least_limit > VIOLATED and _is_near(point, found):
                 return found
     return None

@@ -1,139 +1,193 @@
-"""The diagram of one parameter: every branch that the seeds lead to, with its bifurcations."""
+"""The branches of one parameter that some seeds lead to, with their bifurcations."""
 
 from __future__ import annotations
 
+import heapq
+import itertools
 import math
-from collections import deque
+from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from filippov.analysis.bifurcations import offshoots, stability
 from filippov.analysis.bifurcations.branches import Covered, Track
-from filippov.analysis.bifurcations.connections import ends_on_fold
-from filippov.analysis.bifurcations.continuation import Lost, Point, axis_direction, between, correct, locate
+from filippov.analysis.bifurcations.compiled import CompiledProblem
+from filippov.analysis.bifurcations.continuation import Lost, Point, axis_direction, between, locate
 from filippov.analysis.bifurcations.cycles import Cycle
 from filippov.analysis.bifurcations.dynamics import Dynamics
+from filippov.analysis.bifurcations.effort import rank_of
 from filippov.analysis.bifurcations.endings import Ending, Special, ending_of, name_crossing
 from filippov.analysis.bifurcations.equilibria import Rest, is_admissible, rests_at
 from filippov.analysis.bifurcations.frame import Frame
+from filippov.analysis.bifurcations.gaps import Gap
 from filippov.analysis.bifurcations.itineraries import attracting_cycle
-from filippov.analysis.bifurcations.results import place
+from filippov.analysis.bifurcations.loops import ends_on_fold
 from filippov.analysis.bifurcations.seeds import Seed
-from filippov.analysis.bifurcations.walk import VIOLATED, Walk
+from filippov.analysis.bifurcations.tolerances import VIOLATED
+from filippov.analysis.bifurcations.walk import Pace, Walk
 
-_MOST_DOUBLINGS = 3  # in a row: the cycle of period 8 is followed, and its own doubling located
-_SAME_PLACE, _SAME_POINT = 1e-6, 1e-3  # of two bifurcations: in the frame, and by signature
+_SAME_PLACE = 1e-6  # of two bifurcations, in the frame
+_SAME_POINT = 1e-3  # and by signature
 _BESIDE = 1e-6  # in the units: this far inside a limit, the spectrum is that of the branch
 _STUB = 0.01  # share of the frame: a branch this short that runs into another is part of it
-_JOINS = 1e-3, 0.05  # in the frame and by signature: a bifurcation this near to a branch's end is that end
-_DECISIVE = 1e-7  # share of the frame by which a cycle must leave its Hopf point to show on which side
+_JOINS_PLACE = 1e-3  # in the frame: a bifurcation this near to a branch's end is that end
+_JOINS_POINT = 0.05  # if it is this near by signature, too
+_DECISIVE = 1e-7  # share of the frame by which a cycle must leave its fused focus to show on which side
 _STILL = 1e-7  # of a tangent's part in the frame, whose sign is then noise
 
 
 @dataclass(frozen=True)
 class Start:
     point: Point
-    origin: Special | Point | None = None  # from which it leads away; a seed is followed both ways
-    doublings: int = 0
+    origin: Special | Point | None = None  # from which it leads away; with none it is followed both ways
+    laps: int = 1
+    doublings: int = 0  # in a row, that have led to it
 
 
 class LineSearch:
-    """``most_work`` bounds the evaluations, so that a chaotic model's endless windows come to an end."""
+    """It has its own ``dynamics``, so that several can run side by side."""
 
-    def __init__(
-        self, dynamics: Dynamics, frame: Frame, most_work: float, most_doublings: int = _MOST_DOUBLINGS
-    ):
-        self.dynamics = dynamics
+    def __init__(self, dynamics: Dynamics, frame: Frame, pace: Pace, most_doublings: int) -> None:
+        self.dynamics = dynamics.fork()
         self.frame = frame
-        self._most_doublings = most_doublings
         self.specials: list[Special] = []
         self.tracks: list[Track] = []
-        self.notes: list[str] = []
-        self.is_cut_short = False
+        self._pace = pace
+        self._most_doublings = most_doublings
         self._covered = {is_cycle: Covered(dynamics) for is_cycle in (False, True)}
-        self._waiting: deque[Start] = deque()
-        self._later: deque[Start] = deque()  # doubled cycles, which come after all seeds
+        self._waiting: list[tuple[int, bool, int, Start | Seed]] = []
+        self._count = itertools.count()
+        self._gaps: list[Gap] = []
+        self._refused: list[tuple[Seed, str]] = []
+        self._unshed: list[Special] = []  # whose new branch could not be started
         self._open_ends: list[tuple[Track, Point]] = []
-        self._last_work = dynamics.work + most_work
+        self._met: Counter[str] = Counter()  # the bifurcations of the branch that is being followed
+        self._last_work = 0.0
 
-    def _note(self, z: np.ndarray, what: str) -> None:
-        note = f"{what} at {place(self.frame.named(z), 6)}"
-        if not any(old.startswith(note if what.startswith("a branch") else what) for old in self.notes):
-            self.notes.append(note)
-
-    def search(self, seeds: list[Seed]) -> None:
+    def add_seeds(self, seeds: Iterable[Seed]) -> None:
+        """They wait for the starts of their rank, so that cycles leave their Hopf points."""
         for seed in seeds:
-            is_cycle = self.dynamics.forced or not math.isnan(seed.period)
-            self._follow_all(self._waiting, is_cycle)
-            if not self._is_known(seed, is_cycle) and self._may_go_on(seed.z):
-                self._waiting.extendleft(Start(point) for point in self._points_of(seed, is_cycle))
-        self._follow_all(self._waiting, True)
-        while self._later:
-            self._waiting.append(self._later.popleft())
-            self._follow_all(self._waiting, True)
+            rank = rank_of(self._is_cycle(seed), seed.laps, True)
+            heapq.heappush(self._waiting, (rank, True, next(self._count), seed))
+
+    def add_start(self, start: Start) -> None:
+        point = start.point
+        low, high = self.frame.span
+        if low <= point.z[0] <= high and not point.problem.is_a_point(point.found):
+            rank = rank_of(point.problem.is_cycle, start.laps, point.found.stable)
+            heapq.heappush(self._waiting, (rank, False, next(self._count), start))
+
+    def adopted(self, point: Point) -> Point:
+        """A solution that another search has found."""
+        assert isinstance(point.problem, Rest | Cycle)
+        return replace(point, problem=replace(point.problem, dynamics=self.dynamics, frame=self.frame))
+
+    @property
+    def next_rank(self) -> float:
+        return self._waiting[0][0] if self._waiting else math.inf
+
+    def run(self, rank: float, work: float) -> float:
+        """Follow what waits, up to this rank, until about so much work is done. Returns how much was."""
+        before = self.dynamics.work
+        self._last_work = before + work
+        while self._waiting and self.next_rank <= rank and self.dynamics.work <= self._last_work:
+            item = heapq.heappop(self._waiting)[-1]
+            if isinstance(item, Seed):
+                self._start_from(item)
+                continue
+            try:
+                self._follow(item)
+            except (Lost, np.linalg.LinAlgError) as lost:
+                self._note(
+                    item.point, f"a branch of {_words(item.point)}{{period}} could not be followed ({lost})"
+                )
+        return self.dynamics.work - before
+
+    def finish(self) -> list[Gap]:
+        """Returns all that was lost or is still waiting."""
         self._join_ends()
+        ends = [track.points[end] for track in self.tracks for end in (0, -1)]
+        for special in self._unshed:
+            if not any(end is special.point for end in ends):
+                self._note(
+                    special.point, f"the branch that a {special.kind}{{period}} sheds could not be started"
+                )
+        for *_, item in sorted(self._waiting):
+            if isinstance(item, Seed):
+                self._refused.append((item, "was not followed (too much work)"))
+            elif not self._covered[item.point.problem.is_cycle].has(item.point):
+                self._note(
+                    item.point, f"a branch of {_words(item.point)}{{period}} was not followed (too much work)"
+                )
+        for seed, why in self._refused:
+            if not self._covered[self._is_cycle(seed)].has_seed(seed):
+                what = "a stable cycle{period}" if self._is_cycle(seed) else "an equilibrium"
+                self._gaps.append(Gap(f"{what} {why}", seed.z, seed.period, True))
+        return self._gaps
 
-    def _is_known(self, seed: Seed, is_cycle: bool) -> bool:
-        return self._covered[is_cycle].has(seed.z[0], seed)
+    def _note(self, point: Point, what: str) -> None:
+        self._gaps.append(Gap(what, point.z, point.found.period))
 
-    def _may_go_on(self, z: np.ndarray) -> bool:
-        if self.dynamics.work > self._last_work:
-            self.is_cut_short = True
-            self._note(z, "the search was cut short, with cycles left that a narrower range would follow, as")
-        return self.dynamics.work <= self._last_work
+    def _is_cycle(self, seed: Seed) -> bool:
+        return not math.isnan(seed.period)
 
-    def _points_of(self, seed: Seed, is_cycle: bool) -> list[Point]:
+    def _start_from(self, seed: Seed) -> None:
+        if self._covered[self._is_cycle(seed)].has_seed(seed):
+            return
+        if seed.period > self.frame.max_period:
+            self._refused.append((seed, "is longer than max_period"))
+            return
+        try:
+            points = self._cycles_of(seed) if self._is_cycle(seed) else self._equilibria_of(seed)
+        except Lost as lost:
+            self._refused.append((seed, f"could not be followed ({lost})"))
+            return
+        for point in points:
+            if stability.is_degenerate(point):
+                self._refused.append((seed, "is one of a continuum, which is not followed,"))
+            else:
+                self.add_start(Start(point, None, seed.laps))
+
+    def _equilibria_of(self, seed: Seed) -> list[Point]:
+        points = [p for p in rests_at(self.dynamics, self.frame, seed.z, seed.state) if is_admissible(p)]
+        if not points:
+            raise Lost("it is not isolated, or not regular")
+        return points
+
+    def _cycles_of(self, seed: Seed) -> list[Point]:
+        """A seed does not say how its relays stand."""
         dynamics = self.dynamics
-        points = []
-        reason = "it is not isolated, or not regular"
-        if not is_cycle:
-            points = [p for p in rests_at(dynamics, self.frame, seed.z, seed.state) if is_admissible(p)]
-        for side in (math.nan, 0.0, 1.0)[: 3 if dynamics.model.relays else 1] if is_cycle else ():
+        reason = "it leaves its own modes"
+        for side in (math.nan, 0.0, 1.0)[: 3 if dynamics.model.relays else 1]:
             try:
                 start = np.append(seed.state, np.full(dynamics.m, side))
                 cycle, u = attracting_cycle(dynamics, self.frame, seed.z, start, seed.t, seed.period)
-                point = correct(cycle, u, axis_direction(u, -1))
-                if cycle.is_a_point(point.found) and not stability.is_degenerate(point):
-                    return []
-                if point.found.limits.min() > VIOLATED:
-                    points = [point]
-                    break
+                point = cycle.correct(u, axis_direction(u, -1))
             except Lost as lost:
                 reason = str(lost)
-        isolated = [point for point in points if not stability.is_degenerate(point)]
-        if len(isolated) < len(points):
-            self._note(seed.z, "a continuum of equilibria or cycles is not followed, as")
-        elif not points:
-            what = "a cycle" if is_cycle else "an equilibrium"
-            self._note(seed.z, f"{what} could not be followed ({reason}), as")
-        return isolated
-
-    def _follow_all(self, queue: deque[Start], with_cycles: bool) -> None:
-        """Equilibria go first, so that cycles start from their Hopf points rather than end on them."""
-        while starts := [start for start in queue if with_cycles or not start.point.problem.is_cycle]:
-            start = min(starts, key=lambda start: start.point.problem.is_cycle)
-            queue.remove(start)
-            point = start.point
-            is_inside = np.abs(point.z - 0.5).max() <= 0.5
-            if is_inside and self._may_go_on(point.z):
-                try:
-                    self._follow(start)
-                except (Lost, np.linalg.LinAlgError) as lost:
-                    self._note(point.z, f"a branch could not be followed ({lost})")
+                continue
+            if cycle.is_a_point(point.found) and not stability.is_degenerate(point):
+                return []
+            if point.found.least_limit > VIOLATED:
+                return [point]
+        raise Lost(reason)
 
     def _follow(self, start: Start) -> None:
         point = start.point
         origin = start.origin
         count = len(self.specials)
-        covered = self._covered[point.problem.is_cycle]
+        self._met.clear()
         if origin is not None and abs(point.found.limits).min(initial=1.0) < _BESIDE:
-            point = correct(point.problem, point.u + _BESIDE * point.tangent, point.tangent)
-        if origin is None and covered.has(point.z[0], point.found):
+            point = point.ahead(_BESIDE)
+        if origin is None and self._covered[point.problem.is_cycle].has(point):
             return
-        track = Track(point.problem.kind, [point], [_is_stable(point)])  # type: ignore[attr-defined]
+        if point.found.period > self.frame.max_period:
+            raise Lost("it is longer than max_period")
+        assert isinstance(point.problem, CompiledProblem)
+        track = Track(point.problem.kind, [point], [_is_stable(point)], start.laps)
         if origin is not None:
             track.points.insert(0, origin.point if isinstance(origin, Special) else origin)
             track.stable.append(track.stable[0])
@@ -152,28 +206,31 @@ class LineSearch:
             self.tracks.append(track)
 
     def _extend(self, track: Track, first: Point, start: Start) -> None:
-        walk = Walk(first, resolves=stability.resolves, is_spent=self.dynamics.allowance(self._last_work))
+        walk = Walk(first, self._pace, stability.resolves, is_spent=self.dynamics.allowance(self._last_work))
         covered = self._covered[first.problem.is_cycle]
+        folds = [
+            s.point for s in self.specials if s.kind in ("fold", "pseudo_fold") and first.problem.is_cycle
+        ]
         before = len(covered)
         for count, (a, b) in enumerate(walk):
             inside = b
             if walk.end.cause == "limit":
                 with suppress(Lost):
                     inside = between(a, b, max(1 - _BESIDE / max(a.distance_to(b.u), _BESIDE), 0.5))
-            is_known = walk.end.cause != "limit" and covered.has(b.z[0], b.found, len(covered) - before)
+            is_known = walk.end.cause != "limit" and covered.has(b, len(covered) - before)
             specials, is_last = self._specials_within(a, inside, start)
             stops = [a, *(special.point for special in specials), *([] if is_last else [b])]
-            for last, after in pairwise(stops):
+            for last, after in itertools.pairwise(stops):
                 covered.add(last, after)
                 track.add(after, _is_stable(inside) if after is b else _is_stable(a) or _is_stable(inside))
             if is_last:
                 track.ends[1] = "period_doubling"
                 return
-            for fold in self.specials if b.problem.is_cycle else ():
-                if fold.kind in ("fold", "pseudo_fold") and ends_on_fold(b, fold.point):
+            for fold in folds:
+                if ends_on_fold(b, fold):
                     self._end(
                         track,
-                        Ending("infinite_period", Special("infinite_period", fold.point, "fold", "loop")),
+                        Ending("infinite_period", Special("infinite_period", fold, "fold", "loop")),
                         start,
                     )
                     return
@@ -186,99 +243,120 @@ class LineSearch:
         self._end(track, ending_of(walk.point, walk.end, self.specials), start)
 
     def _end(self, track: Track, ending: Ending, start: Start) -> None:
-        track.ends[1], last = ending.reason, track.points[-1]
-        special = ending.special and self._add(ending.special)
+        track.ends[1] = ending.reason
+        last = track.points[-1]
+        special = ending.special and self._add(ending.special, start)
         if ending.is_loss:
-            self._note(last.z, f"a branch of {track.kind.replace('_', ' ')} ends ({ending.reason})")
+            self._note(last, f"a branch of {_words(last)}{{period}} ends ({ending.reason})")
         if ending.special and ending.special.point is not last and ending.special.kind != "infinite_period":
             track.add(ending.special.point, track.stable[-1])
-        if special or not ending.special:
-            self._waiting.extend(Start(point, special or last, start.doublings) for point in ending.onward)
-        self._waiting.extend(map(Start, ending.seeds))
+        for point in ending.onward if special or not ending.special else ():
+            self.add_start(replace(start, point=point, origin=special or last))
+        for point in ending.seeds:
+            self.add_start(Start(point, None, start.laps))
         if ending.is_open:
             self._open_ends.append((track, last))
 
-    def _add(self, special: Special) -> Special | None:
+    def _add(self, special: Special, start: Start) -> Special | None:
         """Unless it is known."""
         new = self.dynamics.signature(special.point.found)
+        is_long = special.kind == "infinite_period"
+        reach = self._pace.ends.get("frequency", _SAME_PLACE) if is_long else _SAME_PLACE
         for known in self.specials:
-            if known.kind == special.kind and abs(known.point.z[0] - special.point.z[0]) < _SAME_PLACE:
+            if known.kind == special.kind and abs(known.point.z[0] - special.point.z[0]) < reach:
                 gaps = np.abs(self.dynamics.signature(known.point.found) - new)
                 if special.defined_by == "limit":  # a cycle of several laps may shrink onto the one there
-                    gaps[-1] -= np.log(np.round(np.exp(gaps[-1])))
-                    gaps[-1] = abs(gaps[-1])
-                if (
-                    gaps[: len(new) // 3 * 2 if special.kind == "infinite_period" else None].max()
-                    < _SAME_POINT
-                ):
+                    gaps[-1] = abs(gaps[-1] - np.log(np.round(np.exp(gaps[-1]))))
+                if gaps[: len(new) // 3 * 2 if is_long else None].max() < _SAME_POINT:
                     return None
+        # A branch that winds towards a homoclinic orbit has no end of folds, so later ones count as longer.
+        self._met[special.kind] += 1
+        special.laps = (
+            start.laps * math.ceil(self._met[special.kind] / 2) if special.point.problem.is_cycle else 1
+        )
         self.specials.append(special)
         return special
 
     def _specials_within(self, a: Point, b: Point, start: Start) -> tuple[list[Special], bool]:
         """The bifurcations within a step, in order, and whether the branch ends on the last."""
         found: list[Special] = []
-        turns = a.heading[0] * b.heading[0] < 0
-        for index in stability.crossings(a, b):
+        for index in stability.crossings(a.found.spectrum, b.found.spectrum, a.found.noise):
             point, is_root = locate(a, b, lambda point: point.found.spectrum[index].real)  # noqa: B023
             flips = stability.crossing_type(point.found.spectrum[index], a.problem.is_cycle) == "flip"
-            if not flips and (parent := offshoots.halved(point)):  # what is neutral is that cycle's to name
-                self._waiting.append(Start(parent))
+            if not flips and self._is_twice_a_cycle(point, start):  # what is neutral is that cycle's to name
                 return [*found, Special("period_doubling", point)], True
             named = name_crossing(a, b, point, index, is_root)
             if named is None:
                 self._note(
-                    point.z, "a branch changes its stability where no test function was seen to pass 0"
+                    point,
+                    f"a branch of {_words(point)}{{period}} changes its stability by no known bifurcation",
                 )
                 continue
             found.append(named[0])
-            if self._add(named[0]):
-                self._queue(*named, start.doublings)
-        if turns and not found and min(abs(a.heading[0]), abs(b.heading[0])) > _STILL:
+            if self._add(named[0], start):
+                self._queue(*named, start)
+        first = a.tangent[-1]
+        last = b.tangent[-1]
+        if first * last < 0 and not found and min(abs(first), abs(last)) > _STILL:
             with suppress(Lost):  # a branch that turns with no crossing is the side branch of a pitchfork
-                point, onward = offshoots.branches_through(a if abs(a.heading[0]) < abs(b.heading[0]) else b)
-                if parent := offshoots.halved(point):
-                    self._waiting.append(Start(parent))
+                point, onward = offshoots.branches_through(a if abs(first) < abs(last) else b)
+                if self._is_twice_a_cycle(point, start):
                     return [Special("period_doubling", point)], True
-                if isinstance(point.problem, Cycle) and point.problem.is_a_point(point.found):
+                if point.problem.is_a_point(point.found):
                     return [], False  # a Hopf point, which the equilibrium names
                 found.append(
                     Special(
                         "cycle_branch_point" if a.problem.is_cycle else "branch_point", point, "", "cross"
                     )
                 )
-                if self._add(found[-1]):
-                    self._queue(found[-1], onward, start.doublings)
+                if self._add(found[-1], start):
+                    self._queue(found[-1], onward, start)
         return sorted(found, key=lambda special: a.distance_to(special.point.u)), False
 
-    def _queue(self, special: Special, onward: list[Point], doublings: int) -> None:
-        doubles = special.kind == "period_doubling"
-        if doubles and doublings >= self._most_doublings:
-            self._note(special.point.z, f"a cascade is not followed past period {2**doublings}, as")
-            return
-        if doubles and doublings and not stability.others_are_stable(special.point.found, 1):
-            self._note(special.point.z, "a cascade of unstable cycles is not followed past period 2, as")
-            return
-        onward = offshoots.doubled(special.point) if doubles else onward
-        if not onward and (doubles or special.unstable_side):
-            self._note(special.point.z, f"the cycle that a {special.kind} sheds could not be started, as")
-        queue = self._later if doubles else self._waiting
-        queue.extend(Start(point, special, doublings + doubles) for point in onward)
+    def _is_twice_a_cycle(self, point: Point, start: Start) -> bool:
+        """If so, that one is followed too."""
+        if parent := offshoots.halved(point):
+            self.add_start(Start(parent, None, max(start.laps // 2, 1)))
+        return parent is not None
+
+    def _queue(self, special: Special, onward: list[Point], start: Start) -> None:
+        point = special.point
+        if special.kind == "period_doubling":
+            is_unstable = start.doublings and not stability.others_are_stable(point, 1)
+            if is_unstable or start.doublings >= self._most_doublings:
+                self._note(point, "a cascade is not followed past the period_doubling of a cycle{period}")
+                return
+            onward = offshoots.doubled(point)
+            start = replace(start, laps=2 * special.laps, doublings=start.doublings + 1)
+        if not onward and special.kind != "torus" and not special.kind.endswith("fold"):
+            self._unshed.append(special)
+        for first in onward:
+            self.add_start(replace(start, point=first, origin=special))
 
     def _join_ends(self) -> None:
         """A branch that shrinks onto another ends at the bifurcation that was found on that one."""
         for track, last in self._open_ends:
+            if track.points[0] is last:
+                track.turn_round()
             own = self.dynamics.signature(last.found)[:-1]
             for special in self.specials:
                 gap = np.abs(self.dynamics.signature(special.point.found)[:-1] - own).max()
-                if abs(special.point.z[0] - last.z[0]) < _JOINS[0] and gap < _JOINS[1]:
-                    if track.points[0] is last:
-                        track.turn_round()
+                if abs(special.point.z[0] - last.z[0]) < _JOINS_PLACE and gap < _JOINS_POINT:
                     track.add(special.point, track.stable[-1])
                     track.ends[1] = special.kind
                     if special.unstable_side and not special.detail and last.problem.is_cycle:
                         special.detail = _criticality(special, track.points[::-1])
                     break
+            else:
+                if min(abs(last.z[0] - end) for end in self.frame.span) > _JOINS_PLACE:
+                    self._note(
+                        last, f"a branch of {_words(last)}{{period}} ends with no name ({track.ends[1]})"
+                    )
+
+
+def _words(point: Point) -> str:
+    assert isinstance(point.problem, CompiledProblem)
+    return point.problem.kind.replace("_", " ")
 
 
 def _is_stable(point: Point) -> bool:
@@ -291,9 +369,9 @@ def _passes(a: Point, b: Point, point: Point, dynamics: Dynamics) -> bool:
     return bool((wanted - first) @ (wanted - second) <= 0)
 
 
-def _criticality(hopf: Special, points: list[Point]) -> str:
-    """Supercritical if the small cycles lie on the side where the pair of eigenvalues is unstable."""
+def _criticality(focus: Special, points: list[Point]) -> str:
+    """Supercritical if the small cycles lie on the side where the fused focus repels."""
     for point in points[1:]:
-        if abs(offset := point.z[0] - hopf.point.z[0]) > _DECISIVE:
-            return "supercritical" if offset * hopf.unstable_side > 0 else "subcritical"
+        if abs(offset := point.z[0] - focus.point.z[0]) > _DECISIVE:
+            return "supercritical" if offset * focus.unstable_side > 0 else "subcritical"
     return "degenerate"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from filippov.analysis.bifurcations.frame import Frame
@@ -36,7 +38,7 @@ class Reduced:
         added = {
             name: float(inputs.value(name).max()) for name in self.model.parameters if name not in middle
         }
-        self.frame = Frame(frame.parameters | added, frame.ranges)
+        self.frame = replace(frame, parameters=frame.parameters | added)
         self.initial = {name: value for name, value in initial.items() if name in inputs.common}
         bands = angles(shifts, probes)
         # The length of a turn is infinite unless the state is an angle.

@@ -14,16 +14,18 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from filippov.analysis.bifurcations.continuation import (
+    FREE,
+    Condition,
+    Dwindling,
     Findings,
     Lost,
     Point,
     Problem,
-    Quantity,
     axis_direction,
     between,
-    correct,
 )
 from filippov.analysis.bifurcations.frame import Frame, samples
+from filippov.analysis.bifurcations.tolerances import CONVERGED, ITERATIONS, LONGEST_CORRECTION
 from filippov.analysis.bifurcations.walk import Walk
 from filippov.analysis.geometry.listing import rest_points_of_cells, type_of
 from filippov.analysis.geometry.rest_points import SLIDES, Kind, RestFinder, RestPoints, rest_finder
@@ -32,7 +34,8 @@ from filippov.engine.model import Model
 _SAMPLES = 100
 _BISECTIONS = 10  # of a step in which the label changes: finer than a figure shows
 _ON_BRANCH = 0.01  # in the units: more than a step's chord misses its arc by
-_NOTHING = np.zeros(0)
+_NUDGE = 1e-7  # of the coordinate, for the slopes
+_NOTHING = Findings([], [], np.zeros(0), np.zeros((3, 0)))  # it has no limits, and `labels` says the rest
 
 
 @dataclass(frozen=True)
@@ -61,24 +64,46 @@ class _ListedRest(Problem):
     def state(self, u: np.ndarray) -> np.ndarray:
         return self.whole(u)[: len(self.scale)]
 
-    def units(self, u: np.ndarray) -> np.ndarray:
+    def correct(
+        self,
+        u: np.ndarray,
+        direction: np.ndarray | None = None,
+        condition: Condition = FREE,
+        accuracy: float = 0.0,
+    ) -> Point:
+        assert direction is not None
         scales = np.append(self.scale, np.ones(len(self.free) - len(self.scale)))
-        return np.append(np.maximum(scales[self.free], np.abs(u[:-1])), 1.0)
+        units = np.append(np.maximum(scales[self.free], np.abs(u[:-1])), 1.0)
+        sides = np.zeros((len(u), 2))  # for Newton's move, and for the tangent
+        sides[-1, 1] = 1.0
+        for _ in range(ITERATIONS):
+            residual, jacobian = self._linearise(u)
+            sides[:-1, 0] = -residual
+            try:
+                move, tangent = np.linalg.solve(np.vstack([jacobian * units, direction / units]), sides).T
+            except np.linalg.LinAlgError:
+                break
+            length = np.abs(move).max()
+            if not length < LONGEST_CORRECTION:
+                break
+            u = u + move * units
+            if length < CONVERGED:
+                return Point(self, u, units, tangent / np.linalg.norm(tangent) * units, _NOTHING)
+        raise Lost("Newton's method does not converge")
 
-    def linearise(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        parameters, weights = self.frame.neighbours(u[-1:])
+    def _linearise(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        nudge = _NUDGE if u[-1] < 0.5 else -_NUDGE
+        knowns = self.finder.fields.settled(self.frame.vectors(np.array([[u[-1]], [u[-1] + nudge]])).T)
         free = np.flatnonzero(self.free)
-        rows = self.finder.linearised(self.whole(u), self.free, self.finder.fields.settled(parameters.T))[
-            free
-        ]
-        return rows[:, -1, 0], np.hstack([rows[:, free, 0], rows[:, -1] @ weights.T])
+        rows = self.finder.linearised(self.whole(u), self.free, knowns)[free]
+        return rows[:, -1, 0], np.hstack([rows[:, free, 0], np.diff(rows[:, -1]) / nudge])
 
-    def examine(self, points: Sequence[np.ndarray]) -> list[Findings]:
-        """It has no limits, and ``labels`` says the rest."""
-        return [Findings(_NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NOTHING) for _ in points]
-
-    def dwindling(self, u: np.ndarray) -> dict[Quantity, float]:
-        return {("bound", 0): 1 / (1 + np.abs(self.state(u) / self.scale).max())}
+    def dwindling(self, point: Point) -> Dwindling:
+        shares = self.state(point.u) / self.scale
+        slopes = self.state(point.u + point.tangent) / self.scale - shares
+        i = np.abs(shares).argmax()
+        bound = 1 / (1 + abs(shares[i]))
+        return [(("bound", 0), bound, -np.sign(shares[i]) * slopes[i] * bound**2)]
 
     def has_ceased(self, u: np.ndarray) -> bool:
         """Whether a positive state is negative, or a weight is no share."""
@@ -160,7 +185,7 @@ def _followed(problem: _ListedRest, seeds: np.ndarray) -> Iterator[list[Point]]:
         seed = seeds[0]
         seeds = seeds[1:]
         with suppress(Lost, np.linalg.LinAlgError):
-            start = correct(problem, seed, axis_direction(seed, -1))
+            start = problem.correct(seed, axis_direction(seed, -1))
             ahead, is_closed = _walked(problem, start)
             behind = [] if is_closed else _walked(problem, start.reversed())[0]
             points = [*(point.reversed() for point in reversed(behind)), start, *ahead]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -28,6 +30,15 @@ KINDS = {
     "switching_sliding": "SS",
     "adding_sliding": "AS",
     "infinite_period": "IP",
+    "cusp": "CP",
+    "bogdanov_takens": "BT",
+    "bautin": "GH",
+    "zero_hopf": "ZH",
+    "hopf_hopf": "HH",
+    "cycle_cusp": "CPC",
+    "resonance": "R",
+    "boundary_hopf": "BH",
+    "boundary_fold": "BF",
 }
 
 
@@ -36,7 +47,8 @@ class Bifurcation:
     """``state`` is the equilibrium, or a point of the cycle. ``period`` is NaN for an equilibrium.
 
     ``detail`` is supercritical, subcritical or degenerate for a Hopf point; persistence or nonsmooth_fold
-    for a boundary equilibrium that meets another; saddle or fold for an infinite period; and else empty.
+    for a boundary equilibrium that meets another; saddle or fold for an infinite period; the ratio of a
+    resonance; and else empty. ``coefficient`` is a Hopf point's first Lyapunov coefficient, and else NaN.
     """
 
     kind: str
@@ -44,6 +56,7 @@ class Bifurcation:
     state: dict[str, float]
     period: float
     detail: str = ""
+    coefficient: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +87,7 @@ Path = Branch  # its name in the pickles of release 0.2
 
 @dataclass(frozen=True, eq=False)
 class Diagram:
-    """One range gives ``points`` and ``branches``, and two give ``curves``.
+    """One range gives ``points`` and ``branches``, and two give ``points`` and ``curves``.
 
     ``notes`` say what was lost or left out, and where.
     """
@@ -91,16 +104,23 @@ class Diagram:
         lines = [f"{self.model.name}, {spans}"]
         for point in self.points:
             period = "" if np.isnan(point.period) else f", period {point.period:.8g}"
+            coefficient = "" if np.isnan(point.coefficient) else f", coefficient {point.coefficient:.6g}"
             detail = f" ({point.detail})" if point.detail else ""
-            lines.append(f"  {point.kind}{detail} at {place(point.parameters)}{period}")
+            lines.append(f"  {point.kind}{detail} at {place(point.parameters)}{period}{coefficient}")
         for curve in self.curves:
             first, last = (place({name: curve[name][end] for name in self.ranges}, 5) for end in (0, -1))
-            lines.append(f"  {curve.kind} from {first} ({curve.ends[0]}) to {last} ({curve.ends[1]})")
+            period = f", period {span_text(curve['period'], 4)}" if np.isfinite(curve["period"]).all() else ""
+            lines.append(f"  {curve.kind} from {first} ({curve.ends[0]}) to {last} ({curve.ends[1]}){period}")
         if not (self.points or self.curves):
             lines.append("  no bifurcation was found")
         return "\n".join(lines + [f"  note: {note}" for note in self.notes])
 
     __repr__ = __str__
+
+
+def span_text(values: Iterable[float], digits: int) -> str:
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(f"{value:.{digits}g}" for value in (ordered[0], ordered[-1])))
 
 
 def place(parameters: dict[str, float], digits: int = 9) -> str:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 TABLES = "bifurcation", "branch", "curve"  # each is the prefix of its variables
+NOTES = "diagram_notes"  # the variable that holds their text
 OWN_COLUMNS = "kind", "detail", "period", "number", "end", "stable", "row"
 _DETAILS = (
     "none",
@@ -28,6 +29,10 @@ _DETAILS = (
     "saddle",
     "fold",
     "boundary_equilibrium",
+    "1:1",
+    "1:2",
+    "1:3",
+    "1:4",
 )
 _BRANCH_KINDS = tuple(member.name for member in Attractor)
 
@@ -46,6 +51,8 @@ def _coded(name: str, description: str, words: Sequence[str], flags: Sequence[st
 
 def _point_columns(diagram: Diagram) -> list[Column]:
     points = diagram.points
+    coefficients = np.array([point.coefficient for point in points], float)
+    is_hidden = "coefficient" in diagram.ranges  # an axis keeps its name
     return [
         _coded("kind", "kind of bifurcation", [point.kind for point in points], tuple(KINDS)),
         _coded("detail", "its variety", [point.detail or "none" for point in points], _DETAILS),
@@ -58,6 +65,7 @@ def _point_columns(diagram: Diagram) -> list[Column]:
             Column(f"state_{name}", f"{name} there", np.array([point.state[name] for point in points], float))
             for name in diagram.model.states
         ),
+        *([] if is_hidden else [Column("coefficient", "first Lyapunov coefficient", coefficients)]),
     ]
 
 
@@ -84,11 +92,21 @@ def _path_columns(diagram: Diagram, paths: list[Branch], kinds: Sequence[str]) -
 
 def as_tables(diagram: Diagram) -> dict[str, list[Column]]:
     if len(diagram.ranges) == 2:
-        return {"curve": _path_columns(diagram, diagram.curves, tuple(KINDS))}
+        curves = _path_columns(diagram, diagram.curves, tuple(KINDS))
+        return {"bifurcation": _point_columns(diagram), "curve": curves}
     return {
         "bifurcation": _point_columns(diagram),
         "branch": _path_columns(diagram, diagram.branches, _BRANCH_KINDS),
     }
+
+
+def notes_as_bytes(notes: Sequence[str]) -> np.ndarray:
+    """UTF-8, with a line for each."""
+    return np.frombuffer("\n".join(notes).encode(), np.uint8)
+
+
+def notes_from_bytes(text: np.ndarray) -> list[str]:
+    return text.tobytes().decode(errors="replace").splitlines()
 
 
 def _read(scan: xr.Dataset, table: str) -> dict[str, np.ndarray]:
@@ -118,6 +136,7 @@ def stored_diagram(scan: xr.Dataset, model: Model) -> Diagram | None:
     if not (branches or curves):
         return None
     names = [name for name in json.loads(scan.attrs["axes"]) if name in (branches or curves)]
+    has_coefficients = "coefficient" in points and "coefficient" not in names
     found = [
         Bifurcation(
             str(kind),
@@ -125,12 +144,14 @@ def stored_diagram(scan: xr.Dataset, model: Model) -> Diagram | None:
             {name: float(points[f"state_{name}"][i]) for name in model.states},
             float(points["period"][i]),
             str(points["detail"][i]).removeprefix("none"),
+            float(points["coefficient"][i]) if has_coefficients else np.nan,
         )
         for i, kind in enumerate(points.get("kind", ()))
     ]
     ranges = {
         name: (float(scan[name].min()), float(scan[name].max())) for name in names if name in scan.coords
     }
-    return (
-        Diagram(model, ranges, found, _paths(branches), _paths(curves)) if len(ranges) == len(names) else None
-    )
+    if len(ranges) < len(names):
+        return None
+    notes = notes_from_bytes(scan[NOTES].values) if NOTES in scan else []
+    return Diagram(model, ranges, found, _paths(branches), _paths(curves), notes)

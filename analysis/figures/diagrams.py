@@ -25,6 +25,13 @@ _BRANCH_COLOURS = {
     "cycle": LINE_COLOURS[1],
     "sliding_cycle": SLIDING_COLOUR,
 }
+_PROPER_NAMES = {
+    "bogdanov_takens": "Bogdanov-Takens",
+    "bautin": "Bautin",
+    "zero_hopf": "zero-Hopf",
+    "hopf_hopf": "Hopf-Hopf",
+}
+_PERIOD_KEY = "in brackets: the period"
 _CURVE_WIDTH, _HALO = 0.9, 1.9  # points
 _CROWDED = 0.045  # share of the axes within which points have one label
 _SHORTEST_LABELLED = 0.05  # share of the axes
@@ -45,9 +52,13 @@ def _runs(path: Branch, x: np.ndarray, y: np.ndarray) -> list[tuple[bool, np.nda
     return [(bool(steps[a]), x[a : b + 1], y[a : b + 1]) for a, b in pairwise(cuts) if b > a]
 
 
+def _in_words(kind: str) -> str:
+    return _PROPER_NAMES.get(kind) or words(kind).replace("hopf", "Hopf")
+
+
 def _key(kinds: Sequence[str], has_dashes: bool) -> dict[str, Artist]:
     key: dict[str, Artist] = {"unstable": Line2D([], [], color="black", linewidth=0.8, linestyle=_DASHES)}
-    names = {f"{KINDS[kind]}: {words(kind).replace('hopf', 'Hopf')}" for kind in kinds}
+    names = {f"{KINDS[kind]}: {_in_words(kind)}" if kind in KINDS else kind for kind in kinds}
     return (key if has_dashes else {}) | {name: Line2D([], [], linestyle="") for name in sorted(names)}
 
 
@@ -69,10 +80,16 @@ def _distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.linalg.norm(points[:, None] - others, axis=2).min(axis=1, initial=np.inf)
 
 
-def _label_curves(ax: Axes, curves: list[Branch], names: Sequence[str]) -> list[str]:
+def _text_of(curve: Branch, places: np.ndarray, place: np.ndarray) -> str:
+    """With the period at that place."""
+    period = curve["period"][np.nan_to_num(np.linalg.norm(places - place, axis=1), nan=np.inf).argmin()]
+    digits = max(3, int(np.log10(period)) + 1) if np.isfinite(period) else 0
+    return f"{KINDS[curve.kind]} ({period:.{digits}g})" if digits else KINDS[curve.kind]
+
+
+def _label_curves(ax: Axes, curves: list[Branch], names: Sequence[str], taken: np.ndarray) -> list[str]:
     """Each where it is clearest of the frame, of other labels and of curves of other kinds."""
     lines = [_evenly(_in_axes(ax, *(curve[name] for name in names)), _PLACES) for curve in curves]
-    taken = np.empty((0, 2))
     kinds = []
     for curve, (places, length) in sorted(zip(curves, lines, strict=True), key=lambda pair: -pair[1][1]):
         if not length or (length < _SHORTEST_LABELLED and curve.kind in kinds):
@@ -87,10 +104,11 @@ def _label_curves(ax: Axes, curves: list[Branch], names: Sequence[str]) -> list[
             continue
         place = np.clip(places[best], _CROWDED, 1 - _CROWDED)
         taken = np.vstack([taken, place])
-        (x, y) = (ax.transScale + ax.transLimits).inverted().transform(place)
+        x, y = (ax.transScale + ax.transLimits).inverted().transform(place)
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0.4}
-        ax.text(x, y, KINDS[curve.kind], ha="center", va="center", fontsize="x-small", bbox=box, zorder=4)
-        kinds.append(curve.kind)
+        text = _text_of(curve, _in_axes(ax, *(curve[name] for name in names)), place)
+        ax.text(x, y, text, ha="center", va="center", fontsize="x-small", bbox=box, zorder=4)
+        kinds += [curve.kind, _PERIOD_KEY] if "(" in text else [curve.kind]
     return kinds
 
 
@@ -106,7 +124,9 @@ def draw_plane(ax: Axes, diagram: Diagram, names: Sequence[str]) -> dict[str, Ar
                 x, y, color="black", linewidth=width, scalex=False, scaley=False, label=curve.kind, **style
             )
             has_dashes |= not stable
-    return _key(_label_curves(ax, diagram.curves, names), has_dashes)
+    x, y = (np.array([point.parameters[name] for point in diagram.points]) for name in names)
+    kinds = _mark_points(ax, diagram.points, x, y)
+    return _key(kinds + _label_curves(ax, diagram.curves, names, _in_axes(ax, x, y)), has_dashes)
 
 
 def draw_curves(ax: Axes, section: ScanSlice) -> dict[str, Artist]:
@@ -159,20 +179,21 @@ def _height(point: Bifurcation, diagram: Diagram, state: str) -> float:
     return np.nan if branch is None else float(branch[f"{state}_max"][i])
 
 
-def _mark_points(ax: Axes, diagram: Diagram, state: str) -> list[str]:
-    x = np.array([value for point in diagram.points for value in point.parameters.values()])
-    y = np.array([_height(point, diagram, state) for point in diagram.points])
+def _mark_points(ax: Axes, points: Sequence[Bifurcation], x: np.ndarray, y: np.ndarray) -> list[str]:
+    if not points:
+        return []
     look: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.7}
     ax.plot(x, y, "o", markersize=3.2, zorder=3, scalex=False, scaley=False, label="bifurcation", **look)
     places = _in_axes(ax, x, y)
-    groups = dict[int, list[str]]()
+    groups = dict[int, list[Bifurcation]]()
     for i in np.flatnonzero((np.abs(places - 0.5) <= 0.5).all(axis=1)).tolist():
         near = [j for j in groups if np.abs((places[j] - places[i]) * (1, 0.6)).max() < _CROWDED]
-        groups.setdefault(near[0] if near else i, []).append(diagram.points[i].kind)
-    for i, kinds in groups.items():
+        groups.setdefault(near[0] if near else i, []).append(points[i])
+    for i, group in groups.items():
+        labels = (KINDS[point.kind] + point.detail * (point.kind == "resonance") for point in group)
         is_high = places[i, 1] > 1 - 2 * _CROWDED
         ax.annotate(
-            ", ".join(KINDS[kind] for kind in dict.fromkeys(kinds)),
+            ", ".join(dict.fromkeys(labels)),
             (x[i], y[i]),
             (0, -4 if is_high else 3),
             textcoords="offset points",
@@ -182,7 +203,7 @@ def _mark_points(ax: Axes, diagram: Diagram, state: str) -> list[str]:
             bbox={"boxstyle": "square,pad=0.05", "facecolor": "white", "alpha": 0.8, "linewidth": 0},
             zorder=4,
         )
-    return [kind for kinds in groups.values() for kind in kinds]
+    return [point.kind for group in groups.values() for point in group]
 
 
 def _fit_branches(ax: Axes, diagram: Diagram, name: str, state: str) -> None:
@@ -222,4 +243,6 @@ def draw_line(ax: Axes, diagram: Diagram, state: str) -> dict[str, Artist]:
                     style: dict[str, Any] = {"linestyle": "-" if stable else _DASHES, "label": kind}
                     ax.plot(x, y, color=colour, linewidth=1.1 if stable else 0.7, scalex=False, **style)
                     has_dashes |= not stable
-    return legend | _key(_mark_points(ax, diagram, state) if diagram.points else [], has_dashes)
+    x = np.array([point.parameters[name] for point in diagram.points])
+    y = np.array([_height(point, diagram, state) for point in diagram.points])
+    return legend | _key(_mark_points(ax, diagram.points, x, y), has_dashes)

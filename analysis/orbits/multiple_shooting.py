@@ -46,7 +46,7 @@ from filippov.engine.switching.sliding import project
 TIME, DURATION, STATE = range(3)  # of a node; a forced cycle counts time in periods of the forcing
 # A lap's row: its period, whether each event led to the mode that was given, and then the logarithms and
 # angles of the multipliers, and the least, greatest and mean value of each state and output.
-PERIOD, AGREES, MULTIPLIERS = range(3)
+LAP_PERIOD, LAP_AGREES, MULTIPLIERS = range(3)
 
 _LAP_TOL, _MAP_TOL = (
     10.0,
@@ -61,6 +61,7 @@ class Shooting(Struct):
     program: Program
     forced: bool
     whole_laps: bool
+    rtol: float
     leg_count: int
     arc_count: int
     legs: Floats
@@ -149,6 +150,7 @@ def _start_on_node(batch: Shooting, flight: Flight) -> bool:
     copy(batch.scale, orbit.scale, program.states)
     cell.t = flight.clock * node[TIME]
     cell.autonomous = batch.whole_laps and not batch.forced
+    cell.rtol = batch.rtol
     cell.tangent.tol = cell.rtol * (_LAP_TOL if batch.whole_laps else _MAP_TOL)
     cell.event.graze = 0.0
     if cell.autonomous:
@@ -156,7 +158,7 @@ def _start_on_node(batch: Shooting, flight: Flight) -> bool:
         cell.section.radius = -1.0
     start_leg(orbit, flight.lap, leg, flight.clock * node[DURATION], batch.whole_laps)
     if batch.whole_laps:
-        _lap_row(batch, flight)[AGREES] = 1.0
+        _lap_row(batch, flight)[LAP_AGREES] = 1.0
         _note_growth(batch, flight, True)
         start_arc(orbit, flight.period, _arc_rows(batch, flight))
     return True
@@ -180,7 +182,7 @@ def _write_lap(batch: Shooting, flight: Flight, lane: Block) -> None:
     observed = batch.program.states + batch.program.outputs
     row = _lap_row(batch, flight)
     newton_step(flight.orbit, flight.lap, batch.secant, False, batch.newton)
-    row[PERIOD] = flight.period
+    row[LAP_PERIOD] = flight.period
     copy(batch.newton.multipliers.exponents, row + MULTIPLIERS, n)
     copy(batch.newton.multipliers.angles, row + (MULTIPLIERS + n), n)
     ranges = row + (MULTIPLIERS + 2 * n)
@@ -250,7 +252,7 @@ def _next_leg(batch: Shooting, flight: Flight) -> None:
     if leg[GUARD] >= 0.0 or index == 0:
         finish_arc(cell, _arc_rows(batch, flight))
     if leg[GUARD] >= 0.0 and not _pass_given_event(orbit, leg, _leg(batch, index)):
-        _lap_row(batch, flight)[AGREES] = 0.0
+        _lap_row(batch, flight)[LAP_AGREES] = 0.0
     node = _node(batch, flight.cycle, index)
     copy(node + STATE, cell.y, batch.program.states)
     cell.t_stop = cell.t + flight.clock * node[DURATION]

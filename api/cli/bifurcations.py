@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -40,7 +41,11 @@ def bifurcations(
     ] = None,
     values: Annotated[
         list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="A parameter, an initial value or `starts`. Repeatable."),
+        Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="A parameter, an initial value, `starts` or `max_period`. Repeatable.",
+        ),
     ] = None,
     out: Annotated[
         str | None,
@@ -51,6 +56,7 @@ def bifurcations(
         Option(metavar="NAME", help="What to draw along one parameter; the first state by default."),
     ] = None,
     log: Annotated[bool, Option("--log", help="Put the state on a logarithmic scale.")] = False,
+    threads: Annotated[int | None, Option(metavar="N", help="By default, one for each core.")] = None,
     width: Width = None,
     legend: LegendPlace = None,
     greyscale: Greyscale = False,
@@ -62,28 +68,34 @@ def bifurcations(
     from filippov.analysis.settings import ONE_VERDICT
     from filippov.engine.model import load_model
     from filippov.scans import files
-    from filippov.scans.bifurcations import as_extras, check_followable, diagram_of
+    from filippov.scans.bifurcations import as_extras, check_followable, diagram_of, maps_of
+    from filippov.scans.execution.progress import Progress
+    from filippov.scans.execution.threads import Threads
     from filippov.scans.plan import Plan
     from filippov.scans.results.export import diagram_paths, export_diagram
     from filippov.scans.store.disk import as_path, check_writable
-    from filippov.scans.store.reader import is_result
+    from filippov.scans.store.reader import Stored, is_result
 
     spans = _ranges(ranges or [])
     is_scan = is_result(as_path(source)) or files.is_scan(source)
     if is_scan and spans:
         raise InputError(f"the axes of {source} are the ranges; for others, name its model")
     plan = files.load_scan(source) if is_scan else Plan(load_model(source))
-    model, tables = plan.model, ({}, {}, {**ONE_VERDICT, "bifurcations": True})  # type: ignore[var-annotated]
+    model = plan.model
     if not (is_scan or spans):
         raise InputError(f"give a parameter's range, as in {next(iter(model.parameters), 'a')}=0.1:0.2")
+    parameters: dict[str, Any] = {}
+    initial: dict[str, Any] = {}
+    settings: dict[str, Any] = {**ONE_VERDICT, "bifurcations": True}
+    tables = dict.fromkeys(("starts", "seed", "max_period"), settings)
+    tables |= dict.fromkeys((*model.states, *model.relays), initial) | dict.fromkeys(
+        model.parameters, parameters
+    )
     for given, value in assignments(values).items():
-        name = model.resolve(
-            given, (*model.parameters, *model.states, *model.relays, "starts", "seed"), "--set"
-        )
-        tables[0 if name in model.parameters else 1 if name in (*model.states, *model.relays) else 2][
-            name
-        ] = value
-    plan = files.adjusted(plan, None, *tables)
+        name = model.resolve(given, tables, "--set")
+        tables[name][name] = value
+    as_stored = plan
+    plan = files.adjusted(plan, None, parameters, initial, settings)
     check_followable(plan)
     state = state and model.resolve(state, (*model.states, *model.outputs), "--state")
     path = None if out is None else as_path(out)
@@ -99,11 +111,15 @@ def bifurcations(
         appearance(width, legend)  # refuses bad options before the work
         check_figure_path(path, overwrite)
 
-    diagram = (
-        diagram_of(plan)
-        if is_scan
-        else find_diagram(model, spans, plan.parameters, plan.initial, plan.analysis)
-    )
+    options: dict[str, Any] = {"threads": Threads(threads).count}
+    if is_result(as_path(source)) and not parameters:
+        with closing(Stored.open(source)) as stored:
+            options["maps"] = maps_of(as_stored, stored.read)
+    with Progress(True).status("bifurcations") as options["report"]:
+        if is_scan:
+            diagram = diagram_of(plan, **options)
+        else:
+            diagram = find_diagram(model, spans, plan.parameters, plan.initial, plan.analysis, **options)
     print(diagram, flush=True)
     written: list[Path] = []
     if path and is_table:

@@ -144,7 +144,7 @@ def export(
     ] = False,
     bifurcations: Annotated[
         bool,
-        Option("--bifurcations", help="Write the points and branches, or the curves, instead of the cells."),
+        Option("--bifurcations", help="Write the points, and the branches or curves, instead."),
     ] = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -165,7 +165,7 @@ def export(
             if file.is_file() and not overwrite:
                 raise InputError(f"{file} exists; choose another output, or replace it with --overwrite")
         if bifurcations:
-            tables.export_diagram(stored.extras(), path)
+            paths = tables.export_diagram(stored.extras(), path)
         else:
             (tables.export_boundaries if boundaries else tables.export_cells)(stored, path)
     print(f"Wrote {' and '.join(map(str, paths))}.")

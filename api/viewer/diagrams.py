@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from filippov.analysis.bifurcations.tables import TABLES
+from filippov.analysis.bifurcations.tables import NOTES, TABLES
 from filippov.scans.layout import Extras
 from filippov.scans.plan import Plan
 
@@ -21,7 +21,11 @@ class Diagrams:
 
     def remember(self, plan: Plan, extras: Extras) -> None:
         dims = {f"{table}_row" for table in TABLES}
-        if tables := [(field, values) for field, values in extras if dims & dict(field.dims).keys()]:
+        if tables := [
+            (field, values)
+            for field, values in extras
+            if dims & dict(field.dims).keys() or field.name == NOTES
+        ]:
             self._found.appendleft((plan, tables))
 
     def find(self, plan: Plan) -> Extras | None:

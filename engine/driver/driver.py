@@ -84,7 +84,20 @@ class Driver:
             rows[: len(self.held)] = self._held_rows
         self.batch.rows = rows
         self.batch.count, self.batch.row_length = rows.shape
-        while need := drive(scheduler):  # type: ignore[arg-type]
+        drive(scheduler)  # type: ignore[arg-type]
+        self.serve(stiff_program, lean_program)
+        self.held = np.sort(scheduler.held[: scheduler.held_count])
+        self._held_rows = rows[self.held]
+        self.batch.rows = self.batch.values = self._held_rows  # so that a tile's arrays can be freed
+
+    def serve(
+        self,
+        stiff_program: Callable[[], Memory] | None = None,
+        lean_program: Callable[[], Memory] | None = None,
+    ) -> None:
+        """Give a scheduler that has been started whatever it needs, until its tasks are done."""
+        scheduler = self.scheduler
+        while need := scheduler.need:
             if need == Need.block:
                 scheduler.new_block = self._part(Memory(Block, last=matrix_entries(self._states)))
             elif need == Need.record:
@@ -95,9 +108,7 @@ class Driver:
             else:
                 assert stiff_program, "a task that may change its method needs the stiff program"
                 scheduler.stiff_program = stiff_program()
-        self.held = np.sort(scheduler.held[: scheduler.held_count])
-        self._held_rows = rows[self.held]
-        self.batch.rows = self.batch.values = self._held_rows  # so that a tile's arrays can be freed
+            drive(scheduler)  # type: ignore[arg-type]
 
     def _part(self, memory: Memory) -> Memory:
         self.parts.append(memory)

@@ -19,6 +19,7 @@ import mmap
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Any, ClassVar, Generic, Protocol, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -96,10 +97,7 @@ class Memory:
         vars(self)["address"] = words.ctypes.data
 
     def _place(self, name: str) -> tuple[np.ndarray, int | slice]:
-        field = self._struct.layout[name]
-        floating = field.hint is float or (field.hint == Floats and field.count is not None)
-        first = field.offset // WORD
-        index = first if field.count is None else slice(first, first + field.count)
+        floating, index = _place_in(self._struct, name)
         return self._floats if floating else self._ints, index
 
     def __getattr__(self, name: str) -> Any:
@@ -110,11 +108,20 @@ class Memory:
         words, index = self._place(name)
         if isinstance(index, slice):
             words[index][: len(value)] = value
-        elif isinstance(value, np.ndarray | Memory):
+        elif isinstance(value, (np.ndarray, Memory)):
             self._held[name] = value  # a pointer keeps its target alive
             words[index] = value.address if isinstance(value, Memory) else value.ctypes.data
         else:
             words[index] = value
+
+
+@cache
+def _place_in(struct: type[Struct], name: str) -> tuple[bool, int | slice]:
+    """Whether a field holds floats, and its words."""
+    field = struct.layout[name]
+    floating = field.hint is float or (field.hint == Floats and field.count is not None)
+    first = field.offset // WORD
+    return floating, first if field.count is None else slice(first, first + field.count)
 
 
 def _pages(size: int) -> mmap.mmap:

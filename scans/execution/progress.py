@@ -37,9 +37,7 @@ class Progress:
 
             def write_line(done: int) -> None:
                 left = clock.left(done)
-                if monotonic() >= max(self._next_line, clock.started + FIRST_LINE_SECONDS):
-                    self._gap = min(2 * self._gap, LINE_SECONDS)
-                    self._next_line = monotonic() + self._gap
+                if self._is_line_due(clock.started):
                     share = (before + done) / max(total, 1)
                     self.say(f"{title}: {before + done:,} of {total:,} cells ({share:.0%}), {left}")
 
@@ -58,6 +56,32 @@ class Progress:
         with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task(title, total=total, completed=before, left="loading or compiling the model")
             yield lambda done: bar.update(task, completed=before + done, left=clock.left(done))
+
+    @contextmanager
+    def status(self, title: str) -> Iterator[Callable[[str], None]]:
+        """For work whose total is not known. Yields a function that takes how far it has come, in words."""
+        if not self.shown:
+            yield lambda words: None
+            return
+        if not sys.stderr.isatty():
+            started = monotonic()
+            yield lambda words: self.say(f"{title}: {words}") if self._is_line_due(started) else None
+            return
+
+        from rich import progress
+        from rich.console import Console
+
+        columns = progress.SpinnerColumn(), progress.TextColumn("{task.description}", markup=False)
+        with progress.Progress(*columns, console=Console(stderr=True), transient=True) as spinner:
+            task = spinner.add_task(title)
+            yield lambda words: spinner.update(task, description=f"{title}: {words}")
+
+    def _is_line_due(self, started: float) -> bool:
+        if monotonic() < max(self._next_line, started + FIRST_LINE_SECONDS):
+            return False
+        self._gap = min(2 * self._gap, LINE_SECONDS)
+        self._next_line = monotonic() + self._gap
+        return True
 
 
 class _Clock:

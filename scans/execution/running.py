@@ -14,9 +14,10 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from filippov.analysis.variables import BASIN, Attractor
+from filippov.engine.cores import available_cores
 from filippov.engine.errors import InputError
-from filippov.scans.basins import basins_of
-from filippov.scans.bifurcations import as_extras, check_followable, diagram_of
+from filippov.scans.basins import as_variable, basins_of
+from filippov.scans.bifurcations import as_extras, check_followable, diagram_of, maps_of
 from filippov.scans.boundaries.bisection import check_refinable, find_boundaries
 from filippov.scans.execution.lines import by_lines
 from filippov.scans.execution.progress import Progress
@@ -63,12 +64,17 @@ class ScanRun:
     def boundaries(self, read: Callable[[GridBox, Sequence[Field]], Columns]) -> Extras:
         return find_boundaries(self.plan, read, self._probe) if self.plan.refines else []
 
-    def bifurcations(self) -> Extras:
+    def bifurcations(self, read: Callable[[GridBox, Sequence[Field]], Columns]) -> Extras:
         if not (self.plan.analysis.bifurcations and self.plan.axes):
             return []
         self.progress.say("Following bifurcations")
+        threads = getattr(self.workers, "count", None) or available_cores()  # a cluster has no part in this
+        maps = maps_of(self.plan, read)
         try:
-            diagram = diagram_of(self.plan, self.progress.check)
+            with self.progress.status("bifurcations") as report:
+                diagram = diagram_of(
+                    self.plan, check=self.progress.check, report=report, threads=threads, maps=maps
+                )
         except InputError as error:  # the cells are worth keeping all the same
             warnings.warn(f"no bifurcations are stored: {error}", stacklevel=2)
             return []
@@ -113,8 +119,8 @@ def run_in_memory(plan: Plan, workers: Workers, progress: Progress) -> tuple[Col
     run = ScanRun(plan, workers, progress)
     run.compute(Job(plan, coarse_to_fine(plan.shape), plan.size, plan.columns, store), "scan", plan.size)
     if (basins := basins_of(plan, read)) is not None:
-        grid[BASIN.name] = np.where(basins < 0, np.nan, basins).astype(float)
-    return grid, run.boundaries(read) + run.bifurcations()
+        grid[BASIN.name] = as_variable(basins)
+    return grid, run.boundaries(read) + run.bifurcations(read)
 
 
 def run_to_file(
@@ -178,7 +184,7 @@ def _finish(run: ScanRun, stored: Stored, path: Path) -> int:
         run.save(GRID, cells, [found[field.name] for field in stored.layout.fields])
 
     run.compute(Job(plan, cells, count, plan.columns, store, retrying=bool(base)), "scan", total)
-    extras = run.boundaries(stored.read) + run.bifurcations()
+    extras = run.boundaries(stored.read) + run.bifurcations(stored.read)
     basins = basins_of(plan, stored.read)
     with run.progress.stage("writing", plan.size) as report:
 
@@ -187,8 +193,7 @@ def _finish(run: ScanRun, stored: Stored, path: Path) -> int:
                 report(block.start)
                 run.confirm_lock()
                 if basins is not None:
-                    part = basins[block.start : block.start + block.size]
-                    columns[BASIN.name] = np.where(part < 0, np.nan, part)
+                    columns[BASIN.name] = as_variable(basins[block.start : block.start + block.size])
                 yield block, columns
             if base:
                 base.close()  # Windows cannot replace an open file

@@ -54,12 +54,10 @@ def export_boundaries(stored: Stored, path: Path) -> None:
 
 
 def diagram_paths(path: Path, ranges: int) -> dict[str, Path]:
-    """The file of each table. Along one axis the points take the name, and their branches one beside it."""
-    return (
-        {"curve": path}
-        if ranges == 2
-        else {"bifurcation": path, "branch": path.with_stem(f"{path.stem}-branches")}
-    )
+    """The file of each table. A plane's curves take the name, or else a line's points."""
+    if ranges == 2:
+        return {"curve": path, "bifurcation": path.with_stem(f"{path.stem}-points")}
+    return {"bifurcation": path, "branch": path.with_stem(f"{path.stem}-branches")}
 
 
 def ranges_of_diagram(extras: Extras) -> int:
@@ -73,8 +71,11 @@ def ranges_of_diagram(extras: Extras) -> int:
 
 def export_diagram(extras: Extras, path: Path) -> list[Path]:
     paths = diagram_paths(path, ranges_of_diagram(extras))
-    for table, file in paths.items():
+    for table, file in list(paths.items()):
         own = [(field, values) for field, values in extras if dict(field.dims).keys() == {f"{table}_row"}]
+        if not own:  # the planes of earlier releases have no points
+            del paths[table]
+            continue
         fields = [Field(f.name.removeprefix(f"{table}_"), "", f.dtype, (), f.flags) for f, _ in own]
         _write(file, fields, [[values for _, values in own]])
     return list(paths.values())

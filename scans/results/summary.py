@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from filippov.analysis.bifurcations.tables import NOTES, notes_from_bytes
 from filippov.analysis.variables import Attractor
 from filippov.engine.reasons import ADVICE
 from filippov.scans.horizon import UNDECIDED_BY, horizon_text, longer_options, undecided
@@ -33,13 +34,17 @@ def describe(stored: Stored) -> Iterator[str]:
     for horizon in json.loads(attrs["retried_from"]):
         yield f"retried     the cells left undecided by {horizon_text(horizon)}"
     extras = {field.name: values for field, values in stored.extras()}
-    if (curves := extras.get("boundary_curve")) is not None:
-        yield f"boundaries  {len(curves):,} points on {len(np.unique(curves)):,} curves"
+    if (numbers := extras.get("boundary_curve")) is not None:
+        yield f"boundaries  {len(numbers):,} points on {len(np.unique(numbers)):,} curves"
     if "branch_number" in extras:
         branches = len(np.unique(extras["branch_number"]))
         yield f"branches    {branches:,}, with {len(extras['bifurcation_kind']):,} bifurcations"
     if "curve_number" in extras:
-        yield f"curves      {len(np.unique(extras['curve_number'])):,} of bifurcations"
+        curves = len(np.unique(extras["curve_number"]))
+        points = len(extras.get("bifurcation_kind", ()))
+        yield f"curves      {curves:,} of bifurcations, with {points:,} points"
+    for note in notes_from_bytes(extras[NOTES]) if NOTES in extras else ():
+        yield f"note        {note}"
     yield ""
     yield from verdicts(stored)
     yield ""

@@ -335,3 +335,10 @@ def test_a_stiff_lap_gives_its_fast_decay_to_one_exponent(tmp_path):
     found = Twin(recipe, names, "15 176", tmp_path).classify(cells[4], recipe.model()).lyapunov.values
     eigenvalues = fp.classify(recipe.model(), cells[4]).lyapunov.values
     assert found[[0, 1, 2, 3, 5]] == pytest.approx([0, *eigenvalues], rel=1e-5)
+
+
+def test_a_reactor_that_has_just_ignited_is_not_at_rest():
+    """Its fuel is gone to rounding, and its rate is 1e16, but it goes on to cool at the rate 3."""
+    model = model_of({"x": "-x + 0.1453*(1 - x)*exp(y)", "y": "-3*y + 12.817*0.1453*(1 - x)*exp(y)"})
+    found = fp.scan(model, {"x": np.linspace(-2.5, -1, 7), "y": np.linspace(3, 6, 7)})
+    assert set(fp.decode(found).attractor.values.ravel()) <= {"cycle", "undecided", "failed"}

@@ -21,20 +21,7 @@ from filippov.engine.switching.sliding import corner_sides
 
 
 class RestEquations(Struct):
-    """With n states, k weights and m surfaces, each point has these rows in ``out``, of length 1 + n + k.
-
-    n: the field and its slopes. m: each level and its slopes. m: each hysteresis.
-    n: nothing, then the Jacobian of the motion in units of ``scale``. Then the value of each output.
-    """
-
     program: Program
-    count: int
-    t: float
-    leg: Floats  # which gives the mode
-    scale: Floats
-    parameters: Floats
-    points: Floats  # the states, then the weights
-    out: Floats
     point: Annotated[RestPoint, 1]
     cell: Annotated[Cell, 1]
     work: Annotated[Scratch, 1]
@@ -86,7 +73,21 @@ def _write_rows(cell: Cell, point: RestPoint, weights: Floats, out: Floats) -> N
 
 
 @routine
-def evaluate_rest(batch: RestEquations) -> None:
+def evaluate_rest(
+    batch: RestEquations,
+    count: int,
+    t: float,
+    leg: Floats,
+    scale: Floats,
+    parameters: Floats,
+    points: Floats,
+    out: Floats,
+) -> None:
+    """A point is n states and k weights. With m surfaces, it has these rows in ``out``, of length 1 + n + k.
+
+    n: the field and its slopes. m: each level and its slopes. m: each hysteresis.
+    n: nothing, then the Jacobian of the motion in units of ``scale``. Then the value of each output.
+    """
     cell = batch.cell
     program = batch.program
     point = batch.point
@@ -96,11 +97,11 @@ def evaluate_rest(batch: RestEquations) -> None:
     cell.program = program
     cell.work = batch.work
     point.horizon = math.inf
-    copy(batch.scale, point.scale, n)
-    for index in range(batch.count):
-        copy(batch.points + first, point.x, n)
-        start_in_mode(cell, batch.parameters + index * program.parameters, batch.t, point.x, batch.leg)
+    copy(scale, point.scale, n)
+    for index in range(count):
+        copy(points + first, point.x, n)
+        start_in_mode(cell, parameters + index * program.parameters, t, point.x, leg)
         size = rows * (1 + n + cell.mode.sliding)
-        fill(batch.out + index * size, 0.0, size)
-        _write_rows(cell, point, batch.points + (first + n), batch.out + index * size)
+        fill(out + index * size, 0.0, size)
+        _write_rows(cell, point, points + (first + n), out + index * size)
         first += n + cell.mode.sliding

@@ -54,6 +54,7 @@ _PERIODS_BEFORE_AVERAGING = 30.0  # of a forcing, however many steps each takes,
 _RESUMED_SHARE = 32  # a search that is taken up again starts with one step for this many before it
 _PATIENCE = 6000  # steps by which that is put off beside something stable, or for an orbit that grows
 _STILL = 1e-4  # a window's range, as a share of the orbit's whole span
+_LASTING = 1e-6  # share of the time so far: in a shorter window, as after an ignition, any orbit seems still
 _GROWING = 0.05  # share of that span by which a window must widen it
 # The widest return that starts a shot, as a share of the ranges. On a line, an orbit cannot pass its cycle.
 _WIDEST_RADIUS = 0.004
@@ -208,8 +209,9 @@ def _judge_window(run: Run) -> Finding:
     _rescale(run.orbit, run.ranges)
     clear_ranges(cell)
     at_horizon = cell.t >= run.t_max
+    is_lasting = cell.t - search.t_window >= _LASTING * cell.t
     if cell.autonomous and (search.arrivals < 2 or is_still or at_horizon):
-        finding = try_equilibrium(run, is_still or at_horizon)
+        finding = try_equilibrium(run, (is_still and is_lasting) or at_horizon)
         if finding != Finding.nothing:
             return finding
     if at_horizon:

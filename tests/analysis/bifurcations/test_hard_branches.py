@@ -9,8 +9,7 @@ from normal_forms import IMPACTS
 from scipy.optimize import brentq
 
 import filippov as fp
-from filippov.analysis.bifurcations import diagram as diagrams
-from filippov.analysis.bifurcations import dynamics, plane
+from filippov.analysis.bifurcations import effort, plane
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.reduction import Reduced
 
@@ -47,8 +46,7 @@ def test_a_relaxation_cycle_is_followed_as_it_grows_stiff():
 
 
 def test_a_canard_leaves_work_for_other_branches_and_gets_no_name(monkeypatch):
-    monkeypatch.setattr(diagrams, "_MOST_WORK", 8000)
-    monkeypatch.setattr(dynamics, "_LEAST_OF_A_WALK", 1000)
+    monkeypatch.setitem(effort._MOST_WORK, 1, 8000)
     diagram = fp.bifurcations(VAN_DER_POL, {"a": (0.8, 1.1)}, {"mu": 30}, starts=1)
     assert named(diagram) == [at("hopf", 1)]
     assert diagram.points[0].detail == "supercritical"
@@ -113,7 +111,6 @@ def test_only_a_jump_by_whole_turns_wraps(jump, kept):
 
 def test_a_cycle_of_no_size_has_no_branch_point(monkeypatch):
     monkeypatch.setattr(plane, "_ACROSS", (0.9761,))
-    monkeypatch.setattr(plane, "_MOST_EXTRA_LINES", 0)
     lorenz = model(
         {"x": "s*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8/3*z"},
         {"x": 1, "y": 1, "z": 1},

@@ -7,7 +7,7 @@ from normal_forms import CIRCLES
 from study_points import POINTS
 
 import filippov as fp
-from filippov.analysis.bifurcations import plane
+from filippov.analysis.bifurcations import effort
 from filippov.analysis.bifurcations.tables import stored_diagram
 
 
@@ -87,8 +87,7 @@ def _passes(curve, point, axes):
     ("study", "grid"), [("xc-h", 40), ("delta-L", 40), ("L-sigma", 40), ("h-Rc", 40), ("m1-m2", 24)]
 )
 def test_the_curves_of_each_study_lie_on_the_borders_that_its_scan_finds(study, grid, monkeypatch):
-    monkeypatch.setattr(plane, "_WORK_OF_A_LINE", 1000)  # the simplest curves come first
-    monkeypatch.setattr(plane, "_MOST_WORK", 20_000)
+    monkeypatch.setitem(effort._MOST_WORK, 2, 30_000)  # the simplest curves come first
     scan = fp.run(study, grid=grid, threads=1, bifurcations=True, max_steps=100_000)
     model, checked = fp.Model.from_text(scan.model_text), set()
     fields = {name: data.values for name, data in scan.data_vars.items() if data.dims == scan.attractor.dims}

@@ -19,7 +19,7 @@ WINDOWS_TESTS ?= tests/engine/lanes tests/engine/model/reading/test_spreadsheet.
 ARM_TESTS ?= tests/engine/lanes/test_elementary.py tests/engine/lanes/test_machine.py \
 	tests/engine/lanes/test_structs.py tests/engine/lanes/test_templates.py tests/scans/test_studies.py
 
-.PHONY: demo test test-versions test-lowest test-newest test-oldest-numba test-windows test-arm audit coverage bench lint tree constraints clean
+.PHONY: demo test test-versions test-lowest test-newest test-oldest-numba test-windows test-arm audit audit-diagrams coverage bench lint tree constraints clean
 
 demo: $(VENV)/installed
 	mkdir -p demo
@@ -34,6 +34,10 @@ test: $(VENV)/installed-dev
 # Random models against the reference solver and against rewritings of themselves.
 audit: $(VENV)/installed-dev
 	cd tests && $(BIN)/python -m audit.run --seed $(SEED) --models $(MODELS)
+
+# Their bifurcation diagrams against scans, and against the same in a mirrored frame and in other units.
+audit-diagrams: $(VENV)/installed-dev
+	cd tests && $(BIN)/python -m audit.diagrams --seed $(SEED) --models $(MODELS)
 
 # The conditions in the compiled verdict that the tests take only one way.
 coverage: $(VENV)/installed-dev

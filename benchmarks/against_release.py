@@ -1,6 +1,6 @@
 """This tree against the last release, in speed and in verdicts. It needs a clone with its history.
 
-python benchmarks/against_release.py [planes] [fresh] [studies] [compiling]
+python benchmarks/against_release.py [planes] [fresh] [studies] [compiling] [diagrams]
 """
 
 from __future__ import annotations
@@ -56,6 +56,30 @@ _OTHERS = {
 }
 
 
+_CASES = Path(__file__).absolute().parents[1] / "tests" / "cases"
+_DIAGRAM = """
+import time, filippov as fp
+model, ranges = {}, {}
+times = []
+for _ in range(3):
+    started = time.perf_counter()
+    fp.bifurcations(model, ranges)
+    times.append(time.perf_counter() - started)
+print(min(times))
+"""
+_INLINE = "fp.Model(equations={}, initial={}, parameters={})"
+_BUDWORM = _INLINE.format({"x": "r*x*(1 - x/k) - x^2/(1 + x^2)"}, {"x": 1}, {"r": 0.5, "k": 10})
+_TAKENS = _INLINE.format({"x": "y", "y": "a + b*x + x^2 - x*y"}, {"x": -0.1, "y": 0}, {"a": 0, "b": -0.1})
+_NEURONS = repr(str(_CASES / "wilson_cowan.toml"))
+_DIAGRAMS = {
+    "wilson_cowan": (_NEURONS, {"P": (-7, 7), "Q": (-14, 2)}),
+    "wilson_cowan, wider": (_NEURONS, {"P": (-12, 12), "Q": (-16, 4)}),
+    "fold_retraced": (repr(str(_CASES / "fold_retraced.toml")), {"eps": (0, 0.4), "b0": (0.24, 0.45)}),
+    "budworm": (_BUDWORM, {"r": (0.2, 0.8), "k": (2, 20)}),
+    "Bogdanov-Takens": (_TAKENS, {"a": (-0.3, 0.3), "b": (-1, 0.5)}),
+}
+
+
 def _measure(version: Version, script: str, rounds: int) -> dict[str, np.ndarray]:
     version.python("-c", _TIMED.format(script, rounds))
     with np.load(version.folder / "found.npz") as found:
@@ -100,6 +124,12 @@ def _compiling(versions: list[Version]) -> Iterator[tuple[str, ...]]:
         yield title, f"{old:.1f}", f"{new:.1f}", f"{old / new:.2f}×"
 
 
+def _diagrams(versions: list[Version]) -> Iterator[tuple[str, ...]]:
+    for title, arguments in _DIAGRAMS.items():
+        old, new = (float(version.python("-c", _DIAGRAM.format(*arguments))) for version in versions)
+        yield title, f"{old:.2f}", f"{new:.2f}", f"{old / new:.1f}×"
+
+
 def main(parts: list[str]) -> None:
     with tempfile.TemporaryDirectory() as place:
         versions = [released(Path(place).resolve()), current(Path(place).resolve())]
@@ -108,6 +138,7 @@ def main(parts: list[str]) -> None:
             "fresh": lambda: _planes(versions, FRESH_NAMES),
             "studies": lambda: markdown(("µs a cell", RELEASE, "now", "gain"), list(_studies(versions))),
             "compiling": lambda: markdown(("seconds", RELEASE, "now", "gain"), list(_compiling(versions))),
+            "diagrams": lambda: markdown(("seconds", RELEASE, "now", "gain"), list(_diagrams(versions))),
         }
         for part in parts or tables:
             print(tables[part](), end="\n\n", flush=True)

@@ -8,6 +8,8 @@ AUTO's parameters are the frame's coordinates, and its states are in the sizes o
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +25,10 @@ HOMOCLINIC = 100.0  # times the period at the Hopf point, up to which a cycle is
 TRUSTED = 6.0  # likewise: on longer cycles AUTO's multipliers are unreliable, and its labels often false
 STILL = 1e-4  # in the frame: how little the last doubling of the period moves a homoclinic orbit
 SAME = 1e-3
-SMALL = 2e-3  # of a cycle, in the sizes of the states
+FINER_MESH = 130
+AGREES = 3e-4  # in the frame, of a curve on both meshes
+ZERO = 1e-5  # share of the greatest eigenvalue
+SMALL = 1e-2  # of a cycle, in the sizes of the states
 OF_EQUILIBRIA = {"LP": "fold", "HB": "hopf", "BP": "branch_point"}
 OF_CYCLES = {"LP": "cycle_fold", "PD": "period_doubling", "TR": "torus", "BP": "cycle_branch_point"}
 POINTS = {"BT": "bogdanov_takens", "GH": "bautin", "ZH": "zero_hopf", "CP": "cusp"}
@@ -50,6 +55,7 @@ class Guide:
             [sp.sympify(entry["equations"][name], names) / sizes[i] for i, name in enumerate(states)]
         )
         self._field = sp.lambdify([u, z], list(field))
+        self._jacobian = sp.lambdify([u, z], field.jacobian(u))
         self.program = AutoProgram(field, folder)
 
     def items(self) -> list[dict]:
@@ -57,13 +63,19 @@ class Guide:
             for across in LINES:
                 for axis in (0, 1):
                     self._line(axis, across)
+        poles = [z for kind, z in self._points if kind == "zero_hopf"]  # where AUTO says GH too
+        points = [
+            (kind, z)
+            for kind, z in self._points
+            if kind != "bautin" or all(np.abs(z - pole).max() > SAME for pole in poles)
+        ]
         low, high = np.array(list(self._entry["ranges"].values())).T
         return [
             {
                 "kind": kind,
                 "places": [[float(f"{x:.9g}") for x in low + (high - low) * z] for z in _evenly(line)],
             }
-            for kind, line in self._curves + self._points
+            for kind, line in self._curves + points
         ]
 
     def _equilibria(self, z: np.ndarray) -> list[np.ndarray]:
@@ -103,64 +115,77 @@ class Guide:
     def _cycles(self, start: Label, axis: int, period: float, switch: int, depth: int) -> None:
         stops = {axis + 1: [0, 1], PERIOD: HOMOCLINIC * period}
         steps = {"DS": 1e-3, "DSMAX": 0.05, "NMX": 400, "UZSTOP": stops, "THL": {PERIOD: 0.005 / period}}
-        labels, branch = self.program.run(
-            start, IPS=2, ICP=[axis + 1, PERIOD], ILP=1, ISP=2, ISW=switch, **steps
-        )
+        steps |= {"IPS": 2, "ICP": [axis + 1, PERIOD], "ILP": 1, "ISP": 2, "ISW": switch, "NPR": 5}
+        labels, branch = self.program.run(start, **steps)
+        along = branch.get(f"PAR({axis + 1})", np.empty(0))
+        finer = []
+        if any(label.type in OF_CYCLES for label in labels):
+            with self._untimed():
+                finer = self.program.run(start, NTST=FINER_MESH, **steps)[0]
         for label in labels:
             is_cycle = np.ptp(label.states, axis=1).max() > SMALL and self._is_allowed(label.states).all()
             # Cycles branch only under a symmetry, or where a state is absent. Other such labels are false.
             is_absent = (np.abs(label.states[self._positive]).max(axis=1) < 1e-9).any()
             is_possible = label.type != "BP" or is_absent or self._entry.get("symmetric", False)
+            is_possible &= any(label.type == other.type and _agree(label, other) for other in finer)
+            if label.type == "LP":  # the branch must turn back there
+                before, at, after = along[np.clip(label.step - 1 + np.array([-2, 0, 2]), 0, len(along) - 1)]
+                is_possible &= (at - before) * (after - at) < 0
             if label.type in OF_CYCLES and is_possible and label.period < TRUSTED * period and is_cycle:
                 is_new = self._follow(OF_CYCLES[label.type], label, axis, period)
                 if is_new and depth and label.type in ("PD", "BP"):
                     self._cycles(label, axis, period * (1 + (label.type == "PD")), -1, depth - 1)
             if label is labels[-1] and label.period > TRUSTED * period and is_cycle:
-                tail = branch[f"PAR({axis + 1})"][branch["PERIOD"] > label.period / 2]
+                tail = along[branch["PERIOD"] > label.period / 2]
                 if np.ptp(tail) < STILL:
-                    self._follow("infinite_period", label, axis, period)
+                    shorter = min(labels, key=lambda other: abs(other.period - 0.7 * label.period))
+                    self._follow("infinite_period", label, axis, period, shorter)
 
-    def _follow(self, kind: str, label: Label, axis: int, period: float = 0.0) -> bool:
-        """Returns whether it is new."""
+    @contextmanager
+    def _untimed(self) -> Iterator[None]:
+        """For a check on a finer mesh. What moves or vanishes there is false."""
+        seconds = self.program.seconds
+        yield
+        self.program.seconds = seconds
+
+    def _name(self, point: Label, is_cycle: bool) -> str:
+        """AUTO calls a Hopf-Hopf point ZH too."""
+        if is_cycle:
+            return "cycle_cusp" if point.type == "CP" else POINTS[point.type]
+        values = np.linalg.eigvals(self._jacobian(point.states[:, 0], point.place))
+        if (point.states[self._positive] < ZERO).any() and point.type == "CP":  # a fold leaves the orthant
+            return ""
+        has_zero = np.abs(values).min() < ZERO * np.abs(values).max()
+        if point.type == "ZH":
+            return "zero_hopf" if has_zero else "hopf_hopf"
+        return POINTS[point.type]
+
+    def _follow(
+        self, kind: str, label: Label, axis: int, period: float = 0.0, check: Label | None = None
+    ) -> bool:
+        """Returns whether it is new. A curve of cycles must agree with a finer one from ``check``."""
         z = label.place
         if any(own == kind and _distance(z, line) < SAME for own, line in self._curves):
             return False
         halves = [z[None], z[None]]
         if not kind.endswith("branch_point"):  # AUTO follows those only in three parameters
-            halves = [self._half(kind, label, axis, sign, period) for sign in (-1, 1)]
+            halves = [self._half(kind, label, axis, sign, period, check or label) for sign in (-1, 1)]
         self._curves.append((kind, np.vstack([halves[0][::-1], z, z, halves[1]])))
         return True
 
-    def _half(self, kind: str, label: Label, axis: int, sign: int, period: float) -> np.ndarray:
-        free = [2 - axis, axis + 1]
-        stops: dict = {1: [0, 1], 2: [0, 1]}
-        steps = {
-            "DS": sign * 1e-3,
-            "DSMAX": 0.02 if period else 5e-3,
-            "NMX": 200 if period else 1500,
-            "ILP": 0,
-        }
-        if kind == "infinite_period":
-            labels, branch = self.program.run(label, IPS=2, ICP=free, ISW=1, ISP=0, UZSTOP=stops, **steps)
-        elif period:
-            stops[PERIOD] = TRUSTED * period
-            steps |= {"IPS": 2, "ICP": [*free, PERIOD], "ISW": 2, "ISP": 2, "THL": {PERIOD: 0.005 / period}}
-            labels, branch = self.program.run(label, UZSTOP=stops, **steps)  # which only makes the start
-            labels, branch = self.program.run(labels[-1], UZSTOP=stops, **steps) if labels else ([], {})
-        else:
-            labels, branch = self.program.run(label, IPS=1, ICP=free, ISW=2, ISP=2, UZSTOP=stops, **steps)
-        if "PAR(1)" not in branch:
-            return np.empty((0, 2))
-        count = len(branch["PAR(1)"])
-        if period:  # a cycle that shrinks to a point goes on as an equilibrium
-            count = int(np.append(branch["MAXU(1)"] - branch["MINU(1)"] > SMALL, False).argmin())
-        for i in () if period else self._positive:
-            count = min(count, int(np.append(branch[f"U({i + 1})"] > -1e-7, False).argmin()))
+    def _half(self, kind: str, label: Label, axis: int, sign: int, period: float, check: Label) -> np.ndarray:
+        labels, line = self._curve(kind, label, axis, sign, period)
+        count = len(line)
+        if period and count:  # AUTO can leave such a curve, and wander on
+            with self._untimed():
+                finer = self._curve(kind, check, axis, sign, period, NTST=FINER_MESH)[1]
+            agrees = [len(finer) > 1 and _distance(z, finer) < AGREES for z in line]
+            count = [*agrees, False].index(False)
         for point in labels:
             if point.type in POINTS and point.step <= count:
-                name = "cycle_cusp" if period and point.type == "CP" else POINTS[point.type]
-                if all(
-                    own != name or np.abs(point.place - other).max() > SAME for own, other in self._points
+                name = self._name(point, period > 0)
+                if name and all(
+                    own != name or np.abs(point.place - z).max() > SAME for own, z in self._points
                 ):
                     self._points.append((name, point.place[None]))
                 if kind in ("hopf", "torus") and point.type in (
@@ -169,7 +194,48 @@ class Guide:
                     "R2",
                 ):  # then come neutral saddles
                     count = point.step
-        return np.column_stack([branch["PAR(1)"], branch["PAR(2)"]])[:count]
+        return line[:count]
+
+    def _curve(
+        self, kind: str, label: Label, axis: int, sign: int, period: float, **mesh: int
+    ) -> tuple[list[Label], np.ndarray]:
+        free = [2 - axis, axis + 1]
+        steps: dict = {
+            "DS": sign * 1e-3,
+            "UZSTOP": {1: [0, 1], 2: [0, 1]},
+            "ILP": 0,
+            "ISW": 2,
+            "ISP": 2,
+            "ICP": free,
+        }
+        steps |= (
+            {"IPS": 2, "DSMAX": 0.02, "NMX": 200, **mesh}
+            if period
+            else {"IPS": 1, "DSMAX": 5e-3, "NMX": 1500}
+        )
+        starts = [label]
+        if kind == "infinite_period":
+            steps |= {"ISW": 1, "ISP": 0}
+        elif period:
+            steps["UZSTOP"][PERIOD] = TRUSTED * period
+            steps |= {"ICP": [*free, PERIOD], "THL": {PERIOD: 0.005 / period}}
+            starts = self.program.run(label, **steps)[0]  # this run only makes the start
+        labels, branch = self.program.run(starts[-1], **steps) if starts else ([], {})
+        if "PAR(1)" not in branch:
+            return [], np.empty((0, 2))
+        if period:  # a cycle that shrinks to a point goes on as an equilibrium
+            holds = branch["MAXU(1)"] - branch["MINU(1)"] > SMALL
+        else:
+            holds = np.all(
+                [branch["PAR(1)"] < np.inf, *(branch[f"U({i + 1})"] > -1e-7 for i in self._positive)], axis=0
+            )
+        return labels, np.column_stack([branch["PAR(1)"], branch["PAR(2)"]])[
+            : np.append(holds, False).argmin()
+        ]
+
+
+def _agree(one: Label, other: Label) -> bool:
+    return np.abs(one.place - other.place).max() < STILL and abs(one.period / other.period - 1) < SAME
 
 
 def _distance(z: np.ndarray, line: np.ndarray) -> float:

@@ -20,7 +20,7 @@ CONSTANTS |= {"EPSL": 1e-8, "EPSU": 1e-8, "EPSS": 1e-7, "ITMX": 20, "ITNW": 7, "
 TYPES = {1: "BP", 2: "LP", 3: "HB", 5: "LP", 6: "BP", 7: "PD", 8: "TR", -1: "BT", -2: "CP", -3: "ZH"}
 TYPES |= {-5: "R1", -6: "R2", -7: "R3", -8: "R4"}
 ONE_THREAD = {"OMP_NUM_THREADS": "1"}
-PATIENCE = 6  # seconds
+PATIENCE = 8  # seconds
 BAUTIN = -32
 FORTRAN = """SUBROUTINE FUNC(NDIM,U,ICP,PAR,IJAC,F,DFDU,DFDP)
 IMPLICIT NONE

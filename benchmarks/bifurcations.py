@@ -33,7 +33,7 @@ def row(model: str, ranges: dict[str, tuple[float, float]]) -> list[str]:
     first, ends = next(iter(ranges.items()))
     fp.bifurcations(model, {first: ends})  # compiles
     found = []
-    own = seconds(lambda: found.append(fp.bifurcations(model, ranges)))
+    own = seconds(lambda: found.append(fp.bifurcations(model, ranges, threads=1)))
     axes = {name: np.linspace(*ends, CELLS) for name, ends in ranges.items()}
     scan = seconds(partial(fp.scan, model, axes, threads=1))
     diagram = found[0]

@@ -47,7 +47,7 @@ class CompiledProblem(Problem):
         dynamics = self.dynamics
         form = Memory(Formulation)
         form.is_cycle = self.is_cycle
-        form.size = self.frame.size
+        form.axis_count = self.frame.size
         form.axes, form.parameters = self.frame.tables
         form.scale = dynamics.scale
         form.t_start = dynamics.t_start

@@ -22,7 +22,8 @@ _FEWEST_FOLDS = 9.0  # of the saddle's slowest rate, in one period
 _NEEDLESS_FOLDS = 20.0
 _MOST_CHANGE = 0.2  # of the period's logarithm at a time
 _LONGEST = 10.0  # times the shortest period along a curve
-_AT_FOLD = 1e-4  # in the frame: a curve this near to its saddle's fold cannot be told from that
+_AT_FOLD = 1e-4  # in the frame: a curve this near to its saddle's fold can hardly be told from that
+_LONGEST_AT_FOLD = 1.5
 
 
 class Homoclinic:
@@ -36,19 +37,21 @@ class Homoclinic:
     def fitted(self, point: Point) -> Point | None:
         """With the period that it needs. None if that cannot be had."""
         self._shortest = min(self._shortest, point.found.period)
+        longest = _LONGEST * self._shortest
         if not math.isnan(self._rate):
             rate, is_at_fold = self._slowest_rate(point)
             if math.isnan(rate):  # a long step can leave the last saddle too far behind
                 self._find_saddle(point)
                 rate, is_at_fold = self._slowest_rate(point)
-            if math.isnan(rate) or (is_at_fold and rate < self._rate):
+            if math.isnan(rate):
                 return None
+            longest = _LONGEST_AT_FOLD * self._shortest if is_at_fold and rate < self._rate else longest
             self._rate = rate
         try:
             if _shortfall(point) < _NEEDLESSLY_NEAR and self._rate * point.found.period > _NEEDLESS_FOLDS:
                 point = _lengthened(point, -_MOST_CHANGE)
             while self._is_short(point):
-                if point.found.period > _LONGEST * self._shortest:
+                if point.found.period > longest:
                     return None
                 point = _lengthened(point, _MOST_CHANGE)
         except Lost:

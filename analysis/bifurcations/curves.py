@@ -65,7 +65,7 @@ class FollowedCurve:
         self._critical = _CRITICAL.get(special.defined_by, int(self._is_fused))
         u = np.append(special.point.u[:-1], z)
         problem = replace(problem, dynamics=self.dynamics, frame=frame)
-        first = problem.correct(u, axis_direction(u, -1 - axis), _condition(special))
+        self.first = first = problem.correct(u, axis_direction(u, -1 - axis), _condition(special))
         self.track = track = Track(special.kind, [first], [self.is_stable(first)], special.laps)
         self._extend(first.reversed(), -1.0, work)
         track.turn_round()
@@ -135,6 +135,7 @@ class FollowedCurve:
             found = organising.landmarks_within(a, inside, self._critical, self.special.defined_by == "pair")
         if not is_last and self.track.kind in _CUSPS and (cusp := organising.turn_back(a, b)):
             found.append(Landmark(_CUSPS[self.track.kind], cusp))
+        found = [one for one in found if not _is_tiny(one.point)]
         self.landmarks += [replace(one, along=along + sign * math.dist(a.z, one.point.z)) for one in found]
         return after
 
@@ -142,6 +143,8 @@ class FollowedCurve:
         """Where within a step the equations cease to mean this bifurcation, or repeat it; and why."""
         special = self.special
         if special.defined_by == "pair" and (end := organising.real_pair(a, b)):
+            if _is_tiny(end.point):
+                return Landmark("", end.point), REASONS["amplitude"]
             return end, "a strong resonance" if b.problem.is_cycle else "a Bogdanov-Takens point"
         is_cusp = special.kind in _CUSPS and a.orientation == b.orientation
         if not is_cusp and (turn := organising.turn_back(a, b)):  # beyond, it has the mirror images
@@ -194,6 +197,10 @@ def _condition(special: Special) -> Condition:
     return Condition(Criterion["zero" if special.defined_by == "loop" else special.defined_by], special.limit)
 
 
+def _is_tiny(point: Point) -> bool:
+    return isinstance(point.problem, Cycle) and point.problem.is_tiny(point.found)
+
+
 def _name_of(point: Point, limit: int) -> str | None:
     return (name_of_limit if point.problem.is_cycle else name_of_rest_limit)(point, limit)
 
@@ -202,6 +209,8 @@ def _reason(point: Point, end: End) -> str:
     if end.cause == "limit":
         name = _name_of(point, end.index)
         return f"it meets {name}" if name else "its events change"
+    if end.cause == "lost" and _is_tiny(point):
+        return REASONS["amplitude"]
     if end.cause == "frequency":
         return HOMOCLINIC
     if end.cause == "lost" and np.abs(point.z - 0.5).max() > 0.5 - _AT_FRAME:

@@ -36,6 +36,8 @@ _CRAWL = 0.02  # a cycle that is this slow somewhere passes an equilibrium, and 
 _AT_REST = 1e-2  # in the scales: of a node from an equilibrium
 _AT_SURFACE = 1e-3  # and of that from a surface
 _SHORT_ARC = 0.02  # share of the period
+_GATHERED = 0.2  # share of the extent: nodes that spread less have gathered where the cycle lingers
+_TINY = 0.02  # its extent in the scales
 _SMALL = 0.1  # of a cycle that shrinks to a point: its extent in the scales, and a multiplier's logarithm
 
 
@@ -168,11 +170,15 @@ class Cycle(CompiledProblem):
         """An equilibrium solves a cycle's equations too, with any period."""
         return not self.dynamics.forced and self._extent(found) < NOISY
 
+    def is_tiny(self, found: Findings) -> bool:
+        """Its multipliers then differ from those of an equilibrium by too little to show what changes."""
+        return not self.dynamics.forced and self._extent(found) < _TINY
+
     def is_at_end(self, point: Point, quantity: Quantity) -> bool:
         if quantity[0] == "arc":
             durations = np.bincount(self.arcs, self.durations(point.u))
             return durations[quantity[1]] < _SHORT_ARC * durations.sum()
-        if quantity[0] == "amplitude":  # the nodes also gather where the cycle lingers, or along a canard
+        if quantity[0] == "amplitude":
             is_neutral = any(abs(value) < _SMALL for value in point.found.spectrum)
             return self._extent(point.found) < _SMALL and bool(is_neutral or self.legs[-1, GUARD] >= 0)
         return quantity[0] != "frequency" or self.lingers_at_rest(point)
@@ -255,8 +261,15 @@ class Cycle(CompiledProblem):
                 splits.append(k)
         return splits, joins
 
+    def _widest_leg(self, u: np.ndarray) -> int:
+        middles = self.nodes_after(u, list(range(len(self.legs))), 0.5)[:, 2:]
+        return int(self.dynamics.distance(middles, self.states(u)).argmax())
+
     def remeshed(self, point: Point, step: float, accuracy: float) -> Point:
         splits, joins = self._mesh_changes(point, step)
+        if not self.dynamics.forced and point.sizes[-1] < _GATHERED * self._extent(point.found):
+            splits = [self._widest_leg(point.u)] if len(self.legs) < MOST_LEGS else []
+            joins = []
         if not (splits or joins):
             return point
         nodes = self.nodes(point.u)

@@ -7,12 +7,14 @@ import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
 from filippov.analysis.bifurcations.continuation import Findings, Lost
 from filippov.analysis.bifurcations.corrector.records import Failure, Room
+from filippov.analysis.bifurcations.jobs import JobPool
 from filippov.analysis.bifurcations.reduction import Reduced
 from filippov.analysis.orbits.equilibria.rest_equations import RestEquations, evaluate_rest
 from filippov.analysis.orbits.legs import BY_STATE, GUARD, SIDES
@@ -29,10 +31,11 @@ from filippov.engine.settings import Solver
 _RTOL = 1e-11  # points are wanted to 1e-6, and slopes come from differences
 _MOST_STEPS = 50_000  # of one lap
 _WORK_OF_A_TRACED_STEP = 0.01
+_LONG_CALL = 3.0  # of work, which pays for letting another thread in
 _SHARE_OF_A_WALK = 0.4  # of the work that is left
 _LEAST_OF_A_WALK = 1_500
 _STIFF_LAP = 2000.0  # e-folds of the fastest decay, beyond which implicit steps cost less
-_STIFF_STEP = 0.5  # if there are so many in a step, too
+_STIFF_STEP = 0.1  # if there are so many in a step, too
 _FEWEST_STEPS = 32  # of a trace, so that it has points to choose nodes from
 _FAILURES = {
     Failure.not_finite: "the equations are not finite",
@@ -83,12 +86,14 @@ class _Workspace:
 
 
 class Dynamics:
-    """``check`` is called before each piece of work, and may raise to stop it. A job uses its own `fork`."""
+    """Each job uses its own `fork`."""
 
-    def __init__(self, reduced: Reduced, check: Callable[[], None]) -> None:
+    def __init__(self, reduced: Reduced, jobs: JobPool) -> None:
         self.reduced = reduced
         self.model = reduced.model
-        self.check = check
+        self.check = jobs.check
+        self._long_call = jobs.long_call
+        self._last_work = 0.0  # of one call, which foretells that of the next
         self._method: MethodName = "auto"
         self._workspaces = threading.local()
         self.facts = self._workspace.facts
@@ -187,13 +192,15 @@ class Dynamics:
         self.check()
         workspace = self._workspace
         room = workspace.room
-        while (failure := routine(room, *arguments)) in (Failure.needs_room, Failure.needs_part):
+        run = partial(self._long_call, routine) if self._last_work > _LONG_CALL else routine
+        while (failure := run(room, *arguments)) in (Failure.needs_room, Failure.needs_part):
             if failure == Failure.needs_room:
                 room.capacity = 2 * room.needed
                 room.spare = np.empty(room.capacity)
             else:
                 workspace.shooter.serve()
-        self.work += 1 + room.work
+        self._last_work = float(room.work)
+        self.work += 1 + self._last_work
         if failure:
             raise workspace.lost(failure)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 SHORT = 4  # the greatest rank of a short cycle
-_MOST_WORK = {1: 60_000, 2: 120_000}  # by the number of parameters
+_MOST_WORK = {1: 60_000, 2: 80_000}  # by the number of parameters
 _WORK_ON_LONG_CYCLES = {1: 20_000, 2: 1_500}  # of which chaos has no end
 
 

@@ -18,7 +18,6 @@ _WIDE = 1000.0  # a range whose ends differ by this factor is taken in its logar
 _NARROWEST = 1e-9  # share of its ends: in a narrower range the steps would be lost in rounding
 _MARGINS = 0.00137, 0.00211  # of the samples
 _BEYOND = 1.0  # how far past each end a line may be searched
-_LEAST_SHARE = 0.1  # of an end, to which a parameter may be taken towards 0
 
 
 def is_wide(low: float, high: float) -> bool:
@@ -107,9 +106,5 @@ class Frame:
         return Frame(self.parameters | held, {along: self.ranges[along]}, within, self.max_period)
 
     def beyond(self, end: int) -> Frame:
-        """Of a line: what lies past its end 0 or 1. The parameter keeps its sign, as many must."""
-        ((name, ends),) = self.ranges.items()
-        reach = _BEYOND
-        if ends[end] == 0 or ((ends[end] < 0) == (end == 1) and not is_wide(*ends)):
-            reach = min(reach, abs(float(self.coordinates(name, np.array(_LEAST_SHARE * ends[end]))) - end))
-        return replace(self, span=(1.0, 1.0 + reach) if end else (-reach, 0.0))
+        """Of a line: what lies past its end 0 or 1."""
+        return replace(self, span=(1.0, 1.0 + _BEYOND) if end else (-_BEYOND, 0.0))

@@ -11,7 +11,7 @@ import numpy as np
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.results import span_text
 
-_ADJACENT = {1: 0.04, 2: 0.1}  # in the frame, by its size: a little more than samples lie apart
+_ADJACENT = {1: 0.04, 2: 0.15}  # in the frame, by its size: a little more than samples lie apart
 _SAME = 1e-4
 
 

@@ -1,4 +1,8 @@
-"""Runs independent parts of a search side by side. Their results do not depend on the number of threads."""
+"""Runs independent parts of a search side by side. Their results do not depend on the number of threads.
+
+Every call of compiled code gives up Python's own lock, and most are so short that threads would only pass
+it to and fro. So a job also holds a lock of the pool, which it gives up for long calls alone.
+"""
 
 from __future__ import annotations
 
@@ -27,6 +31,7 @@ class JobPool:
         self._watch = watch
         self._caller = threading.get_ident()
         self._over = threading.Event()
+        self._turn = threading.Lock()
         self._executor = ThreadPoolExecutor(threads) if threads > 1 else None
 
     @contextmanager
@@ -47,6 +52,16 @@ class JobPool:
         else:
             stop_if_unwanted()
 
+    def long_call(self, function: Callable[..., R], *arguments: object) -> R:
+        """Other jobs run meanwhile."""
+        if threading.get_ident() == self._caller:
+            return function(*arguments)
+        self._turn.release()
+        try:
+            return function(*arguments)
+        finally:
+            self._turn.acquire()
+
     def map(self, job: Callable[[T], R], items: Sequence[T]) -> list[R]:
         if self._executor is None or len(items) < 2:
             return [job(item) for item in items]
@@ -61,7 +76,7 @@ class JobPool:
 
     def _run(self, job: Callable[[T], R], item: T) -> R:
         UNWANTED.set(self._over)
-        with np.errstate(all="ignore"):
+        with self._turn, np.errstate(all="ignore"):
             return job(item)
 
 

@@ -29,12 +29,21 @@ _PASSING = {
     "boundary_fold": ("boundary_equilibrium",),
 }
 _MUST_LEAVE = {"bogdanov_takens": "infinite_period", "bautin": "cycle_fold", LEAVES_CYCLE: "infinite_period"}
-_MAY_LEAVE = {"zero_hopf": "torus", "hopf_hopf": "torus", "1:2": "torus"}
+_BEARS_CYCLES: tuple[str, ...] = (
+    "bautin",
+    "zero_hopf",
+    "hopf_hopf",
+)  # onto which any curve of cycles may shrink
 _NOTHING_MORE = {*_MUST_LEAVE, "cusp", "cycle_cusp", "1:1", "1:3", "1:4"}  # leaves these
 
 
 def _sort_of(landmark: Landmark) -> str:
     return landmark.detail or landmark.kind or landmark.end
+
+
+def _shrinks(curve: FollowedCurve, end: Landmark) -> bool:
+    sizes = [np.ptp(point.found.ranges[:2], axis=0).sum() for point in (end.point, curve.first)]
+    return bool(sizes[0] < sizes[1])
 
 
 class Junctions:
@@ -46,9 +55,15 @@ class Junctions:
     def points(self) -> list[Landmark]:
         return self._distinct([one for curve in self._curves for one in curve.landmarks if one.kind])
 
-    def is_at_point(self, z: np.ndarray) -> bool:
+    def _is_at_point(self, z: np.ndarray) -> bool:
         return any(
             one.kind and math.dist(z, one.point.z) < _ON_CURVE for c in self._curves for one in c.landmarks
+        )
+
+    def explains(self, gap: Gap) -> bool:
+        """A line may fail where its equations are singular: at a named point, or on a homoclinic orbit."""
+        return not gap.is_region and (
+            self._is_at_point(gap.z) or ("lost" in gap.what and self._passes(("infinite_period",), gap.z))
         )
 
     def needs_probes(self, curve: FollowedCurve, landmark: Landmark, is_first: bool) -> bool:
@@ -116,14 +131,17 @@ class Junctions:
 
     def _target_of(self, curve: FollowedCurve, end: Landmark) -> Landmark | None:
         """The landmark of another curve that this one has stopped short of."""
-        if not end.end.startswith(_SINGULAR):
+        is_homoclinic = curve.special.defined_by == "period"
+        if not (end.end == REASONS["amplitude"] or (is_homoclinic and end.end.startswith(_SINGULAR))):
             return None
+        sorts = _BEARS_CYCLES
+        if is_homoclinic:
+            sorts = (LEAVES_CYCLE, "bogdanov_takens") if _shrinks(curve, end) else (LEAVES_CYCLE,)
         near = [
             (distance, landmark)
             for other in self._curves
             for landmark in other.landmarks
-            if (_MUST_LEAVE | _MAY_LEAVE).get(_sort_of(landmark)) == curve.track.kind
-            and other is not curve
+            if _sort_of(landmark) in sorts
             and (distance := math.dist(landmark.point.z, end.point.z)) < _SHORT_OF
             and (end.point.heading.dot(landmark.point.z - end.point.z) > 0 or distance < _ON_CURVE)
         ]
@@ -144,7 +162,7 @@ class Junctions:
     def _is_explained(self, curve: FollowedCurve, landmark: Landmark) -> bool:
         """A nameless landmark is, by a named point there, or by a curve that goes on from it."""
         z = landmark.point.z
-        if self.is_at_point(z):
+        if self._is_at_point(z):
             return True
         if landmark.end in _GIVEN_UP or self._target_of(curve, landmark):
             return True

@@ -147,7 +147,9 @@ class LineSearch:
             return
         for point in points:
             if stability.is_degenerate(point):
-                self._refused.append((seed, "is one of a continuum, which is not followed,"))
+                self._refused.append(
+                    (seed, "has a neutral direction, as in a continuum, and is not followed")
+                )
             else:
                 self.add_start(Start(point, None, seed.laps))
 

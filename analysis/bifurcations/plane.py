@@ -28,10 +28,10 @@ from filippov.analysis.bifurcations.scan_map import ScanMap
 from filippov.analysis.bifurcations.seeds import Survey
 from filippov.analysis.bifurcations.stability import others_are_stable
 
-_ACROSS = 0.4817, 0.0213, 0.9761  # where the blind lines lie; no round values
-_SAMPLES = 12  # of such a line
+_ACROSS = 0.4817, 0.0213, 0.9761, 0.2531, 0.7393  # where the blind lines lie; no round values
+_SAMPLES = 8  # of such a line
 _GRID = 24  # of the diagram's own map
-_AT_ONCE = 8  # lines, between two looks at the work that is left
+_AT_ONCE = 10  # lines, between two looks at the work that is left
 _SHEDS_NOTHING = "fold", "torus", "infinite_period"  # endings of the kinds from which no branch leaves
 
 
@@ -110,7 +110,7 @@ class Plane:
         lines = [line for line in self._lines if line.search.next_rank <= rank][
             : _AT_ONCE if rank <= SHORT else 2
         ]
-        share = self._effort.left(rank) / (2 * _AT_ONCE)
+        share = self._effort.left(rank) / _AT_ONCE
         self._effort.spend(rank, sum(self._survey.jobs.map(lambda line: line.search.run(rank, share), lines)))
         for line in lines:
             for special in line.search.specials[line.taken :]:
@@ -149,7 +149,7 @@ class Plane:
         kind = crossings[0].special.kind
         known = [curve.outline for curve in self.curves if curve.track.kind == kind]
         curves: list[FollowedCurve] = []
-        gaps = []
+        gaps: list[Gap] = []
         for number, crossing in enumerate(crossings):
             period = crossing.special.point.found.period
             if any(outline.has(crossing.z, period) for outline in known):
@@ -222,17 +222,17 @@ class Plane:
 
     def _finish(self) -> list[Gap]:
         gaps = self._gaps + self._junctions.finish()
-        gaps += [
-            Gap(
-                f"the curves that meet a {one.curve.track.kind}{{period}} were not sought (too much work)",
-                point.z,
-                point.found.period,
-                True,
-            )
-            for one in self._probes
-            if one.landmark and not one.tries and self._junctions.needs_probes(one.curve, one.landmark, True)
-            for point in [one.landmark.point]
-        ]
+        for probe in self._probes:
+            curve = probe.curve
+            landmark = probe.landmark
+            if landmark and not probe.tries:
+                is_needed = self._junctions.needs_probes(curve, landmark, True)
+            else:
+                is_needed = not (landmark or self._is_crossed(curve))
+            if is_needed:
+                point = landmark.point if landmark else curve.first
+                what = f"curves beside one of {curve.track.kind}{{period}} were not sought (too much work)"
+                gaps.append(Gap(what, point.z, point.found.period, True))
         for crossing in self._crossings:
             kind = crossing.special.kind
             period = crossing.special.point.found.period
@@ -240,15 +240,17 @@ class Plane:
                 curve.track.kind == kind and curve.outline.has(crossing.z, period) for curve in self.curves
             ):
                 gaps.append(
-                    Gap(f"a curve of {kind}{{period}} was not followed (too much work)", crossing.z, period)
+                    Gap(
+                        f"a curve of {kind}{{period}} was not followed (too much work)",
+                        crossing.z,
+                        period,
+                        True,
+                    )
                 )
-        lost = []
         for line in self._lines:
-            lost += [
-                replace(gap, z=line.place(gap.z), is_region=True)
-                for gap in line.search.finish() + _escapes(line)
-            ]
-        return gaps + [gap for gap in lost if not self._junctions.is_at_point(gap.z)] + self._borders.gaps()
+            own = [replace(gap, z=line.place(gap.z)) for gap in line.search.finish() + _escapes(line)]
+            gaps += [replace(gap, is_region=True) for gap in own if not self._junctions.explains(gap)]
+        return gaps + self._borders.gaps()
 
 
 def _escapes(line: PlaneLine) -> list[Gap]:

@@ -68,6 +68,8 @@ def across_curve(survey: Survey, point: Point, laps: int, reach: float = 1.0) ->
 
 
 def probes_of(survey: Survey, curve: FollowedCurve, landmark: Landmark, farthest: float) -> list[PlaneLine]:
+    # One cycle's curves lead to the next without end, so each step along that way counts as a lap more.
+    laps = curve.track.laps + (landmark.point.problem.is_cycle and not _meets_surface(landmark))
     lines = []
     stops = [*curve.extent, *(other.along for other in curve.landmarks if other is not landmark)]
     for side in (-1, 1):
@@ -75,10 +77,15 @@ def probes_of(survey: Survey, curve: FollowedCurve, landmark: Landmark, farthest
         with suppress(Lost, ValueError):
             distance = min(farthest, _OF_THE_GAP * min(gaps))
             point = curve.point_at(landmark.along + side * distance)
-            lines.append(across_curve(survey, point, curve.track.laps, _REACH * distance))
+            lines.append(across_curve(survey, point, laps, _REACH * distance))
             if landmark.end and not landmark.kind:
                 lines += _past_the_end(survey, landmark.point, landmark.point.z - point.z)
     return lines
+
+
+def _meets_surface(landmark: Landmark) -> bool:
+    """There the same cycle goes on with other events."""
+    return bool(landmark.end) and np.abs(landmark.point.found.limits).min() < _NEAREST
 
 
 def _past_the_end(survey: Survey, end: Point, way: np.ndarray) -> list[PlaneLine]:

@@ -58,6 +58,10 @@ class Bifurcation:
     detail: str = ""
     coefficient: float = math.nan
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """The pickles of release 0.2 have no coefficient."""
+        vars(self).update({"coefficient": math.nan} | state)
+
 
 @dataclass(frozen=True, eq=False)
 class Branch:

@@ -79,7 +79,7 @@ class Survey:
         measure = Attractors(Analysis(exponents=1))
         self._pipeline = Pipeline(model, Solver(max_steps=_MOST_STEPS), measure, steps=())
         self._pipeline.compile(reduced.inputs(Cells(0, {}, self._common)))
-        self.dynamics = dynamics = Dynamics(reduced, jobs.check)
+        self.dynamics = dynamics = Dynamics(reduced, jobs)
         self._transient = np.zeros(dynamics.n)
         onset = -math.inf
         for share in (0.0, _INSIDE, 1.0):
@@ -164,7 +164,7 @@ class Survey:
         def solve(first: int) -> tuple[np.ndarray, Rows]:
             self.jobs.check()
             places = np.arange(first, len(z), calls)
-            return places, self._pipeline.solve(cells.take(places))
+            return places, self.jobs.long_call(self._pipeline.solve, cells.take(places))
 
         return Rows.joined(self.jobs.map(solve, range(calls))).values
 

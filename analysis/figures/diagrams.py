@@ -34,6 +34,8 @@ _PROPER_NAMES = {
 _PERIOD_KEY = "in brackets: the period"
 _CURVE_WIDTH, _HALO = 0.9, 1.9  # points
 _CROWDED = 0.045  # share of the axes within which points have one label
+_LABEL_SHAPE = 0.45, 1.0  # labels are wide, so a distance across counts for less
+_ASIDE = 0.11 * np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 1)])  # from a crowded place
 _SHORTEST_LABELLED = 0.05  # share of the axes
 _PLACES = 40  # tried along a curve for its label
 _ROOM = 0.12  # share of the axes around a label, beyond which more room is no better
@@ -76,8 +78,8 @@ def _evenly(points: np.ndarray, count: int) -> tuple[np.ndarray, float]:
     return np.column_stack([np.interp(wanted, along, column) for column in points.T]), along[-1]
 
 
-def _distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(points[:, None] - others, axis=2).min(axis=1, initial=np.inf)
+def _distances(points: np.ndarray, others: np.ndarray, shape: tuple[float, float] = (1.0, 1.0)) -> np.ndarray:
+    return np.linalg.norm((points[:, None] - others) * shape, axis=2).min(axis=1, initial=np.inf)
 
 
 def _text_of(curve: Branch, places: np.ndarray, place: np.ndarray) -> str:
@@ -88,28 +90,37 @@ def _text_of(curve: Branch, places: np.ndarray, place: np.ndarray) -> str:
 
 
 def _label_curves(ax: Axes, curves: list[Branch], names: Sequence[str], taken: np.ndarray) -> list[str]:
-    """Each where it is clearest of the frame, of other labels and of curves of other kinds."""
+    """Each where it is clearest of the frame, of what is ``taken`` and of curves of other kinds."""
     lines = [_evenly(_in_axes(ax, *(curve[name] for name in names)), _PLACES) for curve in curves]
     kinds = []
     for curve, (places, length) in sorted(zip(curves, lines, strict=True), key=lambda pair: -pair[1][1]):
         if not length or (length < _SHORTEST_LABELLED and curve.kind in kinds):
             continue
         others = [line for other, (line, _) in zip(curves, lines, strict=True) if other.kind != curve.kind]
-        clear = np.minimum(_distances(places, taken) - _CROWDED, 0.5 - np.abs(places - 0.5).max(axis=1))
-        room = 2 * np.minimum(clear, _ROOM) + np.minimum(
+        room = 2 * _clearance(places, taken) + np.minimum(
             _distances(places, np.vstack([taken, *others])), _ROOM
         )
-        best = int(np.argmax(room - _CROWDED * np.abs(np.linspace(-0.5, 0.5, _PLACES))))
-        if _distances(places[best, None], taken)[0] < _CROWDED and curve.kind in kinds:
+        place = spot = places[np.argmax(room - _CROWDED * np.abs(np.linspace(-0.5, 0.5, _PLACES)))]
+        is_crowded = _distances(place[None], taken, _LABEL_SHAPE)[0] < _CROWDED
+        if is_crowded and curve.kind in kinds:
             continue
-        place = np.clip(places[best], _CROWDED, 1 - _CROWDED)
-        taken = np.vstack([taken, place])
-        x, y = (ax.transScale + ax.transLimits).inverted().transform(place)
-        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0.4}
+        if is_crowded:  # the only label of its kind stands aside, with a line to its curve
+            spot = place + _ASIDE[_clearance(place + _ASIDE, taken).argmax()]
+        spot = np.clip(spot, _CROWDED, 1 - _CROWDED)
+        taken = np.vstack([taken, spot])
         text = _text_of(curve, _in_axes(ax, *(curve[name] for name in names)), place)
-        ax.text(x, y, text, ha="center", va="center", fontsize="x-small", bbox=box, zorder=4)
+        x, y = (ax.transScale + ax.transLimits).inverted().transform([place, spot]).T
+        if is_crowded:
+            ax.plot(x, y, color="0.4", linewidth=0.4, scalex=False, scaley=False)
+        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0.4}
+        ax.text(x[1], y[1], text, ha="center", va="center", fontsize="x-small", bbox=box, zorder=4)
         kinds += [curve.kind, _PERIOD_KEY] if "(" in text else [curve.kind]
     return kinds
+
+
+def _clearance(places: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    to_frame = 0.5 - np.abs(places - 0.5).max(axis=1)
+    return np.minimum(_distances(places, taken, _LABEL_SHAPE) - _CROWDED, np.minimum(to_frame, _ROOM))
 
 
 def draw_plane(ax: Axes, diagram: Diagram, names: Sequence[str]) -> dict[str, Artist]:
@@ -183,13 +194,15 @@ def _mark_points(ax: Axes, points: Sequence[Bifurcation], x: np.ndarray, y: np.n
     if not points:
         return []
     look: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.7}
-    ax.plot(x, y, "o", markersize=3.2, zorder=3, scalex=False, scaley=False, label="bifurcation", **look)
+    ax.plot(x, y, "o", markersize=3.2, zorder=5, scalex=False, scaley=False, label="bifurcation", **look)
     places = _in_axes(ax, x, y)
     groups = dict[int, list[Bifurcation]]()
-    for i in np.flatnonzero((np.abs(places - 0.5) <= 0.5).all(axis=1)).tolist():
+    shown = np.flatnonzero((np.abs(places - 0.5) <= 0.5).all(axis=1)).tolist()
+    for i in sorted(shown, key=lambda i: -places[i, 1]):  # so that a label stands above all its points
         near = [j for j in groups if np.abs((places[j] - places[i]) * (1, 0.6)).max() < _CROWDED]
         groups.setdefault(near[0] if near else i, []).append(points[i])
-    for i, group in groups.items():
+    for i, group in sorted(groups.items()):
+        group.sort(key=points.index)
         labels = (KINDS[point.kind] + point.detail * (point.kind == "resonance") for point in group)
         is_high = places[i, 1] > 1 - 2 * _CROWDED
         ax.annotate(

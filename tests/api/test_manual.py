@@ -35,6 +35,14 @@ def test_commands_succeed(page):
         succeeds(*shlex.split(line)[1:])
 
 
+def test_the_page_on_bifurcations_shows_what_is_printed(capsys):
+    exec(examples("bifurcations.md", "python"), {})
+    assert capsys.readouterr().out == examples("bifurcations.md", "text")
+    for line in examples("bifurcations.md", "sh").splitlines():
+        succeeds(*shlex.split(line)[1:])
+    assert Path("curves-points.csv").exists()
+
+
 def test_the_page_on_verify_shows_what_is_printed(capsys):
     for line in examples("verify.md", "sh").splitlines():
         said = succeeds(*shlex.split(line)[1:])

@@ -237,8 +237,8 @@ def audit_model(seed, number, cells=CELLS):
     return findings
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+def run_audit(audit, description):
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--models", type=int, default=300)
     parser.add_argument("--minutes", type=float, default=math.inf, help="stop and sum up after so long")
@@ -250,7 +250,7 @@ def main():
     counts = Counter()
     deadline = time.monotonic() + 60 * options.minutes
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
-        for findings in pool.imap_unordered(partial(audit_model, options.seed), range(options.models)):
+        for findings in pool.imap_unordered(partial(audit, options.seed), range(options.models)):
             counts += findings.counts
             print(*findings.lines, f"({counts['models']} models)", sep="\n", flush=True)
             if time.monotonic() > deadline:
@@ -260,4 +260,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run_audit(audit_model, __doc__)

@@ -21,20 +21,23 @@ _REAL = 1e-9  # the sine of a multiplier's angle
 
 
 @inline
-def _product(form: Formulation, row: Floats, target: float) -> float:
-    """Of the distances from a real value. Each factor is below 1, so it cannot overflow."""
-    product = 1.0 if form.is_cycle else row[RATE]
+def _determinant(form: Formulation, row: Floats, base: Floats, target: float) -> float:
+    """The product of the distances from a real value, over sizes from ``base``, so that it cannot overflow.
+
+    Sizes from its own row would flatten it where a multiplier is large, and so spoil Newton's method.
+    """
+    product = 1.0 if form.is_cycle else base[RATE]
     for i in range(form.spectrum_count):
         real = row[SPECTRUM + 2 * i]
         imaginary = row[SPECTRUM + 2 * i + 1]
         is_real = imaginary == 0.0
-        bound = math.sqrt(real * real + imaginary * imaginary) + row[RATE]
+        bound = abs(base[SPECTRUM + 2 * i]) + abs(base[SPECTRUM + 2 * i + 1]) + base[RATE]
         if form.is_cycle:
             size = math.exp(real)
             is_real = abs(math.sin(imaginary)) < _REAL
             real = size * math.cos(imaginary) - target
             imaginary = size * math.sin(imaginary)
-            bound = 1.0 + size
+            bound = 1.0 + math.exp(base[SPECTRUM + 2 * i])
         product *= (real if is_real else math.sqrt(real * real + imaginary * imaginary)) / bound
     return product
 
@@ -75,4 +78,4 @@ def value_of_test(room: Room, form: Formulation, row: Floats) -> float:
         return limits_of(room, row)[room.limit] - room.wanted
     if room.test == Criterion.pair:
         return neutral_pair(form, row, room.wanted)[0]
-    return _product(form, row, 1.0 if room.test == Criterion.zero else -1.0)
+    return _determinant(form, row, room.rows, 1.0 if room.test == Criterion.zero else -1.0)

@@ -27,6 +27,7 @@ _NEARER_NEIGHBOURS = 3
 _LINEAR = 1e-3  # in the units: the most by which a neighbour in the parameters may end elsewhere
 _WORK_OF_A_LEG = 0.02
 _WORK_OF_A_STEP = 0.002
+_IMPLICIT_STEP = 5.0  # times as much
 
 
 @inline
@@ -58,8 +59,8 @@ def total_duration(room: Room, form: Formulation, u: Floats) -> float:
 def cycle_units(room: Room, form: Formulation, u: Floats, out: Floats) -> None:
     n = room.program.states
     root = math.sqrt(form.leg_count)
-    fill(out, abs(total_duration(room, form, u)), form.unknowns - form.size)
-    fill(out + (form.unknowns - form.size), 1.0, form.size)
+    fill(out, abs(total_duration(room, form, u)), form.unknowns - form.axis_count)
+    fill(out + (form.unknowns - form.axis_count), 1.0, form.axis_count)
     for i in range(n):
         low = math.inf
         high = -math.inf
@@ -113,6 +114,7 @@ def shoot(room: Room, form: Formulation, cycles: int, whole_laps: bool) -> None:
         room.failure = Failure.orbit_failed
     # A lap has its lanes nearly to itself, so it costs as much as several.
     steps = 6.0 * shooting.steps / cycles if whole_laps else 1.0 * shooting.steps
+    steps *= _IMPLICIT_STEP if room.program.is_implicit else 1.0
     room.work += _WORK_OF_A_LEG * cycles * form.leg_count + _WORK_OF_A_STEP * steps
 
 
@@ -122,7 +124,7 @@ def _find_maps(room: Room, form: Formulation, u: Floats, order: int) -> None:
     n = room.program.states
     width = n + BY_STATE
     rows = form.leg_count * (n + 1)
-    copies = 1 + order * form.size
+    copies = 1 + order * form.axis_count
     closeness = 1.0
     for number in range(copies):
         set_nodes(room, form, u, number)
@@ -144,7 +146,7 @@ def _find_maps(room: Room, form: Formulation, u: Floats, order: int) -> None:
 def _write_map_row(room: Room, form: Formulation, u: Floats, order: int, index: int, i: int) -> None:
     """The equation of state ``i`` at the end of a leg; or of its guard, if that is the number of states."""
     n = room.program.states
-    count = form.unknowns - form.size
+    count = form.unknowns - form.axis_count
     equation = index * (n + 1) + i
     following = (index + 1) % form.leg_count
     column = room.matrix + equation
@@ -170,7 +172,7 @@ def _write_map_row(room: Room, form: Formulation, u: Floats, order: int, index: 
         column[form.leg_count * (n + 1) * count] = shift
         for earlier in range(index):
             column[(earlier * (n + 1) + n) * count] = shift
-    for axis in range(form.size):
+    for axis in range(form.axis_count):
         near = row[(axis * order + 1) * length + VALUE]
         far = row[(axis * order + order) * length + VALUE]
         near = math.log(factor * near) if in_log else near - row[VALUE]
@@ -182,7 +184,7 @@ def _write_map_row(room: Room, form: Formulation, u: Floats, order: int, index: 
 def _write_timing_row(room: Room, form: Formulation, u: Floats, units: Floats, index: int) -> None:
     """For a leg that takes no time, or whose end may not move along the orbit."""
     n = room.program.states
-    count = form.unknowns - form.size
+    count = form.unknowns - form.axis_count
     equation = index * (n + 1) + n
     following = (index + 1) % form.leg_count
     column = room.matrix + equation
@@ -206,7 +208,7 @@ def _write_timing_row(room: Room, form: Formulation, u: Floats, units: Floats, i
 @routine
 def linearise_cycle(room: Room, form: Formulation, u: Floats, units: Floats, order: int) -> None:
     n = room.program.states
-    count = form.unknowns - form.size
+    count = form.unknowns - form.axis_count
     _find_maps(room, form, u, order)
     if room.failure:
         return
@@ -228,7 +230,7 @@ def linearise_cycle(room: Room, form: Formulation, u: Floats, units: Floats, ord
 def measure_legs(room: Room, form: Formulation, units: Floats, out: Floats) -> None:
     """For each leg: the growth of an error in its first state. Then its last speed, in units a period."""
     n = room.program.states
-    count = form.unknowns - form.size
+    count = form.unknowns - form.axis_count
     for index in range(form.leg_count):
         first = index * (n + 1)
         following = (index + 1) % form.leg_count * (n + 1)

@@ -79,7 +79,7 @@ def find_units(room: Room, form: Formulation, u: Floats, out: Floats) -> Failure
 
 @routine
 def _linearise(room: Room, form: Formulation, u: Floats, units: Floats, order: int) -> None:
-    count = form.unknowns - form.size
+    count = form.unknowns - form.axis_count
     if form.is_cycle:
         linearise_cycle(room, form, u, units, order)
     else:
@@ -94,7 +94,7 @@ def _linearise(room: Room, form: Formulation, u: Floats, units: Floats, order: i
 @routine
 def linearise(room: Room, form: Formulation, u: Floats, residual: Floats, transposed: Floats) -> Failure:
     """With slopes in the parameters of the second order."""
-    count = form.unknowns - form.size
+    count = form.unknowns - form.axis_count
     lay_out(room, form)
     if not room.failure:
         room.shooting.rtol = room.program.rtol
@@ -118,7 +118,7 @@ def _examine(room: Room, form: Formulation, points: Floats, count: int, rows: Fl
 def _find_move(room: Room, form: Formulation, units: Floats) -> float:
     """Also the null vectors. Returns the sign of the determinant of the Jacobian with those below it."""
     unknowns = form.unknowns
-    count = unknowns - form.size
+    count = unknowns - form.axis_count
     matrix = room.matrix
     move = room.vectors
     sizes = room.trials
@@ -134,7 +134,7 @@ def _find_move(room: Room, form: Formulation, units: Floats) -> float:
             matrix[j * count + i] *= sizes[i]
     factor(matrix, unknowns, count)
     room.work += (unknowns / _UNKNOWNS_A_UNIT) ** 2
-    fill(move, 0.0, (1 + form.size) * unknowns)
+    fill(move, 0.0, (1 + form.axis_count) * unknowns)
     for i in range(count):
         move[i] = -room.residual[i] * sizes[i]
     sign = 1.0
@@ -145,9 +145,9 @@ def _find_move(room: Room, form: Formulation, units: Floats) -> float:
         sign *= math.copysign(1.0, pivot[0])
         move[k] /= pivot[0]
         add_scaled(move + (k + 1), -move[k], pivot + 1, count - k - 1)
-    for k in range(form.size):
+    for k in range(form.axis_count):
         move[(1 + k) * unknowns + count + k] = 1.0
-    apply_q(matrix, unknowns, count, move, 1 + form.size)
+    apply_q(matrix, unknowns, count, move, 1 + form.axis_count)
     return sign
 
 
@@ -158,17 +158,17 @@ def _measure_test(room: Room, form: Formulation, u: Floats, units: Floats) -> No
     trials = room.trials
     for j in range(unknowns):
         trials[j] = u[j] + room.vectors[j] * units[j]
-    for k in range(form.size):
+    for k in range(form.axis_count):
         null = room.vectors + (1 + k) * unknowns
         inward = 0.0
-        for j in range(unknowns - form.size, unknowns):
+        for j in range(unknowns - form.axis_count, unknowns):
             inward += (0.5 - trials[j]) ** 3 * null[j]
         room.nudges[k] = math.copysign(_NUDGE, inward)
         for j in range(unknowns):
             trials[(1 + k) * unknowns + j] = trials[j] + room.nudges[k] * null[j] * units[j]
     if room.test != Criterion.period:
-        _examine(room, form, trials, 1 + form.size, room.rows)
-    for number in range(0 if room.failure else 1 + form.size):
+        _examine(room, form, trials, 1 + form.axis_count, room.rows)
+    for number in range(0 if room.failure else 1 + form.axis_count):
         if room.test == Criterion.period:
             value = math.log(total_duration(room, form, trials + number * unknowns) / room.wanted)
         else:
@@ -202,7 +202,7 @@ def _meet_conditions(
     second = first + unknowns
     miss = _along(direction, units, room.vectors, unknowns) if has_direction else 0.0
     a = _along(direction, units, first, unknowns) if has_direction else 1.0
-    if form.size == 1:
+    if form.axis_count == 1:
         if room.test:
             miss = room.value
             a = room.slopes[0]
@@ -227,7 +227,7 @@ def _extrapolate_findings(room: Room, form: Formulation, first: float, second: f
     """From those for the test's slopes, which spares a lap. Returns whether they were smooth enough."""
     length = form.row_length
     copy(room.rows, out, length)
-    for k in range(form.size):
+    for k in range(form.axis_count):
         share = (second if k else first) / room.nudges[k]
         for i in range(length):
             change = room.rows[(1 + k) * length + i] - room.rows[i]
@@ -339,7 +339,7 @@ def correct(
         if room.failure:
             break
         first, second, orientation = _meet_conditions(room, form, direction, has_direction, point)
-        for k in range(form.size):
+        for k in range(form.axis_count):
             add_scaled(move, second if k else first, move + (1 + k) * unknowns, unknowns)
         length = largest(move, unknowns)
         stalls = not length < _CONTRACTION * last and (iteration >= _PATIENCE or length > _SHORT_MOVE)

@@ -23,6 +23,7 @@ ORIENTATION, PAIR, UNKNOWNS = range(3)
 
 _COPIES = 5  # of a solution, at the most: itself and two neighbours in each parameter
 _NUDGE = 1e-5  # of a coordinate, for slopes of the second order
+_FINER = 0.01  # times that, for those of the first
 
 
 class Criterion(IntEnum):
@@ -59,7 +60,7 @@ class Formulation(Struct):
 
     is_cycle: bool
     unknowns: int
-    size: int  # of the frame
+    axis_count: int
     axes: Floats
     parameters: Floats
     scale: Floats
@@ -153,8 +154,8 @@ def _set_coordinate(form: Formulation, axis: int, z: float, parameters: Floats) 
 def set_parameters(room: Room, form: Formulation, u: Floats, number: int) -> None:
     parameters = room.parameters + number * room.program.parameters
     copy(form.parameters, parameters, room.program.parameters)
-    for axis in range(form.size):
-        _set_coordinate(form, axis, u[form.unknowns - form.size + axis], parameters)
+    for axis in range(form.axis_count):
+        _set_coordinate(form, axis, u[form.unknowns - form.axis_count + axis], parameters)
 
 
 @routine
@@ -164,9 +165,9 @@ def set_neighbours(room: Room, form: Formulation, u: Floats, order: int, closene
     They lie towards the middle, since the model need not be defined outside the frame.
     """
     set_parameters(room, form, u, 0)
-    for axis in range(form.size):
-        z = u[form.unknowns - form.size + axis]
-        nudge = closeness * _NUDGE * (1.0 if order == 2 else 0.1)
+    for axis in range(form.axis_count):
+        z = u[form.unknowns - form.axis_count + axis]
+        nudge = closeness * _NUDGE * (1.0 if order == 2 else _FINER)
         room.nudges[axis] = nudge if z < 0.5 else -nudge
         for far in range(1, order + 1):
             parameters = room.parameters + (axis * order + far) * room.program.parameters

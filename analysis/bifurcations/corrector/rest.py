@@ -59,7 +59,7 @@ def linearise_rest(room: Room, form: Formulation, u: Floats) -> None:
     width = 1 + count
     length = (2 * n + 2 * program.surfaces + program.outputs) * width
     set_neighbours(room, form, u, 2, 1.0)
-    _evaluate(room, form, u, 1 + 2 * form.size)
+    _evaluate(room, form, u, 1 + 2 * form.axis_count)
     fill(room.matrix, 0.0, form.unknowns * count)
     for i in range(count):
         row = room.raw + (i if i < n else n + form.leads[i - n]) * width
@@ -73,7 +73,7 @@ def linearise_rest(room: Room, form: Formulation, u: Floats) -> None:
         for j in range(count):
             if j >= n or not form.absent[j]:
                 room.matrix[j * count + i] = row[1 + j]
-        for axis in range(form.size):
+        for axis in range(form.axis_count):
             near = row[(1 + 2 * axis) * length] - row[0]
             far = row[(2 + 2 * axis) * length] - row[0]
             room.matrix[(count + axis) * count + i] = slope_along(room, axis, 2, near, far)

@@ -47,6 +47,7 @@ from filippov.engine.records.codes import ROUNDING_NOISE
 from filippov.engine.switching.sliding import linearise
 
 _TIME_SCALES = 1e6  # for which an orbit must stay put; over more, the rounding of its field would move it
+_BLURRED = 0.01  # share of a state: rounding that would have moved it more by now may hide a true rate
 _SETTLED = 1e-7  # share of its scale by which a state may be off its rest while a singular group dies
 
 
@@ -74,6 +75,7 @@ def _stays_put(cell: Cell, ranges: Ranges, x: Floats) -> bool:
             terms += term if term < math.inf else 0.0
         # A slow state in balance inherits the rounding of the fast ones that it trades with.
         rounding = max(ROUNDING_NOISE * terms, min(CONVERGED * terms, ROUNDING_NOISE * fastest * abs(x[i])))
+        rounding = min(rounding, _BLURRED * max(span_of(ranges, i), abs(x[i])) / cell.t)
         stays &= abs(work.f[i]) <= max(rounding, CONVERGED * span_of(ranges, i) / (FAR_AHEAD * cell.t))
     return stays
 

@@ -54,7 +54,8 @@ _PERIODS_BEFORE_AVERAGING = 30.0  # of a forcing, however many steps each takes,
 _RESUMED_SHARE = 32  # a search that is taken up again starts with one step for this many before it
 _PATIENCE = 6000  # steps by which that is put off beside something stable, or for an orbit that grows
 _STILL = 1e-4  # a window's range, as a share of the orbit's whole span
-_LASTING = 1e-6  # share of the time so far: in a shorter window, as after an ignition, any orbit seems still
+_LASTING = 1e-2  # share of the time so far: a shorter window must have that much less range
+_INSTANT = 1e-6  # and in one as short as this, as after an ignition, any orbit seems still
 _GROWING = 0.05  # share of that span by which a window must widen it
 # The widest return that starts a shot, as a share of the ranges. On a line, an orbit cannot pass its cycle.
 _WIDEST_RADIUS = 0.004
@@ -128,14 +129,16 @@ def put_off_averaging(run: Run, steps: int) -> None:
 
 
 @inline
-def _compare_ranges(cell: Cell, ranges: Ranges) -> tuple[bool, bool]:
+def _compare_ranges(cell: Cell, ranges: Ranges, t_window: float) -> tuple[bool, bool]:
     """Whether the orbit has stood still in this window, and whether it has grown."""
-    is_still = True
+    share = 1.0 - t_window / cell.t if t_window else 1.0
+    still = _STILL * min(share / _LASTING, 1.0)
+    is_still = share >= _INSTANT
     is_growing = False
     for i in range(cell.program.states):
         span = span_of(ranges, i)
         is_growing |= max(cell.high[i] - ranges.greatest[i], ranges.least[i] - cell.low[i]) > _GROWING * span
-        is_still &= cell.high[i] - cell.low[i] <= _STILL * span + ROUNDING_NOISE * abs(cell.y[i])
+        is_still &= cell.high[i] - cell.low[i] <= still * span + ROUNDING_NOISE * abs(cell.y[i])
     return is_still, is_growing
 
 
@@ -191,7 +194,7 @@ def _judge_window(run: Run) -> Finding:
     cell = run.orbit.cell
     search = run.search
     nearby = run.nearby
-    is_still, is_growing = _compare_ranges(cell, run.ranges)
+    is_still, is_growing = _compare_ranges(cell, run.ranges, search.t_window)
     head_start = LONG_STEPS - USUAL_STEPS if _suits_lean_steps(run) else 0
     has_grown = search.growing_windows > IN_A_ROW or (is_growing and cell.steps < FEW_STEPS)
     search.growing_windows = search.growing_windows + 1 if is_growing else 0
@@ -209,9 +212,8 @@ def _judge_window(run: Run) -> Finding:
     _rescale(run.orbit, run.ranges)
     clear_ranges(cell)
     at_horizon = cell.t >= run.t_max
-    is_lasting = cell.t - search.t_window >= _LASTING * cell.t
     if cell.autonomous and (search.arrivals < 2 or is_still or at_horizon):
-        finding = try_equilibrium(run, (is_still and is_lasting) or at_horizon)
+        finding = try_equilibrium(run, is_still or at_horizon)
         if finding != Finding.nothing:
             return finding
     if at_horizon:

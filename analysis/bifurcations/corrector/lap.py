@@ -56,7 +56,8 @@ def _write_arc_limits(
         own = limits + place * PER_GUARD
         watched = form.watched + place * PER_GUARD
         own[START] = guard[AT_START]
-        own[END] = guard[AT_END]
+        ends_the_arc = place - arc * count == last[GUARD]  # at a steep spike, rounding would hide its 0
+        own[END] = 0.0 if ends_the_arc else guard[AT_END]
         own[START_SLOPE] = period * guard[SLOPE_AT_START]
         own[END_SLOPE] = -period * guard[SLOPE_AT_END]
         own[DIP] = min(guard[FIRST_DIP], guard[LAST_DIP])

@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from filippov.analysis.bifurcations.continuation import Findings, Lost
+from filippov.analysis.bifurcations.continuation import Findings, Lost, Point
 from filippov.analysis.bifurcations.corrector.records import Failure, Room
 from filippov.analysis.bifurcations.jobs import JobPool
 from filippov.analysis.bifurcations.reduction import Reduced
@@ -59,6 +59,10 @@ class TrueOrbit:
     t_onset: float
 
 
+class _OutOfSteps(Lost):
+    pass
+
+
 class _Workspace:
     """One thread's memory for one method. Under "auto" the steps stay explicit, in a scan's own code."""
 
@@ -80,9 +84,11 @@ class _Workspace:
         self.room.rest = self.rest
 
     def lost(self, failure: int) -> Lost:
-        return Lost(
-            _FAILURES.get(Failure(failure)) or f"an orbit failed ({Reason(self.shooter.shared.reason).name})"
-        )
+        if failure != Failure.orbit_failed:
+            return Lost(_FAILURES[Failure(failure)])
+        reason = Reason(self.shooter.shared.reason)
+        kind = _OutOfSteps if reason in (Reason.step_budget, Reason.stiff) else Lost
+        return kind(f"an orbit failed ({reason.name})")
 
 
 class Dynamics:
@@ -203,6 +209,16 @@ class Dynamics:
         self.work += 1 + self._last_work
         if failure:
             raise workspace.lost(failure)
+
+    def by_either_method(self, attempt: Callable[[], Point]) -> Point:
+        """For a true cycle, whose steps run out only if it is stiff. Those of a wild guess may anyway."""
+        try:
+            return attempt()
+        except _OutOfSteps:
+            if self._method == "stiff":
+                raise
+            self._method = "stiff"
+            return attempt()
 
     def note_decay(self, folds: float) -> None:
         """Of the lap that has just been run."""

@@ -16,7 +16,7 @@ def rank_of(is_cycle: bool, laps: int, is_stable: bool) -> int:
     return laps if is_stable or laps == 1 else 2 * laps
 
 
-class Effort:
+class WorkLeft:
     """A user who limits the period wants all the cycles within it, so then none counts as long."""
 
     def __init__(self, size: int, max_period: float) -> None:

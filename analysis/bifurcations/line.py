@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -167,7 +168,7 @@ class LineSearch:
             try:
                 start = np.append(seed.state, np.full(dynamics.m, side))
                 cycle, u = attracting_cycle(dynamics, self.frame, seed.z, start, seed.t, seed.period)
-                point = cycle.correct(u, axis_direction(u, -1))
+                point = dynamics.by_either_method(partial(cycle.correct, u, axis_direction(u, -1)))
             except Lost as lost:
                 reason = str(lost)
                 continue

@@ -17,7 +17,7 @@ from filippov.analysis.bifurcations.borders import Borders
 from filippov.analysis.bifurcations.branches import Track
 from filippov.analysis.bifurcations.continuation import Lost
 from filippov.analysis.bifurcations.curves import FollowedCurve
-from filippov.analysis.bifurcations.effort import SHORT, Effort, rank_of
+from filippov.analysis.bifurcations.effort import SHORT, WorkLeft, rank_of
 from filippov.analysis.bifurcations.endings import REASONS, Special
 from filippov.analysis.bifurcations.frame import samples
 from filippov.analysis.bifurcations.gaps import Gap
@@ -64,7 +64,7 @@ class Plane:
         self.curves: list[FollowedCurve] = []
         self._junctions = Junctions(self.curves)
         self._survey = survey
-        self._effort = Effort(2, survey.frame.max_period)
+        self._effort = WorkLeft(2, survey.frame.max_period)
         self._lines: list[PlaneLine] = []
         self._crossings: list[_Crossing] = []
         self._probes: list[_Probe] = []

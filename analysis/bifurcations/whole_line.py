@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from filippov.analysis.bifurcations.effort import SHORT, Effort
+from filippov.analysis.bifurcations.effort import SHORT, WorkLeft
 from filippov.analysis.bifurcations.frame import samples
 from filippov.analysis.bifurcations.gaps import Gap
 from filippov.analysis.bifurcations.line import LineSearch, Start
@@ -24,7 +24,7 @@ _RANK_BEYOND = 2
 class WholeLine:
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
-        self._effort = Effort(1, survey.frame.max_period)
+        self._effort = WorkLeft(1, survey.frame.max_period)
         self._line = LineSearch(survey.dynamics, survey.frame, BRANCH, _MOST_DOUBLINGS)
         self.tracks = self._line.tracks
         self.specials = self._line.specials

@@ -34,6 +34,7 @@ _PROPER_NAMES = {
 _PERIOD_KEY = "in brackets: the period"
 _CURVE_WIDTH, _HALO = 0.9, 1.9  # points
 _CROWDED = 0.045  # share of the axes within which points have one label
+_LABEL_HEIGHT = 10.0  # points, with the marker below it
 _LABEL_SHAPE = 0.45, 1.0  # labels are wide, so a distance across counts for less
 _ASIDE = 0.11 * np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 1)])  # from a crowded place
 _SHORTEST_LABELLED = 0.05  # share of the axes
@@ -196,10 +197,11 @@ def _mark_points(ax: Axes, points: Sequence[Bifurcation], x: np.ndarray, y: np.n
     look: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.7}
     ax.plot(x, y, "o", markersize=3.2, zorder=5, scalex=False, scaley=False, label="bifurcation", **look)
     places = _in_axes(ax, x, y)
+    reach = _CROWDED, _LABEL_HEIGHT / 72 * ax.figure.dpi / ax.bbox.height
     groups = dict[int, list[Bifurcation]]()
     shown = np.flatnonzero((np.abs(places - 0.5) <= 0.5).all(axis=1)).tolist()
     for i in sorted(shown, key=lambda i: -places[i, 1]):  # so that a label stands above all its points
-        near = [j for j in groups if np.abs((places[j] - places[i]) * (1, 0.6)).max() < _CROWDED]
+        near = [j for j in groups if (np.abs(places[j] - places[i]) < reach).all()]
         groups.setdefault(near[0] if near else i, []).append(points[i])
     for i, group in sorted(groups.items()):
         group.sort(key=points.index)

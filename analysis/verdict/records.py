@@ -100,6 +100,7 @@ class Search(Struct):
     window_end: int
     t_window: float  # when it began
     t_start: float  # when the search did
+    first_step: float
     arrivals: int  # at surfaces, in this window
     sliding_lap_due: int
     averaging_due: int

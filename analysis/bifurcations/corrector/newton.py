@@ -328,7 +328,8 @@ def correct(
     _begin(room, form, start, point)
     move = room.vectors
     for iteration in range(0 if room.failure else ITERATIONS):
-        is_rough = accuracy > 0.0 and iteration == 0
+        # A rough orbit would take a shallow dip for noise.
+        is_rough = accuracy > 0.0 and iteration == 0 and criterion != Criterion.limit
         room.shooting.rtol = _ROUGH_RTOL if is_rough else max(room.program.rtol, _RTOL_SHARE * accuracy)
         _linearise_point(room, form, point)
         sign = 0.0 if room.failure else _find_move(room, form, units)

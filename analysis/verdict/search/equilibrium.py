@@ -61,7 +61,7 @@ def _horizon(cell: Cell, t_max: float) -> float:
 
 
 @inline
-def _stays_put(cell: Cell, ranges: Ranges, x: Floats) -> bool:
+def _stays_put(cell: Cell, ranges: Ranges, age: float, x: Floats) -> bool:
     """Whether each rate is rounding, or too small to matter. One fast rate must not hide a slow motion."""
     n = cell.program.states
     work = cell.work
@@ -75,13 +75,13 @@ def _stays_put(cell: Cell, ranges: Ranges, x: Floats) -> bool:
             terms += term if term < math.inf else 0.0
         # A slow state in balance inherits the rounding of the fast ones that it trades with.
         rounding = max(ROUNDING_NOISE * terms, min(CONVERGED * terms, ROUNDING_NOISE * fastest * abs(x[i])))
-        rounding = min(rounding, _BLURRED * max(span_of(ranges, i), abs(x[i])) / cell.t)
+        rounding = min(rounding, _BLURRED * max(span_of(ranges, i), abs(x[i])) / age)
         stays &= abs(work.f[i]) <= max(rounding, CONVERGED * span_of(ranges, i) / (FAR_AHEAD * cell.t))
     return stays
 
 
 @routine
-def _has_arrived(cell: Cell, ranges: Ranges, point: RestPoint) -> bool:
+def _has_arrived(cell: Cell, ranges: Ranges, age: float, point: RestPoint) -> bool:
     """Whether the orbit has stopped, as it must have on a line of equilibria or an unstable one."""
     n = cell.program.states
     copy(cell.y, point.x, n)
@@ -91,7 +91,7 @@ def _has_arrived(cell: Cell, ranges: Ranges, point: RestPoint) -> bool:
             allowed = limit * span_of(ranges, i) + CONVERGED * abs(cell.y[i])
             if not abs(point.step[i]) * point.scale[i] <= allowed:
                 return False
-    return put_out_at_rest(cell, ranges, point.x) and _stays_put(cell, ranges, point.x)
+    return put_out_at_rest(cell, ranges, point.x) and _stays_put(cell, ranges, age, point.x)
 
 
 @routine
@@ -197,7 +197,8 @@ def _judge_approach(run: Run, fastest: float) -> Finding:
 def _judge_standstill(run: Run) -> Finding:
     cell = run.orbit.cell
     point = run.work.point
-    if not (_has_arrived(cell, run.ranges, point) and is_admissible(cell, point)):
+    age = min(cell.t, _TIME_SCALES * run.search.first_step)  # at rest, implicit steps reach any time
+    if not (_has_arrived(cell, run.ranges, age, point) and is_admissible(cell, point)):
         return Finding.nothing
     if has_lost_group(cell, point.x):
         return Finding.nothing

@@ -103,6 +103,7 @@ def start_search(run: Run) -> None:
     search = run.search
     nearby = run.nearby
     tolerances.choose_for_transient(run.ranges, cell.program.rtol, run.careful)
+    search.first_step = cell.h
     search.window = _FIRST_WINDOW
     search.averaging_due = cell.steps + LONG_STEPS
     search.length = 0

@@ -21,12 +21,13 @@ from filippov.scans.execution import progress
 
 CASES = Path(__file__).parents[2] / "cases"
 PULSES = CASES / "pulse_skips_period2.toml"
-# Two more rests exist only within 0.001 of (a, b). The forcing keeps them from being listed.
-ISLAND = model(
-    {"x": "(1 - x)*(100*(x - 2)^2 + 1e6*((a - 0.4137)^2 + (b - 0.6113)^2) - 1)*(1 + 0.1*sin(t))/100"},
-    {"x": 3},
-    parameters={"a": 0.4137, "b": 0.6113},
-)
+
+
+def island(radius):
+    """Two more rests exist only this near to (a, b). The forcing keeps them from being listed."""
+    gap = f"100*(x - 2)^2 + ((a - 0.4137)^2 + (b - 0.6113)^2)/{radius}^2 - 1"
+    equations = {"x": f"(1 - x)*atan({gap})*(1 + 0.1*sin(t))"}
+    return model(equations, {"x": 3}, parameters={"a": 0.4137, "b": 0.6113})
 
 
 def named(diagram):
@@ -40,6 +41,21 @@ def test_a_cycle_is_found_whose_hopf_point_is_outside_the_frame():
         ("infinite_period", pytest.approx(-4.0408, abs=1e-4)),
     ]
     assert not diagram.notes
+
+
+def test_a_spike_too_steep_for_the_time_to_resolve_is_no_grazing():
+    """The voltage meets its threshold at a speed of 1e10, and never turns back near it."""
+    diagram = fp.bifurcations(CASES.parent / "planes" / "adex.toml", {"I": (950, 1100)}, {"Vr": -48.07})
+    assert any(branch.kind == "cycle" for branch in diagram.branches)
+    assert "grazing" not in str(diagram)
+
+
+def test_a_forced_rest_is_followed_that_is_stiff_only_for_its_tangents():
+    fast = model({"x": "5000*a*(1 - x)*(1 + 0.1*sin(t))"}, {"x": 3}, parameters={"a": 1})
+    diagram = fp.bifurcations(fast, {"a": (1, 2)})
+    (branch,) = diagram.branches
+    assert branch["x_max"] == pytest.approx(1)
+    assert branch.ends == ("the frame", "the frame")
 
 
 def test_an_unstable_cycle_comes_into_the_frame_from_a_hopf_point_outside():
@@ -76,15 +92,17 @@ def test_a_bad_max_period(value):
 
 
 def test_a_line_has_the_branch_that_one_cell_of_its_scan_reaches():
-    assert not fp.bifurcations(ISLAND, {"a": (0, 1.5)}).points
-    scan = fp.scan(ISLAND, {"a": [0, 0.2, 0.4137, 0.6, 1.5]}, bifurcations=True)
+    assert not fp.bifurcations(island(0.001), {"a": (0, 1.5)}).points
+    scan = fp.scan(island(0.001), {"a": [0, 0.2, 0.4137, 0.6, 1.5]}, bifurcations=True)
     assert scan.bifurcation_a.values == pytest.approx([0.4127, 0.4147])
 
 
 def test_a_plane_has_the_curve_round_one_cell_of_its_scan():
     axes = {"a": np.sort([0.4137, *np.linspace(0, 1, 40)]), "b": np.sort([0.6113, *np.linspace(0, 1, 40)])}
-    (curve,) = stored_diagram(fp.scan(ISLAND, axes, bifurcations=True), ISLAND).curves
-    assert np.hypot(curve["a"] - 0.4137, curve["b"] - 0.6113) == pytest.approx(1e-3, rel=1e-4)
+    small = island(0.01)
+    assert not fp.bifurcations(small, {"a": (0, 1), "b": (0, 1)}).curves
+    (curve,) = stored_diagram(fp.scan(small, axes, bifurcations=True), small).curves
+    assert np.hypot(curve["a"] - 0.4137, curve["b"] - 0.6113) == pytest.approx(0.01, rel=1e-4)
     assert curve.ends == ("itself", "itself")
 
 

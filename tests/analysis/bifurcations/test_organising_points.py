@@ -166,7 +166,7 @@ def test_the_fold_of_a_double_cycle_ends_on_its_doubling_and_does_not_run_back()
         curve for curve in diagram.curves if curve.kind == "cycle_fold" and round(curve["period"][0]) == 2
     ]
     assert max(curve["eps"].max() for curve in folds) == pytest.approx(0.3189, abs=1e-4)
-    assert all(len(set(np.sign(np.diff(curve["eps"])))) == 1 for curve in folds)
+    assert not any({-1, 1} <= set(np.sign(np.diff(curve["eps"]))) for curve in folds)
     assert "resonance 1:2" in [kind for kind, *_ in named(diagram)]
     lines = [line for line in str(diagram).splitlines() if line.startswith("  period_doubling")]
     assert {"1", "2"} <= {line.rpartition("period ")[2] for line in lines}

@@ -57,11 +57,12 @@ _OTHERS = {
 
 
 _CASES = Path(__file__).absolute().parents[1] / "tests" / "cases"
+_TURNS = 3  # since the machine's speed drifts within seconds
 _DIAGRAM = """
 import time, filippov as fp
 model, ranges = {}, {}
 times = []
-for _ in range(3):
+for _ in range(2):
     started = time.perf_counter()
     fp.bifurcations(model, ranges)
     times.append(time.perf_counter() - started)
@@ -126,7 +127,9 @@ def _compiling(versions: list[Version]) -> Iterator[tuple[str, ...]]:
 
 def _diagrams(versions: list[Version]) -> Iterator[tuple[str, ...]]:
     for title, arguments in _DIAGRAMS.items():
-        old, new = (float(version.python("-c", _DIAGRAM.format(*arguments))) for version in versions)
+        script = _DIAGRAM.format(*arguments)
+        turns = [[float(version.python("-c", script)) for version in versions] for _ in range(_TURNS)]
+        old, new = np.min(turns, axis=0)
         yield title, f"{old:.2f}", f"{new:.2f}", f"{old / new:.1f}×"
 
 

@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 
 from filippov.analysis.bifurcations.results import KINDS, Bifurcation, Branch, Diagram
 from filippov.analysis.bifurcations.tables import stored_diagram
+from filippov.analysis.figures.bifurcation_labels import evenly, in_axes, label_curves, mark_points
 from filippov.analysis.figures.labels import words
 from filippov.analysis.figures.section import ScanSlice
 from filippov.analysis.figures.style import LINE_COLOURS, SLIDING_COLOUR
@@ -31,15 +32,8 @@ _PROPER_NAMES = {
     "zero_hopf": "zero-Hopf",
     "hopf_hopf": "Hopf-Hopf",
 }
-_PERIOD_KEY = "in brackets: the period"
 _CURVE_WIDTH, _HALO = 0.9, 1.9  # points
-_CROWDED = 0.045  # share of the axes within which points have one label
-_LABEL_HEIGHT = 10.0  # points, with the marker below it
-_LABEL_SHAPE = 0.45, 1.0  # labels are wide, so a distance across counts for less
-_ASIDE = 0.11 * np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 1)])  # from a crowded place
-_SHORTEST_LABELLED = 0.05  # share of the axes
-_PLACES = 40  # tried along a curve for its label
-_ROOM = 0.12  # share of the axes around a label, beyond which more room is no better
+_SAMPLES = 40  # of the parameter, for the scale of a state
 
 
 def diagram_in(section: ScanSlice) -> Diagram | None:
@@ -65,65 +59,6 @@ def _key(kinds: Sequence[str], has_dashes: bool) -> dict[str, Artist]:
     return (key if has_dashes else {}) | {name: Line2D([], [], linestyle="") for name in sorted(names)}
 
 
-def _in_axes(ax: Axes, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return (ax.transScale + ax.transLimits).transform(np.column_stack([x, y]))
-
-
-def _evenly(points: np.ndarray, count: int) -> tuple[np.ndarray, float]:
-    """Points at equal distances along the part of a line that shows, and its length."""
-    points = points[(np.abs(points - 0.5) <= 0.5 + _CROWDED).all(axis=1)]
-    if len(points) < 2:
-        return np.empty((0, 2)), 0.0
-    along = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
-    wanted = np.linspace(0, along[-1], count)
-    return np.column_stack([np.interp(wanted, along, column) for column in points.T]), along[-1]
-
-
-def _distances(points: np.ndarray, others: np.ndarray, shape: tuple[float, float] = (1.0, 1.0)) -> np.ndarray:
-    return np.linalg.norm((points[:, None] - others) * shape, axis=2).min(axis=1, initial=np.inf)
-
-
-def _text_of(curve: Branch, places: np.ndarray, place: np.ndarray) -> str:
-    """With the period at that place."""
-    period = curve["period"][np.nan_to_num(np.linalg.norm(places - place, axis=1), nan=np.inf).argmin()]
-    digits = max(3, int(np.log10(period)) + 1) if np.isfinite(period) else 0
-    return f"{KINDS[curve.kind]} ({period:.{digits}g})" if digits else KINDS[curve.kind]
-
-
-def _label_curves(ax: Axes, curves: list[Branch], names: Sequence[str], taken: np.ndarray) -> list[str]:
-    """Each where it is clearest of the frame, of what is ``taken`` and of curves of other kinds."""
-    lines = [_evenly(_in_axes(ax, *(curve[name] for name in names)), _PLACES) for curve in curves]
-    kinds = []
-    for curve, (places, length) in sorted(zip(curves, lines, strict=True), key=lambda pair: -pair[1][1]):
-        if not length or (length < _SHORTEST_LABELLED and curve.kind in kinds):
-            continue
-        others = [line for other, (line, _) in zip(curves, lines, strict=True) if other.kind != curve.kind]
-        room = 2 * _clearance(places, taken) + np.minimum(
-            _distances(places, np.vstack([taken, *others])), _ROOM
-        )
-        place = spot = places[np.argmax(room - _CROWDED * np.abs(np.linspace(-0.5, 0.5, _PLACES)))]
-        is_crowded = _distances(place[None], taken, _LABEL_SHAPE)[0] < _CROWDED
-        if is_crowded and curve.kind in kinds:
-            continue
-        if is_crowded:  # the only label of its kind stands aside, with a line to its curve
-            spot = place + _ASIDE[_clearance(place + _ASIDE, taken).argmax()]
-        spot = np.clip(spot, _CROWDED, 1 - _CROWDED)
-        taken = np.vstack([taken, spot])
-        text = _text_of(curve, _in_axes(ax, *(curve[name] for name in names)), place)
-        x, y = (ax.transScale + ax.transLimits).inverted().transform([place, spot]).T
-        if is_crowded:
-            ax.plot(x, y, color="0.4", linewidth=0.4, scalex=False, scaley=False)
-        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0.4}
-        ax.text(x[1], y[1], text, ha="center", va="center", fontsize="x-small", bbox=box, zorder=4)
-        kinds += [curve.kind, _PERIOD_KEY] if "(" in text else [curve.kind]
-    return kinds
-
-
-def _clearance(places: np.ndarray, taken: np.ndarray) -> np.ndarray:
-    to_frame = 0.5 - np.abs(places - 0.5).max(axis=1)
-    return np.minimum(_distances(places, taken, _LABEL_SHAPE) - _CROWDED, np.minimum(to_frame, _ROOM))
-
-
 def draw_plane(ax: Axes, diagram: Diagram, names: Sequence[str]) -> dict[str, Artist]:
     """Within the limits that the axes have. Returns the legend."""
     has_dashes = False
@@ -137,8 +72,8 @@ def draw_plane(ax: Axes, diagram: Diagram, names: Sequence[str]) -> dict[str, Ar
             )
             has_dashes |= not stable
     x, y = (np.array([point.parameters[name] for point in diagram.points]) for name in names)
-    kinds = _mark_points(ax, diagram.points, x, y)
-    return _key(kinds + _label_curves(ax, diagram.curves, names, _in_axes(ax, x, y)), has_dashes)
+    kinds, boxes = mark_points(ax, diagram.points, x, y)
+    return _key(kinds + label_curves(ax, diagram.curves, names, boxes), has_dashes)
 
 
 def draw_curves(ax: Axes, section: ScanSlice) -> dict[str, Artist]:
@@ -155,12 +90,12 @@ def near_bifurcations(ax: Axes, section: ScanSlice, points: Sequence[np.ndarray]
     cell = 1 / np.array([section.scan.sizes[axis] for axis in section.axes])
     if len(points) == 1:
         named = np.array([point.parameters[section.axes[0]] for point in diagram.points])
-        own, known = (_in_axes(ax, x, np.ones(len(x)))[:, :1] for x in (points[0], named))
+        own, known = (in_axes(ax, x, np.ones(len(x)))[:, :1] for x in (points[0], named))
     else:
-        lines = [_in_axes(ax, *(curve[axis] for axis in section.axes)) for curve in diagram.curves]
+        lines = [in_axes(ax, *(curve[axis] for axis in section.axes)) for curve in diagram.curves]
         count = int(4 / cell.min())
-        own = _in_axes(ax, *points)
-        known = np.vstack([np.empty((0, 2)), *(_evenly(line, count)[0] for line in lines)])
+        own = in_axes(ax, *points)
+        known = np.vstack([np.empty((0, 2)), *(evenly(line, count)[0] for line in lines)])
     from scipy.spatial import KDTree
 
     return (
@@ -191,39 +126,9 @@ def _height(point: Bifurcation, diagram: Diagram, state: str) -> float:
     return np.nan if branch is None else float(branch[f"{state}_max"][i])
 
 
-def _mark_points(ax: Axes, points: Sequence[Bifurcation], x: np.ndarray, y: np.ndarray) -> list[str]:
-    if not points:
-        return []
-    look: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.7}
-    ax.plot(x, y, "o", markersize=3.2, zorder=5, scalex=False, scaley=False, label="bifurcation", **look)
-    places = _in_axes(ax, x, y)
-    reach = _CROWDED, _LABEL_HEIGHT / 72 * ax.figure.dpi / ax.bbox.height
-    groups = dict[int, list[Bifurcation]]()
-    shown = np.flatnonzero((np.abs(places - 0.5) <= 0.5).all(axis=1)).tolist()
-    for i in sorted(shown, key=lambda i: -places[i, 1]):  # so that a label stands above all its points
-        near = [j for j in groups if (np.abs(places[j] - places[i]) < reach).all()]
-        groups.setdefault(near[0] if near else i, []).append(points[i])
-    for i, group in sorted(groups.items()):
-        group.sort(key=points.index)
-        labels = (KINDS[point.kind] + point.detail * (point.kind == "resonance") for point in group)
-        is_high = places[i, 1] > 1 - 2 * _CROWDED
-        ax.annotate(
-            ", ".join(dict.fromkeys(labels)),
-            (x[i], y[i]),
-            (0, -4 if is_high else 3),
-            textcoords="offset points",
-            ha="center",
-            va="top" if is_high else "bottom",
-            fontsize="x-small",
-            bbox={"boxstyle": "square,pad=0.05", "facecolor": "white", "alpha": 0.8, "linewidth": 0},
-            zorder=4,
-        )
-    return [point.kind for group in groups.values() for point in group]
-
-
 def _fit_branches(ax: Axes, diagram: Diagram, name: str, state: str) -> None:
     """A branch may run off to infinity, so the scale comes from evenly spaced values of the parameter."""
-    grid, samples = np.linspace(*diagram.ranges[name], _PLACES), {True: [], False: []}  # type: ignore[var-annotated]
+    grid, samples = np.linspace(*diagram.ranges[name], _SAMPLES), {True: [], False: []}  # type: ignore[var-annotated]
     for branch in diagram.branches:
         escapes = any("without bound" in end for end in branch.ends)
         for end in ("min", "max"):
@@ -260,4 +165,4 @@ def draw_line(ax: Axes, diagram: Diagram, state: str) -> dict[str, Artist]:
                     has_dashes |= not stable
     x = np.array([point.parameters[name] for point in diagram.points])
     y = np.array([_height(point, diagram, state) for point in diagram.points])
-    return legend | _key(_mark_points(ax, diagram.points, x, y), has_dashes)
+    return legend | _key(mark_points(ax, diagram.points, x, y)[0], has_dashes)

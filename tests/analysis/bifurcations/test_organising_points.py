@@ -1,5 +1,6 @@
 """The points of codimension two and the first Lyapunov coefficient, against known values."""
 
+import itertools
 from math import pi, sqrt
 from pathlib import Path
 
@@ -171,3 +172,12 @@ def test_the_fold_of_a_double_cycle_ends_on_its_doubling_and_does_not_run_back()
     lines = [line for line in str(diagram).splitlines() if line.startswith("  period_doubling")]
     assert {"1", "2"} <= {line.rpartition("period ")[2] for line in lines}
     assert {"PD (1)", "PD (2)", "R1:2"} <= {text.get_text() for text in fp.plot_bifurcation(diagram).texts}
+
+
+def test_no_label_of_a_crowded_plane_hides_another():
+    diagram = fp.bifurcations(textbook.model_of("rossler"), textbook.MODELS["rossler"]["ranges"])
+    ax = fp.plot_bifurcation(diagram)
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert len(boxes) >= 6
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))

@@ -138,6 +138,16 @@ def test_bifurcation_curves_are_labelled_kept_in_a_zoom_and_followed_again_for_o
     assert extinction(View(window, {"K": 3.0}, 8)) == pytest.approx(0.7, abs=0.01)
 
 
+def test_the_points_of_a_plane_are_labelled():
+    model = fp.Model(equations={"x": "a + b*x - x^3"}, initial={"x": 1}, parameters={"a": 0, "b": 0})
+    axes = {"a": np.linspace(-1, 0.8, 4), "b": np.linspace(-1, 1.5, 4)}
+    fp.scan(model, axes, bifurcations=True, out="cusp.h5")
+    sketch = paint(last_frame(Source("cusp.h5"), View()), Look("attractor")).sketch
+    (label,) = [text for text in sketch.texts if text["text"] == "CP"]
+    assert (label["x"], label["y"]) == pytest.approx((0, 0), abs=1e-5)
+    assert "CP: cusp" in [key.label for key in sketch.keys]
+
+
 def test_a_cancelled_view_stops_without_finishing():
     # Steps this short would take hours.
     Path("slow.toml").write_text(

@@ -88,7 +88,11 @@ class Verdicts(Rows):
 
     @property
     def has_attractor(self) -> np.ndarray:
-        return (self.codes >= Attractor.equilibrium) & (self.codes <= Attractor.chaos)
+        return is_attractor(self.codes)
+
+
+def is_attractor(codes: np.ndarray) -> np.ndarray:
+    return (codes >= Attractor.equilibrium) & (codes <= Attractor.chaos)
 
 
 def is_rest(codes: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from filippov.analysis.figures.attractors import Kind
 from filippov.analysis.figures.labels import symbol, words
 from filippov.analysis.figures.section import ScanSlice
 from filippov.analysis.figures.style import ATTRACTOR_COLOURS, NO_NUMBER_COLOURS, OTHER_COLOURS
+from filippov.analysis.rows import is_attractor
 from filippov.analysis.variables import Attractor
 
 _COLOURS = (*OTHER_COLOURS, "#2fd6b5", "#d6408c", "#7d8f1a", "#5c3a1e")
@@ -19,7 +20,7 @@ def basin_kinds(section: ScanSlice) -> list[Kind]:
     """A cell with no number shows why."""
     basins = section.read("basin")
     codes = section.codes
-    has_attractor = (codes >= Attractor.equilibrium) & (codes <= Attractor.chaos)
+    has_attractor = is_attractor(codes)
     numbered = [(number, colour, basins == number) for number, colour in enumerate(_COLOURS)]
     kinds = [
         (f"{n}: {_described(section, cells)}", colour, cells) for n, colour, cells in numbered if cells.any()
@@ -27,7 +28,7 @@ def basin_kinds(section: ScanSlice) -> list[Kind]:
     kinds.append(
         ("other attractors", NO_NUMBER_COLOURS["does not apply"], has_attractor & ~(basins < len(_COLOURS)))
     )
-    others = (kind for kind in Attractor if not Attractor.equilibrium <= kind <= Attractor.chaos)
+    others = (kind for kind in Attractor if not is_attractor(np.array(kind)))
     return kinds + [(words(kind.name), ATTRACTOR_COLOURS[kind.name], codes == kind) for kind in others]
 
 

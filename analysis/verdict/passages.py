@@ -9,15 +9,14 @@ import math
 
 from filippov.analysis.orbits.trajectory import SAME_POINT, has_event, restore, save
 from filippov.analysis.verdict.notes import Finding, Passage
-from filippov.analysis.verdict.phase_zero import next_phase_zero, phase_margin
+from filippov.analysis.verdict.phase_zero import extrapolate, next_phase_zero, phase_margin
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import PERIOD, section_points
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
-from filippov.engine.numerics.linear import add_scaled, copy
+from filippov.engine.numerics.linear import copy
 from filippov.engine.records.codes import EventKind, Switch, Tangents
 from filippov.engine.switching.events import fire
-from filippov.engine.switching.sliding import motion
 
 _PATIENCE = 50_000  # steps with no passage, after which chaos or a torus is taken to have no more
 
@@ -64,9 +63,7 @@ def _pass_phase_zero(run: Run) -> None:
     """The orbit has stopped just short of it, and so before any reset that is due there."""
     cell = run.orbit.cell
     passages = run.passages
-    motion(cell, cell.t, cell.y, cell.f)
-    copy(cell.y, passages.before, cell.program.states)
-    add_scaled(passages.before, passages.t_phase - cell.t, cell.f, cell.program.states)
+    extrapolate(cell, passages.t_phase - cell.t, passages.before)
     _record(run)
     passages.t_phase = next_phase_zero(cell)
 

@@ -12,7 +12,7 @@ from filippov.analysis.verdict.notes import Finding
 from filippov.analysis.verdict.records import PhaseZero, Run
 from filippov.analysis.verdict.report import report_point, report_relays
 from filippov.engine.driver.failures import has_ended
-from filippov.engine.lanes import inline, routine
+from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, fill
 from filippov.engine.records.cell import Cell, within_sign
 from filippov.engine.records.codes import ROUNDING_NOISE, EventKind, SurfaceFlag, Tangents
@@ -83,12 +83,18 @@ def _apply_resets(cell: Cell, zero: PhaseZero) -> None:
 
 
 @inline
+def extrapolate(cell: Cell, gap: float, out: Floats) -> None:
+    """The state a tiny time ahead, with no event taken."""
+    motion(cell, cell.t, cell.y, cell.f)
+    copy(cell.y, out, cell.program.states)
+    add_scaled(out, gap, cell.f, cell.program.states)
+
+
+@inline
 def _arrive(run: Run) -> None:
     cell = run.orbit.cell
     zero = run.phase_zero
-    motion(cell, cell.t, cell.y, cell.f)
-    copy(cell.y, zero.y, cell.program.states)
-    add_scaled(zero.y, zero.margin, cell.f, cell.program.states)
+    extrapolate(cell, zero.margin, zero.y)
     report_relays(run)
     zero.has_arrived = True
     cell.t_stop = zero.t + zero.margin

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from filippov.analysis.rows import is_attractor
 from filippov.analysis.variables import Attractor, Status
 from filippov.engine.errors import InputError
 from filippov.scans.plan import Plan
@@ -42,7 +43,7 @@ def carried_start(plan: Plan, line: xr.Dataset, place: int, direction: int) -> d
         step -= 1
     while has_verdicts and step >= 0 and codes[step] == Attractor.undecided:
         step -= 1
-    if step < 0 or not 0 < codes[step] <= (Attractor.chaos if has_verdicts else Status.done):
+    if step < 0 or not (is_attractor(codes[step]) if has_verdicts else codes[step] == Status.done):
         return {}
     start = {name: float(in_order(f"{name}_final")[step]) for name in names}
     if has_verdicts:

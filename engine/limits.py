@@ -10,4 +10,6 @@ MAX_SLIDING = 10  # surfaces that hold the orbit at one time
 MAX_CONTACTS = 16  # walls that do
 MAX_EXTREMA = 256  # local maxima kept for one state of one cell
 MAX_SIGN_RULES = MAX_STATES * MAX_STATES  # operations from which the signs of the states are derived
+MAX_LAGS = 16  # different ones
+MAX_LAGGED = 64  # pairs of a state and a lag
 MAX_WAVES = 8  # frequencies of a forcing, among which those that never act are sought

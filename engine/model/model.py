@@ -25,11 +25,12 @@ _BUILTIN = Path(__file__).parent / "builtin"
 
 
 class Model:
-    """An ODE model that may switch. It cannot be changed once built.
+    """Differential equations that may switch, and may have delays. A model cannot be changed once built.
 
     The keywords are the keys of a model file: ``equations`` and ``initial``, and optionally ``name``,
     ``description``, ``positive``, ``parameters``, ``switches``, ``tables``, ``functions``, ``definitions``,
-    ``outputs``, ``resets``, ``forcing_period``, ``t_start``, ``t_end``, ``ignore_case`` and ``labels``.
+    ``outputs``, ``resets``, ``history``, ``forcing_period``, ``t_start``, ``t_end``, ``ignore_case`` and
+    ``labels``.
 
     Examples
     --------
@@ -78,7 +79,9 @@ class Model:
         """The same model, with these formulas for the initial values of some states."""
         _, content = parse_toml(self.text, origin)
         kept = {
-            k: v for k, v in content["initial"].items() if self.resolve(k, self.states, "") not in formulas
+            k: v
+            for k, v in content.get("initial", {}).items()
+            if self.resolve(k, self.states, "") not in formulas
         }
         model = Model.from_text(write_toml(content | {"initial": {**kept, **formulas}}), origin)
         vars(model).update(_table_notes=self._table_notes)
@@ -120,6 +123,10 @@ class Model:
     @property
     def tables(self) -> tuple[str, ...]:
         return tuple(self._formulas.tables)
+
+    @property
+    def has_delays(self) -> bool:
+        return bool(self._formulas.lags)
 
     @cached_property
     def table_data(self) -> np.ndarray:
@@ -201,6 +208,7 @@ class Model:
         for table in ("definitions", "outputs", "switches"):
             lines += [f"{name} = {text(f'{table}.{name}')}" for name in getattr(formulas, table)]
         lines += map(formulas.reset_text, self.resets)
+        lines += [f"{name} = {text(f'history.{name}')} before the start" for name in formulas.history]
         return "\n  ".join([f"Model {self.name}", *lines])
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:

@@ -61,6 +61,7 @@ class Node:
     """An operation on ``args``, or a leaf: "number", "time", "state" or "parameter".
 
     A "switch" wraps a named condition, and an "indicator" an unnamed one whose value is used.
+    A "lagged" node is a state's past: see lags.py.
     Nodes are equal when they are the same formula.
     """
 

@@ -25,7 +25,7 @@ from filippov.engine.model.forcing import find_forcing
 from filippov.engine.model.functions import SMOOTH
 from filippov.engine.model.nodes import TABLES, WHOLE_PARTS, Node, reachable
 from filippov.engine.model.reading.formulas import Formulas
-from filippov.engine.model.system import Choose, Forcing, Step, Surface, System, atan2
+from filippov.engine.model.system import Choose, Forcing, Lagged, Step, Surface, System, atan2
 from filippov.engine.model.tables import ON_THE_SPOT
 from filippov.engine.model.tabulated import KnotLevel, TableAtom, Tabulated
 
@@ -49,6 +49,12 @@ def build_system(formulas: Formulas) -> System:
         switches=(*named, *((text, flag) for text, flag in builder.unnamed.items())),
         outputs=outputs,
         forcing=Forcing(),
+        lags=tuple(map(builder.value, formulas.lags)),
+        lagged=tuple(
+            Lagged(symbol, formulas.states.index(node.args[0].text), formulas.lags.index(node.args[1]))
+            for node, symbol in builder.lagged.items()
+        ),
+        history=tuple(map(builder.history, formulas.states if formulas.lags else ())),
     )
     period = builder.value(formulas.forcing_period) if formulas.forcing_period else None
     return replace(system, forcing=find_forcing(system, period))
@@ -62,6 +68,8 @@ class _Builder:
         self.time = sp.Symbol("t")
         self.states = {name: sp.Symbol(f"y{i}") for i, name in enumerate(formulas.states)}
         self.parameters = {name: sp.Symbol(f"p{i}") for i, name in enumerate(formulas.parameters)}
+        self.lagged = {node: sp.Symbol(f"d{k}") for k, node in enumerate(formulas.lagged)}
+        self._variables = self.time, *self.states.values(), *self.lagged.values()
         self.sides: list[sp.Symbol] = []
         self.surfaces: list[Surface] = []
         self.unnamed: dict[str, sp.Expr] = {}
@@ -82,6 +90,10 @@ class _Builder:
             if node.is_condition:
                 self._flags |= {value, 1 - value}
         return self._values[node, events]
+
+    def history(self, state: str) -> sp.Expr:
+        given = self.formulas.history.get(state)
+        return self.states[state] if given is None else self.value(given, events=False)
 
     def add_reset(self, name: str) -> None:
         reset = self.formulas.resets[name]
@@ -112,6 +124,8 @@ class _Builder:
                 return self.states[node.text]
             case "parameter":
                 return self.parameters[node.text]
+            case "lagged":
+                return self.lagged[node]
             case "sum":
                 return sp.Add(*args)
             case "negative":
@@ -210,7 +224,7 @@ class _Builder:
         if not (events and self._moves(value)):
             return jumps.floor_on_the_spot(value, self.time)
         if value not in self._floors:
-            level = jumps.floor_level(value, self.time, tuple(self.states.values()))
+            level = jumps.floor_level(value, self.time, self._variables[1:])
             side = self._add(Surface(level, closed=True, steps_of=value))
             self._floors[value] = jumps.floor_on_side(value, side)
         return self._floors[value]
@@ -260,13 +274,13 @@ class _Builder:
     def _moves(self, value: sp.Expr) -> bool:
         """Whether it changes between events. Floors and stepped tables do not, nor states of rate 0."""
         free = value.xreplace({whole: sp.Dummy() for whole in jumps.stepped_parts(value)}).free_symbols
-        return not (free - self._still).isdisjoint((self.time, *self.states.values()))
+        return not (free - self._still).isdisjoint(self._variables)
 
     def _flows(self, level: sp.Expr) -> bool:
         """Whether a comparison needs a surface. One on a still state has it, for relays and for events."""
         if jumps.stepped_parts(level):
             return self._moves(level)
-        return not level.free_symbols.isdisjoint((self.time, *self.states.values()))
+        return not level.free_symbols.isdisjoint(self._variables)
 
     def _side(self, level: sp.Expr, events: bool, closed: bool = False, continuous: bool = False) -> sp.Expr:
         """1 where ``level`` is above 0."""

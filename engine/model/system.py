@@ -111,6 +111,15 @@ class Forcing:
 
 
 @dataclass(frozen=True)
+class Lagged:
+    """A symbol for the value that a state had one lag ago."""
+
+    symbol: sp.Symbol
+    state: int
+    lag: int  # its place in System.lags
+
+
+@dataclass(frozen=True)
 class System:
     time: sp.Symbol
     states: tuple[sp.Symbol, ...]
@@ -126,6 +135,11 @@ class System:
     outputs: tuple[sp.Expr, ...]
     forcing: Forcing
     rates: int = 0  # outputs, the last ones, that are the rates of states that drift
+    lags: tuple[sp.Expr, ...] = ()  # in parameters
+    lagged: tuple[Lagged, ...] = ()
+    history: tuple[
+        sp.Expr, ...
+    ] = ()  # with lags: each state's past, in which a state means its initial value
 
     @property
     def rate_outputs(self) -> tuple[sp.Expr, ...]:
@@ -143,6 +157,8 @@ class System:
             surfaces=tuple(surface.mapped(change) for surface in self.surfaces),
             switches=tuple((name, change(value)) for name, value in self.switches),
             outputs=tuple(map(change, self.outputs)),
+            lags=tuple(map(change, self.lags)),
+            history=tuple(map(change, self.history)),
             forcing=replace(forcing, period=change(forcing.period), frequencies=frequencies, onsets=onsets),
         )
 

@@ -47,6 +47,8 @@ class _Typesetter:
                 return "t", _ATOM
             case "state" | "parameter" | "switch":
                 return _name(node.text), _ATOM
+            case "lagged":
+                return rf"{self.text(args[0])}\left(t - {self.text(args[1], _PRODUCT)}\right)", _ATOM
             case "sum":
                 return " + ".join(self.text(arg, _SUM) for arg in args).replace("+ -", "- "), _SUM
             case "negative":

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
 from filippov.engine import limits
 from filippov.engine.errors import InputError
+from filippov.engine.model.lags import at_time, constant_value, looks_ahead, without
 from filippov.engine.model.limits import MAX_DEFINITIONS, MAX_FUNCTIONS, MAX_TABLES
 from filippov.engine.model.nodes import (
     COMPARISONS,
@@ -92,12 +94,33 @@ class Formulas:
             if table.hysteresis is not None
         }
         self.resets = {own_spelling(name): self._reset(name, table) for name, table in file.resets.items()}
+        self.history = self._history(file)
         self.initial = self._initial(file)
         period = file.forcing_period
         self.forcing_period = None if period is None else self._period(period, "forcing_period")
         self.labels = self._labels(file)
         self._check_collisions()
         self._check_counts()
+        self._zeroed: tuple[bytes, ...] = ()  # the lags that have been put at 0
+        self._find_lags()
+        self._check_lags()
+
+    def without_lags(self, lags: Collection[Node]) -> Formulas:
+        """The same with these lags at 0."""
+        present = without(lags)
+        other = copy.copy(self)
+        for table in ("switches", "definitions", "outputs", "equations"):
+            setattr(other, table, {name: present(node) for name, node in getattr(self, table).items()})
+        other.resets = {
+            name: replace(
+                reset, when=present(reset.when), values={k: present(v) for k, v in reset.values.items()}
+            )
+            for name, reset in self.resets.items()
+        }
+        other._zeroed = tuple(sorted((*self._zeroed, *(lag.key for lag in lags))))
+        other._find_lags()
+        other.history = self.history if other.lags else {}
+        return other
 
     @property
     def stops(self) -> list[str]:
@@ -151,6 +174,8 @@ class Formulas:
             names.append([name, repr((table.degree, table.period, table.is_continuous)), digest])
             if table.is_never_negative and not with_numbers:  # the code's sign rules rely on it
                 names.append([name, "never negative"])
+        if self._zeroed:
+            names.append(["no lag", *(key.hex() for key in self._zeroed)])
         texts = sorted((place, written(tokens)) for place, tokens in self._scope.tokens.items())
         return hashlib.sha256(repr((names, texts)).encode()).hexdigest()
 
@@ -205,14 +230,56 @@ class Formulas:
                 raise InputError("a state is given twice, in two spellings; keep one")
         return values
 
+    def _history(self, file: ModelFile) -> dict[str, Node]:
+        values = {}
+        for name, text in self._by_state(file.history, "history").items():
+            values[name] = self._scope.parse(text, f"history.{name}")
+            for node in reachable_nodes([values[name]]):
+                if node.op in ("state", "switch"):
+                    with self._scope.at(f"history.{name}"):
+                        raise InputError(
+                            f"only t and parameters may be used here, and '{node.text}' is a {node.op}"
+                        )
+        return values
+
+    def _find_lags(self) -> None:
+        """In the order of their keys, which no rearranging of the file changes."""
+        found = (node for node in reachable_nodes(self.roots()) if node.op == "lagged")
+        self.lagged = tuple(sorted(found, key=lambda node: node.key))
+        self.lags = tuple(dict.fromkeys(node.args[1] for node in self.lagged))
+
+    def _check_lags(self) -> None:
+        with self._scope.at("equations"):
+            for what, count, most in (
+                ("different lags", len(self.lags), limits.MAX_LAGS),
+                ("delayed terms", len(self.lagged), limits.MAX_LAGGED),
+            ):
+                if count > most:
+                    raise InputError(f"{count} {what} are too many: the limit is {most}")
+        for node in self.lagged:
+            if (lag := constant_value(node.args[1], self.parameters, self.tables)) < 0:
+                with self._scope.at(self._place_of(node)):
+                    raise InputError(looks_ahead(node.text, lag))
+
+    def _place_of(self, part: Node) -> str:
+        """The first formula that uses it."""
+        tables = ("definitions", "switches", "outputs", "equations")
+        uses = {f"{table}.{name}": [node] for table in tables for name, node in getattr(self, table).items()}
+        uses |= {f"resets.{name}": [r.when, *r.values.values()] for name, r in self.resets.items()}
+        return next(place for place, nodes in uses.items() if part in reachable_nodes(nodes))
+
     def _initial(self, file: ModelFile) -> dict[str, Node]:
         texts = self._by_state(file.initial, "initial")
         values = {}
         for name in self.states:
-            if name not in texts:
+            if name in texts:
+                values[name] = self._scope.constant(texts[name], f"initial.{name}")
+            elif name in self.history:
+                with self._scope.at(f"history.{name}"):
+                    values[name] = at_time(self.history[name], file.t_start)
+            else:
                 with self._scope.at("initial"):
                     raise InputError(f"'{name}' has no initial value; add {name} = ... under [initial]")
-            values[name] = self._scope.constant(texts[name], f"initial.{name}")
             if name in self.positive and values[name].value < 0:
                 with self._scope.at(f"initial.{name}"):
                     raise InputError(f"it is negative, but '{name}' is listed in positive")
@@ -279,7 +346,7 @@ class Formulas:
         unnamed = [n for n in watched if n.op in (*SWITCHING, *_JUMPING, "indicator") and n.varies]
         constants = [n for n in reachable_nodes(self.roots()) if n.args and not n.varies]
         with self._scope.at("equations"):
-            check_size(self.roots())
+            check_size([*self.roots(), *self.history.values()])
             for what, count, most in (
                 ("switching surfaces", surfaces, limits.MAX_SURFACES),
                 ("switches", len(self.switches) + len(unnamed), limits.MAX_SWITCHES),

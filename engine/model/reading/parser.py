@@ -9,14 +9,15 @@ from __future__ import annotations
 import ast
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import reduce
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from filippov.engine.errors import InputError
+from filippov.engine.model.lags import earlier, lag_of
 from filippov.engine.model.limits import MAX_DEPTH
-from filippov.engine.model.nodes import FUNCTIONS, RESERVED, Node, number, operation
+from filippov.engine.model.nodes import FUNCTIONS, RESERVED, Node, number, operation, reachable
 from filippov.engine.model.reading.tokens import Token, tokenize, written
 from filippov.engine.model.spelling import shortened, suggestion
 
@@ -36,8 +37,8 @@ _OTHER_DIALECTS = {
     "int": "floor(x)",
     "ceiling": "ceil(x)",
     "arctan2": "atan2(y, x)",
+    **dict.fromkeys(("delay", "lag", "lagvalue", "past"), "a delay as x(t - tau)"),
 }
-_DELAYS = ("delay", "lag", "lagvalue", "past")
 
 
 class Function(NamedTuple):
@@ -50,6 +51,7 @@ class Function(NamedTuple):
 class Names(NamedTuple):
     meanings: Mapping[str, Node | Function]
     unknown: Callable[[str], str]  # the message for a name that has none
+    relays: Container[str] = ()
 
 
 def parse(
@@ -228,8 +230,10 @@ class _Parser:
     def call(self, tree: ast.Call) -> Node:
         name = self.span(tree.func)[0].text
         own = self.names.meanings.get(name)
+        if isinstance(own, Node) and (past := self.past_of(own, tree)):
+            return past
         if isinstance(own, Node) or (own is None and name not in FUNCTIONS):
-            raise InputError(self.call_advice(name, own, tree))
+            raise InputError(self.call_advice(name, own))
         many = name in ("min", "max")
         arity = own.arity if own else 2 if many or name in ("mod", "atan2") else 1
         if len(tree.args) > arity:
@@ -247,15 +251,19 @@ class _Parser:
             first = operation(name, first, arg, text=self.label(text))
         return first
 
-    def call_advice(self, name: str, own: Node | None, tree: ast.Call) -> str:
-        words = [token.text for token in self.span(tree)[2:-1]]
-        shifts_time = own is not None and own.varies and words[:2] in (["t", "-"], ["t", "+"])
-        if shifts_time or (own is None and name in _DELAYS):
-            return (
-                f'"{shortened(self.text(tree))}" is a delay, and delay equations are not supported; a chain '
-                "of n further states, each following the last at the rate n/delay, approximates one"
-                + (f". To multiply, write {name}*(...)" if own else "")
-            )
+    def past_of(self, quantity: Node, tree: ast.Call) -> Node | None:
+        """None unless the call gives a time to something that changes."""
+        if len(tree.args) != 1 or quantity.op == "time" or not (quantity.varies or self.within == ""):
+            return None
+        time = self.value(tree.args[0])
+        if self.within == "":  # a function's body is being tried, with arguments that may be anything
+            return quantity if time.varies or "t" in (token.text for token in self.span(tree)) else None
+        if not any(node.op == "time" for node in reachable([time])):
+            return None
+        call = shortened(self.text(tree))
+        return earlier(quantity, lag_of(time, call), call, self.names.relays)
+
+    def call_advice(self, name: str, own: Node | None) -> str:
         if own is None:
             known = [*(k for k, v in self.names.meanings.items() if isinstance(v, Function)), *FUNCTIONS]
             fix = f"write {_OTHER_DIALECTS[name]}" if name in _OTHER_DIALECTS else suggestion(name, known)

@@ -210,6 +210,7 @@ class ModelFile(_Table):
     ignore_case: bool = False
     parameters: dict[str, Annotated[float, BeforeValidator(_parameter)]] = {}
     initial: dict[str, Formula] = {}
+    history: dict[str, Formula] = {}
     switches: dict[str, SwitchTable] = {}
     tables: dict[str, TableEntry] = {}
     functions: dict[str, Formula] = {}

@@ -38,6 +38,7 @@ class Scope:
         self.signatures: dict[str, str] = {}  # of the functions, such as "hill(x, k)"
         self.folded_tables: set[str] = set()  # those whose values have become numbers in formulas
         self._functions: dict[str, Function] = {}
+        self._relays: set[str] = set()
         self._token_count = self._call_token_count = 0
 
     @contextmanager
@@ -61,6 +62,7 @@ class Scope:
     def define(self, file: ModelFile) -> None:
         """Give every declared name its meaning, each after those that it uses."""
         self.nodes = {normal(name): leaf("parameter", own_spelling(name)) for name in file.parameters}
+        self._relays = {own_spelling(k) for k, table in file.switches.items() if table.hysteresis is not None}
         for name, rate in file.equations.items():
             still = re.fullmatch(r"\s*0+\.?0*\s*", rate) is not None
             self.nodes[normal(name)] = leaf("state", own_spelling(name), still=still)
@@ -156,7 +158,9 @@ class Scope:
     def _names(self, arguments: dict[str, Any]) -> Names:
         layers: list[dict[str, Any]] = [arguments, self.nodes, self._functions, _GIVEN]
         meanings = ChainMap(*layers)
-        return Names(meanings, lambda name: f"unknown name '{shortened(name)}'; {self._advice(name)}")
+        return Names(
+            meanings, lambda name: f"unknown name '{shortened(name)}'; {self._advice(name)}", self._relays
+        )
 
     def _advice(self, name: str) -> str:
         if name in self.sections:

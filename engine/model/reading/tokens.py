@@ -41,7 +41,8 @@ _ADVICE = {
     "//": "divide with /, or write floor(a/b)",
     ".": "a model has no attributes, and multiplies with *",
     "√": "write sqrt(...)",
-    "'": "a derivative cannot be used; write its formula, or name that under [definitions]",
+    "'": "a derivative cannot be used; write its formula, or name that under [definitions]. "
+    "Neutral delay equations, which read a past derivative, are not supported",
     **dict.fromkeys("[]{}", "a model has no subscripts or lists, and groups with ( )"),
 }
 

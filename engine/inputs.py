@@ -13,6 +13,7 @@ from filippov.engine.errors import InputError
 from filippov.engine.model import Model
 
 CLOCK = "clock time"  # the input, with no name that a model can have, at which a sweep's orbit goes on
+PAST = "past's address"  # likewise: where a sweep keeps the past of its line
 
 
 def finite_number(value: Any, place: str) -> float:
@@ -54,12 +55,13 @@ class Inputs:
                 raise InputError(f"initial.{name}: a relay starts true or false, not {value}")
 
     def places(self, facts: Facts) -> dict[str, int]:
-        """Each name's index in the vector of all inputs: parameters, states, sides and the clock."""
+        """Each name's index in the vector of all inputs: parameters, states, sides, clock and past."""
         names = (*self.parameters, *self.model.states)
         owners = facts.event_names[facts.switches :]
         remembering = (name for name in (*self.model.relays, *self.model.resets) if name in owners)
         sides = {name: len(names) + owners.index(name) for name in remembering}
-        return {name: place for place, name in enumerate(names)} | sides | {CLOCK: len(names) + len(owners)}
+        swept = {CLOCK: len(names) + len(owners), PAST: len(names) + len(owners) + 1}
+        return {name: place for place, name in enumerate(names)} | sides | swept
 
     def vector(self, facts: Facts) -> np.ndarray:
         """All inputs, with NaN where the model's own initial value holds."""

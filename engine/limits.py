@@ -12,4 +12,6 @@ MAX_EXTREMA = 256  # local maxima kept for one state of one cell
 MAX_SIGN_RULES = MAX_STATES * MAX_STATES  # operations from which the signs of the states are derived
 MAX_LAGS = 16  # different ones
 MAX_LAGGED = 64  # pairs of a state and a lag
+MAX_RECALLED = 256  # the same, with those of tangent vectors
+PAST_WORDS = 2**21  # numbers in the past that one orbit keeps
 MAX_WAVES = 8  # frequencies of a forcing, among which those that never act are sought

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from filippov.engine.limits import MAX_CONTACTS, MAX_SLIDING
+from filippov.engine.limits import MAX_CONTACTS, MAX_SLIDING, PAST_WORDS
 
 
 class Reason(IntEnum):
@@ -25,6 +25,7 @@ class Reason(IntEnum):
     no_derivative = 16
     too_many_held = 17
     stopped = 18
+    past_too_long = 19
 
 
 ADVICE = {
@@ -32,7 +33,7 @@ ADVICE = {
     Reason.horizon: "the orbit had not settled by the end of its run; raise max_steps or t_max",
     Reason.step_budget: "the step budget ran out; raise max_steps",
     Reason.stiff: "stability kept the explicit steps short until their budget ran out; set method to "
-    '"auto" or "stiff", or raise max_steps',
+    '"auto" or "stiff" if the model has no delays, or raise max_steps',
     Reason.not_finite: "the equations gave NaN or infinity; look for a division by zero, or the root or "
     "logarithm of a negative number",
     Reason.step_too_small: "the step size fell to nothing, as at a singularity of the equations",
@@ -54,4 +55,6 @@ ADVICE = {
     Reason.too_many_held: f"the orbit is on more than {MAX_SLIDING} switching surfaces or {MAX_CONTACTS} "
     "walls at one time; that is filippov's limit, and no fault of the model",
     Reason.stopped: "a reset with stop = true has ended the orbit",
+    Reason.past_too_long: f"the steps within one lag fill more than the {PAST_WORDS * 8 >> 20} MB that are "
+    "kept of an orbit's past, as in a stiff model; raise rtol, or ask for fewer exponents",
 }

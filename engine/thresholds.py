@@ -40,7 +40,8 @@ def _build(model: Model) -> Entry:
         level = reset.level.xreplace(sides)
         # Of two resets that watch the crossings each way, one is always past.
         is_paired = any(orientation(terms_of(reset.level), terms_of(other.level)) < 0 for other in resets)
-        if level.has(*system.states) and not (reset.at_start or is_paired):
+        is_known = level.has(*system.states) and not level.has(*system.past_symbols)
+        if is_known and not (reset.at_start or is_paired):
             levels[reset.name] = [as_tree(term) for term in sp.Add.make_args(level)]
     return Entry(b"", {"levels": levels, "initial": list(map(as_tree, system.initial))})
 

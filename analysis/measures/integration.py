@@ -11,12 +11,13 @@ from filippov.engine.driver.start import start_orbit
 from filippov.engine.driver.tasks import Outcome, Task, TaskKind, load_inputs
 from filippov.engine.lanes import Floats, Struct, inline, routine
 from filippov.engine.numerics.linear import copy
+from filippov.engine.past.history import hand_on_past
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired
 from filippov.engine.stepping.methods.choice import FIRST_INTERVAL, start_choice
-from filippov.engine.switching.events import fire
+from filippov.engine.switching.knots import fire_any
 
 _STATUS, _REASON, _T_FINAL, _CLOCK, _SIDES = range(5)  # of a row
 
@@ -75,6 +76,8 @@ def report_end(cell: Cell, t_start: float, row: Floats) -> bool:
         row[_SIDES + k] = cell.mode.side[program.relays[k]]
     for k in range(program.reset_count):
         row[_SIDES + program.relay_count + k] = cell.mode.side[program.resets[k]]
+    if program.lags:
+        hand_on_past(cell)
     return True
 
 
@@ -98,7 +101,7 @@ def _start(orbit: Integration, span: Horizon) -> Outcome:
 def _visit(orbit: Integration, lane: Block) -> Outcome:
     cell = orbit.cell
     if cell.event.fired != Fired.nothing and not cell.reason:
-        fire(cell)
+        fire_any(cell)
     return _report_if_over(orbit)
 
 

@@ -16,7 +16,7 @@ from filippov.engine.numerics.linear import fill
 from filippov.engine.records.block import OWN_STATISTICS, Block
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired, Switch
-from filippov.engine.switching.events import fire
+from filippov.engine.switching.knots import fire_any
 
 _MIN, _MAX, _MEAN, _SD, _FINAL, _MIN_TIME, _MAX_TIME, _PER_QUANTITY = range(8)
 _FIRST_TIME, _TOTAL_TIME, _STAYS, _FRACTION, _PER_SWITCH = range(5)
@@ -169,7 +169,7 @@ def _start(orbit: Transient, window: TransientWindow) -> Outcome:
 def _pass_event(cell: Cell, tally: Tally) -> None:
     if cell.statistics.active:
         _count_time(cell, tally, False)
-    fire(cell)
+    fire_any(cell)
     if cell.statistics.active and cell.program.reset_count:
         count_firings(cell, tally.firings)
         for j in range(cell.program.surfaces):

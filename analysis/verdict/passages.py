@@ -16,7 +16,7 @@ from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.codes import EventKind, Switch, Tangents
-from filippov.engine.switching.events import fire
+from filippov.engine.switching.knots import fire_any
 
 _PATIENCE = 50_000  # steps with no passage, after which chaos or a torus is taken to have no more
 
@@ -49,7 +49,7 @@ def _pass_event(run: Run) -> None:
     index = run.settings.passage_index
     was_off = run.settings.passage == Passage.switch and event.status[index] == Switch.off
     copy(cell.y, run.passages.before, cell.program.states)
-    fire(cell)
+    fire_any(cell)
     passes = was_off and event.status[index] != Switch.off
     for item in range(event.count if run.settings.passage == Passage.reset else 0):
         j = event.indices[item] - cell.program.switches

@@ -16,7 +16,7 @@ from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, fill
 from filippov.engine.records.cell import Cell, within_sign
 from filippov.engine.records.codes import ROUNDING_NOISE, EventKind, SurfaceFlag, Tangents
-from filippov.engine.switching.events import fire
+from filippov.engine.switching.knots import fire_any
 from filippov.engine.switching.modes import measure_surfaces
 from filippov.engine.switching.sliding import motion
 
@@ -65,7 +65,7 @@ def head_for_phase_zero(run: Run) -> None:
     cell.next_visit = cell.program.max_steps
     cell.t_stop = zero.t - zero.margin
     if has_event(cell):
-        fire(cell)
+        fire_any(cell)
 
 
 @inline
@@ -105,7 +105,7 @@ def visit_phase_zero(run: Run) -> Finding:
     cell = run.orbit.cell
     zero = run.phase_zero
     if has_event(cell) and not cell.reason:
-        fire(cell)
+        fire_any(cell)
         if zero.has_arrived:
             _apply_resets(cell, zero)
     if has_ended(cell):  # the verdict stands, but it has no point at this phase

@@ -11,12 +11,15 @@ import numpy as np
 
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.driver import scheduler, start  # noqa: F401 (they define routines)
+from filippov.engine.errors import InputError
 from filippov.engine.lanes import Memory, cpu
 from filippov.engine.lanes.machine import lapack_address
+from filippov.engine.model import Model
 from filippov.engine.numerics.signs import RULE
 from filippov.engine.records.codes import MAX_LEAN_STATES, ForcingKind, SurfaceFlag
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
+from filippov.engine.stepping.delays import check_step, keep_step, plan_step, recall
 from filippov.engine.stepping.field import slide
 from filippov.engine.stepping.guards import interpolate
 from filippov.engine.stepping.methods.dop853 import DOP853
@@ -31,6 +34,14 @@ _MOST_UNROLLED_STATES = 4
 _MOST_UNROLLED_OPERATIONS = 120
 
 
+def check_method(model: Model, solver: Solver) -> None:
+    if model.has_delays and solver.method == "stiff":
+        raise InputError(
+            f'method = "stiff" cannot go with delays, which {model.name} has: the long steps of that method '
+            'leave too rough a past. Take "auto", whose steps are explicit here'
+        )
+
+
 def first_method(solver: Solver) -> str:
     return "dop853" if solver.method == "auto" else solver.method
 
@@ -38,7 +49,7 @@ def first_method(solver: Solver) -> str:
 def lane_count(facts: Facts, to_one_time: bool) -> int:
     """A flow in the plane has no chaos, so its cells are of about one length too."""
     has_resets = any(flag & SurfaceFlag.jumps for flag in facts.flags)
-    is_planar = facts.states <= 2 and facts.forcing == ForcingKind.none and not has_resets
+    is_planar = facts.states <= 2 and facts.forcing == ForcingKind.none and not (has_resets or facts.lags)
     return cpu.width_for(facts.states, to_one_time or is_planar)
 
 
@@ -61,6 +72,7 @@ def model_traits(facts: Facts) -> dict[str, Any]:
         "has_resets": any(flag & SurfaceFlag.jumps and not flag & SurfaceFlag.wraps for flag in facts.flags),
         "has_events": any(not flag & SurfaceFlag.wraps for flag in facts.flags),
         "has_schedule": any(flag & SurfaceFlag.scheduled for flag in facts.flags),
+        "recalls_slopes": facts.levels_read_past and facts.can_slide,
         "few_states": few_states,
         "small": few_states and facts.field_cost <= _MOST_UNROLLED_OPERATIONS,
     }
@@ -71,6 +83,8 @@ def vector_routines(facts: Facts, method: str, with_analysis: bool) -> list[Call
     routines: list[Callable[..., Any]] = [advance, interpolate]
     if facts.can_slide or facts.has_walls:
         routines.append(slide)
+    if facts.lags:  # whose tangent vectors are states
+        return [*routines, check_step, plan_step, recall, keep_step, *[gather_statistics] * with_analysis]
     return [METHODS[method].carry_tangents, *routines, gather_statistics] if with_analysis else routines
 
 
@@ -92,8 +106,8 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     method = METHODS[first_method(solver)]
     program.fixed_step = method.fixed_step
     program.is_implicit = method.is_implicit
-    program.changes_method = solver.method == "auto"
-    is_small = facts.states <= MAX_LEAN_STATES and not facts.has_tables
+    program.changes_method = solver.method == "auto" and not facts.lags
+    is_small = facts.states <= MAX_LEAN_STATES and not (facts.has_tables or facts.lags)
     program.has_lean_kernel = is_small and first_method(solver) == "dop853"
     program.has_smooth_laps = all(flag & (SurfaceFlag.scheduled | SurfaceFlag.wraps) for flag in facts.flags)
     program.max_steps = solver.max_steps

@@ -10,8 +10,17 @@ class Facts:
     states: int
     parameters: int
     constants: int
-    held: int  # numbers from tables that a lane holds in p, after the parameters and the tables' address
+    held: int  # numbers from tables that a lane holds in p, after the tables' address
     has_tables: bool
+    table_slot: int  # the place of that address
+    lags: int
+    recalled: int  # pairs of a state and a lag
+    recalled_states: list[int]  # of each pair, and one more so that it is not empty
+    recalled_lags: list[int]
+    has_history: bool  # other than the initial values
+    levels_read_past: bool
+    vectors: int  # tangent vectors among the states; see delays.py
+    own_states: int  # those before them
     surfaces: int
     switches: int
     named_switches: int

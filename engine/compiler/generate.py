@@ -12,6 +12,7 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 
 from filippov.engine.compiler.arithmetic import PRODUCT, Graph, Operation
+from filippov.engine.compiler.delays import TangentStates, define_past, time_derivative
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.compiler.rounding import level_rounding_bounds, rounding_bounds
 from filippov.engine.compiler.schedule import find_schedule
@@ -56,6 +57,9 @@ def _flags(surface: Surface, system: System) -> int:
     # A reset with an offset reads the side of the time at which its dates begin.
     pairs = zip(system.sides, system.surfaces, strict=True)
     moving = (*system.states, *system.sides)
+    is_dated = surface.jump is not None and not (
+        surface.reads_clock or surface.level.has(*system.past_symbols)
+    )
     dates = [u for u, s in pairs if surface.reads_clock and not (s.has_many_sheets or s.level.has(*moving))]
     timed = not surface.level.has(*(symbol for symbol in moving if symbol not in dates))
     return (
@@ -63,7 +67,7 @@ def _flags(surface: Surface, system: System) -> int:
         | SurfaceFlag.continuous * (surface.continuous or timed)
         | SurfaceFlag.jumps * (surface.jump is not None)
         | SurfaceFlag.timed * timed
-        | SurfaceFlag.dated * (timed and surface.jump is not None and not surface.reads_clock)
+        | SurfaceFlag.dated * (timed and is_dated)
         | SurfaceFlag.at_start * surface.at_start
         | SurfaceFlag.stops * surface.stops
     )
@@ -83,7 +87,7 @@ def _is_unforced(
 ) -> Operation:
     """1 for parameters that switch the forcing off, as an amplitude of 0 does; else 0."""
     one = graph.number(1.0)
-    variables = {system.time, *system.states, *system.sides, *looked_up}
+    variables = {system.time, *system.states, *system.sides, *system.past_symbols, *looked_up}
 
     def both(flags: Iterable[Operation]) -> Operation:
         return functools.reduce(
@@ -107,7 +111,11 @@ def _is_unforced(
 
 def generate(model: Model) -> tuple[str, Facts]:
     system, groups = singular_groups(model.system)
+    own_states = len(system.states)
+    tangents = TangentStates(system, model._vectors)
+    system = tangents.added_to(system)
     states = system.states
+    past = system.past_symbols
     selector = sp.Symbol("surface")
     velocity = sp.symbols(f"f:{len(states)}")
     arrays = {"y": states, "u": system.sides, "f": velocity}
@@ -123,23 +131,25 @@ def generate(model: Model) -> tuple[str, Facts]:
     ]
     observers = (*system.outputs, *(value for _, value in system.switches[: len(model.switches)]))
     nested = any(surface.level.has(*system.sides) for surface in system.surfaces)
-    lookups = Lookups(system, graph)
-    system = lookups.system
+    levels_read_past = any(surface.level.has(*past) for surface in system.surfaces)
+    past_room = define_past(graph, system)
+    lookups = Lookups(system, graph, len(system.parameters) + past_room)
+    system = tangents.with_equations(lookups.system)
     surfaces = system.surfaces
     forcing = system.forcing
-    walls = find_walls(system)
+    walls = {} if model._vectors else find_walls(system)
     flags = [flag | SurfaceFlag.wall * (j in walls) for j, flag in enumerate(flags)]
-    two_folds = find_two_folds(system)
+    two_folds = {} if model._vectors else find_two_folds(system)
     flags = [flag | SurfaceFlag.two_fold * (j in two_folds) for j, flag in enumerate(flags)]
-    wraps = {} if lookups.room else find_wraps(system)
+    wraps = {} if lookups.room or past else find_wraps(system)
     flags = [flag | SurfaceFlag.wraps * (j in wraps) for j, flag in enumerate(flags)]
     schedule = find_schedule(graph, system)
     flags = [flag | SurfaceFlag.scheduled * (j in schedule) for j, flag in enumerate(flags)]
     watched = [sp.S.Zero if j in schedule else surface.level for j, surface in enumerate(surfaces)]
-    writer = Writer(len(system.parameters) + lookups.room)
+    writer = Writer(len(system.parameters) + past_room + lookups.room)
 
     def gradient(expression: sp.Expr) -> list[sp.Expr]:
-        return [derivative(expression, symbol) for symbol in (*states, system.time)]
+        return [*(derivative(expression, state) for state in states), time_derivative(system, expression)]
 
     def along_flow(expression: sp.Expr) -> sp.Expr:
         return sp.Add(
@@ -171,6 +181,12 @@ def generate(model: Model) -> tuple[str, Facts]:
     writer.function("normal", f"{_POINT}, surface: float", _by_surface(graph, selector, normals))
     writer.function("bend", f"{_POINT}, surface: float, f: Floats", _by_surface(graph, selector, bends))
     writer.function("jump", f"{_POINT}, surface: float", _by_surface(graph, selector, jumps))
+    write("history", (*system.history, *system.lags))
+    changes = {j: tangents.changes(surface.level) for j, surface in enumerate(surfaces)}
+    changes = {j: [*change, *map(along_flow, change)] for j, change in changes.items()}
+    writer.function(
+        "level_changes", f"{_POINT}, surface: float, f: Floats", _by_surface(graph, selector, changes)
+    )
     writer.function("hold", _POINT, [lookups.knot_rate(), *lookups.held])
 
     speeds = {j: gradient(wall.speed) for j, wall in (walls | two_folds).items()}
@@ -184,10 +200,12 @@ def generate(model: Model) -> tuple[str, Facts]:
     writer.function("push_slopes", f"{_POINT}, surface: float", _by_surface(graph, selector, slopes))
     gradients = [normals[j] for j in normals if j not in schedule] + [speeds[j] for j in walls]
     planes = not any(entry.has(*states, system.time) for row in gradients for entry in row)
+    planes &= not levels_read_past
 
     zero = graph.number(0.0)
     unforced = _is_unforced(graph, system, lookups.arguments)
     roundings = rounding_bounds(graph, with_contact_forces(system, walls))
+    roundings[own_states:] = [None] * (len(states) - own_states)
     writer.function("rounding", _POINT, [bound or zero for bound in roundings])
     level_roundings = level_rounding_bounds(graph, system)
     writer.function("level_rounding", _POINT, [bound or zero for bound in level_roundings])
@@ -217,6 +235,15 @@ def generate(model: Model) -> tuple[str, Facts]:
         constants=writer.parameters + len(writer.constants),
         held=len(lookups.held),
         has_tables=lookups.room > 0,
+        table_slot=len(system.parameters) + past_room,
+        lags=len(system.lags),
+        recalled=len(past),
+        recalled_states=[*(term.state for term in system.lagged), 0],
+        recalled_lags=[*(term.lag for term in system.lagged), 0],
+        has_history=model.system.history != model.system.states,
+        levels_read_past=levels_read_past,
+        vectors=model._vectors,
+        own_states=own_states,
         surfaces=len(surfaces),
         switches=len(system.switches),
         named_switches=len(model.switches),
@@ -232,7 +259,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         observes_time=[int(formula.has(*timed)) for formula in observers],
         flags=flags,
         wraps=[float(x) for j in range(len(surfaces) + 1) for x in wraps.get(j, (0, 0, 0))],
-        reads_time=any(e.has(system.time) for e in (*system.field, *watched)),
+        reads_time=bool(past) or any(e.has(system.time) for e in (*system.field, *watched)),
         can_slide=any(not flag & (SurfaceFlag.continuous | SurfaceFlag.jumps) for flag in flags),
         has_walls=bool(walls),
         smooth=all(

@@ -22,7 +22,7 @@ _BASE_ROUNDING = 16 * EPSILON
 
 def rounding_bounds(graph: Graph, system: System) -> list[Operation | None]:
     """For each state. None where the rate's rounding is always small beside the state itself."""
-    bounds = _Bounds(graph, {system.time, *system.states})
+    bounds = _Bounds(graph, {system.time, *system.states, *system.past_symbols})
     return [
         None if _is_multiple(rate, state) else bounds.error(rate)
         for state, rate in zip(system.states, system.field, strict=True)
@@ -31,7 +31,7 @@ def rounding_bounds(graph: Graph, system: System) -> list[Operation | None]:
 
 def level_rounding_bounds(graph: Graph, system: System) -> list[Operation | None]:
     """For each surface. A level that turns at 0 has no slope there, and still has its rounding."""
-    bounds = _LevelBounds(graph, {system.time, *system.states}, waves=())
+    bounds = _LevelBounds(graph, {system.time, *system.states, *system.past_symbols}, waves=())
     return [None if s.has_many_sheets else bounds.error(s.level) for s in system.surfaces]
 
 

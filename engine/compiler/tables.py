@@ -28,11 +28,13 @@ _MOST_HELD = MAX_CONSTANTS - MAX_PARAMETERS - 1
 class Lookups:
     """``system`` has a symbol for each number that is looked up, which ``graph`` is told how to compute.
 
-    After the parameters, ``p`` has the address of the tables' data, and then the numbers that a lane holds.
+    At ``slot``, ``p`` has the address of the tables' data, and then the numbers that a lane holds.
     """
 
-    def __init__(self, system: System, graph: Graph) -> None:
+    def __init__(self, system: System, graph: Graph, slot: int) -> None:
         self._original = system
+        self._slot = slot
+        self._moving = (*system.states, *system.past_symbols)
         self._graph = graph
         self._address = sp.Symbol("tables")
         self._symbols: dict[Operation, sp.Symbol] = {}
@@ -41,7 +43,7 @@ class Lookups:
         self._inverse_widths: dict[sp.Expr, sp.Expr] = {}  # of pieces, with the arguments that are in them
         self.held: list[Operation] = []  # what a lane is handed
         self.arguments: dict[sp.Symbol, sp.Expr] = {}  # on which each symbol that varies depends
-        graph.define(self._address, graph.constant(f"p[{len(system.parameters)}]"))
+        graph.define(self._address, graph.constant(f"p[{slot}]"))
         self.system = system.mapped(self._lower)
 
     @property
@@ -118,7 +120,7 @@ class Lookups:
         knot = self._call(use, tables.nearest_knot, graph.of(x))
         piece = self._piece(use, x, side)
         slope = derivative(x, system.time)
-        is_steady = not x.has(*system.states) and not slope.has(system.time)
+        is_steady = not x.has(*self._moving) and not slope.has(system.time)
         ahead = graph.apply("{} - {}", piece, graph.of(Step(-slope))) if is_steady else knot
         sign, place = (
             self._look_up(use, x, part, knot, in_lanes=ahead)
@@ -126,7 +128,7 @@ class Lookups:
         )
         inverse_width = self._look_up(use, x, tables.inverse_width, piece)
         self._inverse_widths[inverse_width] = x
-        offset, moving = split_offset(x, (system.time, *system.states))
+        offset, moving = split_offset(x, (system.time, *self._moving))
         past = moving + self._symbol(graph.of(offset - place), x)
         return sign * past - (0 if is_steady else (2 * side - 1) * inverse_width * past**2)
 
@@ -158,9 +160,9 @@ class Lookups:
         if call.constant:
             return self._symbol(call, x)
         if call not in self._slots:
-            if len(self.held) == _MOST_HELD:
+            if len(self.held) == _MOST_HELD or self._slot + 1 + len(self.held) == MAX_CONSTANTS:
                 raise InputError(f"tables are used too often: the limit is {_MOST_HELD} coefficients")
-            self._slots[call] = len(self._original.parameters) + 1 + len(self.held)
+            self._slots[call] = self._slot + 1 + len(self.held)
             self.held.append(self._call(use, routine, in_lanes) if in_lanes else call)
         return self._symbol(self._call(use, routine, *operands, note=f"  # p[{self._slots[call]}]"), x)
 

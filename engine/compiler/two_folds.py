@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from filippov.engine.compiler.walls import Wall, speed_of_level
+from filippov.engine.compiler.walls import Wall, reads_past, speed_of_level
 from filippov.engine.model.system import Surface, System, derivative
 
 _LARGEST_CANCELLED = 60  # operations in a ratio of speeds; SymPy takes too long over more
@@ -30,7 +30,11 @@ def find_two_folds(system: System) -> dict[int, Wall]:
         restrict = _onto_surface(system, surface)
         below, above = (_on_side(system.field, side, value) for value in (0, 1))
         speed, other = (restrict(speed_of_level(system, surface, field)) for field in (below, above))
-        if speed.has(*switching) or not _vanish_together(system, speed, other):
+        if (
+            speed.has(*switching)
+            or reads_past(system, surface, speed + other)
+            or not _vanish_together(system, speed, other)
+        ):
             continue
         push = tuple(restrict(b - a) for a, b in zip(below, above, strict=True))
         pushed = [(state, size) for state, size in zip(system.states, push, strict=True) if size != 0]

@@ -25,7 +25,7 @@ _BLUNT_POWER = 4.0  # a higher power sharpens the crests of its base, by its squ
 def find_clocks(system: System) -> list[sp.Symbol]:
     """The states whose rate is constant between events."""
     rates = dict(zip(system.states, system.field, strict=True))
-    moving = {system.time, *(state for state, rate in rates.items() if rate != 0)}
+    moving = {system.time, *system.past_symbols, *(state for state, rate in rates.items() if rate != 0)}
     return [
         state for state, rate in rates.items() if state in moving and moving.isdisjoint(rate.free_symbols)
     ]
@@ -44,7 +44,7 @@ def variation(
     others = {state for state, rate in zip(system.states, system.field, strict=True) if rate != 0} - set(
         clocks
     )
-    sweeps = _Sweeps(graph, ends, others)
+    sweeps = _Sweeps(graph, ends, others | set(system.past_symbols))
     return sweeps.widest([*map(sweeps.of, (*system.field, *system.outputs, *levels))])
 
 

@@ -25,6 +25,11 @@ def speed_of_level(system: System, surface: Surface, field: tuple[sp.Expr, ...])
     return sp.Add(derivative(surface.level, system.time), *terms)
 
 
+def reads_past(system: System, surface: Surface, speed: sp.Expr) -> bool:
+    """Contact and two-folds are not followed where they would need the second derivative of the past."""
+    return sp.Tuple(surface.level, speed).has(*system.past_symbols)
+
+
 def find_walls(system: System) -> dict[int, Wall]:
     """By surface. Whether a reset does turn the orbit back, and leave it on the wall, shows only in a run."""
     rates = dict(zip(system.states, system.field, strict=True))
@@ -32,7 +37,7 @@ def find_walls(system: System) -> dict[int, Wall]:
     for j, surface in enumerate(system.surfaces):
         if surface.jump and not surface.stops and surface.level.has(*system.states):
             speed = speed_of_level(system, surface, system.field)
-            if push := _push(system, surface, speed):
+            if not reads_past(system, surface, speed) and (push := _push(system, surface, speed)):
                 found[j] = speed, push
     positions = set().union(*(system.surfaces[j].level.free_symbols for j in found))
 

@@ -16,6 +16,7 @@ from filippov.engine.lanes import Memory
 from filippov.engine.lanes.linking import Routine
 from filippov.engine.records.block import Block, matrix_entries
 from filippov.engine.records.cell import turn_entries
+from filippov.engine.records.past import Past
 
 _idle: dict[TaskKind, queue.SimpleQueue[Driver]] = {}
 _NEVER_STOPS = StopFlag()
@@ -34,6 +35,7 @@ class Driver:
         self._kind = kind
         self._states = int(program.states)
         self._observed = int(program.states + program.outputs)
+        self._has_pasts = bool(program.lags)
         self.scheduler.batch = self.batch
         self.scheduler.shared = self.shared
         self.scheduler.start = cast(Routine, kind.start).address
@@ -47,7 +49,8 @@ class Driver:
         """An idle one if it is large enough, since its pages are then at hand."""
         with suppress(KeyError, queue.Empty):
             idle = _idle[kind].get_nowait()
-            if idle._states >= program.states and idle._observed >= program.states + program.outputs:
+            fits = idle._states >= program.states and idle._observed >= program.states + program.outputs
+            if fits and idle._has_pasts == bool(program.lags):
                 idle.use(program)
                 return idle
         return cls(kind, program)
@@ -102,6 +105,8 @@ class Driver:
                 scheduler.new_block = self._part(Memory(Block, last=matrix_entries(self._states)))
             elif need == Need.record:
                 scheduler.new_task = self._part(Memory(self._kind.record, last=turn_entries(self._observed)))
+                if self._has_pasts:
+                    scheduler.new_past = self._part(Memory(Past))
             elif need == Need.lean_program:
                 assert lean_program, "a task that asks for lean steps needs their program"
                 scheduler.lean_program = lean_program()

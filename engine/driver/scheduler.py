@@ -22,6 +22,7 @@ from filippov.engine.lanes import Array, Ints, Struct, address_of, inline, lane_
 from filippov.engine.lanes.cpu import MAX_WIDTH
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
+from filippov.engine.records.past import Past
 from filippov.engine.records.program import Program
 from filippov.engine.stepping.stepper import MOST_GROWTH
 
@@ -67,6 +68,7 @@ class Scheduler(Struct):
     need: Need  # as the last call returned it
     new_block: Block
     new_task: Task
+    new_past: Past
     batch: Batch
     shared: Ints  # the structure that TaskKind names
     start: Callable[[Task, Ints], Outcome]
@@ -384,6 +386,7 @@ def drive(scheduler: Scheduler) -> Need:
         group.has_block = True
     elif scheduler.need == Need.record:
         scheduler.pool[scheduler.pool_size].task = scheduler.new_task
+        scheduler.new_task.past = scheduler.new_past
         _set_free(scheduler, scheduler.pool_size)
         scheduler.pool_size += 1
     elif scheduler.need == Need.stiff_program:

@@ -8,6 +8,7 @@ from filippov.engine.lanes import Floats, address_of, inline, routine
 from filippov.engine.limits import MAX_WAVES
 from filippov.engine.numerics.linear import copy, fastest_rate, fill, largest
 from filippov.engine.numerics.signs import derive_signs
+from filippov.engine.past.history import start_past
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import BLUR, Fired, ForcingKind, SurfaceFlag, Tangents
@@ -54,7 +55,8 @@ def _first_step(cell: Cell) -> float:
             if abs(surfaces.level[j] / surfaces.speed[j]) < math.inf:
                 longest = max(longest, abs(surfaces.level[j] / surfaces.speed[j]))
     scale = math.inf
-    for time in (longest, 1.0 / fastest_rate(work.jacobian, n), cell.forcing.period):
+    lag = cell.past.longest if program.lags else 0.0
+    for time in (longest, 1.0 / fastest_rate(work.jacobian, n), cell.forcing.period, lag):
         scale = min(scale, time) if time > 0.0 else scale
     return _FIRST_SHARE * (scale if scale < math.inf else 1.0)
 
@@ -69,7 +71,7 @@ def _take_inputs(cell: Cell) -> bool:
     n = program.states
     m = program.surfaces
     if program.has_tables:
-        cell.p[program.parameters] = float(address_of(program.tables))
+        cell.p[program.table_slot] = float(address_of(program.tables))
     program.prepare(cell.p, setup)  # initial values, hystereses, relays' sides, and then of the forcing:
     timing = setup + (n + 2 * m)  # its period and onset, whether it is off or hurried, and its waves
     forcing.period = timing[0]
@@ -108,6 +110,7 @@ def take_signs(cell: Cell, derives: bool) -> None:
     if derives and program.sign_rule_count:
         rules = program.sign_rules
         derive_signs(rules, program.sign_rule_count, cell.p, cell.y, cell.sign, work.jacobian, work.matrix)
+    fill(cell.sign + program.own_states, 0.0, program.states - program.own_states)
     for i in range(program.states):
         cell.floor[i] = 0.0 if keeps_sign(cell, i) else program.floor
 
@@ -158,6 +161,10 @@ def start_orbit(cell: Cell, t: float) -> None:
         cell.reason = Reason.bad_start
         return
     take_signs(cell, True)
+    if program.lags:
+        start_past(cell)
+        if cell.reason:
+            return
     if program.surfaces:
         fill(cell.f, 0.0, program.states)
         align_sides(cell)

@@ -18,8 +18,9 @@ from typing import Annotated, Any
 
 from filippov.engine.driver.change_of_method import HeldStatistics
 from filippov.engine.lanes import Floats, Ints, Struct, inline, routine
-from filippov.engine.numerics.linear import copy
+from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.records.cell import Cell
+from filippov.engine.records.past import Past
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Scratch
 
@@ -51,6 +52,7 @@ class Batch(Struct):
 class Task(Struct):
     batch: Batch
     cell: Cell
+    past: Past  # if the model has delays
     number: int  # in the batch; -1 while the record is free
     row: Floats  # for its results. It moves when a suspended task goes on.
     owner: int  # of a helper, its index in the pool; else -1
@@ -78,6 +80,7 @@ def adopt_cell(task: Task, cell: Cell) -> None:
     task.cell = cell
     cell.program = task.batch.program
     cell.work = task.batch.work
+    cell.past = task.past
 
 
 @routine
@@ -88,7 +91,7 @@ def load_inputs(task: Task, cell: Cell) -> None:
     parameters = cell.program.parameters
     copy(batch.inputs, cell.p, parameters)
     copy(batch.inputs + parameters, cell.start, cell.program.states + cell.program.surfaces)
-    cell.start[cell.program.states + cell.program.surfaces] = math.nan  # the clock, which only a column sets
+    fill(cell.start + (cell.program.states + cell.program.surfaces), math.nan, 2)  # only a sweep sets these
     for column in range(batch.columns):
         place = batch.places[column]
         value = batch.values[column * batch.count + task.number]

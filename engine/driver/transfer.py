@@ -11,6 +11,7 @@ from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import CONTACT, ESCAPE, Fired
+from filippov.engine.stepping.delays import forget_pieces
 from filippov.engine.stepping.methods.choice import schedule_review
 from filippov.engine.stepping.stepper import MOST_GROWTH
 from filippov.engine.switching.arming import stop_for_overdue
@@ -54,9 +55,19 @@ def _hand_over_pieces(cell: Cell, lane: Block) -> None:
     held = cell.work.matrix
     program.hold(cell.t, cell.y, cell.p, cell.mode.side, held)
     for k in range(program.held):
-        lane.p[program.parameters + 1 + k] = held[1 + k]
+        lane.p[program.table_slot + 1 + k] = held[1 + k]
     if lane.h * held[0] > _MOST_PIECES and held[0] < math.inf and not program.fixed_step:
         lane.h = _MOST_PIECES / held[0]
+
+
+@routine
+def _hand_over_past(cell: Cell, lane: Block) -> None:
+    program = cell.program
+    forget_pieces(lane)
+    for k in range(program.lags):
+        lane.past.lags[k] = cell.past.lags[k]
+    for i in range(program.own_states, program.states):
+        lane.floor[i] = cell.floor[i]
 
 
 @routine
@@ -82,6 +93,8 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
     schedule_review(cell, lane)
     for i in range(n):
         lane.z[i], lane.low[i], lane.high[i] = cell.y[i], cell.low[i], cell.high[i]
+    if program.lags:
+        _hand_over_past(cell, lane)
     if program.held:
         _hand_over_pieces(cell, lane)
     for j in range(program.surfaces):

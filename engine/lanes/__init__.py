@@ -4,6 +4,7 @@ from filippov.engine.lanes.declarations import inline
 from filippov.engine.lanes.intrinsics import (
     address_of,
     bits,
+    floats_at,
     forget_registers,
     lane_of,
     lowest_bit,
@@ -36,6 +37,7 @@ __all__ = [
     "Struct",
     "address_of",
     "bits",
+    "floats_at",
     "floor",
     "fma",
     "forget_registers",

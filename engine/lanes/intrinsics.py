@@ -39,6 +39,11 @@ def address_of(pointer: Any) -> Any:
 
 
 @_intrinsic
+def floats_at(address: int) -> Any:
+    """The array at an address."""
+
+
+@_intrinsic
 def unroll_loops() -> None:
     """As a routine's first statement: its loops have fixed lengths, so compile it for speed, not size."""
 

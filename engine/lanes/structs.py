@@ -92,7 +92,7 @@ class Memory:
     """
 
     def __init__(self, struct: type[Struct], last: int | None = None) -> None:
-        words = np.frombuffer(_pages(struct.size if last is None else struct.size_with(last)), np.int64)
+        words = zeroed_words((struct.size if last is None else struct.size_with(last)) // WORD)
         vars(self).update(_struct=struct, _ints=words, _floats=words.view(np.float64), _held={})
         vars(self)["address"] = words.ctypes.data
 
@@ -122,6 +122,11 @@ def _place_in(struct: type[Struct], name: str) -> tuple[bool, int | slice]:
     floating = field.hint is float or (field.hint == Floats and field.count is not None)
     first = field.offset // WORD
     return floating, first if field.count is None else slice(first, first + field.count)
+
+
+def zeroed_words(count: int) -> np.ndarray:
+    """They take no memory until they are touched."""
+    return np.frombuffer(_pages(count * WORD), np.int64)
 
 
 def _pages(size: int) -> mmap.mmap:

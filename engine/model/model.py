@@ -46,6 +46,7 @@ class Model:
     ignore_case: bool  # of the names in axes and overrides
     _formulas: Formulas
     _table_notes: dict[str, tuple[str, ...]]  # what was read of each table, in words
+    _vectors = 0  # tangent vectors that are compiled as further states
 
     def __init__(self, /, **keys: Any) -> None:
         file = validated(ModelFile, keys, "Model")

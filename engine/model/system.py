@@ -142,6 +142,10 @@ class System:
     ] = ()  # with lags: each state's past, in which a state means its initial value
 
     @property
+    def past_symbols(self) -> tuple[sp.Symbol, ...]:
+        return tuple(term.symbol for term in self.lagged)
+
+    @property
     def rate_outputs(self) -> tuple[sp.Expr, ...]:
         return self.outputs[len(self.outputs) - self.rates :]
 

@@ -18,7 +18,7 @@ from filippov.engine.records.cell import Cell, within_sign
 from filippov.engine.records.codes import CONTACT, POINTS, EventKind, Fired
 from filippov.engine.records.scratch import Vector
 from filippov.engine.stepping.methods.choice import FIRST_INTERVAL, start_choice
-from filippov.engine.switching.events import fire
+from filippov.engine.switching.knots import fire_any
 from filippov.engine.switching.sliding import motion, observe
 
 EVENT_HEADER = 3  # an event's row: time, kind, index, then the state
@@ -123,7 +123,7 @@ def _write_event(recording: Recording, cell: Cell) -> None:
     if not recording.sampled:
         _write_point(recording, cell, cell.t, cell.y)
     copy(cell.y, recording.point, cell.program.states)
-    fire(cell)
+    fire_any(cell)
     _write_settled(recording, cell)
     jumped = False
     for item in range(cell.event.count):

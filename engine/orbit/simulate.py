@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from filippov.engine.compiler.configuration import check_method
 from filippov.engine.compiler.program import compile_program, compile_stiff_program
 from filippov.engine.driver.driver import Driver
 from filippov.engine.errors import InputError
@@ -19,6 +20,7 @@ from filippov.engine.inputs import Inputs, finite_number
 from filippov.engine.limits import MAX_SURFACES, MAX_SWITCHES
 from filippov.engine.model import Model, load_model
 from filippov.engine.model.reading import validated
+from filippov.engine.model.undelayed import lag_values, refuse_the_future, undelayed, zero_places
 from filippov.engine.orbit.recorder import EVENT_HEADER, RECORDING
 from filippov.engine.reasons import ADVICE, Reason
 from filippov.engine.records.codes import EventKind
@@ -140,6 +142,12 @@ def simulate(
     )
     for reset in count_past(model, inputs.parameters | inputs.initial, t=t_start):
         warnings.warn(past_threshold(reset, "the orbit starts"), stacklevel=2)
+    check_method(model, settings)
+    given = model
+    if model.has_delays:
+        lags = lag_values(model, inputs.parameters.__getitem__)
+        refuse_the_future(model, lags, "parameters")
+        model = undelayed(model, zero_places(lags[0]))
     program, facts = compile_program(model, settings)
 
     names = (*model.states, *model.outputs, *model.switches)
@@ -184,4 +192,4 @@ def simulate(
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     t, *columns = np.ascontiguousarray(np.concatenate(pieces).T)
     values = dict(zip(names, columns, strict=True))
-    return Orbit(t, found, model, inputs.parameters, status, reason.name, message, values)
+    return Orbit(t, found, given, inputs.parameters, status, reason.name, message, values)

@@ -5,7 +5,15 @@ from __future__ import annotations
 from typing import Annotated, Any
 
 from filippov.engine.lanes import Lanes, Rows, Struct, inline
-from filippov.engine.limits import MAX_CONSTANTS, MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
+from filippov.engine.limits import (
+    MAX_CONSTANTS,
+    MAX_LAGS,
+    MAX_OUTPUTS,
+    MAX_RECALLED,
+    MAX_STATES,
+    MAX_SURFACES,
+    MAX_SWITCHES,
+)
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import MAX_LEAN_STATES, POINTS, SAMPLE, STAGES, Tangents
 from filippov.engine.records.program import Program
@@ -114,6 +122,23 @@ class LeanLanes(Struct, lanes=True):
     jump: Annotated[Rows, MAX_LEAN_STATES * (MAX_LEAN_STATES + 2) + MAX_OUTPUTS]
 
 
+class PastLanes(Struct, lanes=True):
+    """For each lag, the piece of the past that was last read."""
+
+    limit: Lanes  # the latest end of the next step
+    t_knot: Lanes  # from which a break in the past is due to come back
+    repeats: Lanes  # the step is to be taken again as it was, with a better guess at its own piece
+    lags: Annotated[Rows, MAX_LAGS]
+    low: Annotated[Rows, MAX_LAGS]  # of the times for which the piece is the one to read
+    high: Annotated[Rows, MAX_LAGS]
+    start: Annotated[Rows, MAX_LAGS]
+    rate: Annotated[Rows, MAX_LAGS]
+    theta: Annotated[Rows, MAX_LAGS]
+    tolerances: Annotated[Rows, MAX_STATES]
+    step_powers: Annotated[Rows, POINTS * MAX_STATES]  # of the step on trial
+    powers: Annotated[Rows, POINTS * MAX_RECALLED]
+
+
 class Block(Struct, lanes=True):
     """Codes, flags and `program` are read from lane 0 for all lanes."""
 
@@ -166,6 +191,7 @@ class Block(Struct, lanes=True):
     wall_row: Annotated[Rows, 3 * MAX_STATES + 2]
     lean: Annotated[LeanLanes, 1]
     implicit: Annotated[ImplicitLanes, 1]
+    past: Annotated[PastLanes, 1]
     tangent: Annotated[TangentLanes, 1]
 
 

@@ -17,6 +17,7 @@ from filippov.engine.limits import (
 )
 from filippov.engine.reasons import Reason
 from filippov.engine.records.codes import MAX_HELD, MAX_LEAN_STATES, EventKind, Switch, Tangents
+from filippov.engine.records.past import Past
 from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Matrix, Scratch, Vector
 
@@ -167,6 +168,7 @@ class Cell(Struct):
     words: Annotated[Floats, 1]  # by which all up to `p` is copied
     program: Program
     work: Scratch
+    past: Past  # if the model has delays
     t: float
     h: float
     t_stop: float
@@ -190,7 +192,7 @@ class Cell(Struct):
     is_zeroed: Annotated[Array[bool], MAX_STATES]  # a reset has put it at 0
     is_excluded: Annotated[Array[bool], MAX_STATES]  # held at 0, whatever the slopes there say
     hysteresis: Annotated[Floats, MAX_SURFACES]
-    start: Annotated[Floats, MAX_STATES + MAX_SURFACES + 1]  # given initial values, sides and clock; else NaN
+    start: Annotated[Floats, MAX_STATES + MAX_SURFACES + 2]  # as Inputs.places has them; NaN if not given
     mode: Annotated[Mode, 1]
     event: Annotated[Events, 1]
     section: Annotated[Section, 1]

@@ -38,6 +38,7 @@ class Fired(IntEnum):
     nothing = -1
     section = -2
     both_tangencies = -3
+    knot = -4  # a break in the past has come back through a lag
 
 
 class Tangents(IntEnum):

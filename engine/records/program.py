@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Annotated
 
 from filippov.engine.lanes import Array, Floats, Ints, Struct
-from filippov.engine.limits import MAX_OUTPUTS, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
+from filippov.engine.limits import MAX_OUTPUTS, MAX_RECALLED, MAX_STATES, MAX_SURFACES, MAX_SWITCHES
 from filippov.engine.records.codes import ForcingKind, SurfaceFlag
 
 Equation = Callable[[float, Floats, Floats, Floats, Floats], None]  # t, y, p, sides, out
@@ -20,9 +20,18 @@ class Program(Struct):
     states: int
     parameters: int
     constants: int
-    held: int  # numbers from tables that a lane holds in p, after the parameters and the tables' address
+    held: int  # numbers from tables that a lane holds in p, after the tables' address
+    table_slot: int  # the place of that address
     has_tables: bool
     tables: Floats
+    lags: int
+    recalled: (
+        int  # pairs of a state and a lag. After the past's address, a lane's p has their values and slopes.
+    )
+    has_history: bool  # other than the initial values
+    levels_read_past: bool
+    vectors: int  # tangent vectors among the states; see compiler/delays.py
+    own_states: int  # those before them
     surfaces: int
     switches: int
     named_switches: int
@@ -67,6 +76,8 @@ class Program(Struct):
     wall: SurfaceEquation  # such derivatives of the speed into it; its push; its shift; that speed
     wall_bend: Bend  # of the speed's gradient
     push_slopes: SurfaceEquation  # the push's Jacobian
+    history: Equation  # the states before the start, given their initial values; then the lags
+    level_changes: Bend  # along each of those vectors; then the rates of these along f
     dgeev: Callable[
         [Ints, Ints, Ints, Floats, Ints, Floats, Floats, Floats, Ints, Floats, Ints, Floats, Ints, Ints], None
     ]
@@ -81,9 +92,15 @@ class Program(Struct):
     resets: Annotated[Ints, MAX_SURFACES]  # likewise, or -1
     observes_time: Annotated[Array[bool], MAX_OUTPUTS + MAX_SWITCHES]  # each output, then each named switch
     flags: Annotated[Array[SurfaceFlag], MAX_SURFACES]
+    recalled_states: Annotated[Ints, MAX_RECALLED + 1]
+    recalled_lags: Annotated[Ints, MAX_RECALLED + 1]
     # The vector routines. Each takes the address of a Block.
     advance: Callable[[int], int]
     slide: Callable[[int, int], None]
     interpolate: Callable[[int], None]
     carry_tangents: Callable[[int], None]
     gather_statistics: Callable[[int], None]
+    recall: Callable[[int, int], None]
+    plan_step: Callable[[int], None]
+    check_step: Callable[[int], None]
+    keep_step: Callable[[int], None]

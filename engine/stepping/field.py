@@ -28,6 +28,7 @@ from filippov.engine.records.block import Block, ModelBlock
 from filippov.engine.records.codes import EPSILON, ROUNDING, TINY_SCALE, UNDERFLOW
 from filippov.engine.switching.contact import push_of
 from filippov.engine.switching.sliding import motion, slots
+from filippov.engine.switching.vectors import keep_vectors_on_surfaces
 
 _ROUNDING_ERROR = 16.0 * EPSILON  # an error estimate gathers the rounding of a dozen stages
 
@@ -57,6 +58,8 @@ def evaluate(block: ModelBlock, s: int) -> None:
     model = block.traits
     t = block.times[s]
     y = block.z + s * model.states
+    if model.lags:
+        block.program.recall(address_of(block), s)
     model.field(t, y, block.p, block.side, block.k + s * model.states)
     guard_values(block, t, y, block.event.guards + s * model.guards)
     if (model.can_slide or model.has_walls) and block.any_sliding:
@@ -81,6 +84,8 @@ def _slide_on_several(lane: Block, s: int, count: int) -> None:
     weight = work.blend.weight
     copy(lane.z + s * n, work.y, n)
     motion(cell, lane.times[s], work.y, work.f)
+    if cell.program.vectors:
+        keep_vectors_on_surfaces(cell, lane.times[s], work.y, work.f)
     copy(work.f, lane.k + s * n, n)
     for a in range(k):
         guards[cell.mode.lead[a]] = weight[a] * (1.0 - weight[a])
@@ -144,6 +149,13 @@ def _slide_on_one(block: ModelBlock, s: int) -> None:
         blend = fma(w0, f0[i], w1 * f1[i])
         fixed = (involved == 1.0) & (normal[i] != 0.0)  # a surface that fixes one state fixes it exactly
         f0[i] = where(single, where(fixed, drift, blend), f0[i])
+    if model.vectors:  # as keep_vectors_on_surfaces does
+        model.level_changes(t, y, block.p, block.side, block.lead, f0, f1)
+    for c in range(model.vectors):
+        pull = where(single, f1[model.vectors + c] * reciprocal, 0.0)
+        first = model.own_states + c * (model.own_states + 1)
+        for i in range(model.own_states):
+            f0[first + i] = where(single, fma(pull, block.gaps[s * n + i], f0[first + i]), f0[first + i])
     guards = block.event.guards + s * (m + 1)
     for j in range(m):
         guards[j] = where(single & (block.lead == j), a, guards[j])
@@ -172,7 +184,7 @@ def bound_rounding(block: ModelBlock) -> None:
 
 
 @inline
-def _tolerance(block: ModelBlock, i: int) -> Lanes:
+def tolerance(block: ModelBlock, i: int) -> Lanes:
     """The error that the step on trial may make in a state: a share of it, and what rounding adds."""
     model = block.traits
     size = greater(abs(block.z[i]), abs(block.z[model.end * model.states + i]))
@@ -187,4 +199,4 @@ def _tolerance(block: ModelBlock, i: int) -> Lanes:
 @inline
 def error_weight(block: ModelBlock, i: int) -> Lanes:
     """What turns an error in a state's mean slope over the step into units of its tolerance."""
-    return lesser(block.step / _tolerance(block, i), 1.0 / UNDERFLOW)  # finite for a state that stays at 0
+    return lesser(block.step / tolerance(block, i), 1.0 / UNDERFLOW)  # finite for a state that stays at 0

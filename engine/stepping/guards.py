@@ -181,7 +181,8 @@ def interpolate(block: ModelBlock) -> None:
     """Build the interpolant, find each lane's first event, and shorten the interpolant to end there."""
     model = block.traits
     n = model.states
-    model.build_interpolant(block)
+    if not model.lags:  # with which it is built at every step
+        model.build_interpolant(block)
 
     suspect = block.live < 0.0
     for j in range(model.guards):

@@ -9,6 +9,7 @@ import math
 
 from filippov.engine.lanes import (
     Lanes,
+    address_of,
     bits,
     fma,
     greater,
@@ -136,10 +137,12 @@ def sample_observables(block: ModelBlock, length: Lanes) -> None:
     y = block.z + SAMPLE * model.states
     values = block.spare
     for q in range(POINTS):
-        if model.outputs or sliding:
+        if model.outputs or sliding or model.lags:
             move_to_node(block, q, length)
         if sliding:
             evaluate(block, SAMPLE)
+        elif model.lags:
+            block.program.recall(address_of(block), SAMPLE)
         for side in range(2 if sliding else 1):
             sides = block.other_side if side else block.side
             model.output_values(block.times[SAMPLE], y, block.p, sides, values)
@@ -164,6 +167,8 @@ def gather_statistics(block: ModelBlock) -> None:
     length = block.theta * block.step
     sample_observables(block, length)
     for row in range(n + model.outputs + model.named_switches):
+        if model.own_states <= row < n:  # of a tangent vector
+            continue
         if row < n:
             for q in range(POINTS):
                 piece[q] = block.z[row] + block.curve[row * POINTS + q]

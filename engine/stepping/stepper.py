@@ -32,6 +32,7 @@ from filippov.engine.stepping.schedule import next_stop, reaches_schedule, take_
 
 _ON_GRID = 1e-6  # share of a fixed step within which a time counts as a point of its grid
 _FINEST = 4.0 * EPSILON  # share of the time: nothing shorter has stages at different times
+_EXACT = 1e3 * EPSILON  # share of the time: a longer step may be rounded to end on a float
 _OVERSHOOT, _NEAR_END = 1.0 + 1e-6, 0.999  # of a step that is taken again to end at its event
 _UNSTRAINED, _MOST_HELD = 1.5, 100.0  # by which a held step's proposal grows, and its most over that step
 MOST_GROWTH = 6.0
@@ -59,6 +60,8 @@ def set_step(block: ModelBlock, h: Lanes, limit: Lanes) -> None:
     reaches = h >= limit - t
     block.step = where(reaches, limit - t, h)
     block.times[block.traits.end] = where(reaches, limit, t + h)
+    if block.traits.lags:  # so that the pieces of the past meet exactly
+        block.step = where(h > _EXACT * abs(t), block.times[block.traits.end] - t, block.step)
 
 
 @inline
@@ -68,6 +71,9 @@ def choose_step(block: ModelBlock) -> None:
     t = block.times[0]
     dt = block.program.dt
     limit = next_stop(block)
+    if model.lags:
+        block.program.plan_step(address_of(block))
+        limit = lesser(limit, block.past.limit)
     if model.fixed_step:
         passed = floor((t - block.t_origin) / dt + _ON_GRID)
         limit = lesser(fma(passed + 1.0, dt, block.t_origin), limit)
@@ -115,6 +121,9 @@ def resize(block: ModelBlock, accepted: Mask) -> None:
         growth_limit = where(is_retaken, block.growth_limit, growth_limit)
         implicit.last_share = where(accepted, 1.0, 0.0)
         implicit.last_step = where(block.event.fired == Fired.nothing, implicit.last_step, 0.0)
+    if block.traits.lags:
+        h = where(block.past.repeats > 0.0, block.h, h)
+        growth_limit = where(block.past.repeats > 0.0, block.growth_limit, growth_limit)
     block.h = h
     block.growth_limit = growth_limit
 
@@ -199,12 +208,17 @@ def advance(block: ModelBlock) -> int:
     block.section.is_met = 0.0
     block.event.overtaken = 0.0
     take_schedule(block)
-    evaluate(block, 0)
+    if not model.lags:
+        evaluate(block, 0)
     while True:
         choose_step(block)
         block.error = model.attempt_step(block)
         valid = is_valid(block)
         accepted = live & valid & (block.error <= 1.0)
+        if model.lags:
+            block.accepted = where(accepted, 1.0, 0.0)
+            program.check_step(address_of(block))
+            accepted = block.accepted > 0.0
 
         height = block.section.height
         if with_section:
@@ -240,6 +254,11 @@ def advance(block: ModelBlock) -> int:
         if model.has_schedule:
             is_due = accepted & ~event & reaches_schedule(block, block.times[model.end])
             block.event.fired = where(is_due, block.event.scheduled, block.event.fired)
+            event |= is_due
+        if model.lags:
+            program.keep_step(address_of(block))
+            is_due = accepted & ~event & (block.times[model.end] >= block.past.t_knot)
+            block.event.fired = where(is_due, float(Fired.knot), block.event.fired)
             event |= is_due
 
         block.section.height = where(accepted, height, block.section.height)

@@ -242,7 +242,7 @@ def _switch(cell: Cell, fired: int) -> None:
 
 
 @routine
-def _fire_overdue(cell: Cell) -> None:
+def fire_overdue(cell: Cell) -> None:
     """Within the event that set them off, whose delay a neighbouring orbit has at these jumps too."""
     program = cell.program
     surfaces = cell.work.surfaces
@@ -337,7 +337,7 @@ def fire(cell: Cell) -> None:
     if program.has_walls and not cell.reason:
         update_contacts(cell, jumps)
     if is_overdue:
-        _fire_overdue(cell)
+        fire_overdue(cell)
         jumps = True
     if cell.reason:
         return

@@ -210,22 +210,27 @@ def motion(cell: Cell, t: float, y: Floats, f: Floats) -> float:
 
 
 @routine
-def remove_pull(cell: Cell, vectors: Floats, along: int, across: int) -> None:
-    """Subtract from n vectors the change of the weights that cancels their normal parts, ``work.blend.pull``.
+def remove_pulls(cell: Cell, vectors: Floats, along: int, across: int, count: int, length: int) -> None:
+    """Subtract from vectors the change of the weights that cancels their normal parts, ``work.blend.pull``.
 
     Component i of vector c is ``vectors[c * across + i * along]``. Call ``motion`` first.
     """
     work = cell.work
-    n = cell.program.states
     k = slots(cell)
     copy(work.blend.coupling, work.blend.factored, k * k)
-    equilibrate(work.blend.factored, work.blend.pull, k, n)
-    solve(work.blend.factored, work.blend.pull, k, n, work.order)
+    equilibrate(work.blend.factored, work.blend.pull, k, count)
+    solve(work.blend.factored, work.blend.pull, k, count, work.order)
     for a in range(k):
-        _slope_in_weight(work.blend, k, a, work.blend.corner_fields, n, work.blend.gaps)
-        for c in range(n):
-            for i in range(n):
-                vectors[c * across + i * along] -= work.blend.gaps[i] * work.blend.pull[a * n + c]
+        _slope_in_weight(work.blend, k, a, work.blend.corner_fields, cell.program.states, work.blend.gaps)
+        for c in range(count):
+            for i in range(length):
+                vectors[c * across + i * along] -= work.blend.gaps[i] * work.blend.pull[a * count + c]
+
+
+@inline
+def remove_pull(cell: Cell, vectors: Floats, along: int, across: int) -> None:
+    """From as many as there are states."""
+    remove_pulls(cell, vectors, along, across, cell.program.states, cell.program.states)
 
 
 @routine

@@ -32,6 +32,7 @@ from filippov.engine.lanes.vector import (
     BIT,
     INT,
     OPERATORS,
+    POINTER,
     WORD,
     Primitive,
     Value,
@@ -333,6 +334,12 @@ def _lane_of(block: Kind, index: Kind) -> TypedOperation:
 @_rule(intrinsics.address_of)
 def _address_of(pointer: Kind) -> TypedOperation:
     return TypedOperation(types.int64, (pointer,), lambda code, value: code.builder.ptrtoint(value, INT))
+
+
+@_rule(intrinsics.floats_at)
+def _floats_at(address: Kind) -> TypedOperation:
+    floats = ArrayType(types.float64, WORD)
+    return TypedOperation(floats, (types.int64,), lambda code, value: code.builder.inttoptr(value, POINTER))
 
 
 @_rule(intrinsics.unroll_loops)

@@ -1,0 +1,1 @@
+"""The stored past of an orbit with delays."""

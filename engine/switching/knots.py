@@ -1,0 +1,154 @@
+"""Events of an orbit with delays. Each leaves a knot in the past, whose return is an event too."""
+
+from __future__ import annotations
+
+import math
+
+from filippov.engine.lanes import inline, routine
+from filippov.engine.limits import MAX_SURFACES
+from filippov.engine.numerics.linear import copy
+from filippov.engine.past.pieces import due_knot, guess_from_cell, mark_knot, pass_knots
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import EventKind, Fired
+from filippov.engine.records.past import ORDER, START, piece_of, powers_of
+from filippov.engine.records.scratch import Due
+from filippov.engine.switching.arming import has_jumped, review_resets
+from filippov.engine.switching.events import fire, fire_overdue, is_arrival, report_switches
+from filippov.engine.switching.impacts import update_contacts
+from filippov.engine.switching.modes import align_sides, choose_first_mode, find_mode, measure_surfaces
+from filippov.engine.switching.sliding import hold_on_surfaces, motion
+from filippov.engine.switching.vectors import move_by_shifts, put_vectors_on_surfaces, shift_place
+
+
+@inline
+def _has_reset(cell: Cell, first: int) -> bool:
+    found = False
+    for item in range(first, cell.event.count):
+        found |= cell.event.kinds[item] == EventKind.reset
+    return found
+
+
+@routine
+def _end_event(cell: Cell, order: float) -> None:
+    motion(cell, cell.t, cell.y, cell.f)
+    if cell.program.vectors:
+        move_by_shifts(cell, -1.0)
+        put_vectors_on_surfaces(cell)
+    mark_knot(cell.past, order)
+    guess_from_cell(cell)
+
+
+@routine
+def _take_shifts(cell: Cell) -> None:
+    """For the event that is due. One that an earlier event has set off keeps that one's."""
+    program = cell.program
+    work = cell.work
+    j = cell.event.fired
+    motion(cell, cell.t, cell.y, cell.f)
+    speed = 0.0
+    if is_arrival(cell):
+        measure_surfaces(cell, 0.0)
+        speed = work.surfaces.speed[j]
+        program.level_changes(cell.t, cell.y, cell.p, cell.mode.side, j, cell.f, work.values)
+    for c in range(0 if cell.event.overtaken else program.vectors):
+        cell.y[shift_place(program, c)] = -work.values[c] / speed if speed != 0.0 else 0.0
+    move_by_shifts(cell, 1.0)
+
+
+@routine
+def _follow_levels(cell: Cell, have_jumped: bool) -> None:
+    """Choose the mode anew, since the speeds across the surfaces have jumped, and perhaps their levels."""
+    program = cell.program
+    surfaces = cell.work.surfaces
+    motion(cell, cell.t, cell.y, cell.f)
+    measure_surfaces(cell, 0.0)
+    is_thrown_off = False
+    for j in range(program.surfaces):
+        surfaces.due[j] = Due.no
+        is_thrown_off |= have_jumped and cell.mode.slot[j] >= 0 and has_jumped(cell, j, surfaces.level[j])
+    if is_thrown_off:
+        find_mode(cell)
+    elif have_jumped:
+        align_sides(cell)
+        choose_first_mode(cell)
+    else:
+        hold_on_surfaces(cell, cell.y)
+        measure_surfaces(cell, 0.0)
+        choose_first_mode(cell)
+    if cell.reason:
+        return
+    measure_surfaces(cell, 0.0)
+    is_overdue = have_jumped and review_resets(cell)
+    if program.has_walls:
+        update_contacts(cell, False)
+    if is_overdue:
+        fire_overdue(cell)
+    cell.event.t = cell.t
+    report_switches(cell)
+
+
+@inline
+def _has_kink(cell: Cell) -> bool:
+    """Whether the field has jumped by more than the error in the slopes of the past."""
+    before = cell.work.delay
+    found = False
+    for i in range(cell.program.own_states):
+        found |= abs(cell.f[i] - before[i]) > math.sqrt(cell.rtol) * (abs(cell.f[i]) + abs(before[i]))
+    return found
+
+
+@routine
+def _pass_knot(cell: Cell, index: int) -> None:
+    program = cell.program
+    surfaces = cell.work.surfaces
+    knot = piece_of(cell.past, index)
+    order = knot[ORDER]
+    if order > 1.0:
+        pass_knots(cell)
+        mark_knot(cell.past, order + 1.0)
+        return
+    hold_on_surfaces(cell, cell.y)
+    motion(cell, cell.t, cell.y, cell.f)
+    for c in range(program.vectors):
+        cell.y[shift_place(program, c)] = powers_of(knot, shift_place(program, c))[0]
+    move_by_shifts(cell, 1.0)
+    copy(cell.f, cell.work.delay, program.own_states)
+    measure_surfaces(cell, 0.0)
+    copy(surfaces.level, surfaces.level_before, program.surfaces)
+    pass_knots(cell)
+    logged = cell.event.count
+    if program.levels_read_past or (order == 0.0 and program.surfaces):
+        _follow_levels(cell, order == 0.0)
+    if cell.reason:
+        return
+    motion(cell, cell.t, cell.y, cell.f)
+    _end_event(cell, 0.0 if _has_reset(cell, logged) else 1.0 if _has_kink(cell) else order + 1.0)
+
+
+@routine
+def _fire_with_past(cell: Cell) -> None:
+    """The orbit's own event comes first, so a reset reads the past from before any jump that is due."""
+    piece_of(cell.past, cell.past.count)[START] = cell.t
+    if cell.event.fired == Fired.knot:
+        cell.event.fired = Fired.nothing
+        cell.event.count = 0
+    else:
+        if cell.program.vectors:
+            _take_shifts(cell)
+        fire(cell)
+        if cell.reason:
+            return
+        _end_event(cell, 0.0 if _has_reset(cell, 0) else 1.0)
+    index = due_knot(cell)
+    if index >= 0 and cell.event.count <= MAX_SURFACES // 2:  # else the list of what happened might overflow
+        guess_from_cell(cell)
+        _pass_knot(cell, index)
+
+
+@inline
+def fire_any(cell: Cell) -> None:
+    """As ``fire``, for a model with delays too."""
+    if cell.program.lags:
+        _fire_with_past(cell)
+    else:
+        fire(cell)

@@ -27,7 +27,7 @@ class Fields:
 
     def __init__(self, model: Model, twins: Twins) -> None:
         self.model = model
-        self.system = system = _merged(_without_bends_of_tables(model.system), twins)
+        self.system = system = _merged(without_bends_of_tables(model.system), twins)
         self.knowns = (system.time, *system.parameters)
         surfaces = system.surfaces
         self.field = self.evaluator(system.field)
@@ -110,7 +110,7 @@ def _only_bends(surface: Surface) -> bool:
     return isinstance(surface.level, KnotLevel) and surface.continuous
 
 
-def _without_bends_of_tables(system: System) -> System:
+def without_bends_of_tables(system: System) -> System:
     """A continuous table is one function here, and not a field for each piece."""
     pairs = zip(system.sides, system.surfaces, strict=True)
     return system.xreplace({side: sp.Integer(ON_THE_SPOT) for side, surface in pairs if _only_bends(surface)})

@@ -17,10 +17,10 @@ from filippov.engine.records.program import Program
 from filippov.engine.records.scratch import Lapack, Matrix, Vector
 
 ROUNDING = 1e-14  # a real part under this share of the fastest rate is rounding
-_IN_DOUBT = 1e-9  # and one under this share may be
-_CLEAR = 10.0  # times what the point's own error does to it: in between, a real part beyond this is real
+IN_DOUBT = 1e-9  # and one under this share may be
+CLEAR = 10.0  # times what the point's own error does to it: in between, a real part beyond this is real
 _UNSEEN = 1e-7  # one that makes fewer e-folds than this by the horizon is neutral too
-_TURNS = 1e-7  # an imaginary part under this share of the real one is a double root that rounding has split
+TURNS = 1e-7  # an imaginary part under this share of the real one is a double root that rounding has split
 
 
 class RestPoint(Struct):
@@ -97,7 +97,7 @@ def is_in_doubt(point: RestPoint, n: int, spectrum: Spectrum) -> bool:
     rate = _rate(spectrum, n)
     found = False
     for i in range(n):
-        found |= ROUNDING * rate < abs(spectrum.exponents[i]) - _UNSEEN / point.horizon <= _IN_DOUBT * rate
+        found |= ROUNDING * rate < abs(spectrum.exponents[i]) - _UNSEEN / point.horizon <= IN_DOUBT * rate
     return found
 
 
@@ -118,10 +118,10 @@ def judge_eigenvalues(point: RestPoint, n: int, out: Spectrum) -> float:
     fastest = 0.0
     for i in range(n - point.absorbed):
         size = abs(out.exponents[i]) - _UNSEEN / point.horizon
-        is_firm = size > _CLEAR * abs(point.beside.exponents[i] - out.exponents[i]) and not point.is_singular
-        if size <= (ROUNDING if is_firm else _IN_DOUBT) * rate:
+        is_firm = size > CLEAR * abs(point.beside.exponents[i] - out.exponents[i]) and not point.is_singular
+        if size <= (ROUNDING if is_firm else IN_DOUBT) * rate:
             out.exponents[i] = 0.0
-        if abs(out.angles[i]) <= _TURNS * abs(out.exponents[i]):
+        if abs(out.angles[i]) <= TURNS * abs(out.exponents[i]):
             out.angles[i] = 0.0
         fastest = max(fastest, math.hypot(out.exponents[i], out.angles[i]))
     for i in range(max(n - point.absorbed, 0), n):

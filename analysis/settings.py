@@ -10,6 +10,7 @@ from filippov.engine.limits import MAX_EXTREMA
 from filippov.engine.settings import SolverKeywords
 
 MAX_SECTION_POINTS = 100_000
+DELAYED_EXPONENTS = 3
 MeasureName = Literal["attractor", "final", "transient"]
 # For one cell's verdict, whatever else its scan measured.
 ONE_VERDICT = {"measure": "attractor", "t_end": None, "t_skip": 0.0, "sweep": None}
@@ -23,7 +24,7 @@ class Analysis(BaseModel):
     t_skip: float = Field(0.0, ge=0)  # from which a transient is measured
     t_max: float | None = Field(None, gt=0)  # by default only max_steps ends a run
     lyapunov_tol: float | None = Field(None, gt=0)  # by default a share of the largest exponent
-    exponents: int | None = Field(None, ge=1)  # how many of the largest; by default all
+    exponents: int | None = Field(None, ge=1)  # how many of the largest; by default all, or 3 with delays
     extrema: int = Field(0, ge=0, le=MAX_EXTREMA)  # local maxima and minima kept for each state
     section: str | None = Field(None, min_length=1)  # "forcing", a reset, a switch or a comparison
     section_points: int = Field(64, ge=1, le=MAX_SECTION_POINTS)
@@ -35,6 +36,10 @@ class Analysis(BaseModel):
     refine: bool = False
     bifurcations: bool = False
     max_period: float | None = Field(None, gt=0)  # of the cycles that those follow
+
+    @property
+    def delayed_exponents(self) -> int:
+        return self.exponents or DELAYED_EXPONENTS
 
     @model_validator(mode="after")
     def _settings_go_together(self) -> Self:

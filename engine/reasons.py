@@ -26,6 +26,7 @@ class Reason(IntEnum):
     too_many_held = 17
     stopped = 18
     past_too_long = 19
+    roots_in_doubt = 20
 
 
 ADVICE = {
@@ -57,4 +58,6 @@ ADVICE = {
     Reason.stopped: "a reset with stop = true has ended the orbit",
     Reason.past_too_long: f"the steps within one lag fill more than the {PAST_WORDS * 8 >> 20} MB that are "
     "kept of an orbit's past, as in a stiff model; raise rtol, or ask for fewer exponents",
+    Reason.roots_in_doubt: "the orbit has come to rest, but no equilibrium or no characteristic roots "
+    'could be found there; measure = "final" gives the point',
 }

@@ -8,6 +8,9 @@ from typing import Literal, Self, TypedDict, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from filippov.engine.errors import InputError
+from filippov.engine.model import Model
+
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
@@ -25,6 +28,14 @@ class Solver(BaseModel):
         if self.method == "rk4" and self.dt is None:
             raise ValueError('method "rk4" takes fixed steps: give their size as dt')
         return self
+
+
+def check_method(model: Model, solver: Solver) -> None:
+    if model.has_delays and solver.method == "stiff":
+        raise InputError(
+            f'method = "stiff" cannot go with delays, which {model.name} has: the long steps of that method '
+            'leave too rough a past. Take "auto", whose steps are then explicit'
+        )
 
 
 class SolverKeywords(TypedDict, total=False):

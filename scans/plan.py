@@ -21,6 +21,7 @@ from filippov.engine.inputs import finite_number
 from filippov.engine.model import Model
 from filippov.engine.model.reading import validated
 from filippov.engine.model.spelling import suggestion
+from filippov.engine.model.undelayed import lag_parameters, lag_values, refuse_the_future
 from filippov.engine.settings import Solver
 from filippov.scans.grid.axes import DIRECTION, Axis, check_shape, read_axes
 from filippov.scans.grid.samples import read_samples
@@ -124,6 +125,19 @@ class Plan:
                 raise InputError(f"the axis {name} has the name of a result; rename it in the model")
         if self.samples and (self.analysis.refine or self.analysis.bifurcations):
             raise InputError("refine and bifurcations go along the axes of a grid, and samples have none")
+        if self.model.has_delays:
+            self._check_lags()
+
+    def _check_lags(self) -> None:
+        """Over the axes that they depend on."""
+        names = lag_parameters(self.model)
+        axes = [axis for axis in self.axes if not axis.inputs.keys().isdisjoint(names)]
+        places = np.indices([len(axis) for axis in axes]).reshape(len(axes), math.prod(map(len, axes)))
+        values: dict[str, Any] = self.fixed_parameters
+        for axis, place in zip(axes, places, strict=True):
+            values |= {name: column[place] for name, column in axis.inputs.items()}
+        lags = lag_values(self.model, values.__getitem__, places.shape[1])
+        refuse_the_future(self.model, lags, "axes" if axes else "parameters")
 
     @computed_once
     def scanned(self) -> Columns:

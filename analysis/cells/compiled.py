@@ -23,6 +23,7 @@ class CompiledModel:
     def __init__(self, model: Model, solver: Solver, measure: Measure, cells: Cells) -> None:
         """It keeps the values that these cells have in common."""
         self._model = model
+        measure, model = measure.for_model(model)
         self._measure = measure
         self._kind = measure.task_kind()  # first, so that its routines compile beside the model
         self._arguments = model, solver, measure.needs_analysis, measure.has_one_end, measure.gatherer()
@@ -59,7 +60,8 @@ class CompiledModel:
         driver.run(rows, lambda: self._stiff_program, control.stop, resumes, lambda: self._lean_program)
         is_under_way = np.zeros(cells.count, bool)
         is_under_way[driver.held] = True
-        found = self._measure.rows(self._model, split_rows(self._layout, rows), is_under_way)
+        columns = self._measure.completed(cells, split_rows(self._layout, rows))
+        found = self._measure.rows(self._model, columns, is_under_way)
         if carryover and driver.held.size:
             carryover.drivers[self._model] = driver
         else:

@@ -103,6 +103,10 @@ class _Traced(Attractors):
         self.judgements: list[_Judgement] = []
         self._rows = np.empty((_ROOM, ROW_LENGTH))
         self._trace = Memory(Trace)
+        self._roots: list[complex] = []
+
+    def note_roots(self, roots: np.ndarray) -> None:
+        self._roots = [root for root in roots.ravel().tolist() if math.isfinite(root.real)]
 
     def trace(self) -> Memory:
         self._trace.room = _ROOM
@@ -117,6 +121,8 @@ class _Traced(Attractors):
         rows = self._rows[:count] if count <= _ROOM else np.vstack([first, np.roll(ring, -count, axis=0)])
         self.judgements.append(_Judgement(model, Attractor(found.codes[0]), Reason(found["reason"][0])))
         self.judgements[-1].read(rows.tolist())
+        self.judgements[-1].evidence += [(Evidence.root, root.real, root.imag) for root in self._roots]
+        self._roots = []
         return found
 
 
@@ -203,6 +209,8 @@ def _evidence(judgement: _Judgement, exponent: float, error: float) -> Iterator[
         yield f"eigenvalues: {', '.join(map(_complex, eigenvalues))}"
         if eigenvalues[-1].real == -math.inf:
             yield wording.FINITE_TIME
+    elif roots := spectrum(Evidence.root):
+        yield f"leading characteristic roots: {', '.join(map(_complex, roots))}"
     elif logarithms := spectrum(Evidence.multiplier):
         yield f"multipliers across the flow: {', '.join(map(_multiplier, logarithms))}"
     elif not math.isnan(exponent):

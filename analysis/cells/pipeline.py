@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from filippov.analysis.cells.carryover import Control
 from filippov.analysis.measures.measure import Measure
-from filippov.analysis.reduction import STEPS
+from filippov.analysis.reduction import STEPS, zero_lags
 from filippov.analysis.reduction.step import Choice, Part, ReductionStep
 from filippov.analysis.rows import Cells, Rows, Verdicts
 from filippov.engine.model import Model
@@ -30,6 +31,11 @@ class Pipeline:
         self._solver = solver
         self._measure = measure
         self._steps = steps if measure.is_long_run else ()
+        if model.has_delays:
+            self._steps = (
+                partial(zero_lags.choose, exponents=measure.analysis.delayed_exponents),
+                *self._steps,
+            )
         self._compiled: dict[Model, CompiledModel] = {}
         self._compiling = threading.Lock()
 
@@ -62,18 +68,20 @@ class Pipeline:
         parts = [part for part in parts if part.places.size] or parts[:1]
         return Rows.joined([(part.places, self._solve_part(steps[1:], part, control)) for part in parts])
 
-    def _solve_part(self, later: Sequence[Choice], part: Part, control: Control) -> Verdicts:
+    def _solve_part(self, later: Sequence[Choice], part: Part, control: Control) -> Rows:
         aborted = []
 
         def again(step: ReductionStep, places: np.ndarray) -> Verdicts:
             rows = self._solve_part(
                 later, step.part(part.cells, places), Control(control.stop, finishes=True)
             )
+            assert isinstance(rows, Verdicts)
             aborted.extend(places[rows.codes == 0])
             return rows
 
         found = self._solve(later, part.step.model, part.inputs, control)
-        assert isinstance(found, Verdicts)
+        if not isinstance(found, Verdicts):
+            return found
         rows = part.step.restore(found, part, again)
         rows.codes[aborted] = 0
         return rows

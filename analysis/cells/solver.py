@@ -26,7 +26,8 @@ from filippov.engine.driver.stop_flag import ABORT, StopFlag
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs
 from filippov.engine.model import Model
-from filippov.engine.settings import Solver
+from filippov.engine.model.with_vectors import check_vectors
+from filippov.engine.settings import Solver, check_method
 
 
 class CellSolver:
@@ -40,6 +41,7 @@ class CellSolver:
         parameters: Mapping[str, Any] | None = None,
         initial: Mapping[str, Any] | None = None,
     ) -> None:
+        check_method(model, solver)
         self.model = model
         self.analysis = analysis
         section = None if analysis.section is None else choose_section(model, analysis.section)
@@ -72,6 +74,9 @@ class CellSolver:
 
     def _with_fewer_exponents(self, variable: Variable) -> Variable:
         count = self.analysis.exponents
+        if variable.name == "lyapunov" and self.model.has_delays:
+            check_vectors(unshifted(self.model).model, self.analysis.delayed_exponents)
+            return replace(variable, dims=(("exponent", self.analysis.delayed_exponents),))
         if variable.name != "lyapunov" or count is None:
             return variable
         if count > variable.shape[0]:

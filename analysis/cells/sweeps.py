@@ -9,10 +9,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from filippov.analysis.rows import Cells, Rows, Verdicts
+from filippov.analysis.rows import Cells, Rows, Verdicts, is_rest
 from filippov.analysis.variables import Attractor, Status, side_of
-from filippov.engine.inputs import CLOCK
+from filippov.engine.inputs import CLOCK, PAST
 from filippov.engine.model import Model
+from filippov.engine.model.undelayed import lag_values, undelayed
+from filippov.engine.past.carried import CONSTANT, FRESH, CarriedPasts
 from filippov.engine.reasons import Reason
 from filippov.engine.records.codes import GOLDEN
 
@@ -32,11 +34,13 @@ def sweep_lines(model: Model, lines: Cells, swept: str, solve: Callable[[Cells],
     names = (*model.states, *model.relays, *model.resets, CLOCK)
     fresh = {name: lines.value(name) for name in names}
     starts = fresh
+    pasts = CarriedPasts(count if model.has_delays else 0)
+    carried = {PAST: pasts.addresses} if model.has_delays else {}
     parts = []
     for step in range(2 * length):
         is_back = step >= length
         place = 2 * length - 1 - step if is_back else step
-        cells = Cells(count, {**lines.columns, **starts, swept: values[:, place]}, lines.common)
+        cells = Cells(count, {**lines.columns, **starts, **carried, swept: values[:, place]}, lines.common)
         rows = solve(cells)
         has_reasons = isinstance(rows, Verdicts)
         if has_reasons and (stuck := np.flatnonzero(np.isin(rows["reason"], _UNSTABLE))).size:
@@ -48,6 +52,8 @@ def sweep_lines(model: Model, lines: Cells, swept: str, solve: Callable[[Cells],
             parts[0][1].codes[:] = 0
             break
         starts = _next_starts(model, rows, starts, fresh)
+        if model.has_delays:
+            _settle_pasts(model, cells, rows, pasts)
     columns = {name: np.repeat(column, 2 * length) for name, column in lines.columns.items() if name != swept}
     return Cells(2 * values.size, columns | {swept: np.repeat(values, 2)}, lines.common), Rows.joined(parts)
 
@@ -70,11 +76,22 @@ def _next_starts(model: Model, rows: Rows, starts: Starts, fresh: Starts) -> Sta
     }
 
 
+def _settle_pasts(model: Model, cells: Cells, rows: Rows, pasts: CarriedPasts) -> None:
+    """An orbit that moves has left its own. An undecided cell leaves the one that it was given."""
+    has_none = (lag_values(model, cells.value, cells.count) == 0).all(axis=1)
+    if isinstance(rows, Verdicts):
+        pasts.mark(rows.has_attractor & (has_none | is_rest(rows.codes)), CONSTANT)
+        pasts.mark(~rows.has_attractor & (rows.codes != Attractor.undecided), FRESH)
+    else:
+        pasts.mark(has_none, CONSTANT)
+        pasts.mark(rows.codes != Status.done, FRESH)
+
+
 def _off_unstable(model: Model, cells: Cells) -> Cells:
     from filippov.analysis.geometry.fields import fields_of
 
     parameters = np.array([cells.value(name) for name in model.parameters]).reshape(-1, cells.count)
-    own = dict(zip(model.states, fields_of(model).initial(parameters), strict=True))
+    own = dict(zip(model.states, fields_of(undelayed(model)).initial(parameters), strict=True))
     start = {name: np.where(np.isnan(cells.value(name)), own[name], cells.value(name)) for name in own}
     return Cells(cells.count, {**cells.columns, **nudged(model, start)}, cells.common)
 

@@ -15,6 +15,7 @@ from filippov.analysis.variables import REASON, T_FINAL, Attractor, EquilibriumT
 from filippov.analysis.verdict.notes import Passage
 from filippov.engine.limits import MAX_STATES
 from filippov.engine.model import Model
+from filippov.engine.model.with_vectors import WithVectors
 
 if TYPE_CHECKING:
     from filippov.engine.driver.tasks import TaskKind
@@ -99,6 +100,16 @@ class Attractors(Measure):
         from filippov.analysis.verdict.task import VERDICTS
 
         return VERDICTS
+
+    def for_model(self, model: Model) -> tuple[Measure, Model]:
+        if not model.has_delays:
+            return self, model
+        from filippov.analysis.measures.delayed import DelayedAttractors
+
+        return DelayedAttractors(self, model), WithVectors(model, self.analysis.delayed_exponents)
+
+    def note_roots(self, roots: np.ndarray) -> None:
+        """The characteristic roots of the rests among the cells of the last call."""
 
     def configure(self, shared: Memory) -> None:
         shared.t_max = self.analysis.t_max or math.inf

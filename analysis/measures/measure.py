@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from filippov.analysis.rows import Rows
+from filippov.analysis.rows import Cells, Rows
 from filippov.analysis.settings import Analysis
 from filippov.analysis.variables import Variable
 from filippov.engine.model import Model
@@ -41,6 +41,14 @@ class Measure(ABC):
     @abstractmethod
     def configure(self, shared: Memory) -> None:
         """Put the settings into the structure that a thread's tasks share."""
+
+    def for_model(self, model: Model) -> tuple[Measure, Model]:
+        """What measures this model, and what is compiled for that."""
+        return self, model
+
+    def completed(self, cells: Cells, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The columns of ``layout``, with whatever compiled code has left undone."""
+        return columns
 
     def gatherer(self) -> Gatherer:
         """A vector routine of its own, which sees each step of an orbit whose statistics are active."""

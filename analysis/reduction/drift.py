@@ -59,10 +59,10 @@ def _without_drifting_states(model: ReducedModel, found: Verdicts) -> Verdicts:
                 values[f"{name}_{ending}"] = np.full_like(alike, np.nan)
         if (alike := found.values.get(f"{model.states[0]}_section")) is not None:
             values[f"{name}_section"] = np.full_like(alike, np.nan)
-    values["lyapunov"] = _with_zeros(
-        found["lyapunov"][:, : len(kept)], len(parent.states), found.has_attractor
-    )
-    spans = np.zeros(values["lyapunov"].shape)
+    exponents = found["lyapunov"] if model.has_delays else found["lyapunov"][:, : len(kept)]
+    spectrum = _with_zeros(exponents, len(parent.states) - len(kept), found.has_attractor)
+    values["lyapunov"] = spectrum[:, : exponents.shape[1]] if model.has_delays else spectrum
+    spans = np.zeros((len(spectrum), len(parent.states)))
     keeps_sign = np.zeros(spans.shape, bool)
     spans[:, kept] = found.spans[:, : len(kept)]
     keeps_sign[:, kept] = found.keeps_sign[:, : len(kept)]
@@ -71,9 +71,9 @@ def _without_drifting_states(model: ReducedModel, found: Verdicts) -> Verdicts:
 
 def _with_zeros(exponents: np.ndarray, count: int, has_attractor: np.ndarray) -> np.ndarray:
     """Neighbours that differ by a shift stay as far apart."""
-    if exponents.shape[1] == count:
+    if count == 0:
         return exponents
-    zeros = np.zeros((len(exponents), count - exponents.shape[1]))
+    zeros = np.zeros((len(exponents), count))
     zeros[~has_attractor | np.isnan(exponents).any(axis=1)] = np.nan
     return -np.sort(-np.hstack([exponents, zeros]), axis=1) + 0.0
 

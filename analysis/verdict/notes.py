@@ -12,6 +12,7 @@ class Phase(IntEnum):
     ensemble = auto()  # averages over many orbits at once
     section = auto()  # after the verdict on an orbit that moves
     phase_zero = auto()  # after the verdict on a forced orbit
+    laps = auto()  # of a cycle with delays
 
 
 class Finding(IntEnum):
@@ -100,6 +101,9 @@ class Evidence(IntEnum):
     recurrence = auto()
     steady_growth = auto()
     regularity = auto()
+    root = auto()
+    same_past = auto()
+    still_past = auto()
 
 
 class RowKind(IntEnum):

@@ -80,8 +80,9 @@ def visit_passages(run: Run) -> Finding:
     if not (is_over or has_ended(cell) or passages.count == run.settings.section_points):
         _aim(run)
         return Finding.nothing
-    restore(run.orbit, run.lap.origin)
-    cell.steps = run.lap.origin.steps
+    if not cell.program.lags:  # with which the past has moved on
+        restore(run.orbit, run.lap.origin)
+        cell.steps = run.lap.origin.steps
     return Finding.section_done
 
 

@@ -19,6 +19,7 @@ from filippov.analysis.verdict.averaging.rivals import (
     return_to_orbit,
     withdraw_chaos,
 )
+from filippov.analysis.verdict.horizon import past_onset, set_horizon
 from filippov.analysis.verdict.idle_forcing import (
     adopt_period,
     list_periods,
@@ -46,7 +47,7 @@ from filippov.analysis.verdict.shooting.shot import start_probe, start_shot, vis
 from filippov.analysis.verdict.shooting.sliding_cycle import start_sliding_lap, visit_sliding_lap
 from filippov.analysis.verdict.shooting.sticking_cycle import start_sticking_lap, visit_sticking_lap
 from filippov.analysis.verdict.singular_groups import exclude, exclude_emptied, has_come_back, has_lost_group
-from filippov.analysis.verdict.thresholds import BUDGET_SHARE, MOST_OF
+from filippov.analysis.verdict.thresholds import MOST_OF
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.driver.start import start_orbit
@@ -57,9 +58,6 @@ from filippov.engine.records.cell import is_absent
 from filippov.engine.records.codes import ForcingKind
 from filippov.engine.switching.events import fire
 
-_PAST_ONSET = 1e-9  # share of its time and of the first step: the wait ends once the last switch has fired
-_END_OF_TIME = 1e200  # far beyond any model's units, and a step of it times a rate is still finite
-_HORIZON_STEPS = 1_000_000  # with no t_max and no lyapunov_tol, unless its share of max_steps is more
 _WATCH_STEPS = 4  # fewer than it takes to resolve a smooth pulse
 _GROUP_STEPS = 32  # between two looks at singular groups, which fall by about an e-fold a step
 _HORIZON_PERIODS = 1000.0  # of a forcing, which must have passed too
@@ -83,10 +81,7 @@ def start_run(run: Run) -> Finding:
     run.passages.are_due = settings.passage != Passage.none
     run.rivals.is_seeking = run.rivals.has_sought = run.rivals.is_found = False
     start_orbit(cell, 0.0)
-    is_default = settings.t_max == math.inf and settings.lyapunov_tol == 0.0
-    run.t_max = settings.t_max if settings.t_max < math.inf else _END_OF_TIME
-    budget = cell.program.max_steps
-    run.last_step = min(budget, max(_HORIZON_STEPS, budget // BUDGET_SHARE)) if is_default else budget
+    set_horizon(run)
     t_onset = cell.forcing.t_onset
     if cell.reason:
         return report_ending(run)
@@ -102,7 +97,7 @@ def start_run(run: Run) -> Finding:
     _enter(run, Phase.waiting if t_onset >= 0.0 else Phase.search)
     start_search(run)
     if run.phase == Phase.waiting:
-        cell.t_stop = min(t_onset + _PAST_ONSET * (t_onset + cell.h), run.t_max)
+        cell.t_stop = min(past_onset(cell), run.t_max)
         cell.next_visit = cell.program.max_steps
         tolerances.set_for_waiting(cell)
     return Finding.nothing

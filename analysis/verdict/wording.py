@@ -14,6 +14,7 @@ PHASES = {
     Phase.ensemble: "averaging over an ensemble of orbits",
     Phase.section: "gathering points on the section",
     Phase.phase_zero: "going on to phase 0 of the forcing",
+    Phase.laps: "following laps of a cycle, for its exponents",
 }
 
 FINDINGS = {
@@ -115,6 +116,8 @@ KINDS = {
 
 EVIDENCE = {
     Evidence.residual: "residual: the lap ends {a} of its range from its start, at a tolerance of {b}",
+    Evidence.same_past: "after one lap the whole past is {a} of its range from what it was",
+    Evidence.still_past: "the orbit has moved by {a} of its size in a time of {b}",
     Evidence.same_exit: "the orbit stopped sliding twice at the same point, so it repeats exactly",
     Evidence.spiral: "each of {a} ever smaller laps led inward, the last by {b} e-folds",
     Evidence.divergence: "neighbours parted by {a} e-folds, over {b} batches of the average",

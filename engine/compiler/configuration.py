@@ -11,10 +11,8 @@ import numpy as np
 
 from filippov.engine.compiler.facts import Facts
 from filippov.engine.driver import scheduler, start  # noqa: F401 (they define routines)
-from filippov.engine.errors import InputError
 from filippov.engine.lanes import Memory, cpu
 from filippov.engine.lanes.machine import lapack_address
-from filippov.engine.model import Model
 from filippov.engine.numerics.signs import RULE
 from filippov.engine.records.codes import MAX_LEAN_STATES, ForcingKind, SurfaceFlag
 from filippov.engine.records.program import Program
@@ -32,14 +30,6 @@ METHODS = {"dop853": DOP853.method(), "stiff": RADAU, "rk4": RK4.method()}
 # Past these sizes, writing the stages out gains little and compiles slowly.
 _MOST_UNROLLED_STATES = 4
 _MOST_UNROLLED_OPERATIONS = 120
-
-
-def check_method(model: Model, solver: Solver) -> None:
-    if model.has_delays and solver.method == "stiff":
-        raise InputError(
-            f'method = "stiff" cannot go with delays, which {model.name} has: the long steps of that method '
-            'leave too rough a past. Take "auto", whose steps are explicit here'
-        )
 
 
 def first_method(solver: Solver) -> str:

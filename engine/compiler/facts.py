@@ -18,6 +18,7 @@ class Facts:
     recalled_states: list[int]  # of each pair, and one more so that it is not empty
     recalled_lags: list[int]
     has_history: bool  # other than the initial values
+    field_reads_past: bool
     levels_read_past: bool
     vectors: int  # tangent vectors among the states; see delays.py
     own_states: int  # those before them

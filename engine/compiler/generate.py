@@ -241,6 +241,7 @@ def generate(model: Model) -> tuple[str, Facts]:
         recalled_states=[*(term.state for term in system.lagged), 0],
         recalled_lags=[*(term.lag for term in system.lagged), 0],
         has_history=model.system.history != model.system.states,
+        field_reads_past=any(rate.has(*past) for rate in model.system.field),
         levels_read_past=levels_read_past,
         vectors=model._vectors,
         own_states=own_states,

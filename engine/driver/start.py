@@ -55,8 +55,7 @@ def _first_step(cell: Cell) -> float:
             if abs(surfaces.level[j] / surfaces.speed[j]) < math.inf:
                 longest = max(longest, abs(surfaces.level[j] / surfaces.speed[j]))
     scale = math.inf
-    lag = cell.past.longest if program.lags else 0.0
-    for time in (longest, 1.0 / fastest_rate(work.jacobian, n), cell.forcing.period, lag):
+    for time in (longest, 1.0 / fastest_rate(work.jacobian, n), cell.forcing.period):
         scale = min(scale, time) if time > 0.0 else scale
     return _FIRST_SHARE * (scale if scale < math.inf else 1.0)
 

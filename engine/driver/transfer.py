@@ -64,6 +64,7 @@ def _hand_over_pieces(cell: Cell, lane: Block) -> None:
 def _hand_over_past(cell: Cell, lane: Block) -> None:
     program = cell.program
     forget_pieces(lane)
+    lane.tangent.tol = cell.tangent.tol
     for k in range(program.lags):
         lane.past.lags[k] = cell.past.lags[k]
     for i in range(program.own_states, program.states):

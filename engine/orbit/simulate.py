@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from filippov.engine.compiler.configuration import check_method
 from filippov.engine.compiler.program import compile_program, compile_stiff_program
 from filippov.engine.driver.driver import Driver
 from filippov.engine.errors import InputError
@@ -24,7 +23,7 @@ from filippov.engine.model.undelayed import lag_values, refuse_the_future, undel
 from filippov.engine.orbit.recorder import EVENT_HEADER, RECORDING
 from filippov.engine.reasons import ADVICE, Reason
 from filippov.engine.records.codes import EventKind
-from filippov.engine.settings import Solver, SolverKeywords, with_settings
+from filippov.engine.settings import Solver, SolverKeywords, check_method, with_settings
 from filippov.engine.thresholds import count_past, past_threshold
 
 if TYPE_CHECKING:

@@ -199,7 +199,7 @@ def start_past(cell: Cell) -> None:
     past.first = past.count = 0
     past.depth = _DEPTHS[program.lags]
     past.span = past.longest * (_SWEPT_SPAN if is_swept else 1.0)
-    past.t_kept = math.inf
+    past.t_kept = past.longest_step = math.inf
     piece_of(past, 0)[ORDER] = SMOOTH
     cell.h = past.longest if past.longest > 0.0 else 1.0
     fill(cell.f, 0.0, program.states)

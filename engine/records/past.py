@@ -28,6 +28,7 @@ class Past(Struct):
     depth: float  # the highest order of a knot whose return is stepped onto
     shortest: float  # of the lags
     longest: float
+    longest_step: float
     span: float  # of time that is kept
     t_kept: float  # that span is counted back from this time, if it is before the present
     lags: Annotated[Floats, MAX_LAGS]

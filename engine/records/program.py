@@ -29,6 +29,7 @@ class Program(Struct):
         int  # pairs of a state and a lag. After the past's address, a lane's p has their values and slopes.
     )
     has_history: bool  # other than the initial values
+    field_reads_past: bool
     levels_read_past: bool
     vectors: int  # tangent vectors among the states; see compiler/delays.py
     own_states: int  # those before them

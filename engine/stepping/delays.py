@@ -25,7 +25,7 @@ from filippov.engine.records.past import HEADER, ORDER, RATE, SMOOTH, START, pie
 from filippov.engine.stepping.field import evaluate, tolerance
 
 _MOST_PIECES = 4  # that one step reads through one lag, so that its stages cannot miss a pulse in the past
-_WORTH_REPEATING = 8.0  # lags: a step that is no longer costs less when cut into steps of one lag
+_WORTH_REPEATING = 5.0  # lags: a step that is no longer costs less when cut into steps of one lag
 _MOST_PASSES = 16
 _EARLY_PASSES = 3  # over which the change may still grow
 _SETTLED = 0.1  # share of the tolerance
@@ -94,7 +94,7 @@ def _find_limit(lane: Block) -> None:
     t = lane.times[0]
     blur = blur_of(past, t)
     piece_of(past, past.count)[START] = t
-    limit = math.inf if _is_iterated(lane) else t + past.shortest
+    limit = t + (past.longest_step if _is_iterated(lane) else past.shortest)
     t_knot = math.inf
     for lag in range(lane.program.lags):
         length = past.lags[lag]

@@ -188,7 +188,8 @@ def tolerance(block: ModelBlock, i: int) -> Lanes:
     """The error that the step on trial may make in a state: a share of it, and what rounding adds."""
     model = block.traits
     size = greater(abs(block.z[i]), abs(block.z[model.end * model.states + i]))
-    allowed = fma(block.rtol, size + block.floor[i], TINY_SCALE)
+    rtol = block.rtol if i < model.own_states else block.tangent.tol
+    allowed = fma(rtol, size + block.floor[i], TINY_SCALE)
     if not model.rounded[i]:
         return allowed
     return fma(

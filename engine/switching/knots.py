@@ -10,7 +10,7 @@ from filippov.engine.numerics.linear import copy
 from filippov.engine.past.pieces import due_knot, guess_from_cell, mark_knot, pass_knots
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import EventKind, Fired
-from filippov.engine.records.past import ORDER, START, piece_of, powers_of
+from filippov.engine.records.past import ORDER, SMOOTH, START, piece_of, powers_of
 from filippov.engine.records.scratch import Due
 from filippov.engine.switching.arming import has_jumped, review_resets
 from filippov.engine.switching.events import fire, fire_overdue, is_arrival, report_switches
@@ -103,9 +103,10 @@ def _pass_knot(cell: Cell, index: int) -> None:
     surfaces = cell.work.surfaces
     knot = piece_of(cell.past, index)
     order = knot[ORDER]
+    following = order + 1.0 if program.field_reads_past or cell.mode.sliding else SMOOTH
     if order > 1.0:
         pass_knots(cell)
-        mark_knot(cell.past, order + 1.0)
+        mark_knot(cell.past, following)
         return
     hold_on_surfaces(cell, cell.y)
     motion(cell, cell.t, cell.y, cell.f)
@@ -122,7 +123,7 @@ def _pass_knot(cell: Cell, index: int) -> None:
     if cell.reason:
         return
     motion(cell, cell.t, cell.y, cell.f)
-    _end_event(cell, 0.0 if _has_reset(cell, logged) else 1.0 if _has_kink(cell) else order + 1.0)
+    _end_event(cell, 0.0 if _has_reset(cell, logged) else 1.0 if _has_kink(cell) else following)
 
 
 @routine

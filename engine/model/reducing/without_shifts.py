@@ -26,9 +26,12 @@ _FARTHEST_CENTRE = 10**6  # turns from 0: beyond it, rounding would spoil an ang
 
 
 def reduce(system: System, variant: Variant) -> tuple[System, Reduction] | None:
-    """A clock or a time stamp stays a state if, as time, it would be forcing that nothing can judge."""
+    """A clock or a time stamp stays a state if, as time, it would be forcing that nothing can judge.
+
+    With delays they always do, and so does a state whose past is read.
+    """
     given = system.forcing.period if system.forcing.is_given else None
-    for clocks, stamps in ((True, True), (False, True), (False, False)):
+    for clocks, stamps in ((True, True), (False, True), (False, False))[-1 if system.lags else 0 :]:
         reducer = _Reducer(system, variant)
         reducer.remove_shifts(clocks, stamps)
         reduced, reduction = reducer.finish(None if reducer.changes_time else given)
@@ -78,7 +81,7 @@ class _Reducer:
         self.variant = variant
         self.changes_time = False  # so that forcing may appear, or go
         self._place = {y: i for i, y in enumerate(system.states)}
-        self._fixed = [system.states[i] for i in variant.kept]
+        self._fixed = [system.states[i] for i in (*variant.kept, *(term.state for term in system.lagged))]
         self._drifts: dict[sp.Symbol, Drift] = {}
         self._removed: list[sp.Symbol] = []
         self._lost: set[int] = set()
@@ -394,6 +397,8 @@ class _Reducer:
             positive=tuple(system.positive[i] for i in left) or (False,),
             field=of_those_left(system.field, sp.S.Zero),
             initial=(first, *others),
+            lagged=tuple(replace(term, state=left.index(term.state)) for term in system.lagged),
+            history=system.history and of_those_left(system.history, sp.S.Zero),
             surfaces=tuple(replace(s, jump=s.jump and of_those_left(s.jump, still)) for s in system.surfaces),
         )
         system = replace(system, forcing=find_forcing(motion_only(system), given_period))

@@ -1,0 +1,137 @@
+"""What follows from each window of an orbit with delays: a rest, finer steps, or an average."""
+
+from __future__ import annotations
+
+import math
+
+from filippov.analysis.delays.averages import (
+    add_growth,
+    folds_of,
+    judge_exponents,
+    judge_torus,
+    start_average,
+)
+from filippov.analysis.delays.laps import SAFE_STRIDE, start_laps
+from filippov.analysis.delays.records import DelayedRun
+from filippov.analysis.delays.report import report_still
+from filippov.analysis.delays.returns import NEAR, choose_section, follow_returns, start_returns
+from filippov.analysis.delays.vectors import choose_units, start_vectors
+from filippov.analysis.delays.windows import STILL, close_window, is_window_over, spans_past, start_window
+from filippov.analysis.orbits.trajectory import FINEST_RTOL
+from filippov.analysis.verdict.notes import Finding, Phase, RowKind, Unmet
+from filippov.analysis.verdict.tolerances import ROUGHEST
+from filippov.analysis.verdict.trace import note, unmet
+from filippov.engine.lanes import inline, routine
+
+_TOLERANCE = 1e-6  # of the one vector of the search, which keeps the steps short enough near a rest
+_NEARLY_STILL = 1e-5  # motion in a window, below which the flow's direction is mostly error
+_EARLY_PASSAGES = 64  # a near return among these is no chance of chaos
+_STALLED = 1e-6  # a return this near that has not closed may be held open by the error of the steps
+_STEPS_BEFORE_AVERAGE = 600
+_CHAOTIC_FOLDS = 10.0  # from which the steps are rough, or the average forgets a stretch that drew together
+_CHAOS_ROUGHNESS = 1000.0
+
+
+@inline
+def enter(delayed: DelayedRun, phase: Phase) -> None:
+    delayed.run.phase = phase
+    note(delayed.run.trace, RowKind.phase, phase)
+
+
+@routine
+def _search_with_one_vector(delayed: DelayedRun) -> None:
+    cell = delayed.run.orbit.cell
+    cell.tangent.tol = _TOLERANCE
+    cell.past.longest_step = math.inf
+    choose_units(cell, delayed.vectors, delayed.window)
+    start_vectors(cell, delayed.vectors, 1, SAFE_STRIDE, False)
+
+
+@routine
+def resume_search(delayed: DelayedRun) -> None:
+    cell = delayed.run.orbit.cell
+    enter(delayed, Phase.search)
+    cell.statistics.active = False
+    cell.t_stop = delayed.run.t_max
+    _search_with_one_vector(delayed)
+    start_window(cell, delayed.window)
+    start_returns(cell, delayed.returns)
+
+
+@routine
+def _choose_tolerance(delayed: DelayedRun) -> None:
+    cell = delayed.run.orbit.cell
+    returns = delayed.returns
+    is_chaotic = delayed.run.phase == Phase.averaging and folds_of(delayed) > _CHAOTIC_FOLDS
+    is_near = returns.nearest < NEAR and (returns.nearest_passage <= _EARLY_PASSAGES or not is_chaotic)
+    if returns.is_careful and returns.closed < returns.nearest < _STALLED:
+        delayed.fine = max(0.1 * delayed.fine, FINEST_RTOL)
+    returns.is_careful = is_near or delayed.window.motion < _NEARLY_STILL
+    rough = max(cell.program.rtol, min(_CHAOS_ROUGHNESS * cell.program.rtol, ROUGHEST))
+    cell.rtol = delayed.fine if returns.is_careful else rough if is_chaotic else cell.program.rtol
+
+
+@routine
+def _next_window(delayed: DelayedRun) -> None:
+    run = delayed.run
+    cell = run.orbit.cell
+    window = delayed.window
+    returns = delayed.returns
+    cell.autonomous |= returns.closes_off_phase  # the forcing does not act on this orbit
+    is_unsettled = not window.is_steady or returns.passages == 0
+    _choose_tolerance(delayed)
+    delayed.vectors.follows_flow = cell.autonomous and window.motion >= _NEARLY_STILL
+    if run.phase == Phase.search or is_unsettled or returns.is_careful:
+        choose_section(cell, returns, window)
+    if run.phase == Phase.averaging:
+        is_drawn_in = folds_of(delayed) < -_CHAOTIC_FOLDS and (cell.autonomous or cell.forcing.period > 0.0)
+        if is_drawn_in or not window.is_steady:
+            unmet(run.trace, Unmet.neighbours_close_in if is_drawn_in else Unmet.set_changes)
+            enter(delayed, Phase.search)
+    elif cell.steps >= _STEPS_BEFORE_AVERAGE and window.is_steady and not returns.is_careful:
+        enter(delayed, Phase.averaging)
+        start_average(delayed)
+    if run.phase == Phase.search:
+        _search_with_one_vector(delayed)
+    start_window(cell, window)
+    start_returns(cell, returns)
+
+
+@routine
+def _end_window(delayed: DelayedRun) -> Finding:
+    run = delayed.run
+    cell = run.orbit.cell
+    window = delayed.window
+    close_window(delayed)
+    if window.motion <= STILL:
+        if cell.autonomous:
+            return report_still(delayed)
+        enter(delayed, Phase.laps)
+        start_laps(delayed, cell.forcing.period if cell.forcing.period > 0.0 else window.duration, True)
+        return Finding.nothing
+    if delayed.returns.passages > 1:
+        unmet(run.trace, Unmet.no_return, delayed.returns.closed)
+    if run.phase == Phase.averaging and window.is_steady:
+        judge_torus(delayed)
+    if not cell.statistics.active:
+        _next_window(delayed)
+    return Finding.nothing
+
+
+@routine
+def review_search(delayed: DelayedRun, t_before: float) -> Finding:
+    """The vectors have just been renormalised, as they last were at that time."""
+    run = delayed.run
+    cell = run.orbit.cell
+    follow_returns(delayed)
+    if delayed.returns.period > 0.0:
+        note(run.trace, RowKind.finding, Finding.close_return)
+        enter(delayed, Phase.laps)
+        start_laps(delayed, delayed.returns.period, False)
+        return Finding.nothing
+    if run.phase == Phase.averaging and (add_growth(delayed, t_before) or delayed.is_late):
+        finding = judge_exponents(delayed)
+        if finding != Finding.nothing or cell.statistics.active:
+            return finding
+    is_last = cell.t >= run.t_max and spans_past(cell, delayed.window)
+    return _end_window(delayed) if is_last or is_window_over(cell, delayed.window) else Finding.nothing

@@ -6,14 +6,14 @@ import math
 
 from filippov.analysis.delays.laps import SAFE_STRIDE
 from filippov.analysis.delays.records import MAX_BATCHES, MAX_VECTORS, DelayedRun
-from filippov.analysis.delays.report import report_moving, report_spectrum
+from filippov.analysis.delays.report import drop_dying, report_spectrum
 from filippov.analysis.delays.returns import bump
 from filippov.analysis.delays.vectors import choose_units, share_in_absent, start_vectors
 from filippov.analysis.orbits.lyapunov import STANDARD_ERRORS
 from filippov.analysis.orbits.statistics import count_stays, start_statistics
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.notes import Evidence, Finding, RowKind, Unmet
-from filippov.analysis.verdict.report import report_undecided, report_verdict
+from filippov.analysis.verdict.report import report_statistics, report_undecided, report_verdict
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, fill
@@ -33,7 +33,7 @@ _BAR = 0.1  # share of an exponent or of the largest, unless lyapunov_tol is giv
 _LASTING = 0.25  # share of the exponent that the last stretch must show
 _INVADING = 1e-3  # share of the first vector that may lie in absent states
 _TORUS_PASSAGES = 500  # in each of two windows
-_SAME_VARIANCE = 1e-3  # share, between those
+_SAME_VARIANCE = 0.05  # share, between those: where the orbit jumps, it converges only slowly
 _LEAST_VARIANCE = 1e-8
 _TORUS_FOLDS = 0.2  # e-folds in a window: a spiral would gain more
 _RECURRENT = 0.05  # the distance of a torus's nearest return
@@ -49,6 +49,7 @@ def start_average(delayed: DelayedRun) -> None:
     cell.tangent.tol = _TOLERANCE
     choose_units(cell, delayed.vectors, delayed.window)
     start_vectors(cell, delayed.vectors, cell.program.vectors, 1 if resolves_lag else SAFE_STRIDE, True)
+    copy(cell.y, delayed.first_values, cell.program.own_states)
     average.count = -1
     average.batch_steps = _FIRST_BATCH
     average.first_step = cell.steps
@@ -134,8 +135,8 @@ def _gather(delayed: DelayedRun, kind: Attractor) -> None:
     run = delayed.run
     cell = run.orbit.cell
     delayed.average.kind = kind
+    drop_dying(delayed)
     start_statistics(cell, run.orbit.stays)
-    copy(cell.y, delayed.laps.sizes, cell.program.own_states)
     cell.past.t_kept = math.inf
     cell.t_stop = min(cell.t + LAST_SHARE * (cell.t - delayed.average.t_start), run.t_max)
 
@@ -213,6 +214,6 @@ def end_statistics(delayed: DelayedRun, lane: Block) -> Finding:
             return unmet(run.trace, Unmet.divergence_fades, rate, average.rates[0])
         note(run.trace, RowKind.evidence, Evidence.divergence, folds_of(delayed), average.count)
     count_stays(cell, run.orbit.stays)
-    report_moving(delayed, lane, delayed.laps.sizes, False)
+    report_statistics(run, lane, False)
     report_spectrum(run, average.rates, average.bars[0], cell.autonomous)
     return report_verdict(run, average.kind, Reason.none)  # type: ignore[arg-type]

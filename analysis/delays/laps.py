@@ -9,14 +9,20 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.delays.records import DelayedRun
-from filippov.analysis.delays.report import report_moving, report_spectrum
+from filippov.analysis.delays.report import drop_dying, report_spectrum
 from filippov.analysis.delays.returns import distance_between, sample_past
 from filippov.analysis.delays.vectors import choose_units, start_vectors
 from filippov.analysis.orbits.statistics import close_statistics, note_first_values, start_statistics
 from filippov.analysis.orbits.trajectory import SAME_POINT
 from filippov.analysis.variables import Attractor
 from filippov.analysis.verdict.notes import Evidence, Finding, RowKind, Unmet
-from filippov.analysis.verdict.report import PERIOD, report_at_rest, report_undecided, report_verdict
+from filippov.analysis.verdict.report import (
+    PERIOD,
+    report_at_rest,
+    report_statistics,
+    report_undecided,
+    report_verdict,
+)
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy, fill
@@ -113,11 +119,11 @@ def _judge_stability(delayed: DelayedRun) -> Finding:
 @routine
 def _start_last_lap(delayed: DelayedRun) -> None:
     cell = delayed.run.orbit.cell
+    drop_dying(delayed)
     start_statistics(cell, delayed.run.orbit.stays)
     note_first_values(cell, delayed.run.orbit.stays)
     sample_past(cell, cell.t, delayed.returns.anchor)
     copy(cell.mode.side, delayed.laps.sides, cell.program.surfaces)
-    copy(cell.y, delayed.laps.sizes, cell.program.own_states)
 
 
 @routine
@@ -135,7 +141,7 @@ def _end_last_lap(delayed: DelayedRun, lane: Block) -> Finding:
     if not is_alike:
         return unmet(run.trace, Unmet.lap_lost)
     note(run.trace, RowKind.evidence, Evidence.same_past, distance)
-    report_moving(delayed, lane, laps.sizes, not laps.is_rest)
+    report_statistics(run, lane, not laps.is_rest)
     report_spectrum(run, laps.rates, laps.error, cell.autonomous)
     if laps.is_rest:
         return report_at_rest(run, run.orbit.stays.slid)
@@ -156,6 +162,7 @@ def end_lap(delayed: DelayedRun, lane: Block) -> Finding:
         return _end_last_lap(delayed, lane)
     cell.t_stop = cell.t + laps.period
     if laps.done < 0:
+        copy(cell.y, delayed.first_values, cell.program.own_states)
         _open_block(delayed)
     else:
         laps.done += 1

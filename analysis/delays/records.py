@@ -66,6 +66,7 @@ class PastVectors(Struct):
     count: int  # of those that are followed. The others are 0.
     follows_flow: bool  # the flow's own direction is taken out of them
     persists: bool  # one that is lost is seeded again, until it proves to collapse
+    tolerance: float  # that was asked for
     stride: int  # steps from one Gram-Schmidt to the next
     least_stride: int
     most_stride: int
@@ -87,7 +88,6 @@ class PastAverage(Struct):
     first_step: int  # of the open batch
     t_batch: float
     t_start: float
-    first_crossings: int
     durations: Annotated[Floats, MAX_BATCHES]
     growths: Annotated[Floats, MAX_BATCHES * MAX_VECTORS]
     rates: PerVector
@@ -113,7 +113,6 @@ class PastLaps(Struct):
     unstable_finds: int
     sums: PerVector
     rates: PerVector
-    sizes: Vector  # of the states at the start
     sides: Annotated[Floats, MAX_SURFACES]
 
 
@@ -121,6 +120,7 @@ class DelayedRun(Struct):
     task: Annotated[Task, 1]
     fine: float  # the tolerance near a cycle or a rest
     is_late: bool  # the horizon is near, so a verdict must do with what there is
+    first_values: Vector  # of the states, when the exponents were begun
     window: Annotated[Window, 1]
     returns: Annotated[PastReturns, 1]
     vectors: Annotated[PastVectors, 1]

@@ -2,29 +2,23 @@
 
 from __future__ import annotations
 
-import math
-
 from filippov.analysis.delays.records import DelayedRun
 from filippov.analysis.verdict.notes import Evidence, Finding, Passage, RowKind
 from filippov.analysis.verdict.records import Run
 from filippov.analysis.verdict.report import (
     EXPONENTS,
-    FINAL,
-    MAXIMA,
-    PEAKS,
-    quantity_of,
     report_at_rest,
-    report_extinct,
     report_rest,
-    report_statistics,
     section_points,
 )
 from filippov.analysis.verdict.trace import note
 from filippov.engine.lanes import Floats, routine
 from filippov.engine.numerics.linear import fill
-from filippov.engine.records.block import Block
+from filippov.engine.records.cell import Cell
+from filippov.engine.records.codes import POINTS
+from filippov.engine.records.past import piece_of, powers_of
 
-_DYING = 1.0 - 1e-6  # share of its value that is left of a state after a lap
+_DYING = 1.0 - 1e-6  # share of its value that is left of a state that is dying out
 
 
 @routine
@@ -43,18 +37,19 @@ def report_spectrum(run: Run, rates: Floats, error: float, has_flow: bool) -> No
 
 
 @routine
-def report_moving(delayed: DelayedRun, lane: Block, first: Floats, is_lap: bool) -> None:
-    """From the statistics that end now, and began at the state ``first``."""
-    run = delayed.run
-    cell = run.orbit.cell
-    report_statistics(run, lane, is_lap)
+def _put_at_zero(cell: Cell, i: int) -> None:
+    cell.y[i] = 0.0
+    for index in range(cell.past.first, cell.past.count + 1):
+        fill(powers_of(piece_of(cell.past, index), i), 0.0, POINTS)
+
+
+@routine
+def drop_dying(delayed: DelayedRun) -> None:
+    """Put at 0 the negligible states that have fallen since the exponents were begun."""
+    cell = delayed.run.orbit.cell
     for i in range(cell.program.own_states):
-        if delayed.window.is_negligible[i] and abs(cell.y[i]) <= _DYING * abs(first[i]):
-            out = quantity_of(run, i)
-            fill(out, 0.0, FINAL + 1)
-            out[PEAKS] = 0.0 if is_lap else math.nan
-            fill(out + MAXIMA, math.nan, 2 * cell.program.extrema)
-            report_extinct(run, i, True)
+        if delayed.window.is_negligible[i] and abs(cell.y[i]) <= _DYING * abs(delayed.first_values[i]):
+            _put_at_zero(cell, i)
 
 
 @routine
@@ -64,7 +59,8 @@ def report_still(delayed: DelayedRun) -> Finding:
     cell = run.orbit.cell
     program = cell.program
     for i in range(program.own_states):
-        cell.y[i] = 0.0 if delayed.window.is_negligible[i] else cell.y[i]
+        if delayed.window.is_negligible[i]:
+            _put_at_zero(cell, i)
     report_rest(run)
     points = 0 if run.settings.passage == Passage.none else run.settings.section_points
     mode = section_points(run) + program.states * points

@@ -69,6 +69,8 @@ def _choose_tolerance(delayed: DelayedRun) -> None:
     returns.is_careful = is_near or delayed.window.motion < _NEARLY_STILL
     rough = max(cell.program.rtol, min(_CHAOS_ROUGHNESS * cell.program.rtol, ROUGHEST))
     cell.rtol = delayed.fine if returns.is_careful else rough if is_chaotic else cell.program.rtol
+    if cell.tangent.tol < delayed.vectors.tolerance:  # for a vector that was nearly lost
+        cell.rtol = min(cell.rtol, cell.tangent.tol)
 
 
 @routine

@@ -17,6 +17,7 @@ from filippov.analysis.verdict.horizon import past_onset, set_horizon
 from filippov.analysis.verdict.notes import Finding, Passage, Phase, RowKind
 from filippov.analysis.verdict.passages import start_passages, visit_passages
 from filippov.analysis.verdict.phase_zero import head_for_phase_zero, note_first_resets, visit_phase_zero
+from filippov.analysis.verdict.rates import report_rates
 from filippov.analysis.verdict.records import Settings
 from filippov.analysis.verdict.report import VERDICT, finish_report, report_ending, report_undecided
 from filippov.analysis.verdict.trace import note
@@ -166,6 +167,8 @@ def _after_verdict(delayed: DelayedRun) -> Finding:
     if run.verdict > Attractor.chaos:
         return Finding.finished
     clear_vectors(cell, delayed.vectors, 0)
+    if cell.program.rates:
+        report_rates(run)
     cell.past.t_kept = cell.past.longest_step = math.inf
     if not _has_phase(delayed):
         hand_on_past(cell)

@@ -9,13 +9,14 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.delays.records import LEAST_SAMPLES, PastVectors, Window
+from filippov.analysis.orbits.trajectory import FINEST_RTOL
 from filippov.engine.lanes import Floats, inline, routine, unroll_loops
 from filippov.engine.numerics.linear import add_scaled, copy, dot, fill
 from filippov.engine.numerics.polynomials import NODES, fit, to_powers, value_at
 from filippov.engine.past.pieces import guess_from_cell, mark_knot, slope_at
 from filippov.engine.records.cell import Cell, is_own_measure
 from filippov.engine.records.codes import DEGREE, GOLDEN, POINTS, TINY_SCALE
-from filippov.engine.records.past import ORDER, RATE, SMOOTH, START, Past, piece_of, powers_of
+from filippov.engine.records.past import ORDER, RATE, START, Past, piece_of, powers_of
 from filippov.engine.switching.sliding import motion
 from filippov.engine.switching.vectors import put_vectors_on_surfaces, shift_place, vector_place
 
@@ -24,6 +25,8 @@ _TOO_FAST = 0.02  # share that is left of a vector, below which the stride is ha
 _SLOW = 0.15  # and above which it grows
 _MOST_STRIDE = 64  # unless a lag holds more steps
 _COLLAPSES = 8  # at the least stride, after which a vector is given up
+_FINER = 0.03  # by which their tolerance then falls, and the states' is below theirs
+_FINEST = 1e-9
 _FLOOR = 0.1  # share of a vector's length, below which the error of a component is absolute
 
 
@@ -162,7 +165,7 @@ def _mix(cell: Cell, vectors: PastVectors) -> None:
             for b in range(c + 1):
                 value += row[b] * cell.y[vector_place(program, b) + i]
             cell.y[place + i] = value
-        if piece_of(past, past.count)[ORDER] == SMOOTH:  # an old shift would only grow, until it overflowed
+        if piece_of(past, past.count)[ORDER] > 1.0:  # an old shift would only grow, until it overflowed
             cell.y[shift_place(program, c)] = 0.0
         for index in range(oldest, past.count):
             piece = piece_of(past, index)
@@ -198,28 +201,29 @@ def _orthogonalise(cell: Cell, vectors: PastVectors, length: int) -> float:
             add_scaled(vector, part, vectors.samples + b * length, length)
             add_scaled(row, part, vectors.mixing + b * (count + 1), count + 1)
         size = math.sqrt(dot(vector, vector, length))
-        is_seen = _LOST * cell.tangent.tol * before < size < math.inf
-        if not (
-            is_seen
-            or (size < math.inf and _largest_in_past(cell, vectors, row) > _LOST * cell.tangent.tol * before)
-        ):
+        least_size = _LOST * cell.tangent.tol * before
+        is_seen = not size <= least_size
+        size = size if is_seen else _largest_in_past(cell, vectors, row)
+        if not least_size < size < math.inf:
             return -float(c)
-        factor = 1.0 / size if is_seen else 1.0
         for k in range(count + 1):
-            row[k] *= factor
+            row[k] /= size
         for k in range(length):
-            vector[k] *= factor if is_seen else 0.0
-        vectors.growth[c] -= math.log(factor)
-        least = min(least, size / before, 1.0 / size) if is_seen else least
+            vector[k] *= 1.0 / size if is_seen else 0.0
+        vectors.growth[c] += math.log(size)
+        least = min(least, size / before, 1.0 / size)
     return least
 
 
 @routine
 def _replace_lost(cell: Cell, vectors: PastVectors, c: int) -> None:
-    """And those after it. A shorter stride may save them."""
+    """And those after it. A shorter stride may save them, or else finer steps."""
     vectors.losses += 1
     if vectors.stride > vectors.least_stride:
         vectors.stride = vectors.most_stride = max(vectors.stride // 2, vectors.least_stride)
+    elif vectors.least_stride == 1 and cell.program.field_reads_past and cell.tangent.tol > _FINEST:
+        cell.tangent.tol *= _FINER
+        cell.rtol = min(cell.rtol, max(_FINER * cell.tangent.tol, FINEST_RTOL))
     else:
         vectors.collapses[c] += 1
     if vectors.persists and vectors.collapses[c] < _COLLAPSES:
@@ -228,6 +232,7 @@ def _replace_lost(cell: Cell, vectors: PastVectors, c: int) -> None:
     else:
         clear_vectors(cell, vectors, c)
         vectors.most_stride = cell.program.max_steps
+        cell.tangent.tol = vectors.tolerance
 
 
 @routine
@@ -269,6 +274,7 @@ def start_vectors(cell: Cell, vectors: PastVectors, count: int, least_stride: in
         _seed(cell, vectors, c)
     vectors.count = count
     vectors.persists = persists
+    vectors.tolerance = cell.tangent.tol
     vectors.stride = vectors.least_stride = least_stride
     vectors.most_stride = cell.program.max_steps
     for c in range(count):

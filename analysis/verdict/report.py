@@ -98,7 +98,7 @@ def withdraw_report(run: Run) -> None:
 
 
 @inline
-def report_extinct(run: Run, state: int, is_extinct: bool) -> None:
+def _report_extinct(run: Run, state: int, is_extinct: bool) -> None:
     program = run.orbit.cell.program
     if program.positive[state]:
         _extinctions(run)[_positive_before(program, state)] = is_extinct
@@ -225,7 +225,7 @@ def report_rest(run: Run) -> None:
         out = quantity_of(run, index)
         out[MIN] = out[MAX] = out[MEAN] = out[FINAL] = value_now(cell, index)
     for i in range(program.states):
-        report_extinct(run, i, cell.y[i] == 0.0)
+        _report_extinct(run, i, cell.y[i] == 0.0)
     report_relays(run)
     _report_no_firings(run)
     for q in range(program.named_switches):
@@ -261,7 +261,7 @@ def report_statistics(run: Run, lane: Block, is_lap: bool) -> None:
         copy(turns_of(cell, index, True), out + MAXIMA, min(kept, counts.maxima_count[index]))
         copy(turns_of(cell, index, False), out + MAXIMA + kept, min(kept, counts.minima_count[index]))
     for i in range(program.states):
-        report_extinct(run, i, lane.statistics.greatest[i] == 0.0)
+        _report_extinct(run, i, lane.statistics.greatest[i] == 0.0)
     report_relays(run)
     _report_firings(run, duration, is_lap)
     for q in range(program.named_switches):
@@ -307,7 +307,7 @@ def report_ending(run: Run) -> Finding:
         withdraw_report(run)
         motion(cell, cell.t, cell.y, cell.f)
         for i in range(n):
-            report_extinct(run, i, fades_in_escape(cell, run.ranges, i))
+            _report_extinct(run, i, fades_in_escape(cell, run.ranges, i))
         return report_verdict(run, Attractor.unbounded, Reason.none)
     if cell.reason == Reason.stopped:
         clear_report(run)

@@ -111,6 +111,7 @@ def _pass_knot(cell: Cell, index: int) -> None:
     hold_on_surfaces(cell, cell.y)
     motion(cell, cell.t, cell.y, cell.f)
     for c in range(program.vectors):
+        cell.work.imaginary[c] = cell.y[shift_place(program, c)]
         cell.y[shift_place(program, c)] = powers_of(knot, shift_place(program, c))[0]
     move_by_shifts(cell, 1.0)
     copy(cell.f, cell.work.delay, program.own_states)
@@ -123,7 +124,10 @@ def _pass_knot(cell: Cell, index: int) -> None:
     if cell.reason:
         return
     motion(cell, cell.t, cell.y, cell.f)
-    _end_event(cell, 0.0 if _has_reset(cell, logged) else 1.0 if _has_kink(cell) else following)
+    is_break = _has_reset(cell, logged) or _has_kink(cell)
+    _end_event(cell, following if not is_break else 0.0 if _has_reset(cell, logged) else 1.0)
+    for c in range(0 if is_break else program.vectors):  # a shift that moves nothing is not handed on
+        cell.y[shift_place(program, c)] = cell.work.imaginary[c]
 
 
 @routine

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from filippov.engine.model.functions import SMOOTH
-from filippov.engine.model.reading.xpp import networks, tables
+from filippov.engine.model.reading.xpp import delays, networks, tables
 from filippov.engine.model.reading.xpp.lines import Files, Line, Notes
 from filippov.engine.model.reading.xpp.quantities import Quantities, Scope
 from filippov.engine.model.reading.xpp.statements import OdeFile, Unsupported, advice_on_comma, unsupported
@@ -28,17 +28,16 @@ from filippov.engine.model.reading.xpp.terms import (
 from filippov.engine.model.spelling import nearest, shortened
 
 _OF_ONE = (*SMOOTH, "log10", "abs", "sign", "ceil", "ln", "flr", "heav")
-_ARGUMENT_COUNTS = dict.fromkeys(_OF_ONE, 1) | dict.fromkeys(("min", "max", "mod", "atan2", "shift"), 2)
+_OF_TWO = ("min", "max", "mod", "atan2", "shift")
+_DELAYS = {"delay": 2, "del_shft": 3}
+_ARGUMENT_COUNTS = dict.fromkeys(_OF_ONE, 1) | dict.fromkeys(_OF_TWO, 2) | _DELAYS
 _SPELLINGS = {"ln": "log", "flr": "floor"}
-_REFUSED = {
-    **dict.fromkeys(("ran", "normal", "poisson"), "noise"),
-    **dict.fromkeys(("delay", "del_shft"), "a delay"),
-}
+_NOISE = ("ran", "normal", "poisson")
 _LACKING = ("besselj", "bessely", "besseli", "lgamma", "hom_bcs", "ishift")
 
 
 class _NeedsArgument(Exception):
-    """A function whose argument counts terms, or is compared with ==, is written out at each call."""
+    """A function whose argument counts terms, is a lag, or is compared with ==, is written out at each call."""
 
 
 class Expansion(Quantities):
@@ -46,6 +45,7 @@ class Expansion(Quantities):
 
     def __init__(self, source: OdeFile, files: Files, notes: Notes) -> None:
         super().__init__(source, files, notes)
+        self.takes_delays = True
         self._inlined: dict[str, Term] = {}
         # The order in which XPPAUT stores them, which `shift` counts in.
         rows = (source.names("state") + source.names("fixed"), source.names("parameter", "number", "derived"))
@@ -89,8 +89,11 @@ class Expansion(Quantities):
             self.effort.spend(max(last - first, 0))
             scopes = ({**scope, INDEX: number(i)} for i in range(first, last + 1))
             return total(*(self.expanded(tree.args[2], line, inner) for inner in scopes))
-        if tree.op == "call" and tree.text in _REFUSED and tree.text not in self.source.declared:
-            raise unsupported(line, f"{_REFUSED[tree.text]} ({tree.text})")
+        if tree.op == "call" and tree.text not in self.source.declared:
+            if tree.text in _NOISE:
+                raise unsupported(line, f"noise ({tree.text})")
+            if tree.text in _DELAYS and not self.takes_delays:
+                raise Unsupported(*line.error("a delay is read only if an equation or a global has one").args)
         if tree.op == "if":
             return self._choice(tree, line, scope)
         args = [self.expanded(arg, line, scope) for arg in tree.args]
@@ -149,6 +152,11 @@ class Expansion(Quantities):
     def _builtin(self, text: str, args: list[Term], line: Line) -> Term:
         if text == "shift":
             return self.shifted(args[0], self.index(args[1], line), line)
+        if text in _DELAYS:
+            if any(map(_has_argument, args)):
+                raise _NeedsArgument
+            state = self._builtin("shift", args[:2], line) if text == "del_shft" else args[0]
+            return delays.delayed(self, state, args[-1], line)
         if text != "heav":
             return builtin(_SPELLINGS.get(text, text), *args)
         if args[0].op in CONDITIONS:

@@ -47,6 +47,10 @@ class Notes:
     def add(self, line: Line, text: str, kind: str = "") -> None:
         self._found.setdefault((line.file, line.number, kind or text), text)
 
+    def withdraw(self, line: Line, kind: str) -> bool:
+        """Whether there was such a warning."""
+        return self._found.pop((line.file, line.number, kind), None) is not None
+
     def listed(self) -> list[tuple[Path, int, str]]:
         return sorted((file, number, text) for (file, number, _), text in self._found.items())
 

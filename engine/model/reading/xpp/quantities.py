@@ -15,6 +15,7 @@ from filippov.engine.model.reading.xpp.terms import (
     OdeFunction,
     Term,
     TooLarge,
+    minus,
     name,
     number,
     parts_of,
@@ -45,6 +46,7 @@ class Quantities(ABC):
         self.functions: dict[str, OdeFunction] = {}
         self.tables: dict[str, OdeTable] = {}
         self.grids: dict[str, Grid] = {}
+        self.histories: dict[str, tuple[Line, Term]] = {}  # of the states that are delayed
         self._reads: dict[str, frozenset[str]] = {}
         self._open: list[str] = []
         self._constants = Values(self, self.start)
@@ -109,7 +111,10 @@ class Quantities(ABC):
         return any(text == "t" or text in self.states for text in self.reads(tree))
 
     def substituted(self, tree: Term, new: Scope, *, in_fixed: bool = True) -> Term:
-        """The term with new values for some names. A definition or a call that reads one is written out."""
+        """The term with new values for some names. A definition or a call that reads one is written out.
+
+        A new value for t is a time up to the start, so a delay then reads the history.
+        """
         declared = self.source.declared
 
         def changed(part: Term, bound: Scope) -> Term:
@@ -118,6 +123,8 @@ class Quantities(ABC):
                 return bound.get(part.text, part)
             if part.op == "name" and part.text in new:
                 return new[part.text]
+            if part.op == "delay":
+                return self.in_history(part, new["t"]) if "t" in new else part
             args = [changed(arg, bound) for arg in part.args]
             if part.op in ("name", "call") and not self.reads(name(part.text)).isdisjoint(new):
                 if part.op == "call":
@@ -129,7 +136,11 @@ class Quantities(ABC):
 
         return changed(tree, {}) if new else tree
 
-    def as_at_start(self, tree: Term, line: Line) -> Term:
+    def in_history(self, delay: Term, time: Term) -> Term:
+        state, lag = delay.args
+        return self.substituted(self.histories[state.text][1], {"t": minus(time, lag)})
+
+    def as_at_start(self, tree: Term, line: Line, time: Term | None = None) -> Term:
         """What XPPAUT computes before the run, when fixed quantities are still 0."""
         kinds = {text: entry.kind for text in self.reads(tree) if (entry := self.source.declared.get(text))}
         new = {text: number(0) for text, kind in kinds.items() if kind == "fixed"}
@@ -139,7 +150,7 @@ class Quantities(ABC):
         new = {text: number(self.start[text]) for text in self.reads(tree) if kinds.get(text) == "state"}
         if new:
             self.notes.add(line, f"'{min(new)}' counts here with the initial value that the file gives it")
-        return self.substituted(tree, new | {"t": number(self.source.t_start)})
+        return self.substituted(tree, new | {"t": time or number(self.source.t_start)})
 
     def constant(self, tree: Term) -> float:
         return self._constants.of(tree)

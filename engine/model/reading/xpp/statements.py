@@ -30,14 +30,16 @@ _REFUSED = {
 }
 _NO_EFFECT = ("b", "se", "on", "end")  # boundary conditions, named sets, and the choice of columns
 _SWITCHES_OF_A_GLOBAL = ("out_put", "no_interp")
+NUMBER_AT_START = "start"  # the kind of the warning that x(0)= is cut to its leading number
 
 
 class Unsupported(InputError):
-    """Valid XPPAUT, but no ordinary differential equation."""
+    """Valid XPPAUT, but nothing that a model file can hold."""
 
 
 def unsupported(line: Line, what: str) -> Unsupported:
-    return Unsupported(*line.error(f"{what} is not supported: only ordinary differential equations are").args)
+    cause = f"{what} is not supported: only ordinary and delay differential equations are"
+    return Unsupported(*line.error(cause).args)
 
 
 class Declaration(NamedTuple):
@@ -64,6 +66,9 @@ class OdeFile:
     aux: list[Declaration] = field(default_factory=list)  # these are titles, which may repeat any name
     initial: dict[str, float] = field(default_factory=dict)
     initial_formulas: list[Declaration] = field(default_factory=list)  # of arrays
+    initial_lines: dict[str, Line] = field(default_factory=dict)  # the last that gives each value
+    histories: dict[str, Declaration] = field(default_factory=dict)  # from x(0)=, outside arrays
+    allows_lags: bool = False  # @ delay= is above 0
     globals: list[Global] = field(default_factory=list)
     t_start: float = 0.0
     t_start_line: Line | None = None
@@ -82,7 +87,7 @@ def read_statements(lines: list[Line], notes: Notes) -> OdeFile:
     return reader.finished()
 
 
-def leading_number(text: str, line: Line, notes: Notes) -> float:
+def leading_number(text: str, line: Line, notes: Notes, kind: str = "") -> float:
     """What C's atof makes of the text, which is all that XPPAUT reads of a value."""
     found = _SIGNED.match(text)
     value = float(found[0]) if found else 0.0
@@ -93,7 +98,7 @@ def leading_number(text: str, line: Line, notes: Notes) -> float:
         return -1e300 if text.startswith("-") else 1e300
     if not found or text[found.end() :].strip(";"):
         cause = f"'{shortened(text)}' is read as {value:g}: XPPAUT takes only the leading number of a value"
-        notes.add(line, cause + advice_on_comma(text), "value" if line.in_array else "")
+        notes.add(line, cause + advice_on_comma(text), "value" if line.in_array else kind)
     return value
 
 
@@ -112,7 +117,6 @@ class _Reader:
     def __init__(self, notes: Notes) -> None:
         self.source = OdeFile()
         self.notes = notes
-        self.initial_lines: dict[str, Line] = {}
         self.options: dict[str, tuple[str, Line]] = {}
         # XPPAUT makes a parameter of every word on a par line, prose too. Those that are read count.
         self.stray: dict[str, tuple[Kind, Line, str]] = {}
@@ -217,21 +221,22 @@ class _Reader:
         elif inside == "t+1":
             raise unsupported(line, f"a map ({shortened(left)})")
         elif inside == "0" and line.in_array:
-            self.initial_lines[name] = line
+            self.source.initial_lines[name] = line
             self.source.initial_formulas.append(Declaration(name, "state", line, formula))
         elif inside == "0":
             if re.search(r"= -|= ?\+", text) or line.comment:
                 self.notes.add(line, "the value is taken as written, though XPPAUT would read 0 here")
-            self.set_initial(name, formula, line)
+            self.set_initial(name, formula, line, NUMBER_AT_START)
+            self.source.histories[name] = Declaration(name, "state", line, formula)
         else:
             arguments = tuple(inside.split(","))
             if not left.endswith(")") or not all(map(_is_name, arguments)):
                 raise line.error(f"'{shortened(left)}' should be a function's name and arguments, as f(x,y)")
             self.declare(Declaration(name, "function", line, formula, arguments=arguments))
 
-    def set_initial(self, name: str, value: str, line: Line) -> None:
-        self.source.initial[name] = leading_number(value, line, self.notes)
-        self.initial_lines[name] = line
+    def set_initial(self, name: str, value: str, line: Line, kind: str = "") -> None:
+        self.source.initial[name] = leading_number(value, line, self.notes, kind)
+        self.source.initial_lines[name] = line
 
     def declare(self, entry: Declaration) -> None:
         name = entry.name
@@ -260,7 +265,7 @@ class _Reader:
             if name in read and name not in source.declared:
                 self.declare(Declaration(name, kind, line, "", leading_number(value, line, self.notes)))
         states = dict.fromkeys(source.names("state"))
-        for name, line in self.initial_lines.items():
+        for name, line in source.initial_lines.items():
             if name not in states:
                 raise line.error(f"'{shortened(name)}' is no state; {suggestion(name, states)}")
         self.apply_options()
@@ -277,6 +282,8 @@ class _Reader:
             )
         if "total" in options:
             source.total = abs(leading_number(*options["total"], self.notes))
+        if "delay" in options and (longest := _SIGNED.match(options["delay"][0])):
+            source.allows_lags = float(longest[0]) > 0
         if "t0" in options:
             source.t_start = leading_number(*options["t0"], self.notes)
             source.t_start_line = options["t0"][1]

@@ -26,6 +26,7 @@ class Term:
 
     "+" and "*" take any number of operands, of which a "negative" is subtracted and an "inverse" divides.
     "call" is of one of the file's functions or tables, and "builtin" of one that model files have.
+    A "delay" has a state's name and a lag.
     """
 
     op: str

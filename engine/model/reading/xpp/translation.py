@@ -42,6 +42,8 @@ class Translation:
             self._equations[name] = quantities.read(source.declared[name].text, source.declared[name].line)
         jumps = [events.read_event(quantities, event) for event in source.globals]
         self._initial = events.initial_values(quantities, jumps)
+        # An aux alone does not turn an ordinary model into a delay model, which costs more.
+        quantities.takes_delays = bool(quantities.histories)
         start = {name: quantities.constant(value) for name, value in self._initial.items()}
         self._at_start = Values(quantities, quantities.start | start)
         self._resets = [*events.resets(quantities, jumps, self._at_start), *events.folds(quantities)]
@@ -90,11 +92,14 @@ class Translation:
             if later:
                 cause = "its present value is used, where XPPAUT would use one from its previous evaluation"
                 self.notes.add(line, f"'{min(later)}' is defined further down; {cause}", "order")
-        formulas = (*self._equations.values(), *(reset.when for reset in self._resets))
+        formulas = (*self._equations.values(), *(reset.when for reset in self._resets), *self._histories())
         if source.t_start and source.t_start_line and any("t" in quantities.reads(f) for f in formulas):
             self.notes.add(
                 source.t_start_line, "an orbit starts at t0, but verdicts and scans start at t = 0"
             )
+
+    def _histories(self) -> list[Term]:
+        return [formula for _, formula in self._quantities.histories.values()]
 
     def _named_in(self, tree: Term) -> set[str]:
         """The names in a formula and in the functions that it calls."""
@@ -123,6 +128,7 @@ class Translation:
         bodies = [function.body for function in quantities.functions.values()]
         bodies += [*self._equations.values(), *self._initial.values(), *quantities.definitions.values()]
         bodies += [formula for _, formula in self._aux]
+        bodies += self._histories()
         bodies += [formula for reset in self._resets for formula in (reset.when, *reset.values.values())]
         quantities.effort.spend(sum(body.size for body in bodies))
         called = {part.text for body in bodies for part in parts_of(body) if part.op == "builtin"}
@@ -161,6 +167,7 @@ class Translation:
         tables = (
             "parameters",
             "initial",
+            "history",
             "tables",
             "functions",
             "definitions",
@@ -184,6 +191,8 @@ class Translation:
         for name in quantities.states:
             put("initial", names[name], self._initial[name], declared[name].line)
             put("equations", names[name], self._equations[name], declared[name].line)
+        for name, (line, formula) in quantities.histories.items():
+            put("history", names[name], formula, line)
         for name, (line, formula) in self._outputs.items():
             put("outputs", name, formula, line)
         for name, table in quantities.tables.items():

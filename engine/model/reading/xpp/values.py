@@ -38,6 +38,8 @@ class Definitions(Protocol):
 
     def formula(self, text: str) -> Term: ...
 
+    def in_history(self, delay: Term, time: Term) -> Term: ...
+
 
 class Values:
     """Evaluates expanded terms, and notes where a model file's arithmetic could differ."""
@@ -69,6 +71,8 @@ class Values:
                 if tree.text not in self._known:
                     self._known[tree.text] = self._value(quantities.formula(tree.text), {})
                 return self._known[tree.text]
+            case "delay":
+                return self._value(quantities.in_history(tree, Term("name", text="t")), {})
             case "if" if np.ndim(test := self._value(tree.args[0], arguments)) == 0:
                 return self._value(tree.args[1 if test else 2], arguments)
         values = [self._value(arg, arguments) for arg in tree.args]

@@ -45,6 +45,8 @@ class FormulaWriter:
             case "builtin" | "call":
                 function = tree.text if tree.op == "builtin" else self._names[tree.text]
                 return f"{function}({', '.join(self._text(arg, _CHOICE) for arg in args)})", _ATOM
+            case "delay":
+                return f"{self._text(args[0], _ATOM)}(t - {self._text(args[1], _PRODUCT)})", _ATOM
             case "+":
                 return self._text(args[0], _SUM) + "".join(map(self._addend, args[1:])), _SUM
             case "*":

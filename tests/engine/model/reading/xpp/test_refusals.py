@@ -19,7 +19,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
         ("wiener w", "noise (wiener)"),
         ("y'=ran(1)", "noise (ran)"),
         ("q=normal(0,1)\ny'=q", "noise (normal)"),
-        ("y'=delay(x,1)", "a delay"),
         ("y(t+1)=y", "a map"),
         ("@ method=dormand", "a map"),
         ("y(t)=int{exp(-t)#x}", "an integral equation"),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Container, Iterator, Mapping
 from functools import cache
+from typing import Any
 
 from filippov.engine.errors import InputError
 from filippov.engine.model.nodes import ARITHMETIC, TABLES, Node, number, operation, reachable
@@ -22,7 +23,7 @@ def lag_of(time: Node, call: str) -> Node:
             "write t - tau, where tau is a formula in the parameters"
         )
     parts = [operation("negative", term) if sign > 0 else term for sign, term in terms if not term.varies]
-    return parts[0] if len(parts) == 1 else operation("sum", number(0), *parts)
+    return operation("sum", *parts) if len(parts) > 1 else parts[0] if parts else number(0)
 
 
 def _terms(node: Node, sign: int) -> Iterator[tuple[int, Node]]:
@@ -82,7 +83,7 @@ def without(lags: Container[Node]) -> Callable[[Node], Node]:
 
 
 def constant_value(
-    node: Node, parameters: Mapping[str, float], tables: Mapping[str, Callable[[float], float]]
+    node: Node, parameters: Mapping[str, float], tables: Mapping[str, Callable[..., Any]]
 ) -> float:
     """Of a formula in the parameters. NaN where it is not defined."""
 

@@ -135,6 +135,9 @@ class Formulas:
         """The formula under a key such as "equations.x", tidily spaced."""
         return written(self._scope.tokens[normal(place)])
 
+    def is_given(self, place: str) -> bool:
+        return normal(place) in self._scope.tokens
+
     def reset_text(self, name: str) -> str:
         reset = self.resets[name]
         place = f"resets.{name}"
@@ -281,7 +284,7 @@ class Formulas:
                 with self._scope.at("initial"):
                     raise InputError(f"'{name}' has no initial value; add {name} = ... under [initial]")
             if name in self.positive and values[name].value < 0:
-                with self._scope.at(f"initial.{name}"):
+                with self._scope.at(f"{'initial' if name in texts else 'history'}.{name}"):
                     raise InputError(f"it is negative, but '{name}' is listed in positive")
         return values
 

@@ -17,11 +17,12 @@ from typing import NamedTuple
 from filippov.engine.errors import InputError
 from filippov.engine.model.lags import earlier, lag_of
 from filippov.engine.model.limits import MAX_DEPTH
-from filippov.engine.model.nodes import FUNCTIONS, RESERVED, Node, number, operation, reachable
+from filippov.engine.model.nodes import FUNCTIONS, RESERVED, Node, leaf, number, operation, reachable
 from filippov.engine.model.reading.tokens import Token, tokenize, written
 from filippov.engine.model.spelling import shortened, suggestion
 
 _TOO_DEEP = f"it is nested too deeply: the limit is {MAX_DEPTH} levels"
+_STAND_IN = "?"  # which starts no name
 _OTHER_DIALECTS = {
     "log2": "log(x)/log(2)",
     "pow": "x^y",
@@ -73,6 +74,15 @@ def constant(text: str) -> float:
     """The value of a number or of plain arithmetic, such as "8/3" or "2*pi"."""
     refusal = f'"{shortened(text)}" is not a finite number'
     return parse(tokenize(text), Names({}, lambda _: refusal)).value
+
+
+def stand_in(label: str) -> Node:
+    """For an argument, which may be anything, while a function's body is tried."""
+    return operation("indicator", leaf("parameter", f"{_STAND_IN}{label}"))
+
+
+def _is_open(node: Node) -> bool:
+    return any(part.op == "parameter" and part.text.startswith(_STAND_IN) for part in reachable([node]))
 
 
 def _check_neighbours(tokens: tuple[Token, ...]) -> None:
@@ -253,10 +263,10 @@ class _Parser:
 
     def past_of(self, quantity: Node, tree: ast.Call) -> Node | None:
         """None unless the call gives a time to something that changes."""
-        if len(tree.args) != 1 or quantity.op == "time" or not (quantity.varies or self.within == ""):
+        if len(tree.args) != 1 or quantity.op == "time" or not (quantity.varies or _is_open(quantity)):
             return None
         time = self.value(tree.args[0])
-        if self.within == "":  # a function's body is being tried, with arguments that may be anything
+        if _is_open(quantity) or _is_open(time):  # only a real call can tell the lag
             return quantity if time.varies or "t" in (token.text for token in self.span(tree)) else None
         if not any(node.op == "time" for node in reachable([time])):
             return None

@@ -14,7 +14,7 @@ from filippov.engine.errors import InputError
 from filippov.engine.model.limits import MAX_CALL_TOKENS, MAX_MODEL_TOKENS
 from filippov.engine.model.nodes import Node, leaf, number, operation
 from filippov.engine.model.reading.names import check_name
-from filippov.engine.model.reading.parser import Function, Names, parse
+from filippov.engine.model.reading.parser import Function, Names, parse, stand_in
 from filippov.engine.model.reading.schema import ModelFile
 from filippov.engine.model.reading.tokens import Token, tokenize
 from filippov.engine.model.spelling import nearest, normal, own_spelling, shortened
@@ -140,8 +140,7 @@ class Scope:
             return calls[values]
 
         with self.at(place):  # a fault in the body is told here, and not at each call
-            unknowns = (leaf("parameter", f"{place} {name}") for name in arguments)
-            apply(tuple(operation("indicator", unknown) for unknown in unknowns), "")
+            apply(tuple(stand_in(f"{place} {name}") for name in arguments), "")
         return Function(len(arguments), apply)
 
     def _tokenize(self, text: str, place: str) -> tuple[Token, ...]:

@@ -37,7 +37,7 @@ _LACKING = ("besselj", "bessely", "besseli", "lgamma", "hom_bcs", "ishift")
 
 
 class _NeedsArgument(Exception):
-    """A function whose argument counts terms, is a lag, or is compared with ==, is written out at each call."""
+    """A function whose argument counts terms, is in a delay or meets ==, is written out at each call."""
 
 
 class Expansion(Quantities):

@@ -94,7 +94,7 @@ def test_a_quotient_that_is_whole_but_for_rounding_counts_as_whole():
         ("mod(x)", "mod takes two arguments"),
         ("floor*x", "or add it to [parameters]"),
         ("delay(x, 2)", "write a delay as x(t - tau)"),
-        ("x(t)", "for its value, just x"),
+        ("x(0)", "for its value, just x"),
         ("0 if x == 0 else 1", "docs/recipes.md"),
         ("e^x", "write exp(...)"),
         ("exp(-x", "')' is missing"),

@@ -12,6 +12,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from filippov.engine.model.algebra import magnitude
+from filippov.engine.model.describe_past import history_lines, lag_lines, past_at_start, past_warnings
 from filippov.engine.model.forcing import find_onsets
 from filippov.engine.model.jumps import floor_on_side, side_at_a_point
 from filippov.engine.model.model import Model
@@ -29,6 +30,7 @@ _LARGEST_SIMPLIFIED = 120  # operations; factoring more can take minutes
 _LONGEST_SHOWN = 400
 _LARGEST_DERIVED = 400  # rates of sliding fields, over all surfaces: more take minutes, and nobody reads them
 _CROSSED = "orbits cross it and never slide, since their speed across it does not jump"
+_PAST = "it reads only the past, so at a lag above 0 orbits cross it and never slide"
 
 
 def describe(model: Model, signs: Mapping[str, int] | None = None) -> str:
@@ -44,6 +46,8 @@ def describe(model: Model, signs: Mapping[str, int] | None = None) -> str:
 
     section("Parameters", (f"{name} = {value:.12g}" for name, value in model.parameters.items()))
     section("States and initial values", (_state(model, i, signs or {}) for i in range(len(model.states))))
+    section("Lags", lag_lines(model, writer.text))
+    section("History", history_lines(model))
     section("Switches", _switches(model))
     section("Tables", (line for name in model.tables for line in _table(model, name)))
     section("Functions", (f"{name} = {text(f'functions.{name}')}" for name in formulas.functions))
@@ -57,10 +61,11 @@ def describe(model: Model, signs: Mapping[str, int] | None = None) -> str:
     section("Time", _forcing(judged, offsets, writer))
     for index, surface in enumerate(model.system.surfaces):
         if surface.has_many_sheets:
-            if surface.steps_of is not None and surface.steps_of.has(*model.system.states):
+            if surface.steps_of is not None and surface.steps_of.has(*_variables(model.system)):
                 title = f"Where {writer.text(surface.steps_of)} is a whole number"
-                section(title, ["the field jumps; orbits slide there if it points back from both sides"])
-        elif surface.jump is None and surface.level.has(*model.system.states):
+                jumps = "the field jumps; orbits slide there if it points back from both sides"
+                section(title, [jumps if surface.steps_of.has(*model.system.states) else _PAST])
+        elif surface.jump is None and surface.level.has(*_variables(model.system)):
             section(f"On the surface {writer.equation(surface.level)}", _sliding(model, index, writer))
     return "\n".join(lines)
 
@@ -69,7 +74,8 @@ def warnings(model: Model) -> list[str]:
     """What is allowed, but is more likely a slip."""
     formulas = model._formulas
     system = model.system
-    used = {node.text for node in reachable(formulas.roots()) if node.op == "parameter"}
+    nodes = reachable([*formulas.roots(), *formulas.history.values()])
+    used = {node.text for node in nodes if node.op == "parameter"}
     found = [f"the parameter '{name}' is not used" for name in model.parameters if name not in used]
     named = formulas.names_used()
     found += [
@@ -80,12 +86,17 @@ def warnings(model: Model) -> list[str]:
     ]
     found += [f"the table '{name}' is not used" for name in model.tables if normal(name) not in named]
     found += _tables_out_of_reach(model)
+    found += past_warnings(model, _Writer(model).text)
     for name, value in zip(model.states, system.initial, strict=True):
         start = value_of(value, model)
         if not math.isfinite(start) or (start < 0 and name in model.positive):
             found.append(f"with these parameters '{name}' starts at {start:g}, so the orbit fails at once")
-    if all(math.isfinite(value_of(value, model)) for value in system.initial):
-        point = _point(model, 0.0, [value_of(value, model) for value in system.initial])
+    first = {
+        state: value_of(value, model) for state, value in zip(system.states, system.initial, strict=True)
+    }
+    first |= past_at_start(model)
+    if all(map(math.isfinite, first.values())):
+        point = _point(model, 0.0, first)
         found += [
             f"the equation of '{name}' is not finite at the initial values"
             for name, rate in zip(model.states, system.field, strict=True)
@@ -113,6 +124,8 @@ def warnings(model: Model) -> list[str]:
 def _judged(model: Model) -> tuple[System, list[Drift], Reduction | None]:
     """The system that the verdict is about, the states that drift, and how its forcing settles."""
     system = model.system.with_named_switches(len(model.switches))
+    if model.has_delays:
+        return system, [], None
     system, shifts = without_shifts.reduce(system, Variant()) or (system, None)
     system, settled = settling.reduce(system) or (system, None)
     return system, shifts.drifts if shifts else [], settled
@@ -139,9 +152,18 @@ def _tables_out_of_reach(model: Model) -> Iterable[str]:
             yield f"the table '{name}' is constant until t = {first:g}; to start with it, write {shifted}"
 
 
-def _point(model: Model, t: float, states: list[float]) -> dict[sp.Symbol, float]:
+def _variables(system: System) -> tuple[sp.Symbol, ...]:
+    """The states, and their past values."""
+    return *system.states, *(term.symbol for term in system.lagged)
+
+
+def _rate_of(past: sp.Symbol) -> sp.Symbol:
+    return sp.Symbol(f"{past.name}_rate")
+
+
+def _point(model: Model, t: float, variables: dict[sp.Symbol, float]) -> dict[sp.Symbol, float]:
     system = model.system
-    point = dict(zip(system.states, states, strict=True)) | {system.time: t}
+    point = variables | {system.time: t}
     for side, surface in zip(system.sides, system.surfaces, strict=True):
         point[side] = value_of(side_at_a_point(surface), model, point)
     return point
@@ -154,7 +176,7 @@ def _repeats(model: Model) -> bool:
     settled = max([0.0, *(value_of(onset, model) for onset in system.forcing.onsets)])
 
     def values(t: float) -> list[float]:
-        point = _point(model, t, [0.7 + 0.1 * i for i in range(len(system.states))])
+        point = _point(model, t, {symbol: 0.7 + 0.1 * i for i, symbol in enumerate(_variables(system))})
         return [value_of(e, model, point) for e in (*system.field, *system.sides)]
 
     times = [settled + period * (k * math.sqrt(2) % 1) for k in range(1, 8)]
@@ -164,8 +186,9 @@ def _repeats(model: Model) -> bool:
 
 def _state(model: Model, index: int, signs: Mapping[str, int]) -> str:
     name = model.states[index]
-    line = f"{name} = {model._formulas.text_at(f'initial.{name}')}"
-    if not model.system.initial[index].is_Number:
+    is_given = model._formulas.is_given(f"initial.{name}")
+    line = f"{name} = {model._formulas.text_at(f'initial.{name}') if is_given else 'the end of its history'}"
+    if not (is_given and model.system.initial[index].is_Number):
         line += f" = {value_of(model.system.initial[index], model):.12g}"
     derived = {1: " (never below 0)", -1: " (never above 0)"}.get(signs.get(name, 0), "")
     return line + (" (positive)" if name in model.positive else derived)
@@ -236,6 +259,9 @@ def _sliding(model: Model, index: int, writer: _Writer) -> Iterable[str]:
     if surface.continuous:
         yield _CROSSED
         return
+    if not surface.level.has(*system.states):
+        yield _PAST
+        return
     if len(system.states) * len(system.surfaces) > _LARGEST_DERIVED:
         yield "orbits slide where the fields on both sides point at it; their formula is too long to show"
         return
@@ -246,8 +272,9 @@ def _sliding(model: Model, index: int, writer: _Writer) -> Iterable[str]:
         return _simplified(expression.xreplace(held))
 
     def speed(field: list[sp.Expr]) -> sp.Expr:
-        slopes = (derivative(surface.level, symbol) for symbol in (*system.states, system.time))
-        return on_surface(sp.Add(*(slope * rate for slope, rate in zip(slopes, (*field, 1), strict=True))))
+        slopes = (derivative(surface.level, symbol) for symbol in (*_variables(system), system.time))
+        rates = (*field, *(_rate_of(term.symbol) for term in system.lagged), 1)
+        return on_surface(sp.Add(*(slope * rate for slope, rate in zip(slopes, rates, strict=True))))
 
     jumps = [on_surface(a - b) for a, b in zip(above, below, strict=True)]
     rising = speed(below)
@@ -263,7 +290,7 @@ def _sliding(model: Model, index: int, writer: _Writer) -> Iterable[str]:
     yield f"orbits slide where {relay}{writer.text(rising)} > 0 and {writer.text(falling)} < 0"
     yield "Filippov's sliding field:"
     for name, state, rate, jump in zip(model.states, system.states, below, jumps, strict=True):
-        fixed = list(held) == [state] and not held[state].has(*system.states, system.time)
+        fixed = list(held) == [state] and not held[state].has(*_variables(system), system.time)
         sliding = sp.S.Zero if fixed else _simplified(on_surface(rate) + _simplified(jump / gap) * rising)
         yield f"  {name}' = {writer.text(sliding)}"
     for name, value in system.switches[: len(model.switches)]:
@@ -272,10 +299,10 @@ def _sliding(model: Model, index: int, writer: _Writer) -> Iterable[str]:
 
 
 def _solved(level: sp.Expr, system: System) -> dict[sp.Symbol, sp.Expr]:
-    """One state in terms of the rest on the surface, if the level is linear in one."""
-    for state in reversed(system.states):
+    """One state in terms of the rest on the surface, if the level is linear in one. Or else a past value."""
+    for state in (*reversed(system.states), *(term.symbol for term in system.lagged)):
         slope = derivative(level, state)
-        if slope != 0 and not slope.has(*system.states):
+        if slope != 0 and not slope.has(*_variables(system)):
             return {state: -level.xreplace({state: sp.S.Zero}) / slope}
     return {}
 
@@ -324,6 +351,12 @@ class _Writer(StrPrinter):
             for name, value in system.switches[: len(model.switches)]:
                 if value in (side, 1 - side):
                     self._names[side] = name if value == side else f"(1 - {name})"
+        for term in system.lagged:
+            lag = system.lags[term.lag]
+            text = self.text(lag)
+            time = f"t - ({text})" if lag.is_Add or text.startswith("-") else f"t - {text}"
+            self._names[term.symbol] = f"{model.states[term.state]}({time})"
+            self._names[_rate_of(term.symbol)] = f"{model.states[term.state]}'({time})"
 
     def text(self, expression: sp.Expr) -> str:
         if expression.count_ops() > _LONGEST_SHOWN:

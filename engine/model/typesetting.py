@@ -92,7 +92,7 @@ class _Typesetter:
 
 
 def latex_lines(formulas: Formulas) -> list[tuple[str, str]]:
-    """The two sides of each equation, definition, switch and reset."""
+    """The two sides of each equation, definition, switch, reset and history."""
     setter = _Typesetter(formulas)
     lines = [(rf"\frac{{d{_name(k)}}}{{dt}}", f"= {setter.text(v)}") for k, v in formulas.equations.items()]
     lines += [(_name(k), f"= {setter.whole(v)}") for k, v in formulas.definitions.items()]
@@ -110,4 +110,6 @@ def latex_lines(formulas: Formulas) -> list[tuple[str, str]]:
         lines.append(
             (_name(name), r":\;" + r",\quad ".join([trigger, *changes, *[r"\mathrm{stop}"] * reset.stops]))
         )
+    for name, node in formulas.history.items():
+        lines.append((_name(name), rf"= {setter.text(node)}\quad\mathrm{{before\ the\ start}}"))
     return lines

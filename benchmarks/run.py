@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 
 DOCS = Path(__file__).parents[1] / "docs"
-_PACKAGES = ("numba", "heyoka", "numbalsoda", "diffrax", "pynamicalsys", "scipy")
+_PACKAGES = ("numba", "heyoka", "numbalsoda", "diffrax", "pynamicalsys", "jitcdde", "scipy")
 
 
 def set_cores(cores: set[int]) -> None:
@@ -65,6 +65,13 @@ def _stiff() -> Iterator[str]:
     yield from (report.table(stiff.workload(problem)) for problem in stiff.PROBLEMS)
 
 
+def _delays() -> Iterator[str]:
+    import delays
+    import report
+
+    yield from (report.table(workload()) for workload in delays.WORKLOADS)
+
+
 def _planes() -> Iterator[str]:
     import planes
 
@@ -91,7 +98,7 @@ def _overheads() -> Iterator[str]:
     yield report.markdown(("lanes and starting", "measured"), overheads.rows())
 
 
-_ON_ONE_CORE = {"peers": _peers, "exponents": _exponents, "stiff": _stiff}
+_ON_ONE_CORE = {"peers": _peers, "exponents": _exponents, "stiff": _stiff, "delays": _delays}
 _PARTS = _ON_ONE_CORE | {
     "planes": _planes,
     "truth": _truth,

@@ -37,6 +37,12 @@ def test_delays_are_written_as_a_model_file_has_them():
     assert fp.Model.from_text(model.text) == model
 
 
+def test_an_orbit_reads_each_past():
+    """a, b and c gain the integral of a past over one lag, and then the initial value for as long."""
+    orbit = fp.simulate(FILE)
+    assert [orbit[name][-1] for name in "abc"] == pytest.approx([2 * (1 - 1 / math.e) + 5, 3 + 3, 0 + 7])
+
+
 @pytest.mark.parametrize(
     ("lines", "start", "past"),
     [

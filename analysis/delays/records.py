@@ -30,7 +30,7 @@ class Window(Struct):
     is_steady: bool  # no state's size differs much from the window before
     lap: float  # the mean time between passages through the section
     spread: Vector
-    size: Vector
+    sizes: Vector
     scale: Vector  # what a state's error is relative to
     peak: Vector  # its greatest size along the whole orbit
     is_negligible: Annotated[Array[bool], MAX_STATES]

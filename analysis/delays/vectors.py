@@ -63,7 +63,7 @@ def choose_units(cell: Cell, vectors: PastVectors, window: Window) -> None:
     """A population's changes count as shares of itself, or else its troughs would hide them."""
     for i in range(cell.program.own_states):
         scale = window.scale[i] if window.scale[i] > 0.0 and not window.is_negligible[i] else window.peak[i]
-        is_relative = is_own_measure(cell, i) and not window.is_negligible[i] and window.size[i] > 0.0
+        is_relative = is_own_measure(cell, i) and not window.is_negligible[i] and window.sizes[i] > 0.0
         vectors.unit[i] = 0.0 if is_relative else scale if scale > 0.0 else 1.0
 
 
@@ -288,6 +288,6 @@ def share_in_absent(cell: Cell, vectors: PastVectors, window: Window) -> float:
     """How much of the first vector lies in states that are exactly 0."""
     share = 0.0
     for i in range(cell.program.own_states):
-        if window.size[i] == 0.0:
+        if window.sizes[i] == 0.0:
             share = max(share, abs(cell.y[vector_place(cell.program, 0) + i]) / _unit(vectors, i, 0.0))
     return share

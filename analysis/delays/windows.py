@@ -36,7 +36,7 @@ def forget_windows(cell: Cell, window: Window) -> None:
     window.motion = window.lap = math.inf
     window.is_steady = False
     for i in range(cell.program.own_states):
-        window.size[i] = window.scale[i] = window.peak[i] = abs(cell.y[i])
+        window.sizes[i] = window.scale[i] = window.peak[i] = abs(cell.y[i])
         window.spread[i] = 0.0
         window.is_negligible[i] = False
 
@@ -69,12 +69,12 @@ def close_window(delayed: DelayedRun) -> None:
         size = max(abs(cell.low[i]), abs(cell.high[i]))
         window.peak[i] = max(window.peak[i], size)
         is_relative = is_own_measure(cell, i)
-        is_falling = size <= _FALLING * window.size[i] or not is_relative
+        is_falling = size <= _FALLING * window.sizes[i] or not is_relative
         is_negligible = size == 0.0 or (size <= _NEGLIGIBLE * window.peak[i] and is_falling)
-        is_alike = size <= _STEADY * window.size[i] and window.size[i] <= _STEADY * size
+        is_alike = size <= _STEADY * window.sizes[i] and window.sizes[i] <= _STEADY * size
         window.is_steady &= is_negligible == window.is_negligible[i] and (is_negligible or is_alike)
         window.is_negligible[i] = is_negligible
-        window.size[i] = size
+        window.sizes[i] = size
         window.spread[i] = cell.high[i] - cell.low[i]
         window.scale[i] = size if is_relative else max(size, FLOOR_SHARE * window.peak[i])
         window.motion = max(window.motion, 0.0 if is_negligible else window.spread[i] / window.scale[i])

@@ -17,12 +17,13 @@ from filippov.engine.numerics.signs import RULE
 from filippov.engine.records.codes import MAX_LEAN_STATES, ForcingKind, SurfaceFlag
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
-from filippov.engine.stepping.delays import check_step, keep_step, plan_step, recall
+from filippov.engine.stepping.delays import check_step, keep_step, plan_step
 from filippov.engine.stepping.field import slide
 from filippov.engine.stepping.guards import interpolate
 from filippov.engine.stepping.methods.dop853 import DOP853
 from filippov.engine.stepping.methods.radau.method import RADAU
 from filippov.engine.stepping.methods.rk4 import RK4
+from filippov.engine.stepping.recalling import read_nodes, read_stages
 from filippov.engine.stepping.statistics import gather_statistics
 from filippov.engine.stepping.stepper import advance
 
@@ -74,7 +75,8 @@ def vector_routines(facts: Facts, method: str, with_analysis: bool) -> list[Call
     if facts.can_slide or facts.has_walls:
         routines.append(slide)
     if facts.lags:  # whose tangent vectors are states
-        return [*routines, check_step, plan_step, recall, keep_step, *[gather_statistics] * with_analysis]
+        routines += [check_step, plan_step, read_stages, read_nodes, keep_step]
+        return [*routines, gather_statistics] if with_analysis else routines
     return [METHODS[method].carry_tangents, *routines, gather_statistics] if with_analysis else routines
 
 

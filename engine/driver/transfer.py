@@ -11,7 +11,6 @@ from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import CONTACT, ESCAPE, Fired
-from filippov.engine.stepping.delays import forget_pieces
 from filippov.engine.stepping.methods.choice import schedule_review
 from filippov.engine.stepping.stepper import MOST_GROWTH
 from filippov.engine.switching.arming import stop_for_overdue
@@ -61,17 +60,6 @@ def _hand_over_pieces(cell: Cell, lane: Block) -> None:
 
 
 @routine
-def _hand_over_past(cell: Cell, lane: Block) -> None:
-    program = cell.program
-    forget_pieces(lane)
-    lane.tangent.tol = cell.tangent.tol
-    for k in range(program.lags):
-        lane.past.lags[k] = cell.past.lags[k]
-    for i in range(program.own_states, program.states):
-        lane.floor[i] = cell.floor[i]
-
-
-@routine
 def copy_to_lane(cell: Cell, lane: Block) -> None:
     """Copy a cell into its lane."""
     program = cell.program
@@ -94,8 +82,9 @@ def copy_to_lane(cell: Cell, lane: Block) -> None:
     schedule_review(cell, lane)
     for i in range(n):
         lane.z[i], lane.low[i], lane.high[i] = cell.y[i], cell.low[i], cell.high[i]
-    if program.lags:
-        _hand_over_past(cell, lane)
+    for i in range(program.own_states, n):  # tangent vectors, with delays
+        lane.floor[i] = cell.floor[i]
+        lane.tangent.tol = cell.tangent.tol
     if program.held:
         _hand_over_pieces(cell, lane)
     for j in range(program.surfaces):

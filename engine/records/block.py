@@ -7,7 +7,6 @@ from typing import Annotated, Any
 from filippov.engine.lanes import Lanes, Rows, Struct, inline
 from filippov.engine.limits import (
     MAX_CONSTANTS,
-    MAX_LAGS,
     MAX_OUTPUTS,
     MAX_RECALLED,
     MAX_STATES,
@@ -123,20 +122,21 @@ class LeanLanes(Struct, lanes=True):
 
 
 class PastLanes(Struct, lanes=True):
-    """For each lag, the piece of the past that was last read."""
+    """Of a model with delays."""
 
     limit: Lanes  # the latest end of the next step
+    shortest: Lanes  # of the lags
     t_knot: Lanes  # from which a break in the past is due to come back
     repeats: Lanes  # the step is to be taken again as it was, with a better guess at its own piece
-    lags: Annotated[Rows, MAX_LAGS]
-    low: Annotated[Rows, MAX_LAGS]  # of the times for which the piece is the one to read
-    high: Annotated[Rows, MAX_LAGS]
-    start: Annotated[Rows, MAX_LAGS]
-    rate: Annotated[Rows, MAX_LAGS]
-    theta: Annotated[Rows, MAX_LAGS]
+    length: Lanes  # of the time for which the past is being read
+    is_new: Lanes  # the lane has been given a further piece
+    theta: Lanes  # in that piece, at the start of that time
+    reach: Lanes  # by which theta grows over it
+    rate: Lanes
     tolerances: Annotated[Rows, MAX_STATES]
     step_powers: Annotated[Rows, POINTS * MAX_STATES]  # of the step on trial
-    powers: Annotated[Rows, POINTS * MAX_RECALLED]
+    powers: Annotated[Rows, POINTS * MAX_RECALLED]  # of the piece
+    values: Annotated[Rows, 2 * (SAMPLE + POINTS) * MAX_RECALLED]  # with slopes, at the stages and the nodes
 
 
 class Block(Struct, lanes=True):

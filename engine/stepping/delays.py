@@ -15,14 +15,12 @@ from filippov.engine.past.pieces import (
     close_piece,
     fill_with_line,
     find_piece,
-    is_passable,
-    slope_at,
-    within_reach,
 )
 from filippov.engine.records.block import Block, ModelBlock
-from filippov.engine.records.codes import POINTS, SAMPLE
+from filippov.engine.records.codes import POINTS
 from filippov.engine.records.past import HEADER, ORDER, RATE, SMOOTH, START, piece_of, powers_of
 from filippov.engine.stepping.field import evaluate, tolerance
+from filippov.engine.stepping.recalling import read_now
 
 _MOST_PIECES = 4  # that one step reads through one lag, so that its stages cannot miss a pulse in the past
 _WORTH_REPEATING = 5.0  # lags: a step that is no longer costs less when cut into steps of one lag
@@ -31,65 +29,15 @@ _EARLY_PASSES = 3  # over which the change may still grow
 _SETTLED = 0.1  # share of the tolerance
 
 
-@routine
-def _hold_piece(lane: Block, lag: int, time: float) -> None:
-    unroll_loops()
-    past = lane.cell.past
-    program = lane.program
-    held = lane.past
-    index = find_piece(past, lag, time)
-    piece = piece_of(past, index)
-    held.start[lag] = piece[START]
-    held.rate[lag] = piece[RATE]
-    held.low[lag] = piece[START] if index > past.cursors[lag] else -math.inf
-    held.high[lag] = piece_of(past, index + 1)[START] if is_passable(past, index + 1) else math.inf
-    for k in range(program.recalled):
-        if program.recalled_lags[k] == lag:
-            c = powers_of(piece, program.recalled_states[k])
-            for q in range(POINTS):
-                held.powers[k * POINTS + q] = c[q]
-
-
-def recall(block: ModelBlock, s: int) -> None:
-    """Put into ``p`` what stage ``s`` reads of the past."""
-    model = block.traits
-    held = block.past
-    # Counted from the step's start, since the rounding of a late time would look like error.
-    offset = block.times[SAMPLE] - block.times[0]
-    if s < SAMPLE:
-        offset = model.c[s] * block.step if s else 0.0 * block.live
-    for lag in range(model.lags):
-        time = block.times[s] - held.lags[lag]
-        held.theta[lag] = time
-        stale = bits((block.live > 0.0) & ((time < held.low[lag]) | (time >= held.high[lag])))
-        while stale:
-            lane = lane_of(block, lowest_bit(stale))
-            _hold_piece(lane, lag, lane.past.theta[lag])
-            stale &= stale - 1
-        into = ((block.times[0] - held.start[lag]) - held.lags[lag]) + offset
-        held.theta[lag] = within_reach(into * held.rate[lag])
-    for k in range(model.recalled):
-        lag = model.recalled_lags[k]
-        slot = model.parameters + 1 + 2 * k
-        block.p[slot] = value_at(held.powers + k * POINTS, held.theta[lag])
-        if model.recalls_slopes:
-            block.p[slot + 1] = slope_at(held.powers + k * POINTS, held.theta[lag]) * held.rate[lag]
-
-
-@inline
-def forget_pieces(lane: Block) -> None:
-    """Since the past has changed."""
-    for lag in range(lane.program.lags):
-        lane.past.low[lag] = math.inf
-
-
 @inline
 def _is_iterated(lane: Block) -> bool:
     return min(lane.h, lane.program.dt) > _WORTH_REPEATING * lane.cell.past.shortest
 
 
 @routine
-def _find_limit(lane: Block) -> None:
+def _find_limit(lane: Block) -> bool:
+    """Returns whether the step needs a first guess at its own piece."""
+    unroll_loops()
     past = lane.cell.past
     t = lane.times[0]
     blur = blur_of(past, t)
@@ -108,15 +56,15 @@ def _find_limit(lane: Block) -> None:
                 break
             if index == first + _MOST_PIECES:
                 limit = min(limit, piece[START] + length)
-        if lane.past.high[lag] == math.inf:  # it may have a successor by now
-            lane.past.low[lag] = math.inf
     limit = min(limit, t_knot)
     if limit + blur >= t_knot - blur:
         limit = t_knot
     if limit + blur >= lane.event.t_scheduled:  # a reset that is due with a knot comes first
         limit = math.inf
+    lane.past.shortest = past.shortest
     lane.past.limit = max(limit, t + blur)
     lane.past.t_knot = t_knot - blur
+    return past.passes == 0 and (_is_iterated(lane) or past.is_guessed)
 
 
 @routine
@@ -129,21 +77,20 @@ def _guess(lane: Block) -> None:
     for i in range(lane.program.states):
         fill_with_line(piece, i, lane.z[i], h * lane.k[i])
     past.is_guessed = True
-    forget_pieces(lane)
 
 
 def plan_step(block: ModelBlock) -> None:
     """The first slope is taken anew, since the last step read the past with other roundings."""
-    live = lanes = bits(block.live > 0.0)
+    lanes = bits(block.live > 0.0)
+    guessing = 0
     while lanes:
-        _find_limit(lane_of(block, lowest_bit(lanes)))
+        guessing |= int(_find_limit(lane_of(block, lowest_bit(lanes)))) << lowest_bit(lanes)
         lanes &= lanes - 1
+    read_now(block)
     evaluate(block, 0)
-    while live:
-        lane = lane_of(block, lowest_bit(live))
-        if lane.cell.past.passes == 0 and (_is_iterated(lane) or lane.cell.past.is_guessed):
-            _guess(lane)
-        live &= live - 1
+    while guessing:
+        _guess(lane_of(block, lowest_bit(guessing)))
+        guessing &= guessing - 1
 
 
 @inline
@@ -196,7 +143,6 @@ def _compare_with_guess(lane: Block) -> None:
         lane.past.repeats = 1.0
         lane.accepted = 0.0
         _write_piece(lane, lane.step)
-        forget_pieces(lane)
 
 
 def check_step(block: ModelBlock) -> None:
@@ -204,11 +150,8 @@ def check_step(block: ModelBlock) -> None:
     model = block.traits
     model.build_interpolant(block)
     block.past.repeats = 0.0
-    overlaps = block.live < 0.0
-    for lag in range(model.lags):
-        overlaps |= block.times[model.end] > block.times[0] + block.past.lags[lag]
-    overlaps &= (block.live > 0.0) & (block.step > 0.0)
-    lanes = bits(overlaps)
+    overlaps = block.times[model.end] > block.times[0] + block.past.shortest
+    lanes = bits(overlaps & (block.live > 0.0))
     if lanes:
         _take_powers(block)
         for i in range(model.states):
@@ -226,8 +169,6 @@ def check_step(block: ModelBlock) -> None:
 def _keep(lane: Block, end: int) -> None:
     unroll_loops()
     cell = lane.cell
-    if cell.past.is_guessed:
-        forget_pieces(lane)
     _write_piece(lane, lane.theta * lane.step)
     close_piece(cell, lane.times[end])
     if cell.reason:

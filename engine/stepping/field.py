@@ -25,7 +25,8 @@ from filippov.engine.lanes import (
 )
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.block import Block, ModelBlock
-from filippov.engine.records.codes import EPSILON, ROUNDING, TINY_SCALE, UNDERFLOW
+from filippov.engine.records.codes import EPSILON, ROUNDING, SAMPLE, TINY_SCALE, UNDERFLOW
+from filippov.engine.stepping.recalling import recall
 from filippov.engine.switching.contact import push_of
 from filippov.engine.switching.sliding import motion, slots
 from filippov.engine.switching.vectors import keep_vectors_on_surfaces
@@ -58,8 +59,8 @@ def evaluate(block: ModelBlock, s: int) -> None:
     model = block.traits
     t = block.times[s]
     y = block.z + s * model.states
-    if model.lags:
-        block.program.recall(address_of(block), s)
+    if model.lags and s < SAMPLE:  # move_to_node sees to that slot
+        recall(block, s)
     model.field(t, y, block.p, block.side, block.k + s * model.states)
     guard_values(block, t, y, block.event.guards + s * model.guards)
     if (model.can_slide or model.has_walls) and block.any_sliding:

@@ -6,6 +6,7 @@ from filippov.engine.lanes import (
     Lanes,
     Mask,
     Rows,
+    address_of,
     bits,
     fma,
     greater,
@@ -28,6 +29,7 @@ from filippov.engine.numerics.polynomials import (
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import DEGREE, POINTS, SAMPLE, TINY_SCALE
 from filippov.engine.stepping.field import evaluate, guard_values, lane_dot
+from filippov.engine.stepping.recalling import recall
 from filippov.engine.switching.locate import OUTGROWN, RESOLUTION, UNRESOLVED, locate
 
 _MARGIN = 3.0  # times a guard's mean change from stage to stage: how far it may dip between them
@@ -93,6 +95,8 @@ def move_to_node(block: ModelBlock, q: int, length: Lanes) -> None:
     """Put node ``q`` of the interpolant, which spans the time ``length``, into the sample slot."""
     n = block.traits.states
     block.times[SAMPLE] = fma(NODES[q], length, block.times[0])
+    if block.traits.lags:
+        recall(block, SAMPLE + q)
     for i in range(n):
         block.z[SAMPLE * n + i] = block.z[i] + full_sum(AT_NODES[q], POINTS, block.curve + i * POINTS)
 
@@ -118,6 +122,8 @@ def _guards_of_planes(block: ModelBlock) -> None:
 def _guards_by_sampling(block: ModelBlock, wanted: Mask) -> None:
     """Fit each guard at the nodes. Its last Chebyshev terms tell whether that is enough."""
     model = block.traits
+    if model.lags:
+        block.program.read_nodes(address_of(block))
     for q in range(POINTS):
         s = 0 if q == 0 else model.end if q == DEGREE else SAMPLE
         if s == SAMPLE:

@@ -136,13 +136,13 @@ def sample_observables(block: ModelBlock, length: Lanes) -> None:
     sliding = model.can_slide and block.any_sliding
     y = block.z + SAMPLE * model.states
     values = block.spare
+    if model.lags:
+        block.program.read_nodes(address_of(block))
     for q in range(POINTS):
         if model.outputs or sliding or model.lags:
             move_to_node(block, q, length)
         if sliding:
             evaluate(block, SAMPLE)
-        elif model.lags:
-            block.program.recall(address_of(block), SAMPLE)
         for side in range(2 if sliding else 1):
             sides = block.other_side if side else block.side
             model.output_values(block.times[SAMPLE], y, block.p, sides, values)

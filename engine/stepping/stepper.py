@@ -87,6 +87,8 @@ def choose_step(block: ModelBlock) -> None:
             h = _resolve_timed_terms(block, h)
         bound_rounding(block)
     set_step(block, h, limit)
+    if model.lags:
+        block.program.read_stages(address_of(block))
 
 
 @inline

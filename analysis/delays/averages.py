@@ -7,7 +7,7 @@ import math
 from filippov.analysis.delays.laps import SAFE_STRIDE
 from filippov.analysis.delays.records import MAX_BATCHES, MAX_VECTORS, DelayedRun
 from filippov.analysis.delays.report import drop_dying, report_spectrum
-from filippov.analysis.delays.returns import bump
+from filippov.analysis.delays.returns import bump, is_near
 from filippov.analysis.delays.vectors import choose_units, share_in_absent, start_vectors
 from filippov.analysis.orbits.lyapunov import STANDARD_ERRORS
 from filippov.analysis.orbits.statistics import count_stays, start_statistics
@@ -22,7 +22,8 @@ from filippov.engine.records.block import Block
 from filippov.engine.records.codes import ForcingKind
 
 LAST_SHARE = 0.11  # of the average's time, over which the statistics are then gathered
-_TOLERANCE = 1e-5  # of the vectors
+_TOLERANCE = 1e-5  # of the vectors, unless rtol is rougher
+_ROUGHEST = 2e-4  # beyond which too much of a vector would count as error
 _MOST_LAGS = 30.0  # in a lap, up to which the directions that decay within a lag are followed
 _FIRST_BATCH = 64  # steps
 _LEAST_BATCHES = MAX_BATCHES // 2
@@ -46,7 +47,7 @@ def start_average(delayed: DelayedRun) -> None:
     average = delayed.average
     resolves_lag = delayed.window.lap <= _MOST_LAGS * cell.past.longest
     cell.past.longest_step = cell.past.longest if resolves_lag else math.inf
-    cell.tangent.tol = _TOLERANCE
+    cell.tangent.tol = min(max(_TOLERANCE, cell.program.rtol), _ROUGHEST)
     choose_units(cell, delayed.vectors, delayed.window)
     start_vectors(cell, delayed.vectors, cell.program.vectors, 1 if resolves_lag else SAFE_STRIDE, True)
     copy(cell.y, delayed.first_values, cell.program.own_states)
@@ -54,7 +55,8 @@ def start_average(delayed: DelayedRun) -> None:
     average.batch_steps = _FIRST_BATCH
     average.first_step = cell.steps
     average.t_batch = average.t_start = cell.t
-    average.rates[0] = average.weighted_growth = average.weighted_time = 0.0
+    average.rates[0] = average.weighted_time = 0.0
+    fill(average.weighted_growth, 0.0, cell.program.vectors)
     average.bars[0] = math.inf
     average.variance = math.nan
     fill(average.growths, 0.0, MAX_VECTORS)
@@ -119,7 +121,7 @@ def add_growth(delayed: DelayedRun, t_before: float) -> bool:
     average = delayed.average
     growth = delayed.vectors.growth
     weight = bump(delayed.window, 0.5 * (t_before + cell.t))
-    average.weighted_growth += weight * growth[0]
+    add_scaled(average.weighted_growth, weight, growth, delayed.vectors.count)
     average.weighted_time += weight * (cell.t - t_before)
     add_scaled(average.growths + max(average.count, 0) * MAX_VECTORS, 1.0, growth, delayed.vectors.count)
     fill(growth, 0.0, cell.program.vectors)
@@ -163,7 +165,7 @@ def judge_exponents(delayed: DelayedRun) -> Finding:
     has_no_period = cell.program.forcing == ForcingKind.sinusoids and cell.forcing.period == 0.0
     folds = abs(folds_of(delayed)) if rate > 0.0 or (has_no_period and not cell.autonomous) else 0.0
     least = (_LATE_FOLDS if delayed.is_late else _FOLDS) * run.settings.length
-    if folds == 0.0 or delayed.returns.is_careful or not delayed.window.is_steady:
+    if folds == 0.0 or is_near(delayed.returns) or not delayed.window.is_steady:
         return Finding.nothing
     if abs(rate) < _CLEAR * average.bars[0]:
         unmet(run.trace, Unmet.exponent_unclear, rate, average.bars[0])
@@ -188,16 +190,24 @@ def judge_torus(delayed: DelayedRun) -> None:
     before = average.variance
     variance = returns.squares / returns.weight - (returns.total / returns.weight) ** 2
     average.variance = variance if returns.passages >= _TORUS_PASSAGES else math.nan
-    rate = average.weighted_growth / average.weighted_time
-    average.weighted_growth = average.weighted_time = 0.0
-    if not (abs(rate) * delayed.window.duration <= _TORUS_FOLDS and delayed.vectors.count):
+    rates = run.orbit.cell.work.real
+    for c in range(run.orbit.cell.program.vectors):
+        rates[c] = (
+            average.weighted_growth[c] / average.weighted_time if c < delayed.vectors.count else -math.inf
+        )
+        average.weighted_growth[c] = 0.0
+    average.weighted_time = 0.0
+    rate = rates[0]
+    if not abs(rate) * delayed.window.duration <= _TORUS_FOLDS:
         return
-    is_late = returns.nearest_passage * _LATE_RETURN >= returns.passages
+    is_late = returns.nearest_lap * _LATE_RETURN >= returns.passages
     is_recurrent = returns.closed < returns.nearest <= _RECURRENT and is_late
     agrees = variance > _LEAST_VARIANCE and abs(variance - before) <= _SAME_VARIANCE * variance
-    if is_recurrent and agrees and average.count >= _LEAST_BATCHES:
+    if is_recurrent and agrees:
         note(run.trace, RowKind.evidence, Evidence.regularity)
+        copy(rates, average.rates, run.orbit.cell.program.vectors)  # the batches may hold a chaotic transient
         average.rates[0] = 0.0
+        average.bars[0] = _TORUS_FOLDS / delayed.window.duration
         _gather(delayed, Attractor.quasiperiodic)
     else:
         unmet(run.trace, Unmet.no_recurrence, rate)
@@ -213,6 +223,10 @@ def end_statistics(delayed: DelayedRun, lane: Block) -> Finding:
         if not rate > _LASTING * average.rates[0]:
             return unmet(run.trace, Unmet.divergence_fades, rate, average.rates[0])
         note(run.trace, RowKind.evidence, Evidence.divergence, folds_of(delayed), average.count)
+        share = (cell.t - run.orbit.stays.t_start) / (cell.t - average.t_start)
+        for c in range(delayed.vectors.count):
+            last = delayed.vectors.growth[c] / (cell.t - run.orbit.stays.t_start)
+            average.rates[c] += share * (last - average.rates[c])
     count_stays(cell, run.orbit.stays)
     report_statistics(run, lane, False)
     report_spectrum(run, average.rates, average.bars[0], cell.autonomous)

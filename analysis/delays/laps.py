@@ -38,8 +38,9 @@ _TOLERANCE = 1e-8  # of the vectors
 _MOST_LAGS = 300.0  # in a lap, up to which the directions that decay within a lag are followed
 _FIRST_BLOCK = 3  # laps, or as many lags if that is longer
 _MOST_LAPS = 1000  # in a block
-_MOST_STEPS = 150_000  # after which no further block is begun
+_MOST_STEPS = 60_000  # after which no further block is begun
 _AGREEMENT = 1e-4  # share of an exponent, between two blocks
+_ROUGH_AGREEMENT = 0.2  # of one that is not reported, and only shows the cycle to be stable
 _NEUTRAL = 1e-6  # e-folds a lap that count as none
 _UNSTABLE_FINDS = 3  # after which the orbit is taken to sit on such a cycle
 
@@ -65,7 +66,8 @@ def start_laps(delayed: DelayedRun, period: float, is_rest: bool) -> None:
     cell.t_stop = cell.t + GOLDEN * period  # clear of the event that may have ended the last step
     delayed.vectors.follows_flow = cell.autonomous
     choose_units(cell, delayed.vectors, delayed.window)
-    start_vectors(cell, delayed.vectors, cell.program.vectors, 1 if resolves_lag else SAFE_STRIDE, True)
+    count = max(cell.program.vectors - cell.autonomous, 1)
+    start_vectors(cell, delayed.vectors, count, 1 if resolves_lag else SAFE_STRIDE, True)
 
 
 @inline
@@ -85,10 +87,12 @@ def _close_block(delayed: DelayedRun) -> bool:
     agrees = vectors.losses == laps.losses
     laps.blocks += 1
     laps.error = 0.0
-    for c in range(delayed.run.orbit.cell.program.vectors):
+    cell = delayed.run.orbit.cell
+    share = _ROUGH_AGREEMENT if cell.autonomous and cell.program.vectors == 1 else _AGREEMENT
+    for c in range(cell.program.vectors):
         rate = laps.sums[c] / (laps.weight * laps.period) if c < vectors.count else -math.inf
         change = abs(rate - laps.rates[c]) if c < vectors.count else 0.0
-        agrees &= change <= _AGREEMENT * abs(rate) + 0.1 * _NEUTRAL / laps.period
+        agrees &= change <= share * abs(rate) + 0.1 * _NEUTRAL / laps.period
         laps.error = change if c == 0 else laps.error
         is_neutral = abs(rate) * laps.period <= _NEUTRAL
         laps.rates[c] = 0.0 if is_neutral else rate

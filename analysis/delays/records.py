@@ -37,17 +37,22 @@ class Window(Struct):
 
 
 class PastReturns(Struct):
-    """The section is where one state rises through a level. The first passage in a window is the anchor."""
+    """The section is where one state rises through a level. The anchor is a window's first passage."""
 
     state: int  # or -1 if there is no section
     level: float
     next_piece: int  # to be searched for passages
     last_value: float
-    is_careful: bool  # no passage is missed, and the steps are fine enough for a cycle
+    last_near: float  # the distance of the near return that has become the anchor; else infinite
+    last_period: float  # of the last lap that ended at an anchor
+    lap_passages: int  # in that lap
+    near_passage: int  # the last at which there was a near return
+    t_fine: float  # since which the steps have been fine enough for a cycle
     passages: int  # in this window
+    anchor_passage: int
     t_anchor: float
     nearest: float  # of the returns
-    nearest_passage: int
+    nearest_lap: int  # its length in passages
     nearest_in_phase: float  # with the forcing
     closes_off_phase: bool
     closed: float  # the distance that a cycle must come within
@@ -92,7 +97,7 @@ class PastAverage(Struct):
     growths: Annotated[Floats, MAX_BATCHES * MAX_VECTORS]
     rates: PerVector
     bars: PerVector
-    weighted_growth: float  # of the first vector, over the window
+    weighted_growth: PerVector  # over the window
     weighted_time: float
     variance: float  # at the passages of the last window
     kind: int  # the verdict whose statistics are being gathered

@@ -13,13 +13,22 @@ from filippov.engine.records.cell import Cell, is_own_measure
 from filippov.engine.records.codes import DEGREE, GOLDEN, POINTS
 from filippov.engine.records.past import RATE, START, piece_of, powers_of
 
-NEAR = 1e-4  # a return this close may be a cycle's
+_NEAR = 1e-4  # a return this close may be a cycle's
 _OF_SCALE = 0.03  # share of a state's scale that counts with its range, since errors go by the scale
 _OF_ITSELF = 10.0  # in a trough a population's distance counts against so many times itself
 _DISTINCT = 3e4  # times its distance: a lap is a cycle's least only if all earlier returns were so far off
+_SAME_LAP = 0.01  # share of the time between passages, within which two laps are of one length
+_PATIENCE = 3  # laps with no near return, after which the last one was chance
+_UNFORCED = 3e-8  # a return this close at another phase shows that the forcing does not act
 _IN_PHASE = 1e-4  # share of the forcing's period
 _LEAST_SWING = 1e-4  # share of its scale: a smaller free oscillation cannot be told from a slow spiral
 _LEAST_FORCED_SWING = 1e-8
+
+
+@inline
+def is_near(returns: PastReturns) -> bool:
+    """To a cycle, as far as the returns show."""
+    return returns.last_near < math.inf
 
 
 @routine
@@ -67,8 +76,8 @@ def choose_section(cell: Cell, returns: PastReturns, window: Window) -> None:
 def start_returns(cell: Cell, returns: PastReturns) -> None:
     returns.next_piece = cell.past.count
     returns.last_value = math.inf
-    returns.passages = returns.nearest_passage = 0
-    returns.nearest = returns.nearest_in_phase = math.inf
+    returns.passages = returns.nearest_lap = returns.near_passage = 0
+    returns.nearest = math.inf
     returns.closes_off_phase = False
     returns.period = returns.weight = returns.total = returns.squares = 0.0
     cell.past.t_kept = cell.t
@@ -94,33 +103,62 @@ def _add_to_variance(cell: Cell, returns: PastReturns, weight: float) -> None:
     returns.squares += weight * (value - returns.origin) ** 2
 
 
+@inline
+def _take_as_anchor(cell: Cell, returns: PastReturns, t: float) -> None:
+    returns.t_anchor = t
+    returns.anchor_passage = returns.passages
+    returns.nearest_in_phase = math.inf
+    copy(returns.now, returns.anchor, COMPARED * cell.program.own_states)
+
+
+@routine
+def _follow_near_return(cell: Cell, returns: PastReturns, t: float, period: float, distance: float) -> None:
+    """While each is nearer than the last, it becomes the anchor. One alone may be a chance of chaos."""
+    passages = returns.passages - returns.anchor_passage
+    is_repeated = abs(period - returns.last_period) * passages <= _SAME_LAP * period
+    is_least = returns.nearest_in_phase > _DISTINCT * max(distance, 0.1 * returns.closed)
+    is_sound = is_near(returns) and returns.t_anchor - cell.past.longest >= returns.t_fine
+    is_closed = distance <= returns.closed
+    returns.near_passage = returns.passages
+    if is_closed and is_sound and is_least:
+        returns.period = period
+        returns.distance = distance
+    elif distance < returns.last_near or (is_closed and not is_sound):
+        returns.last_near = distance if is_repeated or is_near(returns) else math.inf
+        returns.last_period = period
+        returns.lap_passages = passages
+        _take_as_anchor(cell, returns, t)
+    else:
+        returns.nearest_in_phase = min(returns.nearest_in_phase, distance)
+
+
 @routine
 def _pass_section(delayed: DelayedRun, t: float) -> None:
     cell = delayed.run.orbit.cell
     returns = delayed.returns
+    if returns.period > 0.0:
+        return
     returns.passages += 1
     sample_past(cell, t, returns.now)
     _add_to_variance(cell, returns, bump(delayed.window, t))
     if returns.passages == 1:
-        returns.t_anchor = t
-        copy(returns.now, returns.anchor, COMPARED * cell.program.own_states)
+        _take_as_anchor(cell, returns, t)
         return
     distance = distance_between(cell, delayed.window, returns.anchor, returns.now)
     if distance < returns.nearest:
         returns.nearest = distance
-        returns.nearest_passage = returns.passages
-    period = t - returns.t_anchor
+        returns.nearest_lap = returns.passages - returns.anchor_passage
+    if returns.passages - returns.near_passage > _PATIENCE * returns.lap_passages:
+        returns.last_near = math.inf
+    period = whole = t - returns.t_anchor
     if not cell.autonomous and cell.forcing.period > 0.0:
         whole = math.floor(period / cell.forcing.period + 0.5) * cell.forcing.period
-        if whole == 0.0 or abs(period - whole) > _IN_PHASE * cell.forcing.period:
-            returns.closes_off_phase |= distance <= returns.closed
-            return
-        period = whole
-    is_least = returns.nearest_in_phase > _DISTINCT * max(distance, 0.1 * returns.closed)
-    if returns.is_careful and distance <= returns.closed and is_least and returns.period == 0.0:
-        returns.period = period
-        returns.distance = distance
-    returns.nearest_in_phase = min(returns.nearest_in_phase, distance)
+    if whole == 0.0 or abs(period - whole) > _IN_PHASE * abs(cell.forcing.period):
+        returns.closes_off_phase |= distance <= _UNFORCED
+    elif distance < _NEAR:
+        _follow_near_return(cell, returns, t, whole, distance)
+    else:
+        returns.nearest_in_phase = min(returns.nearest_in_phase, distance)
 
 
 @routine
@@ -138,7 +176,7 @@ def _search_piece(delayed: DelayedRun, piece: Floats) -> None:
     for q in range(2, DEGREE + 1):
         reach += abs(c[q])
         bending += q * abs(c[q])
-    may_turn = returns.is_careful and abs(c[0]) <= reach and abs(c[1]) <= bending
+    may_turn = is_near(returns) and abs(c[0]) <= reach and abs(c[1]) <= bending
     turns = turning_points(roots) if may_turn else 0
     low = 0.0
     value = c[0]

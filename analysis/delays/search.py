@@ -14,7 +14,7 @@ from filippov.analysis.delays.averages import (
 from filippov.analysis.delays.laps import SAFE_STRIDE, start_laps
 from filippov.analysis.delays.records import DelayedRun
 from filippov.analysis.delays.report import report_still
-from filippov.analysis.delays.returns import NEAR, choose_section, follow_returns, start_returns
+from filippov.analysis.delays.returns import choose_section, follow_returns, is_near, start_returns
 from filippov.analysis.delays.vectors import choose_units, start_vectors
 from filippov.analysis.delays.windows import STILL, close_window, is_window_over, spans_past, start_window
 from filippov.analysis.orbits.trajectory import FINEST_RTOL
@@ -25,8 +25,10 @@ from filippov.engine.lanes import inline, routine
 
 _TOLERANCE = 1e-6  # of the one vector of the search, which keeps the steps short enough near a rest
 _NEARLY_STILL = 1e-5  # motion in a window, below which the flow's direction is mostly error
-_EARLY_PASSAGES = 64  # a near return among these is no chance of chaos
-_STALLED = 1e-6  # a return this near that has not closed may be held open by the error of the steps
+_ROUGHEST_SEARCH = 1e-7  # at which the errors of the steps do not yet hide a near return
+_NEAR_RTOL = 1e-8  # at most, after a near return
+_NEARLY_CLOSED = 1e-6  # a return from which on the steps are fine
+_STALLED = 3e-8  # one this near that has not closed in a whole window may be held open by their error
 _STEPS_BEFORE_AVERAGE = 600
 _CHAOTIC_FOLDS = 10.0  # from which the steps are rough, or the average forgets a stretch that drew together
 _CHAOS_ROUGHNESS = 1000.0
@@ -60,17 +62,19 @@ def resume_search(delayed: DelayedRun) -> None:
 
 @routine
 def _choose_tolerance(delayed: DelayedRun) -> None:
+    """Chaos forgets its errors. A cycle or a rest needs finer steps the nearer the orbit comes to it."""
     cell = delayed.run.orbit.cell
     returns = delayed.returns
-    is_chaotic = delayed.run.phase == Phase.averaging and folds_of(delayed) > _CHAOTIC_FOLDS
-    is_near = returns.nearest < NEAR and (returns.nearest_passage <= _EARLY_PASSAGES or not is_chaotic)
-    if returns.is_careful and returns.closed < returns.nearest < _STALLED:
-        delayed.fine = max(0.1 * delayed.fine, FINEST_RTOL)
-    returns.is_careful = is_near or delayed.window.motion < _NEARLY_STILL
-    rough = max(cell.program.rtol, min(_CHAOS_ROUGHNESS * cell.program.rtol, ROUGHEST))
-    cell.rtol = delayed.fine if returns.is_careful else rough if is_chaotic else cell.program.rtol
+    rtol = min(cell.program.rtol, _ROUGHEST_SEARCH)
+    if delayed.run.phase == Phase.averaging and folds_of(delayed) > _CHAOTIC_FOLDS:
+        rtol = max(cell.program.rtol, min(_CHAOS_ROUGHNESS * rtol, ROUGHEST))
     if cell.tangent.tol < delayed.vectors.tolerance:  # for a vector that was nearly lost
-        cell.rtol = min(cell.rtol, cell.tangent.tol)
+        rtol = min(rtol, cell.tangent.tol)
+    if is_near(returns):
+        rtol = min(rtol, _NEAR_RTOL)
+    is_fine = returns.last_near < _NEARLY_CLOSED or delayed.window.motion < _NEARLY_STILL
+    cell.rtol = min(rtol, delayed.fine) if is_fine else rtol
+    returns.t_fine = min(returns.t_fine, cell.t) if is_fine else math.inf
 
 
 @routine
@@ -81,16 +85,20 @@ def _next_window(delayed: DelayedRun) -> None:
     returns = delayed.returns
     cell.autonomous |= returns.closes_off_phase  # the forcing does not act on this orbit
     is_unsettled = not window.is_steady or returns.passages == 0
-    _choose_tolerance(delayed)
+    is_settling = is_near(returns) or window.motion < _NEARLY_STILL
+    if returns.t_fine < window.t_start and returns.closed < returns.nearest < _STALLED:
+        delayed.fine = max(0.1 * delayed.fine, FINEST_RTOL)
+    if returns.last_near < _NEARLY_CLOSED:  # so that a chance return holds no later anchor in its place
+        returns.last_near = 0.5 * _NEARLY_CLOSED
     delayed.vectors.follows_flow = cell.autonomous and window.motion >= _NEARLY_STILL
-    if run.phase == Phase.search or is_unsettled or returns.is_careful:
+    if run.phase == Phase.search or is_unsettled or is_settling:
         choose_section(cell, returns, window)
     if run.phase == Phase.averaging:
         is_drawn_in = folds_of(delayed) < -_CHAOTIC_FOLDS and (cell.autonomous or cell.forcing.period > 0.0)
         if is_drawn_in or not window.is_steady:
             unmet(run.trace, Unmet.neighbours_close_in if is_drawn_in else Unmet.set_changes)
             enter(delayed, Phase.search)
-    elif cell.steps >= _STEPS_BEFORE_AVERAGE and window.is_steady and not returns.is_careful:
+    elif cell.steps >= _STEPS_BEFORE_AVERAGE and window.is_steady and not is_settling:
         enter(delayed, Phase.averaging)
         start_average(delayed)
     if run.phase == Phase.search:
@@ -126,6 +134,7 @@ def review_search(delayed: DelayedRun, t_before: float) -> Finding:
     run = delayed.run
     cell = run.orbit.cell
     follow_returns(delayed)
+    _choose_tolerance(delayed)
     if delayed.returns.period > 0.0:
         note(run.trace, RowKind.finding, Finding.close_return)
         enter(delayed, Phase.laps)

@@ -61,9 +61,11 @@ def _reset_record(delayed: DelayedRun, settings: Settings) -> None:
     run.steps_before = run.withheld = run.search.growing_windows = 0
     run.t_elsewhere = 0.0
     run.kept.exponents = run.kept.observers = False
-    delayed.is_late = delayed.returns.is_careful = delayed.vectors.follows_flow = False
+    delayed.is_late = delayed.vectors.follows_flow = False
     delayed.fine = min(cell.program.rtol, _FINE)
     delayed.returns.state = -1
+    delayed.returns.last_near = delayed.returns.last_period = delayed.returns.t_fine = math.inf
+    delayed.returns.lap_passages = 0
     delayed.returns.closed = CLOSED
     delayed.vectors.count = delayed.vectors.seeds = delayed.vectors.losses = delayed.laps.unstable_finds = 0
     cell.tangent.tol = 1.0

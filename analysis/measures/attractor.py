@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from filippov.analysis.measures.delayed import DelayedAttractors
 from filippov.analysis.measures.measure import Measure
 from filippov.analysis.measures.sections import ChosenSection
 from filippov.analysis.rows import Verdicts, is_rest
@@ -104,9 +105,9 @@ class Attractors(Measure):
     def for_model(self, model: Model) -> tuple[Measure, Model]:
         if not model.has_delays:
             return self, model
-        from filippov.analysis.measures.delayed import DelayedAttractors
-
-        return DelayedAttractors(self, model), WithVectors(model, self.analysis.delayed_exponents)
+        return DelayedAttractors(self, model, self.note_roots), WithVectors(
+            model, self.analysis.delayed_exponents
+        )
 
     def note_roots(self, roots: np.ndarray) -> None:
         """The characteristic roots of the rests among the cells of the last call."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,6 @@ from filippov.engine.model import Model
 from filippov.engine.reasons import Reason
 
 if TYPE_CHECKING:
-    from filippov.analysis.measures.attractor import Attractors
     from filippov.engine.driver.tasks import TaskKind
     from filippov.engine.lanes import Memory
 
@@ -30,10 +30,11 @@ class DelayedAttractors(Measure):
     needs_analysis = True
     is_long_run = True
 
-    def __init__(self, plain: Attractors, model: Model) -> None:
+    def __init__(self, plain: Measure, model: Model, note_roots: Callable[[np.ndarray], None]) -> None:
         super().__init__(plain.analysis)
         self._plain = plain
         self._model = model
+        self._note_roots = note_roots
 
     def variables(self, model: Model) -> tuple[Variable, ...]:
         return self._plain.variables(model)
@@ -73,7 +74,7 @@ class DelayedAttractors(Measure):
         states = np.column_stack([columns[f"{name}_final"][places] for name in model.states])
         mode = mode[:, : len(model.system.surfaces)]
         rests = settle_rests(model, parameters, states, mode % 2, mode >= 2, self.analysis.delayed_exponents)
-        self._plain.note_roots(rests.roots)
+        self._note_roots(rests.roots)
         for name, values in zip(model.states, rests.states.T, strict=True):
             for ending in _VALUES:
                 columns[f"{name}_{ending}"][places] = values

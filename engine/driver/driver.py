@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mmap
 import queue
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -13,12 +14,16 @@ from filippov.engine.driver.scheduler import Need, Scheduler, drive
 from filippov.engine.driver.stop_flag import StopFlag
 from filippov.engine.driver.tasks import Batch, TaskKind
 from filippov.engine.lanes import Memory
+from filippov.engine.lanes.cpu import CACHE_LINE
 from filippov.engine.lanes.linking import Routine
+from filippov.engine.lanes.structs import zeroed_words
+from filippov.engine.lanes.vector import WORD
 from filippov.engine.records.block import Block, matrix_entries
 from filippov.engine.records.cell import turn_entries
 from filippov.engine.records.past import Past
 
 _idle: dict[TaskKind, queue.SimpleQueue[Driver]] = {}
+_STAGGER = 7 * CACHE_LINE
 _NEVER_STOPS = StopFlag()
 
 
@@ -35,6 +40,7 @@ class Driver:
         self._kind = kind
         self._states = int(program.states)
         self._observed = int(program.states + program.outputs)
+        self._pasts: list[np.ndarray] = []
         self._has_pasts = bool(program.lags)
         self.scheduler.batch = self.batch
         self.scheduler.shared = self.shared
@@ -106,7 +112,7 @@ class Driver:
             elif need == Need.record:
                 scheduler.new_task = self._part(Memory(self._kind.record, last=turn_entries(self._observed)))
                 if self._has_pasts:
-                    scheduler.new_past = self._part(Memory(Past))
+                    scheduler.new_past = self._new_past()
             elif need == Need.lean_program:
                 assert lean_program, "a task that asks for lean steps needs their program"
                 scheduler.lean_program = lean_program()
@@ -114,6 +120,12 @@ class Driver:
                 assert stiff_program, "a task that may change its method needs the stiff program"
                 scheduler.stiff_program = stiff_program()
             drive(scheduler)  # type: ignore[arg-type]
+
+    def _new_past(self) -> np.ndarray:
+        """Each starts at another place in its page, or else all would share a few sets of the CPU's cache."""
+        offset = len(self._pasts) * _STAGGER % mmap.PAGESIZE // WORD
+        self._pasts.append(zeroed_words(offset + Past.size // WORD)[offset:])
+        return self._pasts[-1]
 
     def _part(self, memory: Memory) -> Memory:
         self.parts.append(memory)

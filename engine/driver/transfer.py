@@ -33,6 +33,7 @@ def release_lane(lane: Block) -> None:
 def assign_lane(cell: Cell, lane: Block) -> None:
     """Give a cell a lane. ``copy_to_lane`` must follow."""
     lane.cell = cell
+    lane.past.pieces = cell.past
     lane.program = cell.program
     lane.live = 1.0
     lane.growth_limit = MOST_GROWTH

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import Floats, Lanes, Rows, fma, greater, inline, lesser, routine
+from filippov.engine.lanes import Floats, Lanes, Rows, fma, inline, routine
 from filippov.engine.limits import PAST_WORDS
 from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.numerics.polynomials import value_at
@@ -48,11 +48,6 @@ def find_piece(past: Past, lag: int, time: float) -> int:
 
 
 @inline
-def within_reach(theta: Lanes) -> Lanes:
-    return lesser(greater(theta, -_FARTHEST), _FARTHEST)
-
-
-@inline
 def slope_at(c: Rows, theta: Lanes) -> Lanes:
     """Of a polynomial in powers."""
     slope = DEGREE * c[DEGREE]
@@ -66,7 +61,8 @@ def recall(past: Past, lag: float, state: float, order: float, t: float) -> floa
     """A state one lag before ``t``, or its first or second derivative. Generated functions call it."""
     time = t - past.lags[int(lag)]
     piece = piece_of(past, find_piece(past, int(lag), time))
-    theta = within_reach(((t - piece[START]) - past.lags[int(lag)]) * piece[RATE])
+    theta = ((t - piece[START]) - past.lags[int(lag)]) * piece[RATE]
+    theta = min(max(theta, -_FARTHEST), _FARTHEST)
     c = powers_of(piece, int(state))
     if order == 0.0:
         return value_at(c, theta)

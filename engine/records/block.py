@@ -15,6 +15,7 @@ from filippov.engine.limits import (
 )
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import MAX_LEAN_STATES, POINTS, SAMPLE, STAGES, Tangents
+from filippov.engine.records.past import Past
 from filippov.engine.records.program import Program
 
 OWN_STATISTICS = 6  # of each state and output
@@ -124,13 +125,13 @@ class LeanLanes(Struct, lanes=True):
 class PastLanes(Struct, lanes=True):
     """Of a model with delays."""
 
+    pieces: Past
     limit: Lanes  # the latest end of the next step
     shortest: Lanes  # of the lags
     t_knot: Lanes  # from which a break in the past is due to come back
     repeats: Lanes  # the step is to be taken again as it was, with a better guess at its own piece
     length: Lanes  # of the time for which the past is being read
-    is_new: Lanes  # the lane has been given a further piece
-    theta: Lanes  # in that piece, at the start of that time
+    theta: Lanes  # in the piece that is being read, at the start of that time
     reach: Lanes  # by which theta grows over it
     rate: Lanes
     tolerances: Annotated[Rows, MAX_STATES]

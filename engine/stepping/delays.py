@@ -31,14 +31,14 @@ _SETTLED = 0.1  # share of the tolerance
 
 @inline
 def _is_iterated(lane: Block) -> bool:
-    return min(lane.h, lane.program.dt) > _WORTH_REPEATING * lane.cell.past.shortest
+    return min(lane.h, lane.program.dt) > _WORTH_REPEATING * lane.past.pieces.shortest
 
 
 @routine
 def _find_limit(lane: Block) -> bool:
     """Returns whether the step needs a first guess at its own piece."""
     unroll_loops()
-    past = lane.cell.past
+    past = lane.past.pieces
     t = lane.times[0]
     blur = blur_of(past, t)
     piece_of(past, past.count)[START] = t
@@ -70,7 +70,7 @@ def _find_limit(lane: Block) -> bool:
 @routine
 def _guess(lane: Block) -> None:
     """Along the field."""
-    past = lane.cell.past
+    past = lane.past.pieces
     piece = piece_of(past, past.count)
     h = min(lane.h, lane.program.dt)
     piece[RATE] = 1.0 / h
@@ -105,7 +105,7 @@ def _take_powers(block: ModelBlock) -> None:
 
 @inline
 def _write_piece(lane: Block, length: float) -> None:
-    past = lane.cell.past
+    past = lane.past.pieces
     piece = piece_of(past, past.count)
     piece[RATE] = 1.0 / length
     for i in range(lane.program.states):
@@ -121,7 +121,7 @@ def _change_at(new: Rows, old: Rows, theta: float, ratio: float) -> float:
 @routine
 def _compare_with_guess(lane: Block) -> None:
     """Accept the step as far as this goes, or have it repeated, or have it shortened."""
-    past = lane.cell.past
+    past = lane.past.pieces
     piece = piece_of(past, past.count)
     ratio = lane.step * piece[RATE]
     change = 0.0
@@ -158,7 +158,7 @@ def check_step(block: ModelBlock) -> None:
             block.past.tolerances[i] = tolerance(block, i)
     while lanes:
         lane = lane_of(block, lowest_bit(lanes))
-        if lane.cell.past.is_guessed:
+        if lane.past.pieces.is_guessed:
             _compare_with_guess(lane)
         lanes &= lanes - 1
     for i in range(model.states):

@@ -46,3 +46,13 @@ def test_the_epidemic_peaks_at_its_threshold_or_as_the_first_integral_says():
     np.testing.assert_allclose(scan.I_max.isel(f=0), free, rtol=1e-7)
     np.testing.assert_allclose(scan.I_max.isel(f=-1), np.minimum(scan.I_c, free), rtol=1e-7)
     assert (np.isinf(scan.control_first_time) == (scan.I_c > free)).all()
+
+
+def test_a_lag_turns_the_refuge_s_sliding_into_a_cycle():
+    scan = fp.run(EXAMPLES / "lagged_refuge-scan.toml", grid=(9, 11))
+    slides = scan.attractor.values[:, 0] == A.pseudo_equilibrium
+    assert 0 < slides.mean() < 1
+    assert (scan.attractor.values[slides, 1:] == A.cycle).all()
+    assert (scan.attractor <= A.cycle).all()
+    cell = scan.sel(L=0.45, tau=1, method="nearest")
+    assert (cell.period, cell.refuge_time) == pytest.approx((3.706466077, 2.068351665), rel=1e-8)

@@ -31,7 +31,7 @@ from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.codes import ESCAPE, ForcingKind
 from filippov.engine.stepping.methods.choice import start_choice
-from filippov.engine.switching.knots import fire_any
+from filippov.engine.switching.events import fire_any
 
 _FINE = 1e-11  # the tolerance near a cycle or a rest
 _SEARCHED = 0.95  # share of max_steps; the rest is for what follows a verdict

@@ -9,15 +9,14 @@ from filippov.analysis.variables import Status
 from filippov.engine.driver.failures import has_ended
 from filippov.engine.driver.start import start_orbit
 from filippov.engine.driver.tasks import Outcome, Task, TaskKind, load_inputs
-from filippov.engine.lanes import Floats, Struct, inline, routine
+from filippov.engine.lanes import Floats, Struct, address_of, inline, routine
 from filippov.engine.numerics.linear import copy
-from filippov.engine.past.history import hand_on_past
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired
 from filippov.engine.stepping.methods.choice import FIRST_INTERVAL, start_choice
-from filippov.engine.switching.knots import fire_any
+from filippov.engine.switching.events import fire_any
 
 _STATUS, _REASON, _T_FINAL, _CLOCK, _SIDES = range(5)  # of a row
 
@@ -77,7 +76,7 @@ def report_end(cell: Cell, t_start: float, row: Floats) -> bool:
     for k in range(program.reset_count):
         row[_SIDES + program.relay_count + k] = cell.mode.side[program.resets[k]]
     if program.lags:
-        hand_on_past(cell)
+        program.hand_on_past(address_of(cell))
     return True
 
 

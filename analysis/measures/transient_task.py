@@ -16,7 +16,7 @@ from filippov.engine.numerics.linear import fill
 from filippov.engine.records.block import OWN_STATISTICS, Block
 from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import Fired, Switch
-from filippov.engine.switching.knots import fire_any
+from filippov.engine.switching.events import fire_any
 
 _MIN, _MAX, _MEAN, _SD, _FINAL, _MIN_TIME, _MAX_TIME, _PER_QUANTITY = range(8)
 _FIRST_TIME, _TOTAL_TIME, _STAYS, _FRACTION, _PER_SWITCH = range(5)

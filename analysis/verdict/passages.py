@@ -16,7 +16,7 @@ from filippov.engine.driver.failures import has_ended
 from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.codes import EventKind, Switch, Tangents
-from filippov.engine.switching.knots import fire_any
+from filippov.engine.switching.events import fire_any
 
 _PATIENCE = 50_000  # steps with no passage, after which chaos or a torus is taken to have no more
 

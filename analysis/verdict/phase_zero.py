@@ -16,7 +16,7 @@ from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, fill
 from filippov.engine.records.cell import Cell, within_sign
 from filippov.engine.records.codes import ROUNDING_NOISE, EventKind, SurfaceFlag, Tangents
-from filippov.engine.switching.knots import fire_any
+from filippov.engine.switching.events import fire_any
 from filippov.engine.switching.modes import measure_surfaces
 from filippov.engine.switching.sliding import motion
 

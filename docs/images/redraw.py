@@ -22,7 +22,7 @@ STYLE = "import matplotlib.pyplot as plt\nplt.style.use('filippov.journal')\n"
 with TemporaryDirectory() as folder:
     for command in COMMANDS:
         subprocess.run([sys.executable, "-m", "filippov", *command], cwd=folder, check=True)
-    for page in ("transients.md", "attractors.md", "bifurcations.md"):
+    for page in ("transients.md", "attractors.md", "bifurcations.md", "delays.md"):
         code = "".join(re.findall(r"```python\n(.*?)```", (HERE.parent / page).read_text("utf-8"), re.DOTALL))
         subprocess.run([sys.executable, "-c", STYLE + code.replace(".pdf", ".png")], cwd=folder, check=True)
     for path in Path(folder).glob("*.png"):

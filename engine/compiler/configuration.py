@@ -17,13 +17,11 @@ from filippov.engine.numerics.signs import RULE
 from filippov.engine.records.codes import MAX_LEAN_STATES, ForcingKind, SurfaceFlag
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
-from filippov.engine.stepping.delays import check_step, keep_step, plan_step
 from filippov.engine.stepping.field import slide
 from filippov.engine.stepping.guards import interpolate
 from filippov.engine.stepping.methods.dop853 import DOP853
 from filippov.engine.stepping.methods.radau.method import RADAU
 from filippov.engine.stepping.methods.rk4 import RK4
-from filippov.engine.stepping.recalling import read_nodes, read_stages
 from filippov.engine.stepping.statistics import gather_statistics
 from filippov.engine.stepping.stepper import advance
 
@@ -75,7 +73,9 @@ def vector_routines(facts: Facts, method: str, with_analysis: bool) -> list[Call
     if facts.can_slide or facts.has_walls:
         routines.append(slide)
     if facts.lags:  # whose tangent vectors are states
-        routines += [check_step, plan_step, read_stages, read_nodes, keep_step]
+        from filippov.engine.compiler.past_routines import VECTOR_ROUTINES
+
+        routines += VECTOR_ROUTINES
         return [*routines, gather_statistics] if with_analysis else routines
     return [METHODS[method].carry_tangents, *routines, gather_statistics] if with_analysis else routines
 
@@ -90,6 +90,10 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     program.relay_count = len(facts.relays)
     program.reset_count = len(facts.resets)
     program.has_stops = any(flag & SurfaceFlag.stops for flag in facts.flags)
+    if facts.lags:
+        from filippov.engine.compiler.past_routines import link_past_routines
+
+        link_past_routines(program)
     program.dgeev = lapack_address("dgeev")
     program.curved = not facts.planes
     cannot_slide = SurfaceFlag.continuous | SurfaceFlag.jumps

@@ -14,7 +14,6 @@ import sympy as sp
 from filippov.engine.compiler.arithmetic import Graph
 from filippov.engine.lanes.linking import Routine
 from filippov.engine.model.system import Lagged, System, derivative
-from filippov.engine.past.pieces import recall
 
 _ORDERS = 3  # a value, its slope and its bend. Lanes hold the first two.
 
@@ -35,6 +34,10 @@ def time_derivative(system: System, e: sp.Expr) -> sp.Expr:
 
 def define_past(graph: Graph, system: System) -> int:
     """Tell the graph how to read the past, whose address follows the parameters. Returns its room there."""
+    if not system.lagged:
+        return 0
+    from filippov.engine.past.pieces import recall
+
     assert isinstance(recall, Routine)
     slot = len(system.parameters)
     address = graph.constant(f"p[{slot}]")
@@ -43,7 +46,7 @@ def define_past(graph: Graph, system: System) -> int:
             held = f"  # p[{slot + 1 + 2 * k + order}]" * (order < 2)
             template = f"{recall.symbol}({{}}, {term.lag}.0, {term.state}.0, {order}.0, {{}}){held}"
             graph.define(_of_order(term, order), graph.apply(template, address, graph.of(system.time)))
-    return 2 * len(system.lagged) + bool(system.lagged)
+    return 1 + 2 * len(system.lagged)
 
 
 class TangentStates:

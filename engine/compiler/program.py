@@ -48,6 +48,8 @@ def _equations(model: Model) -> tuple[str, Facts]:
 def _compile(
     model: Model, method: str, with_analysis: bool, to_one_time: bool, gatherer: Gatherer
 ) -> tuple[Addresses, Facts]:
+    if model.has_delays:
+        from filippov.engine.compiler import past_routines  # noqa: F401 (so that they compile beside the model)
     ours = [module for module in ROUTINES if module.startswith("filippov.")]
     with linking_meanwhile([module for module in ours if method == "stiff" or ".radau." not in module]):
         source, facts = _equations(model)

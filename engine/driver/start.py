@@ -8,7 +8,6 @@ from filippov.engine.lanes import Floats, address_of, inline, routine
 from filippov.engine.limits import MAX_WAVES
 from filippov.engine.numerics.linear import copy, fastest_rate, fill, largest
 from filippov.engine.numerics.signs import derive_signs
-from filippov.engine.past.history import start_past
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell, keeps_sign
 from filippov.engine.records.codes import BLUR, Fired, ForcingKind, SurfaceFlag, Tangents
@@ -161,7 +160,7 @@ def start_orbit(cell: Cell, t: float) -> None:
         return
     take_signs(cell, True)
     if program.lags:
-        start_past(cell)
+        program.start_past(address_of(cell))
         if cell.reason:
             return
     if program.surfaces:

@@ -18,7 +18,7 @@ from filippov.engine.records.cell import Cell, within_sign
 from filippov.engine.records.codes import CONTACT, POINTS, EventKind, Fired
 from filippov.engine.records.scratch import Vector
 from filippov.engine.stepping.methods.choice import FIRST_INTERVAL, start_choice
-from filippov.engine.switching.knots import fire_any
+from filippov.engine.switching.events import fire_any
 from filippov.engine.switching.sliding import motion, observe
 
 EVENT_HEADER = 3  # an event's row: time, kind, index, then the state

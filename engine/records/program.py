@@ -95,6 +95,11 @@ class Program(Struct):
     flags: Annotated[Array[SurfaceFlag], MAX_SURFACES]
     recalled_states: Annotated[Ints, MAX_RECALLED + 1]
     recalled_lags: Annotated[Ints, MAX_RECALLED + 1]
+    # Of a model with delays. Each takes the address of a Cell.
+    start_past: Callable[[int], None]
+    hand_on_past: Callable[[int], None]
+    fire_with_past: Callable[[int], None]
+    keep_vectors_on_surfaces: Callable[[int, float, Floats, Floats], None]
     # The vector routines. Each takes the address of a Block.
     advance: Callable[[int], int]
     slide: Callable[[int, int], None]

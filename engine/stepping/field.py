@@ -26,10 +26,8 @@ from filippov.engine.lanes import (
 from filippov.engine.numerics.linear import copy
 from filippov.engine.records.block import Block, ModelBlock
 from filippov.engine.records.codes import EPSILON, ROUNDING, SAMPLE, TINY_SCALE, UNDERFLOW
-from filippov.engine.stepping.recalling import recall
 from filippov.engine.switching.contact import push_of
 from filippov.engine.switching.sliding import motion, slots
-from filippov.engine.switching.vectors import keep_vectors_on_surfaces
 
 _ROUNDING_ERROR = 16.0 * EPSILON  # an error estimate gathers the rounding of a dozen stages
 
@@ -51,6 +49,17 @@ def guard_values(block: ModelBlock, t: Lanes, y: Rows, out: Rows) -> None:
         out[j] = fma(block.event.sign[j], out[j], block.event.offset[j])
     if model.can_slide:
         out[model.surfaces] = 1.0
+
+
+@inline
+def recall(block: ModelBlock, row: int) -> None:
+    """Put into ``p`` what recalling.py has read of the past for a stage, or for a node after those."""
+    model = block.traits
+    for k in range(model.recalled):
+        values = block.past.values + 2 * (row * model.recalled + k)
+        block.p[model.parameters + 1 + 2 * k] = values[0]
+        if model.recalls_slopes:
+            block.p[model.parameters + 2 + 2 * k] = values[1]
 
 
 @inline
@@ -86,7 +95,7 @@ def _slide_on_several(lane: Block, s: int, count: int) -> None:
     copy(lane.z + s * n, work.y, n)
     motion(cell, lane.times[s], work.y, work.f)
     if cell.program.vectors:
-        keep_vectors_on_surfaces(cell, lane.times[s], work.y, work.f)
+        cell.program.keep_vectors_on_surfaces(address_of(cell), lane.times[s], work.y, work.f)
     copy(work.f, lane.k + s * n, n)
     for a in range(k):
         guards[cell.mode.lead[a]] = weight[a] * (1.0 - weight[a])

@@ -28,8 +28,7 @@ from filippov.engine.numerics.polynomials import (
 )
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import DEGREE, POINTS, SAMPLE, TINY_SCALE
-from filippov.engine.stepping.field import evaluate, guard_values, lane_dot
-from filippov.engine.stepping.recalling import recall
+from filippov.engine.stepping.field import evaluate, guard_values, lane_dot, recall
 from filippov.engine.switching.locate import OUTGROWN, RESOLUTION, UNRESOLVED, locate
 
 _MARGIN = 3.0  # times a guard's mean change from stage to stage: how far it may dip between them

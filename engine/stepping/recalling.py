@@ -101,14 +101,3 @@ def read_stages(block: ModelBlock) -> None:
 def read_nodes(block: ModelBlock) -> None:
     """Of the interpolant, as far as ``theta``."""
     _read(block, NODES, POINTS, SAMPLE, block.theta * block.step)
-
-
-@inline
-def recall(block: ModelBlock, row: int) -> None:
-    """Put into ``p`` what has been read for a stage, or for a node after those."""
-    model = block.traits
-    for k in range(model.recalled):
-        values = block.past.values + 2 * (row * model.recalled + k)
-        block.p[model.parameters + 1 + 2 * k] = values[0]
-        if model.recalls_slopes:
-            block.p[model.parameters + 2 + 2 * k] = values[1]

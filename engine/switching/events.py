@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 
-from filippov.engine.lanes import inline, routine
+from filippov.engine.lanes import address_of, inline, routine
 from filippov.engine.numerics.linear import add_scaled, copy, dot
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell, coast
@@ -356,3 +356,12 @@ def fire(cell: Cell) -> None:
             add_scaled(cell.tangent.vectors + c * n, -work.delay[c], cell.f, n)
         if mode.sliding > 0 and (mode.sliding >= was_sliding or jumps):
             flatten_tangents(cell)
+
+
+@inline
+def fire_any(cell: Cell) -> None:
+    """As ``fire``, for a model with delays too."""
+    if cell.program.lags:
+        cell.program.fire_with_past(address_of(cell))
+    else:
+        fire(cell)

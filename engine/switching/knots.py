@@ -131,7 +131,7 @@ def _pass_knot(cell: Cell, index: int) -> None:
 
 
 @routine
-def _fire_with_past(cell: Cell) -> None:
+def fire_with_past(cell: Cell) -> None:
     """The orbit's own event comes first, so a reset reads the past from before any jump that is due."""
     piece_of(cell.past, cell.past.count)[START] = cell.t
     if cell.event.fired == Fired.knot:
@@ -148,12 +148,3 @@ def _fire_with_past(cell: Cell) -> None:
     if index >= 0 and cell.event.count <= MAX_SURFACES // 2:  # else the list of what happened might overflow
         guess_from_cell(cell)
         _pass_knot(cell, index)
-
-
-@inline
-def fire_any(cell: Cell) -> None:
-    """As ``fire``, for a model with delays too."""
-    if cell.program.lags:
-        _fire_with_past(cell)
-    else:
-        fire(cell)

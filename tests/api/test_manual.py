@@ -22,7 +22,9 @@ def examples(page, language):
     return "".join(found)
 
 
-@pytest.mark.parametrize("page", ["python.md", "result-format.md", "transients.md", "attractors.md"])
+@pytest.mark.parametrize(
+    "page", ["python.md", "result-format.md", "transients.md", "attractors.md", "delays.md"]
+)
 def test_python_examples_print_numbers(page, capsys):
     exec(examples(page, "python"), {})
     printed = capsys.readouterr().out

@@ -27,6 +27,7 @@ class Reason(IntEnum):
     stopped = 18
     past_too_long = 19
     roots_in_doubt = 20
+    lost_in_rounding = 21
 
 
 ADVICE = {
@@ -60,4 +61,6 @@ ADVICE = {
     "kept of an orbit's past, as in a stiff model; raise rtol, or ask for fewer exponents",
     Reason.roots_in_doubt: "the orbit has come to rest, but no equilibrium or no characteristic roots "
     'could be found there; measure = "final" gives the point',
+    Reason.lost_in_rounding: "one rate is so fast that its rounding hides the slow motion; take the fast "
+    "state as settled, and write the equations without it",
 }

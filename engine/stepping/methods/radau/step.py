@@ -12,12 +12,15 @@ from filippov.engine.lanes import (
     fma,
     greater,
     inline,
+    lane_of,
     lesser,
+    lowest_bit,
     rough_inverse_sixteenth_root,
     sqrt,
     where,
 )
 from filippov.engine.numerics.polynomials import full_sum
+from filippov.engine.reasons import Reason
 from filippov.engine.records.block import ModelBlock
 from filippov.engine.records.codes import EPSILON, POINTS, SAMPLE, STAGES, TINY_SCALE, UNDERFLOW
 from filippov.engine.stepping.field import evaluate
@@ -48,6 +51,7 @@ _EACH_ITERATION = 64.0
 _FIRST_ITERATION = _EACH_ITERATION ** (1 - _MOST_ITERATIONS) * 16.0  # so that the eighth stops its growth
 _RATE_ROUNDING = 2.0 * EPSILON
 _STATE_ROUNDING = 16.0 * EPSILON
+_SAME_MOTION = 1e-5  # share within which two roundings agree only by rare chance
 _WEIGHT_SHARE, _WEIGHT_TOLERANCE = 100.0, 1e-9  # of a sliding weight: times rtol, and at least
 
 
@@ -167,7 +171,7 @@ def _settle(block: ModelBlock, pending: Mask) -> tuple[Mask, Lanes]:
 
 
 @inline
-def _squared_error(block: ModelBlock) -> Lanes:
+def _squared_error(block: ModelBlock, rests: Mask) -> Lanes:
     """Of the polynomial between the nodes, from its defect there. That of the step's end is far less.
 
     The usual estimate sees only the end, and lets a fast state's interpolant be wrong by any amount.
@@ -178,7 +182,8 @@ def _squared_error(block: ModelBlock) -> Lanes:
     defect = work.correction
     block.times[SAMPLE] = fma(PROBE, block.step, block.times[0])
     for i in range(n):
-        block.z[SAMPLE * n + i] = block.z[i] + over_stages(VALUE_AT_PROBE, work.increments + i, n)
+        probe = block.z[i] + over_stages(VALUE_AT_PROBE, work.increments + i, n)
+        block.z[SAMPLE * n + i] = where(rests, block.z[i] * (1.0 - (2 + i % 3) * EPSILON), probe)
     evaluate(block, SAMPLE)
     for i in range(n):
         slope = over_stages(SLOPE_AT_PROBE, work.increments + i, n)
@@ -196,6 +201,34 @@ def _squared_error(block: ModelBlock) -> Lanes:
         error = where(block.sliding > 0.0, term / greater(_WEIGHT_SHARE * block.rtol, _WEIGHT_TOLERANCE), 0.0)
         total = fma(error, error, total)
     return total * (1.0 / n)
+
+
+@inline
+def _end_false_rests(block: ModelBlock, rests: Mask) -> None:
+    """A slow motion can be smaller than the rounding of a fast rate, and then no step can follow it.
+
+    Rounding differs between the start and the probe beside it. Such a motion is the same at both, or
+    else its rate is far too small to be that rounding.
+    """
+    n = block.traits.states
+    work = block.implicit
+    move = work.change
+    for i in range(n):
+        move[i] = block.step * block.k[i]
+    solve_real(block, move)
+    is_false = rests & False
+    for i in range(n):
+        is_same = abs(move[i] - work.correction[i]) <= _SAME_MOTION * abs(move[i])
+        is_faint = (block.k[i] != 0.0) & (abs(block.k[i]) < _SAME_MOTION * work.least_rate[i])
+        is_false |= (is_same | is_faint) & (
+            abs(move[i]) > block.rtol * (abs(block.z[i]) + block.floor[i]) + TINY_SCALE
+        )
+    lanes = bits(rests & is_false)
+    while lanes:
+        lane = lane_of(block, lowest_bit(lanes))
+        lane.cell.reason = Reason.lost_in_rounding
+        lane.t_stop = -math.inf  # which hands it back
+        lanes &= lanes - 1
 
 
 @inline
@@ -218,7 +251,9 @@ def attempt_step(block: ModelBlock) -> Lanes:
     settled, effort = _settle(block, moves & ~hides_growth(block, moves))
     _evaluate_stages(block, 1 if model.surfaces or block.tangent_kind else STAGES)
     settled = settled | rests
-    error = where(rests, 0.0, _squared_error(block))
+    error = where(rests, 0.0, _squared_error(block, rests))
+    if bits(rests):
+        _end_false_rests(block, rests)
     work.last_step = where(settled, block.step, 0.0)
     # An error that a shorter step has not mended is that of a fast transient, which needs a far shorter one.
     error = where((error > 1.0) & (block.growth_limit == 1.0), _REJECTED_AGAIN, error)

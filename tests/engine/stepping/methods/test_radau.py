@@ -145,3 +145,18 @@ def test_a_forced_cycle_with_a_ladder_of_fast_rates():
     assert found.attractor == Attractor.cycle
     assert_allclose([found.period, found.x5_mean], [24, 1.5], rtol=1e-7)
     assert_allclose(found.lyapunov, np.negative(rates), rtol=1e-2)
+
+
+@pytest.mark.parametrize("measure", ["final", "transient"])
+def test_a_motion_that_rounding_hides_is_followed_or_marked(measure):
+    """A reactor burns its fuel at once, and then cools towards 12.817/3 at the rate 3."""
+    burning = "0.1453*(1 - x)*exp(y)"
+    model = fp.Model(
+        initial={"x": 0, "y": 30}, equations={"x": f"-x + {burning}", "y": f"-3*y + 12.817*{burning}"}
+    )
+    starts = np.linspace(-2.5, 0.9, 18)
+    found = fp.scan(model, {"x": starts}, measure=measure, t_end=0.3)
+    is_done = fp.decode(found).status.values == "done"
+    assert is_done[-1] and set(fp.decode(found).reason.values[~is_done]) == {"lost_in_rounding"}
+    cooled = 12.817 / 3 + (30 + 12.817 * (1 - starts) - 12.817 / 3) * np.exp(-0.9)
+    np.testing.assert_allclose(found.y_final.values[is_done], cooled[is_done], rtol=1e-3)

@@ -27,6 +27,7 @@ _ROUNDING = 1e-9  # share of a state's size
 _LAPS = 2  # of a cycle, so that one can be compared with the other
 _POINTS_A_LAP = 300
 _APERIODIC_STEPS = 2500  # more would draw as a solid band
+_RUNS = 5  # of a delay model, each twice as long as the last
 _MOST_FOLLOWED = 500_000  # steps to the attractor, which are all held in memory
 
 
@@ -66,10 +67,15 @@ class Settled:
         """The end of the transient, if it passes."""
         t = self._shown.t
         first = t[-1] - _LAPS * self._period if self._period > 0 else (t[0] + t[-1]) / 2
+        return self._end_of(self._shown, first)
+
+    def _end_of(self, orbit: Orbit, first: float) -> Series | None:
+        """From that time on, if it passes."""
+        t = orbit.t
         kept = slice(max(int(np.searchsorted(t, first)) - 1, 0), None)
-        values = {name: self._shown[name][kept] for name in self._states}
-        events = [event for event in self._shown.events if event.t >= t[kept][0]]
-        ending = replace(self._shown, t=t[kept], events=events, _values=values)  # splines are slow to fit
+        values = {name: orbit[name][kept] for name in self._states}
+        events = [event for event in orbit.events if event.t >= t[kept][0]]
+        ending = replace(orbit, t=t[kept], events=events, _values=values)  # splines are slow to fit
         return self._checked(smooth_curve(ending, self._states))
 
     def curve(self, reaching: Callable[[], Plan]) -> Series | None:
@@ -79,6 +85,8 @@ class Settled:
         if self._is_rest:
             return Series(np.zeros(1), self._final[:, None])
         found = self._ending if self._period > 0 else None
+        if self._plan.model.has_delays:
+            return found or self._in_one_run(reaching())
         return found or self._from_final() or self._from_start(reaching())
 
     def _from_final(self) -> Series | None:
@@ -112,6 +120,25 @@ class Settled:
             if (found := self._stretch(start, t)) or orbit.status != "done":
                 return found
             steps -= max(len(orbit.t), _APERIODIC_STEPS)  # each try has its cost
+        return None
+
+    def _in_one_run(self, plan: Plan) -> Series | None:
+        """For a delay model, whose orbit cannot start again from a point: its past would be missing."""
+        steps = min(plan.solver.max_steps, _MOST_FOLLOWED)
+        span = self._decided() + _LAPS * self._period if self._period > 0 else self._decided()
+        dt = plan.solver.dt
+        if self._period > 0:  # as fine as half of the steps allow
+            dt = dt or max(self._period / _POINTS_A_LAP, 2 * span / steps)
+        for _ in range(_RUNS):
+            orbit = quiet_orbit(plan, span, dt=dt, max_steps=steps)
+            t = orbit.t
+            if len(t) < 2:
+                break
+            first = max(t[-1] / 2, t[-min(len(t), _APERIODIC_STEPS)])
+            found = self._end_of(orbit, t[-1] - _LAPS * self._period if self._period > 0 else first)
+            if found or orbit.status != "done":
+                return found
+            span *= 2
         return None
 
     def _stretch(self, start: Mapping[str, float], t: float) -> Series | None:

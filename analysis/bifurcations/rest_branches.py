@@ -27,6 +27,7 @@ from filippov.analysis.bifurcations.continuation import (
 from filippov.analysis.bifurcations.frame import Frame, samples
 from filippov.analysis.bifurcations.tolerances import CONVERGED, ITERATIONS, LONGEST_CORRECTION
 from filippov.analysis.bifurcations.walk import Walk
+from filippov.analysis.geometry.fields import with_acting_lags
 from filippov.analysis.geometry.listing import rest_points_of_cells, type_of
 from filippov.analysis.geometry.rest_points import SLIDES, Kind, RestFinder, RestPoints, rest_finder
 from filippov.engine.model import Model
@@ -124,15 +125,17 @@ class _ListedRest(Problem):
         is_whole = (self.free[:n] | ~np.array(self.finder.fields.system.positive)).all()
         names = {Kind.virtual: "virtual equilibrium" * bool(is_whole), -1: ""}
         real = f"stable {'pseudo-' * bool(slides.any())}equilibrium"
-        spectra = self.finder.eigenvalues(found)
+        has_delays = self.finder.fields.model.has_delays
+        types = [type_of(row, has_delays) for row in self.finder.eigenvalues(found, is_sign_enough=True)]
         return [
-            names.get(kind, real if type_of(spectrum)[1] else f"un{real}")
-            for kind, spectrum in zip(kinds, spectra, strict=True)
+            names.get(kind, "" if shape == "unresolved" else real if is_stable else f"un{real}")
+            for kind, (shape, is_stable) in zip(kinds, types, strict=True)
         ]
 
 
 def rest_branches(model: Model, frame: Frame) -> list[RestBranch]:
     z = samples(_SAMPLES)
+    model = with_acting_lags(model, frame.vectors(z), "the axis")
     blocks = list(rest_points_of_cells(model, frame.vectors(z)))
     real = np.hstack([found.states[:, found.kind != Kind.virtual] for _, _, found in blocks])
     scale = np.percentile(np.abs(real), 90, axis=1) if real.size else np.ones(len(real))

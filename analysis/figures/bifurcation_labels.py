@@ -66,7 +66,8 @@ def _clearance(places: np.ndarray, half: np.ndarray, boxes: np.ndarray) -> np.nd
 def _text_of(curve: Branch, points: np.ndarray, place: np.ndarray) -> str:
     """With the period at that place."""
     period = curve["period"][np.nan_to_num(np.linalg.norm(points - place, axis=1), nan=np.inf).argmin()]
-    digits = max(3, int(np.log10(period)) + 1) if np.isfinite(period) else 0
+    is_of_cycles = np.isfinite(period) and not curve.kind.endswith("hopf")
+    digits = max(3, int(np.log10(period)) + 1) if is_of_cycles else 0
     return f"{KINDS[curve.kind]} ({period:.{digits}g})" if digits else KINDS[curve.kind]
 
 

@@ -106,10 +106,11 @@ def near_bifurcations(ax: Axes, section: ScanSlice, points: Sequence[np.ndarray]
 def _height(point: Bifurcation, diagram: Diagram, state: str) -> float:
     """Of a cycle, its greatest value. That is read from the branch that passes there."""
     ((name, value),) = point.parameters.items()
+    is_cycle = not (np.isnan(point.period) or point.kind.endswith("hopf"))
     rows = [
         (branch, i)
         for branch in diagram.branches
-        if branch.kind.endswith("cycle") != np.isnan(point.period)
+        if branch.kind.endswith("cycle") == is_cycle
         for i in np.flatnonzero(np.abs(branch[name] - value) <= np.abs(branch[name] - value).min()).tolist()
     ]
 

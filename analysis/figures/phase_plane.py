@@ -15,9 +15,11 @@ from matplotlib.patches import Patch
 
 from filippov.analysis.figures.labels import plain, symbol
 from filippov.analysis.figures.style import LINE_COLOURS, SHADES, SLIDING_COLOUR
+from filippov.analysis.figures.surfaces import still_surfaces
 from filippov.analysis.geometry import Equilibrium, SlidingGeometry, VectorField, sliding_geometry
 from filippov.engine.errors import InputError
 from filippov.engine.model import Model
+from filippov.engine.model.system import System
 
 _MESH = 401
 _MOST_SURFACES = 4  # whose sides are taken in every combination
@@ -32,9 +34,19 @@ def sliding_of(model: Model, parameters: Mapping[str, float]) -> SlidingGeometry
     """Empty where nothing slides or escapes, or where that cannot be told."""
     try:
         geometry = sliding_geometry(model, parameters)
-    except InputError:  # not planar, forced, or with too many curves
+    except InputError:  # not planar, forced, delayed, or with too many curves
         return SlidingGeometry([], [])
     return geometry if any(s.kind in _SEGMENTS for s in geometry.segments) else SlidingGeometry([], [])
+
+
+def _lagged_thresholds(system: System) -> list[int]:
+    """The surfaces that read the states at one earlier time, and nothing else that changes."""
+    return [
+        j
+        for j, surface in enumerate(system.surfaces)
+        if len({one.lag for one in system.lagged if surface.level.has(one.symbol)}) == 1
+        and not surface.level.has(system.time, *system.states, *system.sides)
+    ]
 
 
 class PhasePlane:
@@ -56,14 +68,13 @@ class PhasePlane:
         ]
         self._mesh = np.array(np.meshgrid(*sides))
         system = model.system
-        spatial = [j for j, surface in enumerate(system.surfaces) if surface.level.has(*system.states)]
-        self._still = [j for j in spatial if not system.surfaces[j].level.has(system.time)]
-        self._all_still = len(self._still) == len(system.surfaces)
+        self._still = still_surfaces(system)
+        self._has_field = len(self._still) == len(system.surfaces) and not model.has_delays
 
     def draw(self, equilibria: Sequence[Equilibrium], geometry: SlidingGeometry) -> dict[str, Artist]:
         """``equilibria`` are those in view: a virtual one is shown with the nullclines that meet in it."""
         self._switching_lines()
-        if self.model.system.forcing.kind == "none" and self._all_still:
+        if self.model.system.forcing.kind == "none" and self._has_field:
             self._shade()
             self._nullclines([point.switches for point in equilibria if point.kind == "virtual"])
         self._segments(geometry)
@@ -97,14 +108,17 @@ class PhasePlane:
                     self.legend[label] = Patch(facecolor=colour)
 
     def _switching_lines(self) -> None:
-        for j in self._still:
+        lagged = _lagged_thresholds(self.model.system)
+        for j in (*self._still, *lagged):
             surface = self._flow.surfaces[j]
             for height in {surface.hysteresis, -surface.hysteresis}:
                 points = self._zeros(lambda p: self._flow.levels(self._states(p))[j] - height)  # noqa: B023
-                if surface.name in self.model.switches:  # of `a and b`, only where the other holds
+                # Of `a and b`, only where the other holds.
+                if surface.name in self.model.switches and not self.model.has_delays:
                     below, above = (self._flow.switches(self._states(points), {j: side}) for side in (0, 1))
                     points[:, (below == above).all(axis=0)] = np.nan
                 label, dashes = ("reset line", "-.") if surface.is_reset else ("switching line", "-")
+                label, dashes = ("threshold that acts after a lag", "--") if j in lagged else (label, dashes)
                 self._line(points, label, color="0.45", linewidth=0.6, linestyle=dashes, zorder=1)
 
     def _modes(self) -> Iterator[dict[int, float]]:

@@ -21,6 +21,7 @@ from filippov.analysis.figures.series import Series, smooth_curve
 from filippov.analysis.figures.style import LINE_COLOURS, SLIDING_COLOUR, legend_below, new_figure
 from filippov.analysis.figures.surfaces import draw_surfaces
 from filippov.analysis.geometry import Equilibrium, TangentPoint, equilibria
+from filippov.analysis.geometry.fields import with_acting_lags
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import finite_number
 from filippov.engine.model import Model
@@ -34,6 +35,7 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "stable pseudo-equilibrium": {"marker": "s", "markerfacecolor": "black"},
     "unstable pseudo-equilibrium": {"marker": "s", "markerfacecolor": "white"},
     "neutral pseudo-equilibrium": {"marker": "s", "markerfacecolor": "0.65"},
+    "equilibrium of unknown stability": {"marker": "+", "markerfacecolor": "none"},
     "boundary equilibrium": {"marker": "D", "markerfacecolor": SLIDING_COLOUR},
     "virtual equilibrium": {"marker": "x", "markerfacecolor": "none"},
 }
@@ -115,11 +117,13 @@ def draw_portrait(
     looks = [look for look, orbit in zip(looks, orbits, strict=False) if len(orbit.t) > 1]
     part = part_in(model, tuple(name for name in model.states if name in names))
     model = part or model
+    model = with_acting_lags(model, np.array([[parameters[name] for name in model.parameters]]), "parameters")
     points = _equilibria(model, parameters)
     sliding = sliding_of(model, parameters)
     landmarks: list[Equilibrium | TangentPoint] = [*points, *sliding.tangent_points]
     window = _window(model, names, [values for _, values in curves], landmarks, limits or {})
-    fastest = max((abs(rate) for p in points for rate in p.eigenvalues if np.isfinite(rate)), default=0)
+    rates = [rate for p in points for rate in p.eigenvalues[: 1 if model.has_delays else None]]
+    fastest = max((abs(rate) for rate in rates if np.isfinite(rate)), default=0)
     points = [point for point in points if _inside(_place(point, names), window).all()]
 
     if ax is None:
@@ -133,7 +137,7 @@ def draw_portrait(
         legend |= _draw_orbit(ax, t, values, window, cut, look) if len(t) > 1 else _draw_rest(ax, values)
     if len(names) == 3:
         _tidy_box(ax)
-        legend |= draw_surfaces(ax, part, parameters, names, window) if part else {}
+        legend |= draw_surfaces(ax, model, parameters, names, window) if part else {}
     elif part:
         legend |= PhasePlane(ax, model, parameters, names).draw(points, sliding)
     for label, style in _MARKERS.items():
@@ -175,6 +179,8 @@ def _equilibria(model: Model, parameters: Mapping[str, float]) -> list[Equilibri
 def _label(point: Equilibrium, fastest: float) -> str:
     if point.kind in ("virtual", "boundary"):
         return f"{point.kind} equilibrium"
+    if point.type == "unresolved":
+        return "equilibrium of unknown stability"
     decided = abs(point.eigenvalues[0].real) > _NEUTRAL * fastest
     stability = "neutral" if not decided else "stable" if point.stable else "unstable"
     return f"{stability} {'pseudo-' * (point.kind == 'pseudo')}equilibrium"

@@ -13,6 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from filippov.analysis.figures.style import SLIDING_COLOUR
 from filippov.analysis.geometry import VectorField
 from filippov.engine.model import Model
+from filippov.engine.model.system import System
 
 _MESH = 97  # points along each side of a sheet
 _SOUNDINGS = 24  # across it, between which it is bisected
@@ -28,6 +29,14 @@ _LOOKS: dict[str, dict[str, Any]] = {
 }
 
 _Level = Callable[[np.ndarray], np.ndarray]  # of points in the unit cube, with a row for each axis
+
+
+def still_surfaces(system: System) -> list[int]:
+    """Those that have a fixed place among the states. A level that reads a side may read the past by it."""
+    moving = system.time, *(one.symbol for one in system.lagged), *(system.sides if system.lags else ())
+    return [
+        j for j, s in enumerate(system.surfaces) if s.level.has(*system.states) and not s.level.has(*moving)
+    ]
 
 
 def draw_surfaces(
@@ -50,11 +59,7 @@ def draw_surfaces(
         step = _STEP * velocity / np.linalg.norm(velocity, axis=0)
         return flow.levels(states(points + step))[j] - flow.levels(states(points - step))[j]
 
-    still = [
-        j
-        for j, s in enumerate(system.surfaces)
-        if s.level.has(*system.states) and not s.level.has(system.time)
-    ]
+    still = still_surfaces(system)
     legend: dict[str, Artist] = {}
     for j in still[:_MOST_SURFACES]:
         facts = flow.surfaces[j]
@@ -64,11 +69,15 @@ def draw_surfaces(
                 tiles = np.concatenate([np.empty((3, 0, 4)), *_sheets(level)], axis=1)
                 centres = tiles.mean(axis=2)
                 kinds = np.full(centres.shape[1], "reset surface" if facts.is_reset else "switching surface")
-                if not (facts.is_reset or facts.hysteresis) and system.forcing.kind == "none":
+                if (
+                    not (facts.is_reset or facts.hysteresis)
+                    and system.forcing.kind == "none"
+                    and not system.lags
+                ):
                     below, above = (speed(j, side, centres) for side in (0, 1))
                     kinds[(below > 0) & (above < 0)] = "sliding region"
                     kinds[(below < 0) & (above > 0)] = "escaping region"
-            if facts.name in model.switches:  # of `a and b`, only where the other holds
+            if facts.name in model.switches and not system.lags:  # of `a and b`, only where the other holds
                 off, on = (flow.switches(states(centres), {j: side}) for side in (0, 1))
                 kinds[(off == on).all(axis=0)] = ""
             for label in filter(kinds.__contains__, _LOOKS):

@@ -273,6 +273,11 @@ def curves_of(fields: Fields) -> dict[int, Curve]:
     """The curves on which the field may jump, by the index of their surface."""
     model = fields.model
     fields.require_autonomous()
+    if model.has_delays:
+        raise InputError(
+            f"{model.name} has delays, so where it slides depends on its past and is no fixed segment; "
+            "its segments exist only where every lag is 0"
+        )
     if len(model.states) != 2:
         raise InputError(f"segments need a model with two states, and {model.name} has {len(model.states)}")
     if not fields.has_finite_curves:

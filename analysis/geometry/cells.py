@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from filippov.analysis.geometry.arcs import ArcKind, curves_of
-from filippov.analysis.geometry.fields import Fields, fields_of
+from filippov.analysis.geometry.fields import Fields, by_lags, fields_of
 from filippov.analysis.geometry.rest_points import Kind, RestPoints, rest_finder
 from filippov.analysis.variables import Variable
 from filippov.engine.model import Model
@@ -26,7 +26,8 @@ class Standing(IntEnum):
 
 def _has_segments(model: Model) -> bool:
     fields = fields_of(model)
-    return len(model.states) == 2 and bool(fields.slidable) and fields.has_finite_curves
+    is_planar = len(model.states) == 2 and not model.has_delays
+    return is_planar and bool(fields.slidable) and fields.has_finite_curves
 
 
 def geometry_variables(model: Model) -> tuple[Variable, ...]:
@@ -55,7 +56,12 @@ def geometry_variables(model: Model) -> tuple[Variable, ...]:
 def geometry_cells(model: Model, parameters: np.ndarray) -> dict[str, np.ndarray]:
     """The variables of `geometry_variables`, for cells given as rows of all the model's parameters."""
     result = {v.name: np.full(len(parameters), v.fill, v.dtype) for v in geometry_variables(model)}
-    for fields, cells in fields_of(model).by_twins(np.array(parameters.T, float, order="C")):
+    groups = (
+        (fields, rows[cells])
+        for own, rows in by_lags(model, parameters)
+        for fields, cells in fields_of(own).by_twins(np.array(parameters[rows].T, float, order="C"))
+    )
+    for fields, cells in groups:
         curves = curves_of(fields).values() if _has_segments(model) else ()
         guesses = max(
             [rest_finder(fields).guesses_a_cell(_EFFORT), *(c.guesses_a_cell(_EFFORT) for c in curves)]
@@ -76,17 +82,20 @@ def _equilibria(fields: Fields, parameters: np.ndarray) -> dict[str, np.ndarray]
     found = finder.find(parameters, _EFFORT)
 
     def count(points: RestPoints) -> np.ndarray:
-        return np.bincount(points.cell, np.where(points.isolated, 1.0, np.inf), parameters.shape[1])
+        return np.bincount(points.cell, np.where(points.isolated, 1.0, np.inf), parameters.shape[1]) + 0.0
 
     regular = found.kind <= Kind.boundary
     virtual = found.kind == Kind.virtual
     pseudo = found[found.kind == Kind.pseudo]
+    leading = finder.eigenvalues(pseudo, is_sign_enough=True)[:, 0].real
     result = {
         "regular_equilibria": count(found[regular]),
         "virtual_equilibria": count(found[virtual]),
         "pseudo_equilibria": count(pseudo),
-        "stable_pseudo_equilibria": count(pseudo[finder.eigenvalues(pseudo)[:, 0].real < 0]),
+        "stable_pseudo_equilibria": count(pseudo[leading < 0]),
     }
+    if model.has_delays:
+        result["stable_pseudo_equilibria"][pseudo.cell[np.isnan(leading)]] = np.nan
     interior = (found.states[list(model.system.positive)] > 0).all(axis=0)
     switches = finder.switches(found.states, found.sides, found.knowns)
     for name, values in zip(model.switches, switches, strict=False):

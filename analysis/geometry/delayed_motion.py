@@ -22,6 +22,11 @@ class RestMode:
     knowns: np.ndarray
     slots: np.ndarray  # in all cells: the weight of each surface, or -1
 
+    @classmethod
+    def sliding_on(cls, slides: np.ndarray, sides: np.ndarray, knowns: np.ndarray) -> RestMode:
+        """Each of these surfaces has a weight of its own."""
+        return cls(np.where(slides, 0.0, sides), knowns, np.where(slides, slides.cumsum() - 1, -1))
+
     def __getitem__(self, cells: np.ndarray) -> RestMode:
         return RestMode(self.sides[cells], self.knowns[cells], self.slots)
 
@@ -80,10 +85,10 @@ class DelayedMotion:
         return rows.reshape(len(rows), len(mode.slots), 1 + len(variables))
 
     def roots(
-        self, points: np.ndarray, mode: RestMode, scales: np.ndarray, count: int
+        self, points: np.ndarray, mode: RestMode, scales: np.ndarray, count: int, floor: float = -np.inf
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """As ``leading_roots``, with 0 for a real part that is rounding, by the rule for eigenvalues."""
-        roots, is_resolved, is_decided, rates = leading_roots(self.linearised(points, mode)[1], count)
+        roots, is_resolved, is_decided, rates = leading_roots(self.linearised(points, mode)[1], count, floor)
         sizes = np.abs(roots.real)
         rates = np.maximum(rates[:, None], np.where(np.isfinite(roots), np.abs(roots), 0.0))
         is_neutral = sizes <= IN_DOUBT * rates
@@ -93,7 +98,7 @@ class DelayedMotion:
             states = beside[:, : self.n]
             reach = np.minimum(scales[doubted], np.abs(states) / NEAR_ZERO)
             states += CONVERGED * np.cos(np.arange(self.n)) * reach
-            moved = leading_roots(self.linearised(beside, mode[doubted])[1], count).roots
+            moved = leading_roots(self.linearised(beside, mode[doubted])[1], count, floor).roots
             least = np.maximum(CLEAR * np.abs(moved.real - roots[doubted].real), ROUNDING * rates[doubted])
             is_neutral[doubted] &= ~(sizes[doubted] > least)
         roots.real[is_neutral] = 0.0

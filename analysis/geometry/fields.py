@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
 import sympy as sp
 
+from filippov.analysis.geometry.delayed_motion import DelayedMotion
 from filippov.analysis.geometry.evaluator import Evaluator
+from filippov.analysis.orbits.equilibria.characteristic import alike
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs
 from filippov.engine.model import Model
@@ -18,16 +20,22 @@ from filippov.engine.model.jumps import side_at_a_point
 from filippov.engine.model.system import Surface, System, derivative
 from filippov.engine.model.tables import ON_THE_SPOT
 from filippov.engine.model.tabulated import KnotLevel
+from filippov.engine.model.undelayed import lag_values, refuse_the_future, undelayed, zero_places
 
 Twins = tuple[tuple[int, int, bool], ...]  # two surfaces that coincide, and whether their sides agree
 
 
 class Fields:
-    """``knowns`` are the time and then the parameters. Of ``twins``, the later follows the earlier."""
+    """``knowns`` are the time and then the parameters. Of ``twins``, the later follows the earlier.
+
+    In ``system`` the past equals the present, as it does at rest. ``as_written`` tells them apart.
+    """
 
     def __init__(self, model: Model, twins: Twins) -> None:
         self.model = model
-        self.system = system = _merged(without_bends_of_tables(model.system), twins)
+        self.as_written = written = _merged(without_bends_of_tables(model.system), twins)
+        present = {one.symbol: written.states[one.state] for one in written.lagged}
+        self.system = system = written.xreplace(present)
         self.knowns = (system.time, *system.parameters)
         surfaces = system.surfaces
         self.field = self.evaluator(system.field)
@@ -43,9 +51,17 @@ class Fields:
             j for j, surface in enumerate(surfaces) if surface.jump is None and not _only_bends(surface)
         ]
         self.switching = [j for j in self.switching if all(j != later for _, later, _ in twins)]
-        self.spatial = [j for j in self.switching if surfaces[j].level.has(*system.states)]
-        self.slidable = [j for j in self.spatial if not surfaces[j].continuous]
+        levels = [surface.level for surface in written.surfaces]
+        self.spatial = [j for j in self.switching if levels[j].has(*system.states, *present)]
+        self.slidable = [
+            j for j in self.spatial if not surfaces[j].continuous and levels[j].has(*system.states)
+        ]
+        self._written_levels = Evaluator((*system.states, *present, *system.sides, *self.knowns), levels)
         self.has_finite_curves = not any(surfaces[j].has_many_sheets for j in self.spatial)
+
+    @cached_property
+    def motion(self) -> DelayedMotion:
+        return DelayedMotion(self.as_written)
 
     def evaluator(self, expressions: Iterable[sp.Expr]) -> Evaluator:
         """To be called with the states, the sides and the knowns."""
@@ -80,9 +96,11 @@ class Fields:
         """The cells in groups, each with the fields in which its coinciding surfaces are one."""
         pairs = list(combinations(self.spatial, 2))
         knowns = self.settled(parameters)
-        factors = np.sqrt(np.pi + np.arange(3 * len(self.system.states)))  # unlikely to lie on a surface
-        probes = self.sizes(parameters)[:, None] * factors.reshape(-1, 3, 1)
-        levels = self.levels(probes, self.sides(probes, knowns, {}), knowns)
+        n = len(self.system.states)
+        variables = [*range(n), *(one.state for one in self.as_written.lagged)]
+        factors = np.sqrt(np.pi + np.arange(3 * len(variables)))  # unlikely to lie on a surface
+        probes = self.sizes(parameters)[variables, None] * factors.reshape(-1, 3, 1)
+        levels = self._written_levels(probes, self.sides(probes[:n], knowns, {}), knowns)
         widths = self.hysteresis(knowns)
         signs = np.zeros((1 + len(pairs), parameters.shape[1]))
         for row, (i, j) in enumerate(pairs):
@@ -130,6 +148,34 @@ def fields_of(model: Model, twins: Twins = ()) -> Fields:
 
 
 _kept_fields = lru_cache(maxsize=32)(Fields)
+
+
+def lags_of(model: Model, parameters: np.ndarray) -> np.ndarray:
+    """A row of lags for each row of all the model's parameters."""
+    columns = dict(zip(model.parameters, parameters.T, strict=True))
+    return lag_values(model, columns.__getitem__, len(parameters))
+
+
+def by_lags(model: Model, parameters: np.ndarray) -> Iterator[tuple[Model, np.ndarray]]:
+    """The rows in groups, each with the model that lacks its lags of 0. A row with no valid lags is in none."""
+    if not model.has_delays:
+        yield model, np.arange(len(parameters))
+        return
+    lags = lags_of(model, parameters)
+    valid = np.flatnonzero(((lags >= 0) & (lags < np.inf)).all(axis=1))
+    for rows in alike(lags[valid] == 0):
+        yield undelayed(model, zero_places(lags[valid[rows[0]]])), valid[rows]
+
+
+def with_acting_lags(model: Model, parameters: np.ndarray, place: str) -> Model:
+    """Without the lags that are 0 in all these rows. Raises InputError if one is no lag."""
+    if not model.has_delays:
+        return model
+    lags = lags_of(model, parameters)
+    refuse_the_future(model, lags, place)
+    if not np.isfinite(lags).all():
+        raise InputError(f"{place}: they leave a lag of {model.name} undefined or infinite")
+    return undelayed(model, zero_places(lags.max(axis=0)))
 
 
 def parameter_column(model: Model, parameters: Mapping[str, float] | None) -> np.ndarray:

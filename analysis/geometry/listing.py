@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from filippov.analysis.geometry.arcs import ArcKind, Arcs, Curve, curves_of
-from filippov.analysis.geometry.fields import Fields, fields_of, parameter_column
+from filippov.analysis.geometry.fields import Fields, by_lags, fields_of, parameter_column, with_acting_lags
 from filippov.analysis.geometry.rest_points import Kind, RestPoints, rest_finder
 from filippov.engine.model import Model, load_model
 
@@ -27,6 +27,7 @@ class Equilibrium:
 
     ``type`` is node, focus, saddle, saddle_focus, centre, degenerate or non_isolated.
     ``eigenvalues`` have the largest real part first; across a sliding surface it is -inf.
+    With delays they are the leading characteristic roots, and the type is unresolved if those are.
     ``switches`` holds each named switch in the field that rests here: 0, 1, or Filippov's weight.
     """
 
@@ -91,15 +92,16 @@ def equilibria(model: Source, parameters: Mapping[str, float] | None = None) -> 
 def equilibria_of_cells(model: Model, parameters: np.ndarray) -> list[list[Equilibrium]]:
     """As `equilibria`, for each row of all the model's parameters, and far quicker than one by one."""
     listed: dict[int, list[Equilibrium]] = {}
-    for fields, block, found in rest_points_of_cells(model, parameters):
-        listed.update(zip(block, _listed(fields, found, len(block)), strict=True))
-    return [listed[cell] for cell in range(len(parameters))]
+    for own, rows in by_lags(model, parameters):
+        for fields, block, found in rest_points_of_cells(own, parameters[rows]):
+            listed.update(zip(rows[block], _listed(fields, found, len(block)), strict=True))
+    return [listed.get(cell, []) for cell in range(len(parameters))]
 
 
 def rest_points_of_cells(
     model: Model, parameters: np.ndarray
 ) -> Iterator[tuple[Fields, np.ndarray, RestPoints]]:
-    """In blocks of rows, each with its fields."""
+    """In blocks of rows, each with its fields. Every lag counts as above 0."""
     for fields, cells in fields_of(model).by_twins(np.array(parameters.T, float, order="C")):
         finder = rest_finder(fields)
         width = max(100_000 // finder.guesses_a_cell(_EFFORT_ALONG_BRANCHES), 1)
@@ -111,6 +113,7 @@ def rest_points_of_cells(
 def _one_cell(source: Source, parameters: Mapping[str, float] | None) -> tuple[Fields, np.ndarray]:
     model = load_model(source)
     column = parameter_column(model, parameters)
+    model = with_acting_lags(model, column.T, "parameters")
     return next(fields_of(model).by_twins(column))[0], column
 
 
@@ -121,7 +124,8 @@ def _listed(fields: Fields, found: RestPoints, count: int) -> list[list[Equilibr
     switches = finder.switches(found.states, found.sides, found.knowns)[: len(model.switches)]
     cells: list[list[Equilibrium]] = [[] for _ in range(count)]
     for i, spectrum in enumerate(finder.eigenvalues(found)):
-        shape, stable = type_of(spectrum) if found.isolated[i] else ("non_isolated", False)
+        spectrum = _trimmed(spectrum, len(model.states)) if model.has_delays else spectrum
+        shape, stable = type_of(spectrum, model.has_delays) if found.isolated[i] else ("non_isolated", False)
         values = dict(zip(model.switches, switches[:, i].tolist(), strict=True))
         spectrum = spectrum if spectrum.imag.any() else spectrum.real
         cells[found.cell[i]].append(
@@ -132,8 +136,28 @@ def _listed(fields: Fields, found: RestPoints, count: int) -> list[list[Equilibr
     return cells
 
 
-def type_of(spectrum: np.ndarray) -> tuple[str, bool]:
+def _trimmed(roots: np.ndarray, least: int) -> np.ndarray:
+    """Without their padding, and without half a pair."""
+    roots = roots[: max(least, np.count_nonzero(roots != -np.inf))]
+    return roots[:-1] if roots.imag[-1] > 0 else roots
+
+
+def _type_with_delays(roots: np.ndarray) -> tuple[str, bool]:
+    """Nearly all roots decay, so by the usual rule nothing would be an unstable focus. The first one tells."""
+    first = roots[0]
+    if np.isnan(first):
+        return "unresolved", False
+    if first.real == 0:
+        return "centre" if roots.imag[roots.real == 0].all() else "degenerate", False
+    if first.imag:
+        return "focus", bool(first.real < 0)
+    return "saddle" if first.real > 0 and not (roots.real > 0).all() else "node", bool(first.real < 0)
+
+
+def type_of(spectrum: np.ndarray, has_delays: bool = False) -> tuple[str, bool]:
     """The type, and whether the point attracts. The slowest eigenvalue tells node from focus."""
+    if has_delays:
+        return _type_with_delays(spectrum)
     if np.isnan(spectrum).any():
         return "degenerate", False
     turns = spectrum.imag != 0

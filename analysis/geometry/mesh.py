@@ -31,7 +31,8 @@ class VectorField:
 
     ``states`` is one array or number for each state, in the model's order; they are broadcast together.
     Each result has one such array for each state, surface or named switch. ``fixed`` holds surfaces,
-    by index, on the side 0 or 1, and so gives a field beyond its own region.
+    by index, on the side 0 or 1, and so gives a field beyond its own region. With delays, the past is
+    taken to equal the present.
 
     Examples
     --------

@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
+from filippov.analysis.geometry.delayed_motion import RestMode
 from filippov.analysis.geometry.fields import Fields
 from filippov.analysis.geometry.rewriting import blended, divided
 from filippov.analysis.geometry.roots import RootFinder, distinct, guesses, spread
@@ -21,6 +22,7 @@ from filippov.engine.model.system import derivative
 
 MAX_MODES = 20_000  # choices of off, on or sliding for every surface
 SLIDES = 0.5  # stands for a sliding surface in a mode
+_FEWEST_ROOTS = 6  # of a delay model, that are listed
 _MOST_FACES = 256  # choices of the states that are zero
 _GUESSES_A_CELL = 20_000  # over all modes and faces, unless that leaves one of them none
 
@@ -107,9 +109,10 @@ class RestFinder:
         return self._without_repeats(found[order[np.argsort(kind[order], kind="stable")]], sizes)
 
     def linearised(self, point: np.ndarray, free: np.ndarray, knowns: np.ndarray) -> np.ndarray:
-        """The rows of the ``free`` states and weights at one point, for each column of knowns."""
+        """The rows of the ``free`` states and weights for each column of knowns, at one point or at its own."""
         n = len(self.can_vanish)
-        z, is_free = (np.repeat(array[:, None], knowns.shape[1], axis=1) for array in (point, free))
+        shape = len(free), knowns.shape[1]
+        z, is_free = (np.broadcast_to(array.reshape(len(free), -1), shape) for array in (point, free))
         if free[n:].any():
             return self._sliding.linearised(z, knowns, is_free)
         return self._plain.linearised(z[:n], np.vstack([z[n:], knowns]), is_free[:n])
@@ -261,16 +264,43 @@ class RestFinder:
             spectra[rows, -sliding:] = np.where(np.linalg.eigvals(coupling[rows]).real < 0, -np.inf, np.inf)
         return spectra
 
-    def eigenvalues(self, found: RestPoints) -> np.ndarray:
-        """One row an equilibrium, largest real part first; -inf across sliding, inf across escaping."""
-        spectra = np.empty(found.states.shape[::-1], complex)
+    def _leading_roots(self, found: RestPoints, count: int, floor: float) -> np.ndarray:
+        """For equilibria of a delay model that slide on the same surfaces."""
+        motion = self.fields.motion
+        slides = found.slides[:, 0]
+        mode = RestMode.sliding_on(slides, found.sides.T, found.knowns.T)
+        points = np.vstack([found.states, found.sides[slides]]).T
+        scales = np.maximum(np.abs(found.states), self.fields.sizes(found.knowns[1:])).T
+        roots, is_resolved, is_decided = motion.roots(points, mode, scales, count, floor)
+        roots[~is_resolved, max(count - 1, 1) :] = np.nan
+        roots[~is_decided] = np.nan
+        if slides.any():
+            escapes = motion.linearised(points, mode)[1].escapes()
+            roots[escapes] = np.roll(roots[escapes], 1, axis=1)
+            roots[escapes, 0] = np.inf
+            roots[escapes & ~is_resolved, max(count - 1, 1) :] = np.nan
+        return roots
+
+    def eigenvalues(self, found: RestPoints, is_sign_enough: bool = False) -> np.ndarray:
+        """One row an equilibrium, largest real part first; -inf across sliding, inf across escaping.
+
+        With delays they are the leading roots. The last is NaN if some may be missing, and so is the first
+        if its sign is not known.
+        """
+        n = len(found.states)
+        has_delays = self.fields.model.has_delays
+        count, floor = (1, 0.0) if is_sign_enough else (max(n, _FEWEST_ROOTS), -np.inf)
+        spectra = np.empty((len(found.cell), count if has_delays else n), complex)
         patterns = np.unique(np.vstack([0 * found.cell, found.slides]), axis=1, return_inverse=True)[
             1
         ].ravel()
         with np.errstate(all="ignore"):
             for pattern in np.unique(patterns):
-                spectra[patterns == pattern] = self._spectra(found[patterns == pattern])
-        return np.sort(spectra, axis=1)[:, ::-1]
+                own = found[patterns == pattern]
+                spectra[patterns == pattern] = (
+                    self._leading_roots(own, count, floor) if has_delays else self._spectra(own)
+                )
+        return spectra if has_delays else np.sort(spectra, axis=1)[:, ::-1]
 
 
 def _faces(can_vanish: np.ndarray) -> np.ndarray:

@@ -69,6 +69,14 @@ class LinearEquation:
         own = s[:, None, None] if order == 0 else float(order == 1)
         return own * self.mass - (factors[..., None, None] * self.terms).sum(axis=1)
 
+    def coupling(self) -> np.ndarray:
+        """How the weights change the speeds across their surfaces."""
+        return _coupling(self.merged().terms[:, 0], self.states)
+
+    def escapes(self) -> np.ndarray:
+        """Whether the surfaces that slide repel."""
+        return (_eigenvalues(self.coupling()).real > 0).any(axis=1)
+
     def merged(self) -> LinearEquation:
         """With the terms of equal lags, those of 0 among them, in the place of the first."""
         terms = self.terms.copy()
@@ -80,14 +88,19 @@ class LinearEquation:
         return LinearEquation(terms, self.lags, self.states)
 
 
-def leading_roots(equation: LinearEquation, count: int) -> LeadingRoots:
-    """A state whose own slope is -inf is wiped out in finite time, and has no root."""
+def leading_roots(
+    equation: LinearEquation, count: int, floor: float = -np.inf, most_rows: int = MAX_ROWS
+) -> LeadingRoots:
+    """Roots to the left of ``floor`` are listed if they turn up, and are not missed if they do not.
+
+    A state whose own slope is -inf is wiped out in finite time, and has no root.
+    """
     cells = len(equation.terms)
     blank = np.zeros(cells, bool)
     found = LeadingRoots(np.full((cells, count), np.nan, complex), blank, blank.copy(), np.zeros(cells))
     with np.errstate(all="ignore"):
         for rows, part in _by_structure(equation.merged()):
-            for whole, values in zip(found, _search(part, count), strict=True):
+            for whole, values in zip(found, _search(part, count, floor, most_rows), strict=True):
                 whole[rows] = values
     return found
 
@@ -183,7 +196,7 @@ def _first(roots: np.ndarray, count: int) -> np.ndarray:
     return np.take_along_axis(padded, order[:, :count], axis=1)
 
 
-def _search(equation: LinearEquation, count: int) -> LeadingRoots:
+def _search(equation: LinearEquation, count: int, floor: float, most_rows: int) -> LeadingRoots:
     """For cells of one structure."""
     n = equation.states
     cells, lag_count, size, _ = equation.terms.shape
@@ -193,7 +206,7 @@ def _search(equation: LinearEquation, count: int) -> LeadingRoots:
     if lag_count == 1:
         return LeadingRoots(_first(poles, count), np.isfinite(rates), np.isfinite(rates), rates)
     read = np.flatnonzero(equation.terms[0, 1:].any(axis=(0, 1)))
-    most = max((MAX_ROWS - size) // len(read), _FEWEST_NODES)
+    most = max((most_rows - size) // len(read), _FEWEST_NODES)
     roots = np.full((cells, count), -np.inf, complex)
     is_resolved = np.zeros(cells, bool)
     is_decided = np.zeros(cells, bool)
@@ -209,10 +222,10 @@ def _search(equation: LinearEquation, count: int) -> LeadingRoots:
         edge = -(2 * strip + 1) * _HALF_STRIP / longest
         new, doubted = _roots_in_strip(part, read, rates[rows], strip, nodes, frequency)
         listed = _first(np.hstack([roots[rows], new]), count)
-        last = np.maximum(listed[:, -1].real, edge)
+        last = np.maximum(listed[:, -1].real, np.maximum(edge, floor))
         last += _TIE * np.abs(last)
         is_whole = (doubted < last) & _is_quiet(part, read, poles[rows], last, frequency)
-        is_full = np.isfinite(listed[:, -1]) | (strip == _STRIPS - 1)
+        is_full = np.isfinite(listed[:, -1]) | (strip == _STRIPS - 1) | (edge <= floor)
         is_resolved[rows] = is_whole & is_full
         is_decided[rows] |= is_whole | (listed[:, 0].real > 0)
         if nodes == most:
@@ -225,7 +238,7 @@ def _search(equation: LinearEquation, count: int) -> LeadingRoots:
         )
         waiting += [attempt for attempt in onward if attempt[0].size]
     roots[np.isinf(roots) & ~is_resolved[:, None]] = np.nan
-    return LeadingRoots(roots, is_resolved, is_decided, rates)
+    return LeadingRoots(roots, is_resolved, is_decided & ~np.isnan(roots[:, 0]), rates)
 
 
 def _roots_in_strip(
@@ -251,7 +264,7 @@ def _roots_in_strip(
     is_tried = is_within(guesses, _CONFIRMED) & (guesses.imag >= 0)
     cell = np.nonzero(is_tried)[0]
     roots = np.full(guesses.shape, np.nan, complex)
-    roots[is_tried] = _refined(equation[cell], guesses[is_tried], rates[cell])
+    roots[is_tried] = refined_roots(equation[cell], guesses[is_tried], rates[cell])
     is_root = np.abs(roots - guesses) < _CONFIRMED * np.maximum(1 / longest, guesses.real * (strip == 0))
     doubted = np.where(is_tried & (guesses.imag <= top[:, None]) & ~is_root, guesses.real, -np.inf).max(
         axis=1
@@ -292,7 +305,7 @@ def _generator(equation: LinearEquation, read: np.ndarray, centre: np.ndarray, n
     return _on_surfaces(matrix, whole, np.full(cells, 4 * _HALF_STRIP))
 
 
-def _refined(equation: LinearEquation, guesses: np.ndarray, rates: np.ndarray) -> np.ndarray:
+def refined_roots(equation: LinearEquation, guesses: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """One guess a cell, or NaN for it. Newton's method on det/det' converges fast to a multiple root too."""
     roots = guesses.copy()
     best = guesses.copy()

@@ -24,6 +24,17 @@ def _ranges(plan: Plan) -> dict[str, tuple[float, float]]:
     return {name: (low, high) for name, (low, high) in ends.items() if low < high}
 
 
+def _fixed(plan: Plan) -> tuple[dict[str, float], dict[str, float]]:
+    """The parameters and the initial values, with those of the axes that do not vary."""
+    ranges = _ranges(plan)
+    parameters = dict(plan.parameters)
+    initial = dict(plan.initial)
+    for name, values in plan.scanned.items():
+        if name not in ranges:
+            (initial if name in plan.model.states else parameters)[name] = float(values[0])
+    return parameters, initial
+
+
 def check_followable(plan: Plan) -> None:
     """Before any cell is computed."""
     if not (plan.analysis.bifurcations and plan.axes):
@@ -43,20 +54,19 @@ def check_followable(plan: Plan) -> None:
             raise InputError(
                 f"the axis {name} has the name of a result of bifurcations; rename it in the model"
             )
-    checked_ranges(plan.model, ranges)
+    checked = checked_ranges(plan.model, ranges)
+    if plan.model.has_delays:
+        from filippov.analysis.bifurcations.delayed.diagram import followed_model
+        from filippov.analysis.bifurcations.frame import Frame
+
+        followed_model(plan.model, Frame(plan.model.parameters | _fixed(plan)[0], checked))
 
 
 def diagram_of(plan: Plan, **options: Any) -> Diagram:
     """``options`` are those of ``find_diagram``."""
     from filippov.analysis.bifurcations.diagram import find_diagram
 
-    ranges = _ranges(plan)
-    parameters = dict(plan.parameters)
-    initial = dict(plan.initial)
-    for name, values in plan.scanned.items():
-        if name not in ranges:
-            (initial if name in plan.model.states else parameters)[name] = float(values[0])
-    return find_diagram(plan.model, ranges, parameters, initial, plan.analysis, **options)
+    return find_diagram(plan.model, _ranges(plan), *_fixed(plan), plan.analysis, **options)
 
 
 def maps_of(plan: Plan, read: Callable[[GridBox, Sequence[Field]], Columns]) -> list[ScanMap]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from filippov.analysis.bifurcations.delayed.diagram import delayed_diagram, followed_model
 from filippov.analysis.bifurcations.endings import Special
 from filippov.analysis.bifurcations.frame import Frame, checked_ranges
 from filippov.analysis.bifurcations.gaps import notes_of
@@ -46,6 +47,9 @@ def find_diagram(
     frame = Frame(
         inputs.parameters, checked_ranges(model, ranges), max_period=analysis.max_period or math.inf
     )
+    followed = followed_model(model, frame)
+    if followed.has_delays:
+        return replace(delayed_diagram(followed, frame, check, report), model=model)
     if analysis.starts is None:
         analysis = analysis.model_copy(update={"starts": _STARTS})
     search: Plane | WholeLine | None = None
@@ -57,7 +61,7 @@ def find_diagram(
     jobs = JobPool(threads, watch)
     with jobs.running():
         watch()
-        reduced = Reduced(model, frame, inputs.initial)
+        reduced = Reduced(followed, frame, inputs.initial)
         survey = Survey(reduced, inputs.initial, analysis, jobs)
         search = Plane(survey) if frame.size == 2 else WholeLine(survey)
         notes = notes_of(search.search(maps), frame)

@@ -13,7 +13,7 @@ import numpy as np
 from filippov.analysis.bifurcations.continuation import Point
 from filippov.analysis.bifurcations.equilibria import Rest
 
-_STEPS = 0.04 * 0.5 ** np.arange(9)  # in the units
+STEPS = 0.04 * 0.5 ** np.arange(9)  # in the units
 _OFF_THE_ROOT = 1e-13  # share of the frequency, so that there is an inverse, which shows the eigenvectors
 _ROUNDING = 1e-15
 _OF_ITS_TERMS = (
@@ -39,7 +39,7 @@ def lyapunov_coefficient(point: Point, frequency: float) -> tuple[float, float]:
     except np.linalg.LinAlgError:
         return math.nan, math.inf
     present = problem.dynamics.positive & ~problem.absent
-    steps = _STEPS / np.abs(q[:n] * units[:n] / point.u[:n])[present].max(initial=1.0)
+    steps = STEPS / np.abs(q[:n] * units[:n] / point.u[:n])[present].max(initial=1.0)
     ways = np.array([q.real, -q.real, q.imag, -q.imag]) * units
     moves = (ways[:, None] * steps[:, None]).reshape(-1, len(units))
     right, left, up, down = (problem.jacobians(point.u, moves) * scaling).reshape(
@@ -52,14 +52,19 @@ def lyapunov_coefficient(point: Point, frequency: float) -> tuple[float, float]:
     terms = np.array(
         [third, -2 * ((p @ second) * mean).sum(axis=1), ((p @ second.conj()) * overtone).sum(axis=1)]
     )
+    value, error = extrapolated(terms, steps, np.abs(p).dot(np.abs(jacobian)).sum())
+    size = 2 * frequency * np.linalg.norm(q[:n] * units[:n]) ** 2
+    return float(value / size), float(error / size)
+
+
+def extrapolated(terms: np.ndarray, steps: np.ndarray, size: float) -> tuple[float, float]:
+    """The limit of the terms' real sum, and its error. They are differences of slopes of this size."""
     values = terms.real.sum(axis=0)
     for order in (4, 16):
         values = values[1:] + (values[1:] - values[:-1]) / (order - 1)
-    errors = np.abs(np.diff(values)) + _ROUNDING * np.abs(p).dot(np.abs(jacobian)).sum() / steps[3:] ** 2
+    errors = np.abs(np.diff(values)) + _ROUNDING * size / steps[3:] ** 2
     best = int(np.where(np.isnan(errors), np.inf, errors).argmin())
-    error = errors[best] + _OF_ITS_TERMS * np.abs(terms[:, best + 3]).sum()
-    size = 2 * frequency * np.linalg.norm(q[:n] * units[:n]) ** 2
-    return float(values[best + 1] / size), float(error / size)
+    return values[best + 1], errors[best] + _OF_ITS_TERMS * np.abs(terms[:, best + 3]).sum()
 
 
 def criticality(coefficient: float, error: float) -> str:

@@ -100,11 +100,7 @@ class _ListedRest(Problem):
         return rows[:, -1, 0], np.hstack([rows[:, free, 0], np.diff(rows[:, -1]) / nudge])
 
     def dwindling(self, point: Point) -> Dwindling:
-        shares = self.state(point.u) / self.scale
-        slopes = self.state(point.u + point.tangent) / self.scale - shares
-        i = np.abs(shares).argmax()
-        bound = 1 / (1 + abs(shares[i]))
-        return [(("bound", 0), bound, -np.sign(shares[i]) * slopes[i] * bound**2)]
+        return growth_bound(point, self.scale)
 
     def has_ceased(self, u: np.ndarray) -> bool:
         """Whether a positive state is negative, or a weight is no share."""
@@ -131,6 +127,15 @@ class _ListedRest(Problem):
             names.get(kind, "" if shape == "unresolved" else real if is_stable else f"un{real}")
             for kind, (shape, is_stable) in zip(kinds, types, strict=True)
         ]
+
+
+def growth_bound(point: Point, scale: np.ndarray) -> Dwindling:
+    """What tends to 0 as the greatest state grows without bound."""
+    shares = point.problem.state(point.u) / scale
+    slopes = point.problem.state(point.u + point.tangent) / scale - shares
+    i = np.abs(shares).argmax()
+    bound = 1 / (1 + abs(shares[i]))
+    return [(("bound", 0), bound, -np.sign(shares[i]) * slopes[i] * bound**2)]
 
 
 def rest_branches(model: Model, frame: Frame) -> list[RestBranch]:

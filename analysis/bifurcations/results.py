@@ -44,7 +44,8 @@ KINDS = {
 
 @dataclass(frozen=True)
 class Bifurcation:
-    """``state`` is the equilibrium, or a point of the cycle. ``period`` is NaN for an equilibrium.
+    """``state`` is the equilibrium, or a point of the cycle. ``period`` is NaN for an equilibrium,
+    but with delays a Hopf point has that of the cycle that is born.
 
     ``detail`` is supercritical, subcritical or degenerate for a Hopf point; persistence or nonsmooth_fold
     for a boundary equilibrium that meets another; saddle or fold for an infinite period; the ratio of a

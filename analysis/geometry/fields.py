@@ -157,7 +157,7 @@ def lags_of(model: Model, parameters: np.ndarray) -> np.ndarray:
 
 
 def by_lags(model: Model, parameters: np.ndarray) -> Iterator[tuple[Model, np.ndarray]]:
-    """The rows in groups, each with the model that lacks its lags of 0. A row with no valid lags is in none."""
+    """The rows in groups, each with the model that lacks its lags of 0. Rows with bad lags are in none."""
     if not model.has_delays:
         yield model, np.arange(len(parameters))
         return

@@ -143,7 +143,7 @@ def _trimmed(roots: np.ndarray, least: int) -> np.ndarray:
 
 
 def _type_with_delays(roots: np.ndarray) -> tuple[str, bool]:
-    """Nearly all roots decay, so by the usual rule nothing would be an unstable focus. The first one tells."""
+    """Nearly all roots decay, so by the usual rule nothing would be an unstable focus. The first tells."""
     first = roots[0]
     if np.isnan(first):
         return "unresolved", False

@@ -109,7 +109,7 @@ class RestFinder:
         return self._without_repeats(found[order[np.argsort(kind[order], kind="stable")]], sizes)
 
     def linearised(self, point: np.ndarray, free: np.ndarray, knowns: np.ndarray) -> np.ndarray:
-        """The rows of the ``free`` states and weights for each column of knowns, at one point or at its own."""
+        """The rows of the ``free`` states and weights for each column of knowns, and of ``point``."""
         n = len(self.can_vanish)
         shape = len(free), knowns.shape[1]
         z, is_free = (np.broadcast_to(array.reshape(len(free), -1), shape) for array in (point, free))

@@ -75,7 +75,7 @@ class LinearEquation:
 
     def escapes(self) -> np.ndarray:
         """Whether the surfaces that slide repel."""
-        return (_eigenvalues(self.coupling()).real > 0).any(axis=1)
+        return _eigenvalues(self.coupling()).real.max(axis=1) > 0
 
     def merged(self) -> LinearEquation:
         """With the terms of equal lags, those of 0 among them, in the place of the first."""

@@ -30,7 +30,8 @@ from filippov.engine.model import Model
 
 _SAMPLES = 100  # of a line
 _PROBES = 33  # along each range, with its ends, at which the lags are checked
-_MOST_POINTS = {1: 10_000, 2: 30_000}  # by the number of parameters; each takes some milliseconds
+_MOST_UNSTABLE = {1: 60, 2: 12}  # roots; the curves of more would only fill the plane
+_MOST_POINTS = {1: 8_000, 2: 16_000}  # by the number of parameters; each takes some milliseconds
 _NO_CYCLES = "cycles are not followed in a model with delays, so they and their bifurcations are left out"
 
 
@@ -64,7 +65,7 @@ def delayed_diagram(
 
     frame = replace(frame, max_period=math.inf)
     with JobPool(1, watch).running():
-        budget = PointBudget(_MOST_POINTS[frame.size], watch)
+        budget = PointBudget(_MOST_POINTS[frame.size], _MOST_UNSTABLE[frame.size], watch)
         if is_plane:
             search = DelayedPlane(RestSeeds(model, frame, map_places(), budget), frame)
             search.search()

@@ -10,6 +10,7 @@ import numpy as np
 
 from filippov.analysis.bifurcations.branches import Track
 from filippov.analysis.bifurcations.continuation import Lost, Point, between
+from filippov.analysis.bifurcations.crossings import branch_point
 from filippov.analysis.bifurcations.delayed.rest import rest_of
 from filippov.analysis.bifurcations.delayed.roots import findings_of
 from filippov.analysis.bifurcations.endings import REASONS, Special
@@ -25,7 +26,6 @@ _SAME_STATE = 1e-3  # and in the states' units
 
 BOUNDARY = "boundary_equilibrium"
 NO_FREQUENCY = "a Bogdanov-Takens point"
-_UNRESOLVED = "the roots of an equilibrium are not resolved, so its stability and Hopf points are unknown,"
 _NO_ATTRACTION = "the surface begins or ceases to repel"
 
 
@@ -133,6 +133,8 @@ class Follower(ABC):
         overlap = 0
         reason = ""
         for a, b in walk:
+            if walk.end.cause == "limit" and _reason(b, walk.end) == REASONS["state"]:
+                b = walk.point = _at_crossing(a, b)
             own.add(a, b)
             is_back = own.has(start, -1)
             is_closed = is_back and has_left and a.tangent @ (first.tangent / first.units**2) > 0
@@ -145,7 +147,7 @@ class Follower(ABC):
                 break
             track.add(b, self._is_stable(inside))
             if not findings_of(inside).is_counted:
-                self._note(b, _UNRESOLVED, True)
+                self._note(b, _why_not_counted(inside), True)
             overlap = overlap + 1 if known.has(_place(b, b.u)) else 0
             if is_closed or overlap == _OVERLAP:
                 track.ends[1] = "itself" if is_closed else f"another {noun}"
@@ -163,6 +165,27 @@ def are_together(one: Point, other: Point, reach: float = _SAME_PLACE) -> bool:
     n = len(rest_of(one).scale)
     gap = (one.problem.state(one.u) - other.problem.state(other.u)) / _units(one)[:n]
     return bool(np.abs(one.z - other.z).max() < reach and np.abs(gap).max() < max(_SAME_STATE, reach**0.5))
+
+
+def _why_not_counted(point: Point) -> str:
+    most = rest_of(point).budget.most_unstable
+    if sum(root.real > 0 for root in point.found.spectrum) > most:
+        return f"bifurcations of an equilibrium with more than {most} unstable roots are left out"
+    return "roots are not resolved, so an equilibrium is not marked stable and may lack bifurcations,"
+
+
+def _at_crossing(a: Point, b: Point) -> Point:
+    """Where states vanish together, as in an epidemic, another branch crosses, and ``b`` may lie on that."""
+    problem = rest_of(a)
+    if problem.frame.size == 1:
+        with suppress(Lost, np.linalg.LinAlgError):
+            point, ways = branch_point(problem, b.u, None)
+            ways /= np.linalg.norm(ways / a.units, axis=1, keepdims=True)
+            along = ways @ (a.tangent / a.units**2)
+            best = np.abs(along).argmax()
+            if b.distance_to(point.u) < a.distance_to(b.u):
+                return problem.point_at(point.u, np.sign(along[best]) * ways[best])
+    return b
 
 
 def _reason(point: Point, end: End) -> str:

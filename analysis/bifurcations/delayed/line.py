@@ -33,6 +33,7 @@ _BESIDE = np.array([-1e-3, -1e-5, 1e-5, 1e-3])  # in the frame: where what leave
 _AT_THE_EDGE = 1e-7  # of the frame: a root that is neutral there is not seen to cross
 _UPRIGHT = 1e-6  # of a tangent's part in the frame
 _JOINS = 1e-4  # in the frame: a branch point this near to a branch's end is that end
+_FAR_OUT = 1e6  # times the usual size: steps in proportion would pass over the turns of an angle
 _UNKNOWN = "a branch of equilibria changes its stability by no known bifurcation"
 
 
@@ -51,7 +52,8 @@ class DelayedLine(Follower):
         searched: set[float] = set()
         while not self._seeds.budget.is_spent():
             forks = [one.point for one in self.specials if one.kind == "branch_point"]
-            places = {float(point.z[0]) for point in (*forks, *(end.point for end in self.ends))} - searched
+            ends = [end.point for end in self.ends if end.reason != REASONS["bound"]]
+            places = {float(point.z[0]) for point in (*forks, *ends)} - searched
             if not places:
                 break
             searched |= places
@@ -71,6 +73,8 @@ class DelayedLine(Follower):
             try:
                 if problem.budget.is_spent():
                     raise Lost(REASONS["work"])
+                if np.abs(place[:-1] / problem.scale).max() > _FAR_OUT:
+                    raise Lost("it is far larger than the others")
                 problem = replace(problem, attraction=float(problem.attractions(u[None])[0]))
                 first = problem.correct(u, axis_direction(u, -1))
             except Lost as lost:

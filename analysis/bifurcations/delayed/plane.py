@@ -13,7 +13,9 @@ import numpy as np
 
 from filippov.analysis.bifurcations.delayed.curves import DelayedCurves
 from filippov.analysis.bifurcations.delayed.line import DelayedLine
+from filippov.analysis.bifurcations.delayed.roots import findings_of
 from filippov.analysis.bifurcations.delayed.seeds import RestSeeds
+from filippov.analysis.bifurcations.endings import Special
 from filippov.analysis.bifurcations.frame import Frame, samples
 from filippov.analysis.bifurcations.gaps import Gap
 from filippov.analysis.bifurcations.walk import BRANCH
@@ -35,19 +37,21 @@ class DelayedPlane(DelayedCurves):
         super().__init__(frame)
         self._seeds = seeds
         self._boxed: list[np.ndarray] = []
+        self._waiting: list[tuple[Special, np.ndarray, int]] = []  # each with its place and its line's axis
 
     def search(self) -> None:
         for across, axis in product(_ACROSS, (0, 1)):
             self._lay(axis, across, (0.0, 1.0), _SAMPLES)
+        self._follow_waiting()
         places = map_places()
         census = self._seeds.census(self._frame, places)
         cells = np.arange(len(places)).reshape(_SAMPLES, _SAMPLES)
         for axis, grid in enumerate((cells, cells.T)):
             for one, other in zip(grid[:-1].ravel(), grid[1:].ravel(), strict=True):
-                self._box_landmarks()
                 line = axis, places[one, 1 - axis], (places[one, axis], places[other, axis])
                 if census[one] != census[other] and not self._is_crossed(*line):
                     self._lay(*line, _FEW_SAMPLES)
+                    self._follow_waiting()
         self._box_landmarks()
 
     def _box_landmarks(self) -> None:
@@ -59,6 +63,13 @@ class DelayedPlane(DelayedCurves):
             for axis, offset in product((0, 1), (-_BOX, _BOX)):
                 if 0 < z[1 - axis] + offset < 1:
                     self._lay(axis, z[1 - axis] + offset, (z[axis] - _BOX, z[axis] + _BOX), _FEW_SAMPLES)
+            self._follow_waiting()
+
+    def _follow_waiting(self) -> None:
+        """The most stable first, in case the work runs out."""
+        for start in sorted(self._waiting, key=lambda start: findings_of(start[0].point).unstable):
+            self.start_from(*start)
+        self._waiting.clear()
 
     def _is_crossed(self, axis: int, across: float, span: tuple[float, float]) -> bool:
         for track in self.tracks:
@@ -81,5 +92,4 @@ class DelayedPlane(DelayedCurves):
         line = DelayedLine(self._seeds, self._frame.line(axis, across, span), _PACE)
         line.search(count)
         self.gaps += [replace(gap, z=place(gap.z), is_region=True) for gap in line.gaps]
-        for special in line.specials:
-            self.start_from(special, place(special.point.z), axis)
+        self._waiting += [(special, place(special.point.z), axis) for special in line.specials]

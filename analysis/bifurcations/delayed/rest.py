@@ -30,14 +30,16 @@ _FINER = 1e-6  # and for those of the first
 _INSIDE = 1e-9  # roots are taken so far inside the frame, as those at a lag of 0 need not be their limit
 _SLOWEST = 1e-2  # share of a curve's first squared frequency, below which that is no longer its own unit
 _NO_FREQUENCY = 1e-12  # share of the same, within which the pair is a double root
-_WORK_IF_UNRESOLVED = 30  # points
+_WORK_IF_UNRESOLVED = 30  # in plain points
+_COSTLY_ROOTS = 25  # so many take as long again as a plain point, and the time grows as their square
 
 
 @dataclass
 class PointBudget:
     """Counts the points of one diagram. ``check`` may raise to stop the work."""
 
-    left: int
+    left: float
+    most_unstable: int  # roots, beyond which an equilibrium's bifurcations are not sought
     check: Callable[[], None]
 
     def is_spent(self) -> bool:
@@ -206,8 +208,9 @@ class DelayedRest(Problem):
         )
         both = self.equation(np.array([own, own + nudge * tangent]))
         equation = both[np.array([0])]
-        roots, is_counted, rate = watched_roots(equation)
-        self.budget.left -= 0 if is_counted else _WORK_IF_UNRESOLVED
+        roots, is_counted, rate = watched_roots(equation, self.budget.most_unstable)
+        is_resolved = is_counted or (roots.real > 0).sum() > self.budget.most_unstable
+        self.budget.left -= (len(roots) / _COSTLY_ROOTS) ** 2 if is_resolved else _WORK_IF_UNRESOLVED
         period = math.nan
         neutral = [0j] if condition.criterion in (Criterion.zero, Criterion.cross) else []
         if condition.criterion == Criterion.pair:

@@ -14,7 +14,7 @@ from filippov.analysis.bifurcations.continuation import Findings, Point, locate
 from filippov.analysis.orbits.equilibria.characteristic import LinearEquation, leading_roots
 from filippov.analysis.orbits.equilibria.stability import ROUNDING, TURNS
 
-MOST_ROOTS = 200  # more than these rows resolve
+_STABLE_ROOTS = 12  # that are watched at the least
 _MOST_ROWS = 300  # of the collocation, which is repeated at every point
 _WATCHED = 0.25  # e-folds of decay in the longest lag, within which every root is sought
 _NEUTRAL = 1e-9  # share of a root, within which its real part has no sign
@@ -67,17 +67,20 @@ def noise_of(roots: np.ndarray, rates: np.ndarray | float) -> np.ndarray:
     return _NEUTRAL * np.abs(roots) + ROUNDING * rates
 
 
-def watched_roots(equation: LinearEquation) -> tuple[np.ndarray, bool, float]:
-    """Of one cell: its roots near the axis or past it, whether all of the latter are there, and its rate."""
+def watched_roots(equation: LinearEquation, most: int) -> tuple[np.ndarray, bool, float]:
+    """Of one cell: its roots near the axis or past it, whether all of the latter are there, and its rate.
+
+    Beyond the ``most`` unstable ones they are not counted.
+    """
     for floor in (-_WATCHED / equation.lags.max(), 0.0):  # a flat chain may lie in between
-        found = leading_roots(equation, MOST_ROOTS, floor, _MOST_ROWS)
-        if found.is_resolved[0]:
+        found = leading_roots(equation, most + _STABLE_ROOTS, floor, _MOST_ROWS)
+        roots = found.roots[0]
+        has_too_many = roots[most].real > 0
+        if found.is_resolved[0] or has_too_many:
             break
-    roots = found.roots[0]
-    is_counted = bool(found.is_resolved[0] and not roots[-1].real > 0)
     roots = roots[np.isfinite(roots)]
     roots.imag[np.abs(roots.imag) <= TURNS * np.abs(roots.real)] = 0.0
-    return roots, is_counted, float(found.rates[0])
+    return roots, bool(found.is_resolved[0] and not has_too_many), float(found.rates[0])
 
 
 def _upper(point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -127,13 +130,11 @@ def resolves(a: Point, b: Point) -> bool:
     """Whether every crossing in a step can be told from its ends."""
     first = findings_of(a)
     last = findings_of(b)
+    if not (first.is_counted and last.is_counted):  # no crossing is seen, so the edge must be found closely
+        return first.is_counted == last.is_counted or a.distance_to(b.u) < _FINEST_WINDOW
     roots = np.array([*first.spectrum, *last.spectrum], complex)
     frequency = roots.imag[roots.real * last.lags.max() > -_WATCHED].max(initial=0.0)
-    if (
-        first.is_counted
-        and last.is_counted
-        and frequency * np.abs(last.lags - first.lags).max() > _MOST_PHASE
-    ):
+    if frequency * np.abs(last.lags - first.lags).max() > _MOST_PHASE:
         return False
     found, is_sure = crossings_within(a, b)
     return is_sure and all(one.is_foreseen for one in found)

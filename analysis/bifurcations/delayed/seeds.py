@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from filippov.analysis.bifurcations.delayed.rest import DelayedRest, PointBudget
-from filippov.analysis.bifurcations.delayed.roots import MOST_ROOTS, noise_of
+from filippov.analysis.bifurcations.delayed.roots import noise_of
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.gaps import Gap
 from filippov.analysis.geometry.delayed_motion import RestMode
@@ -72,7 +72,9 @@ class RestSeeds:
                 points = np.vstack([found.states, found.sides[slides]]).T
                 mode = RestMode.sliding_on(slides, found.sides.T, found.knowns.T)
                 equation = fields.motion.linearised(points, mode)[1]
-                roots, is_resolved, _, rates = leading_roots(equation, MOST_ROOTS, 0.0, _MOST_ROWS)
+                roots, is_resolved, _, rates = leading_roots(
+                    equation, self.budget.most_unstable + 1, 0.0, _MOST_ROWS
+                )
                 unstable = (roots.real > noise_of(roots, rates[:, None])).sum(axis=1)
                 for cell, count in zip(found.cell, np.where(is_resolved, unstable, -1).tolist(), strict=True):
                     counts[cell].append(count)

@@ -33,7 +33,7 @@ _Level = Callable[[np.ndarray], np.ndarray]  # of points in the unit cube, with 
 
 def still_surfaces(system: System) -> list[int]:
     """Those that have a fixed place among the states. A level that reads a side may read the past by it."""
-    moving = system.time, *(one.symbol for one in system.lagged), *(system.sides if system.lags else ())
+    moving = system.time, *system.past_symbols, *(system.sides if system.lags else ())
     return [
         j for j, s in enumerate(system.surfaces) if s.level.has(*system.states) and not s.level.has(*moving)
     ]

@@ -44,7 +44,7 @@ class DelayedMotion:
         self.n = len(system.states)
         self.read = np.array([one.state for one in system.lagged], int)
         self.lag_of = np.array([one.lag for one in system.lagged], int)
-        variables = (*system.states, *(one.symbol for one in system.lagged))
+        variables = (*system.states, *system.past_symbols)
         knowns = (system.time, *system.parameters)
         symbols = (*variables, *system.sides, *knowns)
         self._field, self._levels = (

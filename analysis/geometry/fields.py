@@ -34,8 +34,7 @@ class Fields:
     def __init__(self, model: Model, twins: Twins) -> None:
         self.model = model
         self.as_written = written = _merged(without_bends_of_tables(model.system), twins)
-        present = {one.symbol: written.states[one.state] for one in written.lagged}
-        self.system = system = written.xreplace(present)
+        self.system = system = at_rest(written)
         self.knowns = (system.time, *system.parameters)
         surfaces = system.surfaces
         self.field = self.evaluator(system.field)
@@ -52,11 +51,12 @@ class Fields:
         ]
         self.switching = [j for j in self.switching if all(j != later for _, later, _ in twins)]
         levels = [surface.level for surface in written.surfaces]
-        self.spatial = [j for j in self.switching if levels[j].has(*system.states, *present)]
+        self.spatial = [j for j in self.switching if levels[j].has(*system.states, *system.past_symbols)]
         self.slidable = [
             j for j in self.spatial if not surfaces[j].continuous and levels[j].has(*system.states)
         ]
-        self._written_levels = Evaluator((*system.states, *present, *system.sides, *self.knowns), levels)
+        variables = *system.states, *system.past_symbols
+        self._written_levels = Evaluator((*variables, *system.sides, *self.knowns), levels)
         self.has_finite_curves = not any(surfaces[j].has_many_sheets for j in self.spatial)
 
     @cached_property
@@ -122,6 +122,11 @@ class Fields:
                 f"{self.model.name} depends on t, so it has no fixed equilibria or sliding segments; "
                 "its geometry is that of a model with a parameter in place of the forcing"
             )
+
+
+def at_rest(system: System) -> System:
+    """With the present in place of the past."""
+    return system.xreplace({one.symbol: system.states[one.state] for one in system.lagged})
 
 
 def _only_bends(surface: Surface) -> bool:

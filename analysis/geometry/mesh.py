@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from filippov.analysis.geometry.fields import fields_of, parameter_column
+from filippov.analysis.geometry.fields import at_rest, fields_of, parameter_column
 from filippov.engine.model import Model
 from filippov.engine.model.system import Surface
 
@@ -45,7 +45,7 @@ class VectorField:
     def __init__(self, model: Model, parameters: Mapping[str, float] | None = None, t: float = 0.0) -> None:
         self._fields = fields_of(model)
         self._knowns = np.r_[t, parameter_column(model, parameters)[:, 0]]
-        system = model.system
+        system = at_rest(model.system)
         self._levels = self._fields.evaluator(map(_drawn_level, system.surfaces))
         self.surfaces = tuple(
             SurfaceFacts(

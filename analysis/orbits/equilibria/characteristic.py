@@ -19,8 +19,6 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
 MAX_ROWS = 600  # of the collocation's matrix, whose eigenvalues then take some tenths of a second
 _FEWEST_NODES = 16
@@ -138,6 +136,9 @@ def _by_structure(equation: LinearEquation) -> Iterator[tuple[np.ndarray, Linear
 @lru_cache(maxsize=256)
 def _in_loops(pattern: bytes, size: int) -> np.ndarray:
     """The entries that are in some term of the determinant, by Dulmage and Mendelsohn's blocks."""
+    from scipy.sparse import csr_matrix  # which is slow to import
+    from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+
     entries = np.frombuffer(pattern, bool).reshape(size, size)
     if not size:
         return entries

@@ -30,7 +30,13 @@ from filippov.analysis.bifurcations.delayed.following import (
     is_switch,
 )
 from filippov.analysis.bifurcations.delayed.rest import rest_of
-from filippov.analysis.bifurcations.delayed.roots import crossings_within, findings_of, located, resolves
+from filippov.analysis.bifurcations.delayed.roots import (
+    crossings_within,
+    findings_of,
+    located,
+    multiplicity,
+    resolves,
+)
 from filippov.analysis.bifurcations.endings import REASONS, Special
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.gaps import Gap
@@ -55,8 +61,11 @@ class DelayedCurves(Follower):
 
     def start_from(self, special: Special, z: np.ndarray, axis: int) -> None:
         """From a bifurcation at ``z`` on a line along ``axis``, unless its curve is known."""
-        problem = replace(rest_of(special.point), frame=self._frame)
-        squares = [(2 * math.pi / special.point.found.period) ** 2] if special.defined_by == "pair" else []
+        found = special.point.found
+        frequency = 2 * math.pi / found.period if special.defined_by == "pair" else 0.0
+        is_double = multiplicity(np.array(found.spectrum), 1j * frequency, found.rate) > 1
+        problem = replace(rest_of(special.point), frame=self._frame, is_double=is_double)
+        squares = [frequency**2] if frequency else []
         u = np.concatenate([special.point.u[:-1], squares, z])
         taken = self._taken[special.kind]
         if taken.has(np.concatenate([problem.state(u), squares, z])):
@@ -73,7 +82,7 @@ class DelayedCurves(Follower):
             return
         count = len(self.ends)
         self._follow(special.kind, first, taken)
-        for end in self.ends[count:]:
+        for end in (end for end in self.ends[count:] if end.track in self.tracks):
             self.landmarks.append(end.point.z)
             if end.reason == NO_FREQUENCY:
                 self._add(Special("bogdanov_takens", end.point))

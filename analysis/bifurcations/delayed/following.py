@@ -158,7 +158,7 @@ class Follower(ABC):
             return
         self.ends.append(TrackEnd(track, last, text, walk.end.index))
         if text == _NO_ATTRACTION or not (reason or walk.end.cause in ("limit", "bound")):
-            self._note(last, f"a {noun} of {track.kind} ends ({text})")
+            self._note(last, f"a {noun} of {track.kind} ends ({text})", len(track.points) == 1)
 
 
 def are_together(one: Point, other: Point, reach: float = _SAME_PLACE) -> bool:

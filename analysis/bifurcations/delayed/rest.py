@@ -1,8 +1,8 @@
 """An equilibrium of a delay model in one mode, alone or under the condition of a curve.
 
 A Hopf point's further unknown is the square of its frequency, in which the real part of the characteristic
-function, and its imaginary part over the frequency, stay regular through a Bogdanov-Takens point. The
-determinant is the test function, so a curve on which a root is double all along is lost.
+function, and its imaginary part over the frequency, stay regular through a Bogdanov-Takens point. Where a
+symmetry makes the root double, the function's derivative takes its place. The curve of a triple root is lost.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import numpy as np
 from filippov.analysis.bifurcations.continuation import FREE, Condition, Dwindling, Lost, Point, Problem
 from filippov.analysis.bifurcations.corrector.records import Criterion
 from filippov.analysis.bifurcations.crossings import branch_point
-from filippov.analysis.bifurcations.delayed.roots import RootFindings, noise_of, watched_roots
+from filippov.analysis.bifurcations.delayed.roots import RootFindings, multiplicity, noise_of, watched_roots
 from filippov.analysis.bifurcations.frame import Frame
 from filippov.analysis.bifurcations.rest_branches import growth_bound
 from filippov.analysis.bifurcations.tolerances import CONVERGED, ITERATIONS, LONGEST_CORRECTION, VIOLATED
@@ -61,6 +61,7 @@ class DelayedRest(Problem):
     scale: np.ndarray  # of the states
     budget: PointBudget
     attraction: float = 1.0  # at the first point
+    is_double: bool = False  # on a curve: its neutral root is
     is_cycle = False
 
     @cached_property
@@ -135,12 +136,20 @@ class DelayedRest(Problem):
         if condition.criterion == Criterion.limit:
             return self.limits(rows, condition)[[condition.limit]]
         equation = self.equation(rows)
+
+        def test(s: np.ndarray) -> np.ndarray:
+            matrix = equation.matrix(s)
+            if not self.is_double:
+                return np.linalg.det(matrix)
+            is_replaced = np.eye(matrix.shape[-1], dtype=bool)[:, None, None]
+            return np.linalg.det(np.where(is_replaced, equation.matrix(s, 1), matrix)).sum(axis=0)
+
         if condition.criterion == Criterion.zero:
-            return np.linalg.det(equation.matrix(np.zeros(len(rows))))[None]
+            return test(np.zeros(len(rows)))[None]
         squares = rows[:, self.size]
         least = _NO_FREQUENCY * condition.value
         s = np.sqrt(-np.where(np.abs(squares) < least, least, squares) + 0j)
-        ahead, behind = (np.linalg.det(equation.matrix(root)) for root in (s, -s))
+        ahead, behind = test(s), test(-s)
         return np.array([ahead + behind, (ahead - behind) / s]).real
 
     def linearise(self, u: np.ndarray, condition: Condition = FREE) -> tuple[np.ndarray, np.ndarray]:
@@ -217,7 +226,9 @@ class DelayedRest(Problem):
             neutral = [sign * np.sqrt(-u[self.size] + 0j) for sign in (1, -1)]
             is_turning = u[self.size] > -VIOLATED * condition.value
             period = 2 * math.pi / math.sqrt(u[self.size]) if is_turning else math.inf
-        for value in neutral[: len(roots)]:
+        if self.is_double and neutral and is_counted and multiplicity(roots, neutral[0], rate) < 2:
+            raise Lost("its double root splits")
+        for value in (neutral * (1 + self.is_double))[: len(roots)]:
             roots = np.delete(roots, np.abs(roots - value).argmin())
         moved = refined_roots(both[np.ones(len(roots), int)], roots, np.full(len(roots), rate))
         found = RootFindings(

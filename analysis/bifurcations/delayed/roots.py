@@ -18,6 +18,7 @@ _STABLE_ROOTS = 12  # that are watched at the least
 _MOST_ROWS = 300  # of the collocation, which is repeated at every point
 _WATCHED = 0.25  # e-folds of decay in the longest lag, within which every root is sought
 _NEUTRAL = 1e-9  # share of a root, within which its real part has no sign
+_SAME_ROOT = 1e-6  # share of a root, or of the rate for one of 0, to which a double one is known
 _MOST_PHASE = 1.0  # radians by which one step may shift a watched root's delayed terms
 _FORESEEN = 0.5  # share of its move by which a root that crosses may miss where it was heading
 _FINEST_WINDOW = 1e-3  # in the units: within so short a step, no root is taken to cross and come back
@@ -65,6 +66,10 @@ def findings_of(point: Point) -> RootFindings:
 
 def noise_of(roots: np.ndarray, rates: np.ndarray | float) -> np.ndarray:
     return _NEUTRAL * np.abs(roots) + ROUNDING * rates
+
+
+def multiplicity(roots: np.ndarray, root: complex, rate: float) -> int:
+    return int((np.abs(roots - root) < _SAME_ROOT * (abs(root) or rate)).sum())
 
 
 def watched_roots(equation: LinearEquation, most: int) -> tuple[np.ndarray, bool, float]:

@@ -34,6 +34,7 @@ _EXACT = 1e-10  # share of a root: the step after one this small is below roundi
 _DOUBLE = 1e-6  # and this is as well as a double root is known
 _TIE = 1e-4  # share of a real part, within which it does not matter which root of a flat chain is listed
 _FREQUENCIES = np.r_[1.25 ** np.arange(4), 4.0 ** np.arange(1, 12)]  # the gain's samples, past the resolved
+_CANCELLED = 1e-14  # share of its terms that rounding leaves of a sum
 _ENTRIES = 2_000_000  # of the matrices that are held at once
 
 
@@ -211,7 +212,10 @@ def _search(equation: LinearEquation, count: int, floor: float, most_rows: int) 
     roots = np.full((cells, count), -np.inf, complex)
     is_resolved = np.zeros(cells, bool)
     is_decided = np.zeros(cells, bool)
-    waiting = [(np.arange(cells), 0, _FEWEST_NODES)]
+    is_finite = _cancels(equation, read, rates)
+    roots[is_finite] = _first(poles[is_finite], count)
+    is_resolved[is_finite] = is_decided[is_finite] = True
+    waiting = [] if is_finite.all() else [(np.flatnonzero(~is_finite), 0, _FEWEST_NODES)]
     while waiting:
         rows, strip, nodes = waiting.pop()
         if len(rows) > (room := max(_ENTRIES // (size + nodes * len(read)) ** 2, 1)):
@@ -240,6 +244,22 @@ def _search(equation: LinearEquation, count: int, floor: float, most_rows: int) 
         waiting += [attempt for attempt in onward if attempt[0].size]
     roots[np.isinf(roots) & ~is_resolved[:, None]] = np.nan
     return LeadingRoots(roots, is_resolved, is_decided & ~np.isnan(roots[:, 0]), rates)
+
+
+def _cancels(equation: LinearEquation, read: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """Whether the delayed terms drop out of the determinant. Their rounding would pass for roots."""
+    if len(read) == 1:  # a loop through one state has nothing to cancel with
+        return np.zeros(len(rates), bool)
+    phases = np.exp(1j * np.arange(1, equation.lags.shape[1]))[:, None, None]
+    responses = _inverse(np.exp(1j) * rates[:, None, None] * equation.mass - equation.terms[:, 0])
+    loop = responses[:, read] @ (phases * equation.terms[:, 1:][..., read]).sum(axis=1)
+    loop /= np.abs(_eigenvalues(np.abs(loop))).max(axis=1)[:, None, None]
+    power = loop  # it is nilpotent if no power has a trace
+    cancels = np.ones(len(rates), bool)
+    for _ in read:
+        cancels &= np.abs(np.trace(power, axis1=1, axis2=2)) < _CANCELLED
+        power = power @ loop
+    return cancels
 
 
 def _roots_in_strip(

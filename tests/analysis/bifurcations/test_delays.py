@@ -128,6 +128,13 @@ def test_hopf_curves_that_end_on_a_boundary():
     assert places(diagram, "boundary_hopf") == pytest.approx(np.array([[0.7, np.pi / 1.4], [1, np.pi / 2]]))
 
 
+def test_a_curve_of_double_pairs():
+    twins = model({"x": "-a*x(t - tau)", "y": "-a*y(t - tau)"}, tau=1, a=1)
+    (curve,) = fp.bifurcations(twins, {"tau": (1, 2), "a": (0.5, 1)}).curves
+    assert curve["a"] * curve["tau"] == pytest.approx(np.pi / 2)
+    assert curve["stable"].all()
+
+
 def test_what_is_left_out_is_noted():
     chain = fp.bifurcations(model({"x": "-1e4*(x + a*x(t - 1))"}, a=1), {"a": (0, 1.1)})
     assert "more than 60 unstable roots are left out at a = 1.00" in chain.notes[1]

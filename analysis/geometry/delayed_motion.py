@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from filippov.analysis.geometry.evaluator import Evaluator
-from filippov.analysis.orbits.equilibria.characteristic import LinearEquation, leading_roots
+from filippov.analysis.orbits.equilibria.characteristic import leading_roots
+from filippov.analysis.orbits.equilibria.linear_equation import LinearEquation
 from filippov.analysis.orbits.equilibria.newton import CONVERGED, NEAR_ZERO
 from filippov.analysis.orbits.equilibria.stability import CLEAR, IN_DOUBT, ROUNDING, TURNS
 from filippov.engine.model.system import System, derivative

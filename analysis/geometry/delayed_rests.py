@@ -10,7 +10,7 @@ import numpy as np
 from filippov.analysis.geometry.delayed_motion import DelayedMotion, RestMode
 from filippov.analysis.geometry.evaluator import Evaluator
 from filippov.analysis.geometry.fields import without_bends_of_tables
-from filippov.analysis.orbits.equilibria.characteristic import alike
+from filippov.analysis.orbits.equilibria.linear_equation import alike
 from filippov.analysis.orbits.equilibria.newton import CONVERGED, NEAR_ZERO
 from filippov.engine.model import Model
 

@@ -12,7 +12,7 @@ import sympy as sp
 
 from filippov.analysis.geometry.delayed_motion import DelayedMotion
 from filippov.analysis.geometry.evaluator import Evaluator
-from filippov.analysis.orbits.equilibria.characteristic import alike
+from filippov.analysis.orbits.equilibria.linear_equation import alike
 from filippov.engine.errors import InputError
 from filippov.engine.inputs import Inputs
 from filippov.engine.model import Model

@@ -23,7 +23,8 @@ from filippov.analysis.bifurcations.rest_branches import growth_bound
 from filippov.analysis.bifurcations.tolerances import CONVERGED, ITERATIONS, LONGEST_CORRECTION, VIOLATED
 from filippov.analysis.geometry.delayed_motion import RestMode
 from filippov.analysis.geometry.rest_points import RestFinder
-from filippov.analysis.orbits.equilibria.characteristic import LinearEquation, refined_roots
+from filippov.analysis.orbits.equilibria.characteristic import refined_roots
+from filippov.analysis.orbits.equilibria.linear_equation import LinearEquation
 
 _NUDGE = 1e-5  # in the units, for slopes of the second order
 _FINER = 1e-6  # and for those of the first

@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from filippov.analysis.bifurcations.continuation import Findings, Point, locate
-from filippov.analysis.orbits.equilibria.characteristic import LinearEquation, leading_roots
+from filippov.analysis.orbits.equilibria.characteristic import leading_roots
+from filippov.analysis.orbits.equilibria.linear_equation import LinearEquation
 from filippov.analysis.orbits.equilibria.stability import ROUNDING, TURNS
 
 _STABLE_ROOTS = 12  # that are watched at the least

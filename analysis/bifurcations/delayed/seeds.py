@@ -15,7 +15,8 @@ from filippov.analysis.geometry.delayed_motion import RestMode
 from filippov.analysis.geometry.fields import Fields
 from filippov.analysis.geometry.listing import rest_points_of_cells
 from filippov.analysis.geometry.rest_points import Kind, RestPoints, rest_finder
-from filippov.analysis.orbits.equilibria.characteristic import alike, leading_roots
+from filippov.analysis.orbits.equilibria.characteristic import leading_roots
+from filippov.analysis.orbits.equilibria.linear_equation import alike
 from filippov.engine.model import Model
 
 _MOST_ROWS = 120  # of the collocation in a cell of the map, which only points to where lines are needed

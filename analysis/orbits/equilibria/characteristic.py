@@ -13,12 +13,19 @@ exp(-600) in the longest lag is given as -inf. A cell's result depends on that c
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+
+from filippov.analysis.orbits.equilibria.linear_equation import (
+    LinearEquation,
+    by_structure,
+    eigenvalues,
+    inverses,
+    on_surfaces,
+    plain_roots,
+)
 
 MAX_ROWS = 600  # of the collocation's matrix, whose eigenvalues then take some tenths of a second
 _FEWEST_NODES = 16
@@ -47,46 +54,6 @@ class LeadingRoots(NamedTuple):
     rates: np.ndarray  # the size of the equation's terms, against which a real part may be rounding
 
 
-@dataclass(frozen=True)
-class LinearEquation:
-    """One row a cell. The first lag is 0, and each lag has a matrix of ``terms``."""
-
-    terms: np.ndarray
-    lags: np.ndarray
-    states: int  # the other unknowns are weights
-
-    def __getitem__(self, cells: np.ndarray) -> LinearEquation:
-        return LinearEquation(self.terms[cells], self.lags[cells], self.states)
-
-    @property
-    def mass(self) -> np.ndarray:
-        return np.diag(np.arange(self.terms.shape[-1]) < self.states).astype(float)
-
-    def matrix(self, s: np.ndarray, order: int = 0) -> np.ndarray:
-        """The characteristic matrix or a derivative of it, at one value in each cell."""
-        factors = (-self.lags) ** order * np.exp(-s[:, None] * self.lags)
-        own = s[:, None, None] if order == 0 else float(order == 1)
-        return own * self.mass - (factors[..., None, None] * self.terms).sum(axis=1)
-
-    def coupling(self) -> np.ndarray:
-        """How the weights change the speeds across their surfaces."""
-        return _coupling(self.merged().terms[:, 0], self.states)
-
-    def escapes(self) -> np.ndarray:
-        """Whether the surfaces that slide repel."""
-        return _eigenvalues(self.coupling()).real.max(axis=1) > 0
-
-    def merged(self) -> LinearEquation:
-        """With the terms of equal lags, those of 0 among them, in the place of the first."""
-        terms = self.terms.copy()
-        for later in range(1, self.lags.shape[1]):
-            for earlier in range(later):
-                same = self.lags[:, earlier] == self.lags[:, later]
-                terms[same, earlier] += terms[same, later]
-                terms[same, later] = 0.0
-        return LinearEquation(terms, self.lags, self.states)
-
-
 def leading_roots(
     equation: LinearEquation, count: int, floor: float = -np.inf, most_rows: int = MAX_ROWS
 ) -> LeadingRoots:
@@ -98,98 +65,10 @@ def leading_roots(
     blank = np.zeros(cells, bool)
     found = LeadingRoots(np.full((cells, count), np.nan, complex), blank, blank.copy(), np.zeros(cells))
     with np.errstate(all="ignore"):
-        for rows, part in _by_structure(equation.merged()):
+        for rows, part in by_structure(equation.merged()):
             for whole, values in zip(found, _search(part, count, floor, most_rows), strict=True):
                 whole[rows] = values
     return found
-
-
-def alike(keys: np.ndarray) -> Iterator[np.ndarray]:
-    """The numbers of the rows, in groups of equal ones."""
-    keys = keys.reshape(len(keys), keys[:1].size)
-    left = np.arange(len(keys))
-    while left.size:
-        same = (keys[left] == keys[left[0]]).all(axis=1)
-        yield left[same]
-        left = left[~same]
-
-
-def _by_structure(equation: LinearEquation) -> Iterator[tuple[np.ndarray, LinearEquation]]:
-    """The cells that have a linearisation, in groups, without the terms that the determinant lacks."""
-    n = equation.states
-    is_kept = np.diagonal(equation.terms[:, 0], axis1=1, axis2=2) != -np.inf
-    for cells in alike(is_kept):
-        kept = np.flatnonzero(is_kept[cells[0]])
-        terms = equation.terms[cells][..., kept[:, None], kept]
-        part = LinearEquation(terms, equation.lags[cells], int((kept < n).sum()))
-        is_valid = np.isfinite(terms).all(axis=(1, 2, 3)) & (np.abs(part.lags) == part.lags).all(axis=1)
-        is_valid &= np.isfinite(part.lags).all(axis=1)
-        is_valid &= np.abs(np.linalg.det(_coupling(terms[:, 0], part.states))) > 0
-        cells = cells[is_valid]
-        part = part[is_valid]
-        for rows in alike(part.terms != 0):
-            pattern = (part.terms[rows[0]] != 0).any(axis=0) | (part.mass != 0)
-            terms = part.terms[rows] * _in_loops(pattern.tobytes(), len(pattern))
-            acts = terms[0].any(axis=(1, 2)) | (np.arange(terms.shape[1]) == 0)
-            yield cells[rows], LinearEquation(terms[:, acts], part.lags[rows][:, acts], part.states)
-
-
-@lru_cache(maxsize=256)
-def _in_loops(pattern: bytes, size: int) -> np.ndarray:
-    """The entries that are in some term of the determinant, by Dulmage and Mendelsohn's blocks."""
-    from scipy.sparse import csr_matrix  # which is slow to import
-    from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
-
-    entries = np.frombuffer(pattern, bool).reshape(size, size)
-    if not size:
-        return entries
-    partners = maximum_bipartite_matching(csr_matrix(entries), perm_type="column")
-    blocks = connected_components(csr_matrix(entries[:, partners]), connection="strong")[1]
-    return blocks[:, None] == blocks[np.argsort(partners)]
-
-
-def _coupling(matrix: np.ndarray, states: int) -> np.ndarray:
-    """How the weights change the speeds across their surfaces."""
-    return matrix[:, states:, :states] @ matrix[:, :states, states:]
-
-
-def _inverse(matrices: np.ndarray) -> np.ndarray:
-    """NaN for one that has none."""
-    try:
-        return np.linalg.inv(matrices)
-    except np.linalg.LinAlgError:
-        is_regular = (np.abs(np.linalg.slogdet(matrices)[1]) < np.inf)[..., None, None]
-        return np.where(
-            is_regular, np.linalg.inv(np.where(is_regular, matrices, np.eye(matrices.shape[-1]))), np.nan
-        )
-
-
-def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
-    """NaN for one that is not finite."""
-    if matrices.shape[-1] == 1:
-        return matrices[..., 0].astype(complex)
-    is_finite = np.isfinite(matrices).all(axis=(-2, -1))[..., None]
-    values = np.linalg.eigvals(np.where(is_finite[..., None], matrices, 0.0))
-    return np.where(is_finite, values, np.nan).astype(complex)
-
-
-def _on_surfaces(matrix: np.ndarray, states: int, decay: np.ndarray) -> np.ndarray:
-    """The motion, with weights that bring it back to their surfaces at this rate."""
-    motion = matrix[:, :states, :states]
-    if matrix.shape[-1] == states:
-        return motion
-    normals = matrix[:, states:, :states]
-    speeds = normals @ motion + decay[:, None, None] * normals
-    return motion - matrix[:, :states, states:] @ _inverse(_coupling(matrix, states)) @ speeds
-
-
-def _plain_roots(matrix: np.ndarray, states: int) -> np.ndarray:
-    """Of an equation without lags."""
-    values = _eigenvalues(_on_surfaces(matrix, states, np.zeros(len(matrix))))
-    if weights := matrix.shape[-1] - states:
-        decay = 2 * np.abs(values).max(axis=1)
-        values = np.sort(_eigenvalues(_on_surfaces(matrix, states, decay)), axis=1)[:, weights:]
-    return values
 
 
 def _first(roots: np.ndarray, count: int) -> np.ndarray:
@@ -202,9 +81,9 @@ def _search(equation: LinearEquation, count: int, floor: float, most_rows: int) 
     """For cells of one structure."""
     n = equation.states
     cells, lag_count, size, _ = equation.terms.shape
-    poles = _plain_roots(equation.terms[:, 0], n)
+    poles = plain_roots(equation.terms[:, 0], n)
     sizes = np.abs(equation.terms[..., :n, :n]).sum(axis=1)
-    rates = np.abs(np.hstack([poles, _eigenvalues(sizes)])).max(axis=1, initial=0.0)
+    rates = np.abs(np.hstack([poles, eigenvalues(sizes)])).max(axis=1, initial=0.0)
     if lag_count == 1:
         return LeadingRoots(_first(poles, count), np.isfinite(rates), np.isfinite(rates), rates)
     read = np.flatnonzero(equation.terms[0, 1:].any(axis=(0, 1)))
@@ -251,9 +130,9 @@ def _cancels(equation: LinearEquation, read: np.ndarray, rates: np.ndarray) -> n
     if len(read) == 1:  # a loop through one state has nothing to cancel with
         return np.zeros(len(rates), bool)
     phases = np.exp(1j * np.arange(1, equation.lags.shape[1]))[:, None, None]
-    responses = _inverse(np.exp(1j) * rates[:, None, None] * equation.mass - equation.terms[:, 0])
+    responses = inverses(np.exp(1j) * rates[:, None, None] * equation.mass - equation.terms[:, 0])
     loop = responses[:, read] @ (phases * equation.terms[:, 1:][..., read]).sum(axis=1)
-    loop /= np.abs(_eigenvalues(np.abs(loop))).max(axis=1)[:, None, None]
+    loop /= np.abs(eigenvalues(np.abs(loop))).max(axis=1)[:, None, None]
     power = loop  # it is nilpotent if no power has a trace
     cancels = np.ones(len(rates), bool)
     for _ in read:
@@ -271,12 +150,12 @@ def _roots_in_strip(
     """
     longest = equation.lags.max(axis=1)[:, None]
     centre = -2 * strip * _HALF_STRIP / longest
-    guesses = centre + _eigenvalues(_generator(equation, read, centre, nodes)) / longest
+    guesses = centre + eigenvalues(_generator(equation, read, centre, nodes)) / longest
     is_lost = np.isnan(guesses).any(axis=1)
     if strip == 0 and equation.terms.shape[-1] == equation.states:
         is_short = rates * longest[:, 0] < _SHORT
         guesses[is_short] = -np.inf
-        guesses[is_short, : equation.states] = _eigenvalues(equation.terms[is_short].sum(axis=1))
+        guesses[is_short, : equation.states] = eigenvalues(equation.terms[is_short].sum(axis=1))
 
     def is_within(values: np.ndarray, margin: float) -> np.ndarray:
         folds = (values.real - centre) * longest
@@ -323,7 +202,7 @@ def _generator(equation: LinearEquation, read: np.ndarray, centre: np.ndarray, n
     matrix[:, own[:, None], stored] += past.reshape(cells, size, -1)
     matrix *= longest[..., None]
     matrix[:, n:whole, stored] = np.kron(slopes[1:], np.eye(len(read)))
-    return _on_surfaces(matrix, whole, np.full(cells, 4 * _HALF_STRIP))
+    return on_surfaces(matrix, whole, np.full(cells, 4 * _HALF_STRIP))
 
 
 def refined_roots(equation: LinearEquation, guesses: np.ndarray, rates: np.ndarray) -> np.ndarray:
@@ -337,7 +216,7 @@ def refined_roots(equation: LinearEquation, guesses: np.ndarray, rates: np.ndarr
         part = equation[left]
         s = roots[left]
         matrix = part.matrix(s)
-        inverse = _inverse(matrix)
+        inverse = inverses(matrix)
         first = inverse @ part.matrix(s, 1)
         bend = np.trace(inverse @ part.matrix(s, 2) - first @ first, axis1=1, axis2=2)
         is_exact = np.isfinite(matrix).all(axis=(1, 2)) & ~np.isfinite(bend)
@@ -364,7 +243,7 @@ def _is_quiet(
     frequency = frequency[:, None]
     nearest = np.maximum(poles.real, real) + 1j * np.maximum(np.abs(poles.imag), frequency) * (1 + _EXACT)
     s = np.hstack([real + 1j * frequency * _FREQUENCIES, nearest])[..., None, None]
-    responses = _inverse(s * equation.mass - equation.terms[:, :1])[:, :, None, read]
+    responses = inverses(s * equation.mass - equation.terms[:, :1])[:, :, None, read]
     # However far to the right a pole lies, the root beside it must be resolved.
     decays = np.where(s.imag > frequency[..., None, None] * (1 + _DOUBLE), real[..., None, None], s.real)
     decays = np.exp(-decays[..., None] * equation.lags[:, None, 1:, None, None])
@@ -373,5 +252,5 @@ def _is_quiet(
     loop = loops[:, :, 0] if loops.shape[2] == 1 else np.abs(loops).sum(axis=2)
     gains = np.abs(loop).sum(axis=-1).max(axis=-1)
     is_open = gains >= 1
-    gains[is_open] = np.abs(_eigenvalues(loop[is_open])).max(axis=-1)
+    gains[is_open] = np.abs(eigenvalues(loop[is_open])).max(axis=-1)
     return (gains < 1).all(axis=1)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
-from filippov.analysis.orbits.equilibria.characteristic import LinearEquation, leading_roots
+from filippov.analysis.orbits.equilibria.characteristic import leading_roots
+from filippov.analysis.orbits.equilibria.linear_equation import LinearEquation
 
 
 def solve(terms, lags, count, states=None):

@@ -22,7 +22,7 @@ from filippov.engine.lanes import (
 from filippov.engine.numerics.polynomials import full_sum
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import ModelBlock
-from filippov.engine.records.codes import EPSILON, POINTS, SAMPLE, STAGES, TINY_SCALE, UNDERFLOW
+from filippov.engine.records.codes import EPSILON, GOLDEN, POINTS, SAMPLE, STAGES, TINY_SCALE, UNDERFLOW
 from filippov.engine.stepping.field import evaluate
 from filippov.engine.stepping.methods.radau.coefficients import (
     EIGENVALUES,
@@ -51,6 +51,7 @@ _EACH_ITERATION = 64.0
 _FIRST_ITERATION = _EACH_ITERATION ** (1 - _MOST_ITERATIONS) * 16.0  # so that the eighth stops its growth
 _RATE_ROUNDING = 2.0 * EPSILON
 _STATE_ROUNDING = 16.0 * EPSILON
+_BLURRED = 1e-8  # share of a state; a closed system gets there only after 1e23 of its fastest time scales
 _SAME_MOTION = 1e-5  # share within which two roundings agree only by rare chance
 _WEIGHT_SHARE, _WEIGHT_TOLERANCE = 100.0, 1e-9  # of a sliding weight: times rtol, and at least
 
@@ -207,27 +208,32 @@ def _squared_error(block: ModelBlock, rests: Mask) -> Lanes:
 def _end_false_rests(block: ModelBlock, rests: Mask) -> None:
     """A slow motion can be smaller than the rounding of a fast rate, and then no step can follow it.
 
-    Rounding differs between the start and the probe beside it. Such a motion is the same at both, or
-    else its rate is far too small to be that rounding.
+    Rounding differs between the start and the probe beside it, while such a motion is the same at both. It
+    is lost altogether if even the rounding of those rates would move a state. A verdict judges that itself.
     """
     n = block.traits.states
     work = block.implicit
     move = work.change
+    blur = work.noise
     for i in range(n):
         move[i] = block.step * block.k[i]
+        rate = greater(abs(block.k[i]), abs(block.k[SAMPLE * n + i]))
+        blur[i] = EPSILON * block.step * rate * math.cos(i / GOLDEN)  # in no special direction
     solve_real(block, move)
-    is_false = rests & False
+    solve_real(block, blur)
+    moves = is_blurred = rests & False
     for i in range(n):
+        size = abs(block.z[i]) + block.floor[i]
         is_same = abs(move[i] - work.correction[i]) <= _SAME_MOTION * abs(move[i])
-        is_faint = (block.k[i] != 0.0) & (abs(block.k[i]) < _SAME_MOTION * work.least_rate[i])
-        is_false |= (is_same | is_faint) & (
-            abs(move[i]) > block.rtol * (abs(block.z[i]) + block.floor[i]) + TINY_SCALE
-        )
-    lanes = bits(rests & is_false)
+        moves |= is_same & (abs(move[i]) > fma(block.rtol, size, TINY_SCALE))
+        is_blurred |= abs(blur[i]) > _BLURRED * greater(size, block.high[i] - block.low[i])
+    lanes = bits(rests & (moves | is_blurred))
     while lanes:
-        lane = lane_of(block, lowest_bit(lanes))
-        lane.cell.reason = Reason.lost_in_rounding
-        lane.t_stop = -math.inf  # which hands it back
+        place = lowest_bit(lanes)
+        lane = lane_of(block, place)
+        if (bits(moves) >> place) & 1 or lane.cell.choice.t_end < math.inf:
+            lane.cell.reason = Reason.lost_in_rounding
+            lane.t_stop = -math.inf  # which hands it back
         lanes &= lanes - 1
 
 

@@ -27,6 +27,8 @@ class Answer:
     values: dict[str, float] = field(default_factory=dict)
     slack: dict[str, float] = field(default_factory=dict)
     exponent: tuple[float, float] = (-math.inf, math.inf)  # bounds on the largest
+    further: list[tuple[float, float]] = field(default_factory=list)  # and on the next, with delays
+    memory: float = 0.0  # with delays: the longest lag, or the lap if that is longer
     turns: dict[str, float] = field(default_factory=dict)  # of the states that may drift; 0 for a total
     may_end: bool = False  # chaos beside something stable
     ends_chaos: bool = False  # the orbit was chaotic before it came here

@@ -12,6 +12,10 @@ from scipy.optimize import root
 
 from filippov.analysis.reference.answer import GONE, Answer, Stretch, at_rest, measured
 from filippov.analysis.reference.cycles import CLOSE, SAME, anchor_of, close_in, returns
+from filippov.analysis.reference.delays import cycles as delayed_cycles
+from filippov.analysis.reference.delays import rest as delayed_rest
+from filippov.analysis.reference.delays.orbit import DelayedOrbit
+from filippov.analysis.reference.delays.twins import DelayedTwin
 from filippov.analysis.reference.divergence import Twin
 from filippov.analysis.reference.orbit import (
     Escape,
@@ -27,6 +31,7 @@ from filippov.analysis.reference.structure import mode_at
 
 _STRETCHES = 400
 _FIRST_PERIODS = 4.0  # of a forcing, in a stretch
+_FIRST_LAGS = 2.0  # in a stretch, so that it holds a whole piece of the past
 _STIFF = 3.0  # times the fastest decay's time scale: explicit steps this long are held by stability
 _STIFF_STEPS = 100  # in a stretch, before that is worth a change of method
 _LEAST_RANGE = 0.2  # share of its greatest size, by which a state that hardly moves is measured
@@ -35,7 +40,6 @@ _EFFORT = 3  # times the true orbit's steps, that attempts at a cycle may take
 _LOCKED = 1e-3  # share of a wave: after a lag this near to whole waves, the orbit repeats even if they act
 _ATTEMPTS = 3  # in a stretch
 _AVERAGING_DUE = 1500  # steps
-_CHAOS_FOLDS = 20.0
 _SHEAR = 10.0  # e-folds that growth in proportion to time can reach on a torus
 _TORUS_STEPS = 4000
 _TORUS_SLACK = 0.03  # share of a range, by which the extremes that a run happens to see may fall short
@@ -82,7 +86,8 @@ def answers(orbit: ReferenceOrbit, t_settled: float, least_time: float = 0.0) ->
         yield Answer("unbounded", math.nan)
     except PileUp as pile:
         # In the plane no freedom is left, unless forcing frees the orbit again.
-        if len(orbit.size) > 2 or orbit.structure.changes_once or _is_forced(orbit, pile.point):
+        is_planar = len(orbit.size) <= 2 and not isinstance(orbit, DelayedOrbit)
+        if not is_planar or orbit.structure.changes_once or _is_forced(orbit, pile.point):
             raise
         answer = at_rest(orbit, pile.point, np.zeros(len(orbit.size), bool))
         names = {
@@ -110,7 +115,7 @@ def _is_forced(orbit: ReferenceOrbit, point: OrbitPoint) -> bool:
 
 def _answers(orbit: ReferenceOrbit, t_settled: float, least_time: float) -> Iterator[Answer]:
     point = orbit.start
-    duration = _time_scale(orbit)
+    duration = max(_time_scale(orbit), _FIRST_LAGS * orbit.equations.past.longest)
     longest_step = orbit.longest_step
     twin: Twin | None = None
     chaos: Answer | None = None
@@ -134,9 +139,12 @@ def _answers(orbit: ReferenceOrbit, t_settled: float, least_time: float) -> Iter
         sizes = np.where(sizes > 0, sizes, 1.0)
         work = orbit.work
         effort = 1 / _EFFORT if twin and twin.growth[-1] > _SHEAR else _EFFORT
-        if answer := _repetition(
-            orbit, point, Stretch(earlier + track.pieces), sizes, effort * (steps + _AVERAGING_DUE) - wasted
-        ):
+        if isinstance(orbit, DelayedOrbit):
+            answer = _delayed_repetition(orbit, point, track, sizes)
+        else:
+            allowance = effort * (steps + _AVERAGING_DUE) - wasted
+            answer = _repetition(orbit, point, Stretch(earlier + track.pieces), sizes, allowance)
+        if answer:
             yield answer
             return
         wasted += orbit.work - work
@@ -148,7 +156,9 @@ def _answers(orbit: ReferenceOrbit, t_settled: float, least_time: float) -> Iter
             answer.may_end = bool(chaos) and _has_stable_rival(orbit, track, point, sizes)
             yield answer
         elif not twin and steps > _AVERAGING_DUE:
-            twin = Twin(orbit, point, sizes, (track.times[-1] - track.times[0]) / len(track.times))
+            step = (track.times[-1] - track.times[0]) / len(track.times)
+            is_delayed = isinstance(orbit, DelayedOrbit)
+            twin = (DelayedTwin if is_delayed else Twin)(orbit, point, sizes, step)  # type: ignore[arg-type]
     raise Unjudged("the orbit did not settle in the reference's time")
 
 
@@ -191,7 +201,8 @@ def _stretch(
     end = (twin or orbit).advance(point, t_end, pieces)
     track = Stretch(pieces[first:])
     steps = np.diff(track.times)
-    if len(steps) > _STIFF_STEPS and np.median(steps) * _fastest_decay(orbit, end) > _STIFF:
+    may_change = len(steps) > _STIFF_STEPS and not isinstance(orbit, DelayedOrbit)
+    if may_change and np.median(steps) * _fastest_decay(orbit, end) > _STIFF:
         orbit.method = "LSODA"
     return end, track
 
@@ -203,9 +214,12 @@ def _has_change_ahead(orbit: ReferenceOrbit, point: OrbitPoint) -> bool:
     if not orbit.structure.changes_once:
         return False
     times = (point.t * _FAR_FUTURE * math.pi**k for k in range(3))
-    later = np.array([mode_at(orbit.equations, t, point.y, point.mode) for t in times], float)
-    values = [orbit.equations.values(point.t * k * _FAR_FUTURE, point.y.tolist(), point.mode) for k in (1, 2)]
+    equations = orbit.equations
+    with equations.past.held(equations.past.of_terms(point.y)):
+        later = np.array([mode_at(equations, t, point.y, point.mode) for t in times], float)
+        values = [equations.values(point.t * k * _FAR_FUTURE, point.y.tolist(), point.mode) for k in (1, 2)]
     is_linear = np.isclose(2 * np.array(values[0]), values[1], rtol=SAME, atol=0) & np.not_equal(values[0], 0)
+    is_linear &= np.array([level.kind != "past" for level in equations.levels], bool)
     return bool((is_linear & (later == later[0]).all(axis=0) & (later[0] != point.mode)).any())
 
 
@@ -245,6 +259,23 @@ def _repetition(
     return None
 
 
+def _delayed_repetition(
+    orbit: DelayedOrbit, point: OrbitPoint, track: Stretch, sizes: np.ndarray
+) -> Answer | None:
+    structure = orbit.structure
+    if not structure.periods and (rest := delayed_rest.find_rest(orbit, point, track)):
+        return rest
+    own = structure.period if structure.period or not structure.periods else None
+    for period in dict.fromkeys([own, *structure.periods, 0.0]):
+        if period is not None and (found := delayed_cycles.find_cycle(orbit, track, sizes, period)):
+            answer, lap = found
+            if period == own:
+                return answer
+            if _ignores_forcing(orbit, track, lap, sizes):
+                return _states_only(orbit, answer)
+    return None
+
+
 def _ignores_forcing(orbit: ReferenceOrbit, track: Stretch, lag: float, sizes: np.ndarray) -> bool:
     """Whether the orbit repeats after this lag all along the track, which spans many turns of each wave."""
     start, end = track.times[[0, -1]]
@@ -265,8 +296,10 @@ def _states_only(orbit: ReferenceOrbit, answer: Answer) -> Answer:
 def _irregular(orbit: ReferenceOrbit, twin: Twin, track: Stretch, steps: int) -> Answer | None:
     """Chaos or a torus."""
     rate, error, elapsed = twin.exponent()
-    if rate > error and rate * elapsed > _CHAOS_FOLDS:
-        return Answer("chaos", twin.times[-1], exponent=(rate - error, rate + error))
+    if rate > error and rate * elapsed > twin.chaos_folds:
+        return Answer("chaos", track.times[-1], exponent=(rate - error, rate + error))
+    if twin.keeps_straying():
+        return None
     has_no_period = bool(orbit.structure.periods) and not orbit.structure.period
     if steps < _TORUS_STEPS or rate * elapsed > _SHEAR or (rate * elapsed < -_SHEAR and not has_no_period):
         return None
@@ -290,11 +323,15 @@ def _irregular(orbit: ReferenceOrbit, twin: Twin, track: Stretch, steps: int) ->
             answer.slack[f"{name}_{ending}"] += 3 * _TORUS_SLACK * (high - low)
     rate = max(rate, 0.0) if (orbit.structure.turns == 0).any() else rate
     kind = "quasiperiodic" if (moves & ~gone & (orbit.structure.turns > 0)).any() else "equilibrium"
-    return replace(answer, kind=kind, values=values, exponent=(rate - error, rate + error))
+    # A twin with delays that has merged with the orbit is not parted from it again.
+    low = -math.inf if has_no_period and isinstance(orbit, DelayedOrbit) else rate - error
+    return replace(answer, kind=kind, values=values, exponent=(low, rate + error))
 
 
 def _has_stable_rival(orbit: ReferenceOrbit, track: Stretch, point: OrbitPoint, sizes: np.ndarray) -> bool:
     """Whether a stable cycle of the forcing's period lies near the orbit's mean: its chaos may then end."""
+    if isinstance(orbit, DelayedOrbit):
+        return False
     period = orbit.structure.period
     is_logged = (orbit.sign * track.states > 0).all(axis=0)
 

@@ -246,7 +246,9 @@ def _close_in(
                 return unstable(orbit, point)
             largest = np.abs([*multipliers, *invaders, 0.0]).max()
             doubt = _DOUBT * max(1.0, np.abs(living).max())
-            return _cycle(orbit, lap, gone, (largest - doubt, largest + doubt) if is_forced else None, jump)
+            return cycle_answer(
+                orbit, lap, gone, (largest - doubt, largest + doubt) if is_forced else None, jump
+            )
         if not is_forced and width < _TINY * (1 if 10 * period < first_period else _TINY):
             return _focus(orbit, lap, gone, 10 * period < first_period, gains)
         y = np.where(gone, lap.end, point.y + step * units)
@@ -273,7 +275,7 @@ def _pieces(orbit: ReferenceOrbit, lap: ReferenceLap) -> list[Piece]:
     return pieces
 
 
-def _cycle(
+def cycle_answer(
     orbit: ReferenceOrbit,
     lap: ReferenceLap,
     gone: np.ndarray,

@@ -23,6 +23,8 @@ _TRANSIENT = 0.15  # share of the run that is left out
 
 
 class Twin:
+    chaos_folds = 20.0  # e-folds of growth that show chaos
+
     def __init__(self, orbit: ReferenceOrbit, point: OrbitPoint, sizes: np.ndarray, step: float) -> None:
         self.orbit = orbit
         self.sizes = sizes
@@ -59,6 +61,10 @@ class Twin:
             self.growth.append(self.growth[-1] + math.log(gain))
             self.interval *= 0.7 if abs(math.log(gain)) > _MOST_GROWTH and gain > _COLLAPSED else 1.0
         return point
+
+    def keeps_straying(self) -> bool:
+        """Whether it grows as no torus allows, in a way that ``growth`` does not yet show."""
+        return False
 
     def exponent(self) -> tuple[float, float, float]:
         """The exponent, its error bar from batch means, and the time that it is taken over."""

@@ -1,7 +1,8 @@
 """A model's parsed formulas as plain Python functions, which are smooth while the mode is fixed.
 
 Whatever can jump is a *level* with a whole number, its entry in the mode, that says between which two bounds
-the level lies: 0 or 1 for a comparison, the value of a floor, the piece of a table.
+the level lies: 0 or 1 for a comparison, the value of a floor, the piece of a table, the segment of the
+past that a lag reads.
 """
 
 from __future__ import annotations
@@ -17,9 +18,10 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
+from filippov.analysis.reference.past import Past
 from filippov.engine.model import Model
 from filippov.engine.model.functions import SMOOTH
-from filippov.engine.model.nodes import ARITHMETIC, Node, number, operation
+from filippov.engine.model.nodes import ARITHMETIC, Node, number, operation, reachable
 from filippov.engine.model.reading.scope import TIME
 
 Mode = tuple[int, ...]
@@ -67,14 +69,17 @@ class Knots:
 @dataclass(frozen=True)
 class Level:
     node: Node
-    kind: str  # "side", "floor" or "table"
+    kind: str  # "side", "floor", "table" or "past"
     closed: bool = False  # a side is 1 where its level is exactly 0
     band: float = 0.0  # a relay's hysteresis
-    knots: Knots | None = None
+    knots: Knots | Past | None = None
+    lag: float = 0.0
     relay: str = ""
     reset: str = ""  # that fires when the entry rises
 
     def bounds(self, k: int) -> tuple[float, float]:
+        if self.kind == "past":  # its knots are known beforehand, and need no guard
+            return -math.inf, math.inf
         if self.knots:
             return self.knots.knot(k), self.knots.knot(k + 1)
         if self.kind == "floor":
@@ -116,6 +121,7 @@ class Equations:
         self.formulas = formulas = model._formulas
         self.states = model.states
         self.levels: list[Level] = []
+        self._model = model
         self._parameters = parameters
         self._tables = {
             name: Knots(table.x, table.y, table.degree, table.period)
@@ -123,12 +129,24 @@ class Equations:
         }
         self._text = cache(self._write)
         self._real = _namespace(math) | {"tables": list(self._tables.values())}
+        self._lags = {lag: self.constant(lag) for lag in formulas.lags}
+        if zeroed := [lag for lag, value in self._lags.items() if value == 0]:
+            self.formulas = formulas = formulas.without_lags(zeroed)
+            self._lags = {lag: self.constant(lag) for lag in formulas.lags}
+        terms = [node.args for node in formulas.lagged]
+        self.past = Past([(self.states.index(state.text), self._lags[lag]) for state, lag in terms])
+        self._real |= {"past": self.past.read, "piece_before": self.past.piece_before}
+        self.delayed = self.function(formulas.lagged)
         self.field = self.function(formulas.equations.values())
         self.observed = self.function((*formulas.outputs.values(), *formulas.switches.values()))
         self.jumps = {name: self._add_reset(name) for name in formulas.resets}
         nodes = [level.node for level in self.levels]
         self.values = self.function(nodes)
         self._complex_values = self.function(nodes, names=self._real | _namespace(cmath))
+
+    def anew(self) -> Equations:
+        """The same, with an empty past of their own."""
+        return Equations(self._model, self._parameters)
 
     def function(self, nodes: Iterable[Node], on_the_spot: bool = False, names: Any = None) -> Function:
         """Comparisons that are made ``on_the_spot`` have no entry in the mode."""
@@ -169,13 +187,37 @@ class Equations:
             self.levels.append(level)
         return f"m[{self.levels.index(level)}]"
 
+    def _moves(self, node: Node) -> bool:
+        """A state that resets alone change may still have a history that moves."""
+        history = self.formulas.history
+        if node.moves or not (node.flows and history):
+            return node.moves
+        read = {part.args[0].text for part in reachable([node]) if part.op == "lagged"}
+        return any(history[name].moves for name in read & history.keys())
+
+    def _segment(self, lag: Node, on_the_spot: bool) -> str:
+        """A reset that falls on a jump of the past reads what came before the jump."""
+        value = self._lags[lag]
+        if on_the_spot:
+            return f"piece_before(t - {value!r})"
+        return self._entry(Level(_difference(TIME, lag), "past", knots=self.past, lag=value))
+
+    def _lagged(self, node: Node, on_the_spot: bool) -> str:
+        state, lag = node.args
+        segment = self._segment(lag, on_the_spot)
+        stored = f"past({self.formulas.lagged.index(node)}, t, {segment})"
+        if state.text not in self.formulas.history:
+            return stored
+        history = self._text(_on_clock(self.formulas.history[state.text], lag), on_the_spot)
+        return f"({stored} if {segment} else {history})"
+
     def _is_above(self, node: Node, on_the_spot: bool, closed: bool = False) -> str:
-        if on_the_spot or not node.moves:
+        if on_the_spot or not self._moves(node):
             return f"(({self._text(node, on_the_spot)}).real {'>=' if closed else '>'} 0)"
         return self._entry(Level(node, "side", closed))
 
     def _floor(self, node: Node, on_the_spot: bool) -> str:
-        if on_the_spot or not node.moves:
+        if on_the_spot or not self._moves(node):
             return f"floor(({self._text(node, on_the_spot)}).real)"
         return self._entry(Level(node, "floor"))
 
@@ -191,6 +233,8 @@ class Equations:
     def _write(self, node: Node, on_the_spot: bool) -> str:
         if node.op == "switch":
             return self._switch(node)
+        if node.op == "lagged":
+            return self._lagged(node, on_the_spot)
         parts = [self._text(argument, on_the_spot) for argument in node.args]
         a, b = (parts[0], parts[-1]) if parts else ("", "")
         match node.op:
@@ -198,6 +242,8 @@ class Equations:
                 return f"({float(self._parameters[node.text] if node.text else node.value)!r})"
             case "time":
                 return "t"
+            case "clock":
+                return f"(0.0 if {self._segment(node.args[0], on_the_spot)} else t - {a})"
             case "state":
                 return f"y{self.states.index(node.text)}"
             case "sum":
@@ -245,7 +291,7 @@ class Equations:
                 return self._is_above(_difference(*node.args), on_the_spot, node.op == ">=")
             case "heaviside":
                 return self._is_above(first, on_the_spot)
-            case "sign" if on_the_spot or not first.moves:
+            case "sign" if on_the_spot or not self._moves(first):
                 return f"(({a}.real > 0) - ({a}.real < 0))"
             case "sign":
                 return f"(2 * {self._is_above(first, on_the_spot)} - 1)"
@@ -263,8 +309,21 @@ class Equations:
             case "mod":
                 return f"({a} - {b} * {self._floor(operation('/', *node.args), on_the_spot)})"
         level = Level(first, "table", knots=self._tables[node.text])
-        piece = self._entry(level) if first.moves and not on_the_spot else None
+        piece = self._entry(level) if self._moves(first) and not on_the_spot else None
         return f"tables[{list(self._tables).index(node.text)}]({a}, {piece})"
+
+
+def _on_clock(history: Node, lag: Node) -> Node:
+    """A history as a lag reads it. Its clock stops at the start, so that its switches come to an end."""
+    clock = operation("clock", lag, TIME)
+
+    @cache
+    def shifted(node: Node) -> Node:
+        if node.op == "time":
+            return clock
+        return operation(node.op, *map(shifted, node.args), text=node.text) if node.varies else node
+
+    return shifted(history)
 
 
 def _difference(a: Node, b: Node) -> Node:

@@ -218,13 +218,12 @@ class ReferenceOrbit:
             field,
             (0.0, 1.0),
             point.y,
-            self.method,
             dense_output=dense or bool(exits),
             events=goes_on,
             rtol=self.tolerance,
             atol=np.where(is_relative, _UNDERFLOW, floor),
-            max_step=self.longest_step / span,
             first_step=min(self._step / span, 1.0) if self._step > 0 and self.method == "DOP853" else None,
+            **self._solver(point, span),
         )
         times = np.where(found.t == 1.0, t_end, point.t + span * found.t)
         piece = Piece(point, times, found.y.T, lambda t: found.sol((t - point.t) / span).T)
@@ -233,7 +232,7 @@ class ReferenceOrbit:
         elif math.isnan(self._step):
             self._step = span
         if exits and len(times) > 1:
-            t, k = _first_root(lambda t, y: guards(t, y) + margins, piece)
+            t, k = _first_root(lambda t, y: guards(t, y) + margins, piece, _SAMPLES * self._detail(piece))
             if k >= 0:
                 t = _without_margin(guards, k, piece, t) if margins[k] else t
                 kept = times < t
@@ -242,6 +241,13 @@ class ReferenceOrbit:
         if found.status < 0:
             self._pass_stall(piece)
         return piece, None
+
+    def _solver(self, point: OrbitPoint, span: float) -> dict[str, Any]:
+        return {"method": self.method, "max_step": self.longest_step / span}
+
+    def _detail(self, piece: Piece) -> int:
+        """How many times faster than the steps the guards may change."""
+        return 1
 
     def _pass_stall(self, piece: Piece) -> None:
         """Steps shrink to nothing where a state reaches 0 or infinity in finite time."""
@@ -341,9 +347,9 @@ def _without_margin(guards: Callable[[float, list[float]], Any], k: int, piece: 
     return t + back * after / (before - after) if before > 0 > after else t
 
 
-def _first_root(guards: Callable[[float, list[float]], Any], piece: Piece) -> tuple[float, int]:
+def _first_root(guards: Callable[[float, list[float]], Any], piece: Piece, count: int) -> tuple[float, int]:
     """The time at which a guard first falls below 0, also between samples, and its index; or -1."""
-    times = samples(piece)
+    times = samples(piece, count)
     values = np.array([guards(t, y) for t, y in zip(times.tolist(), piece.at(times).tolist(), strict=True)])
     values[-1] = guards(float(times[-1]), piece.states[-1].tolist())
     middle = values[1:-1]

@@ -34,12 +34,14 @@ def slopes(
     y: np.ndarray,
     units: np.ndarray,
     share: float,
+    row_units: float | None = None,
 ) -> np.ndarray:
-    """The Jacobian in these units."""
+    """The Jacobian in these units, which are those of the function's values too unless it has its own."""
+    rows = units if row_units is None else row_units
     columns = []
     for i, step in enumerate(np.diag(share * units * np.where(orbit.sign < 0, -1, 1))):
         behind = y if orbit.sign[i] and y[i] == 0 else y - step
-        columns.append((function(y + step) - function(behind)) / units * (units[i] / (y + step - behind)[i]))
+        columns.append((function(y + step) - function(behind)) / rows * (units[i] / (y + step - behind)[i]))
     return np.transpose(columns)
 
 
@@ -48,11 +50,20 @@ def newton_step(matrix: np.ndarray, residual: np.ndarray, neutral: float) -> np.
     return -np.linalg.solve(matrix + 1j * neutral * np.eye(len(matrix)), residual).real
 
 
+def absent(orbit: ReferenceOrbit, point: OrbitPoint) -> np.ndarray:
+    """The states that stay at 0 by themselves, and not because sliding holds them there."""
+    is_absent = (orbit.sign != 0) & (point.y == 0)
+    if point.other is None:
+        return is_absent
+    below, above, *_ = orbit.sliding(point, point.t, point.y.tolist())
+    return is_absent & np.equal(below, above)
+
+
 def split_spectrum(
     orbit: ReferenceOrbit, point: OrbitPoint, matrix: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues of the states that are present, and of those at 0 that no reset keeps out."""
-    is_absent = (orbit.sign != 0) & (point.y == 0)
+    is_absent = absent(orbit, point)
     is_invader = is_absent.copy()
     for level, k in zip(orbit.equations.levels, point.mode, strict=True):
         if level.reset and level.kind == "side" and k:

@@ -50,12 +50,16 @@ def find_structure(equations: Equations, start: np.ndarray, declared: np.ndarray
     moving = [*formulas.equations.values()]
     moving += [level.node for level in equations.levels if level.reset]
     moving += [value for reset in formulas.resets.values() for value in reset.values.values()]
-    periods = _periods(equations, moving, "t", start)
+    with equations.past.held(equations.past.of_terms(start)):
+        periods = _periods(equations, moving, "t", start)
     period = _common(periods)
     if formulas.forcing_period and _reads(moving, "t"):
         period = equations.constant(formulas.forcing_period)
         periods = [period]
-    turns = [_turn(equations, moving, i, start) for i in range(len(start))]
+    # With delays no state is let drift.
+    turns = [
+        math.inf if equations.past.terms else _turn(equations, moving, i, start) for i in range(len(start))
+    ]
     span = max(periods, default=1.0)
     changes_once = any(_has_plain_time(equations, node) for node in moving)
     return Structure(
@@ -156,8 +160,15 @@ def _keep_sign(equations: Equations, start: np.ndarray, span: float) -> np.ndarr
     sign = np.where(start < 0, -1.0, 1.0)
     keeps = np.ones(len(start), bool)
 
+    def drawn() -> np.ndarray:
+        return _draw(random, start) * np.where(keeps, sign, random.choice([-1, 1], len(start)))
+
     def holds(i: int) -> bool:
-        y = _draw(random, start) * np.where(keeps, sign, random.choice([-1, 1], len(start)))
+        with equations.past.held(drawn()[state] for state, _ in equations.past.terms):
+            return holds_now(i)
+
+    def holds_now(i: int) -> bool:
+        y = drawn()
         t = random.uniform(0, span)
         mode = mode_at(equations, t, y, tuple(random.integers(0, 2, len(equations.levels)).tolist()))
         after = [jump(t, y.tolist(), mode)[i] for jump in equations.jumps.values()]

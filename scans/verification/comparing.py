@@ -14,6 +14,7 @@ import numpy as np
 from filippov.analysis.measures.sections import choose_section
 from filippov.analysis.reference.answer import Answer
 from filippov.analysis.reference.attractor import answers, final_state
+from filippov.analysis.reference.delays.orbit import orbit_of
 from filippov.analysis.reference.equations import Equations
 from filippov.analysis.reference.orbit import Escape, ReferenceOrbit, Unjudged
 from filippov.analysis.reference.transient import transient
@@ -28,6 +29,8 @@ _LOOSENESS = 1e3  # times a result's rtol, where that allows less
 # basin two runs agree by chance half of the time.
 _TOLERANCES = (1e-7, 1e-8, 3e-8, 3e-9, 1e-9)
 _FINAL_TOLERANCE = 0.1  # times those, since nothing forgets the errors of a final state
+_DELAY_TOLERANCE = 0.01  # times those, since no lap is corrected, and the past is less exact than the steps
+_SLOW = 3.0  # e-folds over the lag or the lap: a result with delays may give faster decay as -inf
 _MOST_STEPS = 120_000
 _MOST_STEPS_IN_DOUBT = 400_000  # where chaos or a torus may yet end
 _PATIENCE = 5.0  # times as long as the result's orbit ran, for which chaos or a torus must outlast its claim
@@ -85,14 +88,18 @@ def differences(claim: Claim, answer: Answer, tolerance: float) -> list[tuple[st
         allowed = tolerance * max(abs(given), abs(value)) + answer.slack.get(name, 0.0)
         if not (given == value or abs(given - value) <= allowed < math.inf or math.isnan(value)):
             found.append((name, given, value))
-    if "lyapunov" in claim and not math.isnan(largest := claim["lyapunov"][0]):
-        bar = np.nan_to_num(claim["lyapunov_error"]) + (
-            tolerance * abs(largest) if largest > -math.inf else 0.0
-        )
-        low, high = answer.exponent
-        if not low - bar <= largest <= high + bar:
-            found.append(("largest exponent", _with_bar(largest - bar, largest + bar), _with_bar(low, high)))
-    return found
+    return found + list(_other_exponents(claim, answer, tolerance))
+
+
+def _other_exponents(claim: Claim, answer: Answer, tolerance: float) -> Iterator[tuple[str, str, str]]:
+    pairs = zip(claim.get("lyapunov", ()), (answer.exponent, *answer.further), strict=False)
+    for place, (given, (low, high)) in enumerate(pairs, 1):
+        if math.isnan(given) or (given == -math.inf and low * answer.memory < -_SLOW):
+            continue
+        bar = np.nan_to_num(claim["lyapunov_error"]) + (tolerance * abs(given) if given > -math.inf else 0.0)
+        if not low - bar <= given <= high + bar:
+            name = "largest exponent" if place == 1 else f"exponent {place}"
+            yield name, _with_bar(given - bar, given + bar), _with_bar(low, high)
 
 
 def _with_bar(low: float, high: float) -> str:
@@ -113,8 +120,9 @@ def _may_be_missing(claim: Claim, name: str, value: float) -> bool:
 
 def _orbit(plan: Plan, initial: Mapping[str, float], tolerance: float) -> ReferenceOrbit:
     model = choose_section(plan.model, plan.analysis.section).model if plan.analysis.section else plan.model
-    orbit = ReferenceOrbit(Equations(model, {**plan.model.parameters, **plan.parameters}), initial)
-    orbit.tolerance = tolerance
+    equations = Equations(model, {**plan.model.parameters, **plan.parameters})
+    orbit = orbit_of(equations, initial)
+    orbit.tolerance = tolerance * (_DELAY_TOLERANCE if equations.past.terms else 1.0)
     orbit.most_work = _MOST_STEPS
     return orbit
 
@@ -206,7 +214,9 @@ def _consistent(first: Answer, second: Answer, tolerance: float) -> Answer:
         name, *both = found[0]
         values = " and ".join(value if isinstance(value, str) else f"{value:.6g}" for value in both)
         raise Unjudged(f"the reference disagrees with itself at two tolerances ({name}: {values})")
-    return replace(second, exponent=(low, high))
+    pairs = zip(first.further, second.further, strict=False)
+    further = [(min(one[0], other[0]), max(one[1], other[1])) for one, other in pairs]
+    return replace(second, exponent=(low, high), further=further)
 
 
 def _refuse_other_drifts(claim: Claim, answer: Answer) -> None:
@@ -237,7 +247,12 @@ def _answer_from_final_state(plan: Plan, claim: Claim) -> Answer:
     names = (*plan.model.states, *plan.model.relays)
     final = {name: claim.get(f"{name}_final", math.nan) for name in names}
     start = {**plan.initial, **{name: value for name, value in final.items() if math.isfinite(value)}}
-    return next(answers(_orbit(plan, start, _TOLERANCES[1]), claim["t_decided"]))
+    orbit = _orbit(plan, start, _TOLERANCES[1])
+    if orbit.equations.past.terms:
+        raise Unjudged(
+            "the transient is sensitive, and a result holds no past from which to try its own attractor"
+        )
+    return next(answers(orbit, claim["t_decided"]))
 
 
 def _is_sensitive(plan: Plan, claim: Claim, answer: Answer) -> bool:

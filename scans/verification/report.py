@@ -27,6 +27,9 @@ MAX_CELLS = 100_000
 _CELLS_A_PROCESS = 4  # at least, since it takes as long to start as a few cells do
 OUTCOMES = ("agrees", "differs", "unchecked")
 _WITHOUT_VERDICT = ("not_run", "undecided", "failed")
+_SWEPT_PAST = Check(
+    "unchecked", "a sweep with delays carries the past along, and the result does not hold it"
+)
 
 
 def verify_result(ds: xr.Dataset, cells: int, seed: int, progress: Progress) -> xr.Dataset:
@@ -34,7 +37,7 @@ def verify_result(ds: xr.Dataset, cells: int, seed: int, progress: Progress) -> 
     seed = _whole(seed, "seed", 0, 2**63)
     if "model_text" not in ds.attrs or not ("attractor" in ds or "status" in ds):
         raise InputError("verify needs a result of scan, run or classify, with its attributes")
-    Plan.stored(ds.attrs)
+    carries_past = Plan.stored(ds.attrs).model.has_delays and swept_name(ds.attrs)
     axes = sampled_names(ds.attrs) or json.loads(ds.attrs["axes"])
     codes = ds["attractor" if "attractor" in ds else "status"]
     kinds = codes.values
@@ -43,16 +46,19 @@ def verify_result(ds: xr.Dataset, cells: int, seed: int, progress: Progress) -> 
     if not is_decided.any():
         raise InputError("no cell of this result has a verdict, so there is nothing to verify")
     places = []
+    claimed = []
     jobs: list[tuple[Plan, Claim]] = []
     for flat in draw_cells(kinds, _classes(ds, codes), is_decided, count, seed):
         cell = ds.isel(dict(zip(codes.dims, np.unravel_index(flat, kinds.shape), strict=True)))
         own = [name for name in cell.data_vars if set(cell[name].dims) <= {"exponent", "section_point"}]
         claim = with_section_ranges(read_cell(cell[own]))
         places.append({name: float(cell[name]) for name in axes})
-        plan = cell_plan(ds, places[-1]) if swept_name(ds.attrs) else cell_plan(cell, {})
-        jobs.append((_with_one_start(plan, claim, axes), claim))
-    claimed = [claim[str(codes.name)] for _, claim in jobs]
-    return _dataset(axes, list(zip(places, claimed, _checks(jobs, progress), strict=True)))
+        claimed.append(claim[str(codes.name)])
+        if not carries_past:
+            plan = cell_plan(ds, places[-1]) if swept_name(ds.attrs) else cell_plan(cell, {})
+            jobs.append((_with_one_start(plan, claim, axes), claim))
+    checks = [_SWEPT_PAST] * len(places) if carries_past else _checks(jobs, progress)
+    return _dataset(axes, list(zip(places, claimed, checks, strict=True)))
 
 
 def _checks(jobs: list[tuple[Plan, Claim]], progress: Progress) -> list[Check]:

@@ -1,10 +1,17 @@
-"""A model as text that can be rewritten. Its formulas are valid in a model file and in an .ode file."""
+"""A model as text that can be rewritten. Its formulas are valid in a model file and in an .ode file.
+
+A formula as it stood a lag ago is written delay(formula, lag), so that names can be replaced in it.
+"""
 
 import copy
 import re
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import filippov as fp
+
+NO_LAG = 0.1  # share of the draws in which a lag is 0
+SHORT_LAG = 0.15  # and in which it is shortened by up to four decades
 
 
 @dataclass
@@ -22,6 +29,8 @@ class Recipe:
     populations: list = field(default_factory=list)  # the states that could be declared positive
     pool: tuple = ("", 0.0)  # a state, and its sum with the state `pool`
     units: dict = field(default_factory=dict)  # by which each state, and "t", has been multiplied
+    lags: list = field(default_factory=list)  # the parameters that stand as lags, and nowhere else
+    history: dict = field(default_factory=dict)
 
     def copy(self):
         return copy.deepcopy(self)
@@ -35,6 +44,7 @@ class Recipe:
         self.equations = {state: changed(rate) for state, rate in self.equations.items()}
         if in_equations_only:
             return
+        self.history = {state: changed(past) for state, past in self.history.items()}
         self.switches = {name: (changed(a), changed(b), band) for name, (a, b, band) in self.switches.items()}
         for reset in self.resets.values():
             reset["set"] = {state: changed(value) for state, value in reset["set"].items()}
@@ -47,15 +57,31 @@ class Recipe:
         for name, (low, high) in self.ranges.items():
             share = random.random()
             values[name] = low * (high / low) ** share if low > 0 else low + share * (high - low)
+        for name in self.lags:
+            share = random.random()
+            if share < NO_LAG + SHORT_LAG:
+                values[name] *= 0.0 if share < NO_LAG else 10 ** random.uniform(-4, -1)
         return values
+
+    def written(self, text):
+        """With each delay as a model file has it."""
+        while (start := text.find("delay(")) >= 0:
+            depths = accumulate((letter == "(") - (letter == ")") for letter in text[start:])
+            end = start + next(k for k, depth in enumerate(depths) if k > len("delay") and not depth)
+            formula, lag = text[start + len("delay(") : end].rsplit(", ", 1)
+            past = re.sub(rf"\b({'|'.join(self.equations)})\b", rf"\1(t - {lag})", formula)
+            text = f"{text[:start]}({past}){text[end + 1 :]}"
+        return text
 
     def model(self):
         switches = {
-            name: {"on": f"{a} > {b}", **({"hysteresis": band} if band else {})}
+            name: {"on": self.written(f"{a} > {b}"), **({"hysteresis": band} if band else {})}
             for name, (a, b, band) in self.switches.items()
         }
         resets = {
-            name: reset | ({"when": " > ".join(reset["when"])} if "when" in reset else {})
+            name: reset
+            | {"set": {state: self.written(value) for state, value in reset["set"].items()}}
+            | ({"when": self.written(" > ".join(reset["when"]))} if "when" in reset else {})
             for name, reset in self.resets.items()
         }
         return fp.Model(
@@ -64,8 +90,9 @@ class Recipe:
             parameters={name: high for name, (_, high) in self.ranges.items()},
             initial=self.initial,
             switches=switches,
-            equations=self.equations,
+            equations={state: self.written(rate) for state, rate in self.equations.items()},
             resets=resets,
+            history=self.history,
         )
 
     @property

@@ -80,6 +80,29 @@ def add_idle_forcing(recipe, random):
     return recipe
 
 
+def add_idle_lag(recipe, random):
+    """A term with a lag of its own that never acts. It changes the steps, and how much past is kept."""
+    recipe = recipe.copy()
+    state = random.choice([state for state in _own_states(recipe) if state != recipe.pool[0]] or ["pool"])
+    span = recipe.time_scale * recipe.units["t"]
+    recipe.ranges |= {"nothing": (0.0, 0.0), "idle": (0.01 * span, span)}
+    past = f"delay({_bounded(recipe, random)}, idle)"
+    never = random.choice([f"nothing*{past}", f"({past} > 2)"])
+    recipe.equations[state] += f" - {never}*{state}/{span!r}"
+    return recipe
+
+
+def add_late_follower(recipe, random):
+    """A state that acts on nothing, and reads the past of another."""
+    recipe = recipe.copy()
+    lag = recipe.time_scale * recipe.units["t"] * random.uniform(0.02, 0.5)
+    past = f"delay({_bounded(recipe, random)}, late)"
+    recipe.ranges["late"] = (lag, lag)
+    recipe.equations["latecomer"] = f"{_rate(recipe, random)!r}*({past} - 0.3 - latecomer)"
+    recipe.initial["latecomer"] = "1"
+    return recipe
+
+
 def shift_phase(recipe, random):
     """Time is counted from the parameter `shift`, and the caller starts from the state at that time."""
     recipe = recipe.copy()
@@ -111,6 +134,8 @@ def other_units(recipe, random):
     factors = {state: float(f"{10 ** random.uniform(-9, 9):.2g}") for state in recipe.equations}
     time = factors["t"] = float(f"{10 ** random.uniform(-4, 4):.2g}")
     recipe.substitute({name: f"({name}/{factor!r})" for name, factor in factors.items()})
+    recipe.substitute({lag: f"({lag}*{time!r})" for lag in recipe.lags})
+    recipe.history = {state: f"({past})*{factors[state]!r}" for state, past in recipe.history.items()}
     for state in recipe.equations:
         recipe.equations[state] = f"({recipe.equations[state]})*{factors[state]!r}/{time!r}"
         recipe.initial[state] = f"({recipe.initial[state]})*{factors[state]!r}"

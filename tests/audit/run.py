@@ -3,6 +3,8 @@
 Each cell is checked against the reference solver, against two twins of its model that share all the
 rewritings between them, and against a restart from its final state. A twin that gives another answer is put
 to the reference too, since a sensitive orbit may rightly end elsewhere.
+
+Every fourth model has delays. Its cells are not restarted, but their transients are checked too.
 """
 
 import argparse
@@ -24,6 +26,7 @@ import numpy as np
 import filippov as fp
 from audit import rewritings
 from audit.families import random_recipe
+from audit.lagged import random_delayed_recipe
 from filippov.analysis.reference.answer import Answer
 from filippov.analysis.reference.equations import Equations
 from filippov.analysis.reference.orbit import Escape, ReferenceOrbit, Unjudged
@@ -45,15 +48,33 @@ REWRITINGS = (
     "ode_file",
     "other_method",
 )
+# Those that hold with delays, whose past neither a shifted start nor an .ode file would carry.
+DELAY_REWRITINGS = (
+    "add_conserved_total",
+    "add_follower",
+    "add_late_follower",
+    "add_dying",
+    "add_idle_forcing",
+    "add_idle_lag",
+    "other_declaration",
+    "other_order",
+    "other_units",
+)
+DELAY_TURN = 4  # one model in so many has delays
+TRANSIENT = 4.0  # time scales of a recipe
 SLOW_SECONDS = 10
 NO_VERDICT = ("undecided", "failed")
 IRREGULAR = ("chaos", "quasiperiodic")
 
 
+def kind_of(claim):
+    return claim.get("attractor") or claim["status"]
+
+
 def quick_check(plan, claim):
     """As `verify`, but a first run that agrees needs no second."""
     try:
-        if not differences(claim, next(reference_runs(plan, claim, claim["attractor"])), AGREEMENT):
+        if not differences(claim, next(reference_runs(plan, claim, kind_of(claim))), AGREEMENT):
             return Check("agrees")
     except Unjudged as error:
         return Check("unchecked", str(error))
@@ -77,14 +98,14 @@ class Findings:
         seconds = time.process_time() - started
         self.counts["CPU seconds of the reference"] += seconds
         if seconds > SLOW_SECONDS:
-            self.lines.append(f"slow: {place}: {claim['attractor']}, {seconds:.0f} s")
+            self.lines.append(f"slow: {place}: {kind_of(claim)}, {seconds:.0f} s")
         return check
 
 
 class Twin:
     def __init__(self, base, names, random, folder):
         self.base = base
-        self.names = [name for name in REWRITINGS if name in names]
+        self.names = [name for name in (DELAY_REWRITINGS if base.lags else REWRITINGS) if name in names]
         recipe = base
         for name in self.names:
             if hasattr(rewritings, name):
@@ -129,7 +150,7 @@ class Twin:
         """The base's answer, in the twin's terms."""
         answer = as_answer(claim, self.base, self.factor)
         low, high = answer.exponent
-        if {"add_follower", "add_dying"} & set(self.names):
+        if {"add_follower", "add_late_follower", "add_dying"} & set(self.names):
             high = max(high, -rewritings.SLOWEST_ADDED / (self.base.time_scale * self.recipe.units["t"]))
         if "add_conserved_total" in self.names:
             low = max(low, 0.0)
@@ -180,7 +201,7 @@ def audit_cell(findings, place, recipe, model, parameters, twins):
         if claim["attractor"] != "unbounded" and (other := twin.classify(parameters, model)) is not None:
             audit_twin(findings, f"{place} {' '.join(twin.names)}", other, twin.expected(claim))
     final = {name: claim[f"{name}_final"] for name in (*model.states, *model.relays)}
-    if all(map(math.isfinite, final.values())):
+    if all(map(math.isfinite, final.values())) and not model.has_delays:
         again = read_cell(fp.classify(model, parameters, final))
         findings.counts["restarts"] += 1
         if again["reason"] == "no_derivative":
@@ -193,6 +214,23 @@ def audit_cell(findings, place, recipe, model, parameters, twins):
                 place,
                 found,
             )
+
+
+def audit_transient(findings, place, recipe, model, parameters):
+    t_end = TRANSIENT * recipe.time_scale * recipe.units["t"]
+    axes = {name: [value] for name, value in parameters.items() if name == recipe.lags[0]}
+    others = {name: value for name, value in parameters.items() if name not in axes}
+    ds = fp.scan(model, axes, parameters=others, measure="transient", t_end=t_end, progress=False)
+    cell = ds.isel(dict.fromkeys(axes, 0))
+    claim = read_cell(cell)
+    findings.counts["transients"] += 1
+    if claim["status"] in NO_VERDICT:
+        findings.note("transient that failed", place, claim.get("reason"))
+        return
+    check = findings.check(cell, claim, place)
+    if check.outcome != "agrees":
+        what = "TRANSIENT DIFFERS" if check.differences else "transient unchecked"
+        findings.note(what, place, check.differences or check.reason)
 
 
 def audit_twin(findings, place, cell, expected):
@@ -210,19 +248,20 @@ def audit_twin(findings, place, cell, expected):
         findings.note(what[check.outcome], place, f"{found[:2]} {check.differences[:2] or check.reason}")
 
 
-def recipe_of(seed, number):
+def recipe_of(seed, number, has_delays=False):
     """The model, its cells' parameters, and the rewritings of each twin."""
     random = Random(f"{seed} {number}")
-    recipe = random_recipe(random)
+    recipe = (random_delayed_recipe if has_delays else random_recipe)(random)
     cells = [recipe.draw(random) for _ in range(CELLS)]
-    names = random.sample(REWRITINGS, len(REWRITINGS))
+    changes = DELAY_REWRITINGS if has_delays else REWRITINGS
+    names = random.sample(changes, len(changes))
     return recipe, cells, (names[::2], names[1::2])
 
 
-def audit_model(seed, number, cells=CELLS):
+def audit_model(seed, number, cells=CELLS, has_delays=False):
     findings = Findings()
     started = time.process_time()
-    recipe, drawn, halves = recipe_of(seed, number)
+    recipe, drawn, halves = recipe_of(seed, number, has_delays)
     with (
         warnings.catch_warnings(action="ignore"),
         np.errstate(all="ignore"),
@@ -231,10 +270,17 @@ def audit_model(seed, number, cells=CELLS):
         model = recipe.model()
         twins = [Twin(recipe, names, f"{seed} {number}", folder) for names in halves]
         for index, parameters in enumerate(drawn[:cells]):
-            audit_cell(findings, f"{seed} {number} {index} {recipe.name}", recipe, model, parameters, twins)
+            place = f"{seed} {number} {index} {recipe.name}"
+            audit_cell(findings, place, recipe, model, parameters, twins)
+            if has_delays:
+                audit_transient(findings, place, recipe, model, parameters)
     findings.counts["models"] += 1
     findings.counts["CPU seconds"] += round(time.process_time() - started)
     return findings
+
+
+def audit_either(seed, number):
+    return audit_model(seed, number, has_delays=number % DELAY_TURN == DELAY_TURN - 1)
 
 
 def run_audit(audit, description):
@@ -260,4 +306,4 @@ def run_audit(audit, description):
 
 
 if __name__ == "__main__":
-    run_audit(audit_model, __doc__)
+    run_audit(audit_either, __doc__)

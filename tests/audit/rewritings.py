@@ -86,6 +86,7 @@ def add_idle_lag(recipe, random):
     state = random.choice([state for state in _own_states(recipe) if state != recipe.pool[0]] or ["pool"])
     span = recipe.time_scale * recipe.units["t"]
     recipe.ranges |= {"nothing": (0.0, 0.0), "idle": (0.01 * span, span)}
+    recipe.lags.append("idle")
     past = f"delay({_bounded(recipe, random)}, idle)"
     never = random.choice([f"nothing*{past}", f"({past} > 2)"])
     recipe.equations[state] += f" - {never}*{state}/{span!r}"
@@ -98,6 +99,7 @@ def add_late_follower(recipe, random):
     lag = recipe.time_scale * recipe.units["t"] * random.uniform(0.02, 0.5)
     past = f"delay({_bounded(recipe, random)}, late)"
     recipe.ranges["late"] = (lag, lag)
+    recipe.lags.append("late")
     recipe.equations["latecomer"] = f"{_rate(recipe, random)!r}*({past} - 0.3 - latecomer)"
     recipe.initial["latecomer"] = "1"
     return recipe

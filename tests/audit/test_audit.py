@@ -20,6 +20,13 @@ def test_random_models(number):
     assert not [line for line in findings.lines if "DIFFERS" in line]
 
 
+def test_a_random_model_with_delays():
+    findings = audit_model(1, 1, cells=1, has_delays=True)
+    assert findings.counts["twins"] == 2 and findings.counts["transients"] == 1
+    assert not findings.counts["unchecked"]
+    assert not [line for line in findings.lines if "DIFFERS" in line]
+
+
 def test_growth_by_pulses_is_no_cycle():
     pulse = {"every": 11.35, "set": {"s": "s + 0.068"}}
     model = model_of({"s": "0.09*r", "r": "-0.09*r"}, resets={"pulse": pulse})

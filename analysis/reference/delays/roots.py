@@ -61,7 +61,8 @@ def _collocated(mass: np.ndarray, matrices: Mapping[float, np.ndarray], degree: 
     unit = np.eye(len(mass))
     left = np.vstack([present, np.kron(slopes[1:], unit)])
     right = np.vstack([np.kron(values[:1], mass), np.kron(values[1:], unit)])
-    return eigvals(left, right) / longest
+    roots = eigvals(left, right)
+    return roots[np.isfinite(roots)] / longest
 
 
 def _corrected(

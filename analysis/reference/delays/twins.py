@@ -82,13 +82,14 @@ class DelayedTwin(Twin):
     """One that has strayed is not brought back, but replaced. ``times`` leaves out while the next aligns."""
 
     orbit: DelayedOrbit
-    chaos_folds = 100.0  # more than without delays, since the lives of the twins differ much
+    chaos_folds = 60.0  # more than without delays, since the lives of the twins differ much
 
     def __init__(self, orbit: DelayedOrbit, point: OrbitPoint, sizes: np.ndarray, step: float) -> None:
         super().__init__(orbit, point, sizes, step)
         self.interval = max(self.interval / 2, orbit.past.longest / 2)
         self._twin: Pushed | None = None
         self._height = 0.0  # the logarithm of its distance
+        self._first_height = 0.0
         self._aligned_at = -math.inf  # the height from which it counts
         self._aligned_by = point.t  # or the time
         self._born = point.t
@@ -114,6 +115,7 @@ class DelayedTwin(Twin):
 
     def _note(self, t: float, height: float, is_new: bool) -> None:
         if is_new:
+            self._first_height = height
             self._aligned_at = height + _ALIGNED
             self._aligned_by = t + (
                 t - self._born
@@ -129,7 +131,10 @@ class DelayedTwin(Twin):
         self._now = t
 
     def keeps_straying(self) -> bool:
-        return self._now - self._born < self._born - self.times[0]
+        """On a torus the distance grows at most in proportion to time, and one twin lasts."""
+        age = self._now - self._born
+        sheared = self._first_height + math.log1p(age / self.interval)
+        return age < 2 * (self._born - self.times[0]) or self._height > sheared + _ALIGNED
 
     def exponent(self) -> tuple[float, float, float]:
         rate, error, elapsed = super().exponent()

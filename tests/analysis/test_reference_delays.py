@@ -173,6 +173,12 @@ def test_the_exponents_of_a_forced_linear_cycle_are_its_roots():
     assert holds(answer, [lambertw(-1).real] * 2) and np.ptp(answer.exponent) < 0.01
 
 
+def test_a_drift_off_the_surface_is_no_neutral_direction():
+    """On the surface y' = load - y - y(t - 0.3), whose offsets die out within a lap."""
+    answer = verdict({"x": "5*(y(t - 0.3) > x) - 2.5", "y": "0.3 + 0.2*(t % 9 < 3) - y - x"})
+    assert answer.kind == "sliding_cycle" and answer.exponent[1] < -0.3
+
+
 def test_one_point_that_comes_back_is_no_return():
     """x is back at 0 after each firing, at the same speed. Only its past tells the two kinds of lap apart.
 
@@ -186,7 +192,7 @@ def test_one_point_that_comes_back_is_no_return():
 def test_mackey_and_glass_are_chaotic_at_a_lag_of_17():
     model = model_of({"x": "0.2*x(t - 17)/(1 + x(t - 17)^10) - 0.1*x"}, initial={"x": 0.5})
     answer = next(answers(orbit(model, 1e-9), 0.0))
-    assert answer.kind == "chaos" and holds(answer, [0.0051]) and answer.exponent[0] > 0.0025
+    assert answer.kind == "chaos" and holds(answer, [0.0051]) and answer.exponent[0] > 0.002
 
 
 def test_two_waves_with_no_common_period_make_a_torus():

@@ -1,4 +1,4 @@
-"""Audits random models with delays alone: python -m audit.delays --seed 1 --models 40, from the folder `tests`."""
+"""Audits models with delays alone: python -m audit.delays --seed 1 --models 40, from the folder `tests`."""
 
 from functools import partial
 

@@ -1,6 +1,6 @@
 """The cycle of an orbit with delays, once a whole piece of its past has come back all through a stretch.
 
-Nothing is extrapolated. A stretch is a fixed share of the orbit's time, so what has not moved in it has arrived.
+Nothing is extrapolated. A stretch is a fixed share of the whole time, so what stays put in it has arrived.
 """
 
 from __future__ import annotations

@@ -103,7 +103,7 @@ class DelayedOrbit(ReferenceOrbit):
         return after
 
     def _mode_after(self, point: OrbitPoint, mode: list[int], due: int = -1, fixed: int = -1) -> Mode:
-        """A level that a change of mode leaves as it was keeps its entry, on whichever side rounding put it."""
+        """A level that the new mode leaves as it was keeps its entry, wherever rounding put it."""
         y = point.y.tolist()
         old = self.equations.values(point.t, y, point.mode)
         for j, level in enumerate(self.equations.levels):

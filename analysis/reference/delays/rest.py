@@ -86,14 +86,14 @@ def find_rest(orbit: DelayedOrbit, point: OrbitPoint, track: Stretch) -> Answer 
     is_free = np.append(~gone, [True] * (point.other is not None)).astype(bool)
     for _ in range(_ITERATIONS):
         matrices = balance.matrices(y)
-        sizes = sum(map(np.abs, matrices.values()))
+        sizes = np.abs(list(matrices.values())).sum(axis=0)
         fastest = np.abs(np.linalg.eigvals(sizes[:count, :count])).max(initial=1 / point.t)
         fastest = max(fastest, sizes[:count, count:][~gone].max(initial=0.0))
         scales = np.append(np.ones(count), fastest / sizes[count:].sum(axis=1))  # make the level a rate
         matrices = {lag: scales[:, None] * matrix for lag, matrix in matrices.items()}
         residual = scales * balance.residual(y, past.of_terms(y))
         step = np.zeros(len(is_free))
-        whole = sum(matrices.values())[np.ix_(is_free, is_free)]
+        whole = np.sum(list(matrices.values()), axis=0)[np.ix_(is_free, is_free)]
         step[is_free] = newton_step(whole, residual[is_free], _NEUTRAL * fastest)
         if not np.abs(step[:count]).max() <= _NEAR:
             return None
@@ -119,7 +119,7 @@ def _judged(
     distance: float,
     doubt: float,
 ) -> Answer | None:
-    """With its exponents, if the orbit stays. States that are absent cannot drive it away, but could invade."""
+    """With its exponents, if the orbit stays. Absent states cannot drive it away, but could invade."""
     mass = np.diag(np.arange(len(is_absent)) < count).astype(float)
     rates = []
     for part in (np.ix_(~is_absent, ~is_absent), np.ix_(is_absent, is_absent)):

@@ -68,7 +68,7 @@ class MethodOfSteps(DOP853):
         return is_taken, message
 
     def _settles(self, length: float) -> bool:
-        """A step longer than a lag reads itself. It is repeated, with no error control, until it stays put."""
+        """A step longer than a lag reads itself. It is repeated, unchecked, until it stays put."""
         start = self.t, self.y, self.f
         segment = self._past.segments[-1]
         begins = self._origin + self.t * self._span

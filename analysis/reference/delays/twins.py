@@ -23,9 +23,10 @@ _FAR = 1e-3  # share of the units, beyond which its growth is no longer linear
 _BIAS = 0.05  # share of an exponent: what is left of the other directions after those e-folds
 _LAP_PUSHES = (1e-5, 3e-6)  # share of the units, for two sets of twins; their squares are errors
 _LAP_TOLERANCE = 1e-12
+_ROUGHER = 5.0  # times that, for an orbit that is not pushed and shows the noise
 _TWINS = 3  # in a set: so many equal multipliers can be told
 _LAPS = 6
-_RANK = 1e-4  # share of the greatest offset, below which offsets are noise
+_RANK = 1e-4  # share of a push or of the greatest offset, below which offsets are noise
 _RESOLVED = 0.02  # the least multiplier that those laps give
 _DOUBT = 2e-3  # of a multiplier, beside what two sets show
 _ALIKE = 0.02  # share by which the multipliers of two sets may differ
@@ -149,23 +150,27 @@ def cycle_exponents(
     times = (point.t + lap * np.arange(2, _LAPS + 3)).tolist()
     random = np.random.default_rng(0)
 
-    def twin(share: float) -> Pushed:
+    def twin(share: float, tolerance: float = _LAP_TOLERANCE) -> Pushed:
         pushed = Pushed(orbit, point, sizes, gone)
-        pushed.orbit.tolerance = _LAP_TOLERANCE
+        pushed.orbit.tolerance = tolerance
         pushed.push(share, lap, random)
         pushed.advance(times[-1])
         return pushed
 
     try:
         plain = twin(0.0).orbit
+        rough = twin(0.0, _ROUGHER * _LAP_TOLERANCE)
         sets = [[twin(share) for _ in range(_TWINS)] for share in _LAP_PUSHES]
     except (Unjudged, Escape):
         return []
     offsets = np.array([[[one.offset(plain, t) for t in times] for one in twins] for twins in sets])
-    if np.abs(offsets).max() > 1 / _FAR * max(_LAP_PUSHES):
+    # Errors that last, such as a drift off a sliding surface, would pass for a multiplier of 1.
+    noise = _ROUGHER * np.linalg.norm([rough.offset(plain, t) for t in times])
+    seen = min(_LAP_PUSHES) * math.sqrt(offsets.shape[-1])
+    if np.abs(offsets).max() > max(_LAP_PUSHES) / _FAR or noise > _RESOLVED * seen:
         return []
     bounds = []
-    for first, second in zip(*map(_multipliers, offsets), strict=True):
+    for first, second in zip(*(_multipliers(own, max(noise, _RANK * seen)) for own in offsets), strict=True):
         if max(first, second) < _RESOLVED:
             bounds.append((-math.inf, math.log(2 * _RESOLVED) / lap))
         elif abs(first - second) < _ALIKE * first:
@@ -176,10 +181,10 @@ def cycle_exponents(
     return bounds
 
 
-def _multipliers(offsets: np.ndarray) -> np.ndarray:
+def _multipliers(offsets: np.ndarray, noise: float) -> np.ndarray:
     """The falling moduli of the linear map that best takes each twin's offset to its next."""
     before, after = (part.reshape(-1, offsets.shape[2]).T for part in (offsets[:, :-1], offsets[:, 1:]))
     left, sizes, right = np.linalg.svd(before, full_matrices=False)
-    kept = sizes > max(_RANK * sizes[0], _LAP_TOLERANCE / _RANK / 10)
+    kept = sizes > max(_RANK * sizes[0], noise)
     moduli = np.abs(np.linalg.eigvals(left[:, kept].T @ after @ right[kept].T / sizes[kept]))
     return np.append(np.sort(moduli)[::-1], np.zeros(_EXPONENTS))[:_EXPONENTS]

@@ -174,9 +174,10 @@ def test_the_exponents_of_a_forced_linear_cycle_are_its_roots():
 
 
 def test_a_drift_off_the_surface_is_no_neutral_direction():
-    """On the surface y' = load - y - y(t - 0.3), whose offsets die out within a lap."""
-    answer = verdict({"x": "5*(y(t - 0.3) > x) - 2.5", "y": "0.3 + 0.2*(t % 9 < 3) - y - x"})
-    assert answer.kind == "sliding_cycle" and answer.exponent[1] < -0.3
+    """On the surface y' = load - y - y(t - 0.6) - 0.2*y'(t - 0.6), whose roots all lie below -2."""
+    equations = {"x": "2*on - 1", "y": "1 + 0.1*(t % 2 < 1) - y - x - 0.4*on"}
+    answer = verdict(equations, initial={"x": 0.1, "y": 0.7}, switches={"on": "y(t - 0.6) > x"})
+    assert answer.kind == "sliding_cycle" and answer.exponent[1] < -1
 
 
 def test_one_point_that_comes_back_is_no_return():

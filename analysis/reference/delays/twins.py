@@ -6,11 +6,13 @@ A push, unlike an edit of the past, leaves a twin whose jumps and slides are all
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from filippov.analysis.reference.delays.orbit import DelayedOrbit
 from filippov.analysis.reference.divergence import Twin
+from filippov.analysis.reference.equations import Function, Mode
 from filippov.analysis.reference.orbit import Escape, OrbitPoint, Piece, Unjudged
 
 _SHARES = np.append(
@@ -55,13 +57,18 @@ class Pushed:
         speeds = random.uniform(0, _WAVES * math.tau / duration, len(self.sizes))
         phases = random.uniform(0, math.tau, len(self.sizes))
 
-        def pushed(t: float, y: list[float], mode: tuple[int, ...]) -> list[float]:
+        def pushed(t: float, y: Sequence[float], mode: Mode) -> list[float]:
             force = strength * self.units(np.array(y)) * np.cos(speeds * (t - t0) + phases)
             return (field(t, y, mode) + force).tolist()
 
-        equations.field = pushed  # type: ignore[assignment]
+        self._change_field(pushed)
         self.advance(t0 + duration)
-        equations.field = field
+        self._change_field(field)
+
+    def _change_field(self, field: Function) -> None:
+        """That makes a kink, which comes back through the lags like any other."""
+        self.orbit.equations.field = field
+        self.orbit.past.begin(self.point.t, self.point.y, 1, self.point.other is not None)
 
     def advance(self, t: float) -> None:
         self.point = self.orbit.advance(self.point, t)

@@ -298,7 +298,7 @@ def _irregular(orbit: ReferenceOrbit, twin: Twin, track: Stretch, steps: int) ->
     rate, error, elapsed = twin.exponent()
     if rate > error and rate * elapsed > twin.chaos_folds:
         return Answer("chaos", track.times[-1], exponent=(rate - error, rate + error))
-    if twin.keeps_straying():
+    if twin.denies_torus():
         return None
     has_no_period = bool(orbit.structure.periods) and not orbit.structure.period
     if steps < _TORUS_STEPS or rate * elapsed > _SHEAR or (rate * elapsed < -_SHEAR and not has_no_period):

@@ -62,8 +62,8 @@ class Twin:
             self.interval *= 0.7 if abs(math.log(gain)) > _MOST_GROWTH and gain > _COLLAPSED else 1.0
         return point
 
-    def keeps_straying(self) -> bool:
-        """Whether it grows as no torus allows, in a way that ``growth`` does not yet show."""
+    def denies_torus(self) -> bool:
+        """Whether it moves as no torus allows, in a way that ``growth`` does not yet show."""
         return False
 
     def exponent(self) -> tuple[float, float, float]:

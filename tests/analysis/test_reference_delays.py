@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from scipy.special import lambertw
 from small_models import model_of
 
@@ -132,6 +133,14 @@ def test_a_rest_on_a_mixed_surface_has_the_roots_of_the_sliding_motion():
     assert holds(answer, [lambertw(-math.e / 2, k).real - 1 for k in (0, 0, 1)])
 
 
+def test_a_chain_of_roots_with_no_first_is_not_claimed():
+    """On the surface y' = -y - 0.3*y(t - 0.6) - 0.04*y'(t - 0.6). Roots rise towards ln(0.04)/0.6."""
+    equations = {"x": "2*on - 1", "y": "0.2 - y - 0.3*x - 0.08*on"}
+    answer = verdict(equations, switches={"on": "y(t - 0.6) > x"})
+    root = brentq(lambda z: z + 1 + (0.3 + 0.04 * z) * math.exp(-0.6 * z), -3, -1)
+    assert holds(answer, [root]) and not answer.further
+
+
 @pytest.mark.parametrize(("death", "start", "kind"), [(2, 1, "equilibrium"), (0.5, 0, "unstable")])
 def test_a_predator_that_breeds_late_dies_out_or_could_invade(death, start, kind):
     equations = {"x": "3*x*(1 - x) - x*y", "y": f"x(t - 1)*y(t - 1) - {death}*y"}
@@ -198,6 +207,11 @@ def test_mackey_and_glass_are_chaotic_at_a_lag_of_17():
 
 def test_two_waves_with_no_common_period_make_a_torus():
     assert verdict({"x": "cos(t) + cos(sqrt(2)*t) - x(t - 1)"}).kind == "quasiperiodic"
+
+
+def test_a_slow_approach_to_a_cycle_is_no_torus():
+    answer = verdict({"x": "cos(2*t) - x(t - 1.54)"})
+    assert answer.kind == "cycle" and holds(answer, [lambertw(-1.54).real / 1.54])
 
 
 def test_a_drift_is_not_judged():

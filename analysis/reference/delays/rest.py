@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _NEUTRAL = 1e-8  # share of the fastest rate that such differences cannot tell f
 _NEAR = 1e-3  # share of the units, within which the piece of the past must lie
 _STILL = 1e-12  # share of the fastest rate: the rounding of a field
 _ITERATIONS = 6
+_FINER = 1.5  # times as many points, with which a root must keep its place
+_SAME_ROOT = 1e-7  # share by which it may move
 _ROOTS = 6  # that an answer tells of
 
 
@@ -121,19 +124,33 @@ def _judged(
 ) -> Answer | None:
     """With its exponents, if the orbit stays. Absent states cannot drive it away, but could invade."""
     mass = np.diag(np.arange(len(is_absent)) < count).astype(float)
-    rates = []
-    for part in (np.ix_(~is_absent, ~is_absent), np.ix_(is_absent, is_absent)):
-        own = {lag: matrix[part] for lag, matrix in matrices.items()}
-        roots = leading_roots(mass[part], own) if mass[part].size else np.empty(0)
-        if roots is None:
-            return answer if distance < _NEAR**2 else None
-        rates.append(roots.real)
-    present, invaders = rates
-    if present.max(initial=-math.inf) > (doubt if distance < _NEAR**2 else -doubt):
-        return None
-    if invaders.max(initial=-math.inf) > doubt:
-        return Answer("unstable", answer.t)
     longest = max(matrices)
-    bounds = [(rate - doubt, rate + doubt) for rate in sorted([*present, *invaders], reverse=True)]
-    bounds += [(-math.inf, -DEEPEST / longest)] * _ROOTS
-    return replace(answer, exponent=bounds[0], further=bounds[1:_ROOTS], memory=longest)
+    spectra = []
+    for fineness in (1.0, _FINER):
+        present, invaders = (_rates(mass, matrices, part, fineness) for part in (~is_absent, is_absent))
+        if present is None or invaders is None:
+            return answer if distance < _NEAR**2 else None
+        if present.max(initial=-math.inf) > (doubt if distance < _NEAR**2 else -doubt):
+            return None
+        if invaders.max(initial=-math.inf) > doubt:
+            return Answer("unstable", answer.t)
+        spectra.append([*sorted([*present, *invaders], reverse=True), *[-math.inf] * _ROOTS][:_ROOTS])
+    # Sliding on the slope of the past can give a chain of roots that rises for ever, and has no first.
+    agreed = takewhile(
+        lambda pair: math.isclose(*pair, rel_tol=_SAME_ROOT, abs_tol=doubt), zip(*spectra, strict=True)
+    )
+    bounds = [(rate - doubt, max(rate + doubt, -DEEPEST / longest)) for rate, _ in agreed]
+    return replace(
+        answer, exponent=bounds[0] if bounds else (-math.inf, 0.0), further=bounds[1:], memory=longest
+    )
+
+
+def _rates(
+    mass: np.ndarray, matrices: dict[float, np.ndarray], kept: np.ndarray, fineness: float
+) -> np.ndarray | None:
+    """The real parts of the leading roots of some of the unknowns."""
+    if not kept.any():
+        return np.empty(0)
+    part = np.ix_(kept, kept)
+    roots = leading_roots(mass[part], {lag: matrix[part] for lag, matrix in matrices.items()}, fineness)
+    return None if roots is None else roots.real

@@ -22,15 +22,17 @@ _CONVERGED = 1e-9  # share of the root, or of the equations' rates
 _APART = 1e-6  # and that by which two roots differ
 
 
-def leading_roots(mass: np.ndarray, matrices: Mapping[float, np.ndarray]) -> np.ndarray | None:
+def leading_roots(
+    mass: np.ndarray, matrices: Mapping[float, np.ndarray], fineness: float = 1.0
+) -> np.ndarray | None:
     """By falling real part, each as often as it counts. None if the lags are too long for the rates.
 
-    ``matrices`` go by their lags, of which one is 0.
+    ``matrices`` go by their lags, of which one is 0. ``fineness`` multiplies the number of points.
     """
     longest = max(matrices)
     couplings = sum(map(np.abs, matrices.values())) - np.abs(np.diag(np.diag(matrices[0.0])))
     frequency = np.abs(np.linalg.eigvals(couplings)).max()  # bounds that of a growing wave
-    degree = _LEAST_DEGREE + math.ceil(frequency * longest)
+    degree = math.ceil(fineness * (_LEAST_DEGREE + frequency * longest))
     if degree * len(mass) > _MOST_UNKNOWNS:
         return None
     guesses = _collocated(mass, matrices, degree)

@@ -138,10 +138,14 @@ class DelayedTwin(Twin):
         self._height = height
         self._now = t
 
-    def keeps_straying(self) -> bool:
-        """On a torus the distance grows at most in proportion to time, and one twin lasts."""
+    def denies_torus(self) -> bool:
+        """On a torus the distance stays, or grows in proportion to time, so one twin lasts."""
         age = self._now - self._born
         sheared = self._first_height + math.log1p(age / self.interval)
+        structure = self.orbit.structure
+        may_merge = structure.periods and not structure.period  # the waves alone make a torus
+        if self._height < self._first_height - _ALIGNED and not may_merge:
+            return True
         return age < 2 * (self._born - self.times[0]) or self._height > sheared + _ALIGNED
 
     def exponent(self) -> tuple[float, float, float]:

@@ -24,13 +24,13 @@ def test_verdicts_and_sections_agree_along_a_lag_from_zero():
 @pytest.mark.parametrize(
     ("lag", "name", "factor", "named"),
     [
-        (2, "period", 1.0003, "period"),
+        (1, "x_mean", 1.0003, "x_mean"),
         (2, "lyapunov", [1, 1.05, 1], "exponent 2"),
         (1, "lyapunov", [1, 1, 1.001], "exponent 3"),
         (1, "lyapunov", [1, np.inf, np.inf], "exponent 2"),
     ],
 )
-def test_a_wrong_period_or_exponent_differs(lag, name, factor, named):
+def test_a_wrong_value_or_exponent_differs(lag, name, factor, named):
     assert reason(fp.classify(HUTCHINSON, {"tau": lag}), name, factor).startswith(named)
 
 

@@ -201,7 +201,8 @@ def judge_torus(delayed: DelayedRun) -> None:
     if not abs(rate) * delayed.window.duration <= _TORUS_FOLDS:
         return
     is_late = returns.nearest_lap * _LATE_RETURN >= returns.passages
-    is_recurrent = returns.closed < returns.nearest <= _RECURRENT and is_late
+    may_be_unforced = 2.0 * returns.closed_off_phase * returns.off_phase_lap > delayed.window.duration
+    is_recurrent = returns.closed < returns.nearest <= _RECURRENT and is_late and not may_be_unforced
     agrees = variance > _LEAST_VARIANCE and abs(variance - before) <= _SAME_VARIANCE * variance
     if is_recurrent and agrees:
         note(run.trace, RowKind.evidence, Evidence.regularity)

@@ -28,6 +28,8 @@ class Window(Struct):
     duration: float
     motion: float  # the greatest range of a state, as a share of its scale
     is_steady: bool  # no state's size differs much from the window before
+    is_cycling: bool  # it has many laps that nearly close
+    gap: float  # by which they do not; else its motion
     lap: float  # the mean time between passages through the section
     spread: Vector
     sizes: Vector
@@ -54,7 +56,8 @@ class PastReturns(Struct):
     nearest: float  # of the returns
     nearest_lap: int  # its length in passages
     nearest_in_phase: float  # with the forcing
-    closes_off_phase: bool
+    off_phase_lap: float  # of the first return that closes at another phase of the forcing
+    closed_off_phase: int  # such returns
     closed: float  # the distance that a cycle must come within
     period: float  # of a cycle that has been found; else 0
     distance: float  # of its return

@@ -19,7 +19,7 @@ _OF_ITSELF = 10.0  # in a trough a population's distance counts against so many 
 _DISTINCT = 3e4  # times its distance: a lap is a cycle's least only if all earlier returns were so far off
 _SAME_LAP = 0.01  # share of the time between passages, within which two laps are of one length
 _PATIENCE = 3  # laps with no near return, after which the last one was chance
-_UNFORCED = 3e-8  # a return this close at another phase shows that the forcing does not act
+_UNFORCED = 1e-5  # returns this close at every phase suggest that the forcing does not act
 _IN_PHASE = 1e-4  # share of the forcing's period
 _LEAST_SWING = 1e-4  # share of its scale: a smaller free oscillation cannot be told from a slow spiral
 _LEAST_FORCED_SWING = 1e-8
@@ -78,7 +78,8 @@ def start_returns(cell: Cell, returns: PastReturns) -> None:
     returns.last_value = math.inf
     returns.passages = returns.nearest_lap = returns.near_passage = 0
     returns.nearest = math.inf
-    returns.closes_off_phase = False
+    returns.closed_off_phase = 0
+    returns.off_phase_lap = 0.0
     returns.period = returns.weight = returns.total = returns.squares = 0.0
     cell.past.t_kept = cell.t
 
@@ -154,7 +155,8 @@ def _pass_section(delayed: DelayedRun, t: float) -> None:
     if not cell.autonomous and cell.forcing.period > 0.0:
         whole = math.floor(period / cell.forcing.period + 0.5) * cell.forcing.period
     if whole == 0.0 or abs(period - whole) > _IN_PHASE * abs(cell.forcing.period):
-        returns.closes_off_phase |= distance <= _UNFORCED
+        returns.off_phase_lap = period if returns.closed_off_phase == 0 else returns.off_phase_lap
+        returns.closed_off_phase += distance <= _UNFORCED
     elif distance < _NEAR:
         _follow_near_return(cell, returns, t, whole, distance)
     else:

@@ -19,9 +19,11 @@ from filippov.analysis.delays.vectors import choose_units, start_vectors
 from filippov.analysis.delays.windows import STILL, close_window, is_window_over, spans_past, start_window
 from filippov.analysis.orbits.trajectory import FINEST_RTOL
 from filippov.analysis.verdict.notes import Finding, Phase, RowKind, Unmet
+from filippov.analysis.verdict.report import report_undecided
 from filippov.analysis.verdict.tolerances import ROUGHEST
 from filippov.analysis.verdict.trace import note, unmet
 from filippov.engine.lanes import inline, routine
+from filippov.engine.reasons import Reason
 
 _TOLERANCE = 1e-6  # of the one vector of the search, which keeps the steps short enough near a rest
 _NEARLY_STILL = 1e-5  # motion in a window, below which the flow's direction is mostly error
@@ -32,6 +34,10 @@ _STALLED = 3e-8  # one this near that has not closed in a whole window may be he
 _STEPS_BEFORE_AVERAGE = 600
 _CHAOTIC_FOLDS = 10.0  # from which the steps are rough, or the average forgets a stretch that drew together
 _CHAOS_ROUGHNESS = 1000.0
+_MANY_LAPS = 100  # in a window, from which its nearest return measures the approach to a cycle
+_SMALL_GAP = 1e-3  # a motion or a return below which the approach keeps its rate, or slows down
+_HOPE = 1.5  # times that rate, in case it does not
+_LEAST_SHARE = 0.02  # of the horizon, before an orbit is given up
 
 
 @inline
@@ -83,7 +89,6 @@ def _next_window(delayed: DelayedRun) -> None:
     cell = run.orbit.cell
     window = delayed.window
     returns = delayed.returns
-    cell.autonomous |= returns.closes_off_phase  # the forcing does not act on this orbit
     is_unsettled = not window.is_steady or returns.passages == 0
     is_settling = is_near(returns) or window.motion < _NEARLY_STILL
     if returns.t_fine < window.t_start and returns.closed < returns.nearest < _STALLED:
@@ -108,6 +113,27 @@ def _next_window(delayed: DelayedRun) -> None:
 
 
 @routine
+def _is_too_slow(delayed: DelayedRun) -> bool:
+    """Whether the orbit nears a cycle or a rest, or leaves one, too slowly for the steps that are left."""
+    run = delayed.run
+    cell = run.orbit.cell
+    window = delayed.window
+    returns = delayed.returns
+    is_cycling = is_near(returns) and returns.lap_passages * _MANY_LAPS < returns.passages
+    was_cycling = window.is_cycling
+    before = window.gap
+    window.is_cycling = is_cycling
+    window.gap = returns.nearest if is_cycling else window.motion
+    if is_cycling != was_cycling or not (window.is_steady and max(before, window.gap) < _SMALL_GAP):
+        return False
+    goal = returns.closed if is_cycling else STILL
+    needed = math.log(window.gap / goal) if window.gap < before else -math.log(window.gap)
+    windows_left = (run.last_step - cell.steps) / (cell.steps - window.first_step)
+    is_hopeless = _HOPE * windows_left * abs(math.log(window.gap / before)) < needed
+    return is_hopeless and cell.steps > _LEAST_SHARE * run.last_step and window.gap > _STALLED
+
+
+@routine
 def _end_window(delayed: DelayedRun) -> Finding:
     run = delayed.run
     cell = run.orbit.cell
@@ -123,8 +149,11 @@ def _end_window(delayed: DelayedRun) -> Finding:
         unmet(run.trace, Unmet.no_return, delayed.returns.closed)
     if run.phase == Phase.averaging and window.is_steady:
         judge_torus(delayed)
-    if not cell.statistics.active:
-        _next_window(delayed)
+    if cell.statistics.active:
+        return Finding.nothing
+    if _is_too_slow(delayed):
+        return report_undecided(run, Reason.horizon)
+    _next_window(delayed)
     return Finding.nothing
 
 

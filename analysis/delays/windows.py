@@ -33,8 +33,8 @@ def start_window(cell: Cell, window: Window) -> None:
 def forget_windows(cell: Cell, window: Window) -> None:
     """Before the first."""
     window.duration = 0.0
-    window.motion = window.lap = math.inf
-    window.is_steady = False
+    window.motion = window.lap = window.gap = math.inf
+    window.is_steady = window.is_cycling = False
     for i in range(cell.program.own_states):
         window.sizes[i] = window.scale[i] = window.peak[i] = abs(cell.y[i])
         window.spread[i] = 0.0

@@ -80,7 +80,7 @@ def for_all(model: Model, cells: Cells) -> ReductionStep:
 
 
 def choose(model: Model, cells: Cells) -> list[Part]:
-    if model.has_delays or not _amplitudes(model):
+    if not _amplitudes(model):
         return [ReductionStep(model).part(cells)]
     zeros = _zeros(model, cells)
     groups: dict[Model, tuple[ReductionStep, np.ndarray]] = {}

@@ -108,7 +108,6 @@ def _pass_knot(cell: Cell, index: int) -> None:
         pass_knots(cell)
         mark_knot(cell.past, following)
         return
-    hold_on_surfaces(cell, cell.y)
     motion(cell, cell.t, cell.y, cell.f)
     for c in range(program.vectors):
         cell.work.imaginary[c] = cell.y[shift_place(program, c)]
@@ -134,6 +133,7 @@ def _pass_knot(cell: Cell, index: int) -> None:
 def fire_with_past(cell: Cell) -> None:
     """The orbit's own event comes first, so a reset reads the past from before any jump that is due."""
     piece_of(cell.past, cell.past.count)[START] = cell.t
+    hold_on_surfaces(cell, cell.y)  # or its drift would cross the surface that it is about to leave
     if cell.event.fired == Fired.knot:
         cell.event.fired = Fired.nothing
         cell.event.count = 0

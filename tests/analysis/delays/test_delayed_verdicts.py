@@ -211,3 +211,27 @@ def test_the_explanation_gives_the_roots(tmp_path):
     (tmp_path / "model.toml").write_text(HUTCHINSON.text, "utf-8")
     said = succeeds("orbit", str(tmp_path / "model.toml"), "--explain", "--set", "tau=1").out
     assert "characteristic roots: -0.318132+1.33724i" in said
+
+
+def test_a_pulse_that_the_past_has_forgotten_still_forces_the_cycle():
+    """Between pulses every orbit is drawn to one curve, so the past repeats at other phases too."""
+    model = fp.Model(
+        initial={"x": 0.34},
+        equations={"x": "0.8*x*(1 - x(t - 0.75))"},
+        resets={"cull": {"every": "3", "offset": "1", "set": {"x": "0.12*x"}}},
+    )
+    cell = verdict(model, "cycle")
+    assert (cell.period, cell.subharmonic) == (3, 1)
+    assert cell.lyapunov[0] == approx(-0.102, abs=1e-3)  # as the reference solver has it
+
+
+def test_forcing_that_has_no_effect_makes_no_torus():
+    model = fp.Model(
+        parameters={"dose": 0},
+        initial={"x": 0.5},
+        equations={"x": "x*(1 - x(t - 2))"},
+        resets={"cull": {"every": "1", "set": {"x": "(1 - dose)*x"}}},
+    )
+    assert verdict(model, "cycle").period == approx(8.805487303, rel=1e-8)
+    unreached = fp.Model(initial={"x": 0.5}, equations={"x": "x*(1 - x(t - 2)) - (x > 10)*sin(t)"})
+    verdict(unreached, "undecided", reason="horizon", max_steps=300_000)

@@ -121,6 +121,19 @@ def test_a_mixed_switch_slides_on_the_slope_of_the_past():
     assert orbit["above"][0] == approx((0.8 - math.cos(0.8)) / 1.6, rel=1e-6)
 
 
+def test_a_slide_on_the_past_ends_once():
+    model = fp.Model(
+        parameters={"g": 0.25, "k": 0.33, "tau": 2},
+        initial={"x": 0.1, "y": 0.7},
+        switches={"on": "y(t - tau) > x"},
+        equations={"x": "g*(2*on - 1) - 0.2*x", "y": "0.5 - y - x - k*on"},
+    )
+    for tau in np.linspace(1.5, 2.5, 21):
+        events = fp.simulate(model, 20, parameters={"tau": tau}).events
+        assert "slide_end" in {event.kind for event in events}
+        assert np.diff([event.t for event in events]).min() > 1e-6
+
+
 def test_a_past_that_slid_on_the_threshold_takes_the_side_of_its_comparison():
     model = fp.Model(
         initial={"x": 1, "strictly": 0, "weakly": 0},

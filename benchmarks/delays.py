@@ -37,9 +37,9 @@ MACKEY_GLASS = fp.Model(
     initial={"x": 0.5},
     equations={"x": "beta*x(t - tau)/(1 + x(t - tau)^10) - 0.1*x"},
 )
-MACKEY_GLASS_PLANE = Plane(("tau", "beta"), np.linspace(15, 35, 32), np.linspace(0.17, 0.25, 32))
-LYAPUNOV_TOL = 1e-3
-_HORIZONS = [12_500.0, 25_000.0, 50_000.0, 100_000.0, 200_000.0]
+MACKEY_GLASS_PLANE = Plane(("tau", "beta"), np.linspace(15, 35, 64), np.linspace(0.17, 0.25, 64))
+# Our lyapunov_tol, and the lengths of the peer's run that may meet its error.
+_HORIZONS = {1e-3: [25e3, 50e3, 100e3, 200e3], 5e-4: [100e3, 200e3, 400e3, 800e3]}
 _TRANSIENT = 500.0
 _BETWEEN = 2000.0  # time between two rescalings; from here on they cost nothing
 _JUDGED_CELLS = 512  # with fewer, the scatter of a median moves the peer's time by more than a fifth
@@ -221,19 +221,24 @@ def long_runs(tau: np.ndarray, beta: np.ndarray, lags: int) -> np.ndarray:
     return growth / ((lags - settled) * tau)
 
 
+@functools.cache
+def _exact_exponents() -> np.ndarray:
+    return long_runs(*MACKEY_GLASS_PLANE.cells[:_JUDGED_CELLS].T.copy(), _LONG_RUN)
+
+
 def _our_exponents(cells: np.ndarray, tolerance: float) -> np.ndarray:
     found = fp.scan(MACKEY_GLASS, MACKEY_GLASS_PLANE.axes, exponents=1, lyapunov_tol=tolerance, threads=1)
     rows, columns = map(np.searchsorted, MACKEY_GLASS_PLANE.axes.values(), cells.T)
     return found.lyapunov.values[rows, columns, 0]
 
 
-def exponent_workload() -> Workload:
+def exponent_workload(tolerance: float) -> Workload:
     """The peer's run is lengthened until it meets our error.
 
-    Steps over 4 spoil its exponents. Adaptive ones take three times as long as fixed ones, and are left out.
+    Steps of 4 gain it nothing. Adaptive ones take three times as long as fixed ones, and are left out.
     """
     judged = MACKEY_GLASS_PLANE.cells[:_JUDGED_CELLS]
-    exact = long_runs(judged[:, 0].copy(), judged[:, 1].copy(), _LONG_RUN)
+    exact = _exact_exponents()
     chaotic = exact > _CHAOS
 
     def error(solve: Callable[[np.ndarray], np.ndarray], _: np.ndarray) -> float:
@@ -242,19 +247,21 @@ def exponent_workload() -> Workload:
 
     def peer(name: str, advance: Advance, step: float) -> Entry:
         build = functools.partial(peer_exponents, advance, step)
-        return Entry(f"JiTCDDE, {name} of up to {step}", build, _HORIZONS, _TIMED_CELLS, patience=0.5)
+        return Entry(
+            f"JiTCDDE, {name} of up to {step}", build, _HORIZONS[tolerance], _TIMED_CELLS, patience=0.5
+        )
 
     entries = [
-        Entry(OURS, lambda: _our_exponents, [LYAPUNOV_TOL]),
-        peer("fixed steps", _blind, 3),
-        *(peer("its core, steps", _direct, step) for step in (4, 3, 2)),
+        Entry(OURS, lambda: _our_exponents, [tolerance]),
+        *(peer("fixed steps", _blind, step) for step in (3, 2)),
+        *(peer("its core, steps", _direct, step) for step in (3, 2)),
     ]
     race(entries, MACKEY_GLASS_PLANE, error)
-    ours = entries[0].errors[LYAPUNOV_TOL]
+    ours = entries[0].errors[tolerance]
     return Workload("Mackey-Glass: the largest exponent", "median error in chaos", ours, entries)
 
 
-WORKLOADS = (finals_workload, exponent_workload)
+WORKLOADS = (finals_workload, *(functools.partial(exponent_workload, tol) for tol in _HORIZONS))
 
 if __name__ == "__main__":
     from report import table

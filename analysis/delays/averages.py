@@ -7,7 +7,7 @@ import math
 from filippov.analysis.delays.laps import SAFE_STRIDE
 from filippov.analysis.delays.records import MAX_BATCHES, MAX_VECTORS, DelayedRun
 from filippov.analysis.delays.report import drop_dying, report_spectrum
-from filippov.analysis.delays.returns import bump, is_near
+from filippov.analysis.delays.returns import bump, is_closing
 from filippov.analysis.delays.vectors import choose_units, share_in_absent, start_vectors
 from filippov.analysis.orbits.lyapunov import STANDARD_ERRORS
 from filippov.analysis.orbits.statistics import count_stays, start_statistics
@@ -25,7 +25,7 @@ LAST_SHARE = 0.11  # of the average's time, over which the statistics are then g
 _TOLERANCE = 1e-5  # of the vectors, unless rtol is rougher
 _ROUGHEST = 2e-4  # beyond which too much of a vector would count as error
 _MOST_LAGS = 30.0  # in a lap, up to which the directions that decay within a lag are followed
-_FIRST_BATCH = 64  # steps
+_FIRST_BATCH = 32  # steps
 _LEAST_BATCHES = MAX_BATCHES // 2
 _FOLDS = 300.0  # e-folds by which neighbours must part in chaos, or close in under sinusoids
 _LATE_FOLDS = 30.0  # the same at the horizon
@@ -42,6 +42,18 @@ _LATE_RETURN = 30  # that comes after the first of so many parts of a window; on
 
 
 @routine
+def restart_batches(delayed: DelayedRun, batch_steps: int) -> None:
+    average = delayed.average
+    average.count = -1
+    average.batch_steps = batch_steps
+    average.open_steps = average.steps = 0
+    average.open_duration = average.duration = average.rates[0] = 0.0
+    average.bars[0] = math.inf
+    average.has_faded = False
+    fill(average.growths, 0.0, MAX_VECTORS)
+
+
+@routine
 def start_average(delayed: DelayedRun) -> None:
     cell = delayed.run.orbit.cell
     average = delayed.average
@@ -51,15 +63,11 @@ def start_average(delayed: DelayedRun) -> None:
     choose_units(cell, delayed.vectors, delayed.window)
     start_vectors(cell, delayed.vectors, cell.program.vectors, 1 if resolves_lag else SAFE_STRIDE, True)
     copy(cell.y, delayed.first_values, cell.program.own_states)
-    average.count = -1
-    average.batch_steps = _FIRST_BATCH
-    average.first_step = cell.steps
-    average.t_batch = average.t_start = cell.t
-    average.rates[0] = average.weighted_time = 0.0
+    restart_batches(delayed, _FIRST_BATCH)
+    delayed.copy.is_used = False
+    average.weighted_time = 0.0
     fill(average.weighted_growth, 0.0, cell.program.vectors)
-    average.bars[0] = math.inf
     average.variance = math.nan
-    fill(average.growths, 0.0, MAX_VECTORS)
 
 
 @inline
@@ -67,14 +75,14 @@ def folds_of(delayed: DelayedRun) -> float:
     """By which neighbours have parted, if that is clear of its error."""
     average = delayed.average
     is_clear = abs(average.rates[0]) > average.bars[0]
-    return average.rates[0] * (average.t_batch - average.t_start) if is_clear else 0.0
+    return average.rates[0] * average.duration if is_clear else 0.0
 
 
 @routine
 def _fit_rates(delayed: DelayedRun) -> None:
     average = delayed.average
     count = average.count
-    duration = average.t_batch - average.t_start
+    duration = average.duration
     for c in range(delayed.run.orbit.cell.program.vectors):
         total = 0.0
         for batch in range(count):
@@ -89,16 +97,27 @@ def _fit_rates(delayed: DelayedRun) -> None:
 
 
 @routine
+def _has_faded(delayed: DelayedRun) -> bool:
+    """Whether neighbours have stopped parting in the last quarter of the batches."""
+    average = delayed.average
+    growth = duration = 0.0
+    for batch in range(average.count - average.count // 4, average.count):
+        growth += average.growths[batch * MAX_VECTORS]
+        duration += average.durations[batch]
+    return not growth > _LASTING * abs(average.rates[0]) * duration
+
+
+@routine
 def _close_batch(delayed: DelayedRun) -> None:
     cell = delayed.run.orbit.cell
     average = delayed.average
-    if average.count < 0:
-        average.t_start = cell.t
-    else:
-        average.durations[average.count] = cell.t - average.t_batch
+    if average.count >= 0:
+        average.durations[average.count] = average.open_duration
+        average.duration += average.open_duration
+        average.steps += average.open_steps
     average.count += 1
-    average.t_batch = cell.t
-    average.first_step = cell.steps
+    average.open_steps = 0
+    average.open_duration = 0.0
     if average.count == MAX_BATCHES:
         for batch in range(_LEAST_BATCHES):
             average.durations[batch] = average.durations[2 * batch] + average.durations[2 * batch + 1]
@@ -110,26 +129,33 @@ def _close_batch(delayed: DelayedRun) -> None:
     fill(average.growths + average.count * MAX_VECTORS, 0.0, MAX_VECTORS)
     if average.count >= _LEAST_BATCHES:
         _fit_rates(delayed)
+        average.has_faded = _has_faded(delayed)
     for c in range(cell.program.vectors):  # a rare loss, as at a grazing, is no collapse
         delayed.vectors.collapses[c] //= 2
 
 
 @routine
-def add_growth(delayed: DelayedRun, t_before: float) -> bool:
-    """Since that time. Returns whether a batch has ended."""
+def weigh_growth(delayed: DelayedRun, duration: float) -> None:
+    """Of the time that ends now, for the window's own average."""
+    weight = bump(delayed.window, delayed.run.orbit.cell.t - 0.5 * duration)
+    add_scaled(delayed.average.weighted_growth, weight, delayed.vectors.growth, delayed.vectors.count)
+    delayed.average.weighted_time += weight * duration
+
+
+@routine
+def add_growth(delayed: DelayedRun, duration: float, steps: int) -> bool:
+    """Returns whether a batch has ended."""
     cell = delayed.run.orbit.cell
     average = delayed.average
     growth = delayed.vectors.growth
-    weight = bump(delayed.window, 0.5 * (t_before + cell.t))
-    add_scaled(average.weighted_growth, weight, growth, delayed.vectors.count)
-    average.weighted_time += weight * (cell.t - t_before)
     add_scaled(average.growths + max(average.count, 0) * MAX_VECTORS, 1.0, growth, delayed.vectors.count)
     fill(growth, 0.0, cell.program.vectors)
-    is_over = cell.steps - average.first_step >= average.batch_steps
-    if is_over and cell.t - average.t_batch >= cell.past.longest:
+    average.open_steps += steps
+    average.open_duration += duration
+    is_over = average.open_steps >= average.batch_steps and average.open_duration >= cell.past.longest
+    if is_over:
         _close_batch(delayed)
-        return True
-    return False
+    return is_over
 
 
 @routine
@@ -140,7 +166,12 @@ def _gather(delayed: DelayedRun, kind: Attractor) -> None:
     drop_dying(delayed)
     start_statistics(cell, run.orbit.stays)
     cell.past.t_kept = math.inf
-    cell.t_stop = min(cell.t + LAST_SHARE * (cell.t - delayed.average.t_start), run.t_max)
+    length = LAST_SHARE * delayed.average.duration
+    if kind == Attractor.chaos:
+        length = min(length, LAST_SHARE * _FOLDS * run.settings.length / delayed.average.rates[0])
+    cell.t_stop = min(cell.t + length, run.t_max)
+    cell.lean.is_wanted = False
+    cell.next_visit = cell.steps + delayed.vectors.stride
 
 
 @inline
@@ -165,7 +196,7 @@ def judge_exponents(delayed: DelayedRun) -> Finding:
     has_no_period = cell.program.forcing == ForcingKind.sinusoids and cell.forcing.period == 0.0
     folds = abs(folds_of(delayed)) if rate > 0.0 or (has_no_period and not cell.autonomous) else 0.0
     least = (_LATE_FOLDS if delayed.is_late else _FOLDS) * run.settings.length
-    if folds == 0.0 or is_near(delayed.returns) or not delayed.window.is_steady:
+    if folds == 0.0 or is_closing(delayed.returns) or not delayed.window.is_steady:
         return Finding.nothing
     if abs(rate) < _CLEAR * average.bars[0]:
         unmet(run.trace, Unmet.exponent_unclear, rate, average.bars[0])
@@ -214,6 +245,19 @@ def judge_torus(delayed: DelayedRun) -> None:
         unmet(run.trace, Unmet.no_recurrence, rate)
 
 
+@inline
+def _round_flow_exponent(delayed: DelayedRun) -> None:
+    """Make the one that is nearest to 0 that of an unforced flow, unless all are clearly above it."""
+    cell = delayed.run.orbit.cell
+    average = delayed.average
+    nearest = 0
+    last = cell.program.vectors - 1
+    for c in range(cell.program.vectors):
+        nearest = c if abs(average.rates[c]) < abs(average.rates[nearest]) else nearest
+    if cell.autonomous and nearest > 0 and average.rates[last] <= max(average.bars[last], average.bars[0]):
+        average.rates[nearest] = 0.0
+
+
 @routine
 def end_statistics(delayed: DelayedRun, lane: Block) -> Finding:
     run = delayed.run
@@ -224,11 +268,10 @@ def end_statistics(delayed: DelayedRun, lane: Block) -> Finding:
         if not rate > _LASTING * average.rates[0]:
             return unmet(run.trace, Unmet.divergence_fades, rate, average.rates[0])
         note(run.trace, RowKind.evidence, Evidence.divergence, folds_of(delayed), average.count)
-        share = (cell.t - run.orbit.stays.t_start) / (cell.t - average.t_start)
-        for c in range(delayed.vectors.count):
-            last = delayed.vectors.growth[c] / (cell.t - run.orbit.stays.t_start)
-            average.rates[c] += share * (last - average.rates[c])
     count_stays(cell, run.orbit.stays)
     report_statistics(run, lane, False)
-    report_spectrum(run, average.rates, average.bars[0], cell.autonomous)
+    if delayed.copy.is_used:
+        run.t_elsewhere = average.duration
+        _round_flow_exponent(delayed)
+    report_spectrum(run, average.rates, average.bars[0], cell.autonomous and not delayed.copy.is_used)
     return report_verdict(run, average.kind, Reason.none)  # type: ignore[arg-type]

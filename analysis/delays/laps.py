@@ -28,6 +28,7 @@ from filippov.engine.lanes import inline, routine
 from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
+from filippov.engine.records.cell import Cell
 from filippov.engine.records.codes import GOLDEN
 
 CLOSED = 3e-9  # the distance of a cycle's return
@@ -35,6 +36,7 @@ SAFE_STRIDE = 16  # steps, over which a vector that is as fast as a short lag is
 _NEUTRAL_CLOSED = 1e-9  # the same as CLOSED, if nothing draws the orbit in
 _REMAINING = 1e-6  # the distance that the orbit may have yet to go to its cycle
 _TOLERANCE = 1e-8  # of the vectors
+_ROUGHNESS = 30.0  # of the steps in the blocks, against those of the last lap
 _MOST_LAGS = 300.0  # in a lap, up to which the directions that decay within a lag are followed
 _FIRST_BLOCK = 3  # laps, or as many lags if that is longer
 _MOST_LAPS = 1000  # in a block
@@ -45,6 +47,12 @@ _NEUTRAL = 1e-6  # e-folds a lap that count as none
 _UNSTABLE_FINDS = 3  # after which the orbit is taken to sit on such a cycle
 
 
+@inline
+def _needs_only_sign(cell: Cell) -> bool:
+    """The one exponent that is asked for is the flow's."""
+    return cell.autonomous and cell.program.vectors == 1
+
+
 @routine
 def start_laps(delayed: DelayedRun, period: float, is_rest: bool) -> None:
     cell = delayed.run.orbit.cell
@@ -52,8 +60,9 @@ def start_laps(delayed: DelayedRun, period: float, is_rest: bool) -> None:
     past = cell.past
     laps.period = period
     laps.is_rest = is_rest
-    laps.block = _FIRST_BLOCK * int(min(math.ceil(past.longest / period), _MOST_LAPS))
-    laps.block = max(laps.block, _FIRST_BLOCK)
+    laps.block = int(min(max(math.ceil(past.longest / period), 1), _MOST_LAPS))
+    laps.block *= 1 if _needs_only_sign(cell) else _FIRST_BLOCK
+    cell.rtol = min(_ROUGHNESS * delayed.fine, cell.program.rtol)
     laps.done = -1
     laps.blocks = 0
     laps.first_step = cell.steps
@@ -88,7 +97,7 @@ def _close_block(delayed: DelayedRun) -> bool:
     laps.blocks += 1
     laps.error = 0.0
     cell = delayed.run.orbit.cell
-    share = _ROUGH_AGREEMENT if cell.autonomous and cell.program.vectors == 1 else _AGREEMENT
+    share = _ROUGH_AGREEMENT if _needs_only_sign(cell) else _AGREEMENT
     for c in range(cell.program.vectors):
         rate = laps.sums[c] / (laps.weight * laps.period) if c < vectors.count else -math.inf
         change = abs(rate - laps.rates[c]) if c < vectors.count else 0.0
@@ -124,6 +133,7 @@ def _judge_stability(delayed: DelayedRun) -> Finding:
 def _start_last_lap(delayed: DelayedRun) -> None:
     cell = delayed.run.orbit.cell
     drop_dying(delayed)
+    cell.rtol = delayed.fine
     start_statistics(cell, delayed.run.orbit.stays)
     note_first_values(cell, delayed.run.orbit.stays)
     sample_past(cell, cell.t, delayed.returns.anchor)

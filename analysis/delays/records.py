@@ -81,6 +81,7 @@ class PastVectors(Struct):
     losses: int  # of any vector, so far
     seeds: int
     t: float  # of the last Gram-Schmidt
+    step: int
     collapses: Annotated[Ints, MAX_VECTORS]
     growth: PerVector  # in e-folds, since it was last cleared
     unit: Vector  # of each state; 0 where that is the state's own value
@@ -93,17 +94,32 @@ class PastAverage(Struct):
 
     count: int  # -1 during the first, which is left out
     batch_steps: int
-    first_step: int  # of the open batch
-    t_batch: float
-    t_start: float
+    open_steps: int  # of the batch that is under way
+    open_duration: float
+    steps: int  # of the others
+    duration: float
     durations: Annotated[Floats, MAX_BATCHES]
     growths: Annotated[Floats, MAX_BATCHES * MAX_VECTORS]
+    has_faded: bool
     rates: PerVector
     bars: PerVector
     weighted_growth: PerVector  # over the window
     weighted_time: float
     variance: float  # at the passages of the last window
     kind: int  # the verdict whose statistics are being gathered
+
+
+class EvenCopy(Struct):
+    """Of the orbit, for a long average in even steps."""
+
+    next_step: int  # of the cell, from which a copy may be tried
+    rate: float  # the largest exponent, as it was known before
+    is_used: bool  # the average is this one's
+    count: int  # of the steps in the longest lag
+    restarts: int
+    visits: int  # since the last
+    steps: int
+    roughness: float
 
 
 class PastLaps(Struct):
@@ -127,11 +143,13 @@ class PastLaps(Struct):
 class DelayedRun(Struct):
     task: Annotated[Task, 1]
     fine: float  # the tolerance near a cycle or a rest
+    forgets: bool  # neighbours have clearly parted or closed in, so that errors do not add up
     is_late: bool  # the horizon is near, so a verdict must do with what there is
     first_values: Vector  # of the states, when the exponents were begun
     window: Annotated[Window, 1]
     returns: Annotated[PastReturns, 1]
     vectors: Annotated[PastVectors, 1]
     average: Annotated[PastAverage, 1]
+    copy: Annotated[EvenCopy, 1]
     laps: Annotated[PastLaps, 1]
     run: Annotated[Run, 1]  # for its cell, and for the reports that every verdict shares

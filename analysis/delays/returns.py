@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.delays.records import COMPARED, DelayedRun, PastReturns, Window
-from filippov.analysis.delays.vectors import offset_of, piece_at
+from filippov.analysis.delays.vectors import offset_of
 from filippov.engine.lanes import Floats, inline, routine
 from filippov.engine.numerics.linear import copy
 from filippov.engine.numerics.polynomials import bracketed_root, differentiate, turning_points, value_at
+from filippov.engine.past.pieces import piece_at
 from filippov.engine.records.cell import Cell, is_own_measure
 from filippov.engine.records.codes import DEGREE, GOLDEN, POINTS
 from filippov.engine.records.past import RATE, START, piece_of, powers_of
@@ -29,6 +30,12 @@ _LEAST_FORCED_SWING = 1e-8
 def is_near(returns: PastReturns) -> bool:
     """To a cycle, as far as the returns show."""
     return returns.last_near < math.inf
+
+
+@inline
+def is_closing(returns: PastReturns) -> bool:
+    """Each lap is still nearer than the last. Chaos in narrow bands has near returns too."""
+    return is_near(returns) and returns.passages - returns.anchor_passage <= _PATIENCE * returns.lap_passages
 
 
 @routine
@@ -76,7 +83,7 @@ def choose_section(cell: Cell, returns: PastReturns, window: Window) -> None:
 def start_returns(cell: Cell, returns: PastReturns) -> None:
     returns.next_piece = cell.past.count
     returns.last_value = math.inf
-    returns.passages = returns.nearest_lap = returns.near_passage = 0
+    returns.passages = returns.nearest_lap = returns.near_passage = returns.anchor_passage = 0
     returns.nearest = math.inf
     returns.closed_off_phase = 0
     returns.off_phase_lap = 0.0

@@ -10,11 +10,19 @@ from filippov.analysis.delays.averages import (
     judge_exponents,
     judge_torus,
     start_average,
+    weigh_growth,
 )
+from filippov.analysis.delays.even_average import start_even_average
 from filippov.analysis.delays.laps import SAFE_STRIDE, start_laps
 from filippov.analysis.delays.records import DelayedRun
 from filippov.analysis.delays.report import report_still
-from filippov.analysis.delays.returns import choose_section, follow_returns, is_near, start_returns
+from filippov.analysis.delays.returns import (
+    choose_section,
+    follow_returns,
+    is_closing,
+    is_near,
+    start_returns,
+)
 from filippov.analysis.delays.vectors import choose_units, start_vectors
 from filippov.analysis.delays.windows import STILL, close_window, is_window_over, spans_past, start_window
 from filippov.analysis.orbits.trajectory import FINEST_RTOL
@@ -33,6 +41,7 @@ _NEARLY_CLOSED = 1e-6  # a return from which on the steps are fine
 _STALLED = 3e-8  # one this near that has not closed in a whole window may be held open by their error
 _STEPS_BEFORE_AVERAGE = 600
 _CHAOTIC_FOLDS = 10.0  # from which the steps are rough, or the average forgets a stretch that drew together
+_ROUGHNESS = 100.0  # times rtol, once errors are forgotten
 _CHAOS_ROUGHNESS = 1000.0
 _MANY_LAPS = 100  # in a window, from which its nearest return measures the approach to a cycle
 _SMALL_GAP = 1e-3  # a motion or a return below which the approach keeps its rate, or slows down
@@ -59,11 +68,17 @@ def _search_with_one_vector(delayed: DelayedRun) -> None:
 def resume_search(delayed: DelayedRun) -> None:
     cell = delayed.run.orbit.cell
     enter(delayed, Phase.search)
-    cell.statistics.active = False
+    cell.statistics.active = cell.lean.is_wanted = False
     cell.t_stop = delayed.run.t_max
     _search_with_one_vector(delayed)
     start_window(cell, delayed.window)
     start_returns(cell, delayed.returns)
+
+
+@inline
+def _seems_chaotic(delayed: DelayedRun) -> bool:
+    diverges = delayed.run.phase == Phase.averaging and folds_of(delayed) > _CHAOTIC_FOLDS
+    return diverges and not (delayed.average.has_faded or is_closing(delayed.returns))
 
 
 @routine
@@ -71,14 +86,15 @@ def _choose_tolerance(delayed: DelayedRun) -> None:
     """Chaos forgets its errors. A cycle or a rest needs finer steps the nearer the orbit comes to it."""
     cell = delayed.run.orbit.cell
     returns = delayed.returns
-    rtol = min(cell.program.rtol, _ROUGHEST_SEARCH)
-    if delayed.run.phase == Phase.averaging and folds_of(delayed) > _CHAOTIC_FOLDS:
-        rtol = max(cell.program.rtol, min(_CHAOS_ROUGHNESS * rtol, ROUGHEST))
+    rtol = min(cell.program.rtol * (_ROUGHNESS if delayed.forgets else 1.0), _ROUGHEST_SEARCH)
+    is_chaotic = _seems_chaotic(delayed)
+    if is_chaotic:
+        rtol = max(cell.program.rtol, min(_CHAOS_ROUGHNESS * cell.program.rtol, ROUGHEST))
     if cell.tangent.tol < delayed.vectors.tolerance:  # for a vector that was nearly lost
         rtol = min(rtol, cell.tangent.tol)
-    if is_near(returns):
+    if is_near(returns) and not is_chaotic:
         rtol = min(rtol, _NEAR_RTOL)
-    is_fine = returns.last_near < _NEARLY_CLOSED or delayed.window.motion < _NEARLY_STILL
+    is_fine = (returns.last_near < _NEARLY_CLOSED and not is_chaotic) or delayed.window.motion < _NEARLY_STILL
     cell.rtol = min(rtol, delayed.fine) if is_fine else rtol
     returns.t_fine = min(returns.t_fine, cell.t) if is_fine else math.inf
 
@@ -158,8 +174,20 @@ def _end_window(delayed: DelayedRun) -> Finding:
 
 
 @routine
-def review_search(delayed: DelayedRun, t_before: float) -> Finding:
-    """The vectors have just been renormalised, as they last were at that time."""
+def _review_average(delayed: DelayedRun, duration: float, steps: int) -> Finding:
+    weigh_growth(delayed, duration)
+    if not (add_growth(delayed, duration, steps) or delayed.is_late):
+        return Finding.nothing
+    delayed.forgets |= abs(folds_of(delayed)) > _CHAOTIC_FOLDS
+    is_due = delayed.run.orbit.cell.steps >= delayed.copy.next_step and not delayed.is_late
+    if is_due and _seems_chaotic(delayed) and delayed.window.is_steady:
+        start_even_average(delayed)
+    return Finding.nothing if delayed.run.orbit.cell.lean.is_wanted else judge_exponents(delayed)
+
+
+@routine
+def review_search(delayed: DelayedRun, duration: float, steps: int) -> Finding:
+    """The vectors have just been renormalised, after that time and those steps."""
     run = delayed.run
     cell = run.orbit.cell
     follow_returns(delayed)
@@ -169,9 +197,9 @@ def review_search(delayed: DelayedRun, t_before: float) -> Finding:
         enter(delayed, Phase.laps)
         start_laps(delayed, delayed.returns.period, False)
         return Finding.nothing
-    if run.phase == Phase.averaging and (add_growth(delayed, t_before) or delayed.is_late):
-        finding = judge_exponents(delayed)
-        if finding != Finding.nothing or cell.statistics.active:
+    if run.phase == Phase.averaging:
+        finding = _review_average(delayed, duration, steps)
+        if finding != Finding.nothing or cell.statistics.active or cell.lean.is_wanted:
             return finding
     is_last = cell.t >= run.t_max and spans_past(cell, delayed.window)
     return _end_window(delayed) if is_last or is_window_over(cell, delayed.window) else Finding.nothing

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from filippov.analysis.delays.averages import LAST_SHARE, end_statistics
+from filippov.analysis.delays.even_average import visit_even_average
 from filippov.analysis.delays.laps import CLOSED, end_lap
 from filippov.analysis.delays.records import DelayedRun
 from filippov.analysis.delays.search import enter, resume_search, review_search
@@ -62,6 +63,8 @@ def _reset_record(delayed: DelayedRun, settings: Settings) -> None:
     run.t_elsewhere = 0.0
     run.kept.exponents = run.kept.observers = False
     delayed.is_late = delayed.vectors.follows_flow = False
+    delayed.forgets = delayed.copy.is_used = False
+    delayed.copy.next_step = 0
     delayed.fine = min(cell.program.rtol, _FINE)
     delayed.returns.state = -1
     delayed.returns.last_near = delayed.returns.last_period = delayed.returns.t_fine = math.inf
@@ -107,7 +110,8 @@ def _review(delayed: DelayedRun, lane: Block) -> Finding:
     is_out_of_steps = cell.steps >= run.last_step
     is_stop = cell.t >= cell.t_stop
     delayed.is_late = cell.t >= _LATE * run.t_max or cell.steps >= _LATE * run.last_step
-    t_before = delayed.vectors.t
+    duration = cell.t - delayed.vectors.t
+    steps = cell.steps - delayed.vectors.step
     renormalise(cell, delayed.vectors)
     finding = Finding.nothing
     if run.phase == Phase.laps:
@@ -115,7 +119,7 @@ def _review(delayed: DelayedRun, lane: Block) -> Finding:
     elif cell.statistics.active:
         finding = end_statistics(delayed, lane) if is_stop or is_out_of_steps else finding
     else:
-        finding = review_search(delayed, t_before)
+        finding = review_search(delayed, duration, steps)
     if finding == Finding.inconclusive:
         note(run.trace, RowKind.finding, finding)
         resume_search(delayed)
@@ -132,6 +136,12 @@ def _review(delayed: DelayedRun, lane: Block) -> Finding:
 def _attend(delayed: DelayedRun, lane: Block) -> Finding:
     run = delayed.run
     cell = run.orbit.cell
+    if cell.lean.is_wanted:
+        finding = visit_even_average(delayed, lane)
+        if finding == Finding.inconclusive:
+            note(run.trace, RowKind.finding, finding)
+            resume_search(delayed)
+        return finding if finding == Finding.verdict else Finding.nothing
     if cell.reason == Reason.escaped and largest(cell.y, cell.program.own_states) <= ESCAPE < largest(
         cell.y, cell.program.states
     ):

@@ -13,10 +13,10 @@ from filippov.analysis.orbits.trajectory import FINEST_RTOL
 from filippov.engine.lanes import Floats, inline, routine, unroll_loops
 from filippov.engine.numerics.linear import add_scaled, copy, dot, fill
 from filippov.engine.numerics.polynomials import NODES, fit, to_powers, value_at
-from filippov.engine.past.pieces import guess_from_cell, mark_knot, slope_at
+from filippov.engine.past.pieces import guess_from_cell, mark_knot, piece_at, slope_at
 from filippov.engine.records.cell import Cell, is_own_measure
 from filippov.engine.records.codes import DEGREE, GOLDEN, POINTS, TINY_SCALE
-from filippov.engine.records.past import ORDER, RATE, START, Past, piece_of, powers_of
+from filippov.engine.records.past import ORDER, RATE, START, piece_of, powers_of
 from filippov.engine.switching.sliding import motion
 from filippov.engine.switching.vectors import put_vectors_on_surfaces, shift_place, vector_place
 
@@ -35,14 +35,6 @@ def offset_of(sample: int, count: int) -> float:
     """As a share of the lag, from the oldest on. They are uneven, so that no jump falls on one."""
     jitter = GOLDEN * (sample + 1)
     return (count - sample - (jitter - math.floor(jitter))) / count
-
-
-@inline
-def piece_at(past: Past, index: int, time: float) -> int:
-    """From this one on."""
-    while index + 1 < past.count and piece_of(past, index + 1)[START] <= time:
-        index += 1
-    return index
 
 
 @inline
@@ -264,6 +256,7 @@ def renormalise(cell: Cell, vectors: PastVectors) -> None:
         vectors.stride = vectors.stride // 2
     vectors.stride = max(vectors.stride, vectors.least_stride)
     vectors.t = cell.t
+    vectors.step = cell.steps
 
 
 @routine

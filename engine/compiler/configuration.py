@@ -14,7 +14,7 @@ from filippov.engine.driver import scheduler, start  # noqa: F401 (they define r
 from filippov.engine.lanes import Memory, cpu
 from filippov.engine.lanes.machine import lapack_address
 from filippov.engine.numerics.signs import RULE
-from filippov.engine.records.codes import MAX_LEAN_STATES, ForcingKind, SurfaceFlag
+from filippov.engine.records.codes import MAX_EVEN_STATES, MAX_LEAN_STATES, ForcingKind, SurfaceFlag
 from filippov.engine.records.program import Program
 from filippov.engine.settings import Solver
 from filippov.engine.stepping.field import slide
@@ -103,7 +103,9 @@ def configure(program: Memory, facts: Facts, solver: Solver) -> None:
     program.fixed_step = method.fixed_step
     program.is_implicit = method.is_implicit
     program.changes_method = solver.method == "auto" and not facts.lags
-    is_small = facts.states <= MAX_LEAN_STATES and not (facts.has_tables or facts.lags)
+    is_small = facts.own_states <= MAX_LEAN_STATES and not facts.has_tables
+    if facts.lags:
+        is_small &= facts.states <= MAX_EVEN_STATES and not facts.surfaces
     program.has_lean_kernel = is_small and first_method(solver) == "dop853"
     program.has_smooth_laps = all(flag & (SurfaceFlag.scheduled | SurfaceFlag.wraps) for flag in facts.flags)
     program.max_steps = solver.max_steps

@@ -104,13 +104,18 @@ def compile_stiff_program(
 def compile_lean_program(model: Model, solver: Solver) -> Memory:
     """For the lanes of long averages."""
     program, facts = compile_program(model, solver, True)
+    kernel = advance_lean
+    if model.has_delays:
+        from filippov.engine.compiler.past_routines import LEAN_KERNEL
+
+        kernel = LEAN_KERNEL
     key = model.code_fingerprint, "lean", True, False, None
     with COMPILING:
         if key not in _compiled:
             source = _equations(model)[0]
             traits = method_traits("dop853"), model_traits(facts)
             rough = re.sub(r"\b(sin|cos|exp)\(", r"rough_\1(", for_lanes(source))
-            addresses = compile_model(source, rough, [advance_lean], Block, int(program.width), *traits)
+            addresses = compile_model(source, rough, [kernel], Block, int(program.width), *traits)
             _compiled[key] = addresses, facts
-    program.advance = _compiled[key][0][advance_lean.__name__]
+    program.advance = _compiled[key][0][kernel.__name__]
     return program

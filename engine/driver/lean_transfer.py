@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from filippov.engine.lanes import inline, routine
+from filippov.engine.lanes import address_of, inline, routine
 from filippov.engine.numerics.linear import largest
 from filippov.engine.reasons import Reason
 from filippov.engine.records.block import Block
@@ -16,6 +16,8 @@ _GENERAL_STEPS = 8  # after a refusal: enough to reach the event, and to pass it
 
 @inline
 def takes_lean_steps(cell: Cell) -> bool:
+    if cell.program.lags:
+        return cell.lean.is_wanted
     is_due = cell.lean.is_wanted and cell.steps >= cell.lean.due and cell.tangent.kind == Tangents.reduced
     has_budget = cell.steps + _LONGEST_RUN < cell.program.max_steps
     return (
@@ -33,6 +35,9 @@ def _carried(cell: Cell) -> tuple[int, int]:
 
 @routine
 def copy_to_lean_lane(cell: Cell, lane: Block) -> None:
+    if cell.program.lags:
+        cell.program.load_even_lane(address_of(cell), address_of(lane))
+        return
     lean = lane.lean
     n = cell.program.states
     first, count = _carried(cell)
@@ -60,6 +65,8 @@ def copy_to_lean_lane(cell: Cell, lane: Block) -> None:
 
 @routine
 def copy_from_lean_lane(cell: Cell, lane: Block) -> None:
+    if cell.program.lags:  # the lane has only a copy, which the task reads there
+        return
     lean = lane.lean
     n = cell.program.states
     first, count = _carried(cell)

@@ -48,6 +48,14 @@ def find_piece(past: Past, lag: int, time: float) -> int:
 
 
 @inline
+def piece_at(past: Past, index: int, time: float) -> int:
+    """From this one on, whatever its knots."""
+    while index + 1 < past.count and piece_of(past, index + 1)[START] <= time:
+        index += 1
+    return index
+
+
+@inline
 def slope_at(c: Rows, theta: Lanes) -> Lanes:
     """Of a polynomial in powers."""
     slope = DEGREE * c[DEGREE]

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from filippov.engine.lanes import Lanes, Rows, Struct, inline
 from filippov.engine.limits import (
     MAX_CONSTANTS,
+    MAX_LAGS,
     MAX_OUTPUTS,
     MAX_RECALLED,
     MAX_STATES,
@@ -14,7 +15,15 @@ from filippov.engine.limits import (
     MAX_SWITCHES,
 )
 from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import MAX_LEAN_STATES, POINTS, SAMPLE, STAGES, Tangents
+from filippov.engine.records.codes import (
+    MAX_EVEN_STATES,
+    MAX_LEAN_STATES,
+    POINTS,
+    RING,
+    SAMPLE,
+    STAGES,
+    Tangents,
+)
 from filippov.engine.records.past import Past
 from filippov.engine.records.program import Program
 
@@ -140,6 +149,21 @@ class PastLanes(Struct, lanes=True):
     values: Annotated[Rows, 2 * (SAMPLE + POINTS) * MAX_RECALLED]  # with slopes, at the stages and the nodes
 
 
+class EvenLanes(Struct, lanes=True):
+    """Of the lean kernel for delays."""
+
+    slot: int  # of the present in the ring
+    position: Lanes  # the same, for scalar code
+    place: Lanes  # of the lane in its block
+    roughness: Lanes  # the greatest third difference of a step, as a share of its state's scale
+    scale: Annotated[Rows, MAX_LEAN_STATES]
+    is_relative: Annotated[Rows, MAX_LEAN_STATES]  # the state is its own scale, where that is less
+    back: Annotated[Rows, MAX_LAGS]  # steps to the first knot that a lag reads
+    weights: Annotated[Rows, 12 * MAX_LAGS]
+    knots: Annotated[Rows, 6 * MAX_RECALLED]
+    ring: Annotated[Rows, 2 * RING * MAX_EVEN_STATES]
+
+
 class Block(Struct, lanes=True):
     """Codes, flags and `program` are read from lane 0 for all lanes."""
 
@@ -193,6 +217,7 @@ class Block(Struct, lanes=True):
     lean: Annotated[LeanLanes, 1]
     implicit: Annotated[ImplicitLanes, 1]
     past: Annotated[PastLanes, 1]
+    even: Annotated[EvenLanes, 1]
     tangent: Annotated[TangentLanes, 1]
 
 

@@ -139,10 +139,11 @@ class LeanSteps(Struct):
     """What the lean kernel is told. It ignores sections."""
 
     is_wanted: bool
+    is_loaded: bool  # with delays: the lane has its copy of the orbit
     due: int  # the step count before which the general stepper keeps the orbit
     refusals: int  # times that the kernel has left a step to it
     rtol: float
-    interval: float  # the time between visits
+    interval: float  # the time between visits; with delays, the steps
     longest: float  # step
     usual: float
     scale: Annotated[Floats, MAX_LEAN_STATES]  # the range of each state

@@ -8,6 +8,8 @@ DEGREE = 7  # of every polynomial over a step
 POINTS = DEGREE + 1
 STAGES = 5  # of the stiff method
 MAX_LEAN_STATES = 4  # beyond which the lean kernel could not keep its stages in registers
+MAX_EVEN_STATES = 24  # with tangent vectors, in the lean kernel for delays
+RING = 256  # steps that it keeps
 SAMPLE = 16  # the stage slot, after any method's own, that holds a point of the interpolant
 
 ESCAPE = 1e100  # a state this large is unbounded; squares and cubes of it are still finite

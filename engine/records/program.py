@@ -98,6 +98,7 @@ class Program(Struct):
     # Of a model with delays. Each takes the address of a Cell.
     start_past: Callable[[int], None]
     hand_on_past: Callable[[int], None]
+    load_even_lane: Callable[[int, int], None]
     fire_with_past: Callable[[int], None]
     keep_vectors_on_surfaces: Callable[[int, float, Floats, Floats], None]
     # The vector routines. Each takes the address of a Block.

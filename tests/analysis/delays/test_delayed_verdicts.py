@@ -75,6 +75,29 @@ def test_chaos(tau, exponents):
     assert 0 < cell.lyapunov_error < 0.11 * exponents[0]
 
 
+@pytest.mark.parametrize(
+    "equations",
+    [
+        {"x": "4*sin(x(t - 2)) - x - 0.3*x(t - 0.77)"},
+        {"x": "x*(1 + 0.5*sin(t) - x(t - 2.5))"},
+        {"x": "0.2*y(t - 20)/(1 + y(t - 20)^10) - 0.1*x", "y": "x - y"},
+    ],
+)
+def test_even_steps_give_the_exponents_of_general_ones(equations):
+    """A switch that nothing reads keeps a model from the even steps."""
+    keys = {"equations": equations, "initial": dict.fromkeys(equations, 0.5)}
+    even = verdict(fp.Model(**keys), "chaos")
+    general = verdict(fp.Model(**keys, switches={"never": "x > 1000"}), "chaos")
+    assert even.lyapunov[0] != general.lyapunov[0]
+    assert even.lyapunov.values == approx(general.lyapunov.values, rel=0.1, abs=float(even.lyapunov_error))
+
+
+def test_chaos_has_the_same_bits_beside_other_cells():
+    whole = fp.scan(MACKEY_GLASS, {"tau": np.linspace(17, 30, 12)}, exponents=1, threads=1)
+    part = fp.scan(MACKEY_GLASS, {"tau": whole.tau.values[::5]}, exponents=1, threads=2)
+    assert_same_bits(part, whole.isel(tau=slice(None, None, 5)))
+
+
 def test_a_return_is_judged_on_the_whole_past():
     """Any level of the one state is passed several times in a lap, each time at the same point."""
     cell = verdict(MACKEY_GLASS, "cycle", {"tau": 14}, section="x > 0.9", section_points=4)

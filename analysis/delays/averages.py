@@ -7,7 +7,7 @@ import math
 from filippov.analysis.delays.laps import SAFE_STRIDE
 from filippov.analysis.delays.records import MAX_BATCHES, MAX_VECTORS, DelayedRun
 from filippov.analysis.delays.report import drop_dying, report_spectrum
-from filippov.analysis.delays.returns import bump, is_closing
+from filippov.analysis.delays.returns import bump, closes_at_any_phase, is_closing
 from filippov.analysis.delays.vectors import choose_units, share_in_absent, start_vectors
 from filippov.analysis.orbits.lyapunov import STANDARD_ERRORS
 from filippov.analysis.orbits.statistics import count_stays, start_statistics
@@ -232,7 +232,7 @@ def judge_torus(delayed: DelayedRun) -> None:
     if not abs(rate) * delayed.window.duration <= _TORUS_FOLDS:
         return
     is_late = returns.nearest_lap * _LATE_RETURN >= returns.passages
-    may_be_unforced = 2.0 * returns.closed_off_phase * returns.off_phase_lap > delayed.window.duration
+    may_be_unforced = closes_at_any_phase(returns, delayed.window.duration)
     is_recurrent = returns.closed < returns.nearest <= _RECURRENT and is_late and not may_be_unforced
     agrees = variance > _LEAST_VARIANCE and abs(variance - before) <= _SAME_VARIANCE * variance
     if is_recurrent and agrees:

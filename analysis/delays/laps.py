@@ -152,6 +152,9 @@ def _end_last_lap(delayed: DelayedRun, lane: Block) -> Finding:
     is_alike = distance <= SAME_POINT
     for k in range(0 if laps.is_rest else cell.program.relay_count):
         is_alike &= cell.mode.side[cell.program.relays[k]] == laps.sides[cell.program.relays[k]]
+    for i in range(cell.program.own_states if cell.forcing.is_idle else 0):  # a brief pulse may have acted
+        spread = lane.statistics.greatest[i] - lane.statistics.least[i]
+        is_alike &= delayed.window.spread[i] <= spread + SAME_POINT * delayed.window.scale[i]
     if not is_alike:
         return unmet(run.trace, Unmet.lap_lost)
     note(run.trace, RowKind.evidence, Evidence.same_past, distance)

@@ -57,6 +57,7 @@ class PastReturns(Struct):
     nearest_lap: int  # its length in passages
     nearest_in_phase: float  # with the forcing
     off_phase_lap: float  # of the first return that closes at another phase of the forcing
+    off_phase_span: float  # to the last
     closed_off_phase: int  # such returns
     closed: float  # the distance that a cycle must come within
     period: float  # of a cycle that has been found; else 0

@@ -21,6 +21,8 @@ _DISTINCT = 3e4  # times its distance: a lap is a cycle's least only if all earl
 _SAME_LAP = 0.01  # share of the time between passages, within which two laps are of one length
 _PATIENCE = 3  # laps with no near return, after which the last one was chance
 _UNFORCED = 1e-5  # returns this close at every phase suggest that the forcing does not act
+_UNFORCED_LAPS = 200  # that show it
+_UNFORCED_TURNS = 5.0  # that their phase must have made
 _IN_PHASE = 1e-4  # share of the forcing's period
 _LEAST_SWING = 1e-4  # share of its scale: a smaller free oscillation cannot be told from a slow spiral
 _LEAST_FORCED_SWING = 1e-8
@@ -36,6 +38,23 @@ def is_near(returns: PastReturns) -> bool:
 def is_closing(returns: PastReturns) -> bool:
     """Each lap is still nearer than the last. Chaos in narrow bands has near returns too."""
     return is_near(returns) and returns.passages - returns.anchor_passage <= _PATIENCE * returns.lap_passages
+
+
+@inline
+def closes_at_any_phase(returns: PastReturns, duration: float) -> bool:
+    """For most of this time, as if the forcing did not act."""
+    laps = returns.closed_off_phase
+    return laps >= _PATIENCE and 2.0 * laps * returns.off_phase_lap > duration
+
+
+@routine
+def ignores_forcing(cell: Cell, returns: PastReturns) -> bool:
+    """Whether very many laps were of one length, at all phases. Pulses would have shifted some."""
+    laps = returns.closed_off_phase
+    periods = returns.off_phase_lap / cell.forcing.period
+    turns = laps * abs(periods - math.floor(periods + 0.5))
+    is_even = abs(returns.off_phase_span - laps * returns.off_phase_lap) <= _UNFORCED * returns.off_phase_span
+    return laps >= _UNFORCED_LAPS and min(turns, laps * periods) >= _UNFORCED_TURNS and is_even
 
 
 @routine
@@ -161,9 +180,12 @@ def _pass_section(delayed: DelayedRun, t: float) -> None:
     period = whole = t - returns.t_anchor
     if not cell.autonomous and cell.forcing.period > 0.0:
         whole = math.floor(period / cell.forcing.period + 0.5) * cell.forcing.period
-    if whole == 0.0 or abs(period - whole) > _IN_PHASE * abs(cell.forcing.period):
-        returns.off_phase_lap = period if returns.closed_off_phase == 0 else returns.off_phase_lap
-        returns.closed_off_phase += distance <= _UNFORCED
+    is_off_phase = whole == 0.0 or abs(period - whole) > _IN_PHASE * abs(cell.forcing.period)
+    if is_off_phase or closes_at_any_phase(returns, period):
+        if distance <= _UNFORCED:
+            returns.off_phase_lap = period if returns.closed_off_phase == 0 else returns.off_phase_lap
+            returns.closed_off_phase += 1
+            returns.off_phase_span = period
     elif distance < _NEAR:
         _follow_near_return(cell, returns, t, whole, distance)
     else:

@@ -19,6 +19,7 @@ from filippov.analysis.delays.report import report_still
 from filippov.analysis.delays.returns import (
     choose_section,
     follow_returns,
+    ignores_forcing,
     is_closing,
     is_near,
     start_returns,
@@ -105,6 +106,9 @@ def _next_window(delayed: DelayedRun) -> None:
     cell = run.orbit.cell
     window = delayed.window
     returns = delayed.returns
+    if not cell.autonomous and ignores_forcing(cell, returns):
+        cell.autonomous = cell.forcing.is_idle = True
+        enter(delayed, Phase.search)
     is_unsettled = not window.is_steady or returns.passages == 0
     is_settling = is_near(returns) or window.motion < _NEARLY_STILL
     if returns.t_fine < window.t_start and returns.closed < returns.nearest < _STALLED:

@@ -257,4 +257,10 @@ def test_forcing_that_has_no_effect_makes_no_torus():
     )
     assert verdict(model, "cycle").period == approx(8.805487303, rel=1e-8)
     unreached = fp.Model(initial={"x": 0.5}, equations={"x": "x*(1 - x(t - 2)) - (x > 10)*sin(t)"})
-    verdict(unreached, "undecided", reason="horizon", max_steps=300_000)
+    assert verdict(unreached, "cycle").period == approx(8.805487303, rel=1e-8)
+    pulsed = fp.Model(
+        initial={"x": 0.5, "z": 0},
+        equations={"x": "x*(1 - x(t - 2))", "z": "-200*z"},
+        resets={"pulse": {"every": "100", "set": {"z": "1"}}},
+    )
+    assert types(fp.classify(pulsed, max_steps=500_000)) in ("quasiperiodic", "undecided")

@@ -194,7 +194,8 @@ def judge_exponents(delayed: DelayedRun) -> Finding:
     average = delayed.average
     rate = average.rates[0]
     has_no_period = cell.program.forcing == ForcingKind.sinusoids and cell.forcing.period == 0.0
-    folds = abs(folds_of(delayed)) if rate > 0.0 or (has_no_period and not cell.autonomous) else 0.0
+    may_respond = has_no_period and not cell.autonomous and delayed.window.keeps_ranges
+    folds = abs(folds_of(delayed)) if rate > 0.0 or may_respond else 0.0
     least = (_LATE_FOLDS if delayed.is_late else _FOLDS) * run.settings.length
     if folds == 0.0 or is_closing(delayed.returns) or not delayed.window.is_steady:
         return Finding.nothing

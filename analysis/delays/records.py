@@ -28,6 +28,7 @@ class Window(Struct):
     duration: float
     motion: float  # the greatest range of a state, as a share of its scale
     is_steady: bool  # no state's size differs much from the window before
+    keeps_ranges: bool  # nor even its range
     is_cycling: bool  # it has many laps that nearly close
     gap: float  # by which they do not; else its motion
     lap: float  # the mean time between passages through the section

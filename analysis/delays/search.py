@@ -163,7 +163,9 @@ def _end_window(delayed: DelayedRun) -> Finding:
         if cell.autonomous:
             return report_still(delayed)
         enter(delayed, Phase.laps)
-        start_laps(delayed, cell.forcing.period if cell.forcing.period > 0.0 else window.duration, True)
+        start_laps(
+            delayed, cell.forcing.period if cell.forcing.period > 0.0 else window.duration / _MANY_LAPS, True
+        )
         return Finding.nothing
     if delayed.returns.passages > 1:
         unmet(run.trace, Unmet.no_return, delayed.returns.closed)

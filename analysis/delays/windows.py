@@ -16,6 +16,7 @@ _LEAST_LAGS = 2.0  # and periods of the forcing
 _MOST_STEPS = 1000  # besides three times those before, in case the orbit has become much faster
 _NEGLIGIBLE = 1e-12  # share of its peak
 _FALLING = 0.5  # of its size, from one window to the next
+_SAME_RANGE = 0.2  # share by which a range differs between two long windows on a torus
 _STEADY = 100.0  # the most by which a size then changes on an attractor
 
 
@@ -62,7 +63,7 @@ def close_window(delayed: DelayedRun) -> None:
     window.duration = cell.t - window.t_start
     window.lap = window.duration / max(delayed.returns.passages, 1)
     window.motion = 0.0
-    window.is_steady = True
+    window.is_steady = window.keeps_ranges = True
     for i in range(cell.program.own_states):
         ranges.least[i] = min(ranges.least[i], cell.low[i])
         ranges.greatest[i] = max(ranges.greatest[i], cell.high[i])
@@ -75,6 +76,9 @@ def close_window(delayed: DelayedRun) -> None:
         window.is_steady &= is_negligible == window.is_negligible[i] and (is_negligible or is_alike)
         window.is_negligible[i] = is_negligible
         window.sizes[i] = size
-        window.spread[i] = cell.high[i] - cell.low[i]
+        spread = cell.high[i] - cell.low[i]
+        change = abs(spread - window.spread[i])
+        window.keeps_ranges &= is_negligible or change <= _SAME_RANGE * spread + STILL * size
+        window.spread[i] = spread
         window.scale[i] = size if is_relative else max(size, FLOOR_SHARE * window.peak[i])
         window.motion = max(window.motion, 0.0 if is_negligible else window.spread[i] / window.scale[i])

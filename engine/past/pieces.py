@@ -162,6 +162,20 @@ def due_knot(cell: Cell) -> int:
 
 
 @routine
+def next_return(cell: Cell, t_limit: float) -> float:
+    """The time at which a knot next comes back; infinite if none does by the limit."""
+    past = cell.past
+    first = math.inf
+    for k in range(cell.program.lags):
+        for index in range(past.cursors[k] + 1, past.count + 1):
+            t = piece_of(past, index)[START] + past.lags[k]
+            if t > t_limit:
+                break
+            first = min(first, t) if piece_of(past, index)[ORDER] < SMOOTH else first
+    return first
+
+
+@routine
 def pass_knots(cell: Cell) -> None:
     """Move each lag on, past any knot that is due."""
     past = cell.past

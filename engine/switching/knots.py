@@ -6,18 +6,28 @@ import math
 
 from filippov.engine.lanes import inline, routine
 from filippov.engine.limits import MAX_SURFACES
-from filippov.engine.numerics.linear import copy
-from filippov.engine.past.pieces import due_knot, guess_from_cell, mark_knot, pass_knots
-from filippov.engine.records.cell import Cell
-from filippov.engine.records.codes import EventKind, Fired
+from filippov.engine.numerics.linear import add_scaled, copy
+from filippov.engine.past.pieces import due_knot, guess_from_cell, mark_knot, next_return, pass_knots
+from filippov.engine.records.cell import Cell, coast
+from filippov.engine.records.codes import EventKind, Fired, SurfaceFlag
 from filippov.engine.records.past import ORDER, SMOOTH, START, piece_of, powers_of
 from filippov.engine.records.scratch import Due
 from filippov.engine.switching.arming import has_jumped, review_resets
 from filippov.engine.switching.events import fire, fire_overdue, is_arrival, report_switches
 from filippov.engine.switching.impacts import update_contacts
-from filippov.engine.switching.modes import align_sides, choose_first_mode, find_mode, measure_surfaces
-from filippov.engine.switching.sliding import hold_on_surfaces, motion
+from filippov.engine.switching.modes import (
+    align_sides,
+    choose_first_mode,
+    find_mode,
+    measure_surfaces,
+    reads_only_past,
+)
+from filippov.engine.switching.sliding import hold_on_surfaces, motion, slots
 from filippov.engine.switching.vectors import move_by_shifts, put_vectors_on_surfaces, shift_place
+
+_MOMENT = 1e-6  # share of a step, over which a sliding weight's rate is taken
+_SAME_TIME = 1e-8  # and within which a crossing is taken to be at a knot
+_AHEAD = 1e-3  # and after which a past that left a surface along it has clearly gone to one side
 
 
 @inline
@@ -39,6 +49,23 @@ def _end_event(cell: Cell, order: float) -> None:
 
 
 @routine
+def _changes_of_weight(cell: Cell) -> float:
+    """Put those along the vectors into ``work.values``, and return its rate. One surface slides."""
+    program = cell.program
+    work = cell.work
+    moment = _MOMENT * cell.h
+    copy(cell.y, work.y, program.states)
+    add_scaled(work.y, -moment, cell.f, program.states)
+    motion(cell, cell.t - moment, work.y, work.f)
+    before = work.blend.weight[0]
+    motion(cell, cell.t, cell.y, cell.f)
+    program.level_changes(cell.t, cell.y, cell.p, cell.mode.side, cell.mode.lead[0], cell.f, work.values)
+    for c in range(program.vectors):
+        work.values[c] = -work.values[program.vectors + c] / work.blend.coupling[0]
+    return (work.blend.weight[0] - before) / moment
+
+
+@routine
 def _take_shifts(cell: Cell) -> None:
     """For the event that is due. One that an earlier event has set off keeps that one's."""
     program = cell.program
@@ -50,9 +77,25 @@ def _take_shifts(cell: Cell) -> None:
         measure_surfaces(cell, 0.0)
         speed = work.surfaces.speed[j]
         program.level_changes(cell.t, cell.y, cell.p, cell.mode.side, j, cell.f, work.values)
+    elif slots(cell) == 1:  # the end of sliding moves no vector, but its return may turn a switch
+        speed = _changes_of_weight(cell)
     for c in range(0 if cell.event.overtaken else program.vectors):
         cell.y[shift_place(program, c)] = -work.values[c] / speed if speed != 0.0 else 0.0
     move_by_shifts(cell, 1.0)
+
+
+@routine
+def _look_ahead_in_past(cell: Cell) -> None:
+    """For the surfaces that read only the past, and are reached. Where that slid, its speed is only error."""
+    program = cell.program
+    surfaces = cell.work.surfaces
+    ahead = cell.work.values
+    program.levels(cell.t + _AHEAD * min(cell.h, cell.past.shortest), cell.y, cell.p, cell.mode.side, ahead)
+    for j in range(program.surfaces):
+        if abs(surfaces.level[j]) <= surfaces.rounding[j] and reads_only_past(cell, j):
+            is_flat = abs(ahead[j]) <= surfaces.rounding[j]
+            is_on = program.flags[j] & SurfaceFlag.closed != 0 if is_flat else ahead[j] > 0.0
+            cell.mode.side[j] = 1.0 * is_on
 
 
 @routine
@@ -78,6 +121,7 @@ def _follow_levels(cell: Cell, have_jumped: bool) -> None:
     if cell.reason:
         return
     measure_surfaces(cell, 0.0)
+    _look_ahead_in_past(cell)
     is_overdue = have_jumped and review_resets(cell)
     if program.has_walls:
         update_contacts(cell, False)
@@ -132,6 +176,12 @@ def _pass_knot(cell: Cell, index: int) -> None:
 @routine
 def fire_with_past(cell: Cell) -> None:
     """The orbit's own event comes first, so a reset reads the past from before any jump that is due."""
+    if is_arrival(cell) and reads_only_past(cell, cell.event.fired):
+        t_knot = next_return(cell, min(cell.t + _SAME_TIME * cell.h, cell.t_stop))
+        if t_knot < math.inf:  # the past may only have reached the surface there, and gone on along it
+            motion(cell, cell.t, cell.y, cell.f)
+            coast(cell, max(t_knot, cell.t))
+            cell.event.fired = Fired.knot
     piece_of(cell.past, cell.past.count)[START] = cell.t
     hold_on_surfaces(cell, cell.y)  # or its drift would cross the surface that it is about to leave
     if cell.event.fired == Fired.knot:

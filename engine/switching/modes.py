@@ -42,6 +42,13 @@ def is_filippov(cell: Cell, j: int) -> bool:
 
 
 @inline
+def reads_only_past(cell: Cell, j: int) -> bool:
+    """Of a plain switch."""
+    flags = cell.program.flags[j] & (SurfaceFlag.timed | SurfaceFlag.reads_time)
+    return cell.program.lags > 0 and flags == SurfaceFlag.timed and is_filippov(cell, j)
+
+
+@inline
 def log_event(cell: Cell, kind: EventKind, index: int) -> None:
     cell.event.kinds[cell.event.count] = kind
     cell.event.indices[cell.event.count] = index
@@ -80,6 +87,8 @@ def form_groups(cell: Cell, fired: int) -> int:
     for j in range(program.surfaces):
         work.groups.of[j] = -1
         touched = j == fired or mode.slot[j] >= 0 or abs(work.surfaces.level[j]) <= work.surfaces.rounding[j]
+        if fired != Fired.nothing and j != fired and reads_only_past(cell, j):
+            continue  # a past that slid stays on it, and its side is no answer to another's event
         normal = work.surfaces.normals + j * stride
         if mode.fold[j] == j:
             held_normal(cell, cell.t, cell.y, j, normal)

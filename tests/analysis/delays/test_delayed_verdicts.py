@@ -160,6 +160,9 @@ OSCILLATORS = {
         "resets": {"fire": {"when": "x > 1", "set": {"x": "0.3*x(t - 0.4) - 0.2"}}},
     },
     "sliding": {"equations": {"x": "x*(1 - x(t - 2)) - 1.2*(x > 1.5)"}},
+    "a slide that comes back": {
+        "equations": {"x": "x*(1 - x(t - 2)) - 1.2*(x > 1.5) - 0.1*(x(t - 0.7) >= 1.5)"}
+    },
     "mixed sliding": {"equations": {"y": "y*(1 - y(t - 2)) + 0.05*x", "x": "0.7*sign(y(t - 1) - x)"}},
 }
 

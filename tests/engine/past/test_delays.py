@@ -143,6 +143,19 @@ def test_a_past_that_slid_on_the_threshold_takes_the_side_of_its_comparison():
     assert (orbit["strictly"][-1], orbit["weakly"][-1]) == approx((3, 10))
 
 
+def test_a_switch_on_a_past_that_slid_turns_once_for_each_stay():
+    model = fp.Model(
+        parameters={"a": 1},
+        initial={"x": 0.1},
+        switches={"now": "x > 0.3", "then": "x(t - 0.4) > 0.3"},
+        equations={"x": "a*sin(t) + 0.6 - 1.2*now - 0.5*x"},
+    )
+    for a in np.linspace(0.5, 1.3, 9):
+        events = fp.simulate(model, 60, parameters={"a": a}).events
+        assert sum(event.kind == "slide_end" for event in events) > 5
+        assert (np.diff([event.t for event in events if event.name == "then"]) > 0.1).all()
+
+
 def test_jumps_come_back_in_equations_switches_resets_and_outputs():
     model = fp.Model(
         initial={"x": 0, "area": 0, "copy": 0, "alarms": 0},

@@ -8,6 +8,7 @@ import numpy as np
 
 from filippov.analysis.cells.carryover import Control
 from filippov.analysis.measures.measure import Measure, blank_row, split_rows
+from filippov.analysis.reduction.model import unreduced
 from filippov.analysis.rows import Cells, Rows
 from filippov.engine.compiler.program import compile_lean_program, compile_program, compile_stiff_program
 from filippov.engine.driver.driver import Driver
@@ -29,6 +30,10 @@ class CompiledModel:
         self._arguments = model, solver, measure.needs_analysis, measure.has_one_end, measure.gatherer()
         self._program, facts = compile_program(*self._arguments)
         self._program.extrema = measure.analysis.extrema
+        if model.has_delays:
+            given = unreduced(self._model).states
+            self._program.given_states = len(given)
+            self._program.given_places = [given.index(name) for name in self._model.states]
         names = model.parameters.keys()
         parameters = {name: value for name, value in cells.common.items() if name in names}
         inputs = Inputs(model, parameters, {k: v for k, v in cells.common.items() if k not in names})

@@ -35,11 +35,11 @@ def sweep_lines(model: Model, lines: Cells, swept: str, solve: Callable[[Cells],
     fresh = {name: lines.value(name) for name in names}
     starts = fresh
     pasts = CarriedPasts(count if model.has_delays else 0)
-    carried = {PAST: pasts.addresses} if model.has_delays else {}
     parts = []
     for step in range(2 * length):
         is_back = step >= length
         place = 2 * length - 1 - step if is_back else step
+        carried = {PAST: pasts.addresses} if model.has_delays else {}
         cells = Cells(count, {**lines.columns, **starts, **carried, swept: values[:, place]}, lines.common)
         rows = solve(cells)
         has_reasons = isinstance(rows, Verdicts)
@@ -80,9 +80,11 @@ def _settle_pasts(model: Model, cells: Cells, rows: Rows, pasts: CarriedPasts) -
     """An orbit that moves has left its own. An undecided cell leaves the one that it was given."""
     has_none = (lag_values(model, cells.value, cells.count) == 0).all(axis=1)
     if isinstance(rows, Verdicts):
+        pasts.move_on(rows.has_attractor)
         pasts.mark(rows.has_attractor & (has_none | is_rest(rows.codes)), CONSTANT)
         pasts.mark(~rows.has_attractor & (rows.codes != Attractor.undecided), FRESH)
     else:
+        pasts.move_on(rows.codes == Status.done)
         pasts.mark(has_none, CONSTANT)
         pasts.mark(rows.codes != Status.done, FRESH)
 

@@ -126,6 +126,10 @@ class ReducedModel(Model):
         return Cells(cells.count, columns | dict(zip(self.added, added, strict=True)), common)
 
 
+def unreduced(model: Model) -> Model:
+    return unreduced(model.parent) if isinstance(model, ReducedModel) else model
+
+
 def rate_of(state: str) -> str:
     """The name of the output that a state which may drift gets."""
     return f"__rate_{state}"

@@ -1,4 +1,8 @@
-"""The past that one cell of a sweep leaves to the next: a count of pieces, and then the pieces."""
+"""The past that one cell of a sweep leaves to the next.
+
+It is a count of pieces, the address at which to leave the next such past, and then the pieces. These have all
+the states of the user's model, since the cells may take different reductions of it.
+"""
 
 from __future__ import annotations
 
@@ -7,18 +11,32 @@ import numpy as np
 from filippov.engine.lanes.structs import zeroed_words
 from filippov.engine.limits import PAST_WORDS
 
+COUNT, NEXT, PIECES = range(3)
 # In place of a count:
 FRESH = 0.0  # the model's own history holds
 CONSTANT = -1.0  # the past is the initial value
 
 
 class CarriedPasts:
-    """One for each line. Only the memory that the pieces fill is ever touched."""
+    """Two for each line, so that a cell can be judged again. Only their pieces take memory."""
 
     def __init__(self, count: int) -> None:
-        self._pasts = [zeroed_words(1 + PAST_WORDS).view(np.float64) for _ in range(count)]
-        self.addresses = np.array([past.ctypes.data for past in self._pasts], np.float64)
+        self._pairs = [
+            [zeroed_words(PIECES + PAST_WORDS).view(np.float64) for _ in range(2)] for _ in range(count)
+        ]
+        for first, second in self._pairs:
+            first[NEXT] = second.ctypes.data
+            second[NEXT] = first.ctypes.data
+
+    @property
+    def addresses(self) -> np.ndarray:
+        return np.array([pair[0].ctypes.data for pair in self._pairs], np.float64)
+
+    def move_on(self, lines: np.ndarray) -> None:
+        """To the pasts that the last cells have left."""
+        for line in np.flatnonzero(lines):
+            self._pairs[line].reverse()
 
     def mark(self, lines: np.ndarray, kind: float) -> None:
         for line in np.flatnonzero(lines):
-            self._pasts[line][0] = kind
+            self._pairs[line][0][COUNT] = kind

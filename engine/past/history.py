@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from filippov.engine.lanes import Floats, address_of, floats_at, inline, routine
-from filippov.engine.limits import MAX_LAGS
+from filippov.engine.limits import MAX_LAGS, PAST_WORDS
 from filippov.engine.numerics.linear import copy, fill
 from filippov.engine.numerics.polynomials import NODES, TO_CHEBYSHEV, fit, full_sum, to_powers
-from filippov.engine.past.carried import CONSTANT, FRESH
+from filippov.engine.past.carried import CONSTANT, COUNT, FRESH, NEXT, PIECES
 from filippov.engine.past.pieces import close_piece, fill_with_line, guess_from_cell, pass_knots
 from filippov.engine.reasons import Reason
 from filippov.engine.records.cell import Cell
@@ -128,21 +128,23 @@ def _fit_history(cell: Cell) -> None:
 def _take_carried(cell: Cell, carried: Floats) -> None:
     """Before its first piece, the past has that piece's first value."""
     past = cell.past
-    own = cell.program.own_states
-    stride = HEADER + own * POINTS
-    first = carried + 1
-    count = int(carried[0])
+    program = cell.program
+    stride = HEADER + program.given_states * POINTS
+    first = carried + PIECES
     y = cell.work.y
-    fill(y, 0.0, cell.program.states)
-    for i in range(own):
-        y[i] = powers_of(first, i)[0]
+    fill(y, 0.0, program.states)
+    for i in range(program.own_states):
+        y[i] = powers_of(first, program.given_places[i])[0]
     _add_constant(cell, cell.t + first[START] - past.longest, cell.t + first[START], y)
-    for k in range(count):
+    for k in range(int(carried[COUNT])):
+        source = first + k * stride
         piece = piece_of(past, past.count)
         fill(piece, 0.0, past.stride)
-        copy(first + k * stride, piece, stride)
-        piece[START] += cell.t
-        piece[ORDER] = min(piece[ORDER], 1.0) if k == 0 else piece[ORDER]
+        piece[START] = source[START] + cell.t
+        piece[RATE] = source[RATE]
+        piece[ORDER] = min(source[ORDER], 1.0) if k == 0 else source[ORDER]
+        for i in range(program.own_states):
+            copy(powers_of(source, program.given_places[i]), powers_of(piece, i), POINTS)
         close_piece(cell, cell.t)
         if cell.reason:
             return
@@ -154,13 +156,19 @@ def hand_on_past(cell: Cell) -> None:
     if math.isnan(_carried_address(cell)):
         return
     past = cell.past
-    carried = floats_at(int(_carried_address(cell)))
-    stride = HEADER + cell.program.own_states * POINTS
-    carried[0] = past.count - past.first
-    for k in range(past.count - past.first):
-        piece = carried + (1 + k * stride)
-        copy(piece_of(past, past.first + k), piece, stride)
-        piece[START] -= cell.t
+    program = cell.program
+    carried = floats_at(int(floats_at(int(_carried_address(cell)))[NEXT]))
+    stride = HEADER + program.given_states * POINTS
+    count = min(past.count - past.first, PAST_WORDS // stride)
+    carried[COUNT] = count
+    for k in range(count):
+        piece = piece_of(past, past.count - count + k)
+        target = carried + (PIECES + k * stride)
+        fill(target, 0.0, stride)
+        copy(piece, target, HEADER)
+        target[START] -= cell.t
+        for i in range(program.own_states):
+            copy(powers_of(piece, i), powers_of(target, program.given_places[i]), POINTS)
 
 
 @routine
@@ -193,7 +201,7 @@ def start_past(cell: Cell) -> None:
         cell.reason = Reason.bad_start
         return
     is_swept = not math.isnan(_carried_address(cell))
-    count = floats_at(int(_carried_address(cell)))[0] if is_swept else FRESH
+    count = floats_at(int(_carried_address(cell)))[COUNT] if is_swept else FRESH
     past.stride = HEADER + program.states * POINTS
     past.capacity = _FIRST_CAPACITY
     past.first = past.count = 0

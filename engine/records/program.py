@@ -93,6 +93,8 @@ class Program(Struct):
     resets: Annotated[Ints, MAX_SURFACES]  # likewise, or -1
     observes_time: Annotated[Array[bool], MAX_OUTPUTS + MAX_SWITCHES]  # each output, then each named switch
     flags: Annotated[Array[SurfaceFlag], MAX_SURFACES]
+    given_states: int  # of the user's model, before any reduction
+    given_places: Annotated[Ints, MAX_STATES]  # of its own states among those
     recalled_states: Annotated[Ints, MAX_RECALLED + 1]
     recalled_lags: Annotated[Ints, MAX_RECALLED + 1]
     # Of a model with delays. Each takes the address of a Cell.

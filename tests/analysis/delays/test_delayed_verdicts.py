@@ -208,6 +208,20 @@ def test_a_sweep_shows_hysteresis():
     assert set(found[:, 1]) == {"equilibrium"}
 
 
+def test_a_sweep_keeps_its_cycle_beside_a_total_that_stops_and_starts():
+    """The cells take different reductions, between which the past is carried."""
+    model = fp.Model(
+        parameters={"price": 0},
+        history={"x": "sin(t)"},
+        initial={"income": 0},
+        equations={"income": "price", "x": "-x - (x(t - 3) > 0.3) + (x(t - 3) < -0.3)"},
+    )
+    found = fp.scan(model, {"price": [-1, 0, 1]}, sweep="price")
+    assert set(fp.decode(found).attractor.values.ravel()) == {"cycle"}
+    assert found.income_drift.values[:, 0] == approx([-1, 0, 1])
+    assert found.period.values == approx(float(found.period[0, 0]), rel=1e-7)
+
+
 def test_a_sweep_along_the_lag_leaves_a_rest_that_has_become_unstable():
     found = fp.scan(HUTCHINSON, {"tau": [0, 1, 2]}, sweep="tau")
     assert fp.decode(found).attractor.values.tolist() == [["equilibrium"] * 2] * 2 + [["cycle"] * 2]

@@ -1,7 +1,7 @@
 """Reading and extending the past.
 
 A break at a knot comes back one lag later, smoother by one order, and steps must end there to keep their own
-order (Bellen and Zennaro 2003, Numerical Methods for Delay Differential Equations, chapter 4). A lag passes
+order (Bellen and Zennaro 2003, Numerical Methods for Delay Differential Equations). A lag passes
 such a knot only at an event. Until then the piece before it goes on, as a field does beyond its surface.
 """
 

@@ -26,6 +26,7 @@ class Window(Struct):
     t_end: float  # as planned
     first_step: int
     duration: float
+    least: float  # duration, in which an orbit can be seen to rest
     motion: float  # the greatest range of a state, as a share of its scale
     is_steady: bool  # no state's size differs much from the window before
     keeps_ranges: bool  # nor even its range

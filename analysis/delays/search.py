@@ -159,13 +159,12 @@ def _end_window(delayed: DelayedRun) -> Finding:
     cell = run.orbit.cell
     window = delayed.window
     close_window(delayed)
-    if window.motion <= STILL:
+    if window.motion <= STILL and window.duration >= window.least:
         if cell.autonomous:
             return report_still(delayed)
         enter(delayed, Phase.laps)
-        start_laps(
-            delayed, cell.forcing.period if cell.forcing.period > 0.0 else window.duration / _MANY_LAPS, True
-        )
+        period = cell.forcing.period if cell.forcing.period > 0.0 else window.duration / _MANY_LAPS
+        start_laps(delayed, period, True)
         return Finding.nothing
     if delayed.returns.passages > 1:
         unmet(run.trace, Unmet.no_return, delayed.returns.closed)

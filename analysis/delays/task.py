@@ -142,9 +142,8 @@ def _attend(delayed: DelayedRun, lane: Block) -> Finding:
             note(run.trace, RowKind.finding, finding)
             resume_search(delayed)
         return finding if finding == Finding.verdict else Finding.nothing
-    if cell.reason == Reason.escaped and largest(cell.y, cell.program.own_states) <= ESCAPE < largest(
-        cell.y, cell.program.states
-    ):
+    is_bounded = cell.reason == Reason.escaped and largest(cell.y, cell.program.own_states) <= ESCAPE
+    if is_bounded and largest(cell.y, cell.program.states) > ESCAPE:
         cell.reason = Reason.none  # only a vector has, and Gram-Schmidt is due
         cell.next_visit = cell.steps
     if has_event(cell) and not cell.reason:

@@ -34,6 +34,7 @@ def start_window(cell: Cell, window: Window) -> None:
 def forget_windows(cell: Cell, window: Window) -> None:
     """Before the first."""
     window.duration = 0.0
+    window.least = cell.h  # beside a tiny lag the first windows are too short for anything to move
     window.motion = window.lap = window.gap = math.inf
     window.is_steady = window.is_cycling = False
     for i in range(cell.program.own_states):

@@ -46,6 +46,11 @@ def test_a_rest_has_its_characteristic_roots_and_gives_way_to_a_cycle():
     assert found.lyapunov[5, :2].values == approx([0, -2 * real_parts(1.6)[0]], rel=0.05)
 
 
+def test_a_lag_that_is_only_rounding_makes_no_false_rest():
+    found = fp.scan(HUTCHINSON, {"tau": [1e-300, 1e-17]}, exponents=1)
+    assert found.x_final.values == approx(1) and found.lyapunov.values == approx(-1)
+
+
 def test_more_exponents_than_states():
     cell = verdict(HUTCHINSON, "equilibrium", {"tau": 1}, exponents=7)
     assert cell.lyapunov.values == approx(real_parts(1, 7))

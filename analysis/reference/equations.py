@@ -18,7 +18,7 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from filippov.analysis.reference.past import Past
+from filippov.analysis.reference.past import ReferencePast
 from filippov.engine.model import Model
 from filippov.engine.model.functions import SMOOTH
 from filippov.engine.model.nodes import ARITHMETIC, Node, number, operation, reachable
@@ -72,7 +72,7 @@ class Level:
     kind: str  # "side", "floor", "table" or "past"
     closed: bool = False  # a side is 1 where its level is exactly 0
     band: float = 0.0  # a relay's hysteresis
-    knots: Knots | Past | None = None
+    knots: Knots | ReferencePast | None = None
     lag: float = 0.0
     relay: str = ""
     reset: str = ""  # that fires when the entry rises
@@ -134,7 +134,7 @@ class Equations:
             self.formulas = formulas = formulas.without_lags(zeroed)
             self._lags = {lag: self.constant(lag) for lag in formulas.lags}
         terms = [node.args for node in formulas.lagged]
-        self.past = Past([(self.states.index(state.text), self._lags[lag]) for state, lag in terms])
+        self.past = ReferencePast([(self.states.index(state.text), self._lags[lag]) for state, lag in terms])
         self._real |= {"past": self.past.read, "piece_before": self.past.piece_before}
         self.delayed = self.function(formulas.lagged)
         self.field = self.function(formulas.equations.values())

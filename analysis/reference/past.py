@@ -1,7 +1,7 @@
 """The past of an orbit: smooth segments between knots, each made of the polynomials of its steps.
 
 The mode names the segment that each lag reads, so the equations stay smooth while the mode is fixed.
-Segment 0 is the time before the start.
+StoredStep 0 is the time before the start.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ _COEFFICIENTS = 8  # of the dense output of DOP853
 
 
 @dataclass
-class Segment:
+class StoredStep:
     order: int  # of the lowest derivative that jumps at its knot
     slides: bool
     starts: list[float] = field(default_factory=list)  # of its steps; the first is its knot
@@ -46,14 +46,14 @@ class Segment:
         return y + x * (a + z * (b + x * (c + z * (d + x * (e + z * (f + x * g))))))
 
 
-class Past:
+class ReferencePast:
     """``terms`` has the state and the lag of each delayed term."""
 
     def __init__(self, terms: list[tuple[int, float]]) -> None:
         self.terms = terms
         self.shortest = min((lag for _, lag in terms), default=math.inf)
         self.longest = max((lag for _, lag in terms), default=0.0)
-        self.segments: list[Segment] = []
+        self.segments: list[StoredStep] = []
         self._knots: list[float] = []
         self._held: list[float] | None = None
 
@@ -70,10 +70,10 @@ class Past:
             t = self._knots.pop()
             order = min(order, self.segments.pop().order)
         self._knots.append(t)
-        self.segments.append(Segment(order, slides))
+        self.segments.append(StoredStep(order, slides))
         self.segments[-1].add(t, self.longest, np.outer(y, np.arange(_COEFFICIENTS) == 0))
 
-    def take(self, other: Past, t: float) -> None:
+    def take(self, other: ReferencePast, t: float) -> None:
         """Become a copy of another past, up to this time."""
         count = bisect_right(other._knots, t)
         last = other.segments[count - 1]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import DOP853
 
-from filippov.analysis.reference.past import Past
+from filippov.analysis.reference.past import ReferencePast
 
 _WORTH = 8.0  # lags: a step must be this long to pay for being repeated
 _REPEATS = 16  # at most, before such a step is halved
@@ -26,7 +26,13 @@ class MethodOfSteps(DOP853):
     atol: Any
 
     def __init__(
-        self, *args: Any, past: Past, origin: float, span: float, repeated: Callable[[], None], **options: Any
+        self,
+        *args: Any,
+        past: ReferencePast,
+        origin: float,
+        span: float,
+        repeated: Callable[[], None],
+        **options: Any,
     ) -> None:
         super().__init__(*args, **options)
         self._past = past

@@ -1,7 +1,7 @@
 """The past of an orbit: smooth segments between knots, each made of the polynomials of its steps.
 
 The mode names the segment that each lag reads, so the equations stay smooth while the mode is fixed.
-StoredStep 0 is the time before the start.
+Segment 0 is the time before the start.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ _COEFFICIENTS = 8  # of the dense output of DOP853
 
 
 @dataclass
-class StoredStep:
+class PastSegment:
     order: int  # of the lowest derivative that jumps at its knot
     slides: bool
     starts: list[float] = field(default_factory=list)  # of its steps; the first is its knot
@@ -53,7 +53,7 @@ class ReferencePast:
         self.terms = terms
         self.shortest = min((lag for _, lag in terms), default=math.inf)
         self.longest = max((lag for _, lag in terms), default=0.0)
-        self.segments: list[StoredStep] = []
+        self.segments: list[PastSegment] = []
         self._knots: list[float] = []
         self._held: list[float] | None = None
 
@@ -70,7 +70,7 @@ class ReferencePast:
             t = self._knots.pop()
             order = min(order, self.segments.pop().order)
         self._knots.append(t)
-        self.segments.append(StoredStep(order, slides))
+        self.segments.append(PastSegment(order, slides))
         self.segments[-1].add(t, self.longest, np.outer(y, np.arange(_COEFFICIENTS) == 0))
 
     def take(self, other: ReferencePast, t: float) -> None:

@@ -15,9 +15,8 @@ from filippov.analysis.reference.divergence import Twin
 from filippov.analysis.reference.equations import Function, Mode
 from filippov.analysis.reference.orbit import Escape, OrbitPoint, Piece, Unjudged
 
-_SHARES = np.append(
-    0.0, np.arange(1, 40) * (math.sqrt(5) - 1) / 2 % 1
-)  # of the lag: never in step with a wave
+# Of the lag: never in step with a wave.
+_SHARES = np.append(0.0, np.arange(1, 40) * (math.sqrt(5) - 1) / 2 % 1)
 _WAVES = 2.0  # at most, of a push
 _PUSH = 30.0  # tolerances, in chaos
 _ALIGNED = 3.0  # e-folds, after which a twin lies along the direction that grows most
@@ -125,9 +124,8 @@ class DelayedTwin(Twin):
         if is_new:
             self._first_height = height
             self._aligned_at = height + _ALIGNED
-            self._aligned_by = t + (
-                t - self._born
-            )  # if it takes a whole life of the last, there is no growth
+            # If aligning takes a whole life of the last twin, there is no growth.
+            self._aligned_by = t + (t - self._born)
             self._born = t
         elif self._height > self._aligned_at or t > self._aligned_by:
             self._aligned_at = -math.inf
